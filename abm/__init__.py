@@ -1,0 +1,1 @@
+"""Design a cyber risk contract, play it, and let the manager try to beat it."""

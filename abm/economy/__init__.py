@@ -1,0 +1,1 @@
+"""The game as pure functions of arrays, run by NumPy and JAX alike."""

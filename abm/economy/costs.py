@@ -1,0 +1,177 @@
+"""What the owner and the manager each care about: f_P, h_P, f_A and h_A."""
+
+import numpy as np
+
+from abm.economy.arrays import Array, Diagonal, Matrix, clip, dot, namespace, power, static, traced
+from abm.economy.custom import OwnFunction
+from abm.economy.utility import HolmstromMilgrom, Linear, Utility
+
+
+@traced
+class OwnerCosts:
+    """f_P = ρᵀY + ½YᵀQY + δ_P p and h_P = ρ_TᵀY + ½YᵀQY, unless the user gave their own."""
+
+    loss: Array
+    terminal_loss: Array
+    quadratic_loss: Array | None
+    flow_cost: float
+    pay_cap: float
+    discount: float
+    ignores_negative_risk: bool = static()
+    own_running: OwnFunction | None = static(default=None)
+    own_final: OwnFunction | None = static(default=None)
+    softness: Array | None = None
+    """Width in risk over which max(Y, 0) is rounded off while a design is being trained."""
+
+    @property
+    def has_own_functions(self) -> bool:
+        return bool(self.own_running or self.own_final)
+
+    @property
+    def is_linear(self) -> bool:
+        curved = self.quadratic_loss is not None or self.ignores_negative_risk
+        return not (curved or self.has_own_functions)
+
+    def running(self, time: Array, risk: Array, flow: Array) -> Array:
+        if self.own_running:
+            return self.own_running(time, self._counted(risk), flow)
+        return self._loss(self.loss, risk) + self.flow_cost * flow
+
+    def final(self, risk: Array) -> Array:
+        if self.own_final:
+            return self.own_final(self._counted(risk))
+        return self._loss(self.terminal_loss, risk)
+
+    def over_step(self, time: Array, dt: float, start: Array, end: Array, flow: Array) -> Array:
+        """The present value of one step's running cost, by the trapezoid rule."""
+        exp = namespace(start, time).exp
+        early = exp(-self.discount * time) * self.running(time, start, flow)
+        late = exp(-self.discount * (time + dt)) * self.running(time + dt, end, flow)
+        return 0.5 * dt * (early + late)
+
+    def _counted(self, risk: Array) -> Array:
+        if not self.ignores_negative_risk:
+            return risk
+        xp = namespace(risk)
+        if self.softness is None:
+            return xp.maximum(risk, 0.0)
+        return 0.5 * (risk + xp.sqrt(risk**2 + self.softness**2))
+
+    def _loss(self, weight: Array, risk: Array) -> Array:
+        counted = self._counted(risk)
+        if self.quadratic_loss is None:
+            return dot(weight, counted)
+        return dot(weight, counted) + 0.5 * dot(self.quadratic_loss, counted**2)
+
+
+@traced
+class ManagerCosts:
+    """f_A = ½EᵀRE + bᵀE - δ_A p^γ and h_A = -u, unless the user gave their own."""
+
+    effort_cost: Matrix
+    linear_effort_cost: Array
+    max_effort: Array
+    flow_value: float
+    flow_exponent: float
+    utility: Utility
+    reservation: float
+    pay_floor: float
+    discount: float
+    own_running: OwnFunction | None = static(default=None)
+
+    @property
+    def is_risk_neutral(self) -> bool:
+        return isinstance(self.utility, Linear)
+
+    @property
+    def nets_effort_from_pay(self) -> bool:
+        return isinstance(self.utility, HolmstromMilgrom)
+
+    @property
+    def counts_in_money(self) -> bool:
+        """Whether a unit of running cost is made good by a fixed amount of pay."""
+        return self.is_risk_neutral or self.nets_effort_from_pay
+
+    def running(self, time: Array, flow: Array, effort: Array) -> Array:
+        if self.own_running:
+            return self.own_running(time, flow, effort)
+        return self.exertion(effort) - self.flow_benefit(flow)
+
+    def exertion(self, effort: Array) -> Array:
+        return dot(0.5 * (self.effort_cost @ effort) + self.linear_effort_cost, effort)
+
+    def flow_benefit(self, flow: Array) -> Array:
+        return self.flow_value * power(flow, self.flow_exponent)
+
+    def marginal_cost(self, time: Array, flow: Array, effort: Array) -> Array:
+        """The weakest sensitivity ζ under which `effort` is the manager's best choice."""
+        if self.own_running:
+            slope = self.own_running.slope_in_last(time, flow, effort)
+        else:
+            slope = self.effort_cost @ effort + self.linear_effort_cost
+        if self.own_running or not isinstance(self.effort_cost, Diagonal):
+            # An idle node may need a negative ζ, where effort on it eases effort elsewhere.
+            xp = namespace(slope)
+            return xp.where(effort > 0, slope, xp.minimum(slope, 0.0))
+        return slope * (effort > 0)
+
+    def feasible(self, effort: Array) -> Array:
+        return clip(effort, 0.0, self.max_effort)
+
+    def best_effort(self, sensitivity: Array) -> Array:
+        """argmax over the box of ζᵀE - ½EᵀRE - bᵀE, for each column of a NumPy array."""
+        net = sensitivity - self.linear_effort_cost
+        if isinstance(self.effort_cost, Diagonal):
+            return np.clip(net / self.effort_cost.entries, 0.0, self.max_effort)
+        return _box_quadratic(self.effort_cost, net, self.max_effort[:, 0])
+
+    def best_flow(self, price: Array, weight: Array, limit: Array) -> Array:
+        """argmin over [0, limit] of price · p - weight · δ_A p^γ."""
+        price, worth = np.broadcast_arrays(price, weight * self.flow_value)
+        corner = np.where(price * limit < worth * power(limit, self.flow_exponent), limit, 0.0)
+        if self.flow_exponent == 1:
+            return corner
+        smooth = (price > 0) & (worth > 0)
+        ratio = self.flow_exponent * worth / np.where(smooth, price, 1.0)
+        ratio = np.minimum(ratio, limit ** (1 - self.flow_exponent))
+        return np.where(smooth, power(ratio, 1 / (1 - self.flow_exponent)), corner)
+
+    def total(self, running: Array, total_pay: Array, horizon: float) -> Array:
+        """J_A, from the present value of running cost and from total pay M_T."""
+        discount = namespace(total_pay, horizon).exp(-self.discount * horizon)
+        if self.nets_effort_from_pay:
+            return -discount * self.utility.value(total_pay - running / discount)
+        return running - discount * self.utility.value(total_pay)
+
+    def opening_promise(self) -> float:
+        """The reservation in the units of a promise: money where that is possible, else utility."""
+        return float(
+            self.reservation if self.counts_in_money else self.utility.value(self.reservation)
+        )
+
+    def acceptable_cost(self, horizon: float) -> float:
+        """The highest J_A at which the manager signs."""
+        if self.nets_effort_from_pay:
+            return float(
+                self.total(0.0, self.reservation * np.exp(self.discount * horizon), horizon)
+            )
+        return -self.opening_promise()
+
+
+def _box_quadratic(curvature: Array, slopes: Array, limit: Array) -> Array:
+    from scipy.linalg import cho_solve, cholesky, solve_triangular
+    from scipy.optimize import lsq_linear
+
+    root = cholesky(curvature)
+    effort = cho_solve((root, False), slopes)
+    free = limit > 0
+    for index in np.flatnonzero(((effort < 0) | (effort > limit[:, None])).any(axis=0)):
+        target = solve_triangular(root, slopes[:, index], trans="T")
+        # The solver's tolerances are absolute, so give it a problem of unit size.
+        size, unit = np.abs(effort[:, index]).max(), np.abs(root).max()
+        effort[:, index] = 0.0
+        if free.any():
+            box = (0.0, limit[free] / size)
+            found = lsq_linear(root[:, free] / unit, target / (unit * size), box, "bvls", tol=1e-14)
+            effort[free, index] = np.clip(found.x * size, 0.0, limit[free])
+    return effort

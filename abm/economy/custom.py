@@ -1,0 +1,101 @@
+"""A user's own cost functions, made to work in NumPy and in JAX alike."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from abm.economy.arrays import Array, namespace, static, traced
+
+
+@dataclass(frozen=True)
+class CostFunctions:
+    """Replacements for any of the paper's four cost functions.
+
+    Effort and risk are (nodes, paths); time is a number; flow and pay are (paths,).
+    Each function returns (paths,) and is written with arithmetic and `jax.numpy`.
+    """
+
+    manager_running: Callable[[Array, Array, Array], Array] | None = None
+    """f_A(time, flow, effort)"""
+    manager_final: Callable[[Array], Array] | None = None
+    """h_A(total pay)"""
+    owner_running: Callable[[Array, Array, Array], Array] | None = None
+    """f_P(time, risk, flow)"""
+    owner_final: Callable[[Array], Array] | None = None
+    """h_P(risk)"""
+
+
+class OwnFunction:
+    """A user's function, run by JAX in double precision whoever calls it."""
+
+    def __init__(self, function: Callable[..., Array]) -> None:
+        self.function = function
+
+    def __call__(self, *arguments: Array) -> Array:
+        return self._run("value", arguments)
+
+    def slope_in_last(self, *arguments: Array) -> Array:
+        """The derivative in the last argument, path by path."""
+        return self._run("slope", arguments)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"function": self.function}
+
+    @cached_property
+    def _compiled(self) -> dict[str, Callable[..., Array]]:
+        import jax
+
+        def slope(*arguments: Array) -> Array:
+            return jax.grad(lambda last: self.function(*arguments[:-1], last).sum())(arguments[-1])
+
+        return {"value": jax.jit(lambda *given: self.function(*given)), "slope": jax.jit(slope)}
+
+    def _run(self, name: str, arguments: tuple[Array, ...]) -> Array:
+        import jax
+
+        xp = namespace(*arguments)
+        # Only the first of three arguments, time, is the same on every path.
+        first = len(arguments) // 3
+        per_path = [xp.asarray(value, dtype=float) for value in arguments[first:]]
+        paths = np.broadcast_shapes(*(value.shape[-1:] for value in per_path))
+        spread = [xp.broadcast_to(value, value.shape[:-1] + paths) for value in per_path]
+        with jax.enable_x64(True):
+            return xp.asarray(self._compiled[name](*arguments[:first], *spread))
+
+
+@traced
+class OwnUtility:
+    """u = -h_A for a user's h_A, inverted numerically between two amounts of pay."""
+
+    final_cost: OwnFunction = static()
+    lowest_pay: float = -np.inf
+    bracket: tuple[float, float] = (-1e12, 1e12)
+
+    def value(self, pay: Array) -> Array:
+        return -self.final_cost(namespace(pay).maximum(pay, self.lowest_pay))
+
+    def inverse(self, value: Array) -> Array:
+        xp = namespace(value)
+        low = xp.maximum(self.bracket[0], self.lowest_pay) + xp.zeros_like(value)
+        width = self.bracket[1] - low
+
+        def halve(halving: Array, below: Array) -> Array:
+            middle = below + width * 0.5 ** (halving + 1.0)
+            return xp.where(self.value(middle) < value, middle, below)
+
+        if xp is np:
+            for halving in range(_HALVINGS):
+                low = halve(halving, low)
+            return low
+        import jax
+
+        pay = jax.lax.stop_gradient(jax.lax.fori_loop(0, _HALVINGS, halve, low))
+        slope = -self.final_cost.slope_in_last(pay)
+        # Bisection has no derivative; the inverse function theorem supplies it.
+        return pay + (value - jax.lax.stop_gradient(value)) / xp.where(slope > 0, slope, xp.inf)
+
+
+_HALVINGS = 100

@@ -1,0 +1,110 @@
+"""How risk moves: dY = (A Y - E) dt + Σ(Y) dB + incidents, on a grid of equal steps.
+
+A step is the midpoint rule. Effort and noise make up the step's *push*, half of which lands
+before the middle of the step. Means are then second-order accurate with two sparse products.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.economy.arrays import Array, Matrix, dot, namespace, static, traced
+
+
+@traced
+class Clock:
+    horizon: float
+    steps: int = static()
+
+    @property
+    def dt(self) -> float:
+        return self.horizon / self.steps
+
+    @property
+    def midpoints(self) -> Array:
+        return (np.arange(self.steps) + 0.5) * self.dt
+
+
+def push(effort: Array, shock: Array, dt: float) -> Array:
+    """All that moves risk in one step, apart from its spread."""
+    return shock - dt * effort
+
+
+def move(risk: Array, inflow: Array, pushed: Array, dt: float, fraction: float = 1.0) -> Array:
+    """Risk after a fraction of a step, for one node or for all. `inflow` is A Y."""
+    change = dt * inflow + pushed
+    return risk + (change if fraction == 1.0 else fraction * change)
+
+
+@traced
+class Network:
+    """`spread[i, j]` is the influence of node j on node i; `reach` is its transpose."""
+
+    spread: Matrix
+    reach: Matrix
+    initial_risk: Array
+
+    def advance(self, risk: Array, pushed: Array, dt: float) -> tuple[Array, Array]:
+        """Risk in the middle and at the end of a step."""
+        midpoint = move(risk, self.spread @ risk, pushed, dt, 0.5)
+        return midpoint, move(risk, self.spread @ midpoint, pushed, dt)
+
+    def pull_back(self, weight: Array, dt: float) -> tuple[Array, Array]:
+        """Turn a weight on end-of-step risk into weights on the starting risk and on the push."""
+        on_push = weight + 0.5 * dt * (self.reach @ weight)
+        return weight + dt * (self.reach @ on_push), on_push
+
+
+class Draws(NamedTuple):
+    """One step's randomness, each (nodes, paths): standard normals and total incident sizes."""
+
+    normal: Array
+    incidents: Array | None = None
+
+
+@traced
+class Noise:
+    """Σ = D, or D diag(Y) if proportional; incidents are Poisson with exponential sizes."""
+
+    volatility: Matrix
+    incident_rate: Array
+    incident_size: Array
+    proportional: bool = static()
+    has_incidents: bool = static()
+
+    @property
+    def drift(self) -> Array:
+        """The risk that incidents are expected to add per unit of time."""
+        return self.incident_rate * self.incident_size
+
+    @property
+    def is_constant_gaussian(self) -> bool:
+        return not (self.proportional or self.has_incidents)
+
+    def shock(self, risk: Array, draws: Draws, dt: float) -> Array:
+        sources = risk * draws.normal if self.proportional else draws.normal
+        diffusion = dt**0.5 * (self.volatility @ sources)
+        return diffusion if draws.incidents is None else diffusion + draws.incidents
+
+    def diffusion_variance(self, weight: Array, risk: Array) -> Array:
+        """Variance per unit of time of weightᵀ Σ(Y) dB."""
+        exposure = self.volatility.T @ weight
+        if self.proportional:
+            exposure = exposure * risk
+        return dot(exposure, exposure)
+
+    def variance(self, weight: Array, risk: Array) -> Array:
+        """Variance per unit of time of weightᵀ dY."""
+        total = self.diffusion_variance(weight, risk)
+        if self.has_incidents:
+            total = total + dot(2 * self.drift * self.incident_size, weight**2)
+        return total
+
+    def cumulant(self, weight: Array, risk: Array) -> Array:
+        """log E exp(weightᵀ centred shock) per unit of time; needs weight · incident size < 1."""
+        total = 0.5 * self.diffusion_variance(weight, risk)
+        if self.has_incidents:
+            tilt = weight * self.incident_size
+            xp = namespace(tilt)
+            total = total + dot(self.incident_rate, tilt**2 / xp.maximum(1 - tilt, 1e-9))
+        return total

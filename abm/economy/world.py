@@ -1,0 +1,105 @@
+"""A world: everything about the game apart from the contract and the manager's policy."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from abm.economy.arrays import Array, column, square, traced
+from abm.economy.costs import ManagerCosts, OwnerCosts
+from abm.economy.custom import CostFunctions, OwnFunction, OwnUtility
+from abm.economy.dynamics import Clock, Network, Noise
+from abm.economy.utility import Cara, Crra, HolmstromMilgrom, Linear, Utility
+
+
+@traced
+class World:
+    clock: Clock
+    network: Network
+    noise: Noise
+    owner: OwnerCosts
+    manager: ManagerCosts
+
+    @property
+    def nodes(self) -> int:
+        return int(self.network.initial_risk.shape[0])
+
+    @property
+    def limits_pay(self) -> bool:
+        return bool(np.isfinite([self.manager.pay_floor, self.owner.pay_cap]).any())
+
+    def with_costs(self, costs: CostFunctions) -> "World":
+        owner, manager = self.owner, self.manager
+        if costs.owner_running:
+            owner = replace(owner, own_running=OwnFunction(costs.owner_running))
+        if costs.owner_final:
+            owner = replace(owner, own_final=OwnFunction(costs.owner_final))
+        if costs.manager_running:
+            manager = replace(manager, own_running=OwnFunction(costs.manager_running))
+        if costs.manager_final:
+            final_cost = OwnFunction(costs.manager_final)
+            takes_debt = np.isfinite(final_cost(np.array([-1e-9]))).all()
+            utility = OwnUtility(final_cost, -np.inf if takes_debt else 0.0)
+            manager = replace(manager, utility=utility)
+        return replace(self, owner=owner, manager=manager)
+
+
+def build_world(
+    *,
+    horizon: float,
+    steps: int,
+    discount: float,
+    spread: Any,
+    initial_risk: Array,
+    noise: dict[str, Any],
+    owner: dict[str, Any],
+    manager: dict[str, Any],
+) -> World:
+    """Assemble a world from checked values.
+
+    The three tables hold the scenario's keys, with each per-node value as a (nodes,) array and
+    each matrix as a (nodes, nodes) array. `manager` may hold its own `discount`.
+    """
+    matrix = sparse.csr_array(spread, dtype=float)
+    rate, size = column(noise["incident_rate"]), column(noise["incident_size"])
+    quadratic = column(owner["quadratic_loss"])
+    return World(
+        Clock(float(horizon), int(steps)),
+        Network(matrix, matrix.T.tocsr(), column(initial_risk)),
+        Noise(
+            square(noise["volatility"]),
+            rate,
+            size,
+            proportional=noise["kind"] == "proportional",
+            has_incidents=bool((rate * size).any()),
+        ),
+        OwnerCosts(
+            loss=column(owner["loss"]),
+            terminal_loss=column(owner["terminal_loss"]),
+            quadratic_loss=quadratic if quadratic.any() else None,
+            flow_cost=float(owner["flow_cost"]),
+            pay_cap=float(owner["pay_cap"]),
+            discount=float(discount),
+            ignores_negative_risk=owner["negative_risk"] == "ignore",
+        ),
+        ManagerCosts(
+            effort_cost=square(manager["effort_cost"]),
+            linear_effort_cost=column(manager["linear_effort_cost"]),
+            max_effort=column(manager["max_effort"]),
+            flow_value=float(manager["flow_value"]),
+            flow_exponent=float(manager["flow_exponent"]),
+            utility=_utility(manager["utility"], float(manager["risk_aversion"])),
+            reservation=float(manager["reservation"]),
+            pay_floor=float(manager["pay_floor"]),
+            discount=float(manager.get("discount", discount)),
+        ),
+    )
+
+
+def _utility(name: str, aversion: float) -> Utility:
+    if name == "linear" or aversion == 0:
+        return Linear()
+    if name == "crra":
+        return Crra(aversion)
+    return {"cara": Cara, "holmstrom-milgrom": HolmstromMilgrom}[name](aversion)

@@ -1,0 +1,1 @@
+"""Compiled rollouts of the game over many paths, and their statistics."""

@@ -1,0 +1,1 @@
+"""What users run: design, simulate, audit, compare and sweep."""

@@ -1,0 +1,1 @@
+"""Scenarios and networks: the only place that parses."""

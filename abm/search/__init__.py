@@ -1,0 +1,1 @@
+"""The manager's problem: how to beat the contract on offer."""

@@ -1,0 +1,1 @@
+"""The owner's problem: which contract to offer."""
