@@ -13,7 +13,7 @@ Array: TypeAlias = Any
 """A NumPy array, a JAX array or a JAX tracer."""
 
 Matrix: TypeAlias = Any
-"""Anything square with `@`: an array, a SciPy sparse array or a `Diagonal`."""
+"""Anything square with `@`: an array or a `Diagonal`."""
 
 T = TypeVar("T")
 
@@ -42,6 +42,11 @@ def namespace(*values: Any) -> Any:
 
 def column(values: Any) -> Array:
     return np.asarray(values, dtype=float).reshape(-1, 1)
+
+
+def at_step(table: Array, step: Array) -> Array:
+    """Row `step` of a (steps, nodes) table, as a column."""
+    return namespace(step).asarray(table)[step][:, None]
 
 
 def dot(left: Array, right: Array) -> Array:

@@ -104,16 +104,11 @@ class ManagerCosts:
         return self.flow_value * power(flow, self.flow_exponent)
 
     def marginal_cost(self, time: Array, flow: Array, effort: Array) -> Array:
-        """The weakest sensitivity ζ under which `effort` is the manager's best choice."""
+        """A sensitivity ζ under which `effort` is the manager's best choice."""
         if self.own_running:
             slope = self.own_running.slope_in_last(time, flow, effort)
-        else:
-            slope = self.effort_cost @ effort + self.linear_effort_cost
-        if self.own_running or not isinstance(self.effort_cost, Diagonal):
-            # An idle node may need a negative ζ, where effort on it eases effort elsewhere.
-            xp = namespace(slope)
-            return xp.where(effort > 0, slope, xp.minimum(slope, 0.0))
-        return slope * (effort > 0)
+            return namespace(slope).where((effort <= 0) & (slope > 0), 0.0, slope)
+        return self.effort_cost @ effort + self.linear_effort_cost * (effort > 0)
 
     def feasible(self, effort: Array) -> Array:
         return clip(effort, 0.0, self.max_effort)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.economy.arrays import Array, Matrix, dot, namespace, static, traced
+from abm.economy.sparse import Sparse
 
 
 @traced
@@ -38,10 +39,9 @@ def move(risk: Array, inflow: Array, pushed: Array, dt: float, fraction: float =
 
 @traced
 class Network:
-    """`spread[i, j]` is the influence of node j on node i; `reach` is its transpose."""
+    """`spread[i, j]` is the influence of node j on node i."""
 
-    spread: Matrix
-    reach: Matrix
+    spread: Sparse
     initial_risk: Array
 
     def advance(self, risk: Array, pushed: Array, dt: float) -> tuple[Array, Array]:
@@ -51,8 +51,17 @@ class Network:
 
     def pull_back(self, weight: Array, dt: float) -> tuple[Array, Array]:
         """Turn a weight on end-of-step risk into weights on the starting risk and on the push."""
-        on_push = weight + 0.5 * dt * (self.reach @ weight)
-        return weight + dt * (self.reach @ on_push), on_push
+        on_push = weight + 0.5 * dt * (self.spread.T @ weight)
+        return weight + dt * (self.spread.T @ on_push), on_push
+
+    def forecast_weights(self, final: Array, clock: Clock) -> tuple[Array, Array]:
+        """How finalᵀY_T depends on the risk before each step and on its push, (steps, nodes)."""
+        on_risk, on_push = np.empty((2, clock.steps, len(final)))
+        weight = np.ravel(final)
+        for step in reversed(range(clock.steps)):
+            weight, on_push[step] = self.pull_back(weight, clock.dt)
+            on_risk[step] = weight
+        return on_risk, on_push
 
 
 class Draws(NamedTuple):

@@ -4,12 +4,12 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from abm.economy.arrays import Array, column, square, traced
 from abm.economy.costs import ManagerCosts, OwnerCosts
 from abm.economy.custom import CostFunctions, OwnFunction, OwnUtility
 from abm.economy.dynamics import Clock, Network, Noise
+from abm.economy.sparse import Sparse
 from abm.economy.utility import Cara, Crra, HolmstromMilgrom, Linear, Utility
 
 
@@ -61,12 +61,11 @@ def build_world(
     The three tables hold the scenario's keys, with each per-node value as a (nodes,) array and
     each matrix as a (nodes, nodes) array. `manager` may hold its own `discount`.
     """
-    matrix = sparse.csr_array(spread, dtype=float)
     rate, size = column(noise["incident_rate"]), column(noise["incident_size"])
     quadratic = column(owner["quadratic_loss"])
     return World(
         Clock(float(horizon), int(steps)),
-        Network(matrix, matrix.T.tocsr(), column(initial_risk)),
+        Network(Sparse.of(spread), column(initial_risk)),
         Noise(
             square(noise["volatility"]),
             rate,

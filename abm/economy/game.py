@@ -1,0 +1,138 @@
+"""The rules of one step and of settlement, shared by the Mesa agents and the compiled rollout."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.economy.arrays import Array, clip, dot, namespace
+from abm.economy.protocols import Contract, Observation, Policy, State, Terms
+from abm.economy.world import World
+from abm.errors import InputError
+
+
+class Labour(NamedTuple):
+    """The manager's private ledger, per path."""
+
+    running_cost: Array
+    """Present value of f_A."""
+    bill: Array
+    """Present value of the part of f_A that effort causes."""
+    effort: Array
+    """Effort, summed over nodes and time."""
+
+
+class Outcome(NamedTuple):
+    """How each path ended."""
+
+    owner_cost: Array
+    manager_cost: Array
+    pay: Array
+    loss: Array
+    """The owner's cost less the present value of final pay."""
+    bill: Array
+    effort: Array
+    running_cost: Array
+    accrued: Array
+    flow_paid: Array
+    final_loss: Array
+
+
+def opening_state(world: World, contract: Contract, paths: int) -> State:
+    xp = namespace(world.network.initial_risk)
+    nothing = xp.zeros(paths)
+    account = xp.asarray(contract.opening, dtype=float)[..., None] + nothing
+    return State(0, 0.0, world.network.initial_risk + nothing, account, nothing)
+
+
+def stated_terms(contract: Contract, state: State) -> Terms:
+    terms = contract.terms(state)
+    return terms._replace(effort=_per_node(terms.effort, state, "contract's suggested effort"))
+
+
+def exert(world: World, policy: Policy, state: State, suggested: Array) -> Array:
+    """The effort that a policy chooses, within what the manager can really do."""
+    return world.manager.feasible(_per_node(policy(state, suggested), state, "policy's effort"))
+
+
+def observe(contract: Contract, midpoint: Array, risk: Array, effort: Array) -> Observation:
+    return Observation(midpoint, risk, effort if observes_effort(contract) else None)
+
+
+def observes_effort(contract: Contract) -> bool:
+    return bool(getattr(contract, "observes_effort", False))
+
+
+def surprise(world: World, weight: Array, state: State, terms: Terms, seen: Observation) -> Array:
+    """weightᵀ(dY - A Y dt + E* dt): the risk that `world` and the suggested effort do not explain."""
+    dt = world.clock.dt
+    expected_push = world.noise.drift - terms.effort
+    spread = dot(world.network.spread.T @ weight, seen.midpoint)
+    return dot(weight, seen.risk - state.risk) - dt * (spread + dot(weight, expected_push))
+
+
+def next_state(
+    contract: Contract, state: State, terms: Terms, seen: Observation, dt: float
+) -> State:
+    account = contract.accrue(state, terms, seen) + state.xp.zeros_like(state.account)
+    step = state.step + 1
+    return State(step, step * dt, seen.risk, account, state.flow_paid + dt * terms.flow)
+
+
+def step_weight(world: World, time: Array) -> Array:
+    """The manager's present value of a unit running cost over the step that starts at `time`."""
+    dt = world.clock.dt
+    return dt * namespace(time, dt).exp(-world.manager.discount * (time + 0.5 * dt))
+
+
+def step_weights(world: World) -> Array:
+    return step_weight(world, np.arange(world.clock.steps) * world.clock.dt)
+
+
+def book_labour(world: World, labour: Labour, time: Array, flow: Array, effort: Array) -> Labour:
+    dt, weight = world.clock.dt, step_weight(world, time)
+    running = world.manager.running(time + 0.5 * dt, flow, effort)
+    idle = world.manager.running(time + 0.5 * dt, flow, np.zeros((world.nodes, 1)))
+    return Labour(
+        labour.running_cost + weight * running,
+        labour.bill + weight * (running - idle),
+        labour.effort + dt * effort.sum(axis=0),
+    )
+
+
+def within_limits(world: World, pay: Array) -> Array:
+    return clip(pay, world.manager.pay_floor, world.owner.pay_cap)
+
+
+def conclude(
+    world: World, state: State, owed: Array, running_loss: Array, labour: Labour
+) -> Outcome:
+    """Both parties' costs, once the contract has said what is `owed`."""
+    xp, horizon = state.xp, world.clock.horizon
+    pay = within_limits(world, owed) + xp.zeros_like(state.flow_paid)
+    discount = xp.exp(-world.owner.discount * horizon)
+    final_loss = world.owner.final(state.risk)
+    loss = running_loss + discount * final_loss
+    return Outcome(
+        owner_cost=loss + discount * pay,
+        manager_cost=world.manager.total(labour.running_cost, pay + state.flow_paid, horizon),
+        pay=pay,
+        loss=loss,
+        bill=labour.bill,
+        effort=labour.effort,
+        running_cost=labour.running_cost,
+        accrued=state.accrued,
+        flow_paid=state.flow_paid,
+        final_loss=final_loss,
+    )
+
+
+def _per_node(effort: Array, state: State, what: str) -> Array:
+    nodes, paths = state.risk.shape
+    given = state.xp.asarray(effort, dtype=float)
+    shaped = given if given.ndim >= 2 else given.reshape(-1, 1)
+    if shaped.ndim != 2 or shaped.shape[0] not in (1, nodes) or shaped.shape[1] not in (1, paths):
+        raise InputError(
+            f"The {what} has shape {given.shape}, with {nodes} nodes and {paths} paths. Return a "
+            "number, (nodes,) or (nodes, paths); for one value a path, return values[None, :]."
+        )
+    return state.xp.broadcast_to(shaped, (nodes, shaped.shape[1]))

@@ -1,0 +1,89 @@
+"""The effort policies that the search chooses among."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from abm.economy.arrays import Array, at_step, dot, namespace, traced
+from abm.economy.protocols import State
+from abm.economy.world import World
+
+
+@traced
+class Plan:
+    """Effort = schedule + by_step · by_node · suggested effort."""
+
+    schedule: Array
+    """(steps, nodes)"""
+    by_step: Array
+    """(steps,)"""
+    by_node: Array
+    """(nodes, 1)"""
+
+    @classmethod
+    def comply(cls, world: World) -> "Plan":
+        steps = world.clock.steps
+        return cls(np.zeros((steps, world.nodes)), np.ones(steps), np.ones((world.nodes, 1)))
+
+    @classmethod
+    def fixed(cls, schedule: Array, follow: float = 0.0) -> "Plan":
+        """A schedule, plus `follow` times the suggested effort."""
+        steps, nodes = schedule.shape
+        return cls(schedule, np.full(steps, float(follow)), np.ones((nodes, 1)))
+
+    def scaled(self, factor: Array) -> "Plan":
+        """Follow the suggestion `factor` times as much, at every step or step by step."""
+        return replace(self, by_step=factor * self.by_step)
+
+    def __call__(self, state: State, suggested: Array) -> Array:
+        share = namespace(state.step).asarray(self.by_step)[state.step] * self.by_node
+        return at_step(self.schedule, state.step) + share * suggested
+
+
+@traced
+class Signal:
+    """One number a path that the manager watches: a weighted sum of accrued pay and risk."""
+
+    on_accrued: Array
+    """(steps,)"""
+    on_risk: Array
+    """(steps, nodes)"""
+    on_push: Array
+    """(steps, nodes): how effort and noise in a step move the signal."""
+
+    def __call__(self, state: State) -> Array:
+        on_accrued = namespace(state.step).asarray(self.on_accrued)[state.step]
+        return on_accrued * state.accrued + dot(at_step(self.on_risk, state.step), state.risk)
+
+
+@traced
+class Reaction:
+    """Extra effort along `direction`, piecewise linear in a signal, anew at each step."""
+
+    signal: Signal
+    direction: Array
+    """(steps, nodes)"""
+    knots: Array
+    """(steps, knots), increasing"""
+    values: Array
+    """(steps, knots)"""
+
+    def __call__(self, state: State) -> Array:
+        xp, step = state.xp, state.step
+        knots, values = xp.asarray(self.knots)[step], xp.asarray(self.values)[step]
+        crossed = xp.clip((self.signal(state) - knots[:-1, None]) / xp.diff(knots)[:, None], 0, 1)
+        return at_step(self.direction, step) * (values[0] + xp.diff(values) @ crossed)
+
+
+@traced
+class Feedback:
+    """A plan, adjusted by reactions to how things stand."""
+
+    plan: Plan
+    reactions: tuple[Reaction, ...]
+
+    def __call__(self, state: State, suggested: Array) -> Array:
+        effort = self.plan(state, suggested)
+        for reaction in self.reactions:
+            effort = effort + reaction(state)
+        return effort

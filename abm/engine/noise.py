@@ -1,0 +1,112 @@
+"""Noise as an input, keyed by seed, purpose and block of paths.
+
+Paths 2i and 2i + 1 are an antithetic pair. The size of a block depends on the world alone, so a
+path's noise is the same whatever the number of paths or of workers.
+"""
+
+from collections.abc import Iterator
+from enum import IntEnum
+
+import numpy as np
+
+from abm.economy.arrays import Array, namespace
+from abm.economy.dynamics import Draws
+from abm.economy.world import World
+
+_BLOCK_BYTES = 64 * 2**20
+_CACHED_VALUES = 8192
+"""Values in one step's risk array that still leave a step's work in the processor's cache."""
+
+
+class Stream(IntEnum):
+    """Independent sets of paths. Whatever is chosen on one is measured on another."""
+
+    ESTIMATE = 0
+    TRAINING = 1
+    SELECTION = 2
+    DESIGN_TRAINING = 3
+    DESIGN_ESTIMATE = 4
+
+
+def block_paths(world: World) -> int:
+    paths = 2048
+    while paths > 32 and paths * world.nodes > _CACHED_VALUES:
+        paths //= 2
+    while paths > 2 and 4 * paths * world.nodes * world.clock.steps > _BLOCK_BYTES:
+        paths //= 2
+    return paths
+
+
+def block_count(world: World, paths: int) -> int:
+    return -(-paths // block_paths(world))
+
+
+def affordable_paths(world: World, node_steps: float, fewest: int, most: int) -> int:
+    """The whole blocks of paths that a budget of node-steps buys, within limits."""
+    paths = int(np.clip(node_steps / (world.nodes * world.clock.steps), fewest, most))
+    return block_count(world, paths) * block_paths(world)
+
+
+class BlockSource:
+    """One block's noise, step after step. Normals are drawn for the first half of its paths."""
+
+    def __init__(self, world: World, seed: int, stream: Stream, block: int) -> None:
+        self._noise, self._dt = world.noise, world.clock.dt
+        self._nodes, self._paths = world.nodes, block_paths(world)
+        self._key = (seed, int(stream), block)
+        self._normals = self._generator(0)
+        if world.noise.has_incidents:
+            self._counts, self._sizes = self._generator(1), self._generator(2)
+
+    def take(self, steps: int) -> Draws:
+        normal = _aligned((steps, self._nodes, self._paths // 2))
+        self._normals.standard_normal(out=normal)
+        if not self._noise.has_incidents:
+            return Draws(normal)
+        shape = (steps, self._nodes, self._paths)
+        counts = self._counts.poisson(self._dt * self._noise.incident_rate, shape)
+        return Draws(normal, self._noise.incident_size * self._sizes.standard_gamma(counts))
+
+    def _generator(self, purpose: int) -> np.random.Generator:
+        sequence = np.random.SeedSequence(self._key[0], spawn_key=(*self._key[1:], purpose))
+        return np.random.Generator(np.random.SFC64(sequence))
+
+
+def mirrored(draws: Draws) -> Draws:
+    """Add the antithetic half of a block."""
+    normal = namespace(draws.normal).concatenate([draws.normal, -draws.normal], axis=-1)
+    return draws._replace(normal=normal)
+
+
+def paired(blocks: list[Array]) -> Array:
+    """Join per-path arrays of several blocks, with the two paths of each pair side by side."""
+    first = np.asarray(blocks[0])
+    half = first.shape[-1] // 2
+    joined = np.empty((*first.shape[:-1], len(blocks), half, 2))
+    for index, block in enumerate(map(np.asarray, blocks)):
+        joined[..., index, :, 0], joined[..., index, :, 1] = block[..., :half], block[..., half:]
+    return joined.reshape(*first.shape[:-1], -1)
+
+
+def step_by_step(world: World, seed: int, paths: int) -> Iterator[Draws]:
+    """The first `paths` paths of the estimate's noise, one step at a time."""
+    blocks = range(block_count(world, paths))
+    sources = [BlockSource(world, seed, Stream.ESTIMATE, block) for block in blocks]
+    for _ in range(world.clock.steps):
+        drawn = [source.take(1) for source in sources]
+        half = np.concatenate([draws.normal[0] for draws in drawn], axis=1)
+        normal = np.empty((world.nodes, 2 * half.shape[1]))
+        normal[:, 0::2] = half
+        np.negative(half, out=normal[:, 1::2])
+        incidents = None
+        if world.noise.has_incidents:
+            incidents = paired([draws.incidents for draws in drawn])[0, :, :paths]
+        yield Draws(normal[:, :paths], incidents)
+
+
+def _aligned(shape: tuple[int, ...]) -> Array:
+    """An empty array on a 64-byte boundary, which JAX can use without a copy."""
+    size = int(np.prod(shape))
+    buffer = np.empty(size + 8)
+    start = -buffer.ctypes.data % 64 // 8
+    return buffer[start : start + size].reshape(shape)

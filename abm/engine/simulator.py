@@ -1,0 +1,197 @@
+"""Playing many paths: block by block, on all cores, in bounded memory."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import cache
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+
+from abm.economy.arrays import Array
+from abm.economy.dynamics import Draws
+from abm.economy.game import Outcome
+from abm.economy.protocols import Contract, Policy
+from abm.economy.world import World
+from abm.engine import progress
+from abm.engine.compiling import double_precision, on_device
+from abm.engine.noise import BlockSource, Stream, block_count, block_paths, paired
+from abm.engine.rollout import Probe, rollout
+from abm.errors import InputError
+
+T = TypeVar("T")
+
+NOISE_BUDGET = 256 * 2**20
+"""Bytes of training noise that a simulator keeps for reuse; the rest is drawn again."""
+_MOST_THREADS = 8
+
+Objective = Callable[[Any, World, Contract, Draws, Any], Array]
+"""(parameters, world, contract, draws, fixed inputs) -> the mean over one block."""
+
+
+class Simulator:
+    """A contract in a world. All that it reveals of the contract is how simulated paths went."""
+
+    def __init__(self, world: World, contract: Contract, seed: int) -> None:
+        self.world, self.seed = world, seed
+        self._game = on_device((world, contract))
+        self._kept: dict[tuple[Stream, int], Draws] = {}
+
+    def play(self, policy: Policy, stream: Stream, paths: int, stage: str = "") -> Outcome:
+        """Every figure of every path."""
+        moved = on_device(policy)
+        figures = np.empty(
+            (len(Outcome._fields), block_count(self.world, paths), block_paths(self.world))
+        )
+        blocks = self._each_block(
+            lambda draws: paired([_play(*self._game, moved, draws, None)[:-1]]),
+            stream,
+            paths,
+            stage=stage,
+        )
+        for index, block in enumerate(blocks):
+            figures[:, index] = block
+        return Outcome(*_finite(figures.reshape(len(figures), -1)[:, :paths]))
+
+    def costs(
+        self, policies: Sequence[Policy], hedge: Array, stream: Stream, paths: int, first: int = 0
+    ) -> tuple[Array, Array]:
+        """The manager's cost less luck, and the owner's, each (policies, paths), on common noise."""
+        moved, hedge = on_device((list(policies), hedge))
+
+        def play_all(draws: Draws) -> Array:
+            rows = [np.asarray(_play(*self._game, policy, draws, hedge)) for policy in moved]
+            return np.array([[row[1] - row[-1] for row in rows], [row[0] for row in rows]])
+
+        manager, owner = _finite(paired(list(self._each_block(play_all, stream, paths, first))))
+        return manager, owner
+
+    def record(
+        self, policy: Policy, probe: Probe, stream: Stream, paths: int, hedge: Array | None = None
+    ) -> tuple[Outcome, Any, Any]:
+        """Outcomes, and what a probe kept of each step.
+
+        The probe returns (per-path values, block means). The first come back as (steps, ..., paths)
+        and the second averaged over blocks. With a hedge, the manager's cost is net of luck.
+        """
+        policy, probe, hedge = on_device((policy, probe, hedge))
+        outcomes, per_path, total = [], [], None
+        for played in self._each_block(
+            lambda draws: jax.device_get(_record(*self._game, policy, draws, hedge, probe)),
+            stream,
+            paths,
+        ):
+            outcomes.append(
+                played.outcome._replace(manager_cost=played.outcome.manager_cost - played.luck)
+            )
+            per_path.append(played.record[0])
+            total = _add(total, played.record[1])
+        outcome, kept = jax.tree.map(
+            lambda *blocks: paired(list(blocks)), *zip(outcomes, per_path, strict=True)
+        )
+        _finite(outcome.manager_cost + outcome.owner_cost)
+        return outcome, kept, jax.tree.map(lambda value: value / len(outcomes), total)
+
+    def gradient(
+        self,
+        objective: Objective,
+        parameters: Any,
+        fixed: Any,
+        stream: Stream,
+        paths: int,
+        first: int = 0,
+    ) -> tuple[float, Any]:
+        """An objective's mean over paths, and its gradient in `parameters`."""
+        parameters, fixed = on_device((parameters, fixed))
+        compiled, total = _value_and_gradient(objective), None
+        for block in self._each_block(
+            lambda draws: jax.device_get(compiled(parameters, *self._game, draws, fixed)),
+            stream,
+            paths,
+            first,
+        ):
+            total = _add(total, block)
+        value, slope = jax.tree.map(lambda value: value / block_count(self.world, paths), total)
+        return float(value), slope
+
+    def _each_block(
+        self,
+        work: Callable[[Draws], T],
+        stream: Stream,
+        paths: int,
+        first: int = 0,
+        stage: str = "",
+    ) -> Iterator[T]:
+        def run(block: int) -> T:
+            with double_precision():
+                return work(self._draws(stream, block))
+
+        start, count = block_count(self.world, first), block_count(self.world, paths)
+        for done, result in enumerate(_in_order(run, range(start, start + count)), 1):
+            if stage:
+                progress.report(stage, done / count)
+            yield result
+
+    def _draws(self, stream: Stream, block: int) -> Draws:
+        if (stream, block) in self._kept:
+            return self._kept[stream, block]
+        drawn = BlockSource(self.world, self.seed, stream, block).take(self.world.clock.steps)
+        draws: Draws = jax.device_put(drawn)
+        size = sum(part.nbytes for part in drawn if part is not None)
+        if (
+            stream in (Stream.TRAINING, Stream.DESIGN_TRAINING)
+            and (len(self._kept) + 1) * size <= NOISE_BUDGET
+        ):
+            self._kept[stream, block] = draws
+        return draws
+
+
+@jax.jit
+def _play(world: World, contract: Contract, policy: Policy, draws: Draws, hedge: Array) -> Array:
+    played = rollout(world, contract, policy, draws, hedge)
+    return jax.numpy.stack([*played.outcome, played.luck])
+
+
+_record = jax.jit(rollout)
+
+
+@cache
+def _value_and_gradient(objective: Objective) -> Callable[..., Any]:
+    return jax.jit(jax.value_and_grad(objective))
+
+
+def _add(total: Any, part: Any) -> Any:
+    return part if total is None else jax.tree.map(np.add, total, part)
+
+
+def _finite(values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise InputError(
+            "Some simulated costs are not finite numbers. Shorten the horizon, lower the growth, "
+            "coupling or volatility, or check your own contract, policy and cost functions."
+        )
+    return values
+
+
+def _in_order(work: Callable[[int], T], items: Iterable[int]) -> Iterator[T]:
+    """Map on threads with few items under way, so that memory is bounded and Ctrl-C is prompt."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    threads = min(cores or 1, _MOST_THREADS)
+    waiting: deque[Future[T]] = deque()
+    try:
+        for item in items:
+            waiting.append(_pool(threads).submit(work, item))
+            if len(waiting) > 2 * threads:
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
+    finally:
+        for future in waiting:
+            future.cancel()
+
+
+@cache
+def _pool(threads: int) -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(threads, thread_name_prefix="riskpact")
