@@ -1,0 +1,68 @@
+"""Turn pydantic's findings into one message with the key, the value and the remedy."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from abm.errors import InputError
+from abm.inputs.settings import Section, Settings, TrueSettings
+from abm.inputs.wording import nearest, shown
+
+S = TypeVar("S", bound=Section)
+
+_RULES = {
+    "string_type": "must be text in quotes",
+    "bool_type": "must be true or false",
+    "dict_type": "must be a table",
+    "model_type": "must be a table",
+}
+
+
+def validated(model: type[S], tables: Mapping[str, Any], prefix: str = "") -> S:
+    try:
+        return model.model_validate(tables)
+    except ValidationError as error:
+        # A misspelt key is the likely cause of any other fault.
+        first = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise InputError(_message(first, prefix)) from None
+
+
+def _message(fault: Mapping[str, Any], prefix: str) -> str:
+    key = prefix + ".".join(map(str, fault["loc"]))
+    value, context = fault["input"], fault.get("ctx", {})
+    if fault["type"] == "extra_forbidden":
+        return f"{key} = {shown(value)}: unknown key. {_other_key(key)}"
+    if fault["type"] == "missing":
+        return f'The scenario has no [{key}] table. Add one, for example with file = "links.csv".'
+    if isinstance(context.get("error"), InputError):
+        return f"[{key}] {context['error']}."
+    if fault["type"] == "literal_error":
+        rule = f"must be {context['expected']}"
+    else:
+        rule = str(context.get("error") or _RULES.get(fault["type"], fault["msg"]))
+    return f"{key} = {shown(value)}: {rule}."
+
+
+def _other_key(key: str) -> str:
+    if key == "manager.discount":
+        return "Use discount for both parties, or reality.manager.discount for the manager alone."
+    known = [*_keys(Settings), *_keys(TrueSettings, "reality.")]
+    table, _, name = key.rpartition(".")
+    siblings = [other.rpartition(".")[2] for other in known if other.rpartition(".")[0] == table]
+    elsewhere = [other for other in known if other.rpartition(".")[2] == name]
+    if table.startswith("reality"):
+        elsewhere = [other for other in elsewhere if other.startswith("reality.")]
+    if elsewhere:
+        place = "" if "." in elsewhere[0] else " In a file it goes above the first [table]."
+        return f"Did you mean {elsewhere[0]}?{place}"
+    if match := nearest(name, siblings):
+        return f"Did you mean {key.removesuffix(name)}{match}?"
+    return f"The keys here are {', '.join(siblings)}."
+
+
+def _keys(model: type[Section], prefix: str = "") -> Iterator[str]:
+    for name, field in model.model_fields.items():
+        yield prefix + name
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
+            yield from _keys(field.annotation, f"{prefix}{name}.")

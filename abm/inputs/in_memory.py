@@ -1,0 +1,103 @@
+"""Graphs, matrices and DataFrames as the keys of [network], so that any scenario can be saved."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from abm.errors import InputError
+from abm.inputs.faults import validated
+from abm.inputs.limits import check_network_size
+from abm.inputs.links import Links
+from abm.inputs.overrides import plain
+from abm.inputs.readers.attributed import AttributedGraph
+from abm.inputs.readers.link_table import links_in_table
+from abm.inputs.readers.options import ReadOptions
+from abm.inputs.readers.table import Table, typed_cell
+from abm.inputs.settings import NetworkSettings
+from abm.inputs.wording import shown
+
+FRAME_KEYS = ("network.weight", "network.columns", "network.header")
+"""Keys that say how to read a DataFrame, and are used up once it is read."""
+
+_LARGEST_DENSE_MATRIX = 200
+
+
+def kind_of(network: Any) -> str:
+    """Told apart without importing networkx or pandas."""
+    if hasattr(network, "columns"):
+        return "frame"
+    return "graph" if hasattr(network, "is_multigraph") else "matrix"
+
+
+def matrix_keys(matrix: Any) -> dict[str, Any]:
+    if kind_of(matrix) != "matrix":
+        raise InputError("from_matrix takes an array. Use Scenario(...) for a graph or DataFrame.")
+    if sparse.issparse(matrix):
+        check_network_size("the matrix", matrix.shape[0], matrix.nnz)
+    elif isinstance(matrix, np.ndarray) and matrix.ndim == 2 and matrix.dtype.kind in "iuf":
+        check_network_size("the matrix", len(matrix), int(np.count_nonzero(matrix)))
+        if len(matrix) > _LARGEST_DENSE_MATRIX:
+            matrix = sparse.coo_array(matrix.astype(float, copy=False))
+    return {"network.matrix": plain(matrix)}
+
+
+def graph_keys(graph: Any, weight: Any, warnings: list[str]) -> dict[str, Any]:
+    if kind_of(graph) != "graph":
+        raise InputError(f"Expected a networkx graph, not {shown(graph)}.")
+    options = _options({"network.weight": weight})
+    links = AttributedGraph.of_networkx(graph, "the graph").links(options.weight)
+    return _inline(links, warnings)
+
+
+def frame_keys(frame: Any, reading: Mapping[str, Any], warnings: list[str]) -> dict[str, Any]:
+    if kind_of(frame) != "frame":
+        raise InputError(f"Expected a pandas DataFrame, not {shown(frame)}.")
+    check_network_size("the DataFrame", links=len(frame))
+    options = _options(reading)
+    cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
+    rows = [[typed_cell(value) for value in row] for row in cells]
+    headings = [typed_cell(heading) for heading in frame.columns]
+    labels = [typed_cell(label) for label in frame.index]
+    is_square = sorted(labels) == sorted(headings)
+    numbered = list(frame.columns) == list(range(len(headings)))
+    if numbered and (not is_square or options.header is False):
+        options = options._replace(header=False)
+    elif is_square:
+        if numbered and len(headings) in (2, 3):
+            raise InputError(
+                "The DataFrame could be a matrix or a list of links. Label its columns, or set "
+                "network.header = false for links."
+            )
+        rows = [["", *headings], *([label, *row] for label, row in zip(labels, rows, strict=True))]
+    else:
+        rows = [headings, *rows]
+        options = options._replace(header=True)
+    first = len(frame) - len(rows)
+    table = Table.of_cells("the DataFrame", enumerate(rows, first))
+    links = links_in_table(table, options)
+    if links.points_at_dependencies:
+        warnings.append(
+            "The DataFrame points from each caller to what it depends on. Risk runs the other way "
+            'only with network.direction = "reverse".'
+        )
+    return _inline(links, warnings)
+
+
+def _options(reading: Mapping[str, Any]) -> ReadOptions:
+    keys = {key.removeprefix("network."): v for key, v in reading.items() if v is not None}
+    return ReadOptions.of(validated(NetworkSettings, {"file": "", **keys}, "network."))
+
+
+def _inline(links: Links, warnings: list[str]) -> dict[str, Any]:
+    warnings.extend(links.warnings)
+    names = np.array(links.names, dtype=object)
+    back = links.two_way & (links.source != links.target)
+    sources = names[np.concatenate([links.source, links.target[back]])]
+    targets = names[np.concatenate([links.target, links.source[back]])]
+    weights = np.concatenate([links.weight, links.weight[back]]).tolist()
+    return {
+        "network.names": links.names,
+        "network.links": tuple(zip(sources, targets, weights, strict=True)),
+    }

@@ -1,0 +1,34 @@
+"""How large an input may be. Each limit is checked before the memory is taken."""
+
+from abm.errors import InputError
+
+MAX_FILE_BYTES = 128 * 2**20
+"""Of any file, as stored and once decompressed."""
+MAX_DOT_BYTES = 2**20
+"""The DOT parser needs about a minute for this much."""
+MAX_NODES = 1_000_000
+MAX_LINKS = 5_000_000
+MAX_CELLS = 30_000_000
+"""Of a table in a text file or a workbook."""
+MAX_GENERATED_LINKS = 2_000_000
+"""networkx takes a few hundred bytes a link."""
+MAX_GENERATOR_WORK = 400_000_000
+"""Pairs of nodes, for generators that visit every pair."""
+MAX_STEPS = 100_000
+MAX_NODE_STEPS = 100_000_000
+MAX_PATHS = 100_000_000
+MAX_MAGNITUDE = 1e30
+"""Of any finite number in a scenario."""
+MAX_EXPONENT = 100.0
+"""Risk and money may grow by e to this power. A cost's variance holds its fourth power."""
+
+
+def check_limit(what: str, count: float, limit: float, remedy: str) -> None:
+    if count > limit:
+        shown = f"{count:,.0f}" if count < 1e15 else "more than 1e15"
+        raise InputError(f"{what}: {shown}, above the limit of {limit:,.0f}. {remedy}")
+
+
+def check_network_size(origin: str, nodes: float = 0, links: float = 0) -> None:
+    check_limit(f"Nodes in {origin}", nodes, MAX_NODES, "Use a smaller network.")
+    check_limit(f"Links in {origin}", links, MAX_LINKS, "Use a smaller network.")

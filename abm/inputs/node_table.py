@@ -1,0 +1,119 @@
+"""The node table: a name column, and any per-node key as a column."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from abm.errors import InputError
+from abm.inputs.limits import check_network_size
+from abm.inputs.readers import read_table
+from abm.inputs.readers.numbers import parse_numbers
+from abm.inputs.readers.options import ReadOptions
+from abm.inputs.readers.table import HEADER_SEARCH, Row, Table, cell
+from abm.inputs.settings import PER_NODE_KEYS
+from abm.inputs.wording import folded, nearest, shown, some
+
+_NAME_HEADINGS = (
+    *("name", "node", "nodename", "label", "id", "nodeid", "asset", "assetname", "system"),
+    *("systemname", "host", "hostname", "service", "servicename", "vertex", "names", "nodes"),
+)
+_KEY_BY_HEADING = {
+    folded(heading): key for key in PER_NODE_KEYS for heading in (key, key.partition(".")[2])
+}
+
+
+@dataclass(frozen=True)
+class NodeTable:
+    origin: str
+    isolated: tuple[str, ...]
+    """Nodes that only this table lists."""
+    columns: dict[str, dict[str, float]]
+    """By dotted key and then by node name, without the blank cells."""
+
+
+def read_node_table(
+    path: Path, options: ReadOptions, network_names: Sequence[str], warnings: list[str]
+) -> NodeTable:
+    table = read_table(path, options, _is_header, ("nodes", "assets", "vertices"), "network.nodes")
+    warnings.extend(table.warnings)
+    header = next((row for row in table.opening(HEADER_SEARCH) if _is_header(row.cells)), None)
+    if header is None:
+        raise InputError(
+            f"network.nodes: {table.origin} has no header with a name column. Start it with a "
+            "line such as name,loss."
+        )
+    known = set(network_names)
+    rows = table.below(header, warnings)
+    candidates = [at for at, text in enumerate(header.cells) if folded(text) in _NAME_HEADINGS]
+    candidates.sort(key=lambda at: _NAME_HEADINGS.index(folded(header.cells[at])))
+    name_at = max(candidates, key=lambda at: sum(cell(row, at) in known for row in rows))
+    rows = table.with_marked(rows, header.line, lambda row: cell(row, name_at) in known)
+    table.check_width(rows, header)
+    names = _names(table, rows, name_at)
+
+    isolated = tuple(name for name in names if name not in known)
+    check_network_size(table.origin, nodes=len(known) + len(isolated))
+    if len(isolated) == len(names):
+        raise InputError(
+            f"network.nodes: {table.origin} lists {some(names) or 'nothing'}, and none is a node "
+            f"of the network ({some(network_names)}). Use the same names, or remove network.nodes."
+        )
+    if isolated:
+        match = nearest(isolated[0], network_names, cutoff=0.8)
+        hint = f" Is {shown(isolated[0])} meant to be {shown(match)}?" if match else ""
+        warnings.append(
+            f"{table.origin}: added {some(isolated)} as isolated, since no link names them.{hint}"
+        )
+    columns = {
+        key: _column(table, rows, names, at, key, options)
+        for key, at in _key_columns(table, header, name_at, warnings).items()
+    }
+    return NodeTable(table.origin, isolated, columns)
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    headings = [folded(text) for text in cells]
+    has_name = any(heading in _NAME_HEADINGS for heading in headings)
+    return has_name and (len(cells) == 1 or any(h in _KEY_BY_HEADING for h in headings))
+
+
+def _names(table: Table, rows: list[Row], at: int) -> list[str]:
+    line_of: dict[str, int] = {}
+    for row in rows:
+        name = table.name(row, at, "name")
+        if line_of.setdefault(name, row.line) != row.line:
+            raise InputError(
+                f"{table.place(row.line)}: {shown(name)} is already listed at "
+                f"{table.unit} {line_of[name]}. Keep one row for each node."
+            )
+    return list(line_of)
+
+
+def _key_columns(table: Table, header: Row, name_at: int, warnings: list[str]) -> dict[str, int]:
+    found: dict[str, int] = {}
+    for at, heading in enumerate(header.cells):
+        if key := _KEY_BY_HEADING.get(folded(heading)):
+            if found.setdefault(key, at) != at:
+                raise InputError(f"{table.place(header.line)}: two columns give {key}. Keep one.")
+        elif at != name_at and heading:
+            match = nearest(folded(heading), _KEY_BY_HEADING, cutoff=0.75)
+            hint = f" Did you mean {_KEY_BY_HEADING[match].partition('.')[2]}?" if match else ""
+            warnings.append(
+                f"{table.origin}: left out the column {shown(heading)}, which is not a per-node "
+                f"key.{hint}"
+            )
+    return found
+
+
+def _column(
+    table: Table, rows: list[Row], names: list[str], at: int, key: str, options: ReadOptions
+) -> dict[str, float]:
+    filled = [(name, row) for name, row in zip(names, rows, strict=True) if cell(row, at)]
+    numbers = parse_numbers(
+        [row.cells[at] for _, row in filled],
+        lambda index: f"{table.place(filled[index][1].line)}: {key}",
+        PER_NODE_KEYS[key],
+        options.decimal,
+        table.delimiter,
+    )
+    return dict(zip((name for name, _ in filled), numbers.tolist(), strict=True))

@@ -1,0 +1,150 @@
+"""Changes to a scenario's tables, by dotted key."""
+
+import os
+import tomllib
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from abm.errors import InputError
+from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS
+from abm.inputs.values import OTHER_NODES, is_matrix
+from abm.inputs.wording import shown
+
+Tables = dict[str, Any]
+
+_WORLD_TABLES = ("network", "noise", "owner", "manager")
+_TABLES = {*_WORLD_TABLES, "contract", "audit", "reality", *(f"reality.{t}" for t in _WORLD_TABLES)}
+_TEXT_KEYS = {"title", "network.file", "network.nodes", "network.sheet", "network.encoding"}
+_SOURCE_KEYS = set().union(*KEYS_BY_SOURCE.values())
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read `key=value` strings. A value is TOML or else bare text; none at all removes the key."""
+    overrides: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals):
+            raise InputError(f"--set {shown(assignment)}: write key=value, such as steps=200.")
+        value = _typed(text)
+        is_text = key.removeprefix("reality.") in _TEXT_KEYS
+        overrides[key] = text if is_text and text and not isinstance(value, str) else value
+    return overrides
+
+
+def _typed(text: str) -> Any:
+    if not text:
+        return None
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    try:
+        (value,) = tomllib.loads(f"value = {text}").values()
+    except (ValueError, RecursionError):
+        try:
+            return float(text)
+        except ValueError:
+            return text
+    return value
+
+
+def plain(value: Any) -> Any:
+    """A copy in the types that TOML has, from arrays, Series, paths and the like."""
+    if value is None or type(value) in (str, int, float, bool):
+        return value
+    if isinstance(value, list | tuple | range):
+        return [plain(entry) for entry in value]
+    if sparse.issparse(value):
+        return _sparse_table(value)
+    if hasattr(value, "columns"):
+        return value  # A DataFrame's labels would be lost; validation refuses it.
+    if hasattr(value, "items"):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if hasattr(value, "__array__"):
+        return np.asarray(value).tolist()
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
+
+
+def _sparse_table(matrix: Any) -> Tables:
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise InputError(f"The matrix has shape {matrix.shape}; it must be square.")
+    cells = sparse.coo_array(matrix)
+    entries = zip(
+        (cells.row + 1).tolist(), (cells.col + 1).tolist(), cells.data.tolist(), strict=True
+    )
+    return {"size": matrix.shape[0], "entries": list(entries)}
+
+
+def dotted(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
+    """Spell whole tables out as dotted keys. A key given by itself wins over its table."""
+    if overrides is not None and not isinstance(overrides, Mapping):
+        raise InputError(
+            f'overrides = {shown(overrides)}: give a mapping, such as {{"steps": 50}}.'
+        )
+    given = sorted(plain(overrides or {}).items(), key=lambda item: len(_path(item[0])))
+    return {key: value for item in given for key, value in _spelled_out(*item)}
+
+
+def _spelled_out(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if key not in _TABLES or not isinstance(value, dict):
+        yield key, value
+        return
+    if key.endswith("network") and "generator" in value and "args" not in value:
+        yield f"{key}.args", None
+    for name, entry in value.items():
+        yield from _spelled_out(f"{key}.{name}", entry)
+
+
+def combined(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted overrides that do in one go what `earlier` and then `later` did."""
+    replaced = {*later, *_displaced(later)}
+    beneath = tuple(f"{key}." for key in replaced)
+    kept = {k: v for k, v in earlier.items() if k not in replaced and not k.startswith(beneath)}
+    return {**kept, **later}
+
+
+def applied(tables: Tables, overrides: Mapping[str, Any]) -> Tables:
+    """New tables with dotted overrides made, from the outermost key inwards."""
+    changes = {**dict.fromkeys(_displaced(overrides)), **overrides}
+    for key in sorted(changes, key=lambda key: len(_path(key))):
+        tables = _with_value(tables, _path(key), changes[key], "")
+    return tables
+
+
+def _displaced(overrides: Mapping[str, Any]) -> Iterator[str]:
+    """The keys that lose their meaning because the network gets another source."""
+    for table in ("network", "reality.network"):
+        for source, keys in KEYS_BY_SOURCE.items():
+            if overrides.get(f"{table}.{source}") is not None:
+                yield from (f"{table}.{key}" for key in sorted(_SOURCE_KEYS - keys))
+                if source == "links":
+                    yield f"{table}.names"
+
+
+def _path(key: str) -> list[str]:
+    """Split at dots, except within the last part, which may be a node such as `db.example`."""
+    path = key.split(".", 3 if key.startswith("reality.") else 2)
+    last = path[-1]
+    if len(last) > 1 and last[0] == last[-1] and last[0] in "\"'":
+        path[-1] = last[1:-1]
+    return path
+
+
+def _with_value(table: Tables, path: list[str], value: Any, prefix: str) -> Tables:
+    name, key = path[0], prefix + path[0]
+    if len(path) > 1:
+        inner = table.get(name, {})
+        if not isinstance(inner, dict):
+            if key.removeprefix("reality.") not in PER_NODE_KEYS or is_matrix(inner):
+                if value is None:
+                    return table
+                raise InputError(
+                    f"{prefix}{'.'.join(path)} = {shown(value)}: {key} is {shown(inner)}, not a "
+                    f"table. Set {key} as a whole."
+                )
+            inner = {OTHER_NODES: inner}
+        value = _with_value(inner, path[1:], value, f"{key}.") or None
+    if value is None:
+        return {other: entry for other, entry in table.items() if other != name}
+    return {**table, name: value}

@@ -1,0 +1,100 @@
+"""Per-node values, from numbers, lists, tables by name and columns of the node table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.errors import InputError
+from abm.inputs.node_table import NodeTable
+from abm.inputs.values import OTHER_NODES, is_matrix
+from abm.inputs.wording import counted, shown, some, suggestion
+
+Values = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Layer:
+    """The dotted keys that one part of a scenario gives, over the columns of its node table."""
+
+    prefix: str
+    given: Mapping[str, Any]
+    table: NodeTable | None
+
+
+@dataclass(frozen=True)
+class PerNode:
+    """Resolves a key layer by layer: a number or a list replaces, a table by name amends."""
+
+    names: tuple[str, ...]
+    layers: tuple[Layer, ...]
+    order_is_implied: bool
+    warnings: list[str]
+
+    def resolve(self, key: str, default: Any) -> Values:
+        values = np.broadcast_to(np.asarray(default, dtype=float), len(self.names)).copy()
+        # NaN marks the nodes that nothing has set; no given value can be NaN.
+        found: Values = np.full(len(self.names), np.nan)
+        for layer in self.layers:
+            column = layer.table.columns.get(key) if layer.table else None
+            if column is not None:
+                found = self._amended(found, column, key)
+            if key in layer.given:
+                value = layer.given[key]
+                if column and (not isinstance(value, dict) or OTHER_NODES in value):
+                    self.warnings.append(
+                        f"{layer.prefix}{key} replaces that column of the node table."
+                    )
+                found = self._amended(found, value, layer.prefix + key)
+            if not layer.prefix and (column is not None or key in layer.given):
+                self._warn_of_gaps(key, found, default)
+        return found if found.ndim == 2 else np.where(np.isnan(found), values, found)
+
+    @cached_property
+    def _position(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.names)}
+
+    def _amended(self, values: Values, value: Any, key: str) -> Values:
+        if not isinstance(value, dict):
+            return self._whole(value, key)
+        by_name = dict(value)
+        if OTHER_NODES in by_name and isinstance(by_name[OTHER_NODES], tuple | float):
+            values = self._whole(by_name.pop(OTHER_NODES), key)
+        if values.ndim == 2:
+            raise InputError(f"{key} = {shown(value)}: a matrix can only be replaced as a whole.")
+        values = values.copy()
+        for name, entry in by_name.items():
+            if name not in self._position:
+                raise InputError(
+                    f"{key} names {shown(name)}, which is not a node. "
+                    f"{suggestion(name, self.names)}"
+                )
+            values[self._position[name]] = entry
+        return values
+
+    def _whole(self, value: Any, key: str) -> Values:
+        if not isinstance(value, tuple):
+            return np.full(len(self.names), value)
+        if len(value) != len(self.names):
+            unit = "row" if is_matrix(value) else "value"
+            raise InputError(
+                f"{key} = {shown(list(value))}: has {counted(len(value), unit)} for "
+                f"{counted(len(self.names), 'node')}. Give one number, one for each node, or a "
+                "table by node name."
+            )
+        if self.order_is_implied and len(value) > 1:
+            self.warnings.append(
+                f"{key} is taken in the order of the nodes in the file: {some(self.names)}."
+            )
+        return np.array(value, dtype=float)
+
+    def _warn_of_gaps(self, key: str, found: Values, default: Any) -> None:
+        if found.ndim == 1 and (gaps := np.flatnonzero(np.isnan(found))).size:
+            fallback = f"the default, {default:g}" if np.ndim(default) == 0 else "owner.loss"
+            self.warnings.append(
+                f"{key} is not given for {some([self.names[gap] for gap in gaps])}; "
+                f"using {fallback}."
+            )

@@ -1,0 +1,265 @@
+"""A scenario: the settings, and the believed and true worlds that they describe."""
+
+import copy
+import html
+import os
+from collections.abc import Mapping
+from dataclasses import FrozenInstanceError, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from abm.economy.custom import CostFunctions
+from abm.economy.world import World
+from abm.errors import InputError
+from abm.inputs.faults import validated
+from abm.inputs.in_memory import FRAME_KEYS, frame_keys, graph_keys, kind_of, matrix_keys
+from abm.inputs.overrides import Tables, applied, combined, dotted, parse_assignments
+from abm.inputs.per_node import Values
+from abm.inputs.scenario_file import bundled, bundled_files, read_toml, with_full_paths, write_toml
+from abm.inputs.settings import Settings
+from abm.inputs.starter import starter_scenario, suited_keys
+from abm.inputs.summary import NetworkSummary, describe_network
+from abm.inputs.wording import counted, nearest, shown
+from abm.inputs.worlds import Worlds, build_worlds, reality_keys
+
+__all__ = [
+    "NetworkSummary",
+    "Scenario",
+    "bundled",
+    "describe_network",
+    "load",
+    "parse_assignments",
+    "starter_scenario",
+]
+
+Overrides = Mapping[str, Any] | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Recipe:
+    """All that a scenario is made from. `tables` already has `overrides` made."""
+
+    tables: Tables
+    folder: Path
+    source: str | None = None
+    overrides: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    costs: tuple[CostFunctions, ...] = ()
+
+    @classmethod
+    def of(cls, tables: Mapping[str, Any], folder: Path) -> "_Recipe":
+        folder = folder.absolute()
+        keys = {key: value for key, value in dotted(tables).items() if value is not None}
+        # Two sources of a network, given together, both survive `applied` and are then refused.
+        return cls(applied({}, with_full_paths(keys, folder)), folder)
+
+    def changed(self, overrides: Overrides) -> "_Recipe":
+        changes = dotted(overrides)
+        tables = applied(self.tables, with_full_paths(changes, self.folder, Path.cwd()))
+        return replace(self, tables=tables, overrides=combined(self.overrides, changes))
+
+
+class Scenario:
+    """A checked scenario. It never changes: `set` and `with_costs` return a new one.
+
+    `network` is a networkx graph, the matrix A (dense or sparse), a DataFrame, or a mapping
+    with the tables of a scenario file. `overrides` maps dotted keys to values.
+    """
+
+    _recipe: _Recipe
+    _worlds: Worlds
+    settings: Settings
+
+    def __init__(self, network: Any, overrides: Overrides = None) -> None:
+        if isinstance(network, _Recipe):
+            recipe = network.changed(overrides)
+        elif isinstance(network, str | os.PathLike):
+            recipe = _found(network, overrides).changed(overrides)
+        # Some sparse formats are mappings too.
+        elif isinstance(network, Mapping) and not hasattr(network, "shape"):
+            recipe = _Recipe.of(network, Path.cwd()).changed(overrides)
+        else:
+            recipe = _in_memory(kind_of(network), network, overrides)
+        settings = validated(Settings, recipe.tables)
+        worlds = build_worlds(settings, recipe.tables)
+        for costs in recipe.costs:
+            worlds = _with_costs(worlds, costs)
+        vars(self).update(_recipe=recipe, settings=settings, _worlds=worlds)
+
+    @classmethod
+    def from_dict(
+        cls, tables: Mapping[str, Any], base_dir: str | os.PathLike[str] | None = None
+    ) -> "Scenario":
+        """From the tables of a scenario file, whose paths are relative to `base_dir`."""
+        return cls(_Recipe.of(tables, Path(base_dir or ".")))
+
+    @classmethod
+    def from_graph(cls, graph: Any, overrides: Overrides = None) -> "Scenario":
+        """From a networkx graph, in which an edge u → v carries risk from u to v."""
+        return cls(_in_memory("graph", graph, overrides))
+
+    @classmethod
+    def from_matrix(cls, matrix: Any, overrides: Overrides = None) -> "Scenario":
+        """From A itself, in which A[i, j] is the influence of node j on node i."""
+        return cls(_in_memory("matrix", matrix, overrides))
+
+    @classmethod
+    def from_frame(cls, frame: Any, overrides: Overrides = None) -> "Scenario":
+        """From a list of links, or a labelled matrix with a row for each source."""
+        return cls(_in_memory("frame", frame, overrides))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self._worlds.names
+
+    @property
+    def believed(self) -> World:
+        """The world that the contract is designed for."""
+        return self._worlds.believed
+
+    @property
+    def actual(self) -> World:
+        """The world in which it is played; the same object unless [reality] says otherwise."""
+        return self._worlds.actual
+
+    @property
+    def target_effort(self) -> Values | None:
+        return self._worlds.target_effort
+
+    @property
+    def direction(self) -> str:
+        """Which way links were taken: "forward", "reverse", "both" or "undirected"."""
+        return self._worlds.direction
+
+    @property
+    def reality(self) -> dict[str, Any]:
+        return copy.deepcopy(reality_keys(self.settings))
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(self._recipe.warnings + self._worlds.warnings))
+
+    @property
+    def source(self) -> str | None:
+        """What was passed to `load`."""
+        return self._recipe.source
+
+    @property
+    def overrides(self) -> dict[str, Any]:
+        """The dotted keys that turn `source` into this scenario. None marks a removed key."""
+        return copy.deepcopy(self._recipe.overrides)
+
+    def set(self, overrides: Overrides) -> "Scenario":
+        """A copy with keys changed. A whole table is merged key by key; None removes a key."""
+        return Scenario(self._recipe, overrides)
+
+    def with_graph(self, graph: Any) -> "Scenario":
+        """A copy whose nodes and links are those of a networkx graph."""
+        warnings: list[str] = []
+        keys = graph_keys(graph, self.settings.network.weight, warnings)
+        tables = applied(self._recipe.tables, {**keys, "network.weight": None})
+        return Scenario(replace(self._recipe, tables=tables, source=None, warnings=(*warnings,)))
+
+    def with_costs(self, costs: CostFunctions) -> "Scenario":
+        """A copy with the user's own cost functions, in both worlds."""
+        changed = copy.copy(self)
+        vars(changed).update(
+            _recipe=replace(self._recipe, costs=(*self._recipe.costs, costs)),
+            _worlds=_with_costs(self._worlds, costs),
+        )
+        return changed
+
+    def to_toml(self) -> str:
+        """A file that loads to the same worlds, apart from any cost functions written in Python."""
+        return write_toml(self.settings)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise FrozenInstanceError(f"A scenario never changes. Use .set({{{name!r}: ...}}).")
+
+    def __delattr__(self, name: str) -> None:
+        raise FrozenInstanceError("A scenario never changes.")
+
+    def __repr__(self) -> str:
+        return f"<Scenario {shown(self._title)}: {self._outline}>"
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<li>{html.escape(warning)}</li>" for warning in self.warnings)
+        heading = f"<strong>{html.escape(self._title)}</strong>: {html.escape(self._outline)}"
+        return f"<div><p>{heading}</p>{notes and f'<ul>{notes}</ul>'}</div>"
+
+    @property
+    def _title(self) -> str:
+        return self.settings.title or self.source or "untitled"
+
+    @property
+    def _outline(self) -> str:
+        settings = self.settings
+        outline = (
+            f"{counted(len(self.names), 'node')}, horizon {settings.horizon:g} in "
+            f"{counted(settings.steps, 'step')}, {settings.contract.kind} contract"
+        )
+        differences = ", ".join(reality_keys(settings))
+        return f"{outline}; reality differs in {differences}" if differences else outline
+
+
+def load(source: str | os.PathLike[str], overrides: Overrides = None) -> Scenario:
+    """Load a scenario file, a bundled scenario by name, or a bare network file."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(
+            f"load takes a path or a bundled name, not {shown(source)}. For a graph, an array or a "
+            "DataFrame, use Scenario(...)."
+        )
+    return Scenario(source, overrides)
+
+
+def _found(source: str | os.PathLike[str], overrides: Overrides) -> _Recipe:
+    name = os.fspath(source)
+    path = _file_of(name)
+    warnings: list[str] = []
+    if path.name.lower().endswith((".toml", ".toml.txt", ".toml.gz")):
+        tables = read_toml(path, warnings)
+    else:
+        tables = suited_keys(path, dotted(overrides), warnings)
+    return replace(_Recipe.of(tables, path.parent), source=name, warnings=(*warnings,))
+
+
+def _file_of(name: str) -> Path:
+    # Unlike Path.is_file, this never raises on a name that the system cannot use.
+    if os.path.isfile(expanded := os.path.expanduser(name)):  # noqa: PTH111, PTH113
+        return Path(expanded)
+    files = bundled_files()
+    if name in files:
+        return files[name]
+    match = nearest(name, files)
+    hint = f"Did you mean {match}?" if match else f"Those are {', '.join(files)}."
+    raise InputError(f"{name!r} is neither a file nor a bundled scenario. {hint}")
+
+
+def _in_memory(kind: str, network: Any, overrides: Overrides) -> _Recipe:
+    changes = dotted(overrides)
+    warnings: list[str] = []
+    if kind == "matrix":
+        keys = matrix_keys(network)
+    elif kind == "graph":
+        keys = graph_keys(network, changes.pop("network.weight", "weight"), warnings)
+    else:
+        reading = {key: changes.pop(key) for key in FRAME_KEYS if key in changes}
+        keys = frame_keys(network, reading, warnings)
+    return _Recipe(applied({}, keys), Path.cwd(), warnings=(*warnings,)).changed(changes)
+
+
+def _with_costs(worlds: Worlds, costs: CostFunctions) -> Worlds:
+    believed = worlds.believed.with_costs(costs)
+    if worlds.actual is worlds.believed:
+        return replace(worlds, believed=believed, actual=believed)
+    # Compiled code is keyed by these objects, so both worlds must hold the very same ones.
+    owner = replace(
+        worlds.actual.owner,
+        own_running=believed.owner.own_running,
+        own_final=believed.owner.own_final,
+    )
+    manager = replace(worlds.actual.manager, own_running=believed.manager.own_running)
+    if costs.manager_final:
+        manager = replace(manager, utility=believed.manager.utility)
+    actual = replace(worlds.actual, owner=owner, manager=manager)
+    return replace(worlds, believed=believed, actual=actual)

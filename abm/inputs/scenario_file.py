@@ -1,0 +1,98 @@
+"""Scenario files: finding, reading and writing them, and the paths they hold."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from abm.errors import InputError
+from abm.inputs.overrides import Tables
+from abm.inputs.readers.text import decode, read_bytes
+from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS, Settings
+from abm.inputs.wording import shown
+
+_PATH_KEYS = ("network.file", "network.nodes")
+
+
+def bundled_files() -> dict[str, Path]:
+    """The bundled scenarios by name. Study files share their folder and are left out."""
+    folder = Path(str(resources.files("abm.scenarios")))
+    files = sorted(folder.glob("*.toml"), key=lambda path: path.stem)
+    return {path.stem: path for path in files if "network" in read_toml(path, [])}
+
+
+def bundled() -> dict[str, str]:
+    """The title of each bundled scenario, by name."""
+    return {name: read_toml(path, []).get("title", "") for name, path in bundled_files().items()}
+
+
+def read_toml(path: Path, warnings: list[str]) -> Tables:
+    text = decode(read_bytes(path), path.name, None, warnings, "Save it as UTF-8")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        found = re.search(r"at line (\d+)", str(error))
+        line = (
+            text.split("\n")[int(found[1]) - 1].strip() if found else text.strip().split("\n")[-1]
+        )
+        raise InputError(
+            f"{path.name} is not valid TOML: {error}, in {shown(line)}. {_toml_remedy(line)}"
+        ) from None
+
+
+def _toml_remedy(line: str) -> str:
+    if re.search("[“”‘’„]", line):
+        return 'Use straight quotes (").'
+    if re.search("[\xa0\u200b\u3000]", line):
+        return "Retype the spaces on that line; one is not a plain space."
+    if "\\" in line:
+        return "Write a path with / or in single quotes."
+    if re.search(r"=\s*-?\d+,\d", line):
+        return "Write numbers with a decimal point and no separators."
+    return 'Write each key once, as key = 0.5, key = "text" or key = true.'
+
+
+def with_full_paths(keys: Mapping[str, Any], *folders: Path) -> dict[str, Any]:
+    """Dotted keys with their files made absolute, each from the folder that holds it."""
+    return {
+        key: _located(key, value, folders)
+        if key.removeprefix("reality.") in _PATH_KEYS and isinstance(value, str)
+        else value
+        for key, value in keys.items()
+    }
+
+
+def _located(key: str, given: str, folders: tuple[Path, ...]) -> str:
+    try:
+        spellings = [Path(text).expanduser() for text in (given, given.replace("\\", "/"))]
+        places = [folder / path for folder in folders for path in spellings]
+        found = {place.resolve(): place for place in places if place.exists()}
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"{key} = {shown(given)}: not a usable path ({error}).") from None
+    if len(found) > 1:
+        raise InputError(
+            f"{key} = {shown(given)} could be {' or '.join(map(str, found))}. Give the full path."
+        )
+    return str(next(iter(found.values()), places[0]))
+
+
+def write_toml(settings: Settings) -> str:
+    """Every key that has a value, defaults included."""
+    import tomli_w
+
+    tables: Tables = {}
+    for section, part in settings:
+        if isinstance(part, str | int | float | dict):
+            tables[section] = part
+            continue
+        unset = type(part).model_fields.keys() - part.model_fields_set
+        left_out = set()
+        if settings.network.nodes:
+            # Written out, a default would replace the node table's column.
+            left_out |= {key for key in unset if f"{section}.{key}" in PER_NODE_KEYS}
+        if section == "network":
+            left_out |= unset - KEYS_BY_SOURCE[settings.network.source]
+        tables[section] = {k: v for k, v in part if v is not None and k not in left_out}
+    return tomli_w.dumps({key: value for key, value in tables.items() if value != {}})

@@ -1,0 +1,183 @@
+"""The scenario file's keys, with their defaults and the checks that need no network."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
+
+from abm.errors import InputError
+from abm.inputs import values
+from abm.inputs.limits import MAX_PATHS, MAX_STEPS
+from abm.inputs.values import FINITE, NON_NEGATIVE, POSITIVE, Count, PerNodeValue, Rows
+
+Finite = Annotated[float, PlainValidator(FINITE.number)]
+NonNegative = Annotated[float, PlainValidator(NON_NEGATIVE.number)]
+Positive = Annotated[float, PlainValidator(POSITIVE.number)]
+FinitePerNode = Annotated[PerNodeValue, PlainValidator(FINITE.per_node)]
+NonNegativePerNode = Annotated[PerNodeValue, PlainValidator(NON_NEGATIVE.per_node)]
+
+PER_NODE_KEYS = {
+    "network.initial_risk": FINITE,
+    "network.growth": FINITE,
+    "noise.volatility": NON_NEGATIVE,
+    "noise.incident_rate": NON_NEGATIVE,
+    "noise.incident_size": NON_NEGATIVE,
+    "owner.loss": NON_NEGATIVE,
+    "owner.terminal_loss": NON_NEGATIVE,
+    "owner.quadratic_loss": NON_NEGATIVE,
+    "manager.effort_cost": POSITIVE,
+    "manager.linear_effort_cost": NON_NEGATIVE,
+    "manager.max_effort": values.EFFORT_LIMIT,
+    "contract.target_effort": NON_NEGATIVE,
+}
+
+_LINK_KEYS = {"growth", "coupling", "normalize", "direction", "weight"}
+_COMMON_KEYS = {"nodes", "initial_risk", "encoding", "decimal"}
+KEYS_BY_SOURCE = {
+    "matrix": _COMMON_KEYS | {"matrix", "names"},
+    "file": _COMMON_KEYS | _LINK_KEYS | {"file", "delimiter", "header", "columns", "sheet"},
+    "generator": _COMMON_KEYS | _LINK_KEYS | {"generator", "args"},
+    "links": _COMMON_KEYS | _LINK_KEYS | {"links", "names"},
+}
+"""The keys of [network] that have a meaning beside each source of a network."""
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, defer_build=True)
+
+
+class NetworkSettings(Section):
+    matrix: Annotated[Rows | dict[str, Any], PlainValidator(values.spread_matrix)] | None = None
+    file: str | None = None
+    generator: str | None = None
+    args: dict[str, Any] = Field(default_factory=dict)
+    links: Annotated[values.InlineLinks, PlainValidator(values.inline_links)] | None = None
+    names: Annotated[tuple[str, ...], PlainValidator(values.node_names)] | None = None
+    nodes: str | None = None
+    initial_risk: FinitePerNode = 5.0
+    growth: FinitePerNode = 0.3
+    coupling: NonNegative = 0.2
+    normalize: Literal["none", "max", "incoming", "spectral"] = "none"
+    direction: Literal["forward", "reverse", "both"] = "forward"
+    weight: Annotated[str | bool, PlainValidator(values.weight_name)] = "weight"
+    encoding: Annotated[str, PlainValidator(values.text_encoding)] | None = None
+    delimiter: Annotated[str, PlainValidator(values.one_character)] | None = None
+    decimal: Literal[".", ","] | None = None
+    header: bool | None = None
+    columns: Annotated[tuple[str, ...], PlainValidator(values.column_pair)] | None = None
+    sheet: str | None = None
+
+    @property
+    def source(self) -> str:
+        """Which of matrix, file, generator and links gives the network."""
+        return next(key for key in KEYS_BY_SOURCE if getattr(self, key) is not None)
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        given = [key for key in KEYS_BY_SOURCE if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise InputError(
+                "needs exactly one of matrix, file, generator and links, and has "
+                f'{" and ".join(given) or "none"}. For example: file = "links.csv"'
+            )
+        if idle := sorted(self.model_fields_set - KEYS_BY_SOURCE[self.source]):
+            users = " or ".join(name for name, keys in KEYS_BY_SOURCE.items() if idle[0] in keys)
+            raise InputError(
+                f"has {idle[0]}, which has no effect beside {self.source}. "
+                f"Remove it, or give the network as {users}"
+            )
+        if self.columns and self.header is False:
+            raise InputError("has columns, which names headings, and header = false. Remove one")
+        return self
+
+
+class NoiseSettings(Section):
+    kind: Literal["additive", "proportional"] = "additive"
+    volatility: Annotated[PerNodeValue | Rows, PlainValidator(NON_NEGATIVE.per_node_or_matrix)] = (
+        1.0
+    )
+    incident_rate: NonNegativePerNode = 0.0
+    incident_size: NonNegativePerNode = 0.0
+
+
+class OwnerSettings(Section):
+    loss: NonNegativePerNode = 5.0
+    terminal_loss: NonNegativePerNode | None = None
+    quadratic_loss: NonNegativePerNode = 0.0
+    negative_risk: Literal["credit", "ignore"] = "credit"
+    flow_cost: NonNegative = 1.0
+    pay_cap: Annotated[float, PlainValidator(values.UPPER_LIMIT.number)] = math.inf
+
+
+class ManagerSettings(Section):
+    effort_cost: Annotated[PerNodeValue | Rows, PlainValidator(POSITIVE.per_node_or_matrix)] = 1.5
+    linear_effort_cost: NonNegativePerNode = 0.0
+    max_effort: Annotated[PerNodeValue, PlainValidator(values.EFFORT_LIMIT.per_node)] = math.inf
+    reservation: Finite = 10.0
+    utility: Literal["linear", "cara", "crra", "holmstrom-milgrom"] = "linear"
+    risk_aversion: NonNegative = 0.0
+    flow_value: NonNegative = 0.0
+    flow_exponent: Annotated[float, PlainValidator(values.EXPONENT.number)] = 1.0
+    pay_floor: Annotated[float, PlainValidator(values.LOWER_LIMIT.number)] = -math.inf
+
+    @model_validator(mode="after")
+    def _suits_utility(self) -> Self:
+        aversion = f"risk_aversion = {self.risk_aversion:g}"
+        if self.utility == "linear" and self.risk_aversion > 0:
+            raise InputError(
+                f'has {aversion}, which has no effect with utility = "linear". Set utility to '
+                '"cara", "crra" or "holmstrom-milgrom", or risk_aversion to 0'
+            )
+        if self.utility == "crra" and self.risk_aversion >= 1:
+            raise InputError(f'has {aversion}, which must be below 1 with utility = "crra"')
+        if self.utility == "crra" and self.reservation < 0:
+            raise InputError(
+                f"has reservation = {self.reservation:g}, which must be 0 or more with "
+                'utility = "crra"'
+            )
+        return self
+
+
+class TrueManagerSettings(ManagerSettings):
+    discount: NonNegative | None = None
+
+
+class ContractSettings(Section):
+    kind: Literal["optimal", "full-information", "fixed-fee", "loss-share", "bonus"] = "optimal"
+    incentive_scale: NonNegative = 1.0
+    target_effort: NonNegativePerNode | None = None
+    max_flow: NonNegative = 0.0
+    share: NonNegative | None = None
+    bonus: NonNegative | None = None
+    threshold: Finite | None = None
+    fee: Finite | None = None
+
+
+class AuditSettings(Section):
+    confidence: Annotated[float, PlainValidator(values.CONFIDENCE.number)] = 0.95
+    tolerance: Positive | None = None
+    paths: Annotated[int, PlainValidator(Count(2, MAX_PATHS).number)] | None = None
+
+
+class TrueSettings(Section):
+    """The four tables that [reality] may change, with its changes made."""
+
+    network: NetworkSettings
+    noise: NoiseSettings = Field(default_factory=NoiseSettings)
+    owner: OwnerSettings = Field(default_factory=OwnerSettings)
+    manager: TrueManagerSettings = Field(default_factory=TrueManagerSettings)
+
+
+class Settings(Section):
+    title: str = ""
+    horizon: Positive = 1.0
+    discount: NonNegative = 0.3
+    steps: Annotated[int, PlainValidator(Count(1, MAX_STEPS).number)] = 100
+    seed: Annotated[int, PlainValidator(Count(0, 2**63 - 1).number)] = 0
+    network: NetworkSettings
+    noise: NoiseSettings = Field(default_factory=NoiseSettings)
+    owner: OwnerSettings = Field(default_factory=OwnerSettings)
+    manager: ManagerSettings = Field(default_factory=ManagerSettings)
+    contract: ContractSettings = Field(default_factory=ContractSettings)
+    reality: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    audit: AuditSettings = Field(default_factory=AuditSettings)

@@ -1,0 +1,127 @@
+"""How fast a sparse matrix makes risk grow, without ever making it dense."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+_DENSE_BLOCK = 100
+_DENSE_SIGNED_BLOCK = 2000
+_CHEAP_FACTORISATION = 3e7
+_TOLERANCE = 1e-10
+
+
+def off_diagonal(matrix: Any) -> Any:
+    rest = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
+    rest.eliminate_zeros()
+    return rest
+
+
+def spectral_radius(matrix: Any) -> float:
+    """The largest modulus of an eigenvalue.
+
+    Eigenvalues are those of the strongly connected blocks. Taking each apart makes the acyclic
+    parts exact, where an iteration on the whole matrix would return rounding noise.
+    """
+    from scipy.sparse.csgraph import connected_components
+
+    matrix = sparse.csr_array(matrix, dtype=float, copy=True)
+    matrix.eliminate_zeros()
+    _, block = connected_components(matrix, connection="strong")
+    size_at = np.bincount(block)[block]
+    radius = 0.0
+    for size in np.unique(size_at):
+        nodes = np.flatnonzero(size_at == size)
+        nodes = nodes[np.argsort(block[nodes], kind="stable")]
+        if size <= _DENSE_BLOCK:
+            radius = max(radius, _radius_of_small_blocks(matrix[nodes][:, nodes], int(size)))
+        else:
+            for members in nodes.reshape(-1, size):
+                radius = max(radius, _radius_of_large_block(matrix[members][:, members]))
+    return radius
+
+
+def _radius_of_small_blocks(matrix: Any, size: int) -> float:
+    cells = matrix.tocoo()
+    inside = cells.row // size == cells.col // size
+    rows, columns = cells.row[inside], cells.col[inside]
+    stack = np.zeros((matrix.shape[0] // size, size, size))
+    stack[rows // size, rows % size, columns % size] = cells.data[inside]
+    return float(np.abs(np.linalg.eigvals(stack)).max())
+
+
+def _radius_of_large_block(block: Any) -> float:
+    size = block.shape[0]
+    if block.data.min() < 0:
+        if size <= _DENSE_SIGNED_BLOCK:
+            return _radius_of_small_blocks(block, size)
+        # The radius of |A| is an upper bound, and the best there is if ARPACK gives up.
+        return _by_arpack(block, "LM") or _radius_of_large_block(abs(block))
+    sums = block.sum(axis=0), block.sum(axis=1)
+    low, high = max(float(s.min()) for s in sums), min(float(s.max()) for s in sums)
+    if high - low <= _TOLERANCE * high:
+        return high
+    # Rings and chains have no spectral gap for ARPACK to use, but are cheap to factorise.
+    if size * _bandwidth(block) ** 2 > _CHEAP_FACTORISATION and (found := _by_arpack(block, "LR")):
+        return found
+    while high - low > _TOLERANCE * high:
+        middle = math.sqrt(low) * math.sqrt(high)
+        low, high = (low, middle) if _exceeds_radius(middle, block) else (middle, high)
+    return high
+
+
+def _bandwidth(block: Any) -> int:
+    from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+    place = np.argsort(reverse_cuthill_mckee(block))
+    cells = block.tocoo()
+    return int(np.abs(place[cells.row] - place[cells.col]).max())
+
+
+def _by_arpack(block: Any, which: str) -> float | None:
+    from scipy.sparse.linalg import ArpackError, eigs
+
+    start = np.random.default_rng(0).uniform(1.0, 2.0, block.shape[0])
+    try:
+        found = eigs(
+            block, 1, which=which, v0=start, tol=_TOLERANCE, maxiter=300, return_eigenvectors=False
+        )
+    except ArpackError:
+        return None
+    return float(abs(found[0]))
+
+
+def _exceeds_radius(value: float, block: Any) -> bool:
+    """For B ≥ 0, λ > ρ(B) exactly when λI - B factorises with positive diagonal pivots."""
+    from scipy.sparse.linalg import splu
+
+    shifted = sparse.csc_array(sparse.eye_array(block.shape[0]) - block / value)
+    try:
+        factors = splu(
+            shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}
+        )
+    except RuntimeError:
+        return False
+    return bool((factors.U.diagonal() > 0).all())
+
+
+def growth_exponent(spread: Any, horizon: float, enough: float) -> float:
+    """log of the highest risk at the horizon, from risk 1 everywhere and with no effort.
+
+    Negative links count as positive. The sum stops early once the answer is above `enough`.
+    The spectral radius would not do: it is zero for a chain, however heavy the links.
+    """
+    diagonal = spread.diagonal()
+    shift = float(diagonal.min())
+    # Without negative entries, each term of the exponential series only adds to the total.
+    positive = horizon * (abs(off_diagonal(spread)) + sparse.diags_array(diagonal - shift))
+    term, total = np.ones(len(diagonal)), np.ones(len(diagonal))
+    exponent, order = shift * horizon, 0
+    while exponent <= enough and (term > 1e-6 * total + 1e-300).any():
+        order += 1
+        term = positive @ term / order
+        total = total + term
+        scale = float(total.max())
+        term, total, exponent = term / scale, total / scale, exponent + math.log(scale)
+    return exponent

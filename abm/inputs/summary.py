@@ -1,0 +1,61 @@
+"""What was understood of a scenario's network."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from abm.inputs.spectrum import off_diagonal, spectral_radius
+
+if TYPE_CHECKING:
+    from abm.inputs.scenario import Scenario
+
+_SPREADERS = 10
+_DIRECTIONS = {
+    "forward": "risk runs from each link's source to its target",
+    "reverse": "risk runs from each link's target to its source",
+    "both": "risk runs both ways along each link",
+    "undirected": "the links are undirected, so risk runs both ways",
+    "matrix": "risk runs from the node of a column to the node of a row",
+}
+
+
+@dataclass(frozen=True)
+class NetworkSummary:
+    nodes: int
+    links: int
+    """Nonzero entries of A off its diagonal, so an undirected link counts twice."""
+    spectral_radius: float
+    """Of A."""
+    direction: str
+    """In words."""
+    components: int
+    """Groups of nodes with no link between them either way."""
+    isolated: int
+    spreaders: tuple[tuple[str, float], ...]
+    """The nodes with most influence on others, each with its column sum of A off the diagonal."""
+    warnings: tuple[str, ...]
+
+
+def describe_network(scenario: "Scenario") -> NetworkSummary:
+    """Summarise the network that the contract is designed for."""
+    from scipy.sparse.csgraph import connected_components
+
+    spread = scenario.believed.network.spread.csr
+    links = off_diagonal(spread)
+    components, component = connected_components(links, connection="weak")
+    influence = links.sum(axis=0)
+    ranked = np.argsort(-influence, kind="stable")[:_SPREADERS]
+    is_matrix = scenario.settings.network.source == "matrix"
+    return NetworkSummary(
+        nodes=len(scenario.names),
+        links=int(links.nnz),
+        spectral_radius=spectral_radius(spread),
+        direction=_DIRECTIONS["matrix" if is_matrix else scenario.direction],
+        components=int(components),
+        isolated=int((np.bincount(component) == 1).sum()),
+        spreaders=tuple(
+            (scenario.names[node], float(influence[node])) for node in ranked if influence[node] > 0
+        ),
+        warnings=scenario.warnings,
+    )

@@ -1,0 +1,125 @@
+"""The nodes and links that a [network] table describes."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from abm.errors import InputError
+from abm.inputs.generators import generate
+from abm.inputs.links import Links, links_between, normalized, weight_matrix
+from abm.inputs.node_table import NodeTable, read_node_table
+from abm.inputs.readers import read_network
+from abm.inputs.readers.options import ReadOptions
+from abm.inputs.settings import NetworkSettings
+from abm.inputs.spectrum import off_diagonal
+from abm.inputs.wording import shown, some
+
+
+@dataclass(frozen=True, eq=False)
+class Topology:
+    names: tuple[str, ...]
+    matrix: Any
+    """A itself where the scenario gives a matrix; otherwise W, normalised."""
+    table: NodeTable | None
+    direction: str
+    """As understood: "forward", "reverse", "both" or "undirected"."""
+
+    def in_order(self, names: tuple[str, ...]) -> "Topology":
+        """The true network, with its nodes in the order of the believed one."""
+        if names == self.names:
+            return self
+        position = {name: index for index, name in enumerate(self.names)}
+        missing = [name for name in names if name not in position]
+        added = sorted(position.keys() - set(names))
+        if missing or added:
+            found = [
+                f"{verb} {some(odd)}" for verb, odd in (("lacks", missing), ("adds", added)) if odd
+            ]
+            raise InputError(
+                f"[reality.network] must have the same nodes as [network], but it "
+                f"{' and '.join(found)}. List nodes without links in the node table, network.nodes."
+            )
+        order = np.array([position[name] for name in names])
+        return replace(self, names=names, matrix=self.matrix[order][:, order])
+
+
+def read_topology(network: NetworkSettings, seed: int, warnings: list[str]) -> Topology:
+    if network.source == "matrix":
+        names, matrix = _given_matrix(network, warnings)
+        direction = "forward"
+    else:
+        links = read_links(network, seed)
+        warnings.extend(links.warnings)
+        if links.points_at_dependencies and "direction" not in network.model_fields_set:
+            warnings.append(
+                f"{links.origin} points from each caller to what it depends on, and risk usually "
+                'runs the other way. Set network.direction to "reverse", or "forward" to confirm.'
+            )
+        names = links.names
+        matrix = normalized(weight_matrix(links, network.direction, warnings), network.normalize)
+        direction = (
+            "undirected" if links.two_way.size and links.two_way.all() else network.direction
+        )
+        if not matrix.nnz and network.file:
+            warnings.append(f"{links.origin} has no links between different nodes.")
+    if network.nodes is None:
+        return Topology(names, matrix, None, direction)
+
+    options = ReadOptions(encoding=network.encoding, decimal=network.decimal)
+    table = read_node_table(Path(network.nodes), options, names, warnings)
+    if network.source == "matrix" and table.isolated:
+        raise InputError(
+            f"network.nodes lists {some(table.isolated)}, but the rows of network.matrix are "
+            f"{some(names)}. Name the rows with network.names."
+        )
+    if network.source == "matrix" and "network.growth" in table.columns:
+        warnings.append(f"{table.origin}: left out the growth column; network.matrix sets growth.")
+    names += table.isolated
+    matrix.resize((len(names), len(names)))
+    return Topology(names, matrix, table, direction)
+
+
+def read_links(network: NetworkSettings, seed: int) -> Links:
+    if network.file is not None:
+        return read_network(Path(network.file), ReadOptions.of(network))
+    if network.generator is not None:
+        return generate(network.generator, network.args, seed, network.weight)
+    if network.weight not in ("weight", False):
+        raise InputError(
+            f"network.weight = {shown(network.weight)}: network.links has no named attributes. "
+            "For a graph or a DataFrame, give network.weight when the scenario is made."
+        )
+    given = network.links or ()
+    return links_between(
+        "network.links",
+        [link[0] for link in given],
+        [link[1] for link in given],
+        [link[2] for link in given] if network.weight else 1.0,
+        names=network.names or (),
+    )
+
+
+def _given_matrix(network: NetworkSettings, warnings: list[str]) -> tuple[tuple[str, ...], Any]:
+    if isinstance(network.matrix, dict):
+        size = network.matrix["size"]
+        entries = np.array(network.matrix["entries"], dtype=float).reshape(-1, 3)
+        rows, columns = entries[:, :2].T.astype(int) - 1
+        matrix = sparse.csr_array((entries[:, 2], (rows, columns)), shape=(size, size))
+        matrix.eliminate_zeros()
+    else:
+        matrix = sparse.csr_array(np.array(network.matrix))
+        size = matrix.shape[0]
+    if network.names is not None and len(network.names) != size:
+        raise InputError(
+            f"network.names = {shown(list(network.names))}: must have one name for each of the "
+            f"{size} rows of network.matrix."
+        )
+    if (off_diagonal(matrix).data < 0).any():
+        warnings.append(
+            "network.matrix has a negative entry off its diagonal: risk at one node lowers risk "
+            "at another."
+        )
+    return network.names or tuple(str(row + 1) for row in range(size)), matrix

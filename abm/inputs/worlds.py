@@ -1,0 +1,194 @@
+"""From checked settings to the believed world and the true one."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from abm.economy.world import World, build_world
+from abm.errors import InputError
+from abm.inputs.faults import validated
+from abm.inputs.limits import MAX_MAGNITUDE, MAX_NODE_STEPS, check_limit
+from abm.inputs.overflow import check_growth
+from abm.inputs.overrides import Tables, applied
+from abm.inputs.per_node import Layer, PerNode, Values
+from abm.inputs.settings import PER_NODE_KEYS, Settings, TrueSettings
+from abm.inputs.topology import Topology, read_topology
+from abm.inputs.wording import shown
+
+_KEYS_THAT_KEEP_LINKS = {"network.initial_risk", "network.growth", "network.coupling"}
+
+
+@dataclass(frozen=True, eq=False)
+class Worlds:
+    names: tuple[str, ...]
+    believed: World
+    actual: World
+    target_effort: Values | None
+    direction: str
+    warnings: tuple[str, ...]
+
+
+def reality_keys(settings: Settings) -> dict[str, Any]:
+    return {
+        f"{section}.{key}": value
+        for section, table in settings.reality.items()
+        for key, value in table.items()
+    }
+
+
+def build_worlds(settings: Settings, tables: Tables) -> Worlds:
+    warnings: list[str] = []
+    truth = _true_settings(settings, tables) if settings.reality else None
+    topology = read_topology(settings.network, settings.seed, warnings)
+    check_limit(
+        f"steps = {settings.steps} times {len(topology.names):,} nodes",
+        settings.steps * len(topology.names),
+        MAX_NODE_STEPS,
+        "Use fewer steps.",
+    )
+    given = {key: _value(settings, key) for key in PER_NODE_KEYS if _is_set(settings, key)}
+    per_node = PerNode(
+        topology.names,
+        (Layer("", given, topology.table),),
+        order_is_implied=settings.network.source == "file",
+        warnings=warnings,
+    )
+    believed = _world(settings, settings, topology, per_node)
+    actual = _true_world(settings, truth, topology, per_node) if truth else believed
+    target = _target_effort(settings, topology, per_node, believed)
+    unique = tuple(dict.fromkeys(warnings))
+    return Worlds(topology.names, believed, actual, target, topology.direction, unique)
+
+
+def _value(settings: Settings | TrueSettings, key: str) -> Any:
+    section, name = key.split(".")
+    return getattr(getattr(settings, section), name)
+
+
+def _is_set(settings: Settings, key: str) -> bool:
+    section, name = key.split(".")
+    return name in getattr(settings, section).model_fields_set
+
+
+def _true_settings(settings: Settings, tables: Tables) -> TrueSettings:
+    changes = reality_keys(settings)
+    network = settings.network
+    if changes.get("network.generator", network.generator) != network.generator:
+        changes.setdefault("network.args", None)
+    elif isinstance(changes.get("network.args"), dict):
+        changes["network.args"] = {**network.args, **changes["network.args"]}
+    shared = {name: tables[name] for name in TrueSettings.model_fields if name in tables}
+    return validated(TrueSettings, applied(shared, changes), "reality.")
+
+
+def _true_world(
+    settings: Settings, truth: TrueSettings, believed: Topology, per_node: PerNode
+) -> World:
+    changed = reality_keys(settings).keys()
+    topology = believed
+    if any(key.startswith("network.") for key in changed - _KEYS_THAT_KEEP_LINKS):
+        network = truth.network
+        if "network.names" not in changed and network.matrix is not None:
+            rows = network.matrix
+            size = rows["size"] if isinstance(rows, dict) else len(rows)
+            names = believed.names if size == len(believed.names) else None
+            network = network.model_copy(update={"names": names})
+        elif "network.names" not in changed and network.links is not None:
+            network = network.model_copy(update={"names": believed.names})
+        try:
+            topology = read_topology(network, settings.seed, per_node.warnings)
+        except InputError as fault:
+            raise InputError(f"Under [reality]: {fault}") from None
+        topology = topology.in_order(believed.names)
+    given = {key: _value(truth, key) for key in PER_NODE_KEYS if key in changed}
+    layer = Layer("reality.", given, topology.table if "network.nodes" in changed else None)
+    return _world(settings, truth, topology, replace(per_node, layers=(*per_node.layers, layer)))
+
+
+def _world(
+    settings: Settings, parts: Settings | TrueSettings, topology: Topology, per_node: PerNode
+) -> World:
+    prefix = per_node.layers[-1].prefix
+    tables = {name: dict(getattr(parts, name)) for name in TrueSettings.model_fields}
+    for key in PER_NODE_KEYS:
+        section, name = key.split(".")
+        if section in tables:
+            default = type(getattr(parts, section)).model_fields[name].default
+            fallback = tables["owner"]["loss"] if name == "terminal_loss" else default
+            tables[section][name] = per_node.resolve(key, fallback)
+    network, manager = tables["network"], tables["manager"]
+    if manager.get("discount") is None:
+        manager["discount"] = settings.discount
+    manager["effort_cost"] = _positive_definite(manager["effort_cost"], prefix)
+    if parts.manager.pay_floor > parts.owner.pay_cap:
+        raise InputError(
+            f"{prefix}manager.pay_floor = {parts.manager.pay_floor:g} is above {prefix}"
+            f"owner.pay_cap = {parts.owner.pay_cap:g}. Lower the floor or raise the cap."
+        )
+    noise = tables["noise"]
+    rate, size = noise["incident_rate"], noise["incident_size"]
+    if (rate.any() or size.any()) and not (rate * size).any():
+        per_node.warnings.append(
+            f"[{prefix}noise] has no incidents: they need both incident_rate and incident_size."
+        )
+
+    from_matrix = parts.network.source == "matrix"
+    spread = topology.matrix
+    if not from_matrix:
+        spread = sparse.csr_array(
+            sparse.diags_array(network["growth"]) + network["coupling"] * spread
+        )
+        spread.eliminate_zeros()
+    spread.sort_indices()
+    world = build_world(
+        horizon=settings.horizon,
+        steps=settings.steps,
+        discount=settings.discount,
+        spread=spread,
+        initial_risk=network["initial_risk"],
+        noise=noise,
+        owner=tables["owner"],
+        manager=manager,
+    )
+    check_growth(world, from_matrix, prefix, per_node.warnings)
+    return world
+
+
+def _positive_definite(cost: Values, prefix: str) -> Values:
+    if cost.ndim == 1:
+        return cost
+    given = f"{prefix}manager.effort_cost = {shown(cost[:7, :7].tolist())}"
+    if np.abs(cost - cost.T).max() > 1e-12 * np.abs(cost).max():
+        raise InputError(f"{given}: must be symmetric. Average it with its transpose.")
+    symmetric: Values = (cost + cost.T) / 2
+    diagonal = symmetric.diagonal()
+    # Scaled to a unit diagonal, so that nodes in very different units do not look singular.
+    if (
+        diagonal.min() < 1 / MAX_MAGNITUDE
+        or np.linalg.eigvalsh(symmetric / np.sqrt(np.outer(diagonal, diagonal)))[0] < 1e-12
+    ):
+        raise InputError(
+            f"{given}: must be positive definite, so that all effort costs something. "
+            "Raise its diagonal."
+        )
+    return symmetric
+
+
+def _target_effort(
+    settings: Settings, topology: Topology, per_node: PerNode, believed: World
+) -> Values | None:
+    key = "contract.target_effort"
+    if settings.contract.target_effort is None and not (
+        topology.table and key in topology.table.columns
+    ):
+        return None
+    target = per_node.resolve(key, 0.0)
+    limit = believed.manager.max_effort[:, 0]
+    if (over := np.flatnonzero(target > limit)).size:
+        raise InputError(
+            f"{key} = {target[over[0]]:g} at node {shown(topology.names[over[0]])} is above "
+            f"manager.max_effort = {limit[over[0]]:g}. Lower the target or raise the limit."
+        )
+    return target
