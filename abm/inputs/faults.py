@@ -31,7 +31,10 @@ def validated(model: type[S], tables: Mapping[str, Any], prefix: str = "") -> S:
 def _message(fault: Mapping[str, Any], prefix: str) -> str:
     key = prefix + ".".join(map(str, fault["loc"]))
     value, context = fault["input"], fault.get("ctx", {})
-    if fault["type"] == "extra_forbidden":
+    is_loose = key.count(".") == 1 and key.startswith("reality.")
+    if fault["type"] == "extra_forbidden" or (
+        is_loose and key not in _keys(TrueSettings, "reality.")
+    ):
         return f"{key} = {shown(value)}: unknown key. {_other_key(key)}"
     if fault["type"] == "missing":
         return f'The scenario has no [{key}] table. Add one, for example with file = "links.csv".'

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from abm.errors import InputError
 from abm.inputs.faults import validated
-from abm.inputs.limits import check_network_size
+from abm.inputs.limits import MAX_CELLS, check_limit, check_network_size
 from abm.inputs.links import Links
 from abm.inputs.overrides import plain
 from abm.inputs.readers.attributed import AttributedGraph
@@ -55,6 +55,7 @@ def frame_keys(frame: Any, reading: Mapping[str, Any], warnings: list[str]) -> d
     if kind_of(frame) != "frame":
         raise InputError(f"Expected a pandas DataFrame, not {shown(frame)}.")
     check_network_size("the DataFrame", links=len(frame))
+    check_limit("Cells in the DataFrame", frame.size, MAX_CELLS, "Pass just a list of links.")
     options = _options(reading)
     cells = frame.astype(object).where(frame.notna(), None).itertuples(index=False, name=None)
     rows = [[typed_cell(value) for value in row] for row in cells]
@@ -66,9 +67,9 @@ def frame_keys(frame: Any, reading: Mapping[str, Any], warnings: list[str]) -> d
         options = options._replace(header=False)
     elif is_square:
         if numbered and len(headings) in (2, 3):
-            raise InputError(
-                "The DataFrame could be a matrix or a list of links. Label its columns, or set "
-                "network.header = false for links."
+            warnings.append(
+                "The DataFrame is square, so it was read as a matrix. If it lists links, name its "
+                "columns source and target."
             )
         rows = [["", *headings], *([label, *row] for label, row in zip(labels, rows, strict=True))]
     else:

@@ -6,6 +6,8 @@ MAX_FILE_BYTES = 128 * 2**20
 """Of any file, as stored and once decompressed."""
 MAX_DOT_BYTES = 2**20
 """The DOT parser needs about a minute for this much."""
+MAX_DOT_DEPTH = 6
+"""Its time also multiplies with each level of braces."""
 MAX_NODES = 1_000_000
 MAX_LINKS = 5_000_000
 MAX_CELLS = 30_000_000

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,10 +68,12 @@ def links_between(
 def _lookalikes(origin: str, names: Sequence[str]) -> list[str]:
     first: dict[str, str] = {}
     for name in names:
-        if (twin := first.setdefault(name.casefold(), name)) != name:
+        if (
+            twin := first.setdefault(normalize("NFKC", name).casefold().rstrip(".,;"), name)
+        ) != name:
             return [
-                f"{origin}: {shown(twin)} and {shown(name)} differ only in letter case and are "
-                "two nodes. Spell them alike if they are one."
+                f"{origin}: {shown(twin)} and {shown(name)} look alike but are two nodes. "
+                "Spell them alike if they are one."
             ]
     return []
 

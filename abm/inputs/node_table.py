@@ -36,7 +36,9 @@ def read_node_table(
 ) -> NodeTable:
     table = read_table(path, options, _is_header, ("nodes", "assets", "vertices"), "network.nodes")
     warnings.extend(table.warnings)
-    header = next((row for row in table.opening(HEADER_SEARCH) if _is_header(row.cells)), None)
+    named = [row for row in table.opening(HEADER_SEARCH) if _has_name(row.cells)]
+    # A title such as "Nodes" may stand above the real header.
+    header = max(named, key=lambda row: _has_key(row.cells), default=None)
     if header is None:
         raise InputError(
             f"network.nodes: {table.origin} has no header with a name column. Start it with a "
@@ -58,6 +60,11 @@ def read_node_table(
             f"network.nodes: {table.origin} lists {some(names) or 'nothing'}, and none is a node "
             f"of the network ({some(network_names)}). Use the same names, or remove network.nodes."
         )
+    if isolated and folded(isolated[-1]) in ("total", "totals", "grandtotal", "sum"):
+        raise InputError(
+            f"{table.origin}: {shown(isolated[-1])} looks like a sum, not a node. Remove that "
+            f"{table.unit}."
+        )
     if isolated:
         match = nearest(isolated[0], network_names, cutoff=0.8)
         hint = f" Is {shown(isolated[0])} meant to be {shown(match)}?" if match else ""
@@ -71,10 +78,16 @@ def read_node_table(
     return NodeTable(table.origin, isolated, columns)
 
 
+def _has_name(cells: Sequence[str]) -> bool:
+    return any(folded(text) in _NAME_HEADINGS for text in cells)
+
+
+def _has_key(cells: Sequence[str]) -> bool:
+    return any(folded(text) in _KEY_BY_HEADING for text in cells)
+
+
 def _is_header(cells: Sequence[str]) -> bool:
-    headings = [folded(text) for text in cells]
-    has_name = any(heading in _NAME_HEADINGS for heading in headings)
-    return has_name and (len(cells) == 1 or any(h in _KEY_BY_HEADING for h in headings))
+    return _has_name(cells) and (len(cells) == 1 or _has_key(cells))
 
 
 def _names(table: Table, rows: list[Row], at: int) -> list[str]:

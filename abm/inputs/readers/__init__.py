@@ -1,22 +1,44 @@
 """Network files, each read by the reader for its format."""
 
+import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 
+from abm.errors import InputError
 from abm.inputs.links import Links
+from abm.inputs.readers.attributed import AttributedGraph
 from abm.inputs.readers.delimited import split_text
+from abm.inputs.readers.dot import read_dot
+from abm.inputs.readers.gml import read_gml
 from abm.inputs.readers.headings import find_ends
+from abm.inputs.readers.json_graphs import read_json
 from abm.inputs.readers.link_table import links_in_table
+from abm.inputs.readers.matrix_market import read_matrix_market
 from abm.inputs.readers.options import ReadOptions
+from abm.inputs.readers.pajek import read_pajek
 from abm.inputs.readers.table import Table
 from abm.inputs.readers.text import decode, read_bytes
+from abm.inputs.readers.workbook import is_workbook, read_sheet
+from abm.inputs.readers.xml_graphs import read_xml
+
+GraphReader = Callable[[str, str], AttributedGraph]
+
+# Each format's reader, its file endings, and how a file of it opens.
+_FORMATS: tuple[tuple[GraphReader, tuple[str, ...], str], ...] = (
+    (read_xml, (".graphml", ".gexf", ".xml"), r"<(\?xml|!|graphml|gexf|html)"),
+    (read_json, (".json", ".jsonl"), r'\{\s*"|\[\s*\{'),
+    (read_gml, (".gml",), r'graph\s*\[|creator\s+"[^\n]*\s+(version[^\n]*\s+)?graph\s*\['),
+    (read_pajek, (".net", ".paj", ".pajek"), r"\*(vertices|network)\s"),
+    (read_dot, (".dot", ".gv"), r'(strict\s+)?(di)?graph\s*("[^"]*"|\w+)?\s*\{(?!\'|\})'),
+    (read_matrix_market, (".mtx", ".mm"), r"%%matrixmarket"),
+)
+_COMMENT = re.compile(r"\s*(?:(?:#|//|%(?!%matrixmarket))[^\n]*\s*|/\*.*?\*/\s*)*+", re.I | re.S)
 
 
 def read_network(path: Path, options: ReadOptions) -> Links:
-    table = read_table(
-        path, options, lambda cells: bool(find_ends(cells, options.columns)), (), "network.file"
-    )
-    return links_in_table(table, options)
+    return _parsed(read_bytes(path, "network.file"), path.name, options)
 
 
 def read_table(
@@ -26,8 +48,64 @@ def read_table(
     sheet_names: tuple[str, ...],
     key: str,
 ) -> Table:
+    data = read_bytes(path, key)
+    if is_workbook(data, path.name):
+        remedy = f'Name the right one "{sheet_names[0]}".'
+        return read_sheet(data, path.name, None, is_header, sheet_names, remedy)
     warnings: list[str] = []
-    text = decode(read_bytes(path, key), path.name, options.encoding, warnings)
-    table = split_text(text, path.name, options.delimiter, is_header)
-    table.warnings[:0] = warnings
-    return table
+    text = decode(data, path.name, options.encoding, warnings)
+    return split_text(text, path.name, None, is_header, warnings)
+
+
+# Keyed by content, so `Scenario.set` does not parse again and an edited file is never stale.
+@lru_cache(maxsize=2)
+def _parsed(data: bytes, origin: str, options: ReadOptions) -> Links:
+    def is_header(cells: Sequence[str]) -> bool:
+        return find_ends(cells, options.columns) is not None
+
+    if is_workbook(data, origin):
+        _refuse_idle(options, origin, "delimiter")
+        remedy = "Name one in network.sheet."
+        table = read_sheet(data, origin, options.sheet, is_header, ("links", "edges"), remedy)
+        return links_in_table(table, options)
+    _refuse_idle(options, origin, "sheet")
+    warnings: list[str] = []
+    text = decode(data, origin, options.encoding, warnings)
+    if not text.strip():
+        raise InputError(f"{origin} is empty. Add a link, such as web,db.")
+    reader = _graph_reader(text, origin)
+    if reader is None:
+        table = split_text(text, origin, options.delimiter, is_header, warnings)
+        return links_in_table(table, options)
+    _refuse_idle(options, origin, "delimiter", "header", "columns")
+    try:
+        links = reader(text, origin).links(options.weight)
+    except RecursionError:
+        raise InputError(f"{origin} is nested too deeply. Export just the links, as CSV.") from None
+    return replace(links, warnings=(*warnings, *links.warnings))
+
+
+def _graph_reader(text: str, origin: str) -> GraphReader | None:
+    """By content first: read as a table, a graph file with the wrong ending would give nonsense."""
+    comments = _COMMENT.match(text)
+    start = comments.end() if comments else 0
+    for reader, _, opening in _FORMATS:
+        if re.match(opening, text[start : start + 1000], re.IGNORECASE):
+            return reader
+    if re.search(r"^\[network\]", text[:10_000], re.MULTILINE):
+        raise InputError(f"{origin} looks like a scenario. Its name must end in .toml.")
+    name = origin.lower().removesuffix(".gz")
+    if name.endswith(
+        (".yaml", ".yml", ".html", ".toml", ".dl", ".tgf", ".gdf", ".sif", ".adjlist")
+    ):
+        raise InputError(
+            f"{origin}: networks are not read from this format. Export the links as CSV, GraphML "
+            "or node-link JSON."
+        )
+    return next((reader for reader, endings, _ in _FORMATS if name.endswith(endings)), None)
+
+
+def _refuse_idle(options: ReadOptions, origin: str, *keys: str) -> None:
+    for key in keys:
+        if getattr(options, key) is not None:
+            raise InputError(f"network.{key} has no meaning for the format of {origin}. Remove it.")

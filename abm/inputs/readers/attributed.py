@@ -42,6 +42,18 @@ class AttributedGraph:
         found = [_Link(u, v, data, two_way, None) for u, v, data in graph.edges(data=True)]
         return cls(origin, labels=dict.fromkeys(graph), found=found)
 
+    @staticmethod
+    def label_among(attributes: Mapping[str, Any]) -> Any:
+        lowered = {key.lower(): value for key, value in attributes.items()}
+        labels = (lowered.get(key) for key in ("label", "name"))
+        return next((label for label in labels if label not in (None, "")), None)
+
+    def warn_of_assumed_direction(self, missing: str) -> None:
+        self.warnings.append(
+            f"{self.origin} has no {missing}, so its links were taken as directed. If they are "
+            'not, set network.direction = "both".'
+        )
+
     def add_node(self, key: Hashable, label: Any = None) -> None:
         if key is None or key in self.labels:
             problem = "a node has no id" if key is None else f"two nodes have the id {shown(key)}"

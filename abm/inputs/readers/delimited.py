@@ -19,15 +19,18 @@ _END = "\0"
 
 
 def split_text(
-    text: str, origin: str, delimiter: str | None, is_header: Callable[[Sequence[str]], bool]
+    text: str,
+    origin: str,
+    delimiter: str | None,
+    is_header: Callable[[Sequence[str]], bool],
+    warnings: list[str],
 ) -> Table:
     remedy = "Use a smaller network."
     check_limit(f"Lines in {origin}", text.count("\n"), MAX_LINKS, remedy)
     if hint := _EXCEL_HINT.match(text):
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
     lines = text.split("\n")
-    warnings: list[str] = []
-    delimiter = delimiter or _delimiter(lines, origin, is_header, warnings)
+    delimiter = delimiter or _delimiter(lines, origin, is_header)
     cells = sum(1 for _ in re.finditer(r"\s+", text)) if delimiter == " " else text.count(delimiter)
     check_limit(f"Cells in {origin}", cells, MAX_CELLS, remedy)
     table = Table(origin, delimiter=delimiter, warnings=warnings)
@@ -78,9 +81,7 @@ def words(line: str) -> list[str]:
     return trimmed(cells)
 
 
-def _delimiter(
-    lines: list[str], origin: str, is_header: Callable[[Sequence[str]], bool], warnings: list[str]
-) -> str:
+def _delimiter(lines: list[str], origin: str, is_header: Callable[[Sequence[str]], bool]) -> str:
     filled = (line for line in lines if line.strip(" \t,;"))
     opening = [line for _, line in zip(range(_SAMPLE_LINES), filled, strict=False)]
     sample = [line for line in opening if not line.lstrip().startswith(COMMENT_MARKS)] or opening
@@ -106,12 +107,11 @@ def _delimiter(
             'Set network.delimiter to " " or ",".'
         )
     for rival in _DELIMITERS[:-1]:
-        if rival != best and all(
-            any(rival in re.sub(r"\d,\d", "", text) for text in cells) for cells in split[best]
-        ):
-            warnings.append(
-                f"{origin} was split at {best!r}, though each line also has {rival!r}. "
-                "network.delimiter settles it."
+        splits_too = best not in (rival, "\t") and share[rival] == 1
+        if splits_too and all(rival in re.sub(r"\d,\d", "", line) for line in sample):
+            raise InputError(
+                f"{origin}: every line, such as {shown(sample[0])}, could be split at {best!r} or "
+                f"at {rival!r}. Set network.delimiter."
             )
     return best
 

@@ -33,6 +33,19 @@ def find_header(table: Table, options: ReadOptions, warnings: list[str]) -> tupl
     if options.header is False:
         return None, ends
     refuse_if_broken_matrix(table)
+    if (
+        options.header is None
+        and len(wide) > 2
+        and all(
+            is_number(cell(row, ends.target)) and not is_number(cell(row, ends.source))
+            for row in table.rows
+            if row.line > first.line
+        )
+    ):
+        raise InputError(
+            f"{table.origin} has names beside numbers, as in {shown(wide[1].cells)}, like a node "
+            f"table or a matrix with unmatched labels. If those are links: {_SETTLE}"
+        )
     if not options.header and not _is_unknown_header(table, first, ends, warnings):
         return None, ends
     later = next((row for row in wide if row.line > first.line), first)
@@ -59,7 +72,8 @@ def _known_header(
             continue
         if options.columns:
             return row, ends
-        if any(map(is_number, row.cells)):
+        has_number = any(map(is_number, row.cells))
+        if has_number and ends.could_be_names and not options.header:
             continue
         # A title such as "links from web to db" splits into more words than a link has.
         if table.delimiter == " " and len(row.cells) > len(table.rows[-1].cells):
@@ -70,11 +84,10 @@ def _known_header(
                 "Name the source and the target in network.columns."
             )
         if not options.header:
-            is_first = row.line <= table.rows[0].line
-            if (ends.could_be_names or not is_first) and _names_recur(table, row, ends):
+            if has_number or _could_be_link(table, row, ends):
                 raise InputError(
-                    f"{table.place(row.line)}: {shown(row.cells)} could be a header or a link, "
-                    f"since other links use those names. {_SETTLE}"
+                    f"{table.place(row.line)}: {shown(row.cells)} could be a header or a link. "
+                    f"{_SETTLE}"
                 )
             if ends.could_be_names and len(row.cells) == 2 and not ends.points_at_dependencies:
                 warnings.append(
@@ -82,6 +95,16 @@ def _known_header(
                 )
         return row, ends
     return None
+
+
+def _could_be_link(table: Table, row: Row, ends: Ends) -> bool:
+    follows_links = any(
+        len(other.cells) == len(row.cells) and other.line < row.line
+        for other in table.rows[:HEADER_SEARCH]
+    )
+    if follows_links and ends.could_be_names:
+        return True
+    return (follows_links or ends.could_be_names) and _names_recur(table, row, ends)
 
 
 def _names_recur(table: Table, row: Row, ends: Ends) -> bool:

@@ -24,6 +24,7 @@ def matrix_links(table: Table, options: ReadOptions) -> Links | None:
         labels = Counter(cell(row, 0) for row in rows)
         if not rows or not headings:
             continue
+        headings = _spelled_as(headings, labels)
         # In `0,1,2` over `1,2,3` and `2,0,1` the match is chance: those are three links.
         has_corner = not headings[0] or (len(rows) > 1 and not is_number(headings[0]))
         if has_corner and labels == Counter(headings[1:]):
@@ -31,6 +32,14 @@ def matrix_links(table: Table, options: ReadOptions) -> Links | None:
         if labels == Counter(headings) and all(len(row.cells) == len(rows) + 1 for row in rows):
             return _links(table, headings, rows, options)
     return None
+
+
+def _spelled_as(headings: list[str], labels: Counter[str]) -> list[str]:
+    """Headings in the letter case of the rows' labels, where that leaves no doubt."""
+    by_case = {label.casefold(): label for label in labels}
+    if len(by_case) < len(labels):
+        return headings
+    return [by_case.get(heading.casefold(), heading) for heading in headings]
 
 
 def refuse_if_broken_matrix(table: Table) -> None:

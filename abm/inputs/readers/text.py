@@ -18,6 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_GARBLED = re.compile(r"[À-ÿ]{4,}|[¡-©¬-¯±-¹¼-¿]{2,}")
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""")
 
 
@@ -88,12 +89,28 @@ def _decoded(
         tried = chosen or "UTF-8 or Windows-1252"
         raise InputError(f"{origin} is not text in {tried}. {remedy}.") from None
     if chosen is None:
+        _refuse_if_garbled(data, text, origin, remedy)
         word = re.search(r"\w{0,20}[^\0-\x7f]\w{0,20}", text)
         warnings.append(
             f"{origin} is not UTF-8 and was read as Windows-1252, which gives "
             f"{shown(word and word[0])}. {remedy}, if that is wrong."
         )
     return text
+
+
+def _refuse_if_garbled(data: bytes, text: str, origin: str, remedy: str) -> None:
+    """Windows-1252 decodes nearly any bytes, so judge it by whether the result could be words."""
+    as_utf8 = data.decode("utf-8", "replace")
+    stray = as_utf8.count("\ufffd")
+    if len(data) - len(as_utf8) >= stray:
+        line = as_utf8.count("\n", 0, as_utf8.index("\ufffd")) + 1
+        raise InputError(f"{origin}, line {line}: not UTF-8, unlike other lines. {remedy}.")
+    if garbled := _GARBLED.search(text):
+        line = text.count("\n", 0, garbled.start()) + 1
+        raise InputError(
+            f"{origin}, line {line}: not UTF-8, and Windows-1252 gives {shown(garbled[0])}. "
+            f"{remedy}."
+        )
 
 
 def _wide_encoding(data: bytes) -> str | None:
