@@ -15,8 +15,8 @@ Estimate = Callable[..., tuple[Any, Any]]
 _FIXED_SIZE = """
     bull chvatal cubical davis_southern_women desargues diamond dodecahedral florentine_families
     frucht heawood hoffman_singleton house house_x icosahedral karate_club krackhardt_kite
-    les_miserables moebius_kantor octahedral pappus petersen sedgewick_maze tetrahedral triad
-    trivial truncated_cube truncated_tetrahedron tutte
+    les_miserables moebius_kantor octahedral pappus petersen sedgewick_maze shrikhande
+    tetrahedral triad trivial truncated_cube truncated_tetrahedron tutte
 """
 
 

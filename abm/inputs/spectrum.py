@@ -9,6 +9,7 @@ from scipy import sparse
 _DENSE_BLOCK = 100
 _DENSE_SIGNED_BLOCK = 2000
 _CHEAP_FACTORISATION = 3e7
+_LANCZOS_STEPS = 1500
 _TOLERANCE = 1e-10
 
 
@@ -62,6 +63,8 @@ def _radius_of_large_block(block: Any) -> float:
     low, high = max(float(s.min()) for s in sums), min(float(s.max()) for s in sums)
     if high - low <= _TOLERANCE * high:
         return high
+    if not (block != block.T).nnz and (found := _by_lanczos(block)):
+        return found
     # Rings and chains have no spectral gap for ARPACK to use, but are cheap to factorise.
     if size * _bandwidth(block) ** 2 > _CHEAP_FACTORISATION and (found := _by_arpack(block, "LR")):
         return found
@@ -77,6 +80,28 @@ def _bandwidth(block: Any) -> int:
     place = np.argsort(reverse_cuthill_mckee(block))
     cells = block.tocoo()
     return int(np.abs(place[cells.row] - place[cells.col]).max())
+
+
+def _by_lanczos(block: Any) -> float | None:
+    """For symmetric B ≥ 0. ARPACK's restarts and eigenvector make it 30 times slower on a grid."""
+    from scipy.linalg import eigvalsh_tridiagonal
+
+    size = block.shape[0]
+    earlier, vector = np.zeros(size), np.full(size, size**-0.5)
+    diagonal, beside, estimate = [], [0.0], 0.0
+    for step in range(1, _LANCZOS_STEPS + 1):
+        residual = block @ vector - beside[-1] * earlier
+        diagonal.append(float((residual * vector).sum()))
+        residual -= diagonal[-1] * vector
+        length = math.sqrt((residual * residual).sum())
+        is_exhausted = length <= _TOLERANCE * diagonal[0]
+        if is_exhausted or step % 50 == 0:
+            previous, estimate = estimate, float(eigvalsh_tridiagonal(diagonal, beside[1:])[-1])
+            if is_exhausted or estimate - previous <= _TOLERANCE * estimate:
+                return estimate
+        beside.append(length)
+        earlier, vector = vector, residual / length
+    return None
 
 
 def _by_arpack(block: Any, which: str) -> float | None:

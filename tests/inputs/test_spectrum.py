@@ -27,6 +27,16 @@ def test_radius_of_nilpotent_periodic_and_gapless_matrices():
     weights = np.random.default_rng(0).uniform(0.5, 2, 3000)
     assert spectral_radius(ring(weights)) == pytest.approx(np.exp(np.log(weights).mean()))
     assert spectral_radius(nx.to_scipy_sparse_array(nx.star_graph(900))) == pytest.approx(30)
+    grid = nx.to_scipy_sparse_array(nx.grid_2d_graph(40, 40))
+    assert spectral_radius(grid) == pytest.approx(4 * np.cos(np.pi / 41), rel=1e-9)
+
+
+def test_radius_of_a_large_directed_network():
+    links = sparse.random_array((2000, 2000), density=0.004, rng=0) + ring(np.ones(2000))
+    scale = np.random.default_rng(0).uniform(1, 2, 2000)
+    # Similar to a matrix whose rows sum to 1.
+    similar = sparse.diags_array(scale / links.sum(axis=1)) @ links @ sparse.diags_array(1 / scale)
+    assert spectral_radius(similar) == pytest.approx(1, rel=1e-8)
 
 
 @pytest.mark.parametrize("diagonal", [-30.0, 0.0, 2.0])

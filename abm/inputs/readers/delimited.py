@@ -15,6 +15,7 @@ _SAMPLE_LINES = 500
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\{.*\}$|\S+)')
 _SPACED_WITH_DECIMAL_COMMA = re.compile(r"[^\s,]+\s+[^\s,]+\s+\d+(,\d+)?")
+_RULE = re.compile(r"[\s|+:,;]*[-=]{3}[-=\s|+:,;]*")
 _END = "\0"
 
 
@@ -35,7 +36,7 @@ def split_text(
     check_limit(f"Cells in {origin}", cells, MAX_CELLS, remedy)
     table = Table(origin, delimiter=delimiter, warnings=warnings)
     for row in _rows(lines, delimiter, origin):
-        if row.cells:
+        if row.cells and not _RULE.fullmatch(lines[row.line - 1]):
             is_marked = lines[row.line - 1].lstrip().startswith(COMMENT_MARKS)
             (table.marked if is_marked else table.rows).append(row)
     return table
@@ -98,6 +99,10 @@ def _delimiter(lines: list[str], origin: str, is_header: Callable[[Sequence[str]
                     return mark
                 if at == 0 and not any(share[other] for other in _DELIMITERS[:-1]):
                     return ","
+    if share[";"] >= 0.5 and all(
+        "," not in re.sub(r"\d,\d", "", line) for line in sample if ";" in line
+    ):
+        share[","] = 0.0  # Decimal commas, perhaps under a title with a comma of its own.
     best = max(_DELIMITERS[:-1], key=share.__getitem__)
     if share[best] < 0.5:
         return " " if share[" "] > share[best] else best

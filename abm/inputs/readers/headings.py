@@ -14,7 +14,7 @@ _TARGETS = {
 }
 _PAIRS = {
     *(("node1", "node2"), ("nodea", "nodeb"), ("vertex1", "vertex2"), ("id1", "id2")),
-    *(("u", "v"), ("i", "j"), ("parent", "child")),
+    *(("u", "v"), ("i", "j"), ("parent", "child"), ("client", "server")),
 }
 """Also likely as names of nodes, so they are a header only with more evidence."""
 _DEPENDENTS = {"caller", "dependent", "consumer"}

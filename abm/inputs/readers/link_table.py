@@ -18,6 +18,12 @@ from abm.inputs.readers.table import Row, Table, cell
 from abm.inputs.values import NON_NEGATIVE
 from abm.inputs.wording import counted, folded, shown, some
 
+_TWO_WAY_WORDS = {
+    "type": {"undirected", "mutual"},
+    "direction": {"undirected", "mutual", "both", "bidirectional"},
+    "directed": {"false", "no", "0"},
+}
+
 
 def links_in_table(table: Table, options: ReadOptions) -> Links:
     may_be_matrix = options.header is not False and not options.columns
@@ -46,7 +52,7 @@ def links_in_table(table: Table, options: ReadOptions) -> Links:
         sources,
         targets,
         weights,
-        two_way=_two_way(header, rows) if header else False,
+        two_way=_two_way(table, header, rows, warnings) if header else False,
         warnings=warnings,
         points_at_dependencies=ends.points_at_dependencies,
     )
@@ -156,14 +162,21 @@ def _numbers(table: Table, rows: list[Row], at: int, options: ReadOptions) -> An
     )
 
 
-def _two_way(header: Row, rows: list[Row]) -> Any:
-    """Gephi's tables say of each link whether it is directed."""
-    for at, heading in enumerate(header.cells):
-        if folded(heading) in ("type", "direction"):
-            return [cell(row, at).lower() in ("undirected", "both", "mutual") for row in rows]
-        if folded(heading) == "directed":
-            return [cell(row, at).lower() in ("false", "no", "0") for row in rows]
-    return False
+def _two_way(table: Table, header: Row, rows: list[Row], warnings: list[str]) -> Any:
+    """Some tables, such as Gephi's, say of each link whether it is directed."""
+    two_way = np.zeros(len(rows), dtype=bool)
+    for at, heading in enumerate(map(folded, header.cells)):
+        if heading not in _TWO_WAY_WORDS:
+            continue
+        said = [cell(row, at).lower() for row in rows]
+        two_way |= [word in _TWO_WAY_WORDS[heading] for word in said]
+        unknown = sorted(set(said) - _TWO_WAY_WORDS[heading] - {"", "directed", "forward"})
+        if heading == "direction" and unknown:
+            warnings.append(
+                f"{table.origin}: links whose direction is {some(unknown)} were taken to run from "
+                "source to target. Swap the ends of any that do not."
+            )
+    return two_way
 
 
 def _links_with_attributes(

@@ -25,6 +25,8 @@ def matrix_links(table: Table, options: ReadOptions) -> Links | None:
         if not rows or not headings:
             continue
         headings = _spelled_as(headings, labels)
+        if not headings[0]:
+            headings, rows = _without_notes(headings, rows, labels)
         # In `0,1,2` over `1,2,3` and `2,0,1` the match is chance: those are three links.
         has_corner = not headings[0] or (len(rows) > 1 and not is_number(headings[0]))
         if has_corner and labels == Counter(headings[1:]):
@@ -32,6 +34,19 @@ def matrix_links(table: Table, options: ReadOptions) -> Links | None:
         if labels == Counter(headings) and all(len(row.cells) == len(rows) + 1 for row in rows):
             return _links(table, headings, rows, options)
     return None
+
+
+def _without_notes(
+    headings: list[str], rows: list[Row], labels: Counter[str]
+) -> tuple[list[str], list[Row]]:
+    """Drop last columns that name no row and hold text but no number."""
+    while len(headings) > 2 and headings[-1] not in labels:
+        at = len(headings) - 1
+        notes = [text for row in rows for text in row.cells[at:]]
+        if not notes or any(map(is_number, notes)):
+            break
+        headings, rows = headings[:at], [Row(row.line, row.cells[:at]) for row in rows]
+    return headings, rows
 
 
 def _spelled_as(headings: list[str], labels: Counter[str]) -> list[str]:

@@ -42,9 +42,9 @@ def _add_graphml(graph: AttributedGraph, root: Element) -> None:
     if root.find(".//hyperedge") is not None:
         raise InputError(f"{graph.origin} has hyperedges. Replace each with links between pairs.")
     keys = root.findall("key")
-    name_of = {key.get("id"): key.get("attr.name") or key.get("id", "") for key in keys}
+    name_of = {key.get("id"): key.get("attr.name") or key.get("id") or "" for key in keys}
     defaults = {
-        name_of[key.get("id")]: str(key.findtext("default"))
+        name_of[key.get("id")]: key.findtext("default", "")
         for key in keys
         if key.get("for", "all") in ("edge", "all") and key.findtext("default")
     }
@@ -85,9 +85,9 @@ def _graphs_within(element: Element, default: str | None) -> Iterator[tuple[Elem
 def _add_gexf(graph: AttributedGraph, root: Element) -> None:
     (top,) = root.findall("graph")
     declared = top.findall("attributes[@class='edge']/attribute")
-    name_of = {entry.get("id"): entry.get("title") or entry.get("id", "") for entry in declared}
+    name_of = {entry.get("id"): entry.get("title") or entry.get("id") or "" for entry in declared}
     defaults = {
-        name_of[entry.get("id")]: str(entry.findtext("default"))
+        name_of[entry.get("id")]: entry.findtext("default", "")
         for entry in declared
         if entry.findtext("default")
     }
