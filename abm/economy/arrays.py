@@ -68,6 +68,12 @@ def power(base: Array, exponent: Array) -> Array:
     return xp.where(base > 0, xp.where(base > 0, base, 1.0) ** exponent, 0.0)
 
 
+def root(value: Array) -> Array:
+    """`power(value, 0.5)`, several times as quick."""
+    xp = namespace(value)
+    return xp.where(value > 0, xp.sqrt(xp.where(value > 0, value, 1.0)), 0.0)
+
+
 @traced
 class Diagonal:
     """A diagonal matrix, stored as a column."""
@@ -90,6 +96,10 @@ def square(values: Any) -> Matrix:
     if np.count_nonzero(entries) == np.count_nonzero(entries.diagonal()):
         return Diagonal(column(entries.diagonal()))
     return entries
+
+
+def diagonal(matrix: Matrix) -> Array:
+    return matrix.entries[:, 0] if isinstance(matrix, Diagonal) else matrix.diagonal()
 
 
 def dense(matrix: Matrix) -> Array:

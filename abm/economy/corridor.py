@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from abm.economy.arrays import Array, clip, namespace, power, traced
+from abm.economy.arrays import Array, clip, namespace, root, traced
 from abm.economy.protocols import State, Terms
 from abm.economy.world import World
 
@@ -58,6 +58,11 @@ class Corridor:
             owed = carry(world, step * clock.dt, 0.0, np.array([0.0, max_flow]), idle)
             limits[step] = (limits[step + 1] - owed) / interest
         return cls(limits[:, 0], limits[:, 1], max_flow)
+
+    def position(self, state: State) -> Array:
+        """Where the promise stands: 0 at the lower limit and 1 at the upper."""
+        low, high = (state.xp.asarray(side)[state.step] for side in (self.low, self.high))
+        return (state.account - low) / (high - low)
 
     def restrain(self, world: World, state: State, terms: Terms, *, noisy: bool) -> Terms:
         """Cut flow pay and effort to what the promise can bear in this step."""
@@ -119,7 +124,7 @@ def _deviation(world: World, state: State, sensitivity: Array) -> Array:
     """The standard deviation of the promise over one step."""
     dt = world.clock.dt
     variance = dt * world.noise.variance(sensitivity, state.risk)
-    return power(state.xp.exp(world.manager.discount * dt) * variance, 0.5)
+    return root(state.xp.exp(world.manager.discount * dt) * variance)
 
 
 _NEAREST, _FAR, _ENTRIES = 0.79, 8.0, 16384

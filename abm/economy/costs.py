@@ -2,7 +2,18 @@
 
 import numpy as np
 
-from abm.economy.arrays import Array, Diagonal, Matrix, clip, dot, namespace, power, static, traced
+from abm.economy.arrays import (
+    Array,
+    Diagonal,
+    Matrix,
+    clip,
+    dot,
+    namespace,
+    power,
+    root,
+    static,
+    traced,
+)
 from abm.economy.custom import OwnFunction
 from abm.economy.utility import HolmstromMilgrom, Linear, Utility
 
@@ -72,7 +83,7 @@ class ManagerCosts:
     linear_effort_cost: Array
     max_effort: Array
     flow_value: float
-    flow_exponent: float
+    flow_exponent: float = static()
     utility: Utility
     reservation: float
     pay_floor: float
@@ -101,7 +112,11 @@ class ManagerCosts:
         return dot(0.5 * (self.effort_cost @ effort) + self.linear_effort_cost, effort)
 
     def flow_benefit(self, flow: Array) -> Array:
-        return self.flow_value * power(flow, self.flow_exponent)
+        if self.flow_exponent == 1:
+            return self.flow_value * flow
+        return self.flow_value * (
+            root(flow) if self.flow_exponent == 0.5 else power(flow, self.flow_exponent)
+        )
 
     def marginal_cost(self, time: Array, flow: Array, effort: Array) -> Array:
         """A sensitivity ζ under which `effort` is the manager's best choice."""
@@ -140,9 +155,9 @@ class ManagerCosts:
 
     def opening_promise(self) -> float:
         """The reservation in the units of a promise: money where that is possible, else utility."""
-        return float(
-            self.reservation if self.counts_in_money else self.utility.value(self.reservation)
-        )
+        if self.counts_in_money:
+            return self.reservation
+        return float(self.utility.value(np.array([self.reservation]))[0])
 
     def acceptable_cost(self, horizon: float) -> float:
         """The highest J_A at which the manager signs."""

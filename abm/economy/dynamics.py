@@ -90,6 +90,11 @@ class Noise:
     def is_constant_gaussian(self) -> bool:
         return not (self.proportional or self.has_incidents)
 
+    @property
+    def is_silent(self) -> bool:
+        entries = getattr(self.volatility, "entries", self.volatility)
+        return not (entries.any() or self.has_incidents)
+
     def shock(self, risk: Array, draws: Draws, dt: float) -> Array:
         sources = risk * draws.normal if self.proportional else draws.normal
         diffusion = dt**0.5 * (self.volatility @ sources)

@@ -13,6 +13,7 @@ from abm.economy.arrays import Array, namespace
 from abm.economy.dynamics import Draws
 from abm.economy.world import World
 
+PATHS_AT_ONCE = 2**17
 _BLOCK_BYTES = 64 * 2**20
 _CACHED_VALUES = 8192
 """Values in one step's risk array that still leave a step's work in the processor's cache."""
@@ -45,6 +46,17 @@ def affordable_paths(world: World, node_steps: float, fewest: int, most: int) ->
     """The whole blocks of paths that a budget of node-steps buys, within limits."""
     paths = int(np.clip(node_steps / (world.nodes * world.clock.steps), fewest, most))
     return block_count(world, paths) * block_paths(world)
+
+
+def whole_pairs(paths: int) -> int:
+    """The paths to play when this many are asked for: whole pairs, and two for an interval."""
+    return max(paths + paths % 2, 4)
+
+
+def batches(first: int, paths: int) -> Iterator[tuple[int, int]]:
+    """Split a run of paths into (first, count) pieces that are small enough to hold at once."""
+    for start in range(first, first + paths, PATHS_AT_ONCE):
+        yield start, min(PATHS_AT_ONCE, first + paths - start)
 
 
 class BlockSource:

@@ -22,3 +22,11 @@ def listening(listener: Listener) -> Iterator[None]:
 def report(stage: str, share: float = 0.0) -> None:
     if listener := _listener.get():
         listener(stage, share)
+
+
+@contextmanager
+def part(start: float, length: float) -> Iterator[None]:
+    """Report the work inside as one stretch of a longer stage."""
+    outer = _listener.get()
+    with listening(lambda stage, share: outer(stage, start + length * share) if outer else None):
+        yield

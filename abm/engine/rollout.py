@@ -42,6 +42,7 @@ class Played(NamedTuple):
     outcome: game.Outcome
     luck: Array
     """Σ hedgeᵀ shock, which has mean zero under any policy: a control variate."""
+    final_risk: Array
     record: Any
 
 
@@ -86,7 +87,9 @@ def rollout(
     # Gradients recompute each step from its start, so they keep one risk array a step.
     step = jax.checkpoint(one_step, prevent_cse=False)
     (state, loss, labour, luck), record = jax.lax.scan(step, opening, draws)
-    return Played(game.conclude(world, state, contract.settle(state), loss, labour), luck, record)
+    return Played(
+        game.conclude(world, state, contract.settle(state), loss, labour), luck, state.risk, record
+    )
 
 
 def _nudged(state: State, nudge: Nudge) -> State:

@@ -39,21 +39,37 @@ class Simulator:
         self._game = on_device((world, contract))
         self._kept: dict[tuple[Stream, int], Draws] = {}
 
-    def play(self, policy: Policy, stream: Stream, paths: int, stage: str = "") -> Outcome:
-        """Every figure of every path."""
-        moved = on_device(policy)
-        figures = np.empty(
-            (len(Outcome._fields), block_count(self.world, paths), block_paths(self.world))
-        )
-        blocks = self._each_block(
-            lambda draws: paired([_play(*self._game, moved, draws, None)[:-1]]),
-            stream,
-            paths,
-            stage=stage,
-        )
-        for index, block in enumerate(blocks):
+    def play(
+        self,
+        policy: Policy,
+        stream: Stream,
+        paths: int,
+        stage: str = "",
+        hedge: Array | None = None,
+        first: int = 0,
+    ) -> Outcome:
+        """Every figure of every path. A hedge changes none, but reuses the code of `costs`."""
+        policy, hedge = on_device((policy, hedge))
+        shape = (len(Outcome._fields), block_count(self.world, paths), block_paths(self.world))
+        figures = np.empty(shape)
+
+        def play_one(draws: Draws) -> Array:
+            return paired([np.asarray(_play(*self._game, policy, draws, hedge)[0])[:-1]])
+
+        for index, block in enumerate(self._each_block(play_one, stream, paths, first, stage)):
             figures[:, index] = block
         return Outcome(*_finite(figures.reshape(len(figures), -1)[:, :paths]))
+
+    def final_risks(
+        self, policy: Policy, hedge: Array, stream: Stream, paths: int
+    ) -> tuple[Array, Array, Array]:
+        """The manager's cost and luck, each (paths,), and final risk, (nodes, paths)."""
+        policy, hedge = on_device((policy, hedge))
+        blocks = self._each_block(
+            lambda draws: np.vstack(_play(*self._game, policy, draws, hedge)), stream, paths
+        )
+        figures, luck = paired(list(blocks)), len(Outcome._fields)
+        return figures[1], figures[luck], figures[luck + 1 :]
 
     def costs(
         self, policies: Sequence[Policy], hedge: Array, stream: Stream, paths: int, first: int = 0
@@ -62,14 +78,20 @@ class Simulator:
         moved, hedge = on_device((list(policies), hedge))
 
         def play_all(draws: Draws) -> Array:
-            rows = [np.asarray(_play(*self._game, policy, draws, hedge)) for policy in moved]
+            rows = [np.asarray(_play(*self._game, policy, draws, hedge)[0]) for policy in moved]
             return np.array([[row[1] - row[-1] for row in rows], [row[0] for row in rows]])
 
         manager, owner = _finite(paired(list(self._each_block(play_all, stream, paths, first))))
         return manager, owner
 
     def record(
-        self, policy: Policy, probe: Probe, stream: Stream, paths: int, hedge: Array | None = None
+        self,
+        policy: Policy,
+        probe: Probe,
+        stream: Stream,
+        paths: int,
+        hedge: Array | None = None,
+        first: int = 0,
     ) -> tuple[Outcome, Any, Any]:
         """Outcomes, and what a probe kept of each step.
 
@@ -82,6 +104,7 @@ class Simulator:
             lambda draws: jax.device_get(_record(*self._game, policy, draws, hedge, probe)),
             stream,
             paths,
+            first,
         ):
             outcomes.append(
                 played.outcome._replace(manager_cost=played.outcome.manager_cost - played.luck)
@@ -149,9 +172,11 @@ class Simulator:
 
 
 @jax.jit
-def _play(world: World, contract: Contract, policy: Policy, draws: Draws, hedge: Array) -> Array:
+def _play(
+    world: World, contract: Contract, policy: Policy, draws: Draws, hedge: Array
+) -> tuple[Array, Array]:
     played = rollout(world, contract, policy, draws, hedge)
-    return jax.numpy.stack([*played.outcome, played.luck])
+    return jax.numpy.stack([*played.outcome, played.luck]), played.final_risk
 
 
 _record = jax.jit(rollout)

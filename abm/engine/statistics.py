@@ -23,18 +23,37 @@ class Estimate:
         return f"{self.mean:.6g} ({self.low:.6g} to {self.high:.6g})"
 
 
+class Moments:
+    """A running mean and variance, so that memory does not grow with the number of paths."""
+
+    def __init__(self) -> None:
+        self.count, self.mean, self._squares = 0, 0.0, 0.0
+
+    def add(self, samples: Array) -> "Moments":
+        mean, count = float(samples.mean()), self.count + len(samples)
+        shift = mean - self.mean
+        self._squares += float(np.sum((samples - mean) ** 2))
+        self._squares += shift * shift * (self.count * len(samples) / count)
+        self.mean += shift * (len(samples) / count)
+        self.count = count
+        return self
+
+    def add_pairs(self, samples: Array) -> "Moments":
+        """Count each antithetic pair as one sample, since its two paths are dependent."""
+        return self.add(np.reshape(samples, (-1, 2)).mean(axis=1))
+
+    @property
+    def deviation(self) -> float:
+        return float(np.sqrt(self._squares / (self.count - 1)))
+
+    def estimate(self, confidence: float) -> Estimate:
+        """Student's interval."""
+        from scipy.special import stdtrit
+
+        quantile = stdtrit(self.count - 1, 0.5 + 0.5 * confidence)
+        margin = float(quantile * self.deviation / np.sqrt(self.count))
+        return Estimate(self.mean, self.mean - margin, self.mean + margin)
+
+
 def estimate(samples: Array, confidence: float) -> Estimate:
-    """Student's interval on the means of pairs, since the two paths of a pair are dependent."""
-    from scipy.special import stdtrit
-
-    pairs = np.reshape(samples, (-1, 2)).mean(axis=1)
-    mean = float(pairs.mean())
-    quantile = stdtrit(len(pairs) - 1, 0.5 + 0.5 * confidence)
-    margin = float(quantile * deviation(pairs) / np.sqrt(len(pairs)))
-    return Estimate(mean, mean - margin, mean + margin)
-
-
-def deviation(samples: Array) -> float:
-    """The sample standard deviation, also of values whose squares would overflow."""
-    size = float(np.abs(samples).max())
-    return size * float(np.std(samples / size, ddof=1)) if size > 0 else 0.0
+    return Moments().add_pairs(samples).estimate(confidence)

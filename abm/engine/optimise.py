@@ -1,0 +1,39 @@
+"""L-BFGS-B on a deterministic objective whose variables have very different sizes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from abm.economy.arrays import Array
+
+
+def descend(
+    objective: Callable[[Array], tuple[float, Array]],
+    start: Array,
+    unit: Array,
+    limits: tuple[Array, Array],
+    money: float,
+    evaluations: int,
+    precision: float = 1e-10,
+) -> Array:
+    """Minimise within limits. A move of one `unit` in a variable should cost about `money` / 2,
+    which makes the Hessian nearly the identity and the result independent of units."""
+    from scipy.optimize import Bounds, minimize
+
+    offset: list[float] = []
+
+    def scaled(point: Array) -> tuple[float, Array]:
+        value, slope = objective(point * unit)
+        offset.append(value)
+        return (value - offset[0]) / money, np.nan_to_num(slope) * unit / money
+
+    options = {"maxfun": evaluations, "maxiter": evaluations, "maxls": 6, "ftol": precision}
+    found = minimize(
+        scaled,
+        start / unit,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=Bounds(limits[0] / unit, limits[1] / unit),
+        options={**options, "gtol": 1e-6 / np.sqrt(len(start))},
+    )
+    return found.x * unit

@@ -1,0 +1,40 @@
+"""What to keep of each step when a policy is watched rather than only scored."""
+
+from typing import NamedTuple
+
+from abm.economy.arrays import Array, traced
+from abm.engine.rollout import Moment
+
+
+class Totals(NamedTuple):
+    """Sums over nodes, each (steps, paths)."""
+
+    effort: Array
+    suggested: Array
+    risk: Array
+    accrued: Array
+
+
+class Means(NamedTuple):
+    """Means over paths, each (steps, nodes)."""
+
+    effort: Array
+    suggested: Array
+    risk: Array
+    squared_departure: Array
+    squared_suggestion: Array
+
+
+@traced
+class History:
+    def __call__(self, moment: Moment) -> tuple[Totals, Means]:
+        state, suggested, effort, _ = moment
+        everywhere = 0.0 * state.flow_paid
+        totals = Totals(
+            effort.sum(axis=0) + everywhere,
+            suggested.sum(axis=0) + everywhere,
+            state.risk.sum(axis=0),
+            state.accrued,
+        )
+        per_node = (effort, suggested, state.risk, (effort - suggested) ** 2, suggested**2)
+        return totals, Means(*(values.mean(axis=1) for values in per_node))

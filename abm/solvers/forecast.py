@@ -1,0 +1,80 @@
+"""Expected risk, loss and effort cost under effort that is fixed in advance."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.economy.arrays import Array, Diagonal
+from abm.economy.dynamics import push
+from abm.economy.game import step_weights
+from abm.economy.world import World
+from abm.solvers.shadow import TOLERANCE, integrate
+
+
+class Forecast(NamedTuple):
+    final_risk: Array
+    loss: float
+    """Present value of the linear loss, running and final."""
+    compensation: float
+    """Present value of what the manager must be paid for the effort."""
+    error: float
+
+
+def forecast(world: World, work: Callable[[float], tuple[Array, Array]]) -> Forecast:
+    """Integrate forward in continuous time. `work(t)` gives effort and its cost per unit time."""
+    owner, horizon = world.owner, world.clock.horizon
+    loss, incidents = owner.loss[:, 0], world.noise.drift[:, 0]
+
+    def slope(time: float, unknowns: Array) -> Array:
+        risk, (effort, cost) = unknowns[:-2], work(time)
+        money = np.exp(-owner.discount * time) * np.array([loss @ risk, cost[0]])
+        return np.concatenate([world.network.spread @ risk - effort[:, 0] + incidents, money])
+
+    effort, cost = work(0.0)
+    span = min(horizon, 1.0)
+    initial = world.network.initial_risk[:, 0]
+    risk_size = max(np.abs(initial).max(), span * effort.max(), span * incidents.max())
+    sizes = np.append(
+        np.full(world.nodes, risk_size), [span * loss.sum() * risk_size, span * cost[0]]
+    )
+    tolerance = _tolerance(world)
+    start = np.append(initial, [0.0, 0.0])
+    end = integrate(slope, (0.0, horizon), start, sizes, tolerance, t_eval=[horizon]).y[:, 0]
+    final_loss = np.exp(-owner.discount * horizon) * (owner.terminal_loss[:, 0] @ end[:-2])
+    error = 100 * tolerance * (abs(end[-2]) + abs(final_loss) + abs(end[-1]))
+    return Forecast(end[:-2], float(end[-2] + final_loss), float(end[-1]), float(error))
+
+
+def _tolerance(world: World) -> float:
+    # Each node that meets a limit of its effort adds a kink, and each kink costs many steps.
+    manager = world.manager
+    smooth = isinstance(manager.effort_cost, Diagonal) and not (
+        np.isfinite(manager.max_effort).any() or manager.linear_effort_cost.any()
+    )
+    return (
+        TOLERANCE
+        if smooth
+        else float(np.clip(TOLERANCE * (world.nodes / 10) ** 2, TOLERANCE, 1e-7))
+    )
+
+
+def mean_risk(world: World, effort: Array) -> Array:
+    """Expected risk on the time grid, (steps + 1, nodes), from mean effort, (steps, nodes)."""
+    dt = world.clock.dt
+    risk = np.empty((len(effort) + 1, world.nodes))
+    risk[0] = world.network.initial_risk[:, 0]
+    for step, exerted in enumerate(effort):
+        pushed = push(exerted, dt * world.noise.drift[:, 0], dt)
+        risk[step + 1] = world.network.advance(risk[step], pushed, dt)[1]
+    return risk
+
+
+def promise_deviation(world: World, effort: Array, sensitivity: Array) -> float:
+    """The standard deviation of the final promise under fixed terms, each (steps, nodes).
+
+    Proportional noise is taken at the expected risk, which understates it.
+    """
+    risk = mean_risk(world, effort)[:-1].T if world.noise.proportional else None
+    variance = step_weights(world) ** 2 @ world.noise.variance(sensitivity.T, risk) / world.clock.dt
+    return float(np.exp(world.manager.discount * world.clock.horizon) * np.sqrt(variance))

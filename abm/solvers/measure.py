@@ -1,0 +1,63 @@
+"""The figures of a contract that has no formula for them, from fresh simulated paths."""
+
+import numpy as np
+
+from abm.economy.arrays import Array
+from abm.economy.game import Outcome, opening_state, stated_terms
+from abm.economy.policies import Plan
+from abm.economy.promise import PromiseContract
+from abm.economy.protocols import Contract
+from abm.economy.world import World
+from abm.engine.noise import Stream, affordable_paths
+from abm.engine.probes import History
+from abm.engine.simulator import Simulator
+from abm.engine.statistics import estimate
+from abm.solvers.forecast import mean_risk
+from abm.solvers.solution import Solution
+
+
+def measure(world: World, contract: Contract, seed: int, method: str) -> Solution:
+    simulator, comply = Simulator(world, contract, seed), Plan.comply(world)
+    paths = affordable_paths(world, 1e8, 256, 2**17)
+    outcome = simulator.play(comply, Stream.DESIGN_ESTIMATE, paths, "Measuring the contract")
+    cost, pay = outcome.owner_cost, outcome.pay
+    if isinstance(contract, PromiseContract):
+        # The manager's mean cost is known, since the promise is kept: a control variate.
+        windfall = promised_cost(world, contract.opening) - outcome.manager_cost
+        rate = pay_per_windfall(outcome)
+        pay = pay - rate * windfall
+        cost = cost - rate * windfall * np.exp(-world.owner.discount * world.clock.horizon)
+    means = simulator.record(
+        comply, History(), Stream.DESIGN_ESTIMATE, affordable_paths(world, 2e7, 64, 2**14)
+    )[2]
+    terms = stated_terms(contract, opening_state(world, contract, 1))
+    sensitivity = np.zeros_like(terms.effort) if terms.sensitivity is None else terms.sensitivity
+    measured = estimate(cost, 0.95)
+    return Solution(
+        contract=contract,
+        method=method,
+        owner_cost=measured.mean,
+        error=measured.margin,
+        mean_pay=float(pay.mean()),
+        initial_effort=terms.effort[:, 0],
+        initial_sensitivity=sensitivity[:, 0],
+        final_risk=mean_risk(world, means.effort)[-1],
+        mean_effort=means.effort,
+        negative_pay_share=float(np.mean(outcome.pay < 0)),
+    )
+
+
+def promised_cost(world: World, opening: Array) -> Array:
+    """The J_A of a manager who complies with a promise contract that opens at `opening`."""
+    if world.manager.nets_effort_from_pay:
+        return world.manager.acceptable_cost(world.clock.horizon)
+    return -opening
+
+
+def pay_per_windfall(outcome: Outcome) -> float:
+    """The regression slope of final pay on what luck adds to the manager's utility."""
+    windfall = outcome.manager_cost.mean() - outcome.manager_cost
+    size = np.abs(outcome.manager_cost).max() + np.abs(outcome.running_cost).max()
+    if not np.abs(windfall).max() > 1e-9 * size:
+        return 0.0
+    return float(windfall @ outcome.pay / (windfall @ windfall))

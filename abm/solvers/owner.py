@@ -1,0 +1,155 @@
+"""The owner's problem in one world: pick the method that is exact, or else the general one."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from abm.economy.arrays import Array, column
+from abm.economy.promise import PromiseContract, Timetable
+from abm.economy.world import World
+from abm.errors import InputError
+from abm.solvers import closed_form
+from abm.solvers.first_best import first_best, first_best_rule
+from abm.solvers.promise_range import corridor_for, least_opening
+from abm.solvers.shadow import ShadowPrice
+from abm.solvers.solution import Solution
+
+_GENERAL = "general solver"
+_MOST_TUNED_VALUES = 2_000_000
+"""Nodes times steps. Past this the general solver would take hours."""
+
+
+class OwnersProblem:
+    """Solves on demand. Solvers that need JAX are imported only when they are used."""
+
+    def __init__(self, world: World, max_flow: float, seed: int, *, general: bool = False) -> None:
+        self.world, self.max_flow, self.seed = world, max_flow, seed
+        manager = world.manager
+        own_manager = bool(manager.own_running) or hasattr(manager.utility, "final_cost")
+        self._has_formulas = not (general or own_manager)
+        self._is_linear = self._has_formulas and world.owner.is_linear
+        self._at_par = manager.is_risk_neutral and not world.limits_pay
+        if own_manager or world.owner.has_own_functions:
+            from abm.solvers.assumptions import check_assumptions
+
+            check_assumptions(world, max_flow)
+
+    @cached_property
+    def optimum(self) -> Solution:
+        """The best contract when effort is hidden."""
+        self._refuse_unsolvable()
+        world, found = self.world, None
+        if self._is_linear and self._at_par:
+            return closed_form.linear_quadratic(world, self._shadow, self.max_flow)
+        if self._is_linear and world.noise.is_constant_gaussian:
+            from abm.solvers.hjb import solve_hjb
+
+            solve = (
+                closed_form.holmstrom_milgrom if world.manager.nets_effort_from_pay else solve_hjb
+            )
+            found = solve(world, self._shadow, self.max_flow)
+        if self._riccati:
+            return self._riccati[0]
+        if found is None and self._at_par:
+            # Noise in pay costs nothing here, so the first-best rule serves, and trains better.
+            found = self._measured(replace(self._tuned_first_best, observes_effort=False), _GENERAL)
+        return found or self._measured(self._tuned(observes_effort=False), _GENERAL)
+
+    @cached_property
+    def first_best(self) -> Solution:
+        """The best contract when the owner sees effort."""
+        self._refuse_limits_with_flow()
+        if self._is_linear:
+            return first_best(self.world, self._shadow, self.max_flow)
+        if self._riccati:
+            return self._riccati[1]
+        return self._measured(self._tuned_first_best, f"full information, {_GENERAL}")
+
+    def implement(self, target_effort: Array) -> Solution:
+        """The contract under which the manager chooses a constant effort."""
+        self._refuse_unsolvable()
+        world, target, steps = self.world, column(target_effort), self.world.clock.steps
+        has_sure_premium = world.manager.is_risk_neutral or world.noise.is_constant_gaussian
+        if (
+            self._is_linear
+            and world.manager.counts_in_money
+            and not world.limits_pay
+            and has_sure_premium
+        ):
+            return closed_form.constant_effort(world, self._shadow, self.max_flow, target)
+        from abm.solvers.linearise import linearised
+
+        flow = first_best_rule(linearised(world), self.max_flow).flow
+        slopes = [
+            world.manager.marginal_cost(time, paid, target)[:, 0]
+            for time, paid in zip(world.clock.midpoints, flow, strict=True)
+        ]
+        rule = Timetable(np.repeat(target.T, steps, axis=0), flow, np.array(slopes))
+        corridor = corridor_for(world, rule, self.max_flow)
+        contract = PromiseContract(world, rule, least_opening(world), corridor=corridor)
+        solution = self._measured(contract, "simulation of the target effort")
+        if corridor is None:
+            return solution
+        note = "Where the promise nears a limit of pay or utility, the contract asks for less than the target effort."
+        return replace(solution, warnings=(*solution.warnings, note))
+
+    @cached_property
+    def _shadow(self) -> ShadowPrice:
+        return ShadowPrice(self.world)
+
+    @cached_property
+    def _riccati(self) -> tuple[Solution, Solution] | None:
+        owner = self.world.owner
+        is_quadratic = not (
+            owner.is_linear or owner.ignores_negative_risk or owner.has_own_functions
+        )
+        if not (self._has_formulas and self._at_par and is_quadratic):
+            return None
+        from abm.solvers.riccati import solve_riccati
+
+        return solve_riccati(self.world, self.max_flow, self.seed)
+
+    @cached_property
+    def _tuned_first_best(self) -> PromiseContract:
+        return self._tuned(observes_effort=True)
+
+    def _tuned(self, *, observes_effort: bool) -> PromiseContract:
+        from abm.solvers.general import tune
+
+        world = self.world
+        if world.nodes * world.clock.steps > _MOST_TUNED_VALUES:
+            raise InputError(
+                f"This scenario needs the general solver, which takes at most {_MOST_TUNED_VALUES:,} "
+                f"nodes × steps, not {world.nodes:,} × {world.clock.steps:,}. Use fewer steps, or "
+                "linear loss with additive noise, which is solved for any size."
+            )
+        return tune(world, self.max_flow, self.seed, observes_effort=observes_effort)
+
+    def _measured(self, contract: PromiseContract, method: str) -> Solution:
+        from abm.solvers.measure import measure
+
+        solution, world = measure(self.world, contract, self.seed, method), self.world
+        lowest = max(world.manager.pay_floor, world.manager.utility.lowest_pay)
+        if world.noise.has_incidents and np.isfinite(lowest) and not contract.observes_effort:
+            note = "A large incident can cost more than is left of the promise, so near the lowest pay this contract's incentives are approximate. Audit it."
+            return replace(solution, warnings=(note,))
+        return solution
+
+    def _refuse_unsolvable(self) -> None:
+        self._refuse_limits_with_flow()
+        manager = self.world.manager
+        if manager.nets_effort_from_pay and self.world.limits_pay:
+            raise InputError(
+                'manager.utility = "holmstrom-milgrom" cannot be designed for together with '
+                "manager.pay_floor or owner.pay_cap: its risk premium is exact only for unlimited "
+                'pay. Use utility = "cara", or move the limit under [reality] to test it.'
+            )
+
+    def _refuse_limits_with_flow(self) -> None:
+        if self.max_flow > 0 and self.world.limits_pay and not self.world.manager.counts_in_money:
+            raise InputError(
+                f"contract.max_flow = {self.max_flow:g} cannot be designed for together with both "
+                "risk aversion and a limit on final pay: the limit would depend on the flow pay "
+                "already made. Set max_flow = 0, or drop manager.pay_floor and owner.pay_cap."
+            )

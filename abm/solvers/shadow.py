@@ -1,0 +1,100 @@
+"""The shadow price of risk under linear loss: K' + (A - rI)ᵀK + ρ = 0, K_T = ρ_T.
+
+K is what one more unit of risk at a node costs the owner from now on, wherever it spreads.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.integrate import solve_ivp
+
+from abm.economy.arrays import Array
+from abm.economy.world import World
+from abm.errors import InputError
+
+TOLERANCE = 1e-10
+
+
+class Prices(NamedTuple):
+    """K at some times, with the present-value weights that integrate over those times."""
+
+    times: Array
+    weights: Array
+    values: Array
+    """(nodes, times)"""
+
+
+class ShadowPrice:
+    """K in continuous time. Call it with a time or an array of times for a column each."""
+
+    def __init__(self, world: World) -> None:
+        self._world = world
+        owner, reach = world.owner, world.network.spread.T
+        loss, final = owner.loss[:, 0], owner.terminal_loss[:, 0]
+        size = max(loss.max() * min(world.clock.horizon, 1.0), final.max())
+        self._solved = integrate(
+            lambda _, price: owner.discount * price - reach @ price - loss,
+            (world.clock.horizon, 0.0),
+            final,
+            size,
+            dense_output=True,
+        )
+
+    def __call__(self, times: Array) -> Array:
+        return self._solved.sol(np.atleast_1d(times))
+
+    def quadrature(self, panels: int) -> tuple[Array, Array]:
+        """Gauss-Legendre times and present-value weights that resolve both K and the discount."""
+        horizon, discount = self._world.clock.horizon, self._world.owner.discount
+        edges = np.union1d(np.linspace(0, horizon, panels + 1), self._solved.t)
+        if discount * horizon > 1:
+            edges = np.union1d(edges, np.arange(min(discount * horizon, 40)) / discount)
+        points, weights = np.polynomial.legendre.leggauss(4)
+        half = 0.5 * np.diff(edges)[:, None]
+        times = (edges[:-1, None] + half * (1 + points)).ravel()
+        return times, (half * weights).ravel() * np.exp(-discount * times)
+
+    def tabulated(self, panels: int = 96) -> Prices:
+        times, weights = self.quadrature(panels)
+        return Prices(times, weights, self(times))
+
+    def idle_loss(self) -> float:
+        """The owner's loss if no effort is made."""
+        loss = float(self(0.0)[:, 0] @ self._world.network.initial_risk[:, 0])
+        if self._world.noise.has_incidents:
+            _, weights, values = self.tabulated(8)
+            loss += float(self._world.noise.drift[:, 0] @ values @ weights)
+        return loss
+
+
+def grid_prices(world: World) -> Prices:
+    """The exact K of the discrete game: the cost of each step's push, in money of mid-step."""
+    clock, owner = world.clock, world.owner
+    interest, half_loss = np.exp(0.5 * owner.discount * clock.dt), 0.5 * clock.dt * owner.loss[:, 0]
+    prices = np.empty((clock.steps, world.nodes))
+    on_risk = owner.terminal_loss[:, 0]
+    for step in reversed(range(clock.steps)):
+        on_risk, prices[step] = world.network.pull_back((on_risk + half_loss) / interest, clock.dt)
+        on_risk = on_risk / interest + half_loss
+    return Prices(clock.midpoints, clock.dt * np.exp(-owner.discount * clock.midpoints), prices.T)
+
+
+def integrate(
+    slope: Callable[[float, Array], Array],
+    span: tuple[float, float],
+    start: Array,
+    size: Array,
+    tolerance: float = TOLERANCE,
+    **options: Any,
+) -> Any:
+    """Solve an ODE whose unknowns have about the given sizes, so that units do not matter."""
+    floor = tolerance * np.where(size > 0, size, 1.0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        solved = solve_ivp(slope, span, start, "DOP853", rtol=tolerance, atol=floor, **options)
+    if not (solved.success and np.isfinite(solved.y).all()):
+        raise InputError(
+            "Risk or its cost grows past what can be computed. Shorten the horizon, lower "
+            "network.growth or network.coupling, or set network.normalize."
+        )
+    return solved
