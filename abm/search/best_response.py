@@ -1,0 +1,107 @@
+"""The manager's whole search, from a first look to a measured best deviation."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from abm.economy.arrays import Array
+from abm.economy.policies import Plan
+from abm.economy.protocols import Policy
+from abm.economy.world import World
+from abm.engine import progress
+from abm.engine.noise import Stream, affordable_paths
+from abm.engine.probes import History
+from abm.engine.simulator import Simulator
+from abm.engine.statistics import estimate
+from abm.inputs.settings import AuditSettings
+from abm.search.contest import Contest, Deviation
+from abm.search.feedback import feedback_deviations
+from abm.search.named import Candidate, named_deviations
+from abm.search.schedule import best_schedule
+from abm.search.sensing import Survey
+
+_BENEFIT_OF_DOUBT = 0.9999
+"""A manager declines only when this sure, since most contracts are worth just the reservation."""
+
+
+@dataclass(frozen=True, eq=False)
+class BestResponse:
+    best: Deviation
+    deviations: tuple[Deviation, ...]
+    """The best of each family, `best` among them."""
+    policy: Policy
+    """What the manager does: `best` if its mean gain is above the tolerance, else comply."""
+    tolerance: float
+    bill: float
+    effort_gap: float
+    participates: bool
+    is_certain: bool
+    """Whether the manager's cost was linear in the shocks, so that no reaction was searched."""
+    hedge: Array
+
+
+def best_response(
+    simulator: Simulator,
+    names: Sequence[str],
+    settings: AuditSettings,
+    own_policies: Sequence[Policy] = (),
+) -> BestResponse:
+    progress.report("Trying simple deviations")
+    survey = Survey(simulator)
+    candidates = named_deviations(survey, names)
+    candidates += [
+        Candidate("your policy", f"your policy {number}", policy)
+        for number, policy in enumerate(own_policies, 1)
+    ]
+    simple = [policy for *_, policy in candidates if isinstance(policy, Plan)]
+    best_simple = simple[int(survey.mean_costs(simple).argmin())]
+    starts = [
+        survey.comply.scaled(0.0),
+        survey.comply,
+        survey.comply.scaled(2.0) if survey.is_certain else best_simple,
+    ]
+    schedules = []
+    for done, start in enumerate(starts):
+        progress.report("Searching effort schedules", done / len(starts))
+        schedules.append(best_schedule(survey, start))
+    schedule = schedules[int(survey.mean_costs(schedules).argmin())]
+    candidates.append(Candidate("free schedule", "effort chosen for each node and step", schedule))
+    if not survey.is_certain:
+        best_fixed = min(best_simple, schedule, key=lambda plan: survey.mean_costs([plan])[0])
+        candidates += feedback_deviations(
+            survey, [survey.comply, best_fixed, survey.comply.scaled(0.5)]
+        )
+
+    tolerance = settings.tolerance or survey.tolerance
+    contest = Contest(survey, tolerance, settings.confidence, settings.paths)
+    winner = contest.choose(candidates)
+    deviations = contest.measure(candidates, winner)
+    best = deviations[winner]
+    return BestResponse(
+        best=best,
+        deviations=tuple(deviations),
+        policy=best.policy if best.gain.mean > tolerance else survey.comply,
+        tolerance=tolerance,
+        bill=survey.bill,
+        effort_gap=_effort_gap(survey, schedules[0]),
+        participates=is_acceptable(survey, best.policy if best.gain.mean > 0 else survey.comply),
+        is_certain=survey.is_certain,
+        hedge=survey.hedge,
+    )
+
+
+def is_acceptable(survey: Survey, policy: Policy) -> bool:
+    """Whether the contract, played by this policy, is worth the manager's reservation."""
+    world: World = survey.world
+    paths = 4 if survey.is_certain else affordable_paths(world, 2e7, 64, 2**16)
+    costs = survey.simulator.costs([policy], survey.hedge, Stream.SELECTION, paths)[0][0]
+    cost = estimate(costs, _BENEFIT_OF_DOUBT if len(costs) > 8 else 0.95)
+    return cost.low <= world.manager.acceptable_cost(world.clock.horizon) + survey.tolerance
+
+
+def _effort_gap(survey: Survey, reached: Plan) -> float:
+    """The L2 distance from the suggested effort, relative to it; or to the effort, if none is asked."""
+    means = survey.simulator.record(reached, History(), Stream.SELECTION, survey.paths)[2]
+    departure, size = means.squared_departure.sum(), means.squared_suggestion.sum()
+    return float(np.sqrt(departure / (size or departure))) if departure else 0.0

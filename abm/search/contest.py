@@ -1,0 +1,95 @@
+"""Choosing among the candidates, and measuring the winner on paths that played no part in that."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from abm.economy.protocols import Policy
+from abm.engine import progress
+from abm.engine.noise import Stream, affordable_paths, batches, whole_pairs
+from abm.engine.statistics import Estimate, Moments, estimate
+from abm.search.named import Candidate
+from abm.search.sensing import Survey
+
+_PRECISION = 0.05
+"""A gain above the tolerance is measured until its interval is within this share of it."""
+_TIE = 2e-3
+"""A simpler deviation wins if it falls short of the best by no more than this share."""
+
+
+@dataclass(frozen=True, eq=False)
+class Deviation:
+    """The best policy found in one family, with what it gains the manager and costs the owner."""
+
+    family: str
+    description: str
+    policy: Policy
+    gain: Estimate
+    owner_damage: Estimate
+    paths: int
+
+
+class Contest:
+    def __init__(
+        self, survey: Survey, tolerance: float, confidence: float, paths: int | None
+    ) -> None:
+        """With `paths` None, take as many as the precision needs, within a budget."""
+        self._survey, self._tolerance, self._confidence = survey, tolerance, confidence
+        world = survey.world
+        self._batch = affordable_paths(world, 2e6 if survey.is_certain else 1e7, 32, 2**16)
+        self._first = whole_pairs(paths) if paths else self._batch
+        self._budget = self._first if paths else affordable_paths(world, 1.5e9, 256, 2**20)
+
+    def choose(self, candidates: list[Candidate]) -> int:
+        """The candidate to measure. Earlier candidates are simpler, and win ties."""
+        progress.report("Choosing the best deviation")
+        survey = self._survey
+        policies = [survey.comply, *(candidate.policy for candidate in candidates)]
+        costs = survey.simulator.costs(policies, survey.hedge, Stream.SELECTION, self._batch)[0]
+        gains = [estimate(costs[0] - cost, self._confidence) for cost in costs[1:]]
+        best = max(gain.mean for gain in gains)
+        if best <= self._tolerance:
+            # `holds` must survive the candidate that could be best, not only the one that looks it.
+            return int(np.argmax([gain.high for gain in gains]))
+        enough = max((1 - _TIE) * best, np.nextafter(self._tolerance, np.inf))
+        return next(index for index, gain in enumerate(gains) if gain.mean >= enough)
+
+    def measure(self, candidates: list[Candidate], winner: int) -> list[Deviation]:
+        """All on the first batch of fresh paths; the winner on more, until its verdict is clear."""
+        progress.report("Measuring the gain")
+        scores = [_Score(candidate) for candidate in candidates]
+        self._play(scores, self._first)
+        best = scores[winner]
+        while best.paths < self._budget and not self._is_settled(
+            best.gain.estimate(self._confidence)
+        ):
+            progress.report("Measuring the gain", best.paths / self._budget)
+            self._play([best], min(best.paths, self._budget - best.paths))
+        return [score.summary(self._confidence) for score in scores]
+
+    def _is_settled(self, gain: Estimate) -> bool:
+        is_precise = gain.margin <= _PRECISION * gain.mean
+        return gain.high <= self._tolerance or (gain.low > self._tolerance and is_precise)
+
+    def _play(self, scores: list["_Score"], paths: int) -> None:
+        survey = self._survey
+        policies = [survey.comply, *(score.candidate.policy for score in scores)]
+        for first, count in batches(scores[0].paths, paths):
+            costs = survey.simulator.costs(policies, survey.hedge, Stream.ESTIMATE, count, first)
+            manager, owner = (cost[:, :count] for cost in costs)
+            for row, score in enumerate(scores, 1):
+                score.gain.add_pairs(manager[0] - manager[row])
+                score.damage.add_pairs(owner[row] - owner[0])
+
+
+class _Score:
+    def __init__(self, candidate: Candidate) -> None:
+        self.candidate, self.gain, self.damage = candidate, Moments(), Moments()
+
+    @property
+    def paths(self) -> int:
+        return 2 * self.gain.count
+
+    def summary(self, confidence: float) -> Deviation:
+        gain, damage = self.gain.estimate(confidence), self.damage.estimate(confidence)
+        return Deviation(*self.candidate, gain, damage, self.paths)

@@ -1,0 +1,96 @@
+"""When, where and in which states a policy departs from the suggested effort."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from abm.economy.arrays import Array
+from abm.engine.probes import Means, Totals
+
+_MOST = 0.95
+"""The share of the squared departure that the nodes and the times named must cover."""
+_NAMED_NODES = 4
+
+
+def departure_in_words(totals: Totals, means: Means, names: Sequence[str], dt: float) -> str:
+    squared = means.squared_departure
+    if not squared.sum() > 1e-12 * means.squared_suggestion.sum():
+        return "The manager follows the suggested effort."
+    by_node = squared.sum(axis=0)
+    ranked = np.argsort(-by_node, kind="stable")
+    nodes = ranked[: np.searchsorted(np.cumsum(by_node[ranked]), _MOST * by_node.sum()) + 1]
+    elapsed = np.cumsum(squared.sum(axis=1)) / squared.sum()
+    first, last = np.searchsorted(elapsed, [0.5 - _MOST / 2, 0.5 + _MOST / 2])
+    if last + 1 - first > 0.7 * len(elapsed):
+        steps, when = np.arange(len(elapsed)), "throughout"
+    else:
+        steps, when = (
+            np.arange(first, last + 1),
+            f"from t = {first * dt:.3g} to {(last + 1) * dt:.3g}",
+        )
+
+    def level(during: Array) -> str:
+        part = np.ix_(during, nodes)
+        return _level(means.effort[part].sum(), means.suggested[part].sum(), len(during))
+
+    sentence = f"Effort{_where(nodes, names)} averages {level(steps)} {when}"
+    third = max(len(steps) // 3, 1)
+    if (early := level(steps[:third])) != (late := level(steps[-third:])):
+        sentence += f", going from {early.split()[0]} at first to {late.split()[0]} at the end"
+    return f"{sentence}.{_in_which_states(totals, steps)}"
+
+
+def by_state(values: Array, totals: Totals, groups: int) -> tuple[Array, Array, Array]:
+    """Mean value, effort and suggestion in equal groups of paths ranked by `values` at each step."""
+    order = np.argsort(values, axis=1, kind="stable")
+    starts = np.arange(groups) * values.shape[1] // groups
+    sizes = np.diff(np.append(starts, values.shape[1]))
+    level, effort, suggested = (
+        np.add.reduceat(np.take_along_axis(figure, order, axis=1), starts, axis=1) / sizes
+        for figure in (values, totals.effort, totals.suggested)
+    )
+    return level, effort, suggested
+
+
+def telling_state(totals: Totals) -> tuple[str, Array]:
+    """Accrued pay or total risk: whichever sorts the paths' departures more sharply."""
+
+    def sharpness(option: tuple[str, Array]) -> float:
+        if not np.ptp(option[1], axis=1).max() > 1e-9 * np.abs(option[1]).max():
+            return -1.0
+        _, effort, suggested = by_state(option[1], totals, min(10, option[1].shape[1]))
+        # Rounded, so that accrued pay is named when neither tells anything.
+        return round(
+            float(np.var(effort - suggested, axis=1).sum() / (np.sum(totals.effort**2) or 1.0)), 14
+        )
+
+    return max(("accrued pay", totals.accrued), ("total risk", totals.risk), key=sharpness)
+
+
+def _where(nodes: Array, names: Sequence[str]) -> str:
+    if len(names) == 1:
+        return ""
+    listed = ", ".join(names[node] for node in nodes[:_NAMED_NODES])
+    if len(nodes) <= _NAMED_NODES:
+        return f" on {'node' if len(nodes) == 1 else 'nodes'} {listed}"
+    return f" on {len(nodes):,} of {len(names):,} nodes (most of all {listed})"
+
+
+def _level(effort: float, suggested: float, steps: int) -> str:
+    return (
+        f"{effort / suggested:.0%} of the suggestion"
+        if suggested > 0
+        else f"{effort / steps:.3g} where none is suggested"
+    )
+
+
+def _in_which_states(totals: Totals, steps: Array) -> str:
+    name, values = telling_state(totals)
+    later = steps[len(steps) // 2 :]
+    _, effort, suggested = (
+        part[later].sum(axis=0) for part in by_state(values, totals, min(5, values.shape[1]))
+    )
+    if not np.all(suggested > 0) or np.ptp(effort / suggested) < 0.05:
+        return ""
+    shares = ", ".join(f"{share:.0%}" for share in effort / suggested)
+    return f" It depends on {name}: later on, from the lowest fifth of paths to the highest, it is {shares} of the suggestion."

@@ -1,0 +1,159 @@
+"""The manager's exact best response when pay depends on one number, by dynamic programming.
+
+The *score* is that number less its mean under compliance. Each step adds a Gaussian shock and a
+shift, bought at the least effort cost that achieves it; so the state is the score alone, for any N.
+
+    V_k(x) = max over shifts m of  E V_{k+1}(x + m + s_k Z) - cost_k(m),     V_n = worth of pay
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+from abm.economy.arrays import Array, dot
+from abm.economy.game import step_weights
+from abm.economy.world import World
+from abm.engine import progress
+
+_DEVIATIONS = 7.0
+_POINTS_PER_DEVIATION, _FEWEST_POINTS, _MOST_POINTS = 16, 4096, 32768
+_PRICES = np.union1d(np.linspace(0, 1, 25), np.geomspace(1e-3, 1, 24))
+"""Prices of a shift to try in each step, as shares of the steepest slope of the value."""
+
+
+class OneStateProblem(NamedTuple):
+    effort: Array
+    """The compliant effort, (steps, nodes)."""
+    on_effort: Array
+    """How effort moves the score, (steps, nodes)."""
+    deviations: Array
+    """The standard deviation of each step's shock to the score."""
+    worth: Callable[[Array], Array]
+    """The present value to the manager of the pay for a final score."""
+
+
+def greatest_gain(world: World, problem: OneStateProblem) -> float | None:
+    """The gain on a fine grid, plus its distance from the gain on one half as fine.
+
+    None if a higher score can be worth less, which the choice of shifts does not allow for.
+    """
+    offers = _Offers(world, problem)
+    spread = _DEVIATIONS * float(np.sqrt(np.sum(problem.deviations**2)))
+    low = min(offers.total(np.zeros(1))[0][0], 0.0) - spread
+    high = _highest_useful_score(offers, problem, low, spread) + spread
+    if not high > low:
+        return float(-offers.total(np.zeros(1))[1][0])
+    if np.any(
+        np.diff(problem.worth(np.linspace(low, high, 1001)))
+        < -1e-12 * np.abs(problem.worth(np.array([low, high]))).max()
+    ):
+        return None
+    typical = np.median(problem.deviations)
+    wanted = _POINTS_PER_DEVIATION * (high - low) / typical if typical > 0 else np.inf
+    points = np.clip(wanted, _FEWEST_POINTS, _MOST_POINTS)
+    coarse, fine = (
+        _gain_on_grid(offers, problem, low, high, (high - low) / count)
+        for count in (points / 2, points)
+    )
+    return fine + abs(fine - coarse)
+
+
+class _Offers:
+    """For a price per unit of score: the shift that the manager would buy, and its extra cost."""
+
+    def __init__(self, world: World, problem: OneStateProblem) -> None:
+        self._manager, self._problem, self._weights = world.manager, problem, step_weights(world)
+
+    def in_step(self, step: int, prices: Array) -> tuple[Array, Array]:
+        on_effort, asked = (
+            self._problem.on_effort[step, :, None],
+            self._problem.effort[step, :, None],
+        )
+        effort = self._manager.best_effort(on_effort / self._weights[step] * prices)
+        extra = self._manager.exertion(effort) - self._manager.exertion(asked)
+        return dot(on_effort, effort - asked), self._weights[step] * extra
+
+    def total(self, prices: Array) -> Array:
+        return np.sum([self.in_step(step, prices) for step in range(len(self._weights))], axis=0)
+
+
+def _highest_useful_score(
+    offers: _Offers, problem: OneStateProblem, low: float, spread: float
+) -> float:
+    """A shift beyond which effort costs more than pay could ever rise."""
+    prices = np.geomspace(1e-9, 1e6, 64)
+    if (rise := np.ptp(problem.worth(np.array([low, spread - low])))) > 0:
+        prices = prices * rise / (spread - 2 * low)
+    shifts, costs = offers.total(prices)
+    with np.errstate(over="ignore", invalid="ignore"):
+        # The margin lets the next price, with its greater shift, count at this one's cost.
+        best_case = problem.worth(np.append(shifts[1:], shifts[-1]) + spread) - problem.worth(
+            np.array([-spread])
+        )
+    pays = np.flatnonzero(best_case > costs)
+    return float(max(shifts[min(pays[-1] + 1, len(shifts) - 1)], 0.0)) if len(pays) else 0.0
+
+
+def _gain_on_grid(
+    offers: _Offers, problem: OneStateProblem, low: float, high: float, gap: float
+) -> float:
+    below = int(np.ceil(-low / gap))
+    scores = gap * np.arange(-below, np.ceil(high / gap) + 2)
+    # Each point stands for its cell, so that a step in pay need not fall on a point.
+    within_cell = gap * (np.arange(16)[:, None] - 7.5) / 16 * problem.deviations.any()
+    best = complying = problem.worth((scores + within_cell).ravel()).reshape(16, -1).mean(axis=0)
+    steps = len(problem.deviations)
+    for step in reversed(range(steps)):
+        progress.report("Bounding the gain", 1 - step / steps)
+        best, complying = (
+            _smoothed(value, problem.deviations[step] / gap) for value in (best, complying)
+        )
+        best = _best_shift(offers, step, scores, best)
+    return float(max(best[below] - complying[below], 0.0))
+
+
+def _smoothed(value: Array, deviation: float) -> Array:
+    """The mean after a Gaussian shock, with the deviation in grid points."""
+    if deviation < 1e-3:
+        return value
+    reach = int(_DEVIATIONS * deviation) + 1
+    if deviation < 0.8:
+        reach, kernel = 1, np.array([0.5, 1 / deviation**2 - 1, 0.5])
+    else:
+        kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
+    padded = np.pad(value, reach, mode="reflect", reflect_type="odd")
+    # A transform's rounding is relative to the largest value, which CARA utility makes vast.
+    convolve = fftconvolve if reach > 500 else np.convolve
+    return convolve(padded, kernel / kernel.sum(), mode="valid")
+
+
+def _best_shift(offers: _Offers, step: int, scores: Array, value: Array) -> Array:
+    gap = scores[1] - scores[0]
+    slope = np.maximum(np.gradient(value, gap), 0.0)
+    prices = _PRICES * slope.max()
+    if slope.max() > 100 * (middling := np.quantile(slope, 0.75)) > 0:
+        prices = np.union1d(prices, np.geomspace(1e-3 * middling, slope.max(), 64))
+    shifts, costs = offers.in_step(step, prices)
+    best, chosen = value.copy(), np.zeros_like(value)
+    for shift, cost in zip(shifts, costs, strict=True):
+        tried = _shifted(value, shift / gap) - cost
+        np.putmask(chosen, tried > best, shift)
+        np.maximum(best, tried, out=best)
+    # Between the prices tried, move to where the price equals the slope at the landing point.
+    for _ in range(3):
+        price = np.interp(scores + chosen, scores, slope)
+        index = np.clip(np.searchsorted(prices, price) - 1, 0, len(prices) - 1)
+        shift = np.interp(price, prices, shifts)
+        cost = costs[index] + 0.5 * (prices[index] + price) * (shift - shifts[index])
+        best = np.maximum(best, np.interp(scores + shift, scores, value) - cost)
+        chosen = 0.3 * chosen + 0.7 * shift
+    return best
+
+
+def _shifted(value: Array, points: float) -> Array:
+    """The value some grid points further on, level beyond either end."""
+    whole = int(np.clip(np.floor(points), -len(value), len(value)))
+    moved = value.take(np.arange(whole, whole + len(value) + 1), mode="clip")
+    return moved[:-1] + (points - np.floor(points)) * np.diff(moved)

@@ -1,0 +1,123 @@
+"""What a shock to a signal is worth to the manager in each state, read off simulated costs.
+
+Under any policy, cost = its mean + Σ over steps of V(step, state) · shock. Regressing cost on
+basis functions times shocks estimates V with no derivative of the payoff, so steps in pay are
+seen; and the better V is, the less noise is left.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag, eigh
+
+from abm.economy.arrays import Array
+
+_SMOOTHING = np.geomspace(1e-4, 1e2, 13)
+
+
+class Basis:
+    """Products of hat functions in time and in one signal, with knots at its quantiles."""
+
+    KNOTS = 20
+
+    def __init__(self, levels: Array, shocks: Array) -> None:
+        steps, paths = levels.shape
+        times, count = (9 if paths >= 1024 else 4), self.KNOTS
+        # Time knots crowd towards the end, where a step in pay is felt most sharply.
+        place = 1 - np.sqrt((steps - 1 - np.arange(steps)) / max(steps - 1, 1))
+        times = min(times, steps)
+        self._in_time = np.maximum(1 - np.abs(place[:, None] * (times - 1) - np.arange(times)), 0)
+        if steps == 1:
+            self._in_time[:] = 1.0
+        shares = np.clip(0.5 - 0.5 * np.cos(np.linspace(0, np.pi, count)), 0.002, 0.998)
+        ordered = np.sort(levels[:, :4096], axis=1)
+        self.knots = ordered[:, (shares * ordered.shape[1]).astype(int)]
+        # Knots keep their distance, or rounding in a signal would be amplified into effort.
+        gap = 1e-4 * np.ptp(self.knots) + 1e-7 * np.abs(self.knots).max() or 1.0
+        self.knots += gap * (np.arange(count) - count // 2)
+        self.columns = self._columns(levels, shocks)
+        in_signal, in_time = (np.diff(np.eye(size), axis=0) for size in (count, times))
+        roughness = np.kron(np.eye(times), in_signal.T @ in_signal) + np.kron(
+            in_time.T @ in_time, np.eye(count)
+        )
+        self.roughness = roughness * np.mean(self.columns**2) * paths
+
+    def values(self, coefficients: Array) -> Array:
+        """(steps, knots)"""
+        return self._in_time @ coefficients.reshape(-1, self.knots.shape[1])
+
+    def _columns(self, levels: Array, shocks: Array) -> Array:
+        (steps, paths), count = levels.shape, self.knots.shape[1]
+        columns = np.zeros((self._in_time.shape[1], count * paths))
+        path = np.arange(paths)
+        for step in range(steps):
+            place = np.interp(levels[step], self.knots[step], np.arange(count))
+            below = np.minimum(place.astype(int), count - 2)
+            upper = (place - below) * shocks[step]
+            hats = np.zeros(count * paths)
+            hats[below * paths + path] = shocks[step] - upper
+            hats[(below + 1) * paths + path] = upper
+            for knot in np.flatnonzero(self._in_time[step]):
+                columns[knot] += self._in_time[step, knot] * hats
+        return columns.reshape(-1, paths)
+
+
+class Fit(NamedTuple):
+    values: dict[int, Array]
+    """V at each step and knot, for the signals that were used."""
+    extra: float
+    """The coefficient of the one column that belongs to no signal."""
+    mean: float
+    """The mean cost, with the explained noise taken out."""
+    unexplained: float
+    """The residual variance, by generalised cross-validation."""
+
+
+def fit(cost: Array, bases: dict[int, Basis], extra: Array) -> Fit:
+    """Penalised least squares, with the amount of smoothing chosen by cross-validation."""
+    columns = np.vstack([*(basis.columns for basis in bases.values()), extra])
+    roughness = block_diag(*(basis.roughness for basis in bases.values()), 0.0)
+    centre = columns.mean(axis=1)
+    columns -= centre[:, None]
+    gram, target = columns @ columns.T, cost - cost.mean()
+    metric = gram + roughness
+    scale = 1 / np.sqrt(np.where(metric.diagonal() > 0, metric.diagonal(), np.inf))
+    outer = np.outer(scale, scale)
+    # One decomposition serves every amount of smoothing.
+    data_share, modes = eigh(gram * outer, metric * outer + 1e-9 * np.eye(len(scale)))
+    data_share, modes = np.clip(data_share, 0.0, 1.0), scale[:, None] * modes
+    projected = modes.T @ (columns @ target)
+    damping = 1 / (data_share + _SMOOTHING[:, None] * (1 - data_share))
+    explained = (2 * damping - data_share * damping**2) @ projected**2
+    # Antithetic paths come in pairs, so each coefficient uses up two of them.
+    freedom = np.maximum(1 - 2 * (damping @ data_share) / len(cost), 1e-3)
+    scores = np.maximum(target @ target - explained, 0.0) / len(cost) / freedom**2
+    best = int(scores.argmin())
+    coefficients = modes @ (damping[best] * projected)
+    parts = np.split(coefficients, np.cumsum([len(basis.columns) for basis in bases.values()]))
+    values = {
+        index: basis.values(part)
+        for (index, basis), part in zip(bases.items(), parts, strict=False)
+    }
+    return Fit(
+        values, float(parts[-1][0]), float(cost.mean() - centre @ coefficients), float(scores[best])
+    )
+
+
+def best_fit(cost: Array, bases: dict[int, Basis], extra: Array) -> Fit:
+    """Take the signal that explains most, and more only while each explains a good deal."""
+    best = min((fit(cost, {index: basis}, extra) for index, basis in bases.items()), key=_noise)
+    while len(best.values) < len(bases):
+        used = {index: bases[index] for index in best.values}
+        wider = (
+            fit(cost, {**used, index: bases[index]}, extra) for index in bases if index not in used
+        )
+        richer = min(wider, key=_noise)
+        if richer.unexplained >= 0.7 * best.unexplained:
+            break
+        best = richer
+    return best
+
+
+def _noise(found: Fit) -> float:
+    return found.unexplained

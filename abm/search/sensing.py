@@ -1,0 +1,145 @@
+"""What the manager learns of a contract from simulated outcomes and their gradients alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.economy.arrays import Array, Diagonal, diagonal
+from abm.economy.dynamics import Draws
+from abm.economy.game import Outcome, step_weights
+from abm.economy.policies import Plan
+from abm.economy.protocols import Contract
+from abm.economy.world import World
+from abm.engine.noise import Stream, affordable_paths
+from abm.engine.probes import History
+from abm.engine.rollout import Nudge, rollout
+from abm.engine.simulator import Simulator
+
+_TOLERATED_SHARE = 1e-3
+"""The default tolerance, as a share of the compliant effort bill."""
+
+
+class Slopes(NamedTuple):
+    """Derivatives in a plan, and in each step's shock, starting risk and accrued pay."""
+
+    plan: Plan
+    shock: Array
+    risk: Array
+    accrued: Array
+
+
+def _mean_of(
+    point: Slopes, world: World, contract: Contract, draws: Draws, fixed: tuple[Array, ...]
+) -> Array:
+    hedge, holds_shocks, of_accrued = fixed
+    nudge = Nudge(point.shock, point.risk, point.accrued, holds_shocks > 0)
+    outcome, luck, *_ = rollout(world, contract, point.plan, draws, hedge, nudge=nudge)
+    return (of_accrued * outcome.accrued + (1 - of_accrued) * (outcome.manager_cost - luck)).mean()
+
+
+def direct_slopes(simulator: Simulator, plan: Plan, paths: int, *, of_accrued: bool) -> Slopes:
+    """Mean derivatives of the manager's cost, or of final accrued pay, with later shocks held."""
+    return _differentiate(simulator, plan, 0 * plan.schedule, paths, 1.0, float(of_accrued))[1]
+
+
+def _differentiate(
+    simulator: Simulator,
+    plan: Plan,
+    hedge: Array,
+    paths: int,
+    holds_shocks: float,
+    of_accrued: float,
+) -> tuple[float, Slopes]:
+    zeros = np.zeros(plan.schedule.shape)
+    point = Slopes(plan, zeros, zeros, zeros[:, 0])
+    return simulator.gradient(
+        _mean_of, point, (hedge, holds_shocks, of_accrued), Stream.TRAINING, paths
+    )
+
+
+class Survey:
+    """A first look at the contract, under compliance: the scales and aids that each search uses."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self.simulator = simulator
+        self.world = world = simulator.world
+        self.comply = Plan.comply(world)
+        paths = affordable_paths(world, 2.5e6, 16, 4096)
+        outcome, _, means = simulator.record(self.comply, History(), Stream.TRAINING, paths)
+        self.usual_suggestion, self.usual_effort = means.suggested, means.effort
+        spread = np.maximum(means.squared_suggestion - means.suggested**2, 0.0)
+        self.suggestion_variance = np.where(spread > 1e-10 * means.squared_suggestion, spread, 0.0)
+
+        self._marginal_utility = marginal_utility = _marginal_utility(world, outcome)
+        self.weights = marginal_utility * step_weights(world)[:, None]
+        """What a unit of running cost in each step adds to J_A."""
+        self.stiffness = _stiffness(world, means.effort)
+        self.bill = marginal_utility * float(outcome.bill.mean())
+        size = (
+            np.abs(outcome.manager_cost).mean()
+            + marginal_utility * (np.abs(outcome.running_cost) + 1e-3 * np.abs(outcome.loss)).mean()
+        )
+        self.money = self.bill or float(size) or 1.0
+        # With no effort to pay for, a share of the bill would leave only rounding to decide.
+        self.tolerance = float(max(_TOLERATED_SHARE * self.bill, 1e-10 * size, 1e-300))
+
+        self.hedge = direct_slopes(simulator, self.comply, paths, of_accrued=False).shock
+        """How the manager's cost moves with each shock. Taking that out cuts the noise."""
+        self.is_certain = self._hedge_is_perfect()
+        """Whether the hedge leaves no noise, so that events give the manager nothing to react to."""
+        self.paths = 2 if self.is_certain else paths
+
+    def slopes(self, plan: Plan) -> tuple[float, Plan]:
+        """The manager's mean cost on the training paths, and its gradient in the plan."""
+        cost, slopes = _differentiate(self.simulator, plan, self.hedge, self.paths, 0.0, 0.0)
+        return cost, slopes.plan
+
+    def mean_costs(self, plans: list[Plan]) -> Array:
+        return self.simulator.costs(plans, self.hedge, Stream.TRAINING, self.paths)[0].mean(axis=1)
+
+    def additive_cost(self, hedged: Outcome) -> Array:
+        """The manager's cost less luck, in a form to which running cost simply adds."""
+        manager, horizon = self.world.manager, self.world.clock.horizon
+        if not manager.nets_effort_from_pay:
+            return hedged.manager_cost
+        pay = hedged.pay + hedged.flow_paid
+        luck = manager.total(hedged.running_cost, pay, horizon) - hedged.manager_cost
+        return (
+            self._marginal_utility
+            * (hedged.running_cost - np.exp(-manager.discount * horizon) * pay)
+            - luck
+        )
+
+    def effort_worth(self, value: Array) -> Array:
+        """The extra effort, (steps, nodes), whose marginal cost in J_A equals `value`."""
+        cost = self.world.manager.effort_cost
+        if self.world.manager.own_running or isinstance(cost, Diagonal):
+            return value / (self.weights * self.stiffness)
+        return np.linalg.solve(cost, (value / self.weights).T).T
+
+    def _hedge_is_perfect(self) -> bool:
+        plans = [self.comply.scaled(factor) for factor in (1.0, 0.0, 2.0)]
+        paths = affordable_paths(self.world, 1e7, 32, 8192)
+        costs = self.simulator.costs(plans, self.hedge, Stream.TRAINING, paths)[0]
+        return all(row.std() <= 1e-3 * self.tolerance for row in costs)
+
+
+def _marginal_utility(world: World, outcome: Outcome) -> float:
+    """∂J_A / ∂(running cost): one, unless running cost is counted inside the utility."""
+    manager, horizon = world.manager, world.clock.horizon
+    if not manager.nets_effort_from_pay:
+        return 1.0
+    aversion = getattr(manager.utility, "aversion", 0.0)
+    return float(
+        max(1 + aversion * np.exp(manager.discount * horizon) * outcome.manager_cost.mean(), 1e-12)
+    )
+
+
+def _stiffness(world: World, effort: Array) -> Array:
+    """The curvature of effort cost at each node."""
+    manager = world.manager
+    if not manager.own_running:
+        return diagonal(manager.effort_cost)
+    level = np.maximum(effort.mean(axis=0), 0.1 * effort.mean() or 1.0)[:, None]
+    slopes = manager.marginal_cost(world.clock.horizon / 2, 0.0, level * np.array([0.8, 1.2]))
+    return np.maximum(np.diff(slopes)[:, 0] / (0.4 * level[:, 0]), 1e-300)
