@@ -1,1 +1,67 @@
-"""Design a cyber risk contract, play it, and let the manager try to beat it."""
+"""Design a cyber risk contract, play it, and let the manager try to beat it.
+
+The names in `__all__` are the public interface. Each is imported on first use, so that the
+command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from abm.agents.model import ContractModel
+    from abm.economy.custom import CostFunctions
+    from abm.economy.protocols import Contract, Observation, Policy, State, Terms
+    from abm.engine.statistics import Estimate
+    from abm.errors import InputError, ReplayError
+    from abm.experiments.audit import Audit, audit
+    from abm.experiments.compare import Comparison, compare
+    from abm.experiments.design import Design, design
+    from abm.experiments.simulate import Simulation, simulate
+    from abm.inputs.scenario import Scenario, load
+
+_HOMES = {
+    "agents.model": ("ContractModel",),
+    "economy.custom": ("CostFunctions",),
+    "economy.protocols": ("Contract", "Observation", "Policy", "State", "Terms"),
+    "engine.statistics": ("Estimate",),
+    "errors": ("InputError", "ReplayError"),
+    "experiments.audit": ("Audit", "audit"),
+    "experiments.compare": ("Comparison", "compare"),
+    "experiments.design": ("Design", "design"),
+    "experiments.simulate": ("Simulation", "simulate"),
+    "inputs.scenario": ("Scenario", "load"),
+}
+
+__all__ = [
+    "Audit",
+    "Comparison",
+    "Contract",
+    "ContractModel",
+    "CostFunctions",
+    "Design",
+    "Estimate",
+    "InputError",
+    "Observation",
+    "Policy",
+    "ReplayError",
+    "Scenario",
+    "Simulation",
+    "State",
+    "Terms",
+    "audit",
+    "compare",
+    "design",
+    "load",
+    "simulate",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"abm.{home}"), name)
+    raise AttributeError(f"module 'abm' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,1 +1,43 @@
-"""The riskpact command."""
+"""The riskpact command. Heavy modules are imported inside the commands that need them."""
+
+import sys
+
+import typer
+
+from abm.cli import contracts, networks
+from abm.cli.common import keep_compiled_code, say
+from abm.errors import InputError, ReplayError
+
+app = typer.Typer(
+    help="Design a cyber risk contract for a network, play it, and let the manager try to beat it.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (
+    contracts.audit,
+    contracts.design,
+    contracts.simulate,
+    contracts.compare,
+    networks.network,
+    networks.init,
+    networks.scenarios,
+):
+    app.command()(command)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A terminal that cannot show a character must not stop the command.
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    keep_compiled_code()
+    try:
+        app(prog_name="riskpact")
+    except InputError as error:
+        say(f"Error: {error}")
+        sys.exit(2)
+    except ReplayError as error:
+        say(f"Error: {error}")
+        sys.exit(3)

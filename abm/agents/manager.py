@@ -1,0 +1,68 @@
+"""The security manager."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from mesa import Agent, Model
+
+from abm.economy import game
+from abm.economy.arrays import Array
+from abm.economy.policies import Plan
+from abm.economy.protocols import Contract, Policy, State, Terms
+from abm.inputs.scenario import Scenario
+
+if TYPE_CHECKING:
+    from abm.engine.simulator import Simulator
+    from abm.search.best_response import BestResponse
+
+
+class Manager(Agent):  # type: ignore[misc]
+    """Knows the true world. Searches for the best policy, accepts or declines, and works."""
+
+    def __init__(
+        self,
+        model: Model,
+        scenario: Scenario,
+        contract: Contract,
+        policy: Policy | None,
+        paths: int,
+    ) -> None:
+        super().__init__(model)
+        self._case, self._world, self._contract = scenario, scenario.actual, contract
+        self.policy: Policy = Plan.comply(self._world) if policy is None else policy
+        self.labour = game.Labour(*np.zeros((3, paths)))
+        self.effort: Array = np.zeros((self._world.nodes, 1))
+        """The effort of the latest step."""
+
+    @cached_property
+    def simulator(self) -> "Simulator":
+        """The manager's way to try policies in bulk. Only this needs JAX."""
+        from abm.engine.simulator import Simulator
+
+        return Simulator(self._world, self._contract, self._case.settings.seed)
+
+    def search(self, own_policies: Sequence[Policy] = ()) -> "BestResponse":
+        """Look for the most profitable deviation, and adopt it if it gains more than the tolerance."""
+        from abm.search.best_response import best_response
+
+        found = best_response(
+            self.simulator, self._case.names, self._case.settings.audit, own_policies
+        )
+        self.policy = found.policy
+        return found
+
+    def accepts(self) -> bool:
+        """Whether the contract is worth the reservation to a manager who plays `policy`."""
+        from abm.search.best_response import is_acceptable
+        from abm.search.sensing import Survey
+
+        return is_acceptable(Survey(self.simulator), self.policy)
+
+    def work(self, state: State, terms: Terms) -> Array:
+        self.effort = game.exert(self._world, self.policy, state, terms.effort)
+        self.labour = game.book_labour(
+            self._world, self.labour, state.time, terms.flow, self.effort
+        )
+        return self.effort

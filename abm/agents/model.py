@@ -1,0 +1,148 @@
+"""The contract, played step by step by Mesa agents."""
+
+import inspect
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import mesa
+import networkx as nx
+import numpy as np
+from mesa.discrete_space import Network
+
+from abm.agents.manager import Manager
+from abm.agents.node import Node
+from abm.agents.principal import Principal
+from abm.economy import game
+from abm.economy.arrays import Array
+from abm.economy.dynamics import Draws, push
+from abm.economy.protocols import Contract, Policy
+from abm.engine.noise import step_by_step
+from abm.errors import InputError
+from abm.inputs.limits import check_limit
+from abm.inputs.scenario import Scenario
+from abm.solvers.offer import Offer
+
+_MOST_VALUES = 10**8
+"""Nodes times paths: the model holds all its paths at once."""
+
+
+class ContractModel(mesa.Model):  # type: ignore[misc]
+    """A Principal, a Manager and a Node for each node, on `paths` paths at once.
+
+    By default the Principal designs the scenario's contract and the Manager complies. Before the
+    first step the Manager weighs the contract, unless `may_decline` is false; one who declines
+    leaves `accepted` false, and nothing is played. After the last step `outcome` holds the
+    figures of each path, which are those of the same paths in `simulate`.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        contract: Contract | None = None,
+        policy: Policy | None = None,
+        *,
+        paths: int = 1,
+        seed: int | None = None,
+        may_decline: bool = True,
+        collect_nodes: bool = True,
+    ) -> None:
+        if paths < 1:
+            raise InputError(f"paths = {paths}: must be at least 1.")
+        check_limit(
+            "Nodes × paths in the Mesa model",
+            len(scenario.names) * paths,
+            _MOST_VALUES,
+            "Use fewer paths, or simulate.",
+        )
+        seed = scenario.settings.seed if seed is None else int(seed)
+        super().__init__(rng=seed)
+        # Mesa keeps the names `time` and `scenario` for itself.
+        self.world, self.step_count, self.elapsed = scenario.actual, 0, 0.0
+        self.risk: Array = self.world.network.initial_risk + np.zeros(paths)
+        self.noise: Iterator[Draws] = step_by_step(self.world, seed, paths)
+        self.accepted: bool | None = None if may_decline else True
+        self.outcome: game.Outcome | None = None
+        self._running_loss = np.zeros(paths)
+
+        self.principal = Principal(self, Offer.of(scenario), contract)
+        self.principal.open_account(self.risk)
+        self.manager = Manager(self, scenario, self.principal.contract, policy, paths)
+        self._place_nodes(scenario.names)
+        self.datacollector = _collector(collect_nodes)
+        self._collect(self.manager.effort)
+
+    def step(self) -> None:
+        """All decide, then all move, then the Principal sees the result."""
+        if self.accepted is None:
+            self.accepted = self.running = self.manager.accepts()
+        if not self.running:
+            return
+        world, start, dt = self.world, self.risk, self.world.clock.dt
+        terms = self.principal.suggest()
+        effort = self.manager.work(self.principal.state, terms)
+
+        pushed = push(effort, world.noise.shock(start, next(self.noise), dt), dt)
+        midpoint, end = np.empty_like(start), np.empty_like(start)
+        for node in self.nodes:
+            node.reach_midpoint(start, pushed, dt, midpoint)
+        for node in self.nodes:
+            node.reach_end(start, midpoint, pushed, dt, end)
+        self.risk = end
+
+        self.principal.observe(game.observe(self.principal.contract, midpoint, end, effort))
+        self._running_loss += world.owner.over_step(self.elapsed, dt, start, end, terms.flow)
+        self.step_count += 1
+        self.elapsed = self.step_count * dt
+        self._collect(terms.effort)
+        if self.step_count == world.clock.steps:
+            state, owed = self.principal.state, self.principal.settle()
+            self.outcome = game.conclude(
+                world, state, owed, self._running_loss, self.manager.labour
+            )
+            self.running = False
+            # Mesa 3.3 would keep every model alive through its table of agent ids.
+            getattr(mesa.Agent, "_ids", {}).pop(self, None)
+
+    def _place_nodes(self, names: tuple[str, ...]) -> None:
+        spread = self.world.network.spread.csr
+        graph = nx.from_scipy_sparse_array(spread.T, create_using=nx.DiGraph)
+        graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+        # Newer Mesa would spend seconds on a layout; older Mesa has no such argument.
+        no_layout = {"layout": None} if "layout" in inspect.signature(Network).parameters else {}
+        self.grid = Network(graph, random=self.random, **no_layout)
+        rows = (slice(*ends) for ends in zip(spread.indptr[:-1], spread.indptr[1:], strict=True))
+        self.nodes = [
+            Node(
+                self, self.grid[index], name, spread.indices[row].astype(np.intp), spread.data[row]
+            )
+            for index, (name, row) in enumerate(zip(names, rows, strict=True))
+        ]
+
+    def _collect(self, suggested: Array) -> None:
+        self.mean_risk = self.risk.mean(axis=1).tolist()
+        self.mean_effort = self.manager.effort.mean(axis=1).tolist()
+        self.mean_suggestion = suggested.mean(axis=1).tolist()
+        self.datacollector.collect(self)
+
+
+def _collector(collect_nodes: bool) -> Any:
+    """Means over paths. A row's effort is that of the step which led to it."""
+
+    def of_nodes(read: Callable[[Node], Any]) -> Callable[[Any], Any]:
+        return lambda agent: read(agent) if type(agent) is Node else None
+
+    per_node = {
+        "node": of_nodes(lambda node: node.name),
+        "risk": of_nodes(lambda node: node.model.mean_risk[node.index]),
+        "effort": of_nodes(lambda node: node.model.mean_effort[node.index]),
+    }
+    return mesa.DataCollector(
+        model_reporters={
+            "time": lambda model: model.elapsed,
+            "risk": lambda model: sum(model.mean_risk),
+            "effort": lambda model: sum(model.mean_effort),
+            "suggested": lambda model: sum(model.mean_suggestion),
+            "accrued": lambda model: float(model.principal.state.accrued.mean()),
+        },
+        agent_reporters=per_node if collect_nodes else None,
+    )

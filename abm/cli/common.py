@@ -1,0 +1,91 @@
+"""What the commands share: arguments, progress bars and printing."""
+
+import json
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from abm.inputs.scenario import Scenario
+
+Source = Annotated[
+    str,
+    typer.Argument(
+        metavar="SCENARIO", help="A TOML file, a bundled scenario's name, or a network file."
+    ),
+]
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", help="Change a dotted key; KEY= removes it. Repeatable."
+    ),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Out = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="Write the results to this new or empty folder."),
+]
+
+
+def loaded(source: str, assignments: list[str] | None) -> "Scenario":
+    from abm.inputs.scenario import load, parse_assignments
+
+    return load(source, parse_assignments(assignments or []))
+
+
+def say(message: str) -> None:
+    """Write to standard error, where nothing spoils JSON output."""
+    from abm.experiments.readable import printable
+
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+
+
+def show(figures: dict[str, Any], text: str, as_json: bool) -> None:
+    for warning in figures["warnings"]:
+        say(f"Warning: {warning}")
+    print(json.dumps(figures, indent=2, allow_nan=False) if as_json else text)
+
+
+@contextmanager
+def progress_bar() -> Iterator[None]:
+    """Show the current stage on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    from abm.engine.progress import listening
+
+    columns = (
+        SpinnerColumn(),
+        TextColumn("{task.description}", markup=False),
+        BarColumn(),
+        TimeElapsedColumn(),
+    )
+    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("Starting", total=1.001)
+        with listening(lambda stage, share: bar.update(task, description=stage, completed=share)):
+            yield
+
+
+def keep_compiled_code() -> None:
+    """Have JAX keep what it compiles in the user's cache folder, unless told otherwise."""
+    from platformdirs import user_cache_path
+
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        folder = user_cache_path("riskpact") / "compiled"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+        except OSError:
+            return
+        if not os.access(folder, os.W_OK):
+            return
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
+        os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(2**29))
+    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")

@@ -1,0 +1,75 @@
+"""The commands that design and play contracts."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import abm
+from abm.cli.common import AsJson, Assignments, Out, Source, loaded, progress_bar, show
+
+
+def audit(
+    source: Source,
+    assignments: Assignments = None,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 1 unless the contract holds.")
+    ] = False,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Does the contract hold? If not, how is it beaten, and at what cost?"""
+    result = _run(lambda: abm.audit(loaded(source, assignments)), out, as_json)
+    if strict and result.verdict != "holds":
+        raise typer.Exit(1)
+
+
+def design(
+    source: Source,
+    assignments: Assignments = None,
+    general: Annotated[
+        bool,
+        typer.Option("--general", help="Use the general solver, even where an exact one applies."),
+    ] = False,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Design the contract, and price it."""
+    _run(
+        lambda: abm.design(loaded(source, assignments), method="general" if general else "auto"),
+        out,
+        as_json,
+    )
+
+
+def simulate(
+    source: Source,
+    assignments: Assignments = None,
+    paths: Annotated[
+        int | None, typer.Option(metavar="N", help="By default, what takes about a second.")
+    ] = None,
+    policy: Annotated[
+        str, typer.Option(metavar="NAME", help="comply, shirk, best, or a family of deviations.")
+    ] = "comply",
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Play the contract on many paths."""
+    _run(
+        lambda: abm.simulate(loaded(source, assignments), policy=policy, paths=paths), out, as_json
+    )
+
+
+def compare(
+    source: Source, assignments: Assignments = None, out: Out = None, as_json: AsJson = False
+) -> None:
+    """Set the kinds of contract side by side, each at the manager's best response."""
+    _run(lambda: abm.compare(loaded(source, assignments)), out, as_json)
+
+
+def _run(experiment: Callable[[], Any], out: Path | None, as_json: bool) -> Any:
+    with progress_bar():
+        result = experiment()
+    show(result.to_dict(), str(result), as_json)
+    return result

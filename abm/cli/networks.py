@@ -1,0 +1,80 @@
+"""The commands that look at inputs."""
+
+import shlex
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from abm.cli.common import AsJson, Assignments, Out, Source, loaded, show
+from abm.errors import InputError
+
+
+def network(
+    source: Source, assignments: Assignments = None, out: Out = None, as_json: AsJson = False
+) -> None:
+    """Show what was understood of the network."""
+    from abm.experiments.readable import Table, amount, as_text
+    from abm.inputs.scenario import describe_network
+
+    scenario = loaded(source, assignments)
+    summary = describe_network(scenario)
+    facts = [
+        ("Nodes", f"{summary.nodes:,}"),
+        ("Links", f"{summary.links:,}"),
+        ("Direction", summary.direction),
+        ("Components", f"{summary.components:,} ({summary.isolated:,} of them isolated nodes)"),
+        ("Spectral radius", amount(summary.spectral_radius)),
+    ]
+    spreaders = Table(
+        [(name, amount(weight)) for name, weight in summary.spreaders],
+        ("spreads most risk", "influence on others"),
+    )
+    text = as_text([scenario.settings.title, Table(facts), spreaders if summary.spreaders else ""])
+    show({**asdict(summary), "spreaders": dict(summary.spreaders)}, text, as_json)
+
+
+def init(
+    file: Annotated[Path, typer.Argument(metavar="NETWORK_FILE")],
+    assignments: Assignments = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder to write the scenario in.")
+    ] = Path(),
+    as_json: AsJson = False,
+) -> None:
+    """Write a commented scenario that suits a network file."""
+    from abm.experiments.readable import Command, as_text
+    from abm.inputs.scenario import parse_assignments, starter_scenario
+
+    if not file.is_file() or file.suffix.lower() == ".toml":
+        raise InputError(
+            f"{file} is not a network file. Give a list of links, a matrix or a graph file."
+        )
+    warnings = loaded(str(file), assignments).warnings
+    text = starter_scenario(file, parse_assignments(assignments or []), out)
+    target = out / Path(file.name.removesuffix(".gz")).with_suffix(".toml")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        with target.open("x", encoding="utf-8") as stream:
+            stream.write(text)
+    except OSError as error:
+        raise InputError(
+            f"{target} cannot be written: {error.strerror}. Choose another folder with --out."
+        ) from error
+    advice = as_text(
+        [
+            f"Wrote {target}. Set its losses and costs, then run:",
+            Command(shlex.join(["riskpact", "audit", str(target)])),
+        ]
+    )
+    show({"file": str(target), "warnings": list(warnings)}, advice, as_json)
+
+
+def scenarios(as_json: AsJson = False) -> None:
+    """List the bundled scenarios."""
+    from abm.experiments.readable import Table, as_text
+    from abm.inputs.scenario import bundled
+
+    titles = bundled()
+    show({"scenarios": titles, "warnings": []}, as_text([Table(list(titles.items()))]), as_json)

@@ -1,0 +1,210 @@
+"""The audit: offer the contract, let the manager search, replay the result in Mesa, and judge."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from abm.agents.model import ContractModel
+from abm.economy.game import Outcome
+from abm.economy.protocols import Contract, Policy
+from abm.engine import progress
+from abm.engine.noise import Stream
+from abm.engine.probes import Means, Totals
+from abm.engine.statistics import Estimate
+from abm.errors import ReplayError
+from abm.experiments import frames, narrative
+from abm.experiments.design import checked
+from abm.experiments.readable import Block, Readable
+from abm.experiments.simulate import contract_and_warnings, history
+from abm.inputs.scenario import Scenario
+from abm.search import explain
+from abm.search.best_response import BestResponse
+from abm.search.bound import gain_bound
+from abm.search.contest import Deviation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Verdict = Literal["holds", "broken", "inconclusive"]
+
+REPLAYED_PATHS = 4
+_REPLAY_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Audit(Readable):
+    scenario: Scenario
+    contract: Contract
+    verdict: Verdict
+    gain: Estimate
+    gain_bound: float | None
+    bound_method: str | None
+    tolerance: float
+    owner_damage: Estimate
+    participates: bool
+    effort_gap: float
+    best_deviation: str
+    """The family of the best deviation, or "none" if its mean gain is within the tolerance."""
+    policy: Policy
+    """The manager's best response: that deviation, or else compliance."""
+    deviations: tuple[Deviation, ...]
+    explanation: str
+    searched: str
+    repair: str | None
+    """A command that designs for what broke the contract."""
+    paths: int
+    warnings: tuple[str, ...]
+    _totals: Totals
+    _means: Means
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = (
+            *("verdict", "gain", "gain_bound", "bound_method", "tolerance", "owner_damage"),
+            *(
+                "participates",
+                "effort_gap",
+                "best_deviation",
+                "explanation",
+                "searched",
+                "repair",
+                "paths",
+            ),
+        )
+        deviations = [
+            _json(deviation, ("family", "description", "gain", "owner_damage", "paths"))
+            for deviation in self.deviations
+        ]
+        return {**_json(self, keys), "deviations": deviations, "warnings": list(self.warnings)}
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each family of deviations."""
+        return frames.frame([frames.flattened(row) for row in self.to_dict()["deviations"]])
+
+    def timeline(self) -> "pd.DataFrame":
+        """The best response by step and node: mean effort, suggestion and risk, and the root mean
+        square of effort less suggestion."""
+        means = self._means
+        tables = {"effort": means.effort, "suggested": means.suggested, "risk": means.risk}
+        dt = self.scenario.actual.clock.dt
+        return frames.by_time_and_node(
+            self.scenario.names, dt, **tables, departure=np.sqrt(means.squared_departure)
+        )
+
+    def bands(self) -> "pd.DataFrame":
+        """Totals under the best response by step: mean, 5% and 95%."""
+        return frames.bands(self._totals, self.scenario.actual.clock.dt)
+
+    def by_state(self) -> "pd.DataFrame":
+        """Total effort under the best response, by step and tenth of the paths. Paths are ranked
+        by accrued pay or by total risk, whichever the policy reacts to more."""
+        name, values = explain.telling_state(self._totals)
+        level, effort, suggested = explain.by_state(values, self._totals, min(10, values.shape[1]))
+        steps, tenths = np.indices(level.shape)
+        columns = {
+            "time": steps * self.scenario.actual.clock.dt,
+            "tenth": tenths + 1,
+            "level": level,
+            "effort": effort,
+            "suggested": suggested,
+        }
+        return frames.frame(
+            {"state": name, **{key: table.ravel() for key, table in columns.items()}}
+        )
+
+    def _blocks(self) -> list[Block]:
+        return narrative.audit_blocks(self)
+
+
+def audit(
+    scenario: Scenario, *, contract: Contract | None = None, policies: Sequence[Policy] = ()
+) -> Audit:
+    """Does the contract hold? Audit the scenario's, or your own; `policies` join the search."""
+    offered, warnings = contract_and_warnings(checked(scenario), contract)
+    return audited(scenario, offered, warnings, policies, is_own=contract is not None)
+
+
+def audited(
+    scenario: Scenario,
+    contract: Contract,
+    warnings: tuple[str, ...],
+    policies: Sequence[Policy] = (),
+    *,
+    is_own: bool = False,
+) -> Audit:
+    model = ContractModel(
+        scenario, contract, paths=REPLAYED_PATHS, may_decline=False, collect_nodes=False
+    )
+    found, simulator = model.manager.search(policies), model.manager.simulator
+    _replay(model, found)
+    bound = gain_bound(simulator, contract)
+    verdict = judge(found.best.gain, bound.gain if bound else None, found.tolerance)
+    totals, means = history(simulator, found.policy)
+    if not found.participates:
+        warnings += (
+            "The manager would decline: even the best response is worth less than the reservation.",
+        )
+    return Audit(
+        scenario=scenario,
+        contract=contract,
+        verdict=verdict,
+        gain=found.best.gain,
+        gain_bound=bound.gain if bound else None,
+        bound_method=bound.method if bound else None,
+        tolerance=found.tolerance,
+        owner_damage=found.best.owner_damage,
+        participates=found.participates,
+        effort_gap=found.effort_gap,
+        best_deviation=found.best.family if found.policy is found.best.policy else "none",
+        policy=found.policy,
+        deviations=found.deviations,
+        explanation=explain.departure_in_words(
+            totals, means, scenario.names, scenario.actual.clock.dt
+        ),
+        searched=narrative.what_was_searched(found, REPLAYED_PATHS),
+        repair=narrative.repair_command(scenario) if verdict == "broken" and not is_own else None,
+        paths=found.best.paths,
+        warnings=warnings,
+        _totals=totals,
+        _means=means,
+    )
+
+
+def judge(gain: Estimate, bound: float | None, tolerance: float) -> Verdict:
+    if gain.low > tolerance:
+        return "broken"
+    return (
+        "holds"
+        if gain.high <= tolerance and (bound is None or bound <= tolerance)
+        else "inconclusive"
+    )
+
+
+def _replay(model: ContractModel, found: BestResponse) -> None:
+    """Play the best deviation through the agents, on paths that the estimate used."""
+    model.manager.policy = found.best.policy
+    while model.running:
+        progress.report("Replaying in Mesa", model.step_count / model.world.clock.steps)
+        model.step()
+    assert model.outcome is not None
+    compiled = model.manager.simulator.play(
+        found.best.policy, Stream.ESTIMATE, REPLAYED_PATHS, hedge=found.hedge
+    )
+    size = np.abs([compiled.pay, compiled.loss, compiled.running_cost, compiled.final_loss]).max()
+    for name, played, expected in zip(Outcome._fields, model.outcome, compiled, strict=True):
+        allowed = _REPLAY_TOLERANCE * np.maximum(size, np.abs(expected))
+        if not np.all(np.abs(played - expected) <= allowed):
+            raise ReplayError(
+                f"The Mesa agents and the compiled rollout disagree on {name}: {played} against "
+                f"{expected}. A contract or policy of your own must be a pure function of what it "
+                "is given, in double precision. Without one, this is a fault in riskpact."
+            )
+
+
+def _json(source: Any, keys: Sequence[str]) -> dict[str, Any]:
+    values = {key: getattr(source, key) for key in keys}
+    return {
+        key: asdict(value) if isinstance(value, Estimate) else value
+        for key, value in values.items()
+    }

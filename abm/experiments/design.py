@@ -1,0 +1,185 @@
+"""Designing a scenario's contract."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+
+from abm.economy.arrays import Array
+from abm.economy.promise import PromiseContract
+from abm.economy.protocols import Contract
+from abm.errors import InputError
+from abm.experiments import frames
+from abm.experiments.cautions import cautions
+from abm.experiments.readable import Block, Readable, Table, amount
+from abm.inputs.scenario import Scenario
+from abm.inputs.wording import counted
+from abm.solvers.forecast import mean_risk
+from abm.solvers.offer import Offer
+from abm.solvers.solution import Solution
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHOWN_NODES = 10
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Readable):
+    """A contract, and its figures in the believed world if the manager complies."""
+
+    scenario: Scenario
+    contract: Contract
+    method: str
+    owner_cost: float
+    error: float
+    """An estimate of the numerical or sampling error in `owner_cost`."""
+    first_best_cost: float | None
+    information_rent: float | None
+    """What hidden effort adds to the cost of the optimal contract, whatever kind is offered.
+    None if this kind can be offered but no optimal contract can."""
+    mean_pay: float
+    opening_promise: float | None
+    manager_rent: float | None
+    """How far the promise opens above the reservation."""
+    terms: dict[str, float]
+    """The fee, share, bonus and threshold, for contracts that have them."""
+    initial_effort: dict[str, float]
+    initial_sensitivity: dict[str, float]
+    final_risk: dict[str, float]
+    warnings: tuple[str, ...]
+    _mean_effort: Array
+
+    def to_dict(self) -> dict[str, Any]:
+        private = ("scenario", "contract", "_mean_effort")
+        return {
+            **{key: value for key, value in vars(self).items() if key not in private},
+            "warnings": list(self.warnings),
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each node."""
+        figures = {
+            key: list(getattr(self, key).values())
+            for key in ("initial_effort", "initial_sensitivity", "final_risk")
+        }
+        return frames.frame(
+            {"node": self.scenario.names, **figures, "mean_effort": self._mean_effort.mean(axis=0)}
+        )
+
+    def timeline(self) -> "pd.DataFrame":
+        """Expected effort and risk, a row for each step and node."""
+        world = self.scenario.believed
+        risk = mean_risk(world, self._mean_effort)[:-1]
+        return frames.by_time_and_node(
+            self.scenario.names, world.clock.dt, effort=self._mean_effort, risk=risk
+        )
+
+    def _blocks(self) -> list[Block]:
+        cost = amount(self.owner_cost)
+        if self.error > 1e-5 * abs(self.owner_cost):
+            cost += f" ± {amount(self.error, max(abs(self.owner_cost) / 10, self.error))}"
+        figures = {
+            "With effort observed": self.first_best_cost,
+            "Information rent": self.information_rent,
+            "Mean final pay": self.mean_pay,
+            "Manager's rent": self.manager_rent or None,
+            **{key.capitalize(): value for key, value in self.terms.items()},
+        }
+        names = self.scenario.names
+        busiest = sorted(names, key=lambda name: -self.initial_effort[name])[:_SHOWN_NODES]
+        columns = (self.initial_effort, self.initial_sensitivity, self.final_risk)
+        return [
+            self.scenario.settings.title,
+            f"The {self.scenario.settings.contract.kind} contract for {counted(len(names), 'node')}, "
+            f"if the manager complies. Method: {self.method}.",
+            Table(
+                [
+                    ("Owner's cost", cost),
+                    *(
+                        (name, amount(value))
+                        for name, value in figures.items()
+                        if value is not None
+                    ),
+                ]
+            ),
+            Table(
+                [(name, *(amount(column[name]) for column in columns)) for name in busiest],
+                ("node", "initial effort", "initial sensitivity", "expected final risk"),
+            ),
+            f"These are the {_SHOWN_NODES} nodes that get most effort; --json or --out gives all."
+            if len(names) > _SHOWN_NODES
+            else "",
+        ]
+
+
+def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -> Design:
+    """Design the scenario's contract by the most exact method that applies, or the general one."""
+    if method not in ("auto", "general"):
+        raise InputError(f'method = {method!r}: must be "auto" or "general".')
+    return designed(scenario, Offer.of(checked(scenario), general=method == "general"))
+
+
+def designed(scenario: Scenario, offer: Offer) -> Design:
+    solution, contract, warnings = offer.solution, offer.contract, cautions(scenario, offer)
+    first_best_cost = rent = None
+    cost = solution.owner_cost
+    try:
+        first_best_cost, rent = _first_best_and_rent(
+            offer.problem.optimum, offer.problem.first_best
+        )
+        if contract_is_optimal(offer):
+            cost = max(cost, first_best_cost)
+    except InputError as error:
+        warnings += (f"There is no information rent to report. {error}",)
+    opening = float(contract.opening) if isinstance(contract, PromiseContract) else None
+
+    def by_name(values: Array) -> dict[str, float]:
+        return dict(zip(scenario.names, np.ravel(values).tolist(), strict=True))
+
+    return Design(
+        scenario=scenario,
+        contract=contract,
+        method=solution.method,
+        owner_cost=float(cost),
+        error=float(solution.error),
+        first_best_cost=first_best_cost,
+        information_rent=rent,
+        mean_pay=float(solution.mean_pay),
+        opening_promise=opening,
+        manager_rent=None
+        if opening is None
+        else max(opening - offer.world.manager.opening_promise(), 0.0),
+        terms={
+            key: float(getattr(contract, key))
+            for key in ("fee", "share", "bonus", "threshold")
+            if hasattr(contract, key)
+        },
+        initial_effort=by_name(solution.initial_effort),
+        initial_sensitivity=by_name(solution.initial_sensitivity),
+        final_risk=by_name(solution.final_risk),
+        warnings=warnings,
+        _mean_effort=solution.mean_effort,
+    )
+
+
+def contract_is_optimal(offer: Offer) -> bool:
+    return offer.solution.owner_cost == offer.problem.optimum.owner_cost
+
+
+def checked(scenario: Scenario) -> Scenario:
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"Expected a Scenario, not {type(scenario).__name__}. Make one with abm.load(path or "
+            "name) or abm.Scenario(graph)."
+        )
+    return scenario
+
+
+def _first_best_and_rent(optimum: Solution, first_best: Solution) -> tuple[float, float]:
+    """A difference that the two solutions' errors could explain is reported as no rent."""
+    rent = optimum.owner_cost - first_best.owner_cost
+    is_noise = rent <= min(
+        optimum.error + first_best.error, 1e-5 * (abs(optimum.owner_cost) + abs(optimum.mean_pay))
+    )
+    return float(first_best.owner_cost), 0.0 if is_noise else float(rent)

@@ -1,0 +1,58 @@
+"""Tidy DataFrames from the arrays that results keep. pandas is imported on first use."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from abm.economy.arrays import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from abm.engine.probes import Totals
+
+
+def frame(columns: Any) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(columns)
+
+
+def by_time_and_node(names: Sequence[str], dt: float, **tables: Array) -> "pd.DataFrame":
+    """A row for each step and node, from (steps, nodes) tables. Time is the step's start."""
+    steps = len(next(iter(tables.values())))
+    labels = {
+        "time": np.repeat(np.arange(steps) * dt, len(names)),
+        "node": np.tile(np.array(names, dtype=object), steps),
+    }
+    return frame({**labels, **{name: table.ravel() for name, table in tables.items()}})
+
+
+def bands(totals: "Totals", dt: float) -> "pd.DataFrame":
+    """A row for each step and total: its mean over paths, and its 5% and 95% quantiles."""
+    values = np.array(totals)
+    kinds, steps, _ = values.shape
+    low, high = np.quantile(values, [0.05, 0.95], axis=2)
+    return frame(
+        {
+            "time": np.tile(np.arange(steps) * dt, kinds),
+            "quantity": np.repeat(totals._fields, steps),
+            "mean": values.mean(axis=2).ravel(),
+            "low": low.ravel(),
+            "high": high.ravel(),
+        }
+    )
+
+
+def flattened(row: dict[str, Any]) -> dict[str, Any]:
+    """Spread each estimate of a JSON row over the columns name, name_low and name_high."""
+    flat = {}
+    for name, value in row.items():
+        if isinstance(value, dict):
+            flat.update(
+                {name if key == "mean" else f"{name}_{key}": part for key, part in value.items()}
+            )
+        else:
+            flat[name] = value
+    return flat

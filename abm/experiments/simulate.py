@@ -1,0 +1,219 @@
+"""Playing a contract on many paths in the true world."""
+
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from abm.economy.game import Outcome
+from abm.economy.policies import Plan
+from abm.economy.protocols import Contract, Policy
+from abm.engine import progress
+from abm.engine.noise import Stream, affordable_paths, batches, whole_pairs
+from abm.engine.probes import History, Means, Totals
+from abm.engine.simulator import Simulator
+from abm.engine.statistics import Estimate, Moments
+from abm.errors import InputError
+from abm.experiments import frames
+from abm.experiments.cautions import cautions
+from abm.experiments.design import checked
+from abm.experiments.readable import Block, Readable, Table, amount, interval
+from abm.inputs.limits import MAX_PATHS, check_limit
+from abm.inputs.scenario import Scenario
+from abm.inputs.wording import suggestion
+from abm.search.named import FAMILIES
+from abm.solvers.offer import Offer
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FIXED_POLICIES = {"comply": 1.0, "shirk": 0.0, "do-nothing": 0.0}
+_COLUMNS = ("owner_cost", "manager_cost", "pay", "loss", "final_loss", "effort")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation(Readable):
+    scenario: Scenario
+    contract: Contract
+    policy: Policy
+    policy_name: str
+    paths: int
+    owner_cost: Estimate
+    manager_cost: Estimate
+    pay: Estimate
+    pay_sd: float
+    negative_pay_share: float
+    warnings: tuple[str, ...]
+    _kept: Outcome
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "owner_cost": asdict(self.owner_cost),
+            "manager_cost": asdict(self.manager_cost),
+            "pay": {**asdict(self.pay), "sd": self.pay_sd},
+            "negative_pay_share": self.negative_pay_share,
+            "paths": self.paths,
+            "policy": self.policy_name,
+            "warnings": list(self.warnings),
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each path, up to the first 131,072. Paths 2i and 2i + 1 are antithetic."""
+        columns = {name: getattr(self._kept, name) for name in _COLUMNS}
+        return frames.frame({"path": np.arange(len(self._kept.pay)), **columns})
+
+    def timeline(self) -> "pd.DataFrame":
+        """Mean effort, suggested effort and risk, a row for each step and node."""
+        means = self._history[1]
+        tables = {"effort": means.effort, "suggested": means.suggested, "risk": means.risk}
+        return frames.by_time_and_node(self.scenario.names, self.scenario.actual.clock.dt, **tables)
+
+    def bands(self) -> "pd.DataFrame":
+        """Total effort, suggested effort, risk and accrued pay by step: mean, 5% and 95%."""
+        return frames.bands(self._history[0], self.scenario.actual.clock.dt)
+
+    @cached_property
+    def _history(self) -> tuple[Totals, Means]:
+        return history(
+            Simulator(self.scenario.actual, self.contract, self.scenario.settings.seed), self.policy
+        )
+
+    def _blocks(self) -> list[Block]:
+        return [
+            self.scenario.settings.title,
+            f"Means over {self.paths:,} paths, with {self.scenario.settings.audit.confidence:.4g} "
+            f"confidence intervals. Policy: {self.policy_name}.",
+            Table(
+                [
+                    ("Owner's cost", interval(self.owner_cost)),
+                    ("Manager's cost", interval(self.manager_cost)),
+                    ("Final pay", interval(self.pay)),
+                    (
+                        "Its standard deviation",
+                        amount(self.pay_sd, max(self.pay_sd, abs(self.pay.mean))),
+                    ),
+                    ("Paths with negative pay", f"{self.negative_pay_share:.2%}"),
+                ]
+            ),
+        ]
+
+
+def simulate(
+    scenario: Scenario,
+    *,
+    contract: Contract | None = None,
+    policy: Policy | str = "comply",
+    paths: int | None = None,
+) -> Simulation:
+    """Play the scenario's contract, or your own, under a named policy or your own.
+
+    The names are "comply", "shirk", "best", and each family of an audit's deviations.
+    """
+    world, settings = checked(scenario).actual, scenario.settings
+    if paths is not None:
+        if isinstance(paths, bool) or not isinstance(paths, int | np.integer) or paths < 1:
+            raise InputError(f"paths = {paths!r}: must be a whole number of at least 1.")
+        check_limit("paths", paths, MAX_PATHS, "Use fewer paths.")
+    paths = whole_pairs(int(paths or affordable_paths(world, 5e7, 64, 2**16)))
+    name = _policy_name(policy)
+    contract, warnings = contract_and_warnings(scenario, contract)
+    simulator = Simulator(world, contract, settings.seed)
+    chosen = _named_policy(name, simulator, scenario) if isinstance(policy, str) else policy
+
+    owner, manager, pay, spread = (Moments() for _ in range(4))
+    negative, kept = 0, None
+    for first, count in batches(0, paths):
+        with progress.part(first / paths, count / paths):
+            outcome = simulator.play(chosen, Stream.ESTIMATE, count, "Simulating", first=first)
+        owner.add_pairs(outcome.owner_cost)
+        manager.add_pairs(outcome.manager_cost)
+        pay.add_pairs(outcome.pay)
+        spread.add(outcome.pay)
+        negative += int(np.count_nonzero(outcome.pay < 0))
+        kept = kept or outcome
+    assert kept is not None
+    figures = (moments.estimate(settings.audit.confidence) for moments in (owner, manager, pay))
+    owner_cost, manager_cost, mean_pay = figures
+    return Simulation(
+        scenario,
+        contract,
+        chosen,
+        name,
+        paths,
+        owner_cost,
+        manager_cost,
+        mean_pay,
+        spread.deviation,
+        negative / paths,
+        warnings,
+        kept,
+    )
+
+
+def contract_and_warnings(
+    scenario: Scenario, own: Contract | None
+) -> tuple[Contract, tuple[str, ...]]:
+    """The user's own contract if there is one, else the scenario's."""
+    if own is None:
+        offer = Offer.of(scenario)
+        return offer.contract, cautions(scenario, offer)
+    missing = [name for name in ("opening", "terms", "accrue", "settle") if not hasattr(own, name)]
+    if missing:
+        raise InputError(
+            f"The contract, a {type(own).__name__}, lacks {', '.join(missing)}. A contract needs opening, terms, accrue and settle; a Design has one in .contract."
+        )
+    made_for, world = getattr(own, "world", None), scenario.actual
+    if isinstance(made_for, type(world)) and (
+        made_for.nodes,
+        made_for.clock.steps,
+        made_for.clock.horizon,
+    ) != (world.nodes, world.clock.steps, world.clock.horizon):
+        raise InputError(
+            "The contract was made for another number of nodes, steps or horizon. Design it for this scenario."
+        )
+    return own, cautions(scenario, None)
+
+
+def history(simulator: Simulator, policy: Policy) -> tuple[Totals, Means]:
+    """The course of the first few thousand paths; fewer on a large network."""
+    paths = affordable_paths(
+        simulator.world, 1e7, 32, min(4096, 10**6 // simulator.world.clock.steps + 32)
+    )
+    _, totals, means = simulator.record(policy, History(), Stream.ESTIMATE, paths)
+    return totals, means
+
+
+def _policy_name(policy: Policy | str) -> str:
+    if not isinstance(policy, str):
+        if not callable(policy):
+            raise InputError(
+                f"policy = {policy!r}: must be a name, or a function of (state, suggested)."
+            )
+        return "given in Python"
+    name = "-".join(policy.lower().replace("_", " ").split())
+    known = list(
+        dict.fromkeys(
+            [*_FIXED_POLICIES, "best", *(family.replace(" ", "-") for family in FAMILIES)]
+        )
+    )
+    if name not in known:
+        raise InputError(f"policy = {policy!r}: there is no such policy. {suggestion(name, known)}")
+    return name
+
+
+def _named_policy(name: str, simulator: Simulator, scenario: Scenario) -> Policy:
+    if name in _FIXED_POLICIES:
+        return Plan.comply(scenario.actual).scaled(_FIXED_POLICIES[name])
+    from abm.search.best_response import best_response
+
+    found = best_response(simulator, scenario.names, scenario.settings.audit)
+    policies = {
+        deviation.family.replace(" ", "-"): deviation.policy for deviation in found.deviations
+    }
+    policies["best"] = found.policy
+    if name not in policies:
+        raise InputError(
+            f"policy = {name!r}: that family has no member in this scenario. Choose from {', '.join(policies)}."
+        )
+    return policies[name]
