@@ -9,8 +9,9 @@ from functools import cache
 
 import numpy as np
 
-from abm.economy.arrays import Array, clip, namespace, root, traced
+from abm.economy.arrays import Array, clip, namespace, root, static, traced
 from abm.economy.protocols import State, Terms
+from abm.economy.tables import along_even_grid
 from abm.economy.world import World
 
 NEAR_CLEARANCE = 0.81
@@ -45,7 +46,7 @@ class Corridor:
 
     low: Array
     high: Array
-    max_flow: float
+    max_flow: float = static()
 
     @classmethod
     def ending_in(cls, world: World, low: float, high: float, max_flow: float) -> "Corridor":
@@ -66,40 +67,35 @@ class Corridor:
 
     def restrain(self, world: World, state: State, terms: Terms, *, noisy: bool) -> Terms:
         """Cut flow pay and effort to what the promise can bear in this step."""
-        xp, middle = state.xp, state.time + 0.5 * world.clock.dt
+        xp, manager, middle = state.xp, world.manager, state.time + 0.5 * world.clock.dt
         low, high = self._next_limits(state)
 
         def promised(flow: Array, effort: Array) -> Array:
             return carry(world, state.time, state.account, flow, effort)
 
-        no_effort = np.zeros((world.nodes, 1))
-        idle = promised(terms.flow, no_effort)
-        flow = xp.where(idle < low, 0.0, xp.where(idle > high, self.max_flow, terms.flow))
-        idle = promised(flow, no_effort)
-        below, above = xp.maximum(idle - low, 0.0), xp.maximum(high - idle, 0.0)
+        flow, no_effort = terms.flow, np.zeros((world.nodes, 1))
+        if self.max_flow:
+            idle = promised(flow, no_effort)
+            flow = xp.where(idle < low, 0.0, xp.where(idle > high, self.max_flow, flow))
+        idle, hair = promised(flow, no_effort), 1e-14 * (high - low)
+        below, above = xp.maximum(idle - low, hair), xp.maximum(high - idle, hair)
 
-        def bearable_share(effort: Array, sensitivity: Array) -> Array:
+        def strain(effort: Array, sensitivity: Array) -> Array:
+            """The greatest ratio of room needed to room at hand, and at least one."""
             deviation = _deviation(world, state, sensitivity) if noisy else 0.0
-            clearance = NEAR_CLEARANCE * deviation
-            needs = [
-                (clearance, below),
-                (clearance + promised(flow, effort) - idle, above),
-                (_WIDTH_CLEARANCE * deviation, high - low),
-            ]
+            downward = NEAR_CLEARANCE * deviation
+            upward = downward + promised(flow, effort) - idle
             if noisy and world.noise.has_incidents:
                 penalty = (sensitivity * world.noise.incident_size).max(axis=0)
-                needs.append((_INCIDENT_CLEARANCE * penalty, below))
-            share = 1.0
-            for need, room in needs:
-                short = need > room
-                share = xp.minimum(share, xp.where(short, room / xp.where(short, need, 1.0), 1.0))
-            return share
+                downward = xp.maximum(downward, _INCIDENT_CLEARANCE * penalty)
+            across = xp.maximum(_WIDTH_CLEARANCE * deviation / (high - low), 1.0)
+            return xp.maximum(xp.maximum(downward / below, upward / above), across)
 
-        effort = bearable_share(terms.effort, terms.sensitivity) * terms.effort
-        sensitivity = world.manager.marginal_cost(middle, flow, effort)
-        # Where the first unit of effort has a cost, ζ does not shrink in proportion: stop instead.
-        works = bearable_share(effort, sensitivity) > 0.99
-        return Terms(effort * works, flow, sensitivity * works)
+        effort = terms.effort / strain(terms.effort, terms.sensitivity)
+        if manager.own_running or manager.has_linear_cost:
+            # Here ζ need not shrink in proportion to effort. If it is still too great, stop.
+            effort = effort * (strain(effort, manager.marginal_cost(middle, flow, effort)) < 1.01)
+        return Terms(effort, flow, manager.marginal_cost(middle, flow, effort))
 
     def keep(
         self, world: World, state: State, sensitivity: Array, expected: Array, reward: Array
@@ -110,9 +106,8 @@ class Corridor:
         deviation = _deviation(world, state, sensitivity)
         inward = xp.where(expected - low < high - expected, 1.0, -1.0)
         distance = xp.minimum(expected - low, high - expected)
-        near = distance < _FAR * deviation
-        clearance = xp.where(near, distance / xp.where(near, deviation, 1.0), _FAR)
-        shift, slope = _truncation_at(clearance)
+        clearance = distance / xp.maximum(deviation, 1e-16 * (high - low))
+        shift, slope = along_even_grid((clearance - _NEAREST) / (_FAR - _NEAREST), _truncation())
         return clip(expected + inward * deviation * shift + slope * reward, low, high)
 
     def _next_limits(self, state: State) -> tuple[Array, Array]:
@@ -130,20 +125,8 @@ def _deviation(world: World, state: State, sensitivity: Array) -> Array:
 _NEAREST, _FAR, _ENTRIES = 0.79, 8.0, 16384
 
 
-def _truncation_at(clearance: Array) -> tuple[Array, Array]:
-    xp = namespace(clearance)
-    position = (xp.clip(clearance, _NEAREST, _FAR) - _NEAREST) / (_FAR - _NEAREST) * (_ENTRIES - 1)
-    index = xp.clip(xp.floor(position), 0, _ENTRIES - 2).astype(int)
-    beyond = position - index
-    shift, slope = (xp.asarray(table) for table in _truncation_tables())
-    return (
-        shift[index] + beyond * (shift[index + 1] - shift[index]),
-        slope[index] + beyond * (slope[index + 1] - slope[index]),
-    )
-
-
 @cache
-def _truncation_tables() -> tuple[Array, Array]:
+def _truncation() -> Array:
     """For clearance q: the shift and slope with E max(q + shift + slope Z, 0) = q at unit mean slope.
 
     Writing the argument as (x + Z) / Φ(x) gives the slope, and leaves x + φ(x)/Φ(x) = q.
@@ -155,4 +138,4 @@ def _truncation_tables() -> tuple[Array, Array]:
     for _ in range(8):
         mills = np.exp(-0.5 * x**2) / np.sqrt(2 * np.pi) / ndtr(x)
         x -= (x + mills - clearance) / (1 - mills * (x + mills))
-    return x / ndtr(x) - clearance, 1 / ndtr(x)
+    return np.column_stack([x / ndtr(x) - clearance, 1 / ndtr(x)])

@@ -88,6 +88,7 @@ class ManagerCosts:
     reservation: float
     pay_floor: float
     discount: float
+    has_linear_cost: bool = static()
     own_running: OwnFunction | None = static(default=None)
 
     @property
@@ -123,7 +124,8 @@ class ManagerCosts:
         if self.own_running:
             slope = self.own_running.slope_in_last(time, flow, effort)
             return namespace(slope).where((effort <= 0) & (slope > 0), 0.0, slope)
-        return self.effort_cost @ effort + self.linear_effort_cost * (effort > 0)
+        slope = self.effort_cost @ effort
+        return slope + self.linear_effort_cost * (effort > 0) if self.has_linear_cost else slope
 
     def feasible(self, effort: Array) -> Array:
         return clip(effort, 0.0, self.max_effort)

@@ -6,6 +6,7 @@ import numpy as np
 
 from abm.economy.arrays import Array, at_step, dot, namespace, traced
 from abm.economy.protocols import State
+from abm.economy.tables import along_knots
 from abm.economy.world import World
 
 
@@ -71,8 +72,7 @@ class Reaction:
     def __call__(self, state: State) -> Array:
         xp, step = state.xp, state.step
         knots, values = xp.asarray(self.knots)[step], xp.asarray(self.values)[step]
-        crossed = xp.clip((self.signal(state) - knots[:-1, None]) / xp.diff(knots)[:, None], 0, 1)
-        return at_step(self.direction, step) * (values[0] + xp.diff(values) @ crossed)
+        return at_step(self.direction, step) * along_knots(self.signal(state), knots, values)
 
 
 @traced

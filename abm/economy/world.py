@@ -92,6 +92,7 @@ def build_world(
             reservation=float(manager["reservation"]),
             pay_floor=float(manager["pay_floor"]),
             discount=float(manager.get("discount", discount)),
+            has_linear_cost=bool(np.any(manager["linear_effort_cost"])),
         ),
     )
 

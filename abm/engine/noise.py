@@ -30,7 +30,7 @@ class Stream(IntEnum):
 
 
 def block_paths(world: World) -> int:
-    paths = 2048
+    paths = 1024
     while paths > 32 and paths * world.nodes > _CACHED_VALUES:
         paths //= 2
     while paths > 2 and 4 * paths * world.nodes * world.clock.steps > _BLOCK_BYTES:

@@ -129,7 +129,7 @@ def _identity_holds(world: World, contract: PromiseContract) -> bool:
         ):
             return False
         # Truncation near a limit is outweighed only by a cost that is quadratic all the way.
-        if corridor is not None and manager.linear_effort_cost.any():
+        if corridor is not None and manager.has_linear_cost:
             return False
     if corridor is None:
         return not world.limits_pay

@@ -92,7 +92,10 @@ class _Iteration:
             policy, self._probe, Stream.TRAINING, paths, survey.hedge, first=self._paths_used
         )
         self._done, self._paths_used = self._done + 1, self._paths_used + paths
-        bases = {index: Basis(levels[:, index], shocks[:, index]) for index in allowed}
+        bases = {
+            index: Basis(levels[:, index], shocks[:, index], policy.reactions[index])
+            for index in allowed
+        }
         found = best_fit(survey.additive_cost(outcome), bases, following.sum(axis=0))
         reactions = list(self._no_reactions)
         for index, values in found.values.items():

@@ -11,16 +11,17 @@ import numpy as np
 from scipy.linalg import block_diag, eigh
 
 from abm.economy.arrays import Array
+from abm.economy.policies import Reaction
 
 _SMOOTHING = np.geomspace(1e-4, 1e2, 13)
 
 
 class Basis:
-    """Products of hat functions in time and in one signal, with knots at its quantiles."""
+    """Products of hat functions in time and in one signal, with knots where they are needed."""
 
     KNOTS = 20
 
-    def __init__(self, levels: Array, shocks: Array) -> None:
+    def __init__(self, levels: Array, shocks: Array, earlier: Reaction) -> None:
         steps, paths = levels.shape
         times, count = (9 if paths >= 1024 else 4), self.KNOTS
         # Time knots crowd towards the end, where a step in pay is felt most sharply.
@@ -29,9 +30,9 @@ class Basis:
         self._in_time = np.maximum(1 - np.abs(place[:, None] * (times - 1) - np.arange(times)), 0)
         if steps == 1:
             self._in_time[:] = 1.0
-        shares = np.clip(0.5 - 0.5 * np.cos(np.linspace(0, np.pi, count)), 0.002, 0.998)
-        ordered = np.sort(levels[:, :4096], axis=1)
-        self.knots = ordered[:, (shares * ordered.shape[1]).astype(int)]
+        self.knots = np.array(
+            [_knots(*row, count) for row in zip(levels, earlier.knots, earlier.values, strict=True)]
+        )
         # Knots keep their distance, or rounding in a signal would be amplified into effort.
         gap = 1e-4 * np.ptp(self.knots) + 1e-7 * np.abs(self.knots).max() or 1.0
         self.knots += gap * (np.arange(count) - count // 2)
@@ -60,6 +61,24 @@ class Basis:
             for knot in np.flatnonzero(self._in_time[step]):
                 columns[knot] += self._in_time[step, knot] * hats
         return columns.reshape(-1, paths)
+
+
+def _knots(levels: Array, earlier_knots: Array, earlier_values: Array, count: int) -> Array:
+    """Spread by where paths are, by distance, and by where the earlier estimate changes.
+
+    The last matters: a manager who sprints away from a threshold leaves few paths near it.
+    """
+    ordered = np.sort(levels[:4096])
+    ordered = ordered[len(ordered) // 500 : len(ordered) - len(ordered) // 500]
+    change = np.interp(
+        ordered,
+        earlier_knots,
+        np.cumsum(np.abs(np.diff(earlier_values, prepend=earlier_values[0]))),
+    )
+    progress = np.linspace(0, 1, len(ordered))
+    for weight, measure in ((1.0, ordered), (2.0, change)):
+        progress = progress + weight * (measure - measure[0]) / (np.ptp(measure) or 1.0)
+    return np.interp(np.linspace(0, progress[-1], count), progress, ordered)
 
 
 class Fit(NamedTuple):

@@ -50,7 +50,7 @@ def _tolerance(world: World) -> float:
     # Each node that meets a limit of its effort adds a kink, and each kink costs many steps.
     manager = world.manager
     smooth = isinstance(manager.effort_cost, Diagonal) and not (
-        np.isfinite(manager.max_effort).any() or manager.linear_effort_cost.any()
+        np.isfinite(manager.max_effort).any() or manager.has_linear_cost
     )
     return (
         TOLERANCE

@@ -23,7 +23,7 @@ from abm.economy.protocols import Contract
 from abm.economy.world import World
 from abm.engine import progress
 from abm.engine.compiling import double_precision, on_device
-from abm.engine.noise import Stream, affordable_paths, block_paths
+from abm.engine.noise import Stream, affordable_paths
 from abm.engine.optimise import descend
 from abm.engine.probes import History
 from abm.engine.rollout import rollout
@@ -37,6 +37,8 @@ from abm.solvers.promise_range import corridor_for, first_best_span, least_openi
 _STAGE = "Tuning the contract"
 _SOFTNESS = (0.1, 0.02, 0.004)
 """Widths, in typical risk, over which the kink of max(Y, 0) is rounded in successive rounds."""
+_ADAM_STEPS, _ADAM_RATE = 200, 0.04
+_MOST_RENT = 2.0
 
 
 class _Setting(NamedTuple):
@@ -68,175 +70,164 @@ def _owner_cost(
 
 class _Tuning:
     def __init__(self, world: World, max_flow: float, seed: int, observes_effort: bool) -> None:
-        self.world, self.seed, self.risk_size = world, seed, typical_risk(world)
+        self._world, self._seed, self._risk_size = world, seed, typical_risk(world)
         nearby = linearised(world)
         guide = first_best_rule(nearby, max_flow)
-        self.effort_cost = diagonal(nearby.manager.effort_cost)
-        corridor = corridor_for(world, guide, max_flow)
-        steps = world.clock.steps
-        rule = LearnedRule(
-            Weights.flat(world, 1.0, 0.1),
+        self._effort_cost = diagonal(nearby.manager.effort_cost)
+        # The unit of effort is nowhere zero, so that every node can be given some.
+        least = 0.05 * guide.effort.mean() or 1e-3 * self._risk_size / world.clock.horizon
+        self._rule = LearnedRule(
+            Weights.flat(world, level=1.0, flow=0.1),
             knot_times=_knot_times(world),
-            effort_unit=_with_floor(guide.effort, world, self.risk_size),
-            usual_risk=np.zeros((steps, world.nodes)),
-            risk_unit=np.full((world.nodes, 1), self.risk_size),
-            usual_promise=np.zeros(steps),
-            promise_unit=np.full(steps, np.inf),
+            effort_unit=np.maximum(guide.effort, least),
+            risk_unit=np.full((world.nodes, 1), self._risk_size),
             max_flow=max_flow,
         )
-        self.rule = rule
-        self.contract = PromiseContract(
-            world, rule, least_opening(world), corridor=corridor, observes_effort=observes_effort
+        corridor = corridor_for(world, guide, max_flow)
+        self._shell = PromiseContract(
+            world, self._rule, least_opening(world), 1.0, corridor, observes_effort
         )
-        self.is_noisy = not world.noise.is_silent
         _, bill, deviation = first_best_span(world, guide)
-        has_floor = np.isfinite(world.manager.pay_floor) or np.isfinite(
-            world.manager.utility.lowest_pay
+        has_floor = np.isfinite(max(world.manager.pay_floor, world.manager.utility.lowest_pay))
+        self._discount = np.exp(-world.owner.discount * world.clock.horizon)
+        rent_unit = (
+            self._discount * min(bill, deviation) if has_floor and not observes_effort else 0.0
         )
-        discount = np.exp(-world.manager.discount * world.clock.horizon)
-        rent_unit = discount * min(bill, deviation) if has_floor and not observes_effort else 0.0
-        self.setting = _Setting(Plan.comply(world), _SOFTNESS[0] * self.risk_size, 0.0, rent_unit)
-        self.paths = affordable_paths(world, 1e6 if self.is_noisy else 0, 2, 2048)
+        self._setting = _Setting(Plan.comply(world), _SOFTNESS[0] * self._risk_size, 0.0, rent_unit)
+        self._paths = affordable_paths(world, 0 if world.noise.is_silent else 1e6, 2, 1024)
 
     def run(self) -> PromiseContract:
-        weights = self._best_multiple()
-        rounds = _SOFTNESS if self.world.owner.ignores_negative_risk else _SOFTNESS[-1:]
+        world, weights = self._world, self._rule.weights
+        self._rescale_effort()
+        rounds = _SOFTNESS if world.owner.ignores_negative_risk else _SOFTNESS[-1:]
         for done, softness in enumerate(rounds):
             progress.report(_STAGE, 0.3 * done / len(rounds))
-            self.setting = self.setting._replace(softness=softness * self.risk_size)
+            self._setting = self._setting._replace(softness=softness * self._risk_size)
             weights = self._best_schedule(weights)
-        if self.is_noisy:
-            self._recentre(weights)
-            weights = self._add_feedback(weights)
+        if not world.noise.is_silent:
+            self._watch_states(weights)
+            weights = self._best_of(weights, self._add_feedback(weights))
         tuned: PromiseContract = self._tuned(weights)
         return replace(tuned, opening=float(tuned.opening))
 
     def _tuned(self, weights: Weights) -> Any:
         return _with_weights(
-            replace(self.contract, rule=self.rule), weights, self.setting.rent_unit
+            replace(self._shell, rule=self._rule), weights, self._setting.rent_unit
         )
 
-    def _simulator(self) -> Simulator:
-        return Simulator(self.world, replace(self.contract, rule=self.rule), self.seed)
-
-    def _best_multiple(self) -> Weights:
-        """Rescale the guide's effort, which a nonlinear loss can put far off."""
-        simulator, flat = self._simulator(), self.rule.weights
-        multiples = 2.0 ** np.arange(-8, 2)
-        costs = [
-            simulator.gradient(
-                _owner_cost,
-                flat._replace(level=multiple * flat.level),
-                self.setting,
-                Stream.DESIGN_TRAINING,
-                self.paths,
-            )[0]
-            for multiple in multiples
-        ]
-        self.rule = replace(
-            self.rule,
-            effort_unit=multiples[np.nan_to_num(costs, nan=np.inf).argmin()]
-            * self.rule.effort_unit,
+    def _objective(self) -> Any:
+        """(weights, first path) -> the mean cost and its gradient."""
+        simulator = Simulator(self._world, replace(self._shell, rule=self._rule), self._seed)
+        return lambda weights, first=0: simulator.gradient(
+            _owner_cost, weights, self._setting, Stream.DESIGN_TRAINING, self._paths, first
         )
-        return flat
+
+    def _rescale_effort(self) -> None:
+        """A nonlinear loss can put the guide's effort far off, so try multiples of it."""
+        objective, flat, multiples = self._objective(), self._rule.weights, 2.0 ** np.arange(-8, 2)
+        costs = [objective(flat._replace(level=multiple * flat.level))[0] for multiple in multiples]
+        best = multiples[np.nan_to_num(costs, nan=np.inf).argmin()]
+        self._rule = replace(self._rule, effort_unit=best * self._rule.effort_unit)
 
     def _best_schedule(self, weights: Weights) -> Weights:
-        simulator, shape = self._simulator(), weights.level.shape
+        objective, (knots, nodes) = self._objective(), weights.level.shape
 
         def unpack(point: Array) -> Weights:
-            level, flow, rent = np.split(point, [weights.level.size, len(point) - 1])
-            return weights._replace(level=level.reshape(shape), flow=flow, rent=rent[0])
+            level, flow, rent = np.split(point, [knots * nodes, len(point) - 1])
+            return weights._replace(level=level.reshape(knots, nodes), flow=flow, rent=rent[0])
 
-        def pack(part: Weights) -> Array:
-            return np.concatenate([np.ravel(part.level), part.flow, [part.rent]])
+        def pack(level: Array, flow: Array, rent: Array) -> Array:
+            return np.concatenate([np.resize(level, knots * nodes), np.resize(flow, knots), [rent]])
 
-        def objective(point: Array) -> tuple[float, Array]:
-            value, slope = simulator.gradient(
-                _owner_cost, unpack(point), self.setting, Stream.DESIGN_TRAINING, self.paths
-            )
-            return value, pack(slope)
+        def flat_objective(point: Array) -> tuple[float, Array]:
+            value, slope = objective(unpack(point))
+            return value, pack(slope.level, slope.flow, slope.rent)
 
-        # What doubling the effort near each knot costs: the diagonal of the Hessian, roughly.
+        # What doubling the effort near each knot costs: roughly the diagonal of the Hessian.
         near = np.maximum(
-            1 - np.abs(self.rule.knot_times * (shape[0] - 1) - np.arange(shape[0])[:, None]), 0
+            1 - np.abs(self._rule.knot_times * (knots - 1) - np.arange(knots)[:, None]), 0
         )
-        stiffness = (near * step_weights(self.world)) @ self.rule.effort_unit**2 * self.effort_cost
+        stiffness = (
+            (near * step_weights(self._world)) @ self._rule.effort_unit**2 * self._effort_cost
+        )
         money = float(stiffness.sum())
-        stiffness = np.maximum(stiffness, 1e-6 * stiffness.max())
-        units = weights._replace(
-            level=np.sqrt(money / stiffness), flow=np.full(shape[0], float(shape[0])), rent=1.0
-        )
-        most = weights._replace(level=np.full(shape, np.inf), flow=np.ones(shape[0]), rent=2.0)
-        evaluations = 40 if self.is_noisy else 250
-        return unpack(
-            descend(
-                objective,
-                pack(weights),
-                pack(units),
-                (0 * pack(weights), pack(most)),
-                money,
-                evaluations,
-            )
-        )
+        units = pack(np.sqrt(money / np.maximum(stiffness, 1e-6 * stiffness.max())), knots, 1.0)
+        limits = (pack(0.0, 0.0, 0.0), pack(np.inf, 1.0, _MOST_RENT))
+        start = pack(weights.level, weights.flow, weights.rent)
+        evaluations = 200 if self._world.noise.is_silent else 25
+        return unpack(descend(flat_objective, start, units, limits, money, evaluations))
 
-    def _recentre(self, weights: Weights) -> None:
-        """Measure risk and promise from the paths that the best schedule gives."""
-        world = self.world
-        simulator = Simulator(world, self._tuned(weights), self.seed)
-        paths = affordable_paths(world, 4e6, 64, 4096)
+    def _watch_states(self, weights: Weights) -> None:
+        """Let the rule read risk and promise, measured from the paths of the best schedule."""
+        world = self._world
+        simulator, paths = (
+            Simulator(world, self._tuned(weights), self._seed),
+            affordable_paths(world, 4e6, 64, 4096),
+        )
         outcome, totals, means = simulator.record(
-            self.setting.comply, History(), Stream.DESIGN_TRAINING, paths
+            self._setting.comply, History(), Stream.DESIGN_TRAINING, paths
         )
-        discount = np.exp(-world.owner.discount * world.clock.horizon)
-        self.setting = self.setting._replace(windfall_price=discount * pay_per_windfall(outcome))
-        unit = self.rule.promise_unit
-        spread = totals.accrued.std(axis=1)
-        if (
-            self.contract.corridor is not None
-            and spread.max() > 1e-9 * np.abs(totals.accrued).max()
-        ):
-            unit = np.maximum(spread, 0.5 * spread[len(spread) // 2] + 1e-3 * spread.max())
-        self.rule = replace(
-            self.rule,
-            usual_risk=means.risk,
-            usual_promise=totals.accrued.mean(axis=1),
-            promise_unit=unit,
+        self._setting = self._setting._replace(
+            windfall_price=self._discount * pay_per_windfall(outcome)
         )
+        if world.noise.proportional or not world.owner.is_linear:
+            self._rule = replace(self._rule, usual_risk=means.risk)
+        if self._shell.corridor is not None:
+            mean, spread = totals.accrued.mean(axis=1), totals.accrued.std(axis=1)
+            least = (
+                max(0.5 * spread[len(spread) // 2], 0.02 * np.ptp(mean), 1e-9 * np.abs(mean).max())
+                or 1.0
+            )
+            self._rule = replace(
+                self._rule, usual_promise=np.column_stack([mean, np.maximum(spread, least)])
+            )
 
     def _add_feedback(self, weights: Weights) -> Weights:
-        simulator, rounds = self._simulator(), 400
-        paths = max(self.paths, block_paths(self.world))
+        objective = self._objective()
         with double_precision():
-            state = _adam(rounds).init(on_device(weights))
-        for done in range(rounds):
-            progress.report(_STAGE, 0.3 + 0.7 * done / rounds)
-            _, slope = simulator.gradient(
-                _owner_cost,
-                weights,
-                self.setting,
-                Stream.DESIGN_TRAINING,
-                paths,
-                first=done * paths,
-            )
+            state = _adam().init(on_device(weights))
+        for done in range(_ADAM_STEPS):
+            progress.report(_STAGE, 0.3 + 0.7 * done / _ADAM_STEPS)
+            _, slope = objective(weights, done * self._paths)
             with double_precision():
-                weights, state = _adam_step(weights, slope, state, rounds)
+                weights, state = _adam_step(weights, slope, state)
         tuned: Weights = jax.device_get(weights)
         return tuned
 
+    def _best_of(self, fixed: Weights, reacting: Weights) -> Weights:
+        """Near a floor gradients are heavy-tailed and mislead, so settle the rest without them."""
+        options = [reacting, fixed]
+        if self._setting.rent_unit:
+            options = [
+                weights._replace(level=factor * weights.level, rent=weights.rent + rent)
+                for weights in options
+                for factor in (1.0, 0.9)
+                for rent in (0.0, 0.1)
+            ]
+        objective, first = self._objective(), _ADAM_STEPS * self._paths
+        return min(
+            options,
+            key=lambda weights: sum(
+                objective(weights, first + batch * self._paths)[0] for batch in range(8)
+            ),
+        )
 
-def _adam(rounds: int) -> Any:
-    rate = optax.warmup_cosine_decay_schedule(0.0, 0.03, rounds // 20, rounds)
-    # Only gradients' signs and ratios count, so the result does not depend on the unit of money.
-    return optax.chain(optax.zero_nans(), optax.adam(rate, b2=0.99, eps=1e-30))
+
+def _adam() -> Any:
+    rate = optax.warmup_cosine_decay_schedule(0.0, _ADAM_RATE, _ADAM_STEPS // 20, _ADAM_STEPS)
+    # With next to no epsilon only ratios of gradients count, so the unit of money does not.
+    return optax.chain(optax.zero_nans(), optax.adam(rate, b1=0.8, b2=0.98, eps=1e-30))
 
 
-@jax.jit(static_argnames="rounds")
-def _adam_step(weights: Weights, slope: Weights, state: Any, rounds: int) -> tuple[Weights, Any]:
-    change, state = _adam(rounds).update(slope, state)
-    moved = optax.apply_updates(weights, change._replace(on_risk=0.5 * change.on_risk))
-    return moved._replace(
-        rent=moved.rent.clip(0, 2), flow=moved.flow.clip(0, 1), level=moved.level.clip(0)
-    ), state
+@jax.jit
+def _adam_step(weights: Weights, slope: Weights, state: Any) -> tuple[Weights, Any]:
+    change, state = _adam().update(slope, state)
+    # A node's own weights are learned from less data than the shared ones, so they move less.
+    moved = optax.apply_updates(
+        weights, change._replace(level=0.3 * change.level, on_risk=0.5 * change.on_risk)
+    )
+    limited = {"level": moved.level.clip(0), "flow": moved.flow.clip(0, 1)}
+    return moved._replace(rent=moved.rent.clip(0, _MOST_RENT), **limited), state
 
 
 def _knot_times(world: World) -> Array:
@@ -244,8 +235,3 @@ def _knot_times(world: World) -> Array:
     even = np.linspace(0, 1, world.clock.steps)
     discounted = np.cumsum(step_weights(world)) - step_weights(world)[0]
     return 0.4 * even + 0.6 * discounted / (discounted[-1] or 1.0)
-
-
-def _with_floor(effort: Array, world: World, risk_size: float) -> Array:
-    """A unit of effort that is nowhere zero, so that every node can be given some."""
-    return np.maximum(effort, 0.05 * effort.mean() or 1e-3 * risk_size / world.clock.horizon)

@@ -16,12 +16,13 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_banded
 
-from abm.economy.arrays import Array, at_step, dot, traced
+from abm.economy.arrays import Array, at_step, dot, root, traced
 from abm.economy.corridor import Corridor
 from abm.economy.dynamics import Clock
 from abm.economy.game import within_limits
 from abm.economy.promise import PromiseContract, implementing
 from abm.economy.protocols import State, Terms
+from abm.economy.tables import along_even_grid
 from abm.economy.world import World
 from abm.engine import progress
 from abm.solvers.first_best import first_best_rule
@@ -32,32 +33,31 @@ from abm.solvers.shadow import ShadowPrice, grid_prices
 from abm.solvers.solution import Solution
 from abm.solvers.tradeoff import Tradeoff
 
+_TABLE_ENTRIES = 1024
 _PROHIBITIVE = 1e30
 """A slope or curvature at which no effort, or no effort that carries risk, is worth asking for."""
 
 
 @traced
 class ValueRule:
-    """Terms from the tabulated slope and curvature of v, each (solver's steps, mesh points)."""
+    """Terms from the tabulated slope and curvature of v, and the tabulated flow pay."""
 
     tradeoff: Tradeoff
     corridor: Corridor
     prices: Array
-    mesh: Array
-    slope: Array
-    curvature: Array
-    flow: Array
+    tables: Array
+    """(rows in time, entries, 3), evenly spaced in `_stretched` position."""
 
     def __call__(self, world: World, state: State) -> Terms:
-        xp = state.xp
-        row = _rows(state.step, world.clock.steps, len(self.slope))
-        position = self.corridor.position(state)
-        slope, curvature, flow = (
-            xp.interp(position, self.mesh, xp.asarray(table)[row])
-            for table in (self.slope, self.curvature, self.flow)
-        )
+        row = state.xp.asarray(self.tables)[_rows(state.step, world.clock.steps, len(self.tables))]
+        slope, curvature, flow = along_even_grid(_stretched(self.corridor.position(state)), row)
         effort = self.tradeoff.effort(world, at_step(self.prices, state.step), slope, curvature)
-        return implementing(world, state.time, effort, flow)
+        return implementing(world, state.time, effort, flow if self.corridor.max_flow else 0.0)
+
+
+def _stretched(position: Array) -> Array:
+    """Magnifies both ends of [0, 1], where v bends most."""
+    return 0.5 * (1 + root(position) - root(1 - position))
 
 
 def _rows(step: Array, steps: int, rows: int) -> Array:
@@ -100,7 +100,15 @@ def solve_hjb(world: World, shadow: ShadowPrice, max_flow: float) -> Solution | 
     first = [np.interp([fine.position], mesh, table[0]) for table in (fine.slope, fine.curvature)]
     first_effort = tradeoff.effort(world, shadow(0.0), *first)
     prices = grid_prices(world).values.T
-    rule = ValueRule(tradeoff, corridor, prices, mesh, fine.slope, fine.curvature, fine.flow)
+    count, even = min(world.clock.steps, steps), np.linspace(0, 1, _TABLE_ENTRIES)
+    tables = [
+        [
+            np.interp(even, _stretched(mesh), table[row])
+            for table in (fine.slope, fine.curvature, fine.flow)
+        ]
+        for row in _rows(np.arange(count), count, steps)
+    ]
+    rule = ValueRule(tradeoff, corridor, prices, np.ascontiguousarray(np.swapaxes(tables, 1, 2)))
     final_pay = pay_for(world, corridor.low[-1] + mesh * (corridor.high - corridor.low)[-1])
     opening = float(np.clip(fine.opening, corridor.low[0], corridor.high[0]))
     return Solution(

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.economy.arrays import Array, at_step, clip, traced
+from abm.economy.arrays import Array, at_step, clip, static, traced
 from abm.economy.promise import implementing
 from abm.economy.protocols import State, Terms
+from abm.economy.tables import along_knots
 from abm.economy.world import World
 
 FINE_KNOTS, COARSE_KNOTS = 25, 6
@@ -56,15 +57,13 @@ class LearnedRule:
     """(steps,): each step's place in [0, 1] among the knots."""
     effort_unit: Array
     """(steps, nodes)"""
-    usual_risk: Array
-    """(steps, nodes)"""
     risk_unit: Array
     """(nodes, 1)"""
-    usual_promise: Array
-    """(steps,)"""
-    promise_unit: Array
-    """(steps,); infinite where the promise has no bearing on the best terms."""
-    max_flow: float
+    max_flow: float = static()
+    usual_risk: Array | None = None
+    """(steps, nodes); None where risk has no bearing on the best terms."""
+    usual_promise: Array | None = None
+    """(steps, 2): its mean and deviation; None where it has no bearing on the best terms."""
 
     def __call__(self, world: World, state: State) -> Terms:
         xp, step, weights = state.xp, state.step, self.weights
@@ -73,28 +72,33 @@ class LearnedRule:
             place = xp.asarray(self.knot_times)[step] * (len(table) - 1)
             return xp.tensordot(xp.maximum(1 - xp.abs(place - xp.arange(len(table))), 0), table, 1)
 
-        def by_promise(table: Array) -> Array:
-            return xp.interp(standing, PROMISE_KNOTS, now(table))
-
-        standing = (state.accrued - xp.asarray(self.usual_promise)[step]) / xp.asarray(
-            self.promise_unit
-        )[step]
-        effort = now(weights.level)[:, None]
-        loadings = now(weights.on_risk + weights.shared_on_risk)
-        features = self._features(world, state.risk, step)
-        usual = self._features(world, at_step(self.usual_risk, step), step)
-        for index, (feature, centre) in enumerate(zip(features, usual, strict=True)):
-            effort = effort + loadings[index][:, None] * (feature - centre)
-        effort = at_step(self.effort_unit, step) * effort * xp.exp(by_promise(weights.on_promise))
-        flow = self.max_flow * clip(
-            now(weights.flow) + by_promise(weights.flow_on_promise), 0.0, 1.0
+        effort, flow = now(weights.level)[:, None], now(weights.flow)
+        if self.usual_risk is not None:
+            usual_risk = at_step(self.usual_risk, step)
+            loadings = now(weights.on_risk + weights.shared_on_risk)[:, :, None]
+            features, centres = (
+                self._features(world, risk, usual_risk) for risk in (state.risk, usual_risk)
+            )
+            for index, (feature, centre) in enumerate(zip(features, centres, strict=True)):
+                effort = effort + loadings[index] * (feature - centre)
+        if self.usual_promise is not None:
+            mean, deviation = xp.asarray(self.usual_promise)[step]
+            standing = (state.accrued - mean) / deviation
+            effort = effort * xp.exp(along_knots(standing, PROMISE_KNOTS, now(weights.on_promise)))
+            if self.max_flow:
+                flow = flow + along_knots(standing, PROMISE_KNOTS, now(weights.flow_on_promise))
+        effort = world.manager.feasible(at_step(self.effort_unit, step) * effort)
+        return implementing(
+            world,
+            state.time,
+            effort,
+            self.max_flow * clip(flow, 0.0, 1.0) if self.max_flow else 0.0,
         )
-        return implementing(world, state.time, world.manager.feasible(effort), flow)
 
-    def _features(self, world: World, risk: Array, step: Array) -> tuple[Array, ...]:
+    def _features(self, world: World, risk: Array, usual_risk: Array) -> tuple[Array, ...]:
         """Bounded, so that a rare path cannot ask for absurd effort."""
         scaled = risk / self.risk_unit
-        unusual = scaled - at_step(self.usual_risk, step) / self.risk_unit
+        unusual = scaled - usual_risk / self.risk_unit
         sign = scaled / (0.15 + abs(scaled))
         spread = world.network.spread.T
         downstream = (spread @ sign) / (1e-12 + abs(spread @ (1.0 + 0.0 * self.risk_unit)))

@@ -63,6 +63,7 @@ def _quadratic_effort(world: World) -> World:
         manager,
         effort_cost=Diagonal((price - first_unit) / np.exp(np.maximum(low, high.max() - 7))),
         linear_effort_cost=first_unit,
+        has_linear_cost=True,
         flow_value=float(relief),
         flow_exponent=1.0,
         own_running=None,

@@ -36,7 +36,7 @@ class Tradeoff:
         effort = xp.clip(
             self.unlimited_effort(world, price, slope, curvature), 0.0, manager.max_effort
         )
-        if self.modes is not None or (xp is np and not manager.linear_effort_cost.any()):
+        if self.modes is not None or not manager.has_linear_cost:
             return effort
         # With a linear cost the first unit of effort needs a finite ζ, so none may be cheaper.
         cost, linear = manager.effort_cost.entries, manager.linear_effort_cost
