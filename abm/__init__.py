@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from abm.experiments.audit import Audit, audit
     from abm.experiments.compare import Comparison, compare
     from abm.experiments.design import Design, design
+    from abm.experiments.results import Results, read_results
     from abm.experiments.simulate import Simulation, simulate
+    from abm.experiments.sweep import sweep
     from abm.inputs.scenario import Scenario, load
 
 _HOMES = {
@@ -28,7 +30,9 @@ _HOMES = {
     "experiments.audit": ("Audit", "audit"),
     "experiments.compare": ("Comparison", "compare"),
     "experiments.design": ("Design", "design"),
+    "experiments.results": ("Results", "read_results"),
     "experiments.simulate": ("Simulation", "simulate"),
+    "experiments.sweep": ("sweep",),
     "inputs.scenario": ("Scenario", "load"),
 }
 
@@ -44,6 +48,7 @@ __all__ = [
     "Observation",
     "Policy",
     "ReplayError",
+    "Results",
     "Scenario",
     "Simulation",
     "State",
@@ -52,7 +57,9 @@ __all__ = [
     "compare",
     "design",
     "load",
+    "read_results",
     "simulate",
+    "sweep",
 ]
 
 

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from abm.cli import contracts, networks
+from abm.cli import contracts, networks, sweep
 from abm.cli.common import keep_compiled_code, say
 from abm.errors import InputError, ReplayError
 
@@ -21,6 +21,7 @@ for command in (
     contracts.design,
     contracts.simulate,
     contracts.compare,
+    sweep.sweep,
     networks.network,
     networks.init,
     networks.scenarios,

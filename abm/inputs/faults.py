@@ -1,11 +1,13 @@
 """Turn pydantic's findings into one message with the key, the value and the remedy."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
 from abm.errors import InputError
+from abm.inputs.scenario_file import STUDY_KEYS
 from abm.inputs.settings import Section, Settings, TrueSettings
 from abm.inputs.wording import nearest, shown
 
@@ -26,6 +28,23 @@ def validated(model: type[S], tables: Mapping[str, Any], prefix: str = "") -> S:
         # A misspelt key is the likely cause of any other fault.
         first = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
         raise InputError(_message(first, prefix)) from None
+
+
+def is_known(key: str) -> bool:
+    """Whether a dotted key is a scenario's, or lies inside one's value as a node's name does."""
+    keys = _scenario_keys()
+    tables = {other.rpartition(".")[0] for other in keys}
+    return key in keys or any(key.startswith(f"{leaf}.") for leaf in keys if leaf not in tables)
+
+
+def check_known(key: str, value: Any) -> None:
+    if is_known(key):
+        return
+    wrong = key
+    while "." in wrong and not is_known(wrong.rpartition(".")[0]):
+        wrong = wrong.rpartition(".")[0]
+    given = key if value is None else f"{key} = {shown(value)}"
+    raise InputError(f"{given}: unknown key. {_other_key(wrong)}")
 
 
 def _message(fault: Mapping[str, Any], prefix: str) -> str:
@@ -50,7 +69,9 @@ def _message(fault: Mapping[str, Any], prefix: str) -> str:
 def _other_key(key: str) -> str:
     if key == "manager.discount":
         return "Use discount for both parties, or reality.manager.discount for the manager alone."
-    known = [*_keys(Settings), *_keys(TrueSettings, "reality.")]
+    if key in STUDY_KEYS:
+        return "It belongs in a study file, which riskpact sweep runs."
+    known = _scenario_keys()
     table, _, name = key.rpartition(".")
     siblings = [other.rpartition(".")[2] for other in known if other.rpartition(".")[0] == table]
     elsewhere = [other for other in known if other.rpartition(".")[2] == name]
@@ -62,6 +83,11 @@ def _other_key(key: str) -> str:
     if match := nearest(name, siblings):
         return f"Did you mean {key.removesuffix(name)}{match}?"
     return f"The keys here are {', '.join(siblings)}."
+
+
+@cache
+def _scenario_keys() -> tuple[str, ...]:
+    return (*_keys(Settings), *_keys(TrueSettings, "reality."))
 
 
 def _keys(model: type[Section], prefix: str = "") -> Iterator[str]:

@@ -19,6 +19,10 @@ MAX_GENERATOR_WORK = 400_000_000
 MAX_STEPS = 100_000
 MAX_NODE_STEPS = 100_000_000
 MAX_PATHS = 100_000_000
+MAX_RUNS = 100_000
+"""Of one study."""
+MAX_WORKERS = 256
+"""Local processes of a sweep, each of which takes a few hundred megabytes."""
 MAX_MAGNITUDE = 1e30
 """Of any finite number in a scenario."""
 MAX_EXPONENT = 100.0

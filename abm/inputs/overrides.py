@@ -16,7 +16,7 @@ from abm.inputs.wording import shown
 Tables = dict[str, Any]
 
 _WORLD_TABLES = ("network", "noise", "owner", "manager")
-_TABLES = {*_WORLD_TABLES, "contract", "audit", "reality", *(f"reality.{t}" for t in _WORLD_TABLES)}
+TABLES = {*_WORLD_TABLES, "contract", "audit", "reality", *(f"reality.{t}" for t in _WORLD_TABLES)}
 _TEXT_KEYS = {"title", "network.file", "network.nodes", "network.sheet", "network.encoding"}
 _SOURCE_KEYS = set().union(*KEYS_BY_SOURCE.values())
 
@@ -87,7 +87,7 @@ def dotted(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
 
 
 def _spelled_out(key: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if key not in _TABLES or not isinstance(value, dict):
+    if key not in TABLES or not isinstance(value, dict):
         yield key, value
         return
     if key.endswith("network") and "generator" in value and "args" not in value:

@@ -4,7 +4,7 @@ import copy
 import html
 import os
 from collections.abc import Mapping
-from dataclasses import FrozenInstanceError, dataclass, field, replace
+from dataclasses import FrozenInstanceError, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,15 @@ from abm.economy.custom import CostFunctions
 from abm.economy.world import World
 from abm.errors import InputError
 from abm.inputs.faults import validated
-from abm.inputs.in_memory import FRAME_KEYS, frame_keys, graph_keys, kind_of, matrix_keys
-from abm.inputs.overrides import Tables, applied, combined, dotted, parse_assignments
+from abm.inputs.in_memory import graph_keys
+from abm.inputs.overrides import applied, parse_assignments
 from abm.inputs.per_node import Values
-from abm.inputs.scenario_file import bundled, bundled_files, read_toml, with_full_paths, write_toml
+from abm.inputs.recipe import Overrides, Recipe, in_memory, recipe_of
+from abm.inputs.scenario_file import bundled, write_toml
 from abm.inputs.settings import Settings
-from abm.inputs.starter import starter_scenario, suited_keys
+from abm.inputs.starter import starter_scenario
 from abm.inputs.summary import NetworkSummary, describe_network
-from abm.inputs.wording import counted, nearest, shown
+from abm.inputs.wording import counted, shown
 from abm.inputs.worlds import Worlds, build_worlds, reality_keys
 
 __all__ = [
@@ -32,32 +33,6 @@ __all__ = [
     "starter_scenario",
 ]
 
-Overrides = Mapping[str, Any] | None
-
-
-@dataclass(frozen=True, eq=False)
-class _Recipe:
-    """All that a scenario is made from. `tables` already has `overrides` made."""
-
-    tables: Tables
-    folder: Path
-    source: str | None = None
-    overrides: dict[str, Any] = field(default_factory=dict)
-    warnings: tuple[str, ...] = ()
-    costs: tuple[CostFunctions, ...] = ()
-
-    @classmethod
-    def of(cls, tables: Mapping[str, Any], folder: Path) -> "_Recipe":
-        folder = folder.absolute()
-        keys = {key: value for key, value in dotted(tables).items() if value is not None}
-        # Two sources of a network, given together, both survive `applied` and are then refused.
-        return cls(applied({}, with_full_paths(keys, folder)), folder)
-
-    def changed(self, overrides: Overrides) -> "_Recipe":
-        changes = dotted(overrides)
-        tables = applied(self.tables, with_full_paths(changes, self.folder, Path.cwd()))
-        return replace(self, tables=tables, overrides=combined(self.overrides, changes))
-
 
 class Scenario:
     """A checked scenario. It never changes: `set` and `with_costs` return a new one.
@@ -66,20 +41,12 @@ class Scenario:
     with the tables of a scenario file. `overrides` maps dotted keys to values.
     """
 
-    _recipe: _Recipe
+    _recipe: Recipe
     _worlds: Worlds
     settings: Settings
 
     def __init__(self, network: Any, overrides: Overrides = None) -> None:
-        if isinstance(network, _Recipe):
-            recipe = network.changed(overrides)
-        elif isinstance(network, str | os.PathLike):
-            recipe = _found(network, overrides).changed(overrides)
-        # Some sparse formats are mappings too.
-        elif isinstance(network, Mapping) and not hasattr(network, "shape"):
-            recipe = _Recipe.of(network, Path.cwd()).changed(overrides)
-        else:
-            recipe = _in_memory(kind_of(network), network, overrides)
+        recipe = recipe_of(network, overrides)
         settings = validated(Settings, recipe.tables)
         worlds = build_worlds(settings, recipe.tables)
         for costs in recipe.costs:
@@ -91,22 +58,22 @@ class Scenario:
         cls, tables: Mapping[str, Any], base_dir: str | os.PathLike[str] | None = None
     ) -> "Scenario":
         """From the tables of a scenario file, whose paths are relative to `base_dir`."""
-        return cls(_Recipe.of(tables, Path(base_dir or ".")))
+        return cls(Recipe.of(tables, Path(base_dir or ".")))
 
     @classmethod
     def from_graph(cls, graph: Any, overrides: Overrides = None) -> "Scenario":
         """From a networkx graph, in which an edge u → v carries risk from u to v."""
-        return cls(_in_memory("graph", graph, overrides))
+        return cls(in_memory("graph", graph, overrides))
 
     @classmethod
     def from_matrix(cls, matrix: Any, overrides: Overrides = None) -> "Scenario":
         """From A itself, in which A[i, j] is the influence of node j on node i."""
-        return cls(_in_memory("matrix", matrix, overrides))
+        return cls(in_memory("matrix", matrix, overrides))
 
     @classmethod
     def from_frame(cls, frame: Any, overrides: Overrides = None) -> "Scenario":
         """From a list of links, or a labelled matrix with a row for each source."""
-        return cls(_in_memory("frame", frame, overrides))
+        return cls(in_memory("frame", frame, overrides))
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -210,42 +177,6 @@ def load(source: str | os.PathLike[str], overrides: Overrides = None) -> Scenari
             "DataFrame, use Scenario(...)."
         )
     return Scenario(source, overrides)
-
-
-def _found(source: str | os.PathLike[str], overrides: Overrides) -> _Recipe:
-    name = os.fspath(source)
-    path = _file_of(name)
-    warnings: list[str] = []
-    if path.name.lower().endswith((".toml", ".toml.txt", ".toml.gz")):
-        tables = read_toml(path, warnings)
-    else:
-        tables = suited_keys(path, dotted(overrides), warnings)
-    return replace(_Recipe.of(tables, path.parent), source=name, warnings=(*warnings,))
-
-
-def _file_of(name: str) -> Path:
-    # Unlike Path.is_file, this never raises on a name that the system cannot use.
-    if os.path.isfile(expanded := os.path.expanduser(name)):  # noqa: PTH111, PTH113
-        return Path(expanded)
-    files = bundled_files()
-    if name in files:
-        return files[name]
-    match = nearest(name, files)
-    hint = f"Did you mean {match}?" if match else f"Those are {', '.join(files)}."
-    raise InputError(f"{name!r} is neither a file nor a bundled scenario. {hint}")
-
-
-def _in_memory(kind: str, network: Any, overrides: Overrides) -> _Recipe:
-    changes = dotted(overrides)
-    warnings: list[str] = []
-    if kind == "matrix":
-        keys = matrix_keys(network)
-    elif kind == "graph":
-        keys = graph_keys(network, changes.pop("network.weight", "weight"), warnings)
-    else:
-        reading = {key: changes.pop(key) for key in FRAME_KEYS if key in changes}
-        keys = frame_keys(network, reading, warnings)
-    return _Recipe(applied({}, keys), Path.cwd(), warnings=(*warnings,)).changed(changes)
 
 
 def _with_costs(worlds: Worlds, costs: CostFunctions) -> Worlds:

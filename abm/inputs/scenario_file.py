@@ -13,14 +13,20 @@ from abm.inputs.readers.text import decode, read_bytes
 from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS, Settings
 from abm.inputs.wording import shown
 
-_PATH_KEYS = ("network.file", "network.nodes")
+PATH_KEYS = ("network.file", "network.nodes", "reality.network.file", "reality.network.nodes")
+STUDY_KEYS = ("scenario", "task", "replications", "vary")
+"""Any of these makes a TOML file a study."""
 
 
-def bundled_files() -> dict[str, Path]:
-    """The bundled scenarios by name. Study files share their folder and are left out."""
+def is_toml(path: Path) -> bool:
+    return path.name.lower().endswith((".toml", ".toml.txt", ".toml.gz"))
+
+
+def bundled_files(marker: str = "network") -> dict[str, Path]:
+    """The bundled files that have this table, by name: scenarios, or with "vary" studies."""
     folder = Path(str(resources.files("abm.scenarios")))
     files = sorted(folder.glob("*.toml"), key=lambda path: path.stem)
-    return {path.stem: path for path in files if "network" in read_toml(path, [])}
+    return {path.stem: path for path in files if marker in read_toml(path, [])}
 
 
 def bundled() -> dict[str, str]:
@@ -57,9 +63,7 @@ def _toml_remedy(line: str) -> str:
 def with_full_paths(keys: Mapping[str, Any], *folders: Path) -> dict[str, Any]:
     """Dotted keys with their files made absolute, each from the folder that holds it."""
     return {
-        key: _located(key, value, folders)
-        if key.removeprefix("reality.") in _PATH_KEYS and isinstance(value, str)
-        else value
+        key: _located(key, value, folders) if key in PATH_KEYS and isinstance(value, str) else value
         for key, value in keys.items()
     }
 

@@ -173,7 +173,7 @@ class Settings(Section):
     horizon: Positive = 1.0
     discount: NonNegative = 0.3
     steps: Annotated[int, PlainValidator(Count(1, MAX_STEPS).number)] = 100
-    seed: Annotated[int, PlainValidator(Count(0, 2**63 - 1).number)] = 0
+    seed: Annotated[int, PlainValidator(values.SEED.number)] = 0
     network: NetworkSettings
     noise: NoiseSettings = Field(default_factory=NoiseSettings)
     owner: OwnerSettings = Field(default_factory=OwnerSettings)

@@ -81,6 +81,9 @@ class Count:
         return int(value)
 
 
+SEED = Count(0, 2**63 - 1)
+
+
 def is_matrix(value: Any) -> bool:
     return isinstance(value, list | tuple) and bool(value) and isinstance(value[0], list | tuple)
 

@@ -1,0 +1,94 @@
+"""What a scenario is made from, before anything is checked or built."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from abm.economy.custom import CostFunctions
+from abm.errors import InputError
+from abm.inputs.faults import check_known
+from abm.inputs.in_memory import FRAME_KEYS, frame_keys, graph_keys, kind_of, matrix_keys
+from abm.inputs.overrides import Tables, applied, combined, dotted
+from abm.inputs.scenario_file import bundled_files, is_toml, read_toml, with_full_paths
+from abm.inputs.starter import suited_keys
+from abm.inputs.wording import nearest
+
+Overrides = Mapping[str, Any] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """All that a scenario is made from. `tables` already has `overrides` made."""
+
+    tables: Tables
+    folder: Path
+    source: str | None = None
+    overrides: dict[str, Any] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+    costs: tuple[CostFunctions, ...] = ()
+
+    @classmethod
+    def of(cls, tables: Mapping[str, Any], folder: Path) -> "Recipe":
+        folder = folder.absolute()
+        keys = {key: value for key, value in dotted(tables).items() if value is not None}
+        # Two sources of a network, given together, both survive `applied` and are then refused.
+        return cls(applied({}, with_full_paths(keys, folder)), folder)
+
+    def changed(self, overrides: Overrides) -> "Recipe":
+        changes = dotted(overrides)
+        for key in (key for key, value in changes.items() if value is None):
+            # Nothing else would notice that a misspelt key removes nothing.
+            if key not in dotted(self.tables):
+                check_known(key, None)
+        tables = applied(self.tables, with_full_paths(changes, self.folder, Path.cwd()))
+        return replace(self, tables=tables, overrides=combined(self.overrides, changes))
+
+
+def recipe_of(network: Any, overrides: Overrides) -> Recipe:
+    """From anything that `Scenario` takes."""
+    if isinstance(network, Recipe):
+        return network.changed(overrides)
+    if isinstance(network, str | os.PathLike):
+        return _found(network, overrides).changed(overrides)
+    # Some sparse formats are mappings too.
+    if isinstance(network, Mapping) and not hasattr(network, "shape"):
+        return Recipe.of(network, Path.cwd()).changed(overrides)
+    return in_memory(kind_of(network), network, overrides)
+
+
+def _found(source: str | os.PathLike[str], overrides: Overrides) -> Recipe:
+    name = os.fspath(source)
+    path = _file_of(name)
+    warnings: list[str] = []
+    if is_toml(path):
+        tables = read_toml(path, warnings)
+    else:
+        tables = suited_keys(path, dotted(overrides), warnings)
+    return replace(Recipe.of(tables, path.parent), source=name, warnings=(*warnings,))
+
+
+def _file_of(name: str) -> Path:
+    # Unlike Path.is_file, this never raises on a name that the system cannot use.
+    if os.path.isfile(expanded := os.path.expanduser(name)):  # noqa: PTH111, PTH113
+        return Path(expanded)
+    files = bundled_files()
+    if name in files:
+        return files[name]
+    match = nearest(name, files)
+    hint = f"Did you mean {match}?" if match else f"Those are {', '.join(files)}."
+    raise InputError(f"{name!r} is neither a file nor a bundled scenario. {hint}")
+
+
+def in_memory(kind: str, network: Any, overrides: Overrides) -> Recipe:
+    changes = dotted(overrides)
+    warnings: list[str] = []
+    if kind == "matrix":
+        keys = matrix_keys(network)
+    elif kind == "graph":
+        keys = graph_keys(network, changes.pop("network.weight", "weight"), warnings)
+    else:
+        reading = {key: changes.pop(key) for key in FRAME_KEYS if key in changes}
+        keys = frame_keys(network, reading, warnings)
+    return Recipe(applied({}, keys), Path.cwd(), warnings=(*warnings,)).changed(changes)
