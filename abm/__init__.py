@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from abm.experiments.simulate import Simulation, simulate
     from abm.experiments.sweep import sweep
     from abm.inputs.scenario import Scenario, load
+    from abm.reporting.figures import plot
+    from abm.reporting.folder import save
 
 _HOMES = {
     "agents.model": ("ContractModel",),
@@ -34,6 +36,8 @@ _HOMES = {
     "experiments.simulate": ("Simulation", "simulate"),
     "experiments.sweep": ("sweep",),
     "inputs.scenario": ("Scenario", "load"),
+    "reporting.figures": ("plot",),
+    "reporting.folder": ("save",),
 }
 
 __all__ = [
@@ -57,7 +61,9 @@ __all__ = [
     "compare",
     "design",
     "load",
+    "plot",
     "read_results",
+    "save",
     "simulate",
     "sweep",
 ]

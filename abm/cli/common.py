@@ -3,7 +3,7 @@
 import json
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -28,7 +28,9 @@ Assignments = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Out = Annotated[
     Path | None,
-    typer.Option("--out", metavar="DIR", help="Write the results to this new or empty folder."),
+    typer.Option(
+        "--out", metavar="DIR", help="Write a report and tables to this new or empty folder."
+    ),
 ]
 
 
@@ -36,6 +38,30 @@ def loaded(source: str, assignments: list[str] | None) -> "Scenario":
     from abm.inputs.scenario import load, parse_assignments
 
     return load(source, parse_assignments(assignments or []))
+
+
+def check_out(out: Path | None) -> None:
+    """Refuse an unusable folder now, and not after the work."""
+    if out is not None:
+        from abm.reporting.destination import check_free
+
+        check_free(out)
+
+
+def write_out(result: Any, out: Path | None, options: Sequence[str] = ()) -> None:
+    """Call this after printing the result, so that a failure to write does not lose it."""
+    if out is None:
+        return
+    from abm.engine import progress
+
+    with progress_bar():
+        progress.report("Writing the report")
+        from abm.reporting.folder import write_result
+
+        report, caveats = write_result(result, out, options)
+    for caveat in caveats:
+        say(f"Warning: {caveat}")
+    say(f"Wrote {report}, with the tables and the scenario beside it.")
 
 
 def say(message: str) -> None:
@@ -48,7 +74,7 @@ def say(message: str) -> None:
 def show(figures: dict[str, Any], text: str, as_json: bool) -> None:
     for warning in figures["warnings"]:
         say(f"Warning: {warning}")
-    print(json.dumps(figures, indent=2, allow_nan=False) if as_json else text)
+    print(json.dumps(figures, indent=2, allow_nan=False) if as_json else text, flush=True)
 
 
 @contextmanager

@@ -1,13 +1,23 @@
 """The commands that design and play contracts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import abm
-from abm.cli.common import AsJson, Assignments, Out, Source, loaded, progress_bar, show
+from abm.cli.common import (
+    AsJson,
+    Assignments,
+    Out,
+    Source,
+    check_out,
+    loaded,
+    progress_bar,
+    show,
+    write_out,
+)
 
 
 def audit(
@@ -40,6 +50,7 @@ def design(
         lambda: abm.design(loaded(source, assignments), method="general" if general else "auto"),
         out,
         as_json,
+        ["--general"] if general else [],
     )
 
 
@@ -68,8 +79,12 @@ def compare(
     _run(lambda: abm.compare(loaded(source, assignments)), out, as_json)
 
 
-def _run(experiment: Callable[[], Any], out: Path | None, as_json: bool) -> Any:
+def _run(
+    experiment: Callable[[], Any], out: Path | None, as_json: bool, options: Sequence[str] = ()
+) -> Any:
+    check_out(out)
     with progress_bar():
         result = experiment()
     show(result.to_dict(), str(result), as_json)
+    write_out(result, out, options)
     return result

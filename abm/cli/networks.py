@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from abm.cli.common import AsJson, Assignments, Out, Source, loaded, show
+from abm.cli.common import AsJson, Assignments, Out, Source, check_out, loaded, show, write_out
 from abm.errors import InputError
 
 
@@ -18,6 +18,7 @@ def network(
     from abm.experiments.readable import Table, amount, as_text
     from abm.inputs.scenario import describe_network
 
+    check_out(out)
     scenario = loaded(source, assignments)
     summary = describe_network(scenario)
     facts = [
@@ -33,6 +34,7 @@ def network(
     )
     text = as_text([scenario.settings.title, Table(facts), spreaders if summary.spreaders else ""])
     show({**asdict(summary), "spreaders": dict(summary.spreaders)}, text, as_json)
+    write_out(scenario, out)
 
 
 def init(

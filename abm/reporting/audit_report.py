@@ -1,0 +1,126 @@
+"""An audit's report: the verdict and the money, how, what to change, the terms, the limits."""
+
+from abm.experiments import narrative
+from abm.experiments.audit import Audit
+from abm.experiments.readable import Table, amount, interval
+from abm.reporting import sections
+from abm.reporting.figures import panels
+from abm.reporting.page import Banner, Cards, Folded, Part, Plate, Points, Section
+from abm.reporting.panels.style import gain_unit
+from abm.reporting.plays import COMPLYING, plays
+
+
+def audit_sections(audit: Audit) -> list[Section]:
+    return [
+        Section("Verdict", _verdict(audit)),
+        Section(
+            "How the manager cheats" if audit.verdict == "broken" else "What the manager tried",
+            _search(audit),
+        ),
+        Section("What to change", _remedy(audit)),
+        sections.terms_section(audit),
+        sections.course_section(audit),
+        Section("Limits of the method", [Points(_limits(audit))]),
+    ]
+
+
+def _verdict(audit: Audit) -> list[Part]:
+    complying, like = plays(audit)[COMPLYING], 10 * audit.tolerance
+    in_utils = "" if gain_unit(audit.scenario) == "money" else ", in utility"
+    sign = "+" if audit.owner_damage.low > 0 and audit.best_deviation != "none" else ""
+    cards = [
+        ("Manager's gain", interval(audit.gain, like), f"from the best deviation found{in_utils}"),
+        (
+            "Damage to the owner",
+            sign + interval(audit.owner_damage, like),
+            "extra cost under that deviation",
+        ),
+        ("Owner's cost", interval(complying.owner_cost), "loss and pay, if the manager complies"),
+        ("Final pay", interval(complying.pay), "on average, if the manager complies"),
+    ]
+    return [
+        Banner(narrative.headline(audit), audit.verdict),
+        Cards(cards),
+        f"{narrative.assurance(audit)} {narrative.participation(audit)}",
+        *(f"Warning: {warning}" for warning in audit.warnings),
+    ]
+
+
+def _search(audit: Audit) -> list[Part]:
+    parts: list[Part] = []
+    if audit.best_deviation != "none":
+        caption = (
+            "At each moment the simulated paths are ranked and cut into tenths. The first chart "
+            "follows each tenth, and is grey where the manager does as asked. The second shows "
+            "the same tenths at a few moments."
+        )
+        parts += [audit.explanation, Plate(panels(audit, "response"), caption)]
+    like = 10 * audit.tolerance
+    ranked = sorted(audit.deviations, key=lambda found: -found.gain.mean)
+    rows = [
+        (found.family, interval(found.gain, like), interval(found.owner_damage, like))
+        for found in ranked
+    ]
+    descriptions = [f"{found.family}: {found.description}" for found in ranked]
+    caption = (
+        "The best policy found in each family, with its confidence interval. A contract is broken "
+        f"when an interval lies wholly to the right of the tolerance, {amount(audit.tolerance)}. "
+        "Left of zero, the manager would do better to comply."
+    )
+    return [
+        *parts,
+        Plate(panels(audit, "deviations"), caption),
+        Table(rows, ("deviation", "manager's gain", "damage to the owner")),
+        Folded("What each deviation does", Points(descriptions)),
+    ]
+
+
+def _remedy(audit: Audit) -> list[Part]:
+    parts: list[Part] = []
+    if audit.scenario.reality:
+        parts += [
+            "The contract was designed for one world and played in another:",
+            sections.reality_table(audit.scenario),
+        ]
+    if audit.verdict == "broken":
+        # The advice marks commands with backticks, as suits a terminal.
+        advice = [
+            block.replace("`", '"') if isinstance(block, str) else block
+            for block in narrative.advice(audit)
+        ]
+        parts += advice or [
+            "No setting is known to mend this. Make pay answer more strongly to risk where and "
+            "when the manager deviates, and audit again."
+        ]
+    elif audit.verdict == "inconclusive":
+        parts.append(
+            "Do not rely on the contract yet. Audit it again with more paths (audit.paths), or "
+            "set audit.tolerance to the largest gain that you can live with."
+        )
+    elif audit.participates:
+        parts.append(
+            "Nothing, if the scenario is right. To test an assumption that you doubt, such as the "
+            "cost of effort or a floor on pay, put its other value under [reality] and audit again."
+        )
+    if not audit.participates:
+        parts.append("Pay more: the manager would not sign this contract.")
+    return parts
+
+
+def _limits(audit: Audit) -> list[str]:
+    confidence = audit.scenario.settings.audit.confidence
+    return [
+        audit.searched,
+        "A search can miss a deviation. The gain found is a lower limit on what a manager could "
+        "gain"
+        + (
+            ", and no upper bound applies here."
+            if audit.gain_bound is None
+            else "; only the upper bound speaks for every policy."
+        ),
+        f"Figures after ± are {100 * confidence:.6g}% confidence intervals. They cover the noise "
+        "of simulation, not errors in the scenario.",
+        "The damage is that of the deviation that suits the manager best. Another could gain less "
+        "and harm more.",
+        *sections.MODEL_LIMITS,
+    ]

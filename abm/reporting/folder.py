@@ -1,0 +1,109 @@
+"""A result as a folder: a report, tidy tables, the figures as JSON, and the scenario.
+
+result.json states the format's version. Files, keys and columns may be added to format 1; any
+other change needs a new version.
+"""
+
+import json
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from abm.errors import InputError
+from abm.experiments.files import atomic_stream, package_versions, write_atomically, write_csv
+from abm.experiments.results import Results
+from abm.inputs.scenario import Scenario
+from abm.inputs.summary import describe_network
+from abm.reporting.destination import check_free, staged
+from abm.reporting.figures import Result, kinds
+from abm.reporting.page import SIGNATURE
+from abm.reporting.reports import report, sweep_report
+from abm.reporting.rerun import FORMAT_VERSION, write_scenario
+from abm.reporting.tables import Single, scenario_of, tables
+
+REPORT = "report.html"
+
+_FORMAT = "riskpact-result"
+_MOST_CSV_ROWS = 200_000
+"""A longer table is of little use in a spreadsheet, and is written as Parquet."""
+
+
+def save(result: Result, folder: str | os.PathLike[str]) -> Path:
+    """Write a result, or a scenario's network, to a new or empty folder. Returns the report's path.
+
+    The folder gets report.html, the tables, result.json and a scenario that runs again. If
+    anything fails on the way, it is left as it was.
+    """
+    if not isinstance(result, Results):
+        kinds(result)  # Refuses what is not a result.
+        return write_result(result, folder)[0]
+    path = check_free(folder)
+    with staged(path) as draft:
+        _write_tables({"runs": result.runs, "nodes": result.nodes}, draft)
+        study, packages = result.manifest["study"], result.manifest["packages"]
+        _write_record(draft, task="sweep", study=study, packages=packages, figures=result.to_dict())
+        write_atomically(draft / REPORT, sweep_report(result).html())
+    return path / REPORT
+
+
+def write_result(
+    result: Single, folder: str | os.PathLike[str], options: Sequence[str] = ()
+) -> tuple[Path, tuple[str, ...]]:
+    """The report's path, and any reasons why the scenario written would give other figures.
+
+    `options` are those of the command line that the result itself does not record.
+    """
+    path, versions = check_free(folder), package_versions()
+    with staged(path) as draft:
+        rerun = write_scenario(result, draft, options)
+        _write_tables(tables(result), draft)
+        _write_record(
+            draft,
+            task=rerun.task,
+            command=rerun.command,
+            caveats=rerun.caveats,
+            seed=scenario_of(result).settings.seed,
+            packages=versions,
+            figures=network_figures(result) if isinstance(result, Scenario) else result.to_dict(),
+        )
+        write_atomically(draft / REPORT, report(result, rerun, versions).html())
+    return path / REPORT, rerun.caveats
+
+
+def write_sweep_report(results: Results, folder: str | os.PathLike[str]) -> Path:
+    """Add report.html to a sweep's own folder. It replaces an earlier report, but no other file."""
+    path = Path(folder).expanduser() / REPORT
+    if os.path.lexists(path) and not _is_report(path):
+        raise InputError(f"{path} exists, and riskpact did not write it. Move it, and try again.")
+    write_atomically(path, sweep_report(results).html())
+    return path
+
+
+def network_figures(scenario: Scenario) -> dict[str, Any]:
+    summary = describe_network(scenario)
+    return {**vars(summary), "spreaders": dict(summary.spreaders)}
+
+
+def _is_report(path: Path) -> bool:
+    try:
+        with path.open("rb") as stream:
+            return SIGNATURE.encode() in stream.read(1000)
+    except OSError:
+        return False
+
+
+def _write_tables(by_name: Mapping[str, pd.DataFrame], folder: Path) -> None:
+    for name, table in by_name.items():
+        if len(table) <= _MOST_CSV_ROWS:
+            write_csv(table, folder / f"{name}.csv")
+            continue
+        with atomic_stream(folder / f"{name}.parquet") as stream:
+            table.to_parquet(stream, index=False)
+
+
+def _write_record(folder: Path, **entries: object) -> None:
+    record = {"format": _FORMAT, "format_version": FORMAT_VERSION, **entries}
+    write_atomically(folder / "result.json", json.dumps(record, indent=2, allow_nan=False) + "\n")

@@ -1,0 +1,153 @@
+"""What it takes to get a result again: its scenario, the files that it read, and a command."""
+
+import dataclasses
+import shlex
+import shutil
+import tomllib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from abm.economy.world import World
+from abm.errors import InputError
+from abm.experiments.audit import Audit
+from abm.experiments.compare import Comparison
+from abm.experiments.design import Design
+from abm.experiments.files import package_versions, write_atomically
+from abm.experiments.simulate import Simulation
+from abm.inputs.scenario import Scenario, load
+from abm.reporting.tables import Single, scenario_of
+
+FORMAT_VERSION = 1
+SCENARIO_FILE = "scenario.toml"
+
+_INPUTS = "inputs"
+_TASKS = {
+    Design: "design",
+    Simulation: "simulate",
+    Audit: "audit",
+    Comparison: "compare",
+    Scenario: "network",
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Rerun:
+    task: str
+    command: str
+    """To be run in the folder."""
+    scenario_text: str
+    caveats: tuple[str, ...]
+    """Why the command would not give the same figures. Usually there is none."""
+
+
+def write_scenario(result: Single, folder: Path, options: Sequence[str] = ()) -> Rerun:
+    """Write the resolved scenario so that it runs wherever the folder is moved."""
+    scenario, path = scenario_of(result), folder / SCENARIO_FILE
+    task = next(name for kind, name in _TASKS.items() if isinstance(result, kind))
+    command = shlex.join(["riskpact", task, SCENARIO_FILE, *_options(result), *options])
+    tables = tomllib.loads(scenario.to_toml())
+    _copy_inputs(tables, folder)
+    text = tomli_w.dumps(tables)
+    write_atomically(path, text)
+    caveats = [
+        f"The {part} came from Python, and {SCENARIO_FILE} cannot hold that. Keep the script."
+        for part in _parts_from_python(result)
+    ]
+    if not _has_own_costs(scenario.actual) and not _loads_the_same(path, scenario):
+        caveats.append(
+            f"A network or node file was changed or removed after it was read, so {SCENARIO_FILE} "
+            "will not give these figures."
+        )
+    versions = ", ".join(f"{name} {version}" for name, version in package_versions().items())
+    notes = [f"Results of format {FORMAT_VERSION}, made with {versions}.", *caveats, command]
+    write_atomically(path, "".join(f"# {note}\n" for note in notes) + f"\n{text}")
+    return Rerun(task, command, text, tuple(caveats))
+
+
+def _options(result: Single) -> list[str]:
+    if not isinstance(result, Simulation):
+        return []
+    policy = [] if _has_own_policy(result) else ["--policy", result.policy_name]
+    return ["--paths", str(result.paths), *policy]
+
+
+def _copy_inputs(tables: dict[str, Any], folder: Path) -> None:
+    """Copy each file that the tables name, and point them at the copy."""
+    copies: dict[Path, str] = {}
+    for network in (tables["network"], tables.get("reality", {}).get("network", {})):
+        for key in ("file", "nodes"):
+            if key not in network:
+                continue
+            source = Path(network[key])
+            if source not in copies:
+                name = source.name
+                while f"{_INPUTS}/{name}".casefold() in map(str.casefold, copies.values()):
+                    name = f"other-{name}"
+                copies[source] = f"{_INPUTS}/{name}"
+            network[key] = copies[source]
+    for source, copy in copies.items():
+        if source.is_file():
+            try:
+                (folder / _INPUTS).mkdir(exist_ok=True)
+                shutil.copyfile(source, folder / copy)
+            except OSError as error:
+                raise InputError(
+                    f"{source} cannot be copied to the results: {error.strerror}. Check that it "
+                    "is readable, and that the disk has room."
+                ) from error
+
+
+def _parts_from_python(result: Single) -> list[str]:
+    scenario = scenario_of(result)
+    parts = ["cost functions"] if _has_own_costs(scenario.actual) else []
+    if isinstance(result, Simulation | Audit) and has_own_contract(result):
+        parts.append("contract")
+    if isinstance(result, Simulation | Audit) and _has_own_policy(result):
+        parts.append("policy")
+    return parts
+
+
+def has_own_contract(result: Simulation | Audit) -> bool:
+    """Whether the contract is of the user's own class, or was designed for another world."""
+    contract = result.contract
+    is_built_in = type(contract).__module__.startswith("abm.")
+    return not (is_built_in and _same(getattr(contract, "world", None), result.scenario.believed))
+
+
+def _has_own_policy(result: Simulation | Audit) -> bool:
+    if isinstance(result, Simulation):
+        return result.policy_name == "given in Python"
+    return any(found.family == "your policy" for found in result.deviations)
+
+
+def _has_own_costs(world: World) -> bool:
+    manager = world.manager
+    own_manager = bool(manager.own_running) or hasattr(manager.utility, "final_cost")
+    return own_manager or world.owner.has_own_functions
+
+
+def _loads_the_same(path: Path, scenario: Scenario) -> bool:
+    try:
+        again = load(path)
+    except InputError:
+        return False
+    parts = ("names", "believed", "actual", "target_effort")
+    return all(_same(getattr(again, part), getattr(scenario, part)) for part in parts)
+
+
+def _same(first: Any, second: Any) -> bool:
+    """Equality through nested dataclasses, tuples and arrays."""
+    if first is second:
+        return True
+    if dataclasses.is_dataclass(first):
+        return type(first) is type(second) and all(
+            _same(getattr(first, field.name), getattr(second, field.name))
+            for field in dataclasses.fields(first)
+        )
+    if isinstance(first, tuple):
+        return len(first) == len(second) and all(map(_same, first, second))
+    return bool(np.array_equal(first, second) if isinstance(first, np.ndarray) else first == second)

@@ -1,0 +1,92 @@
+"""The tidy tables of each kind of result."""
+
+import numpy as np
+import pandas as pd
+
+from abm.economy.game import opening_state, stated_terms
+from abm.experiments.audit import Audit
+from abm.experiments.compare import Comparison
+from abm.experiments.design import Design
+from abm.experiments.simulate import Simulation
+from abm.inputs.scenario import Scenario
+from abm.inputs.spectrum import off_diagonal
+
+Single = Design | Simulation | Audit | Comparison | Scenario
+"""Whatever comes of one scenario, and the scenario itself."""
+
+
+def scenario_of(result: Single) -> Scenario:
+    return result if isinstance(result, Scenario) else result.scenario
+
+
+def tables(result: Single) -> dict[str, pd.DataFrame]:
+    """By the name of the file that each is written to."""
+    if isinstance(result, Scenario):
+        return {"nodes": by_node(result), "links": _links(result)}
+    if isinstance(result, Comparison):
+        deviations = {kind: audit.to_frame() for kind, audit in result.audits.items()}
+        nodes = {kind: by_node(audit) for kind, audit in result.audits.items()}
+        return {
+            "contracts": result.to_frame(),
+            "deviations": _stacked(deviations),
+            "nodes": _stacked(nodes),
+        }
+    shared = {"nodes": by_node(result), "timeline": result.timeline()}
+    if isinstance(result, Design):
+        return shared
+    if isinstance(result, Simulation):
+        return {**shared, "bands": result.bands(), "paths": result.to_frame()}
+    return {
+        **shared,
+        "bands": result.bands(),
+        "deviations": result.to_frame(),
+        "response": result.by_state(),
+    }
+
+
+def by_node(result: Design | Simulation | Audit | Scenario) -> pd.DataFrame:
+    """A row for each node, in the scenario's order."""
+    if isinstance(result, Design):
+        return result.to_frame()
+    if isinstance(result, Scenario):
+        world = result.believed
+        links = off_diagonal(world.network.spread.csr)
+        return pd.DataFrame(
+            {
+                "node": result.names,
+                "influence": links.sum(axis=0),
+                "exposure": links.sum(axis=1),
+                "growth": world.network.spread.csr.diagonal(),
+                "initial_risk": world.network.initial_risk[:, 0],
+                "loss": world.owner.loss[:, 0],
+            }
+        )
+    names, timeline = result.scenario.names, result.timeline()
+    means = {
+        f"mean_{column}": timeline[column].to_numpy().reshape(-1, len(names)).mean(axis=0)
+        for column in ("suggested", "effort", "risk")
+    }
+    return pd.DataFrame({"node": names, **_opening_terms(result), **means})
+
+
+def _opening_terms(result: Simulation | Audit) -> dict[str, object]:
+    contract, world = result.contract, result.scenario.actual
+    terms = stated_terms(contract, opening_state(world, contract, 1))
+    columns = {"initial_suggested": terms.effort[:, 0]}
+    # A contract of the user's own may pass anything at all to itself as its sensitivity.
+    if np.shape(terms.sensitivity) in ((world.nodes,), (world.nodes, 1)):
+        scale = getattr(contract, "incentive_scale", 1.0)
+        columns["initial_sensitivity"] = scale * np.ravel(terms.sensitivity)
+    return columns
+
+
+def _links(scenario: Scenario) -> pd.DataFrame:
+    links = off_diagonal(scenario.believed.network.spread.csr).T.tocsr().tocoo()
+    names = np.array(scenario.names, dtype=object)
+    return pd.DataFrame(
+        {"source": names[links.row], "target": names[links.col], "influence": links.data}
+    )
+
+
+def _stacked(by_kind: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(by_kind, names=["kind"]).reset_index("kind").reset_index(drop=True)
