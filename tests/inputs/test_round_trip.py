@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from scipy.io import mmwrite
 
+import abm
 from abm.errors import InputError
 
 seeded = settings(
@@ -132,6 +133,10 @@ def test_link_lists_in_any_spelling_and_order(
     assert links(scenario) == expected(graph)
 
 
+def test_a_comma_inside_quotes_does_not_split_a_spaced_list(read, links):
+    assert links(read('"NA" "x,y" "2.5"')) == {("NA", "x,y"): 2.5}
+
+
 @pytest.mark.parametrize("name", [name for name in WRITERS if "xlsx" not in name])
 @settings(seeded, max_examples=40)
 @given(at=st.floats(0, 1), cut=st.integers(0, 12), patch=st.text('"[]{},\n -1a#*<', max_size=3))
@@ -140,3 +145,35 @@ def test_a_damaged_file_is_read_or_refused(read, name, at, cut, patch):
     place = int(at * len(content))
     with suppress(InputError):
         read(content[:place] + patch.encode() + content[place + cut :], name)
+
+
+ONE_LINK = {
+    **{name: writer(nx.DiGraph([("a", "b", {"weight": 1.0})])) for name, writer in WRITERS.items()},
+    "links.csv": b"a,b",
+    "links.tsv": b"source\ttarget\na\tb",
+    "links.txt": b"a b",
+    "links.csv.gz": gzip.compress(b"a,b"),
+    "g.mtx": b"%%MatrixMarket matrix coordinate real general\n2 2 1\n1 2 1\n",
+    # Risk runs from the service that is called to its caller.
+    "jaeger.json": b'[{"parent": "b", "child": "a", "callCount": 1}]',
+}
+
+
+@pytest.mark.parametrize("name", ONE_LINK)
+def test_the_source_of_a_link_gets_more_effort(write, name):
+    effort = abm.design(abm.load(write(name, ONE_LINK[name]))).initial_effort
+    source, target = "12" if name == "g.mtx" else "ab"
+    assert effort[source] > effort[target]
+
+
+@settings(seeded, max_examples=15)
+@given(graph=graphs(), order=st.randoms(use_true_random=False))
+def test_shuffled_rows_give_each_name_the_same_design(write, graph, order):
+    designs = []
+    rows = link_list(graph)
+    for listed in (rows, rows.iloc[order.sample(range(len(rows)), len(rows))]):
+        file = write("links.csv", listed.to_csv(index=False))
+        designs.append(abm.design(abm.load(file, {"network.normalize": "max"})))
+    for figure in ("initial_effort", "initial_sensitivity", "final_risk", "owner_cost"):
+        first, second = (getattr(design, figure) for design in designs)
+        assert first == pytest.approx(second, rel=1e-9)

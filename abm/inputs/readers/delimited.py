@@ -124,6 +124,11 @@ def _delimiter(lines: list[str], origin: str, is_header: Callable[[Sequence[str]
 def _cells(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         return words(line)
+    bare = [word for _, word in _WORD.findall(line.strip())]
+    # In `a "x,y"` the comma is part of a quoted name, which the csv module would not see.
+    hidden = not any(delimiter in word or '"' in word for word in bare)
+    if hidden and delimiter in line and delimiter != "\t":
+        return [line]
     try:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:
