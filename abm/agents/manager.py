@@ -44,7 +44,7 @@ class Manager(Agent):  # type: ignore[misc]
         return Simulator(self._world, self._contract, self._case.settings.seed)
 
     def search(self, own_policies: Sequence[Policy] = ()) -> "BestResponse":
-        """Look for the most profitable deviation, and adopt it if it gains more than the tolerance."""
+        """Look for the best deviation, and adopt it if it gains more than the tolerance."""
         from abm.search.best_response import best_response
 
         found = best_response(

@@ -127,7 +127,7 @@ _NEAREST, _FAR, _ENTRIES = 0.79, 8.0, 16384
 
 @cache
 def _truncation() -> Array:
-    """For clearance q: the shift and slope with E max(q + shift + slope Z, 0) = q at unit mean slope.
+    """For clearance q: shift and slope with E max(q + shift + slope Z, 0) = q and mean slope 1.
 
     Writing the argument as (x + Z) / Φ(x) gives the slope, and leaves x + φ(x)/Φ(x) = q.
     """

@@ -92,7 +92,7 @@ class Noise:
 
     @property
     def is_silent(self) -> bool:
-        entries = getattr(self.volatility, "entries", self.volatility)
+        entries: Array = getattr(self.volatility, "entries", self.volatility)
         return not (entries.any() or self.has_incidents)
 
     def shock(self, risk: Array, draws: Draws, dt: float) -> Array:

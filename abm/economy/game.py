@@ -63,7 +63,7 @@ def observes_effort(contract: Contract) -> bool:
 
 
 def surprise(world: World, weight: Array, state: State, terms: Terms, seen: Observation) -> Array:
-    """weightᵀ(dY - A Y dt + E* dt): the risk that `world` and the suggested effort do not explain."""
+    """weightᵀ(dY - A Y dt + E* dt): the risk that `world` and the suggestion do not explain."""
     dt = world.clock.dt
     expected_push = world.noise.drift - terms.effort
     spread = dot(world.network.spread.T @ weight, seen.midpoint)

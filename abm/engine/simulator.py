@@ -74,7 +74,7 @@ class Simulator:
     def costs(
         self, policies: Sequence[Policy], hedge: Array, stream: Stream, paths: int, first: int = 0
     ) -> tuple[Array, Array]:
-        """The manager's cost less luck, and the owner's, each (policies, paths), on common noise."""
+        """The manager's cost less luck, and the owner's, on common noise: (policies, paths)."""
         moved, hedge = on_device((list(policies), hedge))
 
         def play_all(draws: Draws) -> Array:

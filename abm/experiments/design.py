@@ -91,8 +91,8 @@ class Design(Readable):
         columns = (self.initial_effort, self.initial_sensitivity, self.final_risk)
         return [
             self.scenario.settings.title,
-            f"The {self.scenario.settings.contract.kind} contract for {counted(len(names), 'node')}, "
-            f"if the manager complies. Method: {self.method}.",
+            f"The {self.scenario.settings.contract.kind} contract for "
+            f"{counted(len(names), 'node')}, if the manager complies. Method: {self.method}.",
             Table(
                 [
                     ("Owner's cost", cost),

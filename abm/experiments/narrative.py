@@ -34,17 +34,24 @@ def headline(audit: "Audit") -> str:
     like, tolerance = 10 * audit.tolerance, amount(audit.tolerance)
     gain, damage = interval(audit.gain, like), interval(audit.owner_damage, like)
     if audit.verdict == "holds":
-        return f"The contract HOLDS. No deviation found gains the manager more than the tolerance of {tolerance}."
+        return (
+            "The contract HOLDS. No deviation found gains the manager more than the tolerance "
+            f"of {tolerance}."
+        )
     if audit.verdict == "broken":
         return (
-            f"The contract is BROKEN. The manager gains {gain} by deviating ({audit.best_deviation}), "
-            f"against a tolerance of {tolerance}. That changes the owner's cost by {'+' * (audit.owner_damage.mean > 0)}{damage}."
+            f"The contract is BROKEN. The manager gains {gain} by deviating "
+            f"({audit.best_deviation}), against a tolerance of {tolerance}. That changes the "
+            f"owner's cost by {'+' * (audit.owner_damage.mean > 0)}{damage}."
         )
     if audit.gain.high > audit.tolerance:
         reason = "more paths (audit.paths) could settle it"
     else:
         reason = "but the upper bound leaves room for one that the search missed"
-    return f"The audit is INCONCLUSIVE. The best deviation found gains {gain} against a tolerance of {tolerance}; {reason}."
+    return (
+        f"The audit is INCONCLUSIVE. The best deviation found gains {gain} against a tolerance "
+        f"of {tolerance}; {reason}."
+    )
 
 
 def assurance(audit: "Audit") -> str:
@@ -55,7 +62,10 @@ def assurance(audit: "Audit") -> str:
 
 
 def participation(audit: "Audit") -> str:
-    gap = f"Starting from no effort, the search ends {audit.effort_gap:.1%} away from the suggested effort."
+    gap = (
+        f"Starting from no effort, the search ends {audit.effort_gap:.1%} away from the "
+        "suggested effort."
+    )
     if audit.participates:
         return f"{gap} The manager accepts the contract."
     return (
@@ -69,7 +79,7 @@ def advice(audit: "Audit") -> list[Block]:
     blocks: list[Block] = []
     if audit.repair:
         blocks += [
-            "To design a contract for this, run the line below; `audit` in place of `design` checks it.",
+            "This designs a contract for it; `audit` in place of `design` then checks that one.",
             Command(audit.repair),
         ]
     if "manager.discount" in audit.scenario.reality:
@@ -87,8 +97,8 @@ def what_was_searched(found: BestResponse, replayed: int) -> str:
         )
     return (
         "Searched: the simple deviations above, a free effort for every node and step from three "
-        f"starts{reacting}. The best was scored on {found.best.paths:,} fresh paths, and {replayed} "
-        "of them were replayed by the Mesa agents."
+        f"starts{reacting}. The best was scored on {found.best.paths:,} fresh paths, and "
+        f"{replayed} of them were replayed by the Mesa agents."
     )
 
 

@@ -161,7 +161,8 @@ def contract_and_warnings(
     missing = [name for name in ("opening", "terms", "accrue", "settle") if not hasattr(own, name)]
     if missing:
         raise InputError(
-            f"The contract, a {type(own).__name__}, lacks {', '.join(missing)}. A contract needs opening, terms, accrue and settle; a Design has one in .contract."
+            f"The contract, a {type(own).__name__}, lacks {', '.join(missing)}. A contract needs "
+            "opening, terms, accrue and settle; a Design has one in .contract."
         )
     made_for, world = getattr(own, "world", None), scenario.actual
     if isinstance(made_for, type(world)) and (
@@ -170,7 +171,8 @@ def contract_and_warnings(
         made_for.clock.horizon,
     ) != (world.nodes, world.clock.steps, world.clock.horizon):
         raise InputError(
-            "The contract was made for another number of nodes, steps or horizon. Design it for this scenario."
+            "The contract was made for another number of nodes, steps or horizon. Design it for "
+            "this scenario."
         )
     return own, cautions(scenario, None)
 
@@ -214,6 +216,7 @@ def _named_policy(name: str, simulator: Simulator, scenario: Scenario) -> Policy
     policies["best"] = found.policy
     if name not in policies:
         raise InputError(
-            f"policy = {name!r}: that family has no member in this scenario. Choose from {', '.join(policies)}."
+            f"policy = {name!r}: that family has no member in this scenario. Choose from "
+            f"{', '.join(policies)}."
         )
     return policies[name]

@@ -101,7 +101,7 @@ def is_acceptable(survey: Survey, policy: Policy) -> bool:
 
 
 def _effort_gap(survey: Survey, reached: Plan) -> float:
-    """The L2 distance from the suggested effort, relative to it; or to the effort, if none is asked."""
+    """The L2 distance from the suggestion, relative to it; or to the effort, if none is asked."""
     means = survey.simulator.record(reached, History(), Stream.SELECTION, survey.paths)[2]
     departure, size = means.squared_departure.sum(), means.squared_suggestion.sum()
     return float(np.sqrt(departure / (size or departure))) if departure else 0.0

@@ -1,4 +1,4 @@
-"""Upper bounds on the manager's gain. They use a contract's structure, and never feed the search."""
+"""Upper bounds on the manager's gain. They use a contract's structure; the search does not."""
 
 from collections.abc import Callable
 from dataclasses import fields, is_dataclass, replace
@@ -104,7 +104,7 @@ def _identity_gain(world: World, problem: OneStateProblem) -> float:
 
 
 def _identity_holds(world: World, contract: PromiseContract) -> bool:
-    """Whether the true world is one in which the contract's ζ makes its effort best in every state."""
+    """Whether, in the true world, the contract's ζ makes its effort best in every state."""
     believed, manager, corridor = contract.world, contract.world.manager, contract.corridor
     true_manager = replace(
         world.manager, reservation=manager.reservation, pay_floor=manager.pay_floor

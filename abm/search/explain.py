@@ -41,7 +41,7 @@ def departure_in_words(totals: Totals, means: Means, names: Sequence[str], dt: f
 
 
 def by_state(values: Array, totals: Totals, groups: int) -> tuple[Array, Array, Array]:
-    """Mean value, effort and suggestion in equal groups of paths ranked by `values` at each step."""
+    """Mean value, effort and suggestion, by step, in equal groups of paths ranked by `values`."""
     order = np.argsort(values, axis=1, kind="stable")
     starts = np.arange(groups) * values.shape[1] // groups
     sizes = np.diff(np.append(starts, values.shape[1]))
@@ -93,4 +93,7 @@ def _in_which_states(totals: Totals, steps: Array) -> str:
     if not np.all(suggested > 0) or np.ptp(effort / suggested) < 0.05:
         return ""
     shares = ", ".join(f"{share:.0%}" for share in effort / suggested)
-    return f" It depends on {name}: later on, from the lowest fifth of paths to the highest, it is {shares} of the suggestion."
+    return (
+        f" It depends on {name}: later on, from the lowest fifth of paths to the highest, it is "
+        f"{shares} of the suggestion."
+    )

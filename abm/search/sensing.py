@@ -1,5 +1,6 @@
 """What the manager learns of a contract from simulated outcomes and their gradients alone."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from abm.economy.arrays import Array, Diagonal, diagonal
 from abm.economy.dynamics import Draws
 from abm.economy.game import Outcome, step_weights
 from abm.economy.policies import Plan
-from abm.economy.protocols import Contract
+from abm.economy.protocols import Contract, Policy
 from abm.economy.world import World
 from abm.engine.noise import Stream, affordable_paths
 from abm.engine.probes import History
@@ -86,7 +87,7 @@ class Survey:
         self.hedge = direct_slopes(simulator, self.comply, paths, of_accrued=False).shock
         """How the manager's cost moves with each shock. Taking that out cuts the noise."""
         self.is_certain = self._hedge_is_perfect()
-        """Whether the hedge leaves no noise, so that events give the manager nothing to react to."""
+        """Whether the hedge leaves no noise, so that the manager has nothing to react to."""
         self.paths = 2 if self.is_certain else paths
 
     def slopes(self, plan: Plan) -> tuple[float, Plan]:
@@ -94,8 +95,9 @@ class Survey:
         cost, slopes = _differentiate(self.simulator, plan, self.hedge, self.paths, 0.0, 0.0)
         return cost, slopes.plan
 
-    def mean_costs(self, plans: list[Plan]) -> Array:
-        return self.simulator.costs(plans, self.hedge, Stream.TRAINING, self.paths)[0].mean(axis=1)
+    def mean_costs(self, policies: Sequence[Policy]) -> Array:
+        costs = self.simulator.costs(policies, self.hedge, Stream.TRAINING, self.paths)[0]
+        return costs.mean(axis=1)
 
     def additive_cost(self, hedged: Outcome) -> Array:
         """The manager's cost less luck, in a form to which running cost simply adds."""

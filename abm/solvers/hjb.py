@@ -127,7 +127,7 @@ def solve_hjb(world: World, shadow: ShadowPrice, max_flow: float) -> Solution | 
 
 
 def _resolution(world: World, shadow: ShadowPrice) -> tuple[int, int]:
-    """Cells and time steps: more steps where K or the discount changes much, fewer for many nodes."""
+    """Cells and steps: more steps where K or the discount changes much, fewer for many nodes."""
     horizon = world.clock.horizon
     first, last = shadow(np.array([0.0, horizon])).max(axis=0)
     change = world.owner.discount * horizon + np.log(max(first / last, 1.0) if last > 0 else 1.0)
@@ -242,7 +242,7 @@ def _monotone_bands(points: Array, drift: Array, diffusion: Array) -> Array:
 def _mean_effort(
     solved: _Pass, shadow: ShadowPrice, tradeoff: Tradeoff, mesh: Array
 ) -> tuple[Array, Array, float]:
-    """By the forward equation: mean effort, the final distribution, and how often the box is missed."""
+    """By the forward equation: mean effort, final distribution, and how often the box binds."""
     world = solved.world
     index = np.interp(solved.position, mesh, np.arange(len(mesh)))
     mass = np.maximum(1 - np.abs(np.arange(len(mesh)) - index), 0.0)

@@ -91,7 +91,10 @@ class OwnersProblem:
         solution = self._measured(contract, "simulation of the target effort")
         if corridor is None:
             return solution
-        note = "Where the promise nears a limit of pay or utility, the contract asks for less than the target effort."
+        note = (
+            "Where the promise nears a limit of pay or utility, the contract asks for less than "
+            "the target effort."
+        )
         return replace(solution, warnings=(*solution.warnings, note))
 
     @cached_property
@@ -120,9 +123,10 @@ class OwnersProblem:
         world = self.world
         if world.nodes * world.clock.steps > _MOST_TUNED_VALUES:
             raise InputError(
-                f"This scenario needs the general solver, which takes at most {_MOST_TUNED_VALUES:,} "
-                f"nodes × steps, not {world.nodes:,} × {world.clock.steps:,}. Use fewer steps, or "
-                "linear loss with additive noise, which is solved for any size."
+                f"This scenario needs the general solver, which takes at most "
+                f"{_MOST_TUNED_VALUES:,} nodes × steps, not {world.nodes:,} × "
+                f"{world.clock.steps:,}. Use fewer steps, or linear loss with additive noise, "
+                "which is solved for any size."
             )
         return tune(world, self.max_flow, self.seed, observes_effort=observes_effort)
 
@@ -132,7 +136,10 @@ class OwnersProblem:
         solution, world = measure(self.world, contract, self.seed, method), self.world
         lowest = max(world.manager.pay_floor, world.manager.utility.lowest_pay)
         if world.noise.has_incidents and np.isfinite(lowest) and not contract.observes_effort:
-            note = "A large incident can cost more than is left of the promise, so near the lowest pay this contract's incentives are approximate. Audit it."
+            note = (
+                "A large incident can cost more than is left of the promise, so near the lowest "
+                "pay this contract's incentives are approximate. Audit it."
+            )
             return replace(solution, warnings=(note,))
         return solution
 

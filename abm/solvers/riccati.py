@@ -94,6 +94,7 @@ def solve_riccati(world: World, max_flow: float, seed: int) -> tuple[Solution, S
 class _System:
     def __init__(self, world: World) -> None:
         owner, noise = world.owner, world.noise
+        assert owner.quadratic_loss is not None
         self.world, self.nodes = world, world.nodes
         self.spread, self.volatility = world.network.spread.csr.toarray(), dense(noise.volatility)
         self.cost = dense(world.manager.effort_cost)
