@@ -2,9 +2,19 @@ import os
 import tempfile
 from pathlib import Path
 
+from hypothesis.internal.conjecture import providers
+
 # Tests and the commands that they start share compiled code, outside the user's own cache.
+# With a size set, JAX locks the cache, so no worker reads what another is still writing.
 os.environ.setdefault(
     "JAX_COMPILATION_CACHE_DIR", str(Path(tempfile.gettempdir()) / "riskpact-tests-compiled")
 )
+os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(2**29))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# Each core already has a test worker, and BLAS threads that wait by spinning would starve them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# Hypothesis mixes in literals from whatever has been imported so far. Without them, a seeded
+# test draws the same examples in any order of tests.
+providers._get_local_constants = providers.Constants

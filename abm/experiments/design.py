@@ -177,9 +177,8 @@ def checked(scenario: Scenario) -> Scenario:
 
 
 def _first_best_and_rent(optimum: Solution, first_best: Solution) -> tuple[float, float]:
-    """A difference that the two solutions' errors could explain is reported as no rent."""
+    """A tiny difference that rounding or the solutions' errors could explain is no rent."""
     rent = optimum.owner_cost - first_best.owner_cost
-    is_noise = rent <= min(
-        optimum.error + first_best.error, 1e-5 * (abs(optimum.owner_cost) + abs(optimum.mean_pay))
-    )
+    size = abs(optimum.owner_cost) + abs(optimum.mean_pay)
+    is_noise = rent <= np.clip(optimum.error + first_best.error, 1e-12 * size, 1e-5 * size)
     return float(first_best.owner_cost), 0.0 if is_noise else float(rent)

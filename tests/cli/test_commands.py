@@ -1,0 +1,121 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from abm.cli import main
+
+
+@pytest.fixture
+def run(monkeypatch, capsys):
+    def run(*words):
+        monkeypatch.setattr(sys, "argv", ["riskpact", *map(str, words)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return (stopped.value.code, *capsys.readouterr())
+
+    return run
+
+
+@pytest.mark.parametrize(
+    ("command", "keys"),
+    [
+        (
+            "design",
+            "owner_cost first_best_cost information_rent mean_pay initial_effort final_risk method",
+        ),
+        ("simulate", "owner_cost manager_cost pay negative_pay_share"),
+        (
+            "audit",
+            "verdict gain gain_bound tolerance owner_damage participates effort_gap "
+            "best_deviation deviations",
+        ),
+        ("network", "nodes links spectral_radius"),
+    ],
+)
+def test_json_has_its_keys_and_warnings_go_to_standard_error(run, command, keys):
+    status, out, err = run(command, "paper-two-nodes", "--set", "steps=20", "--json")
+    figures = json.loads(out, parse_constant=pytest.fail)
+    assert status == 0
+    assert {*keys.split(), "warnings"} <= set(figures)
+    assert err == "".join(f"Warning: {warning}\n" for warning in figures["warnings"])
+
+
+def test_strict_fails_unless_the_contract_holds(run):
+    command = ("audit", "one-node", "--set", "steps=20")
+    flaw = ("--set", "contract.incentive_scale=0.5")
+    assert [run(*command, *more)[0] for more in (["--strict"], flaw, [*flaw, "--strict"])] == [
+        0,
+        0,
+        1,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("words", "told"),
+    [
+        (["design", "demo", "--set", "owner.los=3"], ["owner.los", "loss"]),
+        (["design", "demo", "--set", "steps=-1"], ["steps", "-1"]),
+        (["audit", "dmeo"], ["dmeo", "demo"]),
+        (["simulate", "demo", "--paths", "0"], ["paths", "at least 1"]),
+        (["simulate", "demo", "--paths", "1000000000000"], ["paths", "limit"]),
+        (["simulate", "demo", "--policy", "shrik"], ["shrik", "shirk"]),
+        (["init", "missing.csv"], ["missing.csv"]),
+    ],
+)
+def test_bad_input_gets_one_message_and_status_2(run, words, told):
+    status, out, err = run(*words)
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert all(part in err for part in told)
+
+
+def test_init_writes_a_scenario_that_runs_and_overwrites_nothing(run, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "links.csv").write_text("source,target\na,b\n")
+    assert run("init", "links.csv")[0] == 0
+    assert run("design", "links.toml", "--json")[1] == run("design", "links.csv", "--json")[1]
+    (tmp_path / "links.toml").write_text("mine")
+    assert run("init", "links.csv")[0] == 2
+    assert (tmp_path / "links.toml").read_text() == "mine"
+
+
+def test_scenarios_lists_the_demo(run):
+    assert "demo" in json.loads(run("scenarios", "--json")[1])["scenarios"]
+
+
+def test_the_same_seed_gives_the_same_output_in_another_process(run):
+    words = ["audit", "pay-floor", "--set", "steps=20", "--json"]
+    elsewhere = subprocess.run(
+        [sys.executable, "-m", "abm", *words], capture_output=True, text=True, check=True
+    )
+    assert run(*words)[1] == elsewhere.stdout != run(*words, "--set", "seed=1")[1]
+
+
+def test_help_and_a_closed_form_design_import_nothing_heavy():
+    probe = (
+        "import sys, abm.cli; assert 'numpy' not in sys.modules;"
+        "abm.design(abm.load('demo')); print({'jax', 'mesa', 'pandas'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", probe], text=True).strip() == "set()"
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
+def test_a_terminal_shows_progress_and_ctrl_c_stops_the_work(tmp_path):
+    screen, terminal = os.openpty()
+    # A test runner in the background passes on an ignored Ctrl-C, so the child restores it.
+    start = "import signal, abm.cli; signal.signal(2, signal.default_int_handler); abm.cli.main()"
+    words = ["simulate", "demo", "--paths", "100000000", "--out", tmp_path / "out"]
+    with subprocess.Popen(
+        [sys.executable, "-c", start, *words], stderr=terminal, env={**os.environ, "TERM": "xterm"}
+    ) as process:
+        os.close(terminal)
+        shown = b""
+        while b"Simulating" not in shown:
+            shown += os.read(screen, 4096)
+        process.send_signal(signal.SIGINT)
+        assert process.wait(timeout=60) == 130
+    os.close(screen)
+    assert list(tmp_path.rglob("*.*")) == []

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from cases import two_nodes
+from scipy.linalg import expm
+
+from abm.economy.dynamics import Draws
+
+
+def test_a_step_without_push_is_right_to_second_order():
+    network = two_nodes(0.8).believed.network
+    exact = lambda dt: expm(dt * network.spread.csr.toarray()) @ network.initial_risk  # noqa: E731
+    errors = [
+        np.abs(network.advance(network.initial_risk, 0.0, dt)[1] - exact(dt)).max()
+        for dt in (0.02, 0.01)
+    ]
+    assert errors[0] / errors[1] == pytest.approx(8, rel=0.02)
+
+
+def test_pulling_a_weight_back_is_the_transpose_of_a_step():
+    network = two_nodes(0.8).believed.network
+    risk, pushed, weight = np.random.default_rng(0).normal(size=(3, 2))
+    on_risk, on_push = network.pull_back(weight, 0.3)
+    assert weight @ network.advance(risk, pushed, 0.3)[1] == pytest.approx(
+        on_risk @ risk + on_push @ pushed
+    )
+
+
+def test_proportional_noise_is_the_matrix_times_the_diagonal_of_risk():
+    volatility = np.array([[1.0, 2.0], [0.0, 3.0]])
+    noise = two_nodes(0.5, noise={"kind": "proportional", "volatility": volatility}).believed.noise
+    risk, normal, weight = np.array([[[2.0], [5.0]], [[1.0], [-1.0]], [[1.0], [4.0]]])
+    sigma = volatility @ np.diagflat(risk)
+    np.testing.assert_allclose(noise.shock(risk, Draws(normal), 0.25), 0.5 * sigma @ normal)
+    np.testing.assert_allclose(
+        noise.variance(weight, risk), (weight.T @ sigma @ sigma.T @ weight)[0]
+    )

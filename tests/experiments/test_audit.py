@@ -1,0 +1,112 @@
+import shlex
+from functools import cache
+
+import numpy as np
+import pytest
+from cases import BILL, one_node
+
+import abm
+from abm.experiments.audit import judge
+from abm.experiments.narrative import repair_command
+from abm.inputs.scenario import parse_assignments
+
+
+@cache
+def floor_audit():
+    return abm.audit(abm.load("pay-floor", {"steps": 20}))
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "bound", "verdict"),
+    [
+        (1.1, 2.0, None, "broken"),
+        (0.9, 2.0, None, "inconclusive"),
+        (0.0, 0.9, None, "holds"),
+        (0.0, 0.9, 1.0, "holds"),
+        (0.0, 0.9, 1.1, "inconclusive"),
+        (0.0, 1.1, 0.0, "inconclusive"),
+    ],
+)
+def test_the_verdict_rule(low, high, bound, verdict):
+    assert judge(abm.Estimate((low + high) / 2, low, high), bound, 1.0) == verdict
+
+
+def test_the_best_deviation_is_an_ordinary_policy():
+    audit = floor_audit()
+    honest, cheating = (
+        abm.simulate(audit.scenario, policy=policy, paths=audit.paths)
+        for policy in ("comply", audit.policy)
+    )
+    assert honest.manager_cost.mean - cheating.manager_cost.mean == pytest.approx(audit.gain.mean)
+    assert cheating.owner_cost.mean - honest.owner_cost.mean == pytest.approx(
+        audit.owner_damage.mean
+    )
+    assert (
+        abm.simulate(audit.scenario, policy="best", paths=audit.paths).owner_cost
+        == cheating.owner_cost
+    )
+
+
+def test_the_deviation_is_explained_by_state():
+    late = floor_audit().by_state().query("time > 0.7")
+    share = (late.effort / late.suggested).groupby(late.tenth).mean()
+    assert set(late.state) == {"accrued pay"}
+    assert share[1] < 0.1 < 0.9 < share[10]
+    assert "depends on accrued pay" in floor_audit().explanation
+
+
+def test_paths_are_added_until_the_gain_is_precise_or_the_budget_is_spent():
+    assert floor_audit().gain.margin <= 0.05 * floor_audit().gain.mean
+    on_the_edge = floor_audit().scenario.set({"audit.tolerance": floor_audit().gain.mean})
+    assert abm.audit(on_the_edge).paths > floor_audit().paths
+    few = abm.audit(on_the_edge.set({"audit.paths": 200}))
+    assert (few.verdict, few.paths) == ("inconclusive", 200)
+
+
+def test_the_repair_command_designs_for_the_floor():
+    words = shlex.split(floor_audit().repair)
+    assert words[:3] == ["riskpact", "design", "pay-floor"]
+    repaired = abm.load(words[2], parse_assignments(words[4::2]))
+    assert (repaired.believed.manager.pay_floor, repaired.settings.steps) == (0, 20)
+
+
+def test_the_repair_command_survives_awkward_names():
+    name = 'a "b" c.d\'s'
+    scenario = abm.Scenario(
+        {"network": {"links": [[name, "x"]]}, "reality": {"owner": {"loss": {name: 2, "x": 3}}}}
+    )
+    repaired = scenario.set(parse_assignments(shlex.split(repair_command(scenario))[4::2]))
+    np.testing.assert_array_equal(repaired.believed.owner.loss, scenario.actual.owner.loss)
+
+
+def test_an_own_policy_joins_the_search():
+    audit = abm.audit(one_node(steps=20), policies=[lambda state, suggested: 0.5 * suggested])
+    gains = audit.to_frame().set_index("family").gain
+    assert gains["your policy"] == pytest.approx(-0.25 * BILL, rel=0.005)
+
+
+def test_compare_sets_every_kind_at_its_best_response():
+    table = abm.compare(one_node(steps=20)).to_frame().set_index("kind")
+    assert dict(table.verdict) == {
+        "optimal": "holds",
+        "full-information": "holds",
+        "fixed-fee": "broken",
+        "loss-share": "broken",
+        "bonus": "broken",
+    }
+    assert table.effort["fixed-fee"] == 0
+    assert table.effort["loss-share"] == pytest.approx(table.effort["optimal"] / 2)
+    assert table.owner_cost["fixed-fee"] - table.owner_cost["optimal"] == pytest.approx(
+        2 * BILL, rel=0.005
+    )
+    # The loss is Gaussian, with the deviation of pay in today's money.
+    tail = table.loss_tail_mean["optimal"] - table.loss_p95["optimal"]
+    assert tail == pytest.approx((2.0627 - 1.6449) * 13.59236 / np.exp(0.3), rel=0.05)
+
+
+def test_names_stay_text_in_a_notebook_and_a_terminal():
+    design = abm.design(
+        abm.Scenario({"title": "<b>\x1b[31m", "network": {"links": [["<script>", "[bold]"]]}})
+    )
+    assert "&lt;script&gt;" in design._repr_html_() and "<b>" not in design._repr_html_()
+    assert "[bold]" in str(design) and "\x1b" not in str(design)

@@ -1,0 +1,88 @@
+"""Flaws written as a user would write them are found and located."""
+
+import numpy as np
+import pytest
+from cases import one_node, scale_free
+
+import abm
+
+
+class Weakened:
+    """The optimal contract, with its sensitivity multiplied by a (steps, nodes) table."""
+
+    def __init__(self, scenario, factors):
+        self.inner, self.factors = abm.design(scenario).contract, factors
+        self.opening, self.accrue, self.settle = (
+            self.inner.opening,
+            self.inner.accrue,
+            self.inner.settle,
+        )
+
+    def terms(self, state):
+        terms = self.inner.terms(state)
+        factor = state.xp.asarray(self.factors)[state.step][:, None]
+        return terms._replace(sensitivity=factor * terms.sensitivity)
+
+
+def test_a_flaw_on_one_node_in_a_hundred():
+    scenario, factors = scale_free(100), np.ones((100, 100))
+    factors[:, 73] = 0.3
+    audit = abm.audit(scenario, contract=Weakened(scenario, factors))
+    effort = abm.design(scenario).timeline().query("node == '73'")
+    node_bill = (0.01 * np.exp(-0.3 * (effort.time + 0.005)) * 0.75 * effort.effort**2).sum()
+    assert (audit.verdict, audit.gain_bound, audit.repair) == ("broken", None, None)
+    assert audit.gain.mean == pytest.approx(0.7**2 * node_bill, rel=1e-6)
+    assert "on node 73 averages 30% of the suggestion throughout" in audit.explanation
+    assert set(audit.timeline().query("departure > 1e-3").node) == {"73"}
+    assert "search alone" in str(audit).replace("\n", " ")
+
+
+def test_a_flaw_in_a_tenth_of_the_horizon():
+    scenario, factors = one_node(), np.ones((100, 1))
+    factors[40:50] = 0.5
+    audit = abm.audit(scenario, contract=Weakened(scenario, factors))
+    assert audit.verdict == "broken"
+    assert "50% of the suggestion from t = 0.4 to 0.5" in audit.explanation
+    assert list(audit.timeline().query("departure > 1e-3").index) == list(range(40, 50))
+
+
+def test_a_step_in_pay_on_one_node_is_met_by_reacting_on_that_node():
+    scenario = scale_free(10, steps=20, noise={"volatility": 2})
+    contract = Weakened(scenario, np.ones((20, 10)))
+    target = abm.design(scenario).final_risk["6"]
+    contract.settle = lambda state: state.account + 20 * (state.risk[6] < target)
+    audit = abm.audit(scenario, contract=contract)
+    gains = audit.to_frame().set_index("family").gain
+    assert audit.best_deviation == "react to events"
+    assert gains["react to events"] > 1.05 * gains["free schedule"]
+    assert "on node 6 " in audit.explanation
+
+
+def test_a_changed_contract_is_not_played_from_stale_code():
+    scenario = one_node(steps=4)
+    contract = Weakened(scenario, np.ones((4, 1)))
+    assert abm.audit(scenario, contract=contract).verdict == "holds"
+    contract.factors = np.full((4, 1), 0.5)
+    assert abm.audit(scenario, contract=contract).verdict == "broken"
+
+
+def test_a_mismatch_between_agents_and_rollout_is_an_error():
+    scenario = one_node(steps=4)
+    contract = Weakened(scenario, np.ones((4, 1)))
+    contract.settle = lambda state: state.account + (0.001 if state.xp is np else 0.0)
+    with pytest.raises(abm.ReplayError, match="disagree"):
+        abm.audit(scenario, contract=contract)
+
+
+@pytest.mark.parametrize(
+    ("policy", "message"),
+    [
+        (lambda state, suggested: np.ones(3), r"shape \(3,\)"),
+        (lambda state, suggested: suggested if state.time < 0.5 else 0, "xp.where in place of if"),
+        (lambda state, suggested: np.nan * suggested, "not finite"),
+        ("slack", "Did you mean 'slack-late'"),
+    ],
+)
+def test_a_faulty_policy_is_explained(policy, message):
+    with pytest.raises(abm.InputError, match=message):
+        abm.simulate(one_node(steps=4), policy=policy)

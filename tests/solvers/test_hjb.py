@@ -1,0 +1,108 @@
+from functools import cache
+
+import numpy as np
+import pytest
+from cases import CARA, CRRA, FLOOR, FLOW, one_node, two_nodes
+
+import abm
+from abm.solvers.hjb import _monotone_bands
+
+CASES = {"cara": CARA, "crra": CRRA, "floor": FLOOR, "cap": {"owner": {"pay_cap": 70}}}
+
+
+@cache
+def designed(case):
+    return abm.design(one_node(**CASES[case]))
+
+
+@pytest.mark.parametrize(
+    ("case", "cost", "first_best", "rent", "sensitivity"),
+    [("cara", 67.657, 65.287, 2.370, 12.48), ("crra", 70.710, 70.536, 0.175, 11.73)],
+)
+def test_risk_aversion(case, cost, first_best, rent, sensitivity):
+    design = designed(case)
+    assert "HJB" in design.method
+    assert abs(design.owner_cost - cost) <= design.error + 5e-4 < 1e-3 * cost
+    assert design.first_best_cost == pytest.approx(first_best, abs=5e-4)
+    assert design.information_rent == pytest.approx(rent, rel=0.05)
+    assert design.initial_sensitivity["1"] == pytest.approx(sensitivity, rel=1e-3)
+
+
+def test_a_floor_is_cheaper_to_meet_by_opening_above_the_reservation():
+    design = designed("floor")
+    assert design.owner_cost == pytest.approx(70.1, abs=0.05)
+    assert design.opening_promise == pytest.approx(11.8, abs=0.05)
+    assert design.manager_rent == pytest.approx(design.opening_promise - 10)
+
+
+def test_sannikov():
+    design = abm.design(abm.load("sannikov"))
+    assert design.owner_cost == pytest.approx(-0.1254, rel=0.02)
+    assert design.opening_promise == pytest.approx(0.13, abs=0.005)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_simulation_gives_the_stated_cost_and_keeps_the_promise(case):
+    design = designed(case)
+    played = abm.simulate(design.scenario, contract=design.contract)
+    assert abs(played.owner_cost.mean - design.owner_cost) <= 0.015 * design.owner_cost
+    assert abs(played.manager_cost.mean + design.opening_promise) <= 2 * played.manager_cost.margin
+    assert played.pay.mean == pytest.approx(design.mean_pay, rel=0.015)
+    world, pay = design.scenario.believed, played.to_frame().pay
+    assert world.manager.pay_floor <= pay.min() <= pay.max() <= world.owner.pay_cap
+
+
+def test_a_distant_floor_gives_the_separate_solutions_for_effort_and_flow_pay():
+    """The HJB equation chooses both jointly; the closed form uses the separation principle."""
+    joint = abm.design(one_node(**{**FLOW, "manager": {**FLOW["manager"], "pay_floor": -500}}))
+    assert "HJB" in joint.method
+    assert abs(joint.owner_cost - 59.50515) <= joint.error + 1e-5 < 0.01
+
+
+def test_rent_grows_with_volatility():
+    rents = [
+        abm.design(one_node(**{**CARA, "noise": {"volatility": sigma}})).information_rent
+        for sigma in (0, 1)
+    ]
+    assert rents[0] < 0.01 < rents[1] < designed("cara").information_rent
+
+
+def test_correlated_noise_that_only_rotates_the_sources_changes_nothing():
+    turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
+    manager = {"utility": "cara", "risk_aversion": 0.002}
+    plain, turned = (
+        abm.design(two_nodes(0.5, manager=manager, noise={"volatility": sigma}))
+        for sigma in ([1, 2], np.diag([1, 2]) @ turn)
+    )
+    assert turned.owner_cost == pytest.approx(plain.owner_cost, abs=plain.error)
+    assert turned.initial_effort == pytest.approx(plain.initial_effort, rel=1e-3)
+
+
+def test_the_scheme_is_monotone_whatever_the_drift():
+    random = np.random.default_rng(0)
+    bands = _monotone_bands(
+        np.sort(random.random(50)), random.normal(size=50), random.random(50) * 1e-3
+    )
+    matrix = np.diag(bands[0, 1:], 1) + np.diag(bands[1]) + np.diag(bands[2, :-1], -1)
+    inverse = np.linalg.inv(matrix)
+    assert inverse.min() > -1e-12
+    np.testing.assert_allclose(inverse.sum(axis=1), 1)
+
+
+@pytest.mark.parametrize(
+    ("tables", "reason"),
+    [
+        ({"owner": {"pay_cap": 5}}, "No contract can give the manager the reservation"),
+        (
+            {"manager": {"utility": "holmstrom-milgrom", "risk_aversion": 0.1, "pay_floor": 0}},
+            "exact only",
+        ),
+        (
+            {"manager": {**CARA["manager"], "pay_floor": 0}, "contract": {"max_flow": 1}},
+            "max_flow = 0",
+        ),
+    ],
+)
+def test_what_cannot_be_solved_is_refused_with_the_reason(tables, reason):
+    with pytest.raises(abm.InputError, match=reason):
+        abm.design(one_node(**tables))
