@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from abm.cli import contracts, networks, sweep
+from abm.cli import contracts, dashboard, networks, sweep
 from abm.cli.common import keep_compiled_code, say
 from abm.errors import InputError, ReplayError
 
@@ -25,6 +25,7 @@ for command in (
     networks.network,
     networks.init,
     networks.scenarios,
+    dashboard.dashboard,
 ):
     app.command()(command)
 

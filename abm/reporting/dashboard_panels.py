@@ -1,0 +1,125 @@
+"""The dashboard's figures. Each is built once for a game and then only updated, for speed."""
+
+import io
+import threading
+import warnings
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from abm.inputs.spectrum import off_diagonal
+from abm.reporting.canvas import drawn
+from abm.reporting.dashboard_controls import COMPLY
+from abm.reporting.dashboard_game import LiveGame, design_for
+from abm.reporting.panels import style
+from abm.reporting.panels.layout import positions
+from abm.reporting.panels.network import NodeValues, network_map
+
+UNITS = {"risk": "risk units", "effort": style.EFFORT_UNIT}
+
+_drawing = threading.Lock()
+"""Each browser tab has a thread of its own, and matplotlib is not thread-safe."""
+
+
+class LivePanel(ABC):
+    def __init__(self, game: LiveGame, quantity: str) -> None:
+        self.game, self.quantity = game, quantity
+
+    def svg(self) -> bytes:
+        """The panel as the game now stands, with its text left for the browser to set."""
+        image = io.BytesIO()
+        with _drawing, matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+            self._update(self._figure.axes[0])
+            self._figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
+        return image.getvalue()
+
+    @cached_property
+    def _figure(self) -> Figure:
+        figure = drawn([self._set_up])
+        # Laid out once, or the axes would jump about as their numbers change.
+        figure.draw_without_rendering()
+        figure.set_layout_engine(None)
+        return figure
+
+    @abstractmethod
+    def _set_up(self, axes: Axes) -> None: ...
+
+    @abstractmethod
+    def _update(self, axes: Axes) -> None: ...
+
+
+class NetworkPanel(LivePanel):
+    """Mean risk or effort by node. The colour scale only widens, so that change shows."""
+
+    def _set_up(self, axes: Axes) -> None:
+        scenario = self.game.scenario
+        links = off_diagonal(scenario.actual.network.spread.csr)
+        # These stand-ins size the marks by rank, and make room for the numbers of the scale.
+        ranks = np.linspace(-1000, 1000, len(scenario.names))
+        stand_ins = NodeValues(scenario.names, links, ranks, self.quantity, UNITS[self.quantity])
+        network_map(stand_ins, axes)
+        self._places, self._dots = positions(links), axes.collections[-1]
+        self._low = self._high = 0.0
+
+    def _update(self, axes: Axes) -> None:
+        values = np.array(getattr(self.game.run.model, f"mean_{self.quantity}"))
+        self._low, self._high = min(self._low, values.min()), max(self._high, values.max())
+        order = np.argsort(values, kind="stable")
+        self._dots.set_offsets(self._places[order])
+        self._dots.set_array(values[order])
+        self._dots.set_clim(self._low, self._high if self._high > self._low else 1.0)
+
+
+class CoursePanel(LivePanel):
+    """A field of `Moment` over time, under each policy."""
+
+    def _set_up(self, axes: Axes) -> None:
+        game = self.game
+        if self.quantity == "accrued":
+            title = "What the manager is owed"
+            unit = style.account_label(design_for(game.scenario).contract)
+        else:
+            name = self.quantity.capitalize()
+            title, unit = f"{name}, all nodes", f"{name} ({UNITS[self.quantity]})"
+        style.label(axes, title, style.TIME, unit)
+        # A wide range makes room for the numbers to come.
+        axes.set(xlim=(0, game.scenario.settings.horizon), ylim=(-1e5, 1e5))
+        style.plain_numbers(axes.yaxis)
+        self._lines = {
+            name: axes.plot([], [], markevery=[-1], marker="o", markersize=4, **self._look(name))[0]
+            for name in game.runs
+        }
+        entries: dict[str, Artist] = {**self._lines, "5% to 95%": Patch(color="0.87")}
+        style.legend(axes, entries)
+
+    def _look(self, policy: str) -> dict[str, Any]:
+        return style.series_style(int(policy != COMPLY), 2)
+
+    def _update(self, axes: Axes) -> None:
+        for band in list(axes.collections):
+            band.remove()
+        levels = [0.0]
+        for policy, run in self.game.runs.items():
+            # No effort has been made before the first step.
+            moments = run.history[self.quantity == "effort" :]
+            line = self._lines[policy]
+            line.set_visible(bool(moments))
+            if not moments:
+                continue
+            times = np.array([moment.time for moment in moments])
+            shown = np.isin(times, style.visible_times(times))
+            mean, low, high = np.array([getattr(each, self.quantity) for each in moments])[shown].T
+            line.set_data(times[shown], mean)
+            axes.fill_between(times[shown], low, high, color=line.get_color(), alpha=0.13, lw=0)
+            levels += [low.min(), high.max(), mean.min(), mean.max()]
+        margin = 0.05 * (max(levels) - min(levels)) or 1.0
+        axes.set_ylim(min(levels) - margin, max(levels) + margin)
+        style.plain_numbers(axes.yaxis)
