@@ -1,11 +1,15 @@
 """An audit's report: the verdict and the money, how, what to change, the terms, the limits."""
 
+from functools import partial
+
 from abm.experiments import narrative
 from abm.experiments.audit import Audit
 from abm.experiments.readable import Table, amount, interval
 from abm.reporting import sections
 from abm.reporting.figures import panels
 from abm.reporting.page import Banner, Cards, Folded, Part, Plate, Points, Section
+from abm.reporting.panels.course import effort_over_time
+from abm.reporting.panels.deviations import depends_on_state
 from abm.reporting.panels.style import gain_unit
 from abm.reporting.plays import COMPLYING, plays
 
@@ -31,7 +35,7 @@ def _verdict(audit: Audit) -> list[Part]:
     cards = [
         ("Manager's gain", interval(audit.gain, like), f"from the best deviation found{in_utils}"),
         (
-            "Damage to the owner",
+            "Owner's damage",
             sign + interval(audit.owner_damage, like),
             "extra cost under that deviation",
         ),
@@ -46,15 +50,22 @@ def _verdict(audit: Audit) -> list[Part]:
     ]
 
 
+def _response(audit: Audit) -> Plate:
+    if not depends_on_state(audit):
+        caption = "The deviation is much the same on every path, whatever happens on the way."
+        return Plate([partial(effort_over_time, plays(audit))], caption)
+    caption = (
+        "At each moment the simulated paths are ranked and cut into tenths. The first chart "
+        "follows each tenth, and is grey where the manager does as asked. The second shows the "
+        "same tenths at a few moments."
+    )
+    return Plate(panels(audit, "response"), caption)
+
+
 def _search(audit: Audit) -> list[Part]:
     parts: list[Part] = []
     if audit.best_deviation != "none":
-        caption = (
-            "At each moment the simulated paths are ranked and cut into tenths. The first chart "
-            "follows each tenth, and is grey where the manager does as asked. The second shows "
-            "the same tenths at a few moments."
-        )
-        parts += [audit.explanation, Plate(panels(audit, "response"), caption)]
+        parts += [audit.explanation, _response(audit)]
     like = 10 * audit.tolerance
     ranked = sorted(audit.deviations, key=lambda found: -found.gain.mean)
     rows = [
@@ -67,10 +78,14 @@ def _search(audit: Audit) -> list[Part]:
         f"when an interval lies wholly to the right of the tolerance, {amount(audit.tolerance)}. "
         "Left of zero, the manager would do better to comply."
     )
+    is_insured = all(abs(found.owner_damage.mean) < 1e-3 * audit.tolerance for found in ranked)
     return [
         *parts,
         Plate(panels(audit, "deviations"), caption),
-        Table(rows, ("deviation", "manager's gain", "damage to the owner")),
+        Table(rows, ("deviation", "manager's gain", "owner's damage")),
+        "None of these changes the owner's cost: pay falls by as much as the loss rises."
+        if is_insured
+        else "",
         Folded("What each deviation does", Points(descriptions)),
     ]
 
@@ -103,7 +118,7 @@ def _remedy(audit: Audit) -> list[Part]:
             "cost of effort or a floor on pay, put its other value under [reality] and audit again."
         )
     if not audit.participates:
-        parts.append("Pay more: the manager would not sign this contract.")
+        parts.append("As it stands the contract pays too little: the manager would not sign it.")
     return parts
 
 

@@ -16,7 +16,7 @@ from abm.inputs.wording import counted, shown
 from abm.reporting.figures import panels
 from abm.reporting.page import Folded, Listing, Part, Plate, Points, Section
 from abm.reporting.plays import plays
-from abm.reporting.rerun import SCENARIO_FILE, Rerun
+from abm.reporting.rerun import SCENARIO_FILE, Rerun, has_own_contract
 from abm.reporting.tables import by_node
 
 _SHOWN_NODES = 15
@@ -53,7 +53,8 @@ def course_section(result: Design | Simulation | Audit | Comparison) -> Section:
             Plate(
                 panels(result, "timeline"),
                 f"Lines are means over simulated paths.{bands} What the manager is owed is the "
-                "contract's running account, before any bonus, floor or cap.",
+                "contract's running account, before whatever is settled at the end, such as a "
+                "bonus, a share of the final loss, or a floor.",
             ),
             Plate(
                 panels(result, "exceedance"),
@@ -72,7 +73,13 @@ def terms_section(result: Design | Simulation | Audit) -> Section:
         for key in ("fee", "share", "bonus", "threshold")
         if isinstance(value := getattr(contract, key, None), int | float | np.number)
     ]
-    meaning = "Effort is risk removed per unit of time."
+    is_own = not isinstance(result, Design) and has_own_contract(result)
+    kind = (
+        "a contract given in Python"
+        if is_own
+        else f"the {result.scenario.settings.contract.kind} contract"
+    )
+    meaning = f"This is {kind}. Effort is risk removed per unit of time."
     if "initial_sensitivity" in table and table.initial_sensitivity.any():
         meaning += (
             " Sensitivity is what the manager is credited for each unit of effort that the owner "
@@ -87,7 +94,7 @@ def terms_section(result: Design | Simulation | Audit) -> Section:
     if isinstance(result, Design):
         headings.update(mean_effort="mean effort", final_risk="expected final risk")
     order = "mean_suggested" if "mean_suggested" in table else "mean_effort"
-    parts: list[Part] = [Table(amounts) if amounts else "", meaning]
+    parts: list[Part] = [meaning, Table(amounts) if amounts else ""]
     parts += node_table(table.sort_values(order, ascending=False, kind="stable"), headings)
     if len(table) > 1:
         deviates = isinstance(result, Audit) and result.best_deviation != "none"

@@ -61,24 +61,24 @@ def _means_and_bands(
     plays: Plays, quantity: str, axes: Axes, without: set[str] | None = None
 ) -> dict[str, Artist]:
     lines: dict[str, Artist] = {}
+    key_to_bands: dict[str, Artist] = {}
     for index, (name, play) in enumerate(plays.items()):
         if without and name in without:
             continue
-        bands, look = play.bands(), style.series_style(index)
+        bands, look = play.bands(), style.series_style(index, len(plays))
         rows = bands[
             (bands.quantity == quantity) & bands.time.isin(style.visible_times(bands.time))
         ]
         marker = "o" if len(rows) <= _FEW_STEPS else None
         sns.lineplot(rows, x="time", y="mean", estimator=None, marker=marker, ax=axes, **look)
         lines[name] = axes.lines[-1]
-        if len(plays) <= _MOST_BANDS:
+        if len(plays) <= _MOST_BANDS and not np.allclose(rows.low, rows.high, atol=0):
             axes.fill_between(rows.time, rows.low, rows.high, color=look["color"], alpha=0.13, lw=0)
-            axes.plot(rows.time, rows[["low", "high"]], linewidth=0.5, alpha=0.7, **look)
-        horizon = play.scenario.settings.horizon
-        axes.set_xlim(-0.02 * horizon, horizon)
-    if len(plays) <= _MOST_BANDS:
-        lines["5% to 95%"] = Patch(color="0.87")
-    return lines
+            axes.plot(rows.time, rows[["low", "high"]], alpha=0.7, **look | {"linewidth": 0.5})
+            shade = look["color"] if len(plays) == 1 else style.INK
+            key_to_bands["5% to 95%"] = Patch(color=shade, alpha=0.15)
+        style.span_horizon(axes, play.scenario)
+    return lines | key_to_bands
 
 
 def _finish(axes: Axes, lines: Mapping[str, Artist], title: str, unit: str) -> None:
@@ -89,15 +89,15 @@ def _finish(axes: Axes, lines: Mapping[str, Artist], title: str, unit: str) -> N
 
 def _exceedance(plays: Plays, column: str, axes: Axes) -> None:
     lines: dict[str, Artist] = {}
-    fewest = np.inf
-    for index, (name, play) in enumerate(plays.items()):
-        values = play.to_frame()[column]
-        sns.ecdfplot(x=values, complementary=True, ax=axes, **style.series_style(index))
+    samples = {name: play.to_frame()[column] for name, play in plays.items()}
+    for index, (name, values) in enumerate(samples.items()):
+        sns.ecdfplot(x=values, complementary=True, ax=axes, **style.series_style(index, len(plays)))
         lines[name] = axes.lines[-1]
-        lines[name].sticky_edges.y.clear()
-        fewest = min(fewest, len(values))
-    # The axis stops where the curve would rest on a handful of paths.
-    axes.set_ylim(float(np.clip(5 / fewest, 1e-3, 0.09)), 1.2)
+    # The axes stop where the curve would rest on a handful of paths.
+    rarest = float(np.clip(5 / min(map(len, samples.values())), 1e-3, 0.09))
+    ends = np.array([values.quantile([rarest, 1 - rarest]) for values in samples.values()])
+    margin = 0.06 * np.ptp(ends) or 0.1 * np.abs(ends).max() or 1.0
+    axes.set(xlim=(ends.min() - margin, ends.max() + margin), ylim=(rarest, 1.2))
     axes.set_yscale("log")
     axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:g}%"))
     axes.yaxis.set_minor_formatter(NullFormatter())

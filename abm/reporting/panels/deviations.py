@@ -6,7 +6,7 @@ import numpy as np
 import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
+from matplotlib.colors import TwoSlopeNorm
 
 from abm.experiments.audit import Audit
 from abm.reporting.panels import style
@@ -53,9 +53,12 @@ def gain_by_deviation(audit: Audit, axes: Axes) -> None:
 
 def effort_by_time_and_state(audit: Audit, axes: Axes) -> None:
     rows, measure, neutral = _response(audit)
-    reach = max(np.abs(rows.measure - neutral).max(), 0.1 * neutral) or 1.0
+    least_reach = 0.1 * (neutral or np.abs(rows.measure).max() or 1.0)
+    low = min(rows.measure.min(), neutral - least_reach)
+    # A trace of extra effort must not look as strong as a large shortfall.
+    high = max(rows.measure.max(), 2 * neutral - low)
     colours = sns.blend_palette(["#7f2704", style.RED, "0.8", style.BLUE, "#08306b"], as_cmap=True)
-    scale = Normalize(neutral - reach, neutral + reach)
+    scale = TwoSlopeNorm(neutral, low, high)
     for _, tenth in rows.groupby("tenth"):
         axes.plot(tenth.time, tenth.level, color="0.85", linewidth=0.8, zorder=1)
     dots = axes.scatter(
@@ -64,16 +67,15 @@ def effort_by_time_and_state(audit: Audit, axes: Axes) -> None:
     bar = axes.figure.colorbar(dots, ax=axes, pad=0.03)
     bar.set_label(measure, fontsize=9.5)
     bar.ax.tick_params(labelsize=9)
-    if rows.measure.max() < neutral + 0.1 * reach:
-        bar.ax.set_ylim(neutral - reach, max(rows.measure.max(), neutral))
-    elif neutral:
-        bar.ax.set_ylim(max(neutral - reach, 0), neutral + reach)
+    bar.ax.set_yscale("linear")
+    bar.ax.set_ylim(low, max(rows.measure.max(), neutral))
     bar.ax.spines["outline"].set_visible(False)
     entries: dict[str, Artist] = {
         name: axes.axhline(level, color=style.INK, linestyle="--", linewidth=1)
         for name, level in _pay_limits(audit, rows).items()
     }
     (entries["a tenth of the paths"],) = axes.plot([], [], color="0.8", linewidth=4)
+    style.span_horizon(axes, audit.scenario)
     style.plain_numbers(axes.yaxis)
     style.label(axes, "When the manager deviates", style.TIME, _state_label(audit, rows))
     style.legend(axes, entries)
@@ -86,7 +88,7 @@ def effort_against_state(audit: Audit, axes: Axes) -> None:
     axes.axhline(neutral, color="0.7", linewidth=0.8)
     lines: dict[str, Artist] = {}
     for index, time in enumerate(moments):
-        look = {**style.series_style(index), "marker": "os^"[index]}
+        look = {**style.series_style(index, len(moments)), "marker": "os^"[index]}
         then = rows[rows.time == time]
         sns.lineplot(then, x="level", y="measure", estimator=None, ax=axes, **look)
         lines[f"t = {time:.3g}"] = axes.lines[-1]
@@ -99,6 +101,13 @@ def effort_against_state(audit: Audit, axes: Axes) -> None:
     style.legend(axes, lines, columns=4)
 
 
+def depends_on_state(audit: Audit) -> bool:
+    """Whether the best response departs from the suggestion by more on some paths than others."""
+    rows, _, neutral = _response(audit)
+    spread = rows.groupby("time").measure.agg(np.ptp).max()
+    return bool(spread > 0.05 * np.abs(rows.measure - neutral).max())
+
+
 def _response(audit: Audit) -> tuple[Any, str, float]:
     """Rows by time and tenth with a `measure` of effort, its label, and its value if complying."""
     rows = audit.by_state()
@@ -108,7 +117,7 @@ def _response(audit: Audit) -> tuple[Any, str, float]:
         share = 100 * rows.effort / rows.suggested
         return rows.assign(measure=share), "Effort (% of the suggestion)", 100.0
     excess = rows.effort - rows.suggested
-    return rows.assign(measure=excess), "Effort less suggestion (risk per time unit)", 0.0
+    return rows.assign(measure=excess), "Extra effort (risk per time unit)", 0.0
 
 
 def _follows_pay(rows: Any) -> bool:

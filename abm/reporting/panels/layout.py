@@ -10,7 +10,7 @@ from scipy.sparse import csgraph
 from abm.economy.arrays import Array
 
 _PIVOTS = 30
-_MOST_REFINED = 250
+_MOST_REFINED = 200
 """Kamada-Kawai gives a better picture, but its work grows with the square of the nodes."""
 _GOLDEN_ANGLE = np.pi * (3 - np.sqrt(5))
 
@@ -48,10 +48,12 @@ def _shelved(sizes: list[int]) -> tuple[Array, Array]:
 
 
 def _connected(ties: Any, refine: bool) -> Array:
-    # Nodes with the same neighbours would otherwise fall on one point.
-    shape = _pivot_scaling(ties)
+    # Unless refined, the pivots of a star or a clique would stand far out from all other nodes.
+    shape = _pivot_scaling(ties, least_distance=0 if refine else 2)
+    # Nodes with the same neighbours fall on one point. Scatter them, and leave hubs in place.
     spots = np.random.default_rng(0).permutation(_sunflower(len(shape)))
-    shape += 0.5 * spots
+    degree = ties.sum(axis=1)
+    shape += 0.5 * np.sqrt(degree.min() / degree)[:, None] * spots
     if not refine:
         return shape
     start = dict(enumerate(shape))
@@ -59,13 +61,13 @@ def _connected(ties: Any, refine: bool) -> Array:
     return np.array([refined[node] for node in start])
 
 
-def _pivot_scaling(ties: Any) -> Array:
+def _pivot_scaling(ties: Any, least_distance: int) -> Array:
     """Classical scaling of the distances to a few far-apart nodes, with links about 1 long."""
     distances, nearest = [], np.full(ties.shape[0], np.inf)
     for _ in range(min(_PIVOTS, ties.shape[0])):
         distances.append(csgraph.dijkstra(ties, indices=int(nearest.argmax()), unweighted=True))
         nearest = np.minimum(nearest, distances[-1])
-    squares = np.square(distances).T
+    squares = np.square(np.maximum(distances, least_distance)).T
     squares -= squares.mean(axis=0)
     squares -= squares.mean(axis=1, keepdims=True)
     directions, strengths, _ = np.linalg.svd(squares, full_matrices=False)

@@ -77,7 +77,6 @@ def network_map(nodes: NodeValues, axes: Axes) -> None:
                 ha="center",
                 va="top",
                 fontsize=8.5,
-                bbox={"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.6},
                 **style.LITERAL,
             )
     axes.set_axis_off()
@@ -117,6 +116,6 @@ def _draw_links(links: Any, places: Array, radius: float, is_crowded: bool, axes
     gaps: dict[str, Any] = {"shrinkA": radius + 1, "shrinkB": radius + 1}
     for source, target in ends:
         arrow = FancyArrowPatch(
-            source, target, arrowstyle="-|>", mutation_scale=9, color="0.55", linewidth=0.8, **gaps
+            source, target, arrowstyle="-|>", mutation_scale=9, color="0.62", linewidth=0.8, **gaps
         )
         axes.add_patch(arrow)

@@ -31,9 +31,13 @@ LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 _MOST_STEPS = 400
 
 
-def series_style(index: int) -> dict[str, Any]:
-    """Series differ in dashes as well as colour, so that they can be told apart in grey."""
-    return {"color": _COLOURS[index % len(_COLOURS)], "linestyle": _DASHES[index % len(_DASHES)]}
+def series_style(index: int, count: int) -> dict[str, Any]:
+    """Series differ in dashes as well as colour, and the first shows from under an equal one."""
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "linewidth": 3.2 if index == 0 and count > 3 else 1.6,
+    }
 
 
 def shortened(text: object, most: int = 22) -> str:
@@ -78,13 +82,13 @@ def legend(axes: Axes, entries: Mapping[str, Artist], title: str = "", columns: 
         list(entries.values()),
         # Named afterwards, because matplotlib drops a label that starts with an underscore.
         ["entry"] * len(entries),
-        title=title or None,
+        title=f"{title}:" if title else None,
         title_fontsize=9,
         fontsize=9,
         frameon=False,
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
-        borderaxespad=3.8,
+        borderaxespad=4.6 if title else 4,
         borderpad=0,
         ncols=columns,
         columnspacing=1.2,
@@ -109,6 +113,11 @@ def plain_numbers(axis: Axis) -> None:
         return f"{value:,.9g}" if size < 1e9 else f"{value:.7g}"
 
     axis.set_major_formatter(FuncFormatter(written))
+
+
+def span_horizon(axes: Axes, scenario: Scenario) -> None:
+    horizon = scenario.settings.horizon
+    axes.set_xlim(-0.02 * horizon, 1.02 * horizon)
 
 
 def visible_times(times: Array) -> Array:

@@ -79,7 +79,11 @@ def _curves(series: list[tuple[str, Any]], key: str, column: str, axes: Axes) ->
     lines: list[Artist] = []
     for index, (_, rows) in enumerate(series):
         marker = _MARKERS[index] if rows[key].nunique() <= _MOST_MARKERS else None
-        look = {**style.series_style(index), "marker": marker, "err_kws": {"linewidth": 0}}
+        look = {
+            **style.series_style(index, len(series)),
+            "marker": marker,
+            "err_kws": {"linewidth": 0},
+        }
         sns.lineplot(rows, x=key, y=column, errorbar=_RANGE, ax=axes, **look)
         lines.append(axes.lines[-1])
     low, high = axes.dataLim.intervalx
@@ -99,7 +103,7 @@ def _rows(
     for index, (_, rows) in enumerate(series):
         spread = rows.groupby(key)[column].agg(["min", "mean", "max"]).reindex(levels)
         heights = np.arange(len(levels)) + 0.6 * ((index + 0.5) / len(series) - 0.5)
-        colour = style.series_style(index)["color"]
+        colour = style.series_style(index, len(series))["color"]
         axes.hlines(heights, spread["min"], spread["max"], color=colour)
         marks += axes.plot(spread["mean"].to_numpy(), heights, _MARKERS[index], color=colour)
     style.name_rows(axes, _distinct([str(level) for level in levels], 24))
