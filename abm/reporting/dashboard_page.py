@@ -1,7 +1,6 @@
 """The page that Solara serves: Mesa's controls beside the game's figures."""
 
 from collections.abc import Callable
-from typing import Any
 
 import solara
 from mesa.visualization import SolaraViz
@@ -12,18 +11,19 @@ from abm.inputs.scenario import Scenario
 from abm.reporting.dashboard_controls import controls
 from abm.reporting.dashboard_game import LiveGame, design_for
 from abm.reporting.dashboard_panels import UNITS, CoursePanel, LivePanel, NetworkPanel
-from abm.reporting.dashboard_text import NodeList, Status
+from abm.reporting.dashboard_text import NodeList, Results, Status
 
-scenario: Scenario
+scenario: Scenario | None = None
 """Set by the server before it starts."""
 
 _STYLE = """
 .live-panels { display: grid; gap: 12px; align-items: start;
     grid-template-columns: repeat(auto-fill, minmax(min(330px, 100%), 1fr)); }
 .live-panels img { width: 100%; max-width: none; }
+.live-text { font-size: 14px; }
 .live-text p { margin-bottom: 4px; }
 .live-text table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
-.live-text th, .live-text td { padding: 2px 10px; text-align: right; overflow-wrap: anywhere;
+.live-text th, .live-text td { padding: 2px 6px; text-align: right; overflow-wrap: anywhere;
     border-bottom: 1px solid #8884; }
 .live-text tr > :first-child { text-align: left; padding-left: 0; }
 .v-navigation-drawer .v-card__title { padding-top: 8px; padding-bottom: 4px; }
@@ -34,13 +34,15 @@ _STYLE = """
 
 @solara.component
 def Page() -> None:
+    assert scenario is not None
     game = solara.use_reactive(solara.use_memo(lambda: LiveGame(scenario), []))
     title = printable(scenario.settings.title or scenario.source or "riskpact")
     # One column, or Solara would take the first element for a sidebar.
-    with solara.Column():
+    with solara.Column(gap="0"):
         solara.Style(_STYLE)
         # The figures go beside SolaraViz: inside it they would get tiles of a fixed size.
         SolaraViz(game, components=[], model_params=controls(scenario), name=title)
+        solara.Text("Press Reset after you change the policy or a parameter.", classes=["caption"])
         GameView(game.value)
 
 
@@ -72,7 +74,7 @@ def GameView(game: LiveGame) -> None:
 
 
 @solara.component
-def Figures(game: LiveGame, steps: int, colouring: Any) -> None:
+def Figures(game: LiveGame, steps: int, colouring: solara.Reactive[str]) -> None:
     """`steps` is given so that each step draws anew."""
     courses = solara.use_memo(
         lambda: [CoursePanel(game, quantity) for quantity in ("effort", "risk", "accrued")], [game]
@@ -87,7 +89,7 @@ def Figures(game: LiveGame, steps: int, colouring: Any) -> None:
             with solara.Column():
                 solara.ToggleButtonsSingle(colouring, list(UNITS), dense=True)
                 _text(NodeList(game, colouring.value))
-        solara.Text("A change of parameter or policy takes effect when you press Reset.")
+            _text(Results(game))
         for warning in design_for(game.scenario).warnings:
             solara.Warning(printable(warning), dense=True)
 

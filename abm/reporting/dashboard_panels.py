@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
 
-import matplotlib
+import matplotlib.style
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -24,6 +24,8 @@ from abm.reporting.panels.network import NodeValues, network_map
 
 UNITS = {"risk": "risk units", "effort": style.EFFORT_UNIT}
 
+_STYLE: Any = ["default", {"svg.fonttype": "none", "svg.hashsalt": "riskpact"}]
+"""With a fixed salt an unchanged figure has the same bytes, and is not sent again."""
 _drawing = threading.Lock()
 """Each browser tab has a thread of its own, and matplotlib is not thread-safe."""
 
@@ -35,7 +37,7 @@ class LivePanel(ABC):
     def svg(self) -> bytes:
         """The panel as the game now stands, with its text left for the browser to set."""
         image = io.BytesIO()
-        with _drawing, matplotlib.rc_context({"svg.fonttype": "none"}), warnings.catch_warnings():
+        with _drawing, matplotlib.style.context(_STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
             self._update(self._figure.axes[0])
             self._figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
@@ -93,15 +95,9 @@ class CoursePanel(LivePanel):
         # A wide range makes room for the numbers to come.
         axes.set(xlim=(0, game.scenario.settings.horizon), ylim=(-1e5, 1e5))
         style.plain_numbers(axes.yaxis)
-        self._lines = {
-            name: axes.plot([], [], markevery=[-1], marker="o", markersize=4, **self._look(name))[0]
-            for name in game.runs
-        }
+        self._lines = {name: axes.plot([], [], **_look(name))[0] for name in game.runs}
         entries: dict[str, Artist] = {**self._lines, "5% to 95%": Patch(color="0.87")}
         style.legend(axes, entries)
-
-    def _look(self, policy: str) -> dict[str, Any]:
-        return style.series_style(int(policy != COMPLY), 2)
 
     def _update(self, axes: Axes) -> None:
         for band in list(axes.collections):
@@ -120,6 +116,12 @@ class CoursePanel(LivePanel):
             line.set_data(times[shown], mean)
             axes.fill_between(times[shown], low, high, color=line.get_color(), alpha=0.13, lw=0)
             levels += [low.min(), high.max(), mean.min(), mean.max()]
-        margin = 0.05 * (max(levels) - min(levels)) or 1.0
-        axes.set_ylim(min(levels) - margin, max(levels) + margin)
+        margin = 0.05 * (max(levels) - min(levels))
+        axes.set_ylim((min(levels) - margin, max(levels) + margin) if margin else (-0.05, 1))
         style.plain_numbers(axes.yaxis)
+
+
+def _look(policy: str) -> dict[str, Any]:
+    """A line with a dot at its latest point."""
+    dot = {"marker": "o", "markersize": 4, "markevery": [-1], "clip_on": False, "in_layout": False}
+    return {**style.series_style(int(policy != COMPLY), 2), **dot}

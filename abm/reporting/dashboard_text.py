@@ -13,7 +13,7 @@ _RESULTS = {"Owner's cost": "owner_cost", "Manager's cost": "manager_cost", "Fin
 
 
 class Status(Readable):
-    """What is being played, what the search found, and how it ended."""
+    """What is being played, and what the search found."""
 
     def __init__(self, game: LiveGame) -> None:
         self.game = game
@@ -26,7 +26,6 @@ class Status(Readable):
             f"paths. Policy: {game.policy}. Contract: {game.choices.kind}."
             + (f" Changed: {factors}." if factors else ""),
             self._finding(),
-            self._results(),
         ]
 
     def _finding(self) -> str:
@@ -42,19 +41,23 @@ class Status(Readable):
         )
         return finding + ("" if found.participates else " The manager would rather decline.")
 
-    def _results(self) -> Block:
+
+class Results(Readable):
+    """A column for each policy, once the game is over."""
+
+    def __init__(self, game: LiveGame) -> None:
+        self.game = game
+
+    def _blocks(self) -> list[Block]:
         outcomes = [run.model.outcome for run in self.game.runs.values()]
         if any(outcome is None for outcome in outcomes):
-            return ""
+            return []
         confidence = self.game.scenario.settings.audit.confidence
         rows = [
-            (
-                name,
-                *(interval(estimate(getattr(end, key), confidence)) for key in _RESULTS.values()),
-            )
-            for name, end in zip(self.game.runs, outcomes, strict=True)
+            (name, *(interval(estimate(getattr(end, key), confidence)) for end in outcomes))
+            for name, key in _RESULTS.items()
         ]
-        return Table(rows, ("At the end", *_RESULTS))
+        return [Table(rows, ("At the end", *self.game.runs))]
 
 
 class NodeList(Readable):
