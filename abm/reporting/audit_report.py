@@ -4,7 +4,7 @@ from functools import partial
 
 from abm.experiments import narrative
 from abm.experiments.audit import Audit
-from abm.experiments.readable import Table, amount, interval
+from abm.experiments.readable import Block, Command, Table, amount, interval
 from abm.reporting import sections
 from abm.reporting.figures import panels
 from abm.reporting.page import Banner, Cards, Folded, Part, Plate, Points, Section
@@ -12,6 +12,7 @@ from abm.reporting.panels.course import effort_over_time
 from abm.reporting.panels.deviations import depends_on_state
 from abm.reporting.panels.style import gain_unit
 from abm.reporting.plays import COMPLYING, plays
+from abm.reporting.rerun import SCENARIO_FILE
 
 
 def audit_sections(audit: Audit) -> list[Section]:
@@ -98,12 +99,7 @@ def _remedy(audit: Audit) -> list[Part]:
             sections.reality_table(audit.scenario),
         ]
     if audit.verdict == "broken":
-        # The advice marks commands with backticks, as suits a terminal.
-        advice = [
-            block.replace("`", '"') if isinstance(block, str) else block
-            for block in narrative.advice(audit)
-        ]
-        parts += advice or [
+        parts += [_for_a_page(block) for block in narrative.advice(audit)] or [
             "No setting is known to mend this. Make pay answer more strongly to risk where and "
             "when the manager deviates, and audit again."
         ]
@@ -120,6 +116,13 @@ def _remedy(audit: Audit) -> list[Part]:
     if not audit.participates:
         parts.append("As it stands the contract pays too little: the manager would not sign it.")
     return parts
+
+
+def _for_a_page(advice: Block) -> Block:
+    """Advice without a terminal's backticks, and with a file for a scenario made in Python."""
+    if isinstance(advice, Command):
+        return Command(advice.line.replace("design SCENARIO ", f"design {SCENARIO_FILE} ", 1))
+    return advice.replace("`", '"') if isinstance(advice, str) else advice
 
 
 def _limits(audit: Audit) -> list[str]:

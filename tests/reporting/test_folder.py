@@ -55,7 +55,7 @@ def test_an_audit_leads_with_the_verdict_and_ends_with_the_limits(audit_report):
         "Limits of the method",
         "The scenario",
     ]
-    assert "--set manager.effort_cost=2.0" in text_of(audit_report)
+    assert "design scenario.toml --set manager.effort_cost=2.0" in text_of(audit_report)
 
 
 def test_an_audit_is_stored_with_its_format_seed_and_versions(audit_report, broken_audit):
