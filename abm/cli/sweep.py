@@ -42,10 +42,17 @@ def sweep(
     except KeyboardInterrupt:
         say(f"Stopped. The runs that ended are kept in {out}; the same command resumes.")
         raise typer.Exit(_INTERRUPTED) from None
-    figures = results.to_dict()
+    from abm.reporting.folder import write_sweep_report
+
+    figures, written = results.to_dict(), f"The tables are in {out}."
+    # The runs are safe by now, so a file that cannot be added is no reason to fail.
+    try:
+        written += f" The report is {write_sweep_report(results, out)}."
+    except InputError as error:
+        figures["warnings"].append(f"There is no new report. {error}")
     if csv:
         try:
             results.to_csv(out)
         except InputError as error:
             figures["warnings"].append(f"The tables were not written as CSV. {error}")
-    show(figures, f"{results}\n\n{as_text([f'The tables are in {out}.'])}", as_json)
+    show(figures, f"{results}\n\n{as_text([written])}", as_json)

@@ -16,6 +16,7 @@ _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\{.*\}$|\S+)')
 _SPACED_WITH_DECIMAL_COMMA = re.compile(r"[^\s,]+\s+[^\s,]+\s+\d+(,\d+)?")
 _RULE = re.compile(r"[\s|+:,;]*[-=]{3}[-=\s|+:,;]*")
+_REMARK = re.compile(r"\s*[#%/]+\s")
 _END = "\0"
 
 
@@ -85,13 +86,16 @@ def words(line: str) -> list[str]:
 def _delimiter(lines: list[str], origin: str, is_header: Callable[[Sequence[str]], bool]) -> str:
     filled = (line for line in lines if line.strip(" \t,;"))
     opening = [line for _, line in zip(range(_SAMPLE_LINES), filled, strict=False)]
-    sample = [line for line in opening if not line.lstrip().startswith(COMMENT_MARKS)] or opening
+    unmarked = [line for line in opening if not line.lstrip().startswith(COMMENT_MARKS)]
+    sample = unmarked or [line for line in opening if not _REMARK.match(line)] or opening
     split = {mark: [_cells(line, mark) for line in sample] for mark in _DELIMITERS}
     share = {
         mark: sum(len(cells) > 1 for cells in rows) / max(len(rows), 1)
         for mark, rows in split.items()
     }
     for mark, rows in split.items():
+        if mark == " " and share["\t"] == 1:
+            break  # The spaces are inside names.
         for at, cells in enumerate(rows[:HEADER_SEARCH]):
             # A title such as "links from web to db" must not pass for a header split at spaces.
             if is_header(cells) and (mark != " " or 1 < len(cells) == len(rows[at:][-1])):

@@ -16,7 +16,7 @@ def find_header(table: Table, options: ReadOptions, warnings: list[str]) -> tupl
     if options.header is not False and (found := _known_header(table, options, warnings)):
         return found
     if not wide:
-        if options.header is None and table.marked and len(table.marked[-1].cells) > 1:
+        if not options.header and table.marked and len(table.marked[-1].cells) > 1:
             return None, Ends(0, 1)
         raise InputError(
             f"{table.origin} holds no links: no {table.unit} has two cells. Write one link a "
