@@ -98,6 +98,8 @@ def _remedy(audit: Audit) -> list[Part]:
             "The contract was designed for one world and played in another:",
             sections.reality_table(audit.scenario),
         ]
+    elif audit.repair:
+        parts.append("Offer the optimal contract instead, with its incentives at full strength.")
     if audit.verdict == "broken":
         parts += [_for_a_page(block) for block in narrative.advice(audit)] or [
             "No setting is known to mend this. Make pay answer more strongly to risk where and "

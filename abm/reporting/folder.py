@@ -67,7 +67,7 @@ def write_result(
             caveats=rerun.caveats,
             seed=scenario_of(result).settings.seed,
             packages=versions,
-            figures=network_figures(result) if isinstance(result, Scenario) else result.to_dict(),
+            figures=_network_figures(result) if isinstance(result, Scenario) else result.to_dict(),
         )
         write_atomically(draft / REPORT, report(result, rerun, versions).html())
     return path / REPORT, rerun.caveats
@@ -82,7 +82,7 @@ def write_sweep_report(results: Results, folder: str | os.PathLike[str]) -> Path
     return path
 
 
-def network_figures(scenario: Scenario) -> dict[str, Any]:
+def _network_figures(scenario: Scenario) -> dict[str, Any]:
     summary = describe_network(scenario)
     return {**vars(summary), "spreaders": dict(summary.spreaders)}
 

@@ -53,10 +53,9 @@ def gain_by_deviation(audit: Audit, axes: Axes) -> None:
 
 def effort_by_time_and_state(audit: Audit, axes: Axes) -> None:
     rows, measure, neutral = _response(audit)
-    least_reach = 0.1 * (neutral or np.abs(rows.measure).max() or 1.0)
-    low = min(rows.measure.min(), neutral - least_reach)
-    # A trace of extra effort must not look as strong as a large shortfall.
-    high = max(rows.measure.max(), 2 * neutral - low)
+    # Equal departures look equally strong either way, except that no effort is always darkest.
+    reach = max(np.abs(rows.measure - neutral).max(), 0.1 * neutral) or 1.0
+    low, high = max(neutral - reach, 0.0) if neutral else -reach, neutral + reach
     colours = sns.blend_palette(["#7f2704", style.RED, "0.8", style.BLUE, "#08306b"], as_cmap=True)
     scale = TwoSlopeNorm(neutral, low, high)
     for _, tenth in rows.groupby("tenth"):

@@ -63,7 +63,8 @@ def network_map(nodes: NodeValues, axes: Axes) -> None:
     bar.set_label(nodes.label, fontsize=9)
     bar.ax.tick_params(labelsize=9)
     if isinstance(scale, LogNorm):
-        bar.ax.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        is_wide = nodes.values.max() > 1e3 * nodes.values.min()
+        bar.ax.yaxis.set_major_locator(LogLocator(subs=(1,) if is_wide else (1, 3)))
         bar.ax.yaxis.set_minor_formatter(NullFormatter())
     bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: style.brief(value)))
     axes.margins(0.16 if count <= _MOST_NAMED else 0.04)
