@@ -91,7 +91,8 @@ class LiveGame:
     def __init__(self, base: Scenario, policy: str = COMPLY, **kwargs: Any) -> None:
         self.base, self.policy = base, policy
         self.choices = Choices(**{"kind": base.settings.contract.kind, **kwargs})
-        self.scenario = base
+        self.case = base
+        """The scenario as chosen. Mesa 3.5 keeps the name `scenario` for itself."""
         self.runs: dict[str, Run] = {}
         """By policy: the chosen one, then compliance on the same noise if that differs."""
         self.found: BestResponse | None = None
@@ -124,11 +125,11 @@ class LiveGame:
         with _preparing, progress.listening(report):
             try:
                 progress.report("Designing the contract")
-                self.scenario = chosen_scenario(self.base, self.choices)
+                self.case = chosen_scenario(self.base, self.choices)
                 policies = {self.policy: self._effort_policy()}
                 if policies[self.policy] is not None:
                     policies[COMPLY] = None
-                self.runs = {name: Run(self.scenario, policy) for name, policy in policies.items()}
+                self.runs = {name: Run(self.case, policy) for name, policy in policies.items()}
             except InputError as error:
                 self.problem = str(error)
             except _Unwanted:
@@ -150,9 +151,9 @@ class LiveGame:
     def _effort_policy(self) -> Policy | None:
         """None for compliance."""
         if self.policy == SHIRK:
-            return Plan.comply(self.scenario.actual).scaled(0.0)
+            return Plan.comply(self.case.actual).scaled(0.0)
         if self.policy == BEST:
-            self.found = found = _search(self.scenario)
+            self.found = found = _search(self.case)
             return found.policy if found.policy is found.best.policy else None
         return None
 

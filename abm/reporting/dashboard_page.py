@@ -90,7 +90,7 @@ def Figures(game: LiveGame, steps: int, colouring: solara.Reactive[str]) -> None
                 solara.ToggleButtonsSingle(colouring, list(UNITS), dense=True)
                 _text(NodeList(game, colouring.value))
             _text(Results(game))
-        for warning in design_for(game.scenario).warnings:
+        for warning in design_for(game.case).warnings:
             solara.Warning(printable(warning), dense=True)
 
 

@@ -62,7 +62,7 @@ class NetworkPanel(LivePanel):
     """Mean risk or effort by node. The colour scale only widens, so that change shows."""
 
     def _set_up(self, axes: Axes) -> None:
-        scenario = self.game.scenario
+        scenario = self.game.case
         links = off_diagonal(scenario.actual.network.spread.csr)
         # These stand-ins size the marks by rank, and make room for the numbers of the scale.
         ranks = np.linspace(-1000, 1000, len(scenario.names))
@@ -87,13 +87,13 @@ class CoursePanel(LivePanel):
         game = self.game
         if self.quantity == "accrued":
             title = "What the manager is owed"
-            unit = style.account_label(design_for(game.scenario).contract)
+            unit = style.account_label(design_for(game.case).contract)
         else:
             name = self.quantity.capitalize()
             title, unit = f"{name}, all nodes", f"{name} ({UNITS[self.quantity]})"
         style.label(axes, title, style.TIME, unit)
         # A wide range makes room for the numbers to come.
-        axes.set(xlim=(0, game.scenario.settings.horizon), ylim=(-1e5, 1e5))
+        axes.set(xlim=(0, game.case.settings.horizon), ylim=(-1e5, 1e5))
         style.plain_numbers(axes.yaxis)
         self._lines = {name: axes.plot([], [], **_look(name))[0] for name in game.runs}
         entries: dict[str, Artist] = {**self._lines, "5% to 95%": Patch(color="0.87")}

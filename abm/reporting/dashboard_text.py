@@ -22,7 +22,7 @@ class Status(Readable):
         game = self.game
         factors = in_words(game.choices)
         return [
-            f"Step {game.steps:,} of {game.scenario.settings.steps:,}, on {game.run.paths:,} "
+            f"Step {game.steps:,} of {game.case.settings.steps:,}, on {game.run.paths:,} "
             f"paths. Policy: {game.policy}. Contract: {game.choices.kind}."
             + (f" Changed: {factors}." if factors else ""),
             self._finding(),
@@ -34,7 +34,7 @@ class Status(Readable):
             return ""
         finding = (
             f"Best deviation found: {found.best.description}. It gains the manager "
-            f"{interval(found.best.gain)} ({gain_unit(self.game.scenario)}) and adds "
+            f"{interval(found.best.gain)} ({gain_unit(self.game.case)}) and adds "
             f"{interval(found.best.owner_damage)} to the owner's cost."
             if found.policy is found.best.policy
             else "No deviation found gains more than the tolerance, so the manager complies."
@@ -52,7 +52,7 @@ class Results(Readable):
         outcomes = [run.model.outcome for run in self.game.runs.values()]
         if any(outcome is None for outcome in outcomes):
             return []
-        confidence = self.game.scenario.settings.audit.confidence
+        confidence = self.game.case.settings.audit.confidence
         rows = [
             (name, *(interval(estimate(getattr(end, key), confidence)) for end in outcomes))
             for name, key in _RESULTS.items()
@@ -67,7 +67,7 @@ class NodeList(Readable):
         self.game, self.quantity = game, quantity
 
     def _blocks(self) -> list[Block]:
-        model, names = self.game.run.model, self.game.scenario.names
+        model, names = self.game.run.model, self.game.case.names
         columns = {"risk": np.array(model.mean_risk), "effort": np.array(model.mean_effort)}
         top = np.argsort(-columns[self.quantity], kind="stable")[:_SHOWN_NODES]
         sizes = {name: float(np.abs(values[top]).max()) for name, values in columns.items()}
