@@ -68,16 +68,27 @@ class Run:
             may_decline=False,
             collect_nodes=False,
         )
-        self.history = [self._moment()]
+        self.history: list[Moment] = []
+        self.extremes = {"risk": (0.0, 0.0), "effort": (0.0, 0.0)}
+        """The lowest and highest of `by_node` so far, with 0 between them."""
+        self._record()
+
+    def by_node(self, quantity: str) -> Array:
+        """The mean over paths of risk or of effort."""
+        return np.array(self.model.mean_risk if quantity == "risk" else self.model.mean_effort)
 
     def step(self) -> None:
         self.model.step()
-        self.history.append(self._moment())
+        self._record()
 
-    def _moment(self) -> Moment:
+    def _record(self) -> None:
         model = self.model
         totals = (model.manager.effort.sum(axis=0), model.risk.sum(axis=0))
-        return Moment(model.elapsed, *map(Band.of, (*totals, model.principal.state.accrued)))
+        bands = map(Band.of, (*totals, model.principal.state.accrued))
+        self.history.append(Moment(model.elapsed, *bands))
+        for quantity, (low, high) in self.extremes.items():
+            values = self.by_node(quantity)
+            self.extremes[quantity] = min(low, values.min()), max(high, values.max())
 
 
 class LiveGame:

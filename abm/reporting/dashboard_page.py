@@ -21,6 +21,8 @@ _STYLE = """
     grid-template-columns: repeat(auto-fill, minmax(min(330px, 100%), 1fr)); }
 .live-panels img { width: 100%; max-width: none; }
 .live-text { font-size: 14px; }
+.v-alert__content { font-size: 14px; }
+.theme--light .v-alert__content { color: #222; }
 .live-text p { margin-bottom: 4px; }
 .live-text table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 .live-text th, .live-text td { padding: 2px 6px; text-align: right; overflow-wrap: anywhere;

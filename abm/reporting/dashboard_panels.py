@@ -69,15 +69,14 @@ class NetworkPanel(LivePanel):
         stand_ins = NodeValues(scenario.names, links, ranks, self.quantity, UNITS[self.quantity])
         network_map(stand_ins, axes)
         self._places, self._dots = positions(links), axes.collections[-1]
-        self._low = self._high = 0.0
 
     def _update(self, axes: Axes) -> None:
-        values = np.array(getattr(self.game.run.model, f"mean_{self.quantity}"))
-        self._low, self._high = min(self._low, values.min()), max(self._high, values.max())
+        values = self.game.run.by_node(self.quantity)
+        low, high = self.game.run.extremes[self.quantity]
         order = np.argsort(values, kind="stable")
         self._dots.set_offsets(self._places[order])
         self._dots.set_array(values[order])
-        self._dots.set_clim(self._low, self._high if self._high > self._low else 1.0)
+        self._dots.set_clim(low, high if high > low else 1.0)
 
 
 class CoursePanel(LivePanel):

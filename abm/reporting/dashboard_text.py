@@ -67,8 +67,8 @@ class NodeList(Readable):
         self.game, self.quantity = game, quantity
 
     def _blocks(self) -> list[Block]:
-        model, names = self.game.run.model, self.game.case.names
-        columns = {"risk": np.array(model.mean_risk), "effort": np.array(model.mean_effort)}
+        run, names = self.game.run, self.game.case.names
+        columns = {quantity: run.by_node(quantity) for quantity in ("risk", "effort")}
         top = np.argsort(-columns[self.quantity], kind="stable")[:_SHOWN_NODES]
         sizes = {name: float(np.abs(values[top]).max()) for name, values in columns.items()}
         rows = [

@@ -131,8 +131,13 @@ def test_figures_follow_the_game_and_keep_names_as_text(tmp_path):
     game.step()
     network.svg(), risk.svg()
     model = game.run.model
+    total_risk = sum(model.mean_risk)
     assert sorted(network._dots.get_array()) == sorted(model.mean_effort)
-    assert risk._lines["comply"].get_ydata() == pytest.approx([15, sum(model.mean_risk)])
+    first_effort = max(model.mean_effort)
+    game.step()
+    network.svg()
+    assert network._dots.get_clim() == (0, first_effort) and max(model.mean_effort) < first_effort
+    assert risk._lines["comply"].get_ydata() == pytest.approx([15, total_risk])
     assert "&lt;script&gt;" in NodeList(game, "risk")._repr_html_()
 
 
