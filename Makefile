@@ -1,15 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+SLOW = slow or notebook
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-slow lint bench
 
 demo: $(VENV)/.has-core
 	$(BIN)/riskpact audit demo
 
 # Pass further arguments to pytest as ARGS="-k floor".
 test: $(VENV)/.has-test
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal $(ARGS)
+	$(PYTEST) -m "not ($(SLOW))" $(ARGS)
+
+test-slow: $(VENV)/.has-test
+	$(PYTEST) -m "$(SLOW)" $(ARGS)
 
 lint: $(VENV)/.has-ci
 	$(BIN)/ruff check .

@@ -86,6 +86,7 @@ def test_scenarios_lists_the_demo(run):
     assert "demo" in json.loads(run("scenarios", "--json")[1])["scenarios"]
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_output_in_another_process(run):
     words = ["audit", "pay-floor", "--set", "steps=20", "--json"]
     elsewhere = subprocess.run(

@@ -102,6 +102,7 @@ def test_reacting_to_events_finds_nearly_the_exact_gain(make, exact, fixed):
     assert abs(schedule.mean - fixed) <= 0.01 * fixed + 2 * schedule.margin
 
 
+@pytest.mark.slow
 def test_a_floor_on_unequal_nodes():
     keys = {
         "owner.loss": list(range(1, 21)),
@@ -121,13 +122,18 @@ def test_a_bonus_without_noise_is_earned_at_least_cost():
 
 @pytest.mark.parametrize(
     "tables",
-    [CARA, CRRA, HOLMSTROM_MILGROM, QUADRATIC, FLOOR],
-    ids=["cara", "crra", "hm", "quadratic", "floor"],
+    [
+        *(pytest.param(tables, marks=pytest.mark.slow) for tables in (CARA, CRRA, QUADRATIC)),
+        HOLMSTROM_MILGROM,
+        FLOOR,
+    ],
+    ids=["cara", "crra", "quadratic", "hm", "floor"],
 )
 def test_a_contract_designed_for_the_friction_holds(tables):
     assert_holds(abm.audit(one_node(steps=20, **tables)))
 
 
+@pytest.mark.slow
 def test_the_linear_quadratic_contract_does_not_hold_for_a_cara_manager():
     audit = abm.audit(one_node(steps=20, noise=CARA["noise"], reality={"manager": CARA["manager"]}))
     assert (audit.verdict, audit.participates) == ("broken", False)

@@ -46,6 +46,7 @@ def test_a_flaw_in_a_tenth_of_the_horizon():
     assert list(audit.timeline().query("departure > 1e-3").index) == list(range(40, 50))
 
 
+@pytest.mark.slow
 def test_a_step_in_pay_on_one_node_is_met_by_reacting_on_that_node():
     scenario = scale_free(10, steps=20, noise={"volatility": 2})
     contract = Weakened(scenario, np.ones((20, 10)))

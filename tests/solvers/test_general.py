@@ -24,6 +24,7 @@ def test_without_credit_for_negative_risk_cost_rises_with_coupling(influence, co
     assert design.information_rent == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("tables", "cost"), [({}, 59.63752), (QUADRATIC, 62.89366)])
 def test_forced_onto_solved_cases(tables, cost):
     design = abm.design(one_node(steps=20, **tables), method="general")
@@ -32,6 +33,7 @@ def test_forced_onto_solved_cases(tables, cost):
     assert design.information_rent == 0
 
 
+@pytest.mark.slow
 def test_own_functions_give_the_cara_solution_and_play_in_mesa():
     scenario = one_node(steps=20, noise=CARA["noise"]).with_costs(OWN_CARA)
     design = abm.design(scenario)
@@ -44,6 +46,7 @@ def test_own_functions_give_the_cara_solution_and_play_in_mesa():
     assert abs(played.manager_cost.mean + design.opening_promise) <= 2 * played.manager_cost.margin
 
 
+@pytest.mark.slow
 def test_incidents_with_risk_aversion_are_not_treated_as_linear_quadratic():
     manager = {"utility": "holmstrom-milgrom", "risk_aversion": 0.02}
     scenario = one_node(steps=20, manager=manager, **INCIDENTS)
