@@ -37,16 +37,13 @@ def on_device(value: Any) -> Any:
             _registered.add(cls)
             jax.tree_util.register_dataclass(cls)
 
-    def move(leaf: Any) -> Any:
-        is_number = isinstance(leaf, int | float) or hasattr(leaf, "dtype")
-        return (
-            jax.device_put(float(leaf) if isinstance(leaf, int | float) else leaf)
-            if is_number
-            else Foreign(leaf)
-        )
+    def prepared(leaf: Any) -> Any:
+        if isinstance(leaf, int | float):
+            return float(leaf)
+        return leaf if hasattr(leaf, "dtype") else Foreign(leaf)
 
     with jax.enable_x64(True):
-        return jax.tree_util.tree_map(move, value, is_leaf=_is_foreign_tuple)
+        return jax.device_put(jax.tree_util.tree_map(prepared, value, is_leaf=_is_foreign_tuple))
 
 
 def _is_foreign_tuple(value: Any) -> bool:
