@@ -17,6 +17,7 @@ MOST_NODES_FOR_PATHS = 2000
 
 _KATZ_ATTENUATION = 0.5
 _PAGERANK_DAMPING = 0.85
+_MOST_NODES_FOR_SOLVING = 200
 _TOLERANCE = 1e-12
 _MOST_TERMS = 1000
 
@@ -61,13 +62,15 @@ def measure(spread: Any) -> tuple[dict[str, float | None], dict[str, Array]]:
 
 
 def _walks(step: Any) -> Array:
-    """(I - step)⁻¹ 1, by its series: a factorisation of a large network would fill in."""
+    """(I - step)⁻¹ 1. A large network takes the series, since its factors would fill in."""
+    if step.shape[0] <= _MOST_NODES_FOR_SOLVING:
+        return np.linalg.solve(np.eye(step.shape[0]) - step.toarray(), np.ones(step.shape[0]))
     step = sparse.csr_array(step)
     term, total = np.ones(step.shape[0]), np.ones(step.shape[0])
     for _ in range(_MOST_TERMS):
         term = step @ term
         total += term
-        if (term <= _TOLERANCE * total).all() and np.isfinite(total).all():
+        if (term <= _TOLERANCE * total).all():
             return total
         if total.max() > 1e250:
             break

@@ -6,17 +6,20 @@ import itertools
 import logging
 import os
 import queue
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec
+from multiprocessing import resource_tracker
 from typing import TypeVar
 
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed.utils import silence_logging_cmgr
 
 from abm.engine import progress
 from abm.errors import InputError
@@ -35,10 +38,14 @@ _INSTALL = (
     "and every worker."
 )
 _SETTINGS = {
+    "distributed.admin.large-graph-warning-threshold": "1 TB",
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
+    # The rest keep Dask's own bookkeeping from outweighing runs that take milliseconds.
     "distributed.worker.profile.enabled": False,
-    "distributed.admin.large-graph-warning-threshold": "1 TB",
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 
 
@@ -46,6 +53,7 @@ _SETTINGS = {
 def connected(workers: int | None, scheduler: str | None, jobs: int) -> Iterator[Client]:
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_SETTINGS))
+        stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
         address = scheduler or stack.enter_context(_local_cluster(min(workers or CPU_COUNT, jobs)))
         try:
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
@@ -92,7 +100,7 @@ def as_finished(
             future.release()
     except (OSError, CancelledError) as error:
         raise InputError(
-            f"The Dask scheduler was lost ({error}). Run the sweep again to resume."
+            "The connection to the Dask scheduler was lost. Run the sweep again to resume."
         ) from error
 
 
@@ -107,22 +115,37 @@ def _outcome(future: "Future[Outcome]") -> Outcome | None:
 
 @contextmanager
 def _local_cluster(workers: int) -> Iterator[str]:
-    with (
-        _process_left_as_found(),
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            processes=True,
-            # A worker near its share of memory would pause, and never resume.
-            memory_limit=0,
-            host="127.0.0.1",
-            scheduler_port=0,
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-    ):
-        yield cluster.scheduler_address
+    with _process_left_as_found():
+        with _interrupts_held():
+            cluster = LocalCluster(
+                n_workers=workers,
+                threads_per_worker=1,
+                processes=True,
+                # A worker near its share of memory would pause, and never resume.
+                memory_limit=0,
+                host="127.0.0.1",
+                scheduler_port=0,
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+                silence_logs=logging.CRITICAL,
+            )
+        with cluster:
+            yield cluster.scheduler_address
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Processes started inside never see Ctrl-C, to which each would answer with a traceback."""
+    if sys.platform == "win32":
+        yield
+        return
+    # Starting the tracker lifts the mask, so it must not happen inside.
+    resource_tracker.ensure_running()
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 @contextmanager

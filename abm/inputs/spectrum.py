@@ -49,7 +49,8 @@ def _radius_of_small_blocks(matrix: Any, size: int) -> float:
     rows, columns = cells.row[inside], cells.col[inside]
     stack = np.zeros((matrix.shape[0] // size, size, size))
     stack[rows // size, rows % size, columns % size] = cells.data[inside]
-    return float(np.abs(np.linalg.eigvals(stack)).max())
+    is_symmetric = np.array_equal(stack, stack.mT)
+    return float(np.abs((np.linalg.eigvalsh if is_symmetric else np.linalg.eigvals)(stack)).max())
 
 
 def _radius_of_large_block(block: Any) -> float:

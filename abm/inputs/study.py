@@ -86,7 +86,7 @@ def load_study(source: Any, overrides: Overrides = None, graph: Any = None) -> S
             raise InputError(f"vary.{key} is not in the study. {suggestion(key, list(axes))}")
     settings = {key: value for key, value in {**tables, **own}.items() if value is not None}
     task, options = _task(settings)
-    study = Study(base, axes, graph, task, options, _count(settings, "replications", 10**18) or 1)
+    study = Study(base, axes, graph, task, options, _count(settings, "replications", MAX_RUNS) or 1)
     _check(study, changes)
     return study
 

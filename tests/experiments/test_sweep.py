@@ -13,7 +13,9 @@ from typer.testing import CliRunner
 import abm
 from abm.cli import app
 from abm.engine.progress import listening
-from abm.experiments import sweep_cluster, sweep_run
+from abm.experiments import measures, sweep_cluster, sweep_run
+from abm.inputs.study import load_study
+from abm.inputs.study_inputs import StudyInputs
 
 STUDY = """
 scenario = "base.toml"
@@ -168,10 +170,6 @@ def test_functions_are_known_by_what_they_return(sweep, tmp_path):
     def tree(seed):
         return nx.random_labeled_tree(size, seed=seed)
 
-    def scenario(weight):
-        costs = abm.CostFunctions(owner_final=lambda risk: weight * risk.sum(axis=0))
-        return abm.load("one-node").with_costs(costs)
-
     first = sweep("one-node", graph=tree, replications=2, out=tmp_path / "graphs")
     degrees = first.nodes.groupby("run")["degree"].agg(list)
     assert list(degrees) == [[d for _, d in tree(int(seed)).degree] for seed in first.runs["seed"]]
@@ -180,14 +178,15 @@ def test_functions_are_known_by_what_they_return(sweep, tmp_path):
     with pytest.raises(abm.InputError, match="differs in the graphs"):
         sweep("one-node", graph=tree, replications=2, out=tmp_path / "graphs")
 
-    from abm.inputs.study import load_study
-    from abm.inputs.study_inputs import StudyInputs
 
-    with (tmp_path / "spool").open("w+b") as spool:
-        two, again, three = (
-            StudyInputs(load_study(scenario(weight)), spool).description() for weight in (2, 2, 3)
-        )
-    assert two == again != three
+def test_cost_functions_are_known_by_their_values(tmp_path):
+    def described(weight):
+        costs = abm.CostFunctions(owner_final=lambda risk: weight * risk.sum(axis=0))
+        study = load_study(abm.load("one-node").with_costs(costs))
+        with (tmp_path / "spool").open("w+b") as spool:
+            return StudyInputs(study, spool).description()
+
+    assert described(2) == described(2) != described(3)
 
 
 def test_simulate_and_audit_give_the_figures_of_a_single_call(sweep):
@@ -203,7 +202,9 @@ def test_simulate_and_audit_give_the_figures_of_a_single_call(sweep):
     assert "broken" in str(results)
 
 
-def test_measures_agree_with_networkx(sweep):
+@pytest.mark.parametrize("solved", [0, 200], ids=["by series", "by solving"])
+def test_measures_agree_with_networkx(sweep, monkeypatch, solved):
+    monkeypatch.setattr(measures, "_MOST_NODES_FOR_SOLVING", solved)
     graph = nx.gnm_random_graph(14, 30, seed=1, directed=True)
     results = sweep(graph)
     run, nodes = results.runs.iloc[0], results.nodes

@@ -81,7 +81,7 @@ def test_set_reaches_the_study_and_its_scenario(runs):
         (f"{BASE}task = 'desing'", "Did you mean 'design'"),
         (f"{BASE}replications = 0", "whole number"),
         (f"{BASE}paths = 10", 'task = "simulate"'),
-        (f"{BASE}replications = 1000000000000", "above the limit of 100,000"),
+        (f"{BASE}replications = 1000000000000", "from 1 to 100,000"),
         (f"{BASE}[vary]\nowner.los = [1]", "Did you mean owner.loss"),
         (f"{BASE}[vary]\nnetwrok.coupling = [1]", "Did you mean network"),
         (f"{BASE}[vary]\nnetwork = [{{ genrator = 'x' }}]", "Did you mean network.generator"),

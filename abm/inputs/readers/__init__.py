@@ -1,5 +1,6 @@
 """Network files, each read by the reader for its format."""
 
+import gc
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -38,7 +39,14 @@ _COMMENT = re.compile(r"\s*(?:(?:#|//|%(?!%matrixmarket))[^\n]*\s*|/\*.*?\*/\s*)
 
 
 def read_network(path: Path, options: ReadOptions) -> Links:
-    return _parsed(read_bytes(path, "network.file"), path.name, options)
+    # Rows hold no cycles, and searching a large file's for some takes a quarter of the time.
+    collects = gc.isenabled()
+    gc.disable()
+    try:
+        return _parsed(read_bytes(path, "network.file"), path.name, options)
+    finally:
+        if collects:
+            gc.enable()
 
 
 def read_table(
