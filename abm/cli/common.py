@@ -3,8 +3,9 @@
 import json
 import os
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -48,7 +49,7 @@ def check_out(out: Path | None) -> None:
         check_free(out)
 
 
-def write_out(result: Any, out: Path | None, options: Sequence[str] = ()) -> None:
+def write_out(result: Any, out: Path | None) -> None:
     """Call this after printing the result, so that a failure to write does not lose it."""
     if out is None:
         return
@@ -58,7 +59,7 @@ def write_out(result: Any, out: Path | None, options: Sequence[str] = ()) -> Non
         progress.report("Writing the report")
         from abm.reporting.folder import write_result
 
-        report, caveats = write_result(result, out, options)
+        report, caveats = write_result(result, out)
     for caveat in caveats:
         say(f"Warning: {caveat}")
     say(f"Wrote {report}, with the tables and the scenario beside it.")
@@ -112,6 +113,17 @@ def keep_compiled_code() -> None:
             return
         if not os.access(folder, os.W_OK):
             return
+        _drop_half_written(folder)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
         os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(2**29))
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+
+
+def _drop_half_written(folder: Path) -> None:
+    """JAX writes an entry and then its time. If it was stopped between, it can add no more."""
+    for entry in folder.glob("*-cache"):
+        with suppress(OSError):
+            has_time = entry.with_name(entry.name.removesuffix("cache") + "atime").exists()
+            # A recent one may be another command's, still being written.
+            if not has_time and time.time() - entry.stat().st_mtime > 5:
+                entry.unlink()

@@ -1,6 +1,6 @@
 """The commands that design and play contracts."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -50,7 +50,6 @@ def design(
         lambda: abm.design(loaded(source, assignments), method="general" if general else "auto"),
         out,
         as_json,
-        ["--general"] if general else [],
     )
 
 
@@ -79,12 +78,10 @@ def compare(
     _run(lambda: abm.compare(loaded(source, assignments)), out, as_json)
 
 
-def _run(
-    experiment: Callable[[], Any], out: Path | None, as_json: bool, options: Sequence[str] = ()
-) -> Any:
+def _run(experiment: Callable[[], Any], out: Path | None, as_json: bool) -> Any:
     check_out(out)
     with progress_bar():
         result = experiment()
     show(result.to_dict(), str(result), as_json)
-    write_out(result, out, options)
+    write_out(result, out)
     return result

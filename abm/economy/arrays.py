@@ -4,7 +4,7 @@ Nodes run down and paths run across: risk is (nodes, paths), a per-node constant
 (nodes, 1) column, and a per-path amount of money is (paths,). All three broadcast together.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, TypeAlias, TypeVar, dataclass_transform
 
 import numpy as np
@@ -30,6 +30,19 @@ def traced(cls: type[T]) -> type[T]:
     """Make a frozen dataclass whose numbers are inputs of compiled code, not constants in it."""
     TRACED_TYPES.append(cls)
     return dataclass(frozen=True, eq=False)(cls)
+
+
+def same(left: Any, right: Any) -> bool:
+    """Equality through nested dataclasses, tuples and arrays."""
+    if left is right:
+        return True
+    if is_dataclass(left):
+        return type(left) is type(right) and all(
+            same(getattr(left, part.name), getattr(right, part.name)) for part in fields(left)
+        )
+    if isinstance(left, tuple):
+        return isinstance(right, tuple) and len(left) == len(right) and all(map(same, left, right))
+    return bool(np.array_equal(left, right))
 
 
 def namespace(*values: Any) -> Any:

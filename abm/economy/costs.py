@@ -14,7 +14,7 @@ from abm.economy.arrays import (
     static,
     traced,
 )
-from abm.economy.custom import OwnFunction
+from abm.economy.custom import OwnFunction, OwnUtility
 from abm.economy.utility import HolmstromMilgrom, Linear, Utility
 
 
@@ -90,6 +90,10 @@ class ManagerCosts:
     discount: float
     has_linear_cost: bool = static()
     own_running: OwnFunction | None = static(default=None)
+
+    @property
+    def has_own_functions(self) -> bool:
+        return bool(self.own_running) or isinstance(self.utility, OwnUtility)
 
     @property
     def is_risk_neutral(self) -> bool:

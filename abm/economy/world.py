@@ -29,6 +29,10 @@ class World:
     def limits_pay(self) -> bool:
         return bool(np.isfinite([self.manager.pay_floor, self.owner.pay_cap]).any())
 
+    @property
+    def has_own_functions(self) -> bool:
+        return self.owner.has_own_functions or self.manager.has_own_functions
+
     def with_costs(self, costs: CostFunctions) -> "World":
         owner, manager = self.owner, self.manager
         if costs.owner_running:

@@ -58,6 +58,7 @@ class Audit(Readable):
     warnings: tuple[str, ...]
     _totals: Totals
     _means: Means
+    _has_own_contract: bool
 
     def to_dict(self) -> dict[str, Any]:
         keys = (
@@ -168,6 +169,7 @@ def audited(
         warnings=warnings,
         _totals=totals,
         _means=means,
+        _has_own_contract=is_own,
     )
 
 

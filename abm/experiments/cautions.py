@@ -18,7 +18,7 @@ def cautions(scenario: Scenario, offer: Offer | None) -> tuple[str, ...]:
     if offer is not None:
         found += [*offer.warnings, *_negative_risk(scenario, offer)]
         share = offer.solution.negative_pay_share
-        if share >= _LIKELY:
+        if share >= _LIKELY and scenario.actual.manager.pay_floor < 0:
             found.append(
                 f"Final pay is negative, so the manager pays the owner, on about {share:.0%} of "
                 "paths. If that cannot be enforced, audit with --set reality.manager.pay_floor=0."

@@ -49,9 +49,10 @@ class Design(Readable):
     final_risk: dict[str, float]
     warnings: tuple[str, ...]
     _mean_effort: Array
+    _forced_general: bool
 
     def to_dict(self) -> dict[str, Any]:
-        private = ("scenario", "contract", "_mean_effort")
+        private = ("scenario", "contract", "_mean_effort", "_forced_general")
         return {
             **{key: value for key, value in vars(self).items() if key not in private},
             "warnings": list(self.warnings),
@@ -117,10 +118,7 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
     """Design the scenario's contract by the most exact method that applies, or the general one."""
     if method not in ("auto", "general"):
         raise InputError(f'method = {method!r}: must be "auto" or "general".')
-    return designed(scenario, Offer.of(checked(scenario), general=method == "general"))
-
-
-def designed(scenario: Scenario, offer: Offer) -> Design:
+    offer = Offer.of(checked(scenario), general=method == "general")
     solution, contract, warnings = offer.solution, offer.contract, cautions(scenario, offer)
     first_best_cost = rent = None
     cost = solution.owner_cost
@@ -128,7 +126,7 @@ def designed(scenario: Scenario, offer: Offer) -> Design:
         first_best_cost, rent = _first_best_and_rent(
             offer.problem.optimum, offer.problem.first_best
         )
-        if contract_is_optimal(offer):
+        if _is_optimal(offer):
             cost = max(cost, first_best_cost)
     except InputError as error:
         warnings += (f"There is no information rent to report. {error}",)
@@ -160,10 +158,11 @@ def designed(scenario: Scenario, offer: Offer) -> Design:
         final_risk=by_name(solution.final_risk),
         warnings=warnings,
         _mean_effort=solution.mean_effort,
+        _forced_general=method == "general",
     )
 
 
-def contract_is_optimal(offer: Offer) -> bool:
+def _is_optimal(offer: Offer) -> bool:
     return offer.solution.owner_cost == offer.problem.optimum.owner_cost
 
 

@@ -46,6 +46,7 @@ class Simulation(Readable):
     negative_pay_share: float
     warnings: tuple[str, ...]
     _kept: Outcome
+    _has_own_contract: bool
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -117,8 +118,8 @@ def simulate(
         check_limit("paths", paths, MAX_PATHS, "Use fewer paths.")
     paths = whole_pairs(int(paths or affordable_paths(world, 5e7, 64, 2**16)))
     name = _policy_name(policy)
-    contract, warnings = contract_and_warnings(scenario, contract)
-    simulator = Simulator(world, contract, settings.seed)
+    offered, warnings = contract_and_warnings(scenario, contract)
+    simulator = Simulator(world, offered, settings.seed)
     chosen = _named_policy(name, simulator, scenario) if isinstance(policy, str) else policy
 
     owner, manager, pay, spread = (Moments() for _ in range(4))
@@ -136,18 +137,19 @@ def simulate(
     figures = (moments.estimate(settings.audit.confidence) for moments in (owner, manager, pay))
     owner_cost, manager_cost, mean_pay = figures
     return Simulation(
-        scenario,
-        contract,
-        chosen,
-        name,
-        paths,
-        owner_cost,
-        manager_cost,
-        mean_pay,
-        spread.deviation,
-        negative / paths,
-        warnings,
-        kept,
+        scenario=scenario,
+        contract=offered,
+        policy=chosen,
+        policy_name=name,
+        paths=paths,
+        owner_cost=owner_cost,
+        manager_cost=manager_cost,
+        pay=mean_pay,
+        pay_sd=spread.deviation,
+        negative_pay_share=negative / paths,
+        warnings=warnings,
+        _kept=kept,
+        _has_own_contract=contract is not None,
     )
 
 

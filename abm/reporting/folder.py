@@ -6,7 +6,7 @@ other change needs a new version.
 
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -49,16 +49,11 @@ def save(result: Result, folder: str | os.PathLike[str]) -> Path:
     return path / REPORT
 
 
-def write_result(
-    result: Single, folder: str | os.PathLike[str], options: Sequence[str] = ()
-) -> tuple[Path, tuple[str, ...]]:
-    """The report's path, and any reasons why the scenario written would give other figures.
-
-    `options` are those of the command line that the result itself does not record.
-    """
+def write_result(result: Single, folder: str | os.PathLike[str]) -> tuple[Path, tuple[str, ...]]:
+    """The report's path, and any reasons why the scenario written would give other figures."""
     path, versions = check_free(folder), package_versions()
     with staged(path) as draft:
-        rerun = write_scenario(result, draft, options)
+        rerun = write_scenario(result, draft)
         _write_tables(tables(result), draft)
         _write_record(
             draft,

@@ -4,14 +4,12 @@ import dataclasses
 import shlex
 import shutil
 import tomllib
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tomli_w
 
-from abm.economy.world import World
+from abm.economy.arrays import same
 from abm.errors import InputError
 from abm.experiments.audit import Audit
 from abm.experiments.compare import Comparison
@@ -44,11 +42,11 @@ class Rerun:
     """Why the command would not give the same figures. Usually there is none."""
 
 
-def write_scenario(result: Single, folder: Path, options: Sequence[str] = ()) -> Rerun:
+def write_scenario(result: Single, folder: Path) -> Rerun:
     """Write the resolved scenario so that it runs wherever the folder is moved."""
     scenario, path = scenario_of(result), folder / SCENARIO_FILE
     task = next(name for kind, name in _TASKS.items() if isinstance(result, kind))
-    command = shlex.join(["riskpact", task, SCENARIO_FILE, *_options(result), *options])
+    command = shlex.join(["riskpact", task, SCENARIO_FILE, *_options(result)])
     tables = tomllib.loads(scenario.to_toml())
     _copy_inputs(tables, folder)
     text = tomli_w.dumps(tables)
@@ -57,7 +55,7 @@ def write_scenario(result: Single, folder: Path, options: Sequence[str] = ()) ->
         f"The {part} came from Python, and {SCENARIO_FILE} cannot hold that. Keep the script."
         for part in _parts_from_python(result)
     ]
-    if not _has_own_costs(scenario.actual) and not _loads_the_same(path, scenario):
+    if not scenario.actual.has_own_functions and not _loads_the_same(path, scenario):
         caveats.append(
             f"A network or node file was changed or removed after it was read, so {SCENARIO_FILE} "
             "will not give these figures."
@@ -69,6 +67,8 @@ def write_scenario(result: Single, folder: Path, options: Sequence[str] = ()) ->
 
 
 def _options(result: Single) -> list[str]:
+    if isinstance(result, Design) and result._forced_general:
+        return ["--general"]
     if not isinstance(result, Simulation):
         return []
     policy = [] if _has_own_policy(result) else ["--policy", result.policy_name]
@@ -103,19 +103,12 @@ def _copy_inputs(tables: dict[str, Any], folder: Path) -> None:
 
 def _parts_from_python(result: Single) -> list[str]:
     scenario = scenario_of(result)
-    parts = ["cost functions"] if _has_own_costs(scenario.actual) else []
-    if isinstance(result, Simulation | Audit) and has_own_contract(result):
+    parts = ["cost functions"] if scenario.actual.has_own_functions else []
+    if isinstance(result, Simulation | Audit) and result._has_own_contract:
         parts.append("contract")
     if isinstance(result, Simulation | Audit) and _has_own_policy(result):
         parts.append("policy")
     return parts
-
-
-def has_own_contract(result: Simulation | Audit) -> bool:
-    """Whether the contract is of the user's own class, or was designed for another world."""
-    contract = result.contract
-    is_built_in = type(contract).__module__.startswith("abm.")
-    return not (is_built_in and _same(getattr(contract, "world", None), result.scenario.believed))
 
 
 def _has_own_policy(result: Simulation | Audit) -> bool:
@@ -124,30 +117,10 @@ def _has_own_policy(result: Simulation | Audit) -> bool:
     return any(found.family == "your policy" for found in result.deviations)
 
 
-def _has_own_costs(world: World) -> bool:
-    manager = world.manager
-    own_manager = bool(manager.own_running) or hasattr(manager.utility, "final_cost")
-    return own_manager or world.owner.has_own_functions
-
-
 def _loads_the_same(path: Path, scenario: Scenario) -> bool:
     try:
         again = load(path)
     except InputError:
         return False
     parts = ("names", "believed", "actual", "target_effort")
-    return all(_same(getattr(again, part), getattr(scenario, part)) for part in parts)
-
-
-def _same(first: Any, second: Any) -> bool:
-    """Equality through nested dataclasses, tuples and arrays."""
-    if first is second:
-        return True
-    if dataclasses.is_dataclass(first):
-        return type(first) is type(second) and all(
-            _same(getattr(first, field.name), getattr(second, field.name))
-            for field in dataclasses.fields(first)
-        )
-    if isinstance(first, tuple):
-        return len(first) == len(second) and all(map(_same, first, second))
-    return bool(np.array_equal(first, second) if isinstance(first, np.ndarray) else first == second)
+    return all(same(getattr(again, part), getattr(scenario, part)) for part in parts)

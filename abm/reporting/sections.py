@@ -16,7 +16,7 @@ from abm.inputs.wording import counted, shown
 from abm.reporting.figures import panels
 from abm.reporting.page import Folded, Listing, Part, Plate, Points, Section
 from abm.reporting.plays import plays
-from abm.reporting.rerun import SCENARIO_FILE, Rerun, has_own_contract
+from abm.reporting.rerun import SCENARIO_FILE, Rerun
 from abm.reporting.tables import by_node
 
 _SHOWN_NODES = 15
@@ -73,7 +73,7 @@ def terms_section(result: Design | Simulation | Audit) -> Section:
         for key in ("fee", "share", "bonus", "threshold")
         if isinstance(value := getattr(contract, key, None), int | float | np.number)
     ]
-    is_own = not isinstance(result, Design) and has_own_contract(result)
+    is_own = not isinstance(result, Design) and result._has_own_contract
     kind = (
         "a contract given in Python"
         if is_own

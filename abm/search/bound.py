@@ -1,12 +1,12 @@
 """Upper bounds on the manager's gain. They use a contract's structure; the search does not."""
 
 from collections.abc import Callable
-from dataclasses import fields, is_dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.economy.arrays import Array, dot
+from abm.economy.arrays import Array, dot, same
 from abm.economy.everyday import Bonus, FixedFee, LossShare
 from abm.economy.game import step_weights, within_limits
 from abm.economy.policies import Plan
@@ -111,28 +111,28 @@ def _identity_holds(world: World, contract: PromiseContract) -> bool:
     )
     if (
         contract.incentive_scale != 1
-        or not _same(true_manager, manager)
-        or hasattr(manager.utility, "final_cost")
+        or not same(true_manager, manager)
+        or manager.has_own_functions
     ):
         return False
     if type(contract.rule).__module__.split(".")[0] != "abm":
         return False
     if not contract.observes_effort:
         if not (
-            _same(world.network.spread, believed.network.spread)
-            and _same(world.noise.drift, believed.noise.drift)
+            same(world.network.spread, believed.network.spread)
+            and same(world.noise.drift, believed.noise.drift)
         ):
             return False
         needs_gaussian_steps = corridor is not None or manager.nets_effort_from_pay
         if needs_gaussian_steps and (
-            world.noise.has_incidents or not _same(world.noise, believed.noise)
+            world.noise.has_incidents or not same(world.noise, believed.noise)
         ):
             return False
         # Truncation near a limit is outweighed only by a cost that is quadratic all the way.
         if corridor is not None and manager.has_linear_cost:
             return False
     if corridor is None:
-        return not world.limits_pay
+        return not world.limits_pay and _asks_for_the_best_effort(contract)
     if (corridor.high - corridor.low)[-1] < corridor.high[-2] * np.exp(
         manager.discount * world.clock.dt
     ) - corridor.high[-1]:
@@ -146,13 +146,10 @@ def _identity_holds(world: World, contract: PromiseContract) -> bool:
     )
 
 
-def _same(left: Any, right: Any) -> bool:
-    if type(left) is not type(right):
-        return False
-    if is_dataclass(left):
-        return all(
-            _same(getattr(left, field.name), getattr(right, field.name)) for field in fields(left)
-        )
-    if isinstance(left, tuple):
-        return all(map(_same, left, right))
-    return bool(np.array_equal(left, right))
+def _asks_for_the_best_effort(contract: PromiseContract) -> bool:
+    """Other rules derive ζ from the effort, but a timetable states both, and can be edited."""
+    rule = contract.rule
+    if not isinstance(rule, Timetable):
+        return True
+    best = contract.world.manager.best_effort(rule.sensitivity.T)
+    return bool(np.allclose(best, rule.effort.T, rtol=0, atol=1e-9 * rule.effort.max()))

@@ -10,15 +10,15 @@ from abm.engine.probes import Means, Totals
 _MOST = 0.95
 """The share of the squared departure that the nodes and the times named must cover."""
 _NAMED_NODES = 4
+_NOTABLE = 0.05
+"""A change in effort worth a mention, as a share of the suggestion."""
 
 
 def departure_in_words(totals: Totals, means: Means, names: Sequence[str], dt: float) -> str:
     squared = means.squared_departure
     if not squared.sum() > 1e-12 * means.squared_suggestion.sum():
         return "The manager follows the suggested effort."
-    by_node = squared.sum(axis=0)
-    ranked = np.argsort(-by_node, kind="stable")
-    nodes = ranked[: np.searchsorted(np.cumsum(by_node[ranked]), _MOST * by_node.sum()) + 1]
+    nodes = _departing_nodes(means)
     elapsed = np.cumsum(squared.sum(axis=1)) / squared.sum()
     first, last = np.searchsorted(elapsed, [0.5 - _MOST / 2, 0.5 + _MOST / 2])
     if last + 1 - first > 0.7 * len(elapsed):
@@ -29,14 +29,18 @@ def departure_in_words(totals: Totals, means: Means, names: Sequence[str], dt: f
             f"from t = {first * dt:.3g} to {(last + 1) * dt:.3g}",
         )
 
-    def level(during: Array) -> str:
+    def totals_in(during: Array) -> tuple[float, float]:
         part = np.ix_(during, nodes)
-        return _level(means.effort[part].sum(), means.suggested[part].sum(), len(during))
+        return means.effort[part].sum(), means.suggested[part].sum()
 
-    sentence = f"Effort{_where(nodes, names)} averages {level(steps)} {when}"
+    level = _level(*totals_in(steps), len(steps))
+    sentence = f"Effort{_where(nodes, names)} averages {level} {when}"
     third = max(len(steps) // 3, 1)
-    if (early := level(steps[:third])) != (late := level(steps[-third:])):
-        sentence += f", going from {early.split()[0]} at first to {late.split()[0]} at the end"
+    early, late = (totals_in(part) for part in (steps[:third], steps[-third:]))
+    if early[1] > 0 and late[1] > 0:
+        start, end = early[0] / early[1], late[0] / late[1]
+        if abs(end - start) >= _NOTABLE:
+            sentence += f", going from {start:.0%} at first to {end:.0%} at the end"
     return f"{sentence}.{_in_which_states(totals, steps)}"
 
 
@@ -67,9 +71,19 @@ def telling_state(totals: Totals) -> tuple[str, Array]:
     return max(("accrued pay", totals.accrued), ("total risk", totals.risk), key=sharpness)
 
 
+def _departing_nodes(means: Means) -> Array:
+    """Largest first: those that make up most of the departure, and any as far off for its size."""
+    departure, size = means.squared_departure.sum(axis=0), means.squared_suggestion.sum(axis=0)
+    ranked = np.argsort(-departure, kind="stable")
+    departure, size = departure[ranked], size[ranked]
+    count = np.searchsorted(np.cumsum(departure), _MOST * departure.sum()) + 1
+    is_as_far_off = departure * size[:count].sum() > 0.5 * size * departure[:count].sum()
+    return ranked[(np.arange(len(ranked)) < count) | is_as_far_off]
+
+
 def _where(nodes: Array, names: Sequence[str]) -> str:
-    if len(names) == 1:
-        return ""
+    if len(nodes) == len(names):
+        return " on all nodes" if len(names) > 1 else ""
     listed = ", ".join(names[node] for node in nodes[:_NAMED_NODES])
     if len(nodes) <= _NAMED_NODES:
         return f" on {'node' if len(nodes) == 1 else 'nodes'} {listed}"
@@ -90,7 +104,7 @@ def _in_which_states(totals: Totals, steps: Array) -> str:
     _, effort, suggested = (
         part[later].sum(axis=0) for part in by_state(values, totals, min(5, values.shape[1]))
     )
-    if not np.all(suggested > 0) or np.ptp(effort / suggested) < 0.05:
+    if not np.all(suggested > 0) or np.ptp(effort / suggested) < _NOTABLE:
         return ""
     shares = ", ".join(f"{share:.0%}" for share in effort / suggested)
     return (

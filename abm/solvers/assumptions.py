@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from abm.economy.arrays import Array
+from abm.economy.custom import OwnUtility
 from abm.economy.utility import Utility
 from abm.economy.world import World
 from abm.engine.compiling import double_precision
@@ -49,7 +50,7 @@ def check_assumptions(world: World, max_flow: float) -> None:
             _Rule(2, "h_P (owner_final)").rises(
                 "increasing in risk", owner.final(risk), owner.final(risk * (1 + 0.3 * moved))
             )
-        if hasattr(manager.utility, "final_cost"):
+        if isinstance(manager.utility, OwnUtility):
             _check_utility(manager.utility, abs(manager.reservation) or 1.0)
 
 

@@ -26,11 +26,10 @@ class OwnersProblem:
     def __init__(self, world: World, max_flow: float, seed: int, *, general: bool = False) -> None:
         self.world, self.max_flow, self.seed = world, max_flow, seed
         manager = world.manager
-        own_manager = bool(manager.own_running) or hasattr(manager.utility, "final_cost")
-        self._has_formulas = not (general or own_manager)
+        self._has_formulas = not (general or manager.has_own_functions)
         self._is_linear = self._has_formulas and world.owner.is_linear
         self._at_par = manager.is_risk_neutral and not world.limits_pay
-        if own_manager or world.owner.has_own_functions:
+        if world.has_own_functions:
             from abm.solvers.assumptions import check_assumptions
 
             check_assumptions(world, max_flow)

@@ -120,3 +120,15 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_the_work(tmp_path):
         assert process.wait(timeout=60) == 130
     os.close(screen)
     assert list(tmp_path.rglob("*.*")) == []
+
+
+def test_compiled_code_that_was_left_half_written_is_dropped(run, tmp_path, monkeypatch):
+    monkeypatch.setattr("platformdirs.user_cache_path", lambda name: tmp_path)
+    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
+    folder = tmp_path / "compiled"
+    folder.mkdir()
+    for name in ("whole-cache", "whole-atime", "half-cache"):
+        (folder / name).touch()
+        os.utime(folder / name, (0, 0))
+    run("scenarios")
+    assert {entry.name for entry in folder.iterdir()} == {"whole-cache", "whole-atime"}

@@ -53,6 +53,8 @@ def test_the_deviation_is_explained_by_state():
     assert set(late.state) == {"accrued pay"}
     assert share[1] < 0.1 < 0.9 < share[10]
     assert "depends on accrued pay" in floor_audit().explanation
+    assert "going from" not in floor_audit().explanation
+    assert floor_audit().warnings == ()
 
 
 def test_paths_are_added_until_the_gain_is_precise_or_the_budget_is_spent():

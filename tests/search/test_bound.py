@@ -1,7 +1,7 @@
 import dataclasses
 
 import pytest
-from cases import CARA, FLOOR, INCIDENTS, one_node
+from cases import CARA, FLOOR, HOLMSTROM_MILGROM, INCIDENTS, one_node
 
 import abm
 from abm.engine.simulator import Simulator
@@ -80,3 +80,11 @@ def test_a_subclass_is_not_trusted_to_have_the_structure():
     contract = abm.design(scenario).contract
     subclass = type("Mine", (type(contract),), {})
     assert bound_for(scenario, subclass(**vars(contract))) is None
+
+
+def test_the_identity_is_not_claimed_for_an_edited_timetable():
+    scenario = one_node(steps=20, **HOLMSTROM_MILGROM)
+    contract = abm.design(scenario).contract
+    weaker = dataclasses.replace(contract.rule, sensitivity=0.9 * contract.rule.sensitivity)
+    assert bound_for(scenario, contract).gain == 0
+    assert bound_for(scenario, dataclasses.replace(contract, rule=weaker)) is None

@@ -56,6 +56,8 @@ def test_a_scaled_incentive_is_broken(make, scale):
     assert (audit.verdict, audit.best_deviation) == ("broken", "scale effort")
     assert audit.gain.mean == pytest.approx((1 - scale) ** 2 * bill, rel=0.003)
     assert audit.gain_bound == pytest.approx(audit.gain.mean, rel=0.003)
+    nodes = "" if len(audit.scenario.names) == 1 else " on all nodes"
+    assert audit.explanation == f"Effort{nodes} averages {scale:.0%} of the suggestion throughout."
     assert audit.owner_damage.mean == pytest.approx(2 * audit.gain.mean, rel=0.1)
 
 
