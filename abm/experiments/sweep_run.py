@@ -1,5 +1,6 @@
 """One run of a sweep, as a worker does it, and the columns that it fills."""
 
+import sys
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,6 +14,8 @@ from abm.inputs.scenario import Scenario
 from abm.inputs.study import Task
 from abm.inputs.study_inputs import RunInputs, fault_text
 
+_MOST_SHAPES = 8
+_shapes_met: set[tuple[int, int]] = set()
 _TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
 
 
@@ -71,6 +74,7 @@ def perform(inputs: RunInputs, task: Task, options: Mapping[str, Any]) -> Part:
     try:
         scenario = inputs.scenario()
         measures, node_measures = measure(scenario.believed.network.spread.csr)
+        _limit_compiled_code((measures["nodes"], scenario.settings.steps))
         figures, node_figures = _figures(scenario, task, options)
         return _part(inputs, task, {**measures, **figures}, {**node_measures, **node_figures})
     except Exception as error:
@@ -81,6 +85,14 @@ def perform(inputs: RunInputs, task: Task, options: Mapping[str, Any]) -> Part:
 def lost(inputs: RunInputs, task: Task, reason: str) -> Part:
     """A run that failed for a reason outside its inputs, and is worth another try."""
     return _part(inputs, task, {"error": reason}, {}, is_final=False)
+
+
+def _limit_compiled_code(shape: tuple[int, int]) -> None:
+    """JAX keeps megabytes for each shape of problem that a worker has met."""
+    if shape not in _shapes_met and len(_shapes_met) >= _MOST_SHAPES and "jax" in sys.modules:
+        sys.modules["jax"].clear_caches()
+        _shapes_met.clear()
+    _shapes_met.add(shape)
 
 
 def _figures(
