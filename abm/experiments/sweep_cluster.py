@@ -19,6 +19,7 @@ from typing import TypeVar
 import dask
 from dask.system import CPU_COUNT
 from distributed import Client, Future, KilledWorker, LocalCluster
+from distributed.comm.addressing import get_address_host_port
 from distributed.utils import silence_logging_cmgr
 
 from abm.engine import progress
@@ -56,6 +57,8 @@ def connected(workers: int | None, scheduler: str | None, jobs: int) -> Iterator
         stack.enter_context(silence_logging_cmgr(logging.CRITICAL))
         address = scheduler or stack.enter_context(_local_cluster(min(workers or CPU_COUNT, jobs)))
         try:
+            # A client that fails on a malformed address would hold up the exit.
+            get_address_host_port(address)
             client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(

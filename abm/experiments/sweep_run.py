@@ -74,7 +74,7 @@ def perform(inputs: RunInputs, task: Task, options: Mapping[str, Any]) -> Part:
     try:
         scenario = inputs.scenario()
         measures, node_measures = measure(scenario.believed.network.spread.csr)
-        _limit_compiled_code((measures["nodes"], scenario.settings.steps))
+        _limit_compiled_code((len(scenario.names), scenario.settings.steps))
         figures, node_figures = _figures(scenario, task, options)
         return _part(inputs, task, {**measures, **figures}, {**node_measures, **node_figures})
     except Exception as error:

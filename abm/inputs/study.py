@@ -143,7 +143,8 @@ def _sorted_out(overrides: Overrides) -> tuple[dict[str, Any], dict[str, Any], d
         raise InputError(f"overrides = {shown(overrides)}: must be a table of dotted keys.")
     vary: dict[str, Any] = {}
     own, changes = {}, {}
-    for key, value in (overrides or {}).items():
+    for name, value in (overrides or {}).items():
+        key = str(name)
         if key == "vary":
             vary.update(listed_values(_table({key: value}, key)))
         elif key.startswith("vary."):

@@ -189,6 +189,7 @@ def test_cost_functions_are_known_by_their_values(tmp_path):
     assert described(2) == described(2) != described(3)
 
 
+@pytest.mark.slow
 def test_simulate_and_audit_give_the_figures_of_a_single_call(sweep):
     scenario = abm.load("one-node", {"steps": 4, "contract.incentive_scale": 0.5})
     (row,) = sweep(scenario, task="simulate", overrides={"paths": 64, "policy": "shirk"}).runs.iloc
