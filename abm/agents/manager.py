@@ -11,6 +11,8 @@ from abm.economy import game
 from abm.economy.arrays import Array
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, Policy, State, Terms
+from abm.economy.trial import try_policy
+from abm.errors import InputError
 from abm.inputs.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -47,6 +49,10 @@ class Manager(Agent):  # type: ignore[misc]
         """Look for the best deviation, and adopt it if it gains more than the tolerance."""
         from abm.search.best_response import best_response
 
+        if not isinstance(own_policies, list | tuple):
+            raise InputError(f"policies = {own_policies!r}: must be a list, even of one policy.")
+        for policy in own_policies:
+            try_policy(self._world, self._contract, policy)
         found = best_response(
             self.simulator, self._case.names, self._case.settings.audit, own_policies
         )

@@ -16,10 +16,11 @@ from abm.economy import game
 from abm.economy.arrays import Array
 from abm.economy.dynamics import Draws, push
 from abm.economy.protocols import Contract, Policy
+from abm.economy.trial import try_contract, try_policy
 from abm.engine.noise import step_by_step
 from abm.errors import InputError
 from abm.inputs.limits import check_limit
-from abm.inputs.scenario import Scenario
+from abm.inputs.scenario import Scenario, checked
 from abm.solvers.offer import Offer
 
 _MOST_VALUES = 10**8
@@ -50,7 +51,7 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
             raise InputError(f"paths = {paths}: must be at least 1.")
         check_limit(
             "Nodes × paths in the Mesa model",
-            len(scenario.names) * paths,
+            len(checked(scenario).names) * paths,
             _MOST_VALUES,
             "Use fewer paths, or simulate.",
         )
@@ -64,7 +65,11 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
         self.outcome: game.Outcome | None = None
         self._running_loss = np.zeros(paths)
 
+        if contract is not None:
+            try_contract(self.world, contract)
         self.principal = Principal(self, Offer.of(scenario), contract)
+        if policy is not None:
+            try_policy(self.world, self.principal.contract, policy)
         self.principal.open_account(self.risk)
         self.manager = Manager(self, scenario, self.principal.contract, policy, paths)
         self._place_nodes(scenario.names)

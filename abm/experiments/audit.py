@@ -13,15 +13,15 @@ from abm.engine import progress
 from abm.engine.noise import Stream
 from abm.engine.probes import Means, Totals
 from abm.engine.statistics import Estimate
-from abm.errors import ReplayError
+from abm.errors import InputError, ReplayError
 from abm.experiments import frames, narrative
-from abm.experiments.design import checked
+from abm.experiments.cautions import about_the_search
 from abm.experiments.readable import Block, Readable
 from abm.experiments.simulate import contract_and_warnings, history
-from abm.inputs.scenario import Scenario
+from abm.inputs.scenario import Scenario, checked
 from abm.search import explain
 from abm.search.best_response import BestResponse
-from abm.search.bound import gain_bound
+from abm.search.bound import IDENTITY, gain_bound
 from abm.search.contest import Deviation
 
 if TYPE_CHECKING:
@@ -141,11 +141,9 @@ def audited(
     _replay(model, found)
     bound = gain_bound(simulator, contract)
     verdict = judge(found.best.gain, bound.gain if bound else None, found.tolerance)
+    if verdict == "holds" and not (bound and bound.gain == 0 and bound.method == IDENTITY):
+        _refuse_if_lost_in_rounding(found)
     totals, means = history(simulator, found.policy)
-    if not found.participates:
-        warnings += (
-            "The manager would decline: even the best response is worth less than the reservation.",
-        )
     return Audit(
         scenario=scenario,
         contract=contract,
@@ -166,7 +164,7 @@ def audited(
         searched=narrative.what_was_searched(found, REPLAYED_PATHS),
         repair=narrative.repair_command(scenario) if verdict == "broken" and not is_own else None,
         paths=found.best.paths,
-        warnings=warnings,
+        warnings=(*warnings, *about_the_search(found)),
         _totals=totals,
         _means=means,
         _has_own_contract=is_own,
@@ -181,6 +179,15 @@ def judge(gain: Estimate, bound: float | None, tolerance: float) -> Verdict:
         if gain.high <= tolerance and (bound is None or bound <= tolerance)
         else "inconclusive"
     )
+
+
+def _refuse_if_lost_in_rounding(found: BestResponse) -> None:
+    if 0 < found.bill < 100 * found.resolution:
+        raise InputError(
+            f"No verdict is possible: the manager's whole effort bill is worth {found.bill:.3g}, "
+            "which is lost in rounding beside the pay. Lower manager.reservation, or "
+            "manager.risk_aversion, which is per unit of money."
+        )
 
 
 def _replay(model: ContractModel, found: BestResponse) -> None:

@@ -1,11 +1,16 @@
 """Warnings about a contract that a user could otherwise take at face value."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from abm.inputs.scenario import Scenario
 from abm.inputs.wording import some
 from abm.solvers.forecast import mean_risk
 from abm.solvers.offer import Offer
+
+if TYPE_CHECKING:
+    from abm.search.best_response import BestResponse
 
 _LIKELY = 0.01
 _COARSE = 0.25
@@ -14,7 +19,7 @@ _COARSE = 0.25
 
 def cautions(scenario: Scenario, offer: Offer | None) -> tuple[str, ...]:
     """`offer` is None where the user brought their own contract."""
-    found = [*scenario.warnings, *_coarse_grid(scenario)]
+    found = [*scenario.warnings, *_idle_keys(scenario), *_coarse_grid(scenario)]
     if offer is not None:
         found += [*offer.warnings, *_negative_risk(scenario, offer)]
         share = offer.solution.negative_pay_share
@@ -29,6 +34,42 @@ def cautions(scenario: Scenario, offer: Offer | None) -> tuple[str, ...]:
             "The manager's utility is not defined for negative pay, which is valued as none."
         )
     return tuple(found)
+
+
+def about_the_search(found: "BestResponse") -> list[str]:
+    notes = []
+    if not found.participates:
+        notes.append(
+            "The manager would decline: even the best response is worth less than the reservation."
+        )
+    if not found.can_comply:
+        notes.append(
+            "The manager cannot make all of the suggested effort, so complying here means coming "
+            "as near to it as the limits on effort allow. The owner gets less than was designed."
+        )
+    if 0 < found.bill <= found.tolerance:
+        notes.append(
+            f"The tolerance is above the whole effort bill of {found.bill:.3g}, so even a manager "
+            "who does nothing could pass."
+        )
+    return notes
+
+
+def _idle_keys(scenario: Scenario) -> list[str]:
+    manager, found = scenario.settings.manager, []
+    utilities = (
+        ("manager", manager.utility, scenario.believed),
+        ("reality.manager", scenario.reality.get("manager.utility", "linear"), scenario.actual),
+    )
+    for table, utility, world in utilities:
+        if utility != "linear" and world.manager.is_risk_neutral:
+            found.append(
+                f'{table}.utility = "{utility}" has no effect: the manager is risk neutral until '
+                f"{table}.risk_aversion is above 0."
+            )
+    if manager.flow_value and not scenario.settings.contract.max_flow:
+        found.append("manager.flow_value has no effect until contract.max_flow is above 0.")
+    return found
 
 
 def _negative_risk(scenario: Scenario, offer: Offer) -> list[str]:

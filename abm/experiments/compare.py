@@ -10,10 +10,9 @@ from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.audit import Audit, audited
 from abm.experiments.cautions import cautions
-from abm.experiments.design import checked
 from abm.experiments.readable import Block, Readable, Table, amount
 from abm.experiments.simulate import Simulation, simulate
-from abm.inputs.scenario import Scenario
+from abm.inputs.scenario import Scenario, checked
 from abm.inputs.settings import ContractSettings
 from abm.solvers.offer import Offer
 

@@ -12,7 +12,7 @@ from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.cautions import cautions
 from abm.experiments.readable import Block, Readable, Table, amount
-from abm.inputs.scenario import Scenario
+from abm.inputs.scenario import Scenario, checked
 from abm.inputs.wording import counted
 from abm.solvers.forecast import mean_risk
 from abm.solvers.offer import Offer
@@ -164,15 +164,6 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
 
 def _is_optimal(offer: Offer) -> bool:
     return offer.solution.owner_cost == offer.problem.optimum.owner_cost
-
-
-def checked(scenario: Scenario) -> Scenario:
-    if not isinstance(scenario, Scenario):
-        raise InputError(
-            f"Expected a Scenario, not {type(scenario).__name__}. Make one with abm.load(path or "
-            "name) or abm.Scenario(graph)."
-        )
-    return scenario
 
 
 def _first_best_and_rent(optimum: Solution, first_best: Solution) -> tuple[float, float]:

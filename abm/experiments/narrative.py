@@ -79,7 +79,7 @@ def advice(audit: "Audit") -> list[Block]:
     blocks: list[Block] = []
     if audit.repair:
         blocks += [
-            "This designs a contract for it; `audit` in place of `design` then checks that one.",
+            "To design a contract that allows for this (with `audit` for `design` to check it):",
             Command(audit.repair),
         ]
     if "manager.discount" in audit.scenario.reality:
@@ -90,14 +90,15 @@ def advice(audit: "Audit") -> list[Block]:
 
 
 def what_was_searched(found: BestResponse, replayed: int) -> str:
-    reacting = ", and policies that react to pay and risk"
+    schedules = "a free effort for every node and step from three starts"
+    searched = f"the simple deviations above, {schedules}, and policies that react to pay and risk"
     if found.is_certain:
-        reacting = (
-            ". The manager's cost was linear in the shocks, so reacting to events could add nothing"
+        searched = (
+            f"the simple deviations above, and {schedules}. The manager's cost was linear in the "
+            "shocks, so policies that react to events were not tried"
         )
     return (
-        "Searched: the simple deviations above, a free effort for every node and step from three "
-        f"starts{reacting}. The best was scored on {found.best.paths:,} fresh paths, and "
+        f"Searched: {searched}. The best was scored on {found.best.paths:,} fresh paths, and "
         f"{replayed} of them were replayed by the Mesa agents."
     )
 

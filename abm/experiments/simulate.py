@@ -9,6 +9,7 @@ import numpy as np
 from abm.economy.game import Outcome
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, Policy
+from abm.economy.trial import try_contract, try_policy
 from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths, batches, whole_pairs
 from abm.engine.probes import History, Means, Totals
@@ -17,10 +18,9 @@ from abm.engine.statistics import Estimate, Moments
 from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.cautions import cautions
-from abm.experiments.design import checked
 from abm.experiments.readable import Block, Readable, Table, amount, interval
 from abm.inputs.limits import MAX_PATHS, check_limit
-from abm.inputs.scenario import Scenario
+from abm.inputs.scenario import Scenario, checked
 from abm.inputs.wording import suggestion
 from abm.search.named import FAMILIES
 from abm.solvers.offer import Offer
@@ -121,6 +121,7 @@ def simulate(
     offered, warnings = contract_and_warnings(scenario, contract)
     simulator = Simulator(world, offered, settings.seed)
     chosen = _named_policy(name, simulator, scenario) if isinstance(policy, str) else policy
+    try_policy(world, offered, chosen)
 
     owner, manager, pay, spread = (Moments() for _ in range(4))
     negative, kept = 0, None
@@ -160,22 +161,7 @@ def contract_and_warnings(
     if own is None:
         offer = Offer.of(scenario)
         return offer.contract, cautions(scenario, offer)
-    missing = [name for name in ("opening", "terms", "accrue", "settle") if not hasattr(own, name)]
-    if missing:
-        raise InputError(
-            f"The contract, a {type(own).__name__}, lacks {', '.join(missing)}. A contract needs "
-            "opening, terms, accrue and settle; a Design has one in .contract."
-        )
-    made_for, world = getattr(own, "world", None), scenario.actual
-    if isinstance(made_for, type(world)) and (
-        made_for.nodes,
-        made_for.clock.steps,
-        made_for.clock.horizon,
-    ) != (world.nodes, world.clock.steps, world.clock.horizon):
-        raise InputError(
-            "The contract was made for another number of nodes, steps or horizon. Design it for "
-            "this scenario."
-        )
+    try_contract(scenario.actual, own)
     return own, cautions(scenario, None)
 
 
@@ -190,10 +176,6 @@ def history(simulator: Simulator, policy: Policy) -> tuple[Totals, Means]:
 
 def _policy_name(policy: Policy | str) -> str:
     if not isinstance(policy, str):
-        if not callable(policy):
-            raise InputError(
-                f"policy = {policy!r}: must be a name, or a function of (state, suggested)."
-            )
         return "given in Python"
     name = "-".join(policy.lower().replace("_", " ").split())
     known = list(

@@ -27,11 +27,22 @@ __all__ = [
     "NetworkSummary",
     "Scenario",
     "bundled",
+    "checked",
     "describe_network",
     "load",
     "parse_assignments",
     "starter_scenario",
 ]
+
+_REPLACED_KEYS = {
+    "manager_running": (
+        *("manager.effort_cost", "manager.linear_effort_cost"),
+        *("manager.flow_value", "manager.flow_exponent"),
+    ),
+    "manager_final": ("manager.utility", "manager.risk_aversion"),
+    "owner_running": ("owner.loss", "owner.quadratic_loss", "owner.flow_cost"),
+    "owner_final": ("owner.terminal_loss", "owner.quadratic_loss"),
+}
 
 
 class Scenario:
@@ -50,6 +61,7 @@ class Scenario:
         settings = validated(Settings, recipe.tables)
         worlds = build_worlds(settings, recipe.tables)
         for costs in recipe.costs:
+            _refuse_replaced_reality(settings, costs)
             worlds = _with_costs(worlds, costs)
         vars(self).update(_recipe=recipe, settings=settings, _worlds=worlds)
 
@@ -129,6 +141,7 @@ class Scenario:
 
     def with_costs(self, costs: CostFunctions) -> "Scenario":
         """A copy with the user's own cost functions, in both worlds."""
+        _refuse_replaced_reality(self.settings, costs)
         changed = copy.copy(self)
         vars(changed).update(
             _recipe=replace(self._recipe, costs=(*self._recipe.costs, costs)),
@@ -177,6 +190,27 @@ def load(source: str | os.PathLike[str], overrides: Overrides = None) -> Scenari
             "DataFrame, use Scenario(...)."
         )
     return Scenario(source, overrides)
+
+
+def checked(scenario: Scenario) -> Scenario:
+    if not isinstance(scenario, Scenario):
+        raise InputError(
+            f"Expected a Scenario, not {type(scenario).__name__}. Make one with abm.load(path or "
+            "name) or abm.Scenario(graph)."
+        )
+    return scenario
+
+
+def _refuse_replaced_reality(settings: Settings, costs: CostFunctions) -> None:
+    """A function stands in both worlds, so it would silently undo such a difference."""
+    for key in reality_keys(settings):
+        for function, replaced in _REPLACED_KEYS.items():
+            if getattr(costs, function) and ".".join(key.split(".")[:2]) in replaced:
+                raise InputError(
+                    f"reality.{key} would have no effect, since your {function} replaces it in "
+                    "both worlds. Remove the key; to test other costs, design with one set of "
+                    "functions and audit that contract in a scenario with the other."
+                )
 
 
 def _with_costs(worlds: Worlds, costs: CostFunctions) -> Worlds:

@@ -2,7 +2,8 @@
 
 import io
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import matplotlib.style
 import seaborn as sns
@@ -17,6 +18,7 @@ _WIDTH, _HEIGHT = 4.7, 3.6
 _SVG_SETTINGS = {
     # The browser sets the text, in whichever of its fonts has a node name's letters.
     "svg.fonttype": "none",
+    # With a fixed salt an unchanged figure has the same bytes.
     "svg.hashsalt": "riskpact",
 }
 
@@ -48,11 +50,17 @@ def drawn(panels: Sequence[Panel]) -> Figure:
     return figure
 
 
+@contextmanager
+def drawing_for_a_browser() -> Iterator[None]:
+    with matplotlib.style.context(["default", _SVG_SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        yield
+
+
 def as_svg(panel: Panel) -> tuple[str, bytes]:
     """A panel's title and image, the same whatever the user's matplotlib settings."""
     image = io.BytesIO()
-    with matplotlib.style.context(["default", _SVG_SETTINGS]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+    with drawing_for_a_browser():
         figure = drawn([panel])
         figure.savefig(image, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
     return figure.axes[0].get_title("left"), image.getvalue()

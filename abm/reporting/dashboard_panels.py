@@ -2,12 +2,10 @@
 
 import io
 import threading
-import warnings
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
 
-import matplotlib.style
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -15,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from abm.inputs.spectrum import off_diagonal
-from abm.reporting.canvas import drawn
+from abm.reporting.canvas import drawing_for_a_browser, drawn
 from abm.reporting.dashboard_controls import COMPLY
 from abm.reporting.dashboard_game import LiveGame, design_for
 from abm.reporting.panels import style
@@ -24,8 +22,6 @@ from abm.reporting.panels.network import NodeValues, network_map
 
 UNITS = {"risk": "risk units", "effort": style.EFFORT_UNIT}
 
-_STYLE: Any = ["default", {"svg.fonttype": "none", "svg.hashsalt": "riskpact"}]
-"""With a fixed salt an unchanged figure has the same bytes, and is not sent again."""
 _drawing = threading.Lock()
 """Each browser tab has a thread of its own, and matplotlib is not thread-safe."""
 
@@ -37,8 +33,7 @@ class LivePanel(ABC):
     def svg(self) -> bytes:
         """The panel as the game now stands, with its text left for the browser to set."""
         image = io.BytesIO()
-        with _drawing, matplotlib.style.context(_STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not")
+        with _drawing, drawing_for_a_browser():
             self._update(self._figure.axes[0])
             self._figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
         return image.getvalue()

@@ -34,6 +34,10 @@ class BestResponse:
     """What the manager does: `best` if its mean gain is above the tolerance, else comply."""
     tolerance: float
     bill: float
+    resolution: float
+    """A gain smaller than this could be rounding."""
+    can_comply: bool
+    """Whether the suggested effort is within what the manager can really do."""
     effort_gap: float
     participates: bool
     is_certain: bool
@@ -49,29 +53,38 @@ def best_response(
 ) -> BestResponse:
     progress.report("Trying simple deviations")
     survey = Survey(simulator)
-    candidates = named_deviations(survey, names)
+    candidates, runners_up = named_deviations(survey, names)
+    if survey.is_certain:
+        best_simple = survey.cheapest([found.policy for found in candidates])
+        survey.check_certainty([best_simple, *runners_up, *own_policies])
+        if not survey.is_certain:
+            candidates, runners_up = named_deviations(survey, names)
+    best_simple = survey.cheapest([found.policy for found in candidates])
     candidates += [
         Candidate("your policy", f"your policy {number}", policy)
         for number, policy in enumerate(own_policies, 1)
     ]
-    simple = [policy for *_, policy in candidates if isinstance(policy, Plan)]
-    best_simple = simple[int(survey.mean_costs(simple).argmin())]
+
+    comply = survey.comply
+    simple_gain = np.subtract(*survey.mean_costs([comply, best_simple]))
     starts = [
-        survey.comply.scaled(0.0),
-        survey.comply,
-        survey.comply.scaled(2.0) if survey.is_certain else best_simple,
+        comply.scaled(0.0),
+        comply,
+        best_simple if simple_gain > survey.tolerance else comply.scaled(2.0),
     ]
     schedules = []
     for done, start in enumerate(starts):
         progress.report("Searching effort schedules", done / len(starts))
         schedules.append(best_schedule(survey, start))
-    schedule = schedules[int(survey.mean_costs(schedules).argmin())]
+    schedule = survey.cheapest(schedules)
     candidates.append(Candidate("free schedule", "effort chosen for each node and step", schedule))
     if not survey.is_certain:
-        best_fixed = min(best_simple, schedule, key=lambda plan: survey.mean_costs([plan])[0])
-        candidates += feedback_deviations(
-            survey, [survey.comply, best_fixed, survey.comply.scaled(0.5)]
-        )
+        starts = [comply, comply.scaled(0.5)]
+        if np.subtract(*survey.mean_costs([comply, schedule])) > survey.tolerance:
+            starts.append(schedule)
+        if runners_up:
+            starts.append(survey.cheapest(runners_up))
+        candidates += feedback_deviations(survey, starts)
 
     tolerance = settings.tolerance or survey.tolerance
     contest = Contest(survey, tolerance, settings.confidence, settings.paths)
@@ -84,6 +97,8 @@ def best_response(
         policy=best.policy if best.gain.mean > tolerance else survey.comply,
         tolerance=tolerance,
         bill=survey.bill,
+        resolution=survey.resolution,
+        can_comply=np.allclose(survey.usual_effort, survey.usual_suggestion, rtol=1e-6, atol=0),
         effort_gap=_effort_gap(survey, schedules[0]),
         participates=is_acceptable(survey, best.policy if best.gain.mean > 0 else survey.comply),
         is_certain=survey.is_certain,

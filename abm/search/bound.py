@@ -18,6 +18,8 @@ from abm.engine.simulator import Simulator
 from abm.search.one_state import OneStateProblem, greatest_gain
 from abm.search.sensing import direct_slopes
 
+IDENTITY = "the verification identity"
+
 
 class Bound(NamedTuple):
     gain: float
@@ -37,14 +39,12 @@ def gain_bound(simulator: Simulator, contract: Contract) -> Bound | None:
             world.manager.is_risk_neutral and not world.limits_pay and type(contract) is not Bonus
         )
         if is_linear:
-            return Bound(
-                _identity_gain(world, _one_state(simulator, contract)), "the verification identity"
-            )
+            return Bound(_identity_gain(world, _one_state(simulator, contract)), IDENTITY)
         if world.noise.is_constant_gaussian:
             gain = greatest_gain(world, _one_state(simulator, contract))
             return None if gain is None else Bound(gain, "dynamic programming on the time grid")
     if type(contract) is PromiseContract and _identity_holds(world, contract):
-        return Bound(0.0, "the verification identity")
+        return Bound(0.0, IDENTITY)
     return None
 
 

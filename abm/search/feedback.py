@@ -1,7 +1,8 @@
 """Policies that react to events, found by policy iteration on simulated paths.
 
 Each round plays the current policy, estimates what a shock to each signal is worth in each
-state, and moves effort to where its marginal cost equals that worth: effort is a negative shock.
+state, and moves effort towards where its marginal cost equals that worth: effort is a negative
+shock. The estimate holds only where paths went, so a move that would leave them is shortened.
 """
 
 from dataclasses import replace
@@ -22,12 +23,17 @@ _STAGE = "Searching policies that react"
 _SCOUTING = (1.0, 0.8, 0.8)
 _REFINING = (0.7, 0.7, 0.6, 0.5, 0.4, 0.3)
 """How far each round moves towards its estimate. Shorter moves average away sampling noise."""
+_TRUSTED_DISTANCE = 2.0
+"""The longest move, in standard deviations of a signal's path."""
+_EXTRA_SCOUTING, _EXTRA_REFINING = 4, 12
+"""Further rounds, for as long as they save more than the tolerance or are being shortened."""
 
 
 class _Round(NamedTuple):
     policy: Feedback
     used: list[int]
     cost_before: float
+    was_shortened: bool = False
 
 
 def feedback_deviations(survey: Survey, starts: list[Plan]) -> list[Candidate]:
@@ -37,30 +43,38 @@ def feedback_deviations(survey: Survey, starts: list[Plan]) -> list[Candidate]:
     signals = watched_signals(survey, few)
     if not signals:
         return []
-    iteration = _Iteration(survey, signals, rounds=len(starts) * len(_SCOUTING) + len(_REFINING))
+    iteration, everything = _Iteration(survey, signals), list(range(len(signals)))
+
+    def scout(rounds: list[_Round], reach: float) -> None:
+        rounds.append(iteration.improve(rounds[-1].policy, everything, few, reach))
+
+    def go_on(rounds: list[_Round], most: int) -> list[_Round]:
+        for _ in range(most):
+            saving = rounds[-2].cost_before - rounds[-1].cost_before
+            if saving > survey.tolerance or rounds[-1].was_shortened:
+                scout(rounds, _SCOUTING[-1])
+        return rounds
+
     scouted = []
-    for start in starts:
-        latest = iteration.opening(start)
+    for done, start in enumerate(starts):
+        progress.report(_STAGE, 0.5 * done / len(starts))
+        rounds = [iteration.opening(start)]
         for reach in _SCOUTING:
-            latest = iteration.improve(latest.policy, list(range(len(signals))), few, reach)
-        scouted.append(latest)
-    latest = min(scouted, key=lambda found: found.cost_before)
-    for reach in _REFINING:
+            scout(rounds, reach)
+        scouted.append(go_on(rounds, _EXTRA_SCOUTING))
+    latest = go_on(min(scouted, key=lambda rounds: rounds[-1].cost_before), _EXTRA_REFINING)[-1]
+    for done, reach in enumerate(_REFINING):
+        progress.report(_STAGE, 0.5 + 0.5 * done / len(_REFINING))
         latest = iteration.improve(latest.policy, latest.used, many, reach)
     watched = " and ".join(list(signals)[index] for index in latest.used)
-    reactions = tuple(latest.policy.reactions[index] for index in latest.used)
-    return [
-        Candidate(
-            "react to events",
-            f"effort that follows {watched}",
-            replace(latest.policy, reactions=reactions),
-        )
-    ]
+    reactions = tuple(latest.policy.reactions[i] for i in _active(latest.policy) or latest.used)
+    policy = replace(latest.policy, reactions=reactions)
+    return [Candidate("react to events", f"effort that follows {watched}", policy)]
 
 
 class _Iteration:
-    def __init__(self, survey: Survey, signals: dict[str, Array], rounds: int) -> None:
-        self._survey, self._rounds, self._done, self._paths_used = survey, rounds, 0, 0
+    def __init__(self, survey: Survey, signals: dict[str, Array]) -> None:
+        self._survey, self._paths_used = survey, 0
         dt = survey.world.clock.dt
         price_of_effort = survey.weights * survey.stiffness / dt
         varies = survey.suggestion_variance.any()
@@ -87,11 +101,10 @@ class _Iteration:
 
     def improve(self, policy: Feedback, allowed: list[int], paths: int, reach: float) -> _Round:
         survey = self._survey
-        progress.report(_STAGE, self._done / self._rounds)
         outcome, (levels, shocks, following), _ = survey.simulator.record(
             policy, self._probe, Stream.TRAINING, paths, survey.hedge, first=self._paths_used
         )
-        self._done, self._paths_used = self._done + 1, self._paths_used + paths
+        self._paths_used += paths
         bases = {
             index: Basis(levels[:, index], shocks[:, index], policy.reactions[index])
             for index in allowed
@@ -99,16 +112,54 @@ class _Iteration:
         found = best_fit(survey.additive_cost(outcome), bases, following.sum(axis=0))
         reactions = list(self._no_reactions)
         for index, values in found.values.items():
-            old, knots = policy.reactions[index], bases[index].knots
-            kept = np.array(
-                [np.interp(*row) for row in zip(knots, old.knots, old.values, strict=True)]
-            )
-            # A change of signals is taken whole, or the dropped one would leave a gap.
-            same = set(found.values) == {
-                i for i, old in enumerate(policy.reactions) if old.values.any()
-            }
-            reach = reach if same else 1.0
-            reactions[index] = replace(old, knots=knots, values=kept + reach * (values - kept))
-        follow = policy.plan.by_step[0] + reach * (found.extra - policy.plan.by_step[0])
-        plan = Plan.fixed(self._level - follow * survey.usual_suggestion, follow)
-        return _Round(Feedback(plan, tuple(reactions)), sorted(found.values), found.mean)
+            reactions[index] = replace(reactions[index], knots=bases[index].knots, values=values)
+        best = Feedback(survey.plan_around(self._level, found.extra), tuple(reactions))
+
+        used, distance = sorted(found.values), self._distance(policy, best, levels, shocks)
+        if distance > _TRUSTED_DISTANCE:
+            reach *= _TRUSTED_DISTANCE / distance
+        elif used != _active(policy):
+            reach = 1.0  # A change of signals is taken whole, so that the old one is dropped.
+        moved = self._between(policy, best, reach)
+        return _Round(moved, used, found.mean, distance > _TRUSTED_DISTANCE)
+
+    def _between(self, old: Feedback, new: Feedback, reach: float) -> Feedback:
+        def mixed(before: Array, after: Array) -> Array:
+            return (1 - reach) * before + reach * after
+
+        reactions = []
+        for before, after in zip(old.reactions, new.reactions, strict=True):
+            knots = (after if after.values.any() else before).knots
+            values = mixed(_read(before, knots), _read(after, knots))
+            reactions.append(replace(after, knots=knots, values=values))
+        level, follow = map(mixed, *map(self._survey.level_and_follow, (old.plan, new.plan)))
+        return Feedback(self._survey.plan_around(level, follow), tuple(reactions))
+
+    def _distance(self, old: Feedback, new: Feedback, levels: Array, shocks: Array) -> float:
+        """How far the change of effort would move the signals that `new` watches, against their
+        noise: the root of twice the Kullback-Leibler divergence of their paths."""
+        survey, sample = self._survey, levels[..., :512]
+        on_level = np.subtract(*(survey.level_and_follow(side.plan)[0] for side in (new, old)))
+        changes = [
+            (after.direction, _read(after, sample[:, index]) - _read(before, sample[:, index]))
+            for index, (before, after) in enumerate(zip(old.reactions, new.reactions, strict=True))
+        ]
+        squares = [0.0]
+        for index in _active(new):
+            on_effort = survey.world.clock.dt * new.reactions[index].signal.on_push
+            shift = np.sum(on_effort * on_level, axis=1, keepdims=True)
+            for direction, change in changes:
+                shift = shift + np.sum(on_effort * direction, axis=1, keepdims=True) * change
+            variance = shocks[:, index].var(axis=1)
+            squares.append(np.sum(np.mean(shift**2, axis=1)[variance > 0] / variance[variance > 0]))
+        return float(np.sqrt(max(squares)))
+
+
+def _active(policy: Feedback) -> list[int]:
+    return [index for index, reaction in enumerate(policy.reactions) if reaction.values.any()]
+
+
+def _read(reaction: Reaction, levels: Array) -> Array:
+    """A reaction's values at some levels of its signal, (steps, levels)."""
+    rows = zip(levels, reaction.knots, reaction.values, strict=True)
+    return np.array([np.interp(*row) for row in rows])

@@ -2,13 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from abm.economy.arrays import Array
 from abm.economy.policies import Plan
-from abm.economy.protocols import Policy
 from abm.search.sensing import Survey
 
 FAMILIES = (
@@ -17,11 +16,16 @@ FAMILIES = (
     "slack early",
     "slack late",
     "neglect a node",
+    "steady effort",
     "aim at the final loss",
     "free schedule",
     "react to events",
 )
-_FACTORS = np.array([0.0, 0.25, 0.5, 0.75, 0.9, 1.0, 1.1, 1.3, 1.6, 2.0, 3.0])
+_FACTORS = np.array([0.0, 0.25, 0.35, 0.5, 0.625, 0.75, 0.9, 1.0, 1.1, 1.3, 1.6, 2.0, 2.5, 3.0])
+_REACHES = np.append(0.0, 2.0 ** np.arange(-7, 3.5, 0.5))
+"""Effort cost at most doubles from one to the next, so a step in pay that is worth reaching shows
+as a dip between them."""
+_DIPS = 3
 _NEGLECTED_NODES = 4
 
 
@@ -30,46 +34,60 @@ class Candidate(NamedTuple):
 
     family: str
     description: str
-    policy: Policy
+    policy: Any
+    """A `Plan` for the named families, and any policy for the others."""
 
 
-def named_deviations(survey: Survey, names: Sequence[str]) -> list[Candidate]:
+class Named(NamedTuple):
+    candidates: list[Candidate]
+    runners_up: list[Plan]
+    """Plans that are best only among their neighbours. Reacting to events may yet make one pay."""
+
+
+def named_deviations(survey: Survey, names: Sequence[str]) -> Named:
     comply = survey.comply
-    factor = _best_factor(survey, comply.scaled)
-    found = [
-        Candidate("do nothing", "no effort at all", comply.scaled(0.0)),
-        Candidate(
-            "scale effort",
-            f"{factor:.1%} of the suggested effort throughout",
-            comply.scaled(factor),
-        ),
-    ]
+    found = [Candidate("do nothing", "no effort at all", comply.scaled(0.0))]
+    scans = [_scale(survey), _steady(survey), _aim_at_final_loss(survey)]
+    found += scans[0][:1]
     if survey.world.clock.steps > 1:
         found += [_slack(survey, "early"), _slack(survey, "late")]
     if survey.world.nodes > 1:
         found.append(_neglect(survey, names))
-    return found + _aim_at_final_loss(survey)
+    found += scans[1][:1] + scans[2][:1]
+    return Named(found, [candidate.policy for scan in scans for candidate in scan[1:]])
 
 
 def _cheapest(survey: Survey, candidates: list[Candidate]) -> Candidate:
-    return candidates[
-        int(survey.mean_costs([candidate.policy for candidate in candidates]).argmin())
+    return candidates[int(survey.mean_costs([found.policy for found in candidates]).argmin())]
+
+
+def _scale(survey: Survey) -> list[Candidate]:
+    scaled = survey.comply.scaled
+    return [
+        Candidate(
+            "scale effort", f"{factor:.1%} of the suggested effort throughout", scaled(factor)
+        )
+        for factor in _best_factors(survey, scaled, _FACTORS)
     ]
 
 
-def _best_factor(survey: Survey, plan_for: Callable[[float], Plan]) -> float:
-    """Scan a grid, then twice as finely around the best point, several times over."""
-    factors = _FACTORS
+def _best_factors(survey: Survey, plan_for: Callable[[float], Plan], factors: Array) -> list[float]:
+    """The deepest dips in cost, best first: scan a grid, then ever more finely around each."""
     costs = survey.mean_costs([plan_for(factor) for factor in factors])
-    for _ in range(4 if survey.is_certain and not survey.world.noise.is_silent else 8):
-        best = int(costs.argmin())
-        sides = np.unique(np.clip([best - 1, best + 1], 0, len(factors) - 1))
-        new = np.setdiff1d(0.5 * (factors[sides] + factors[best]), factors)
-        factors = np.append(factors, new)
-        costs = np.append(costs, survey.mean_costs([plan_for(factor) for factor in new]))
-        order = factors.argsort()
-        factors, costs = factors[order], costs[order]
-    return float(factors[costs.argmin()])
+    walled = np.pad(costs, 1, constant_values=np.inf)
+    dips = np.flatnonzero((costs < walled[:-2]) & (costs <= walled[2:]))
+    tried, found = dict(zip(factors, costs, strict=True)), []
+    for dip in dips[costs[dips].argsort()][:_DIPS]:
+        around = list(factors[max(dip - 1, 0) : dip + 2])
+        best = factors[dip]
+        for _ in range(12 if survey.world.noise.is_silent else 5):
+            new = [0.5 * (side + best) for side in around if side != best]
+            tried.update(zip(new, survey.mean_costs([plan_for(f) for f in new]), strict=True))
+            around = sorted({*around, *new})
+            at = int(np.argmin([tried[factor] for factor in around]))
+            best, around = around[at], around[max(at - 1, 0) : at + 2]
+        found.append(float(best))
+    return sorted(found, key=tried.__getitem__)
 
 
 def _slack(survey: Survey, when: str) -> Candidate:
@@ -102,20 +120,44 @@ def _neglect(survey: Survey, names: Sequence[str]) -> Candidate:
     return _cheapest(survey, options)
 
 
+def _steady(survey: Survey) -> list[Candidate]:
+    shape = np.ones_like(survey.usual_effort)
+    return [
+        Candidate(
+            "steady effort", f"{level:.3g} on every node throughout", Plan.fixed(level * shape)
+        )
+        for level in _best_multiples(survey, shape, shape[0])
+    ]
+
+
 def _aim_at_final_loss(survey: Survey) -> list[Candidate]:
     """The cheapest schedules for a given final loss, whatever the loss along the way."""
     world = survey.world
     _, on_push = world.network.forecast_weights(world.owner.terminal_loss, world.clock)
     shape: Array = np.maximum(survey.effort_worth(on_push), 0.0)
-    reach, wanted = np.sum(shape * on_push), np.sum(survey.usual_effort * on_push)
-    if not (reach > 0 and wanted > 0):
+    effect = world.clock.dt * np.sum(shape * on_push)
+    if not effect > 0:
         return []
+    return [
+        Candidate(
+            "aim at the final loss",
+            f"the cheapest schedule that takes {multiple * effect:.4g} off the final loss",
+            Plan.fixed(multiple * shape),
+        )
+        for multiple in _best_multiples(survey, shape, world.owner.terminal_loss)
+    ]
 
-    def plan_for(factor: float) -> Plan:
-        return Plan.fixed(shape * (factor * wanted / reach))
 
-    factor = _best_factor(survey, plan_for)
-    description = (
-        f"the cheapest schedule with {factor:.1%} of the suggested effect on the final loss"
-    )
-    return [Candidate("aim at the final loss", description, plan_for(factor))]
+def _best_multiples(survey: Survey, shape: Array, weights: Array) -> list[float]:
+    """Scan multiples of a schedule, about the one that would cancel the weighted final risk.
+
+    That scale comes from the world, since a contract may reward effort that it does not suggest.
+    """
+    world, dt = survey.world, survey.world.clock.dt
+    on_risk, on_push = map(np.abs, world.network.forecast_weights(weights, world.clock))
+    start = np.abs(world.network.initial_risk)
+    noise = np.sqrt(dt * world.noise.variance(on_push.T, start).sum())
+    added = dt * np.sum(on_push * (survey.usual_effort + world.noise.drift.T))
+    risk = on_risk[0] @ start[:, 0] + noise + added or np.sum(weights)
+    unit = risk / (dt * np.sum(shape * on_push) or 1.0)
+    return _best_factors(survey, lambda multiple: Plan.fixed(multiple * shape), unit * _REACHES)

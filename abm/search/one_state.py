@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import fftconvolve
+from scipy.special import ndtri
 
 from abm.economy.arrays import Array, dot
 from abm.economy.game import step_weights
@@ -19,6 +20,7 @@ from abm.engine import progress
 
 _DEVIATIONS = 7.0
 _POINTS_PER_DEVIATION, _FEWEST_POINTS, _MOST_POINTS = 16, 4096, 32768
+_FORESIGHT_POINTS = 2**18
 _PRICES = np.union1d(np.linspace(0, 1, 25), np.geomspace(1e-3, 1, 24))
 """Prices of a shift to try in each step, as shares of the steepest slope of the value."""
 
@@ -51,8 +53,9 @@ def greatest_gain(world: World, problem: OneStateProblem) -> float | None:
     ):
         return None
     typical = np.median(problem.deviations)
-    wanted = _POINTS_PER_DEVIATION * (high - low) / typical if typical > 0 else np.inf
-    points = np.clip(wanted, _FEWEST_POINTS, _MOST_POINTS)
+    if 0.5 * typical * _MOST_POINTS < high - low:
+        return _gain_with_foresight(offers, problem, high)
+    points = np.clip(_POINTS_PER_DEVIATION * (high - low) / typical, _FEWEST_POINTS, _MOST_POINTS)
     coarse, fine = (
         _gain_on_grid(offers, problem, low, high, (high - low) / count)
         for count in (points / 2, points)
@@ -96,13 +99,37 @@ def _highest_useful_score(
     return float(max(shifts[min(pays[-1] + 1, len(shifts) - 1)], 0.0)) if len(pays) else 0.0
 
 
+def _gain_with_foresight(offers: _Offers, problem: OneStateProblem, high: float) -> float:
+    """For shocks too small for the grid: the gain of a manager who knows them all beforehand.
+
+    That is more than any policy gains, and tends to the best gain as the shocks vanish.
+    """
+    rise = np.ptp(problem.worth(np.array([-high, high]))) / high if high else 0.0
+    prices = np.append(0.0, (rise or 1.0) * np.geomspace(1e-9, 1e6, 64))
+    shifts, _ = offers.total(prices)
+    top = prices[min(np.searchsorted(shifts, min(high, shifts[-1])) + 1, len(prices) - 1)]
+    prices = top * np.union1d(np.linspace(0, 1, 200), np.geomspace(1e-6, 1, 100))
+    shifts, costs = offers.total(prices)
+    fine = np.linspace(shifts[0], min(high, shifts[-1]), _FORESIGHT_POINTS)
+    # Between two prices the shift is taken as linear in the price, as it is off the box's edges.
+    index = np.clip(np.searchsorted(shifts, fine) - 1, 0, len(shifts) - 1)
+    mean_price = 0.5 * (prices[index] + np.interp(fine, shifts, prices))
+    cost = costs[index] + mean_price * (fine - shifts[index])
+    # Each shift is charged as the one below it, so that a step in pay between them is not missed.
+    cost = np.append(cost[0], cost[:-1])
+    deviation = np.sqrt(np.sum(problem.deviations**2))
+    luck, complying = (deviation * ndtri((np.arange(n) + 0.5) / n) for n in (32, 4096))
+    best = np.mean([np.max(problem.worth(fine + z) - cost) for z in np.unique(luck)])
+    return float(max(best - problem.worth(complying).mean(), 0.0))
+
+
 def _gain_on_grid(
     offers: _Offers, problem: OneStateProblem, low: float, high: float, gap: float
 ) -> float:
     below = int(np.ceil(-low / gap))
     scores = gap * np.arange(-below, np.ceil(high / gap) + 2)
     # Each point stands for its cell, so that a step in pay need not fall on a point.
-    within_cell = gap * (np.arange(16)[:, None] - 7.5) / 16 * problem.deviations.any()
+    within_cell = gap * (np.arange(16)[:, None] - 7.5) / 16
     best = complying = problem.worth((scores + within_cell).ravel()).reshape(16, -1).mean(axis=0)
     steps = len(problem.deviations)
     for step in reversed(range(steps)):
@@ -133,8 +160,10 @@ def _best_shift(offers: _Offers, step: int, scores: Array, value: Array) -> Arra
     gap = scores[1] - scores[0]
     slope = np.maximum(np.gradient(value, gap), 0.0)
     prices = _PRICES * slope.max()
-    if slope.max() > 100 * (middling := np.quantile(slope, 0.75)) > 0:
-        prices = np.union1d(prices, np.geomspace(1e-3 * middling, slope.max(), 64))
+    # By a step in pay, or under CARA utility, the steepest slope says little of the others.
+    for usual in (np.quantile(slope, 0.75), slope.mean()):
+        if slope.max() > 100 * usual > 0:
+            prices = np.union1d(prices, np.geomspace(1e-3 * usual, slope.max(), 64))
     shifts, costs = offers.in_step(step, prices)
     best, chosen = value.copy(), np.zeros_like(value)
     for shift, cost in zip(shifts, costs, strict=True):

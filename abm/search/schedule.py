@@ -16,22 +16,22 @@ def best_schedule(survey: Survey, start: Plan) -> Plan:
     variation = float(np.sum(stiffness * survey.suggestion_variance))
 
     def plan_at(point: Array) -> Plan:
-        return Plan.fixed(point[:-1].reshape(usual.shape) - point[-1] * usual, follow=point[-1])
+        return survey.plan_around(point[:-1].reshape(usual.shape), point[-1])
 
     def objective(point: Array) -> tuple[float, Array]:
         cost, slope = survey.slopes(plan_at(point))
         of_follow = slope.by_step.sum() - np.sum(slope.schedule * usual) if variation else 0.0
         return cost, np.append(slope.schedule, of_follow)
 
-    share = start.by_step[:, None] * start.by_node.T
+    level, follow = survey.level_and_follow(start)
     limit = np.broadcast_to(world.manager.max_effort.T, usual.shape)
-    level = np.clip(start.schedule + share * usual, 0.0, limit)
+    level = np.clip(level, 0.0, limit)
     money = 2 * survey.money
     floor = 1e-12 * stiffness.max()
     unit = np.sqrt(money / np.append(np.maximum(stiffness, floor), variation or money))
     found = descend(
         objective,
-        np.append(level, share.mean() if variation else 0.0),
+        np.append(level, follow if variation else 0.0),
         unit,
         (np.zeros(level.size + 1), np.append(limit, 3.0)),
         money,

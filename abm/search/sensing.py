@@ -81,14 +81,25 @@ class Survey:
             + marginal_utility * (np.abs(outcome.running_cost) + 1e-3 * np.abs(outcome.loss)).mean()
         )
         self.money = self.bill or float(size) or 1.0
-        # With no effort to pay for, a share of the bill would leave only rounding to decide.
-        self.tolerance = float(max(_TOLERATED_SHARE * self.bill, 1e-10 * size, 1e-300))
+        self.resolution = float(max(1e-10 * size, 1e-300))
+        """A gain smaller than this could be rounding."""
+        self.tolerance = max(_TOLERATED_SHARE * self.bill, self.resolution)
 
         self.hedge = direct_slopes(simulator, self.comply, paths, of_accrued=False).shock
         """How the manager's cost moves with each shock. Taking that out cuts the noise."""
-        self.is_certain = self._hedge_is_perfect()
-        """Whether the hedge leaves no noise, so that the manager has nothing to react to."""
-        self.paths = 2 if self.is_certain else paths
+        self.is_certain, self._many_paths = True, paths
+        """Whether the hedge has left no noise so far, so that there is nothing to react to."""
+        self.check_certainty([self.comply.scaled(factor) for factor in (1.0, 0.0, 2.0)])
+
+    @property
+    def paths(self) -> int:
+        return 2 if self.is_certain else self._many_paths
+
+    def check_certainty(self, policies: Sequence[Policy]) -> None:
+        """A step in pay can lie far from the plans tried before, so try each new one."""
+        paths = affordable_paths(self.world, 1e7, 32, 8192)
+        costs = self.simulator.costs(policies, self.hedge, Stream.TRAINING, paths)[0]
+        self.is_certain = bool(np.all(costs.std(axis=1) <= 1e-3 * self.tolerance))
 
     def slopes(self, plan: Plan) -> tuple[float, Plan]:
         """The manager's mean cost on the training paths, and its gradient in the plan."""
@@ -98,6 +109,17 @@ class Survey:
     def mean_costs(self, policies: Sequence[Policy]) -> Array:
         costs = self.simulator.costs(policies, self.hedge, Stream.TRAINING, self.paths)[0]
         return costs.mean(axis=1)
+
+    def cheapest(self, plans: Sequence[Plan]) -> Plan:
+        return plans[int(self.mean_costs(plans).argmin())]
+
+    def plan_around(self, level: Array, follow: float) -> Plan:
+        """Effort of mean `level`, with `follow` times the suggestion's ups and downs."""
+        return Plan.fixed(level - follow * self.usual_suggestion, follow)
+
+    def level_and_follow(self, plan: Plan) -> tuple[Array, float]:
+        share = plan.by_step[:, None] * plan.by_node.T
+        return plan.schedule + share * self.usual_suggestion, float(share.mean())
 
     def additive_cost(self, hedged: Outcome) -> Array:
         """The manager's cost less luck, in a form to which running cost simply adds."""
@@ -118,12 +140,6 @@ class Survey:
         if self.world.manager.own_running or isinstance(cost, Diagonal):
             return value / (self.weights * self.stiffness)
         return np.linalg.solve(cost, (value / self.weights).T).T
-
-    def _hedge_is_perfect(self) -> bool:
-        plans = [self.comply.scaled(factor) for factor in (1.0, 0.0, 2.0)]
-        paths = affordable_paths(self.world, 1e7, 32, 8192)
-        costs = self.simulator.costs(plans, self.hedge, Stream.TRAINING, paths)[0]
-        return all(row.std() <= 1e-3 * self.tolerance for row in costs)
 
 
 def _marginal_utility(world: World, outcome: Outcome) -> float:

@@ -24,7 +24,9 @@ def measure(world: World, contract: Contract, seed: int, method: str) -> Solutio
     if isinstance(contract, PromiseContract):
         # The manager's mean cost is known, since the promise is kept: a control variate.
         windfall = promised_cost(world, contract.opening) - outcome.manager_cost
-        rate = pay_per_windfall(outcome)
+        # A scaled ζ or an incident can be cut off at a limit on pay, which breaks that promise.
+        check = estimate(windfall, 0.9999)
+        rate = pay_per_windfall(outcome) if check.low <= 0 <= check.high else 0.0
         pay = pay - rate * windfall
         cost = cost - rate * windfall * np.exp(-world.owner.discount * world.clock.horizon)
     means = simulator.record(

@@ -112,3 +112,42 @@ def test_names_stay_text_in_a_notebook_and_a_terminal():
     )
     assert "&lt;script&gt;" in design._repr_html_() and "<b>" not in design._repr_html_()
     assert "[bold]" in str(design) and "\x1b" not in str(design)
+
+
+@pytest.mark.parametrize(
+    "manager",
+    [
+        {"utility": "holmstrom-milgrom", "risk_aversion": 0.02, "reservation": 1000},
+        {"reservation": 1e13},
+    ],
+)
+def test_a_gain_that_is_lost_in_rounding_does_not_pass_for_none(manager):
+    with pytest.raises(abm.InputError, match="lost in rounding"):
+        abm.audit(one_node(steps=20, manager=manager, contract={"kind": "fixed-fee"}))
+
+
+@pytest.mark.parametrize(
+    ("keys", "warning"),
+    [
+        ({"reality.manager.max_effort": 2}, "cannot make all of the suggested effort"),
+        ({"audit.tolerance": 40}, "above the whole effort bill"),
+        ({"manager.utility": "cara"}, "risk neutral until manager.risk_aversion"),
+        ({"reality.manager.utility": "crra"}, "risk neutral until reality.manager.risk_aversion"),
+        ({"manager.flow_value": 2}, "until contract.max_flow"),
+    ],
+)
+def test_a_contract_that_holds_for_a_misleading_reason_gets_a_warning(keys, warning):
+    audit = abm.audit(one_node(steps=20, **keys))
+    assert audit.verdict == "holds"
+    assert warning in " ".join(audit.warnings)
+
+
+def test_own_functions_may_not_silently_undo_a_difference_in_reality():
+    costs = abm.CostFunctions(manager_running=lambda time, flow, effort: (effort**2).sum(axis=0))
+    dearer = {"reality.manager.effort_cost": 3}
+    for make in (
+        lambda s: s.set(dearer).with_costs(costs),
+        lambda s: s.with_costs(costs).set(dearer),
+    ):
+        with pytest.raises(abm.InputError, match=r"reality\.manager\.effort_cost would have no"):
+            make(one_node())

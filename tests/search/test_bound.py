@@ -1,4 +1,5 @@
 import dataclasses
+import math
 
 import pytest
 from cases import CARA, FLOOR, HOLMSTROM_MILGROM, INCIDENTS, one_node
@@ -88,3 +89,14 @@ def test_the_identity_is_not_claimed_for_an_edited_timetable():
     weaker = dataclasses.replace(contract.rule, sensitivity=0.9 * contract.rule.sensitivity)
     assert bound_for(scenario, contract).gain == 0
     assert bound_for(scenario, dataclasses.replace(contract, rule=weaker)) is None
+
+
+@pytest.mark.parametrize("volatility", [0, 1e-4, 0.003, 0.02])
+@pytest.mark.parametrize("bonus", [44, 80])
+def test_a_bonus_with_little_noise_is_bounded_by_its_least_cost(bonus, volatility):
+    """With A = 1 and r = 0, cancelling a risk of 5 costs at least ½ R 5² / ∫ e^(-2t) dt."""
+    keys = {"noise.volatility": volatility, "contract": {"target_effort": 0, "bonus": bonus}}
+    exact = bonus - 0.75 * 25 / (0.5 - 0.5 / math.e**2)
+    gain = bound_for(abm.load("bonus", {"steps": 20, **keys})).gain
+    # The grid moves that cost by dt², and a margin against the noise adds to it in proportion.
+    assert exact - 0.05**2 * 44 - 44 * volatility <= gain <= exact + 0.05**2 * 44

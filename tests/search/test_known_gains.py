@@ -140,3 +140,18 @@ def test_the_linear_quadratic_contract_does_not_hold_for_a_cara_manager():
     audit = abm.audit(one_node(steps=20, noise=CARA["noise"], reality={"manager": CARA["manager"]}))
     assert (audit.verdict, audit.participates) == ("broken", False)
     assert audit.gain.mean == pytest.approx(audit.gain_bound, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("bonus", {"noise.volatility": 0.1}),
+        ("bonus", {"noise.volatility": 0.5}),
+        ("one-node", {"reality.manager.pay_floor": 12}),
+    ],
+    ids=["a step that only a deviation nears", "a sharp step", "a floor that no schedule reaches"],
+)
+def test_reacting_finds_gains_that_lie_far_from_compliance(name, keys):
+    audit = abm.audit(abm.load(name, {"steps": 20, **keys}))
+    assert (audit.verdict, audit.best_deviation) == ("broken", "react to events")
+    assert 0.9 * audit.gain_bound <= audit.gain.mean <= audit.gain_bound + 2 * audit.gain.margin

@@ -59,6 +59,66 @@ def test_a_step_in_pay_on_one_node_is_met_by_reacting_on_that_node():
     assert "on node 6 " in audit.explanation
 
 
+class Salary:
+    opening = 20.0
+
+    def __init__(self, **parts):
+        vars(self).update(parts)
+
+    def terms(self, state):
+        return abm.Terms(effort=0.0)
+
+    def accrue(self, state, terms, seen):
+        return state.account
+
+    def settle(self, state):
+        return state.account
+
+
+@pytest.mark.slow
+def test_a_reward_for_effort_that_is_not_suggested_is_found():
+    contract = Salary(settle=lambda state: state.account + 200 * (state.risk.sum(axis=0) <= 1))
+    audit = abm.audit(one_node(steps=20), contract=contract, policies=[lambda *_: 9.0])
+    gains = audit.to_frame().set_index("family").gain
+    assert audit.verdict == "broken"
+    assert gains["react to events"] > gains["steady effort"] > gains["your policy"] > 80
+
+
+@pytest.mark.parametrize(
+    ("contract", "message"),
+    [
+        (Salary, r"Pass an instance: Salary\(\)"),
+        (Salary(terms=lambda state: 5.0), "Return abm.Terms"),
+        (Salary(accrue=lambda state, terms, seen: state.account - seen.risk), "accrue gives shape"),
+        (Salary(accrue=lambda state, terms, seen: None), "accrue gives None"),
+        (Salary(accrue=lambda state, terms, seen: seen.effort.sum(axis=0)), "observes_effort"),
+        (Salary(accrue=lambda state, terms, seen: seen.risk.sum()), "depends on other paths"),
+        (Salary(settle=lambda state: state.risk), "settle gives shape"),
+    ],
+)
+@pytest.mark.parametrize(
+    "use", [lambda *given: abm.simulate(given[0], contract=given[1]), abm.ContractModel]
+)
+def test_a_slip_in_a_contract_is_named(use, contract, message):
+    with pytest.raises(abm.InputError, match=message):
+        use(scale_free(3, steps=4), contract)
+
+
+@pytest.mark.parametrize(
+    ("use", "message"),
+    [
+        (lambda scenario: abm.audit(scenario, policies=print), "must be a list"),
+        (lambda scenario: abm.audit(scenario, policies=["shirk"]), "must be a function"),
+        (lambda scenario: abm.ContractModel(scenario, policy="shirk"), "must be a function"),
+        (lambda scenario: abm.ContractModel(scenario, abm.design(scenario)), "in .contract"),
+        (lambda scenario: abm.ContractModel("demo"), "abm.load"),
+    ],
+)
+def test_a_wrong_argument_is_named(use, message):
+    with pytest.raises(abm.InputError, match=message):
+        use(one_node(steps=4))
+
+
 def test_a_changed_contract_is_not_played_from_stale_code():
     scenario = one_node(steps=4)
     contract = Weakened(scenario, np.ones((4, 1)))
@@ -81,6 +141,7 @@ def test_a_mismatch_between_agents_and_rollout_is_an_error():
         (lambda state, suggested: np.ones(3), r"shape \(3,\)"),
         (lambda state, suggested: suggested if state.time < 0.5 else 0, "xp.where in place of if"),
         (lambda state, suggested: np.nan * suggested, "not finite"),
+        (lambda state, suggested: state.risk.mean(), "depends on other paths"),
         ("slack", "Did you mean 'slack-late'"),
     ],
 )

@@ -52,6 +52,12 @@ def test_simulation_gives_the_stated_cost_and_keeps_the_promise(case):
     assert world.manager.pay_floor <= pay.min() <= pay.max() <= world.owner.pay_cap
 
 
+def test_a_scaled_incentive_that_the_floor_cuts_off_is_priced_as_played():
+    design = abm.design(one_node(steps=20, contract={"incentive_scale": 4}, **FLOOR))
+    played = abm.simulate(design.scenario, contract=design.contract).owner_cost
+    assert abs(design.owner_cost - played.mean) <= 2 * np.hypot(design.error, played.margin)
+
+
 def test_a_distant_floor_gives_the_separate_solutions_for_effort_and_flow_pay():
     """The HJB equation chooses both jointly; the closed form uses the separation principle."""
     joint = abm.design(one_node(**{**FLOW, "manager": {**FLOW["manager"], "pay_floor": -500}}))
