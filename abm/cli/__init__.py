@@ -1,5 +1,8 @@
 """The riskpact command. Heavy modules are imported inside the commands that need them."""
 
+import atexit
+import gc
+import os
 import sys
 
 import typer
@@ -35,6 +38,11 @@ def main() -> None:
         # A terminal that cannot show a character must not stop the command.
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     keep_compiled_code()
+    # The simulation has its own threads, and BLAS threads that wait by spinning slow them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects that never die. Scanning them again and again takes a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         app(prog_name="riskpact")
     except InputError as error:

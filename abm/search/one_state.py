@@ -10,7 +10,6 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import fftconvolve
 from scipy.special import ndtri
 
 from abm.economy.arrays import Array, dot
@@ -152,8 +151,11 @@ def _smoothed(value: Array, deviation: float) -> Array:
         kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
     padded = np.pad(value, reach, mode="reflect", reflect_type="odd")
     # A transform's rounding is relative to the largest value, which CARA utility makes vast.
-    convolve = fftconvolve if reach > 500 else np.convolve
-    return convolve(padded, kernel / kernel.sum(), mode="valid")
+    if reach <= 500:
+        return np.convolve(padded, kernel / kernel.sum(), mode="valid")
+    from scipy.signal import fftconvolve
+
+    return fftconvolve(padded, kernel / kernel.sum(), mode="valid")
 
 
 def _best_shift(offers: _Offers, step: int, scores: Array, value: Array) -> Array:

@@ -57,6 +57,7 @@ def test_the_deviation_is_explained_by_state():
     assert floor_audit().warnings == ()
 
 
+@pytest.mark.slow
 def test_paths_are_added_until_the_gain_is_precise_or_the_budget_is_spent():
     assert floor_audit().gain.margin <= 0.05 * floor_audit().gain.mean
     on_the_edge = floor_audit().scenario.set({"audit.tolerance": floor_audit().gain.mean})
@@ -87,6 +88,7 @@ def test_an_own_policy_joins_the_search():
     assert gains["your policy"] == pytest.approx(-0.25 * BILL, rel=0.005)
 
 
+@pytest.mark.slow
 def test_compare_sets_every_kind_at_its_best_response():
     table = abm.compare(one_node(steps=20)).to_frame().set_index("kind")
     assert dict(table.verdict) == {

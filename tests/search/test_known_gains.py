@@ -90,8 +90,13 @@ def test_gains_in_closed_form(make, gain, family):
     ("make", "exact", "fixed"),
     [
         (lambda: abm.load("pay-floor"), 2.546, 0.199),
-        (lambda: one_node(reality={"owner": {"pay_cap": 70}}), 1.606, 1.115),
-        (lambda: abm.load("bonus"), 19.88, 6.56),
+        pytest.param(
+            lambda: one_node(reality={"owner": {"pay_cap": 70}}),
+            1.606,
+            1.115,
+            marks=pytest.mark.slow,
+        ),
+        pytest.param(lambda: abm.load("bonus"), 19.88, 6.56, marks=pytest.mark.slow),
     ],
     ids=["floor", "cap", "bonus"],
 )

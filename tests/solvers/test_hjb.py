@@ -35,6 +35,7 @@ def test_a_floor_is_cheaper_to_meet_by_opening_above_the_reservation():
     assert design.manager_rent == pytest.approx(design.opening_promise - 10)
 
 
+@pytest.mark.slow
 def test_sannikov():
     design = abm.design(abm.load("sannikov"))
     assert design.owner_cost == pytest.approx(-0.1254, rel=0.02)
