@@ -184,9 +184,9 @@ def scaling() -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as cache:
         _, few, many = (
             command(["simulate", "demo", "--paths", str(paths)], cache)[1]
-            for paths in (4, 10**6, 10**7)
+            for paths in (4, 300_000, 3_000_000)
         )
-    rows["peak MB, demo, 1 to 10 million paths"] = (few, many)
+    rows["peak MB, demo, 0.3 to 3 million paths"] = (few, many)
     table = pd.DataFrame(rows.values(), rows.keys(), ["before", "after"])
     return table.assign(ratio=table.after / table.before)
 

@@ -18,6 +18,7 @@ import abm
 
 STEPS = 20
 SOUND: dict[str, dict[str, Any]] = {
+    "linear-quadratic": {},
     "linear-quadratic, proportional noise": {"noise.kind": "proportional"},
     "quadratic loss": {"owner.quadratic_loss": 1, "noise.volatility": 0.3},
     "CARA": {"manager.utility": "cara", "manager.risk_aversion": 0.005, "noise.volatility": 3},
@@ -42,10 +43,10 @@ def verdicts(found: Sequence[abm.Audit]) -> dict[str, int]:
     return {name: sum(audit.verdict == name for audit in found) for name in names}
 
 
-def false_alarms(seeds: int, cases: Sequence[str] = tuple(SOUND)) -> pd.DataFrame:
+def false_alarms(seeds_by_case: dict[str, int]) -> pd.DataFrame:
     """Verdicts on contracts that hold by the verification identity."""
     rows = {}
-    for name in cases:
+    for name, seeds in seeds_by_case.items():
         found = list(audits(abm.load("one-node", {"steps": STEPS, **SOUND[name]}), seeds))
         highest = max(audit.gain.high / audit.tolerance for audit in found)
         rows[name] = {**verdicts(found), "highest gain.high / tolerance": highest}
@@ -119,9 +120,9 @@ def flaws(seeds_by_size: dict[float, int]) -> pd.DataFrame:
 
 
 STUDIES = {
-    "false-alarms": lambda: false_alarms(40),
+    "false-alarms": lambda: false_alarms(dict(zip(SOUND, (40, 40, 40, 20, 40, 20), strict=True))),
     "coverage": lambda: coverage(1000),
-    "flaws": lambda: flaws({1.2: 20, 1.5: 20, 3.0: 100}),
+    "flaws": lambda: flaws({1.2: 10, 1.5: 10, 3.0: 100}),
 }
 
 if __name__ == "__main__":

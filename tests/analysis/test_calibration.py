@@ -16,7 +16,7 @@ def calibration(monkeypatch):
 
 
 def test_a_sound_contract_with_a_noisy_gain_raises_no_alarm(calibration):
-    row = calibration.false_alarms(2, ["Holmström-Milgrom"]).iloc[0]
+    row = calibration.false_alarms({"Holmström-Milgrom": 2}).iloc[0]
     assert (row.holds, row.broken) == (2, 0)
 
 
