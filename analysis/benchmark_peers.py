@@ -102,7 +102,7 @@ def with_diffrax(equation: Equation, paths: int) -> Run:
 
         risk = start[:, None] + jnp.zeros(paths)
         noise = _Increments(diffrax.UnsafeBrownianPath(risk.shape, key))
-        terms = diffrax.MultiTerm(diffrax.ODETerm(drift), noise)
+        terms: Any = diffrax.MultiTerm(diffrax.ODETerm(drift), noise)
         return diffrax.diffeqsolve(
             terms, diffrax.Euler(), 0.0, 1.0, 1 / steps, risk, adjoint=diffrax.ForwardMode()
         ).ys[0]

@@ -44,7 +44,7 @@ if __name__ == "__main__":
 
     sns.set_theme(style="whitegrid", palette="colorblind")
     figure = Figure(figsize=(11, 3.4), layout="constrained")
-    panels = {"profit": profits(case, np.linspace(0.1, 1, 10).tolist()), "effort": terms(best)}
+    panels = {"profit": profits(case, [0.0, 0.3, 0.5, 0.7, 0.9]), "effort": terms(best)}
     panels["flow pay"] = panels["effort"]
     units = ("money", "risk / time", "money / time")
     for axes, (name, table), unit in zip(figure.subplots(1, 3), panels.items(), units, strict=True):
