@@ -34,6 +34,7 @@ def anchors(page):
 )
 def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch, capfd):
     monkeypatch.chdir(tmp_path)
+    Path("links.csv").write_text("source,target\nmail,db\n")  # Stands in for the reader's own.
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     names = {"__name__": "__main__"}
     for language, code in examples(page):
