@@ -23,7 +23,7 @@ lint: $(VENV)/.has-ci
 	$(BIN)/lint-imports
 
 bench: $(VENV)/.has-bench
-	$(BIN)/python analysis/benchmark.py
+	$(BIN)/python -m analysis.benchmark
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -16,12 +16,12 @@ if TYPE_CHECKING:
     from abm.experiments.audit import Audit, audit
     from abm.experiments.compare import Comparison, compare
     from abm.experiments.design import Design, design
-    from abm.experiments.results import Results, read_results
     from abm.experiments.simulate import Simulation, simulate
-    from abm.experiments.sweep import sweep
     from abm.inputs.scenario import Scenario, load
-    from abm.reporting.figures import plot
+    from abm.reporting.figures.plot import plot
     from abm.reporting.folder import save
+    from abm.sweeps.results import Results, read_results
+    from abm.sweeps.sweep import sweep
 
 _HOMES = {
     "agents.model": ("ContractModel",),
@@ -32,11 +32,11 @@ _HOMES = {
     "experiments.audit": ("Audit", "audit"),
     "experiments.compare": ("Comparison", "compare"),
     "experiments.design": ("Design", "design"),
-    "experiments.results": ("Results", "read_results"),
+    "sweeps.results": ("Results", "read_results"),
     "experiments.simulate": ("Simulation", "simulate"),
-    "experiments.sweep": ("sweep",),
+    "sweeps.sweep": ("sweep",),
     "inputs.scenario": ("Scenario", "load"),
-    "reporting.figures": ("plot",),
+    "reporting.figures.plot": ("plot",),
     "reporting.folder": ("save",),
 }
 

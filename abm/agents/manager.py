@@ -54,7 +54,7 @@ class Manager(Agent):  # type: ignore[misc]
         for policy in own_policies:
             try_policy(self._world, self._contract, policy)
         found = best_response(
-            self.simulator, self._case.names, self._case.settings.audit, own_policies
+            self.simulator, self._case.names, own_policies, **dict(self._case.settings.audit)
         )
         self.policy = found.policy
         return found

@@ -12,6 +12,7 @@ from mesa.discrete_space import Network
 from abm.agents.manager import Manager
 from abm.agents.node import Node
 from abm.agents.principal import Principal
+from abm.checks.limits import check_limit
 from abm.economy import game
 from abm.economy.arrays import Array
 from abm.economy.dynamics import Draws, push
@@ -19,7 +20,6 @@ from abm.economy.protocols import Contract, Policy
 from abm.economy.trial import try_contract, try_policy
 from abm.engine.noise import step_by_step
 from abm.errors import InputError
-from abm.inputs.limits import check_limit
 from abm.inputs.scenario import Scenario, checked
 from abm.solvers.offer import Offer
 

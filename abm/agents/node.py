@@ -1,14 +1,12 @@
 """A node of the network."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from mesa import Model
 from mesa.discrete_space import CellAgent
 
 from abm.economy.arrays import Array
 from abm.economy.dynamics import move
-
-if TYPE_CHECKING:
-    from abm.agents.model import ContractModel
 
 
 class Node(CellAgent):  # type: ignore[misc]
@@ -18,9 +16,7 @@ class Node(CellAgent):  # type: ignore[misc]
     model's arrays, where its neighbours and the Principal can see it.
     """
 
-    def __init__(
-        self, model: "ContractModel", cell: Any, name: str, sources: Array, weights: Array
-    ) -> None:
+    def __init__(self, model: Model, cell: Any, name: str, sources: Array, weights: Array) -> None:
         super().__init__(model)
         self.cell, self.name, self.index = cell, name, cell.coordinate
         self.sources = sources

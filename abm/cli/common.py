@@ -36,7 +36,8 @@ Out = Annotated[
 
 
 def loaded(source: str, assignments: list[str] | None) -> "Scenario":
-    from abm.inputs.scenario import load, parse_assignments
+    from abm.inputs.overrides import parse_assignments
+    from abm.inputs.scenario import load
 
     return load(source, parse_assignments(assignments or []))
 
@@ -67,7 +68,7 @@ def write_out(result: Any, out: Path | None) -> None:
 
 def say(message: str) -> None:
     """Write to standard error, where nothing spoils JSON output."""
-    from abm.experiments.readable import printable
+    from abm.experiments.text.readable import printable
 
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr)
 

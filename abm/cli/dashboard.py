@@ -28,8 +28,8 @@ def dashboard(
     with suppress(KeyboardInterrupt):
         scenario = loaded(source, assignments)
 
-        from abm.reporting.dashboard import address, loopback_socket, serve
-        from abm.reporting.dashboard_game import design_for
+        from abm.dashboard.game import design_for
+        from abm.dashboard.server import address, loopback_socket, serve
 
         with loopback_socket(port) as listener:
             with progress_bar():

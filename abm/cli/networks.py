@@ -15,8 +15,8 @@ def network(
     source: Source, assignments: Assignments = None, out: Out = None, as_json: AsJson = False
 ) -> None:
     """Show what was understood of the network."""
-    from abm.experiments.readable import Table, amount, as_text
-    from abm.inputs.scenario import describe_network
+    from abm.experiments.text.readable import Table, amount, as_text
+    from abm.inputs.summary import describe_network
 
     check_out(out)
     scenario = loaded(source, assignments)
@@ -46,8 +46,9 @@ def init(
     as_json: AsJson = False,
 ) -> None:
     """Write a commented scenario that suits a network file."""
-    from abm.experiments.readable import Command, as_text
-    from abm.inputs.scenario import parse_assignments, starter_scenario
+    from abm.experiments.text.readable import Command, as_text
+    from abm.inputs.overrides import parse_assignments
+    from abm.inputs.starter import starter_scenario
 
     if not file.is_file() or file.suffix.lower() == ".toml":
         raise InputError(
@@ -75,8 +76,8 @@ def init(
 
 def scenarios(as_json: AsJson = False) -> None:
     """List the bundled scenarios."""
-    from abm.experiments.readable import Table, as_text
-    from abm.inputs.scenario import bundled
+    from abm.experiments.text.readable import Table, as_text
+    from abm.inputs.scenario_file import bundled
 
     titles = bundled()
     show({"scenarios": titles, "warnings": []}, as_text([Table(list(titles.items()))]), as_json)

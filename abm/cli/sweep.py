@@ -30,8 +30,8 @@ def sweep(
     as_json: AsJson = False,
 ) -> None:
     """Design, simulate or audit every combination of some keys' values."""
-    from abm.experiments.readable import as_text
-    from abm.inputs.scenario import parse_assignments
+    from abm.experiments.text.readable import as_text
+    from abm.inputs.overrides import parse_assignments
 
     overrides = parse_assignments(assignments or [])
     try:

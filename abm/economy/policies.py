@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from abm.economy.arrays import Array, at_step, dot, namespace, traced
+from abm.economy.interpolation import along_knots
 from abm.economy.protocols import State
-from abm.economy.tables import along_knots
 from abm.economy.world import World
 
 

@@ -1,1 +1,1 @@
-"""What users run: design, simulate, audit, compare and sweep."""
+"""What users run on one scenario: design, simulate, audit and compare."""

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from abm.agents.model import ContractModel
+from abm.bounds.gain import IDENTITY, gain_bound
 from abm.economy.game import Outcome
 from abm.economy.protocols import Contract, Policy
 from abm.engine import progress
@@ -14,48 +15,25 @@ from abm.engine.noise import Stream
 from abm.engine.probes import Means, Totals
 from abm.engine.statistics import Estimate
 from abm.errors import InputError, ReplayError
-from abm.experiments import frames, narrative
-from abm.experiments.cautions import about_the_search
-from abm.experiments.readable import Block, Readable
+from abm.experiments import frames
+from abm.experiments.findings import Findings, Verdict
 from abm.experiments.simulate import contract_and_warnings, history
+from abm.experiments.text.audit import audit_blocks, repair_command, what_was_searched
+from abm.experiments.text.cautions import about_the_search
+from abm.experiments.text.readable import Block, Readable
 from abm.inputs.scenario import Scenario, checked
 from abm.search import explain
 from abm.search.best_response import BestResponse
-from abm.search.bound import IDENTITY, gain_bound
-from abm.search.contest import Deviation
 
 if TYPE_CHECKING:
     import pandas as pd
-
-Verdict = Literal["holds", "broken", "inconclusive"]
 
 REPLAYED_PATHS = 4
 _REPLAY_TOLERANCE = 1e-8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Audit(Readable):
-    scenario: Scenario
-    contract: Contract
-    verdict: Verdict
-    gain: Estimate
-    gain_bound: float | None
-    bound_method: str | None
-    tolerance: float
-    owner_damage: Estimate
-    participates: bool
-    effort_gap: float
-    best_deviation: str
-    """The family of the best deviation, or "none" if its mean gain is within the tolerance."""
-    policy: Policy
-    """The manager's best response: that deviation, or else compliance."""
-    deviations: tuple[Deviation, ...]
-    explanation: str
-    searched: str
-    repair: str | None
-    """A command that designs for what broke the contract."""
-    paths: int
-    warnings: tuple[str, ...]
+class Audit(Findings, Readable):
     _totals: Totals
     _means: Means
     _has_own_contract: bool
@@ -115,7 +93,7 @@ class Audit(Readable):
         )
 
     def _blocks(self) -> list[Block]:
-        return narrative.audit_blocks(self)
+        return audit_blocks(self)
 
 
 def audit(
@@ -161,8 +139,8 @@ def audited(
         explanation=explain.departure_in_words(
             totals, means, scenario.names, scenario.actual.clock.dt
         ),
-        searched=narrative.what_was_searched(found, REPLAYED_PATHS),
-        repair=narrative.repair_command(scenario) if verdict == "broken" and not is_own else None,
+        searched=what_was_searched(found, REPLAYED_PATHS),
+        repair=repair_command(scenario) if verdict == "broken" and not is_own else None,
         paths=found.best.paths,
         warnings=(*warnings, *about_the_search(found)),
         _totals=totals,

@@ -9,9 +9,10 @@ from abm.engine.statistics import estimate
 from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.audit import Audit, audited
-from abm.experiments.cautions import cautions
-from abm.experiments.readable import Block, Readable, Table, amount
 from abm.experiments.simulate import Simulation, simulate
+from abm.experiments.text.cautions import cautions
+from abm.experiments.text.compare import comparison_blocks
+from abm.experiments.text.readable import Block, Readable
 from abm.inputs.scenario import Scenario, checked
 from abm.inputs.settings import ContractSettings
 from abm.solvers.offer import Offer
@@ -59,28 +60,8 @@ class Comparison(Readable):
         }
 
     def _blocks(self) -> list[Block]:
-        rows = [
-            (
-                row["kind"],
-                row["verdict"] + ("" if row["participates"] else ", declined"),
-                *(amount(row[key]["mean"]) for key in ("owner_cost", "pay", "effort")),
-                amount(
-                    row["gain"]["mean"],
-                    max(row["gain"]["mean"], 10 * self.audits[row["kind"]].tolerance),
-                ),
-                amount(row["loss_tail_mean"]),
-            )
-            for row in self.to_dict()["contracts"]
-        ]
-        return [
-            self.scenario.settings.title,
-            "Each contract in the true world, with the manager at the best response found.",
-            Table(
-                rows, ("contract", "verdict", "owner's cost", "pay", "effort", "gain", "tail loss")
-            ),
-            "Tail loss is the owner's mean loss, before pay, on the worst 5% of paths. The "
-            "full-information contract needs an owner who sees effort.",
-        ]
+        tolerances = {kind: audit.tolerance for kind, audit in self.audits.items()}
+        return comparison_blocks(self.scenario, self.to_dict()["contracts"], tolerances)
 
 
 def compare(scenario: Scenario) -> Comparison:

@@ -5,23 +5,21 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from abm.contracts.promise import PromiseContract
 from abm.economy.arrays import Array
-from abm.economy.promise import PromiseContract
 from abm.economy.protocols import Contract
 from abm.errors import InputError
 from abm.experiments import frames
-from abm.experiments.cautions import cautions
-from abm.experiments.readable import Block, Readable, Table, amount
+from abm.experiments.text.cautions import cautions
+from abm.experiments.text.design import design_blocks
+from abm.experiments.text.readable import Block, Readable
 from abm.inputs.scenario import Scenario, checked
-from abm.inputs.wording import counted
 from abm.solvers.forecast import mean_risk
 from abm.solvers.offer import Offer
 from abm.solvers.solution import Solution
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_SHOWN_NODES = 10
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -77,41 +75,20 @@ class Design(Readable):
         )
 
     def _blocks(self) -> list[Block]:
-        cost = amount(self.owner_cost)
-        if self.error > 1e-5 * abs(self.owner_cost):
-            cost += f" ± {amount(self.error, max(abs(self.owner_cost) / 10, self.error))}"
-        figures = {
-            "With effort observed": self.first_best_cost,
-            "Information rent": self.information_rent,
-            "Mean final pay": self.mean_pay,
-            "Manager's rent": self.manager_rent or None,
-            **{key.capitalize(): value for key, value in self.terms.items()},
-        }
-        names = self.scenario.names
-        busiest = sorted(names, key=lambda name: -self.initial_effort[name])[:_SHOWN_NODES]
-        columns = (self.initial_effort, self.initial_sensitivity, self.final_risk)
-        return [
-            self.scenario.settings.title,
-            f"The {self.scenario.settings.contract.kind} contract for "
-            f"{counted(len(names), 'node')}, if the manager complies. Method: {self.method}.",
-            Table(
-                [
-                    ("Owner's cost", cost),
-                    *(
-                        (name, amount(value))
-                        for name, value in figures.items()
-                        if value is not None
-                    ),
-                ]
-            ),
-            Table(
-                [(name, *(amount(column[name]) for column in columns)) for name in busiest],
-                ("node", "initial effort", "initial sensitivity", "expected final risk"),
-            ),
-            f"These are the {_SHOWN_NODES} nodes that get most effort; --json or --out gives all."
-            if len(names) > _SHOWN_NODES
-            else "",
-        ]
+        return design_blocks(
+            self.scenario,
+            self.method,
+            cost=self.owner_cost,
+            error=self.error,
+            first_best_cost=self.first_best_cost,
+            information_rent=self.information_rent,
+            mean_pay=self.mean_pay,
+            manager_rent=self.manager_rent,
+            terms=self.terms,
+            effort=self.initial_effort,
+            sensitivity=self.initial_sensitivity,
+            final_risk=self.final_risk,
+        )
 
 
 def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -> Design:

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from abm.checks.limits import MAX_PATHS, check_limit
+from abm.checks.wording import suggestion
 from abm.economy.game import Outcome
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, Policy
@@ -17,11 +19,10 @@ from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate, Moments
 from abm.errors import InputError
 from abm.experiments import frames
-from abm.experiments.cautions import cautions
-from abm.experiments.readable import Block, Readable, Table, amount, interval
-from abm.inputs.limits import MAX_PATHS, check_limit
+from abm.experiments.text.cautions import cautions
+from abm.experiments.text.readable import Block, Readable
+from abm.experiments.text.simulate import simulation_blocks
 from abm.inputs.scenario import Scenario, checked
-from abm.inputs.wording import suggestion
 from abm.search.named import FAMILIES
 from abm.solvers.offer import Offer
 
@@ -81,23 +82,16 @@ class Simulation(Readable):
         )
 
     def _blocks(self) -> list[Block]:
-        return [
-            self.scenario.settings.title,
-            f"Means over {self.paths:,} paths, with {self.scenario.settings.audit.confidence:.4g} "
-            f"confidence intervals. Policy: {self.policy_name}.",
-            Table(
-                [
-                    ("Owner's cost", interval(self.owner_cost)),
-                    ("Manager's cost", interval(self.manager_cost)),
-                    ("Final pay", interval(self.pay)),
-                    (
-                        "Its standard deviation",
-                        amount(self.pay_sd, max(self.pay_sd, abs(self.pay.mean))),
-                    ),
-                    ("Paths with negative pay", f"{self.negative_pay_share:.2%}"),
-                ]
-            ),
-        ]
+        return simulation_blocks(
+            self.scenario,
+            self.paths,
+            self.policy_name,
+            owner_cost=self.owner_cost,
+            manager_cost=self.manager_cost,
+            pay=self.pay,
+            pay_sd=self.pay_sd,
+            negative_pay_share=self.negative_pay_share,
+        )
 
 
 def simulate(
@@ -193,7 +187,7 @@ def _named_policy(name: str, simulator: Simulator, scenario: Scenario) -> Policy
         return Plan.comply(scenario.actual).scaled(_FIXED_POLICIES[name])
     from abm.search.best_response import best_response
 
-    found = best_response(simulator, scenario.names, scenario.settings.audit)
+    found = best_response(simulator, scenario.names, **dict(scenario.settings.audit))
     policies = {
         deviation.family.replace(" ", "-"): deviation.policy for deviation in found.deviations
     }

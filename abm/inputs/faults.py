@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from abm.checks.wording import nearest, shown
 from abm.errors import InputError
 from abm.inputs.scenario_file import STUDY_KEYS
 from abm.inputs.settings import Section, Settings, TrueSettings
-from abm.inputs.wording import nearest, shown
 
 S = TypeVar("S", bound=Section)
 

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from abm.checks.limits import MAX_CELLS, check_limit, check_network_size
+from abm.checks.wording import shown
 from abm.errors import InputError
 from abm.inputs.faults import validated
-from abm.inputs.limits import MAX_CELLS, check_limit, check_network_size
-from abm.inputs.links import Links
 from abm.inputs.overrides import plain
-from abm.inputs.readers.attributed import AttributedGraph
-from abm.inputs.readers.link_table import links_in_table
-from abm.inputs.readers.options import ReadOptions
-from abm.inputs.readers.table import Table, typed_cell
 from abm.inputs.settings import NetworkSettings
-from abm.inputs.wording import shown
+from abm.networks.links import Links
+from abm.networks.readers.attributed import AttributedGraph
+from abm.networks.readers.link_table import links_in_table
+from abm.networks.readers.options import ReadOptions
+from abm.tables.table import Table, typed_cell
 
 FRAME_KEYS = ("network.weight", "network.columns", "network.header")
 """Keys that say how to read a DataFrame, and are used up once it is read."""

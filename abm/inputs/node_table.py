@@ -4,14 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from abm.checks.limits import check_network_size
+from abm.checks.wording import folded, nearest, shown, some
 from abm.errors import InputError
-from abm.inputs.limits import check_network_size
-from abm.inputs.readers import read_table
-from abm.inputs.readers.numbers import parse_numbers
-from abm.inputs.readers.options import ReadOptions
-from abm.inputs.readers.table import HEADER_SEARCH, Row, Table, cell
 from abm.inputs.settings import PER_NODE_KEYS
-from abm.inputs.wording import folded, nearest, shown, some
+from abm.networks.readers.options import ReadOptions
+from abm.tables.numbers import parse_numbers
+from abm.tables.reading import read_table
+from abm.tables.table import HEADER_SEARCH, Row, Table, cell
 
 _NAME_HEADINGS = (
     *("name", "node", "nodename", "label", "id", "nodeid", "asset", "assetname", "system"),
@@ -34,7 +34,9 @@ class NodeTable:
 def read_node_table(
     path: Path, options: ReadOptions, network_names: Sequence[str], warnings: list[str]
 ) -> NodeTable:
-    table = read_table(path, options, _is_header, ("nodes", "assets", "vertices"), "network.nodes")
+    table = read_table(
+        path, options.encoding, _is_header, ("nodes", "assets", "vertices"), "network.nodes"
+    )
     warnings.extend(table.warnings)
     named = [row for row in table.opening(HEADER_SEARCH) if _has_name(row.cells)]
     # A title such as "Nodes" may stand above the real header.

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from abm.checks.limits import MAX_EXPONENT
 from abm.economy.arrays import Diagonal
 from abm.economy.world import World
 from abm.errors import InputError
-from abm.inputs.limits import MAX_EXPONENT
-from abm.inputs.spectrum import growth_exponent
+from abm.networks.spectrum import growth_exponent
 
 _IMPLAUSIBLE_GROWTH = math.log(1e6)
 

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from abm.checks.ranges import OTHER_NODES, is_matrix
+from abm.checks.wording import shown
 from abm.errors import InputError
 from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS
-from abm.inputs.values import OTHER_NODES, is_matrix
-from abm.inputs.wording import shown
 
 Tables = dict[str, Any]
 

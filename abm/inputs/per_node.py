@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from abm.checks.ranges import OTHER_NODES, is_matrix
+from abm.checks.wording import counted, shown, some, suggestion
 from abm.errors import InputError
 from abm.inputs.node_table import NodeTable
-from abm.inputs.values import OTHER_NODES, is_matrix
-from abm.inputs.wording import counted, shown, some, suggestion
 
 Values = NDArray[np.float64]
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from abm.checks.wording import nearest
 from abm.economy.custom import CostFunctions
 from abm.errors import InputError
 from abm.inputs.faults import check_known
@@ -13,7 +14,6 @@ from abm.inputs.in_memory import FRAME_KEYS, frame_keys, graph_keys, kind_of, ma
 from abm.inputs.overrides import Tables, applied, combined, dotted
 from abm.inputs.scenario_file import bundled_files, is_toml, read_toml, with_full_paths
 from abm.inputs.starter import suited_keys
-from abm.inputs.wording import nearest
 
 Overrides = Mapping[str, Any] | None
 

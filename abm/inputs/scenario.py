@@ -8,31 +8,18 @@ from dataclasses import FrozenInstanceError, replace
 from pathlib import Path
 from typing import Any
 
+from abm.checks.wording import counted, shown
 from abm.economy.custom import CostFunctions
 from abm.economy.world import World
 from abm.errors import InputError
 from abm.inputs.faults import validated
 from abm.inputs.in_memory import graph_keys
-from abm.inputs.overrides import applied, parse_assignments
+from abm.inputs.overrides import applied
 from abm.inputs.per_node import Values
 from abm.inputs.recipe import Overrides, Recipe, in_memory, recipe_of
-from abm.inputs.scenario_file import bundled, write_toml
+from abm.inputs.scenario_file import write_toml
 from abm.inputs.settings import Settings
-from abm.inputs.starter import starter_scenario
-from abm.inputs.summary import NetworkSummary, describe_network
-from abm.inputs.wording import counted, shown
 from abm.inputs.worlds import Worlds, build_worlds, reality_keys
-
-__all__ = [
-    "NetworkSummary",
-    "Scenario",
-    "bundled",
-    "checked",
-    "describe_network",
-    "load",
-    "parse_assignments",
-    "starter_scenario",
-]
 
 _REPLACED_KEYS = {
     "manager_running": (

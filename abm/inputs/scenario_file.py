@@ -7,11 +7,11 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
+from abm.checks.wording import shown
 from abm.errors import InputError
 from abm.inputs.overrides import Tables
-from abm.inputs.readers.text import decode, read_bytes
 from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS, Settings
-from abm.inputs.wording import shown
+from abm.tables.text import decode, read_bytes
 
 PATH_KEYS = ("network.file", "network.nodes", "reality.network.file", "reality.network.nodes")
 STUDY_KEYS = ("scenario", "task", "replications", "vary")

@@ -5,10 +5,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
 
+from abm.checks import ranges
+from abm.checks.limits import MAX_PATHS, MAX_STEPS
+from abm.checks.ranges import FINITE, NON_NEGATIVE, POSITIVE, Count, PerNodeValue, Rows
 from abm.errors import InputError
 from abm.inputs import values
-from abm.inputs.limits import MAX_PATHS, MAX_STEPS
-from abm.inputs.values import FINITE, NON_NEGATIVE, POSITIVE, Count, PerNodeValue, Rows
 
 Finite = Annotated[float, PlainValidator(FINITE.number)]
 NonNegative = Annotated[float, PlainValidator(NON_NEGATIVE.number)]
@@ -27,7 +28,7 @@ PER_NODE_KEYS = {
     "owner.quadratic_loss": NON_NEGATIVE,
     "manager.effort_cost": POSITIVE,
     "manager.linear_effort_cost": NON_NEGATIVE,
-    "manager.max_effort": values.EFFORT_LIMIT,
+    "manager.max_effort": ranges.EFFORT_LIMIT,
     "contract.target_effort": NON_NEGATIVE,
 }
 
@@ -106,19 +107,19 @@ class OwnerSettings(Section):
     quadratic_loss: NonNegativePerNode = 0.0
     negative_risk: Literal["credit", "ignore"] = "credit"
     flow_cost: NonNegative = 1.0
-    pay_cap: Annotated[float, PlainValidator(values.UPPER_LIMIT.number)] = math.inf
+    pay_cap: Annotated[float, PlainValidator(ranges.UPPER_LIMIT.number)] = math.inf
 
 
 class ManagerSettings(Section):
     effort_cost: Annotated[PerNodeValue | Rows, PlainValidator(POSITIVE.per_node_or_matrix)] = 1.5
     linear_effort_cost: NonNegativePerNode = 0.0
-    max_effort: Annotated[PerNodeValue, PlainValidator(values.EFFORT_LIMIT.per_node)] = math.inf
+    max_effort: Annotated[PerNodeValue, PlainValidator(ranges.EFFORT_LIMIT.per_node)] = math.inf
     reservation: Finite = 10.0
     utility: Literal["linear", "cara", "crra", "holmstrom-milgrom"] = "linear"
     risk_aversion: NonNegative = 0.0
     flow_value: NonNegative = 0.0
-    flow_exponent: Annotated[float, PlainValidator(values.EXPONENT.number)] = 1.0
-    pay_floor: Annotated[float, PlainValidator(values.LOWER_LIMIT.number)] = -math.inf
+    flow_exponent: Annotated[float, PlainValidator(ranges.EXPONENT.number)] = 1.0
+    pay_floor: Annotated[float, PlainValidator(ranges.LOWER_LIMIT.number)] = -math.inf
 
     @model_validator(mode="after")
     def _suits_utility(self) -> Self:
@@ -154,7 +155,7 @@ class ContractSettings(Section):
 
 
 class AuditSettings(Section):
-    confidence: Annotated[float, PlainValidator(values.CONFIDENCE.number)] = 0.95
+    confidence: Annotated[float, PlainValidator(ranges.CONFIDENCE.number)] = 0.95
     tolerance: Positive | None = None
     paths: Annotated[int, PlainValidator(Count(2, MAX_PATHS).number)] | None = None
 
@@ -173,7 +174,7 @@ class Settings(Section):
     horizon: Positive = 1.0
     discount: NonNegative = 0.3
     steps: Annotated[int, PlainValidator(Count(1, MAX_STEPS).number)] = 100
-    seed: Annotated[int, PlainValidator(values.SEED.number)] = 0
+    seed: Annotated[int, PlainValidator(ranges.SEED.number)] = 0
     network: NetworkSettings
     noise: NoiseSettings = Field(default_factory=NoiseSettings)
     owner: OwnerSettings = Field(default_factory=OwnerSettings)

@@ -8,12 +8,12 @@ from typing import Any
 
 from abm.errors import InputError
 from abm.inputs.faults import validated
-from abm.inputs.links import normalized, weight_matrix
 from abm.inputs.overrides import applied, dotted
 from abm.inputs.scenario_file import with_full_paths
 from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS, Settings
-from abm.inputs.spectrum import growth_exponent
 from abm.inputs.topology import read_links
+from abm.networks.links import normalized, weight_matrix
+from abm.networks.spectrum import growth_exponent
 
 _HEAVY_WEIGHT = 10.0
 _PLAUSIBLE_GROWTH = math.log(100)

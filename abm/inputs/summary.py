@@ -1,14 +1,11 @@
 """What was understood of a scenario's network."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from abm.inputs.spectrum import off_diagonal, spectral_radius
-
-if TYPE_CHECKING:
-    from abm.inputs.scenario import Scenario
+from abm.inputs.scenario import Scenario
+from abm.networks.spectrum import off_diagonal, spectral_radius
 
 _SPREADERS = 10
 _DIRECTIONS = {
@@ -37,7 +34,7 @@ class NetworkSummary:
     warnings: tuple[str, ...]
 
 
-def describe_network(scenario: "Scenario") -> NetworkSummary:
+def describe_network(scenario: Scenario) -> NetworkSummary:
     """Summarise the network that the contract is designed for."""
     from scipy.sparse.csgraph import connected_components
 

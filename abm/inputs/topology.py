@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from abm.checks.wording import shown, some
 from abm.errors import InputError
-from abm.inputs.generators import generate
-from abm.inputs.links import Links, links_between, normalized, weight_matrix
 from abm.inputs.node_table import NodeTable, read_node_table
-from abm.inputs.readers import read_network
-from abm.inputs.readers.options import ReadOptions
 from abm.inputs.settings import NetworkSettings
-from abm.inputs.spectrum import off_diagonal
-from abm.inputs.wording import shown, some
+from abm.networks.generators import generate
+from abm.networks.links import Links, links_between, normalized, weight_matrix
+from abm.networks.readers.formats import read_network
+from abm.networks.readers.options import ReadOptions
+from abm.networks.spectrum import off_diagonal
 
 
 @dataclass(frozen=True, eq=False)

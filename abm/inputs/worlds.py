@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from abm.checks.limits import MAX_MAGNITUDE, MAX_NODE_STEPS, check_limit
+from abm.checks.wording import shown
 from abm.economy.world import World, build_world
 from abm.errors import InputError
 from abm.inputs.faults import validated
-from abm.inputs.limits import MAX_MAGNITUDE, MAX_NODE_STEPS, check_limit
 from abm.inputs.overflow import check_growth
 from abm.inputs.overrides import Tables, applied
 from abm.inputs.per_node import Layer, PerNode, Values
 from abm.inputs.settings import PER_NODE_KEYS, Settings, TrueSettings
 from abm.inputs.topology import Topology, read_topology
-from abm.inputs.wording import shown
 
 _KEYS_THAT_KEEP_LINKS = {"network.initial_risk", "network.growth", "network.coupling"}
 

@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from abm.checks.wording import shown, some
 from abm.errors import InputError
-from abm.inputs.wording import shown, some
 
 _CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 """What file managers leave in a folder that looks empty."""

@@ -13,16 +13,17 @@ from typing import Any
 import pandas as pd
 
 from abm.errors import InputError
-from abm.experiments.files import atomic_stream, package_versions, write_atomically, write_csv
-from abm.experiments.results import Results
 from abm.inputs.scenario import Scenario
 from abm.inputs.summary import describe_network
 from abm.reporting.destination import check_free, staged
-from abm.reporting.figures import Result, kinds
-from abm.reporting.page import SIGNATURE
-from abm.reporting.reports import report, sweep_report
+from abm.reporting.figures.plot import Result, kinds
+from abm.reporting.html.page import SIGNATURE
+from abm.reporting.html.reports import report, sweep_report
 from abm.reporting.rerun import FORMAT_VERSION, write_scenario
 from abm.reporting.tables import Single, scenario_of, tables
+from abm.sweeps.results import Results
+from abm.tables.writing import atomic_stream, write_atomically, write_csv
+from abm.versions import package_versions
 
 REPORT = "report.html"
 

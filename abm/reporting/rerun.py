@@ -14,10 +14,11 @@ from abm.errors import InputError
 from abm.experiments.audit import Audit
 from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
-from abm.experiments.files import package_versions, write_atomically
 from abm.experiments.simulate import Simulation
 from abm.inputs.scenario import Scenario, load
 from abm.reporting.tables import Single, scenario_of
+from abm.tables.writing import write_atomically
+from abm.versions import package_versions
 
 FORMAT_VERSION = 1
 SCENARIO_FILE = "scenario.toml"

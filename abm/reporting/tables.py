@@ -9,7 +9,7 @@ from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
 from abm.experiments.simulate import Simulation
 from abm.inputs.scenario import Scenario
-from abm.inputs.spectrum import off_diagonal
+from abm.networks.spectrum import off_diagonal
 
 Single = Design | Simulation | Audit | Comparison | Scenario
 """Whatever comes of one scenario, and the scenario itself."""

@@ -14,7 +14,6 @@ from abm.engine.noise import Stream, affordable_paths
 from abm.engine.probes import History
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import estimate
-from abm.inputs.settings import AuditSettings
 from abm.search.contest import Contest, Deviation
 from abm.search.feedback import feedback_deviations
 from abm.search.named import Candidate, named_deviations
@@ -48,9 +47,13 @@ class BestResponse:
 def best_response(
     simulator: Simulator,
     names: Sequence[str],
-    settings: AuditSettings,
     own_policies: Sequence[Policy] = (),
+    *,
+    tolerance: float | None,
+    confidence: float,
+    paths: int | None,
 ) -> BestResponse:
+    """The last three are the keys of [audit]."""
     progress.report("Trying simple deviations")
     survey = Survey(simulator)
     candidates, runners_up = named_deviations(survey, names)
@@ -86,8 +89,8 @@ def best_response(
             starts.append(survey.cheapest(runners_up))
         candidates += feedback_deviations(survey, starts)
 
-    tolerance = settings.tolerance or survey.tolerance
-    contest = Contest(survey, tolerance, settings.confidence, settings.paths)
+    tolerance = tolerance or survey.tolerance
+    contest = Contest(survey, tolerance, confidence, paths)
     winner = contest.choose(candidates)
     deviations = contest.measure(candidates, winner)
     best = deviations[winner]

@@ -7,7 +7,8 @@ from abm.economy.policies import Signal
 from abm.economy.world import World
 from abm.engine.noise import Stream
 from abm.engine.rollout import Moment
-from abm.search.sensing import Survey, direct_slopes
+from abm.engine.slopes import direct_slopes
+from abm.search.sensing import Survey
 
 _SIGNIFICANT = 6.0
 """Standard errors. Antithetic pairs halve the sample, and many nodes are tested at once."""

@@ -11,8 +11,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
+from abm.contracts.promise import PromiseContract, aversion_at, risk_premium
+from abm.contracts.rules import Timetable
 from abm.economy.arrays import Array
-from abm.economy.promise import PromiseContract, Timetable, aversion_at, risk_premium
 from abm.economy.world import World
 from abm.solvers.flow import cheapest_flow, flow_balance
 from abm.solvers.forecast import forecast, promise_deviation

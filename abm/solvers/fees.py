@@ -6,11 +6,13 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
+from abm.contracts.bonus import Bonus
+from abm.contracts.fixed_fee import FixedFee
+from abm.contracts.loss_share import LossShare
+from abm.contracts.rules import Rule, Timetable
 from abm.economy.arrays import Array
-from abm.economy.everyday import Bonus, FixedFee, LossShare
 from abm.economy.game import Outcome, within_limits
 from abm.economy.policies import Plan
-from abm.economy.promise import Rule, Timetable
 from abm.economy.world import World
 from abm.engine.noise import Stream, affordable_paths
 from abm.engine.simulator import Simulator

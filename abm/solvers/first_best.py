@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.contracts.promise import PromiseContract
+from abm.contracts.rules import Timetable
 from abm.economy.arrays import Array, dot
-from abm.economy.promise import PromiseContract, Timetable
 from abm.economy.world import World
 from abm.solvers.flow import cheapest_flow, flow_balance, flow_price, flow_relief
 from abm.solvers.forecast import forecast

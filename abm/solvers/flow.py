@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from abm.contracts.corridor import compensation
 from abm.economy.arrays import Array
-from abm.economy.corridor import compensation
 from abm.economy.world import World
 
 

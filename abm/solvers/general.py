@@ -14,11 +14,11 @@ import jax
 import numpy as np
 import optax
 
+from abm.contracts.promise import PromiseContract
 from abm.economy.arrays import Array, diagonal
 from abm.economy.dynamics import Draws
 from abm.economy.game import step_weights
 from abm.economy.policies import Plan
-from abm.economy.promise import PromiseContract
 from abm.economy.protocols import Contract
 from abm.economy.world import World
 from abm.engine import progress

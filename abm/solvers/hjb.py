@@ -16,13 +16,14 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_banded
 
+from abm.contracts.corridor import Corridor
+from abm.contracts.promise import PromiseContract
+from abm.contracts.rules import implementing
 from abm.economy.arrays import Array, at_step, dot, root, traced
-from abm.economy.corridor import Corridor
 from abm.economy.dynamics import Clock
 from abm.economy.game import within_limits
-from abm.economy.promise import PromiseContract, implementing
+from abm.economy.interpolation import along_even_grid
 from abm.economy.protocols import State, Terms
-from abm.economy.tables import along_even_grid
 from abm.economy.world import World
 from abm.engine import progress
 from abm.solvers.first_best import first_best_rule

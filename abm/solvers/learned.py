@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.contracts.rules import implementing
 from abm.economy.arrays import Array, at_step, clip, static, traced
-from abm.economy.promise import implementing
+from abm.economy.interpolation import along_knots
 from abm.economy.protocols import State, Terms
-from abm.economy.tables import along_knots
 from abm.economy.world import World
 
 FINE_KNOTS, COARSE_KNOTS = 25, 6

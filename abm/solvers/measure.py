@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from abm.contracts.promise import PromiseContract
 from abm.economy.arrays import Array
 from abm.economy.game import Outcome, opening_state, stated_terms
 from abm.economy.policies import Plan
-from abm.economy.promise import PromiseContract
 from abm.economy.protocols import Contract
 from abm.economy.world import World
 from abm.engine.noise import Stream, affordable_paths

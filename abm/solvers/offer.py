@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from abm.contracts.promise import PromiseContract
+from abm.contracts.rules import Rule, Timetable
 from abm.economy.arrays import Array
-from abm.economy.promise import PromiseContract, Rule, Timetable
 from abm.economy.protocols import Contract
 from abm.economy.world import World
 from abm.inputs.scenario import Scenario

@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from abm.contracts.promise import PromiseContract
+from abm.contracts.rules import Timetable
 from abm.economy.arrays import Array, column
-from abm.economy.promise import PromiseContract, Timetable
 from abm.economy.world import World
 from abm.errors import InputError
 from abm.solvers import closed_form

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from abm.contracts.corridor import Corridor
+from abm.contracts.rules import Timetable
 from abm.economy.arrays import Array
-from abm.economy.corridor import Corridor
 from abm.economy.game import step_weights
-from abm.economy.promise import Timetable
 from abm.economy.utility import Cara
 from abm.economy.world import World
 from abm.errors import InputError

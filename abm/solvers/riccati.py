@@ -13,10 +13,11 @@ from typing import Any
 
 import numpy as np
 
+from abm.contracts.promise import PromiseContract
+from abm.contracts.rules import implementing
 from abm.economy.arrays import Array, at_step, dense, dot, traced
 from abm.economy.game import step_weights
 from abm.economy.policies import Plan
-from abm.economy.promise import PromiseContract, implementing
 from abm.economy.protocols import State, Terms
 from abm.economy.world import World
 from abm.engine.noise import Stream, affordable_paths

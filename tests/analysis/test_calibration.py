@@ -1,26 +1,19 @@
 """A small, seeded run of analysis/calibration.py."""
 
-from importlib import import_module
-from pathlib import Path
-
 import pytest
 from scipy.stats import binom
+
+from analysis import calibration
 
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture
-def calibration(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "analysis")
-    return import_module("calibration")
-
-
-def test_a_sound_contract_with_a_noisy_gain_raises_no_alarm(calibration):
+def test_a_sound_contract_with_a_noisy_gain_raises_no_alarm():
     row = calibration.false_alarms({"Holmström-Milgrom": 2}).iloc[0]
     assert (row.holds, row.broken) == (2, 0)
 
 
-def test_intervals_cover_a_known_gain(calibration):
+def test_intervals_cover_a_known_gain():
     seeds = 20
     row = calibration.coverage(seeds).iloc[0]
     assert row["covered"] * seeds >= binom.ppf(0.001, seeds, 0.95)
@@ -28,7 +21,7 @@ def test_intervals_cover_a_known_gain(calibration):
     assert 0 < abs(row["mean estimate"] - row["exact gain"]) < 2 * row["mean margin"] / seeds**0.5
 
 
-def test_a_flaw_of_three_tolerances_on_rare_paths_is_found(calibration):
+def test_a_flaw_of_three_tolerances_on_rare_paths_is_found():
     for audit in calibration.audits(calibration.distant_floor(3.0), 2):
         assert audit.verdict == "broken"
         assert audit.gain.mean == pytest.approx(3 * audit.tolerance, rel=0.15)

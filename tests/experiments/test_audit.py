@@ -7,8 +7,8 @@ from cases import BILL, one_node
 
 import abm
 from abm.experiments.audit import judge
-from abm.experiments.narrative import repair_command
-from abm.inputs.scenario import parse_assignments
+from abm.experiments.text.audit import repair_command
+from abm.inputs.overrides import parse_assignments
 
 
 @cache

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp, trapezoid
 
-from abm.inputs.scenario import bundled, load
+from abm.inputs.scenario import load
+from abm.inputs.scenario_file import bundled
 
 
 def first_best(world):

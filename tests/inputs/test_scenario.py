@@ -14,7 +14,9 @@ from scipy import sparse
 
 from abm.economy.custom import CostFunctions
 from abm.errors import InputError
-from abm.inputs.scenario import Scenario, bundled, load, parse_assignments
+from abm.inputs.overrides import parse_assignments
+from abm.inputs.scenario import Scenario, load
+from abm.inputs.scenario_file import bundled
 from abm.inputs.settings import Settings
 
 TWO = "paper-two-nodes"

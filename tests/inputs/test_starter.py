@@ -2,7 +2,9 @@ import json
 
 import pytest
 
-from abm.inputs.scenario import describe_network, load, starter_scenario
+from abm.inputs.scenario import load
+from abm.inputs.starter import starter_scenario
+from abm.inputs.summary import describe_network
 
 CALLS = [
     {"parent": "web", "child": "api", "callCount": 50_000},

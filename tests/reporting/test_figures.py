@@ -10,7 +10,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import abm
-from abm.reporting.panels.layout import positions
+from abm.reporting.figures.layout import positions
 
 
 def rendered(result, kind=None):

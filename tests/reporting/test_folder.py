@@ -11,7 +11,8 @@ import pytest
 
 import abm
 from abm.cli import main
-from abm.reporting import destination, folder, page
+from abm.reporting import destination, folder
+from abm.reporting.html import page
 
 
 @pytest.fixture

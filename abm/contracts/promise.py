@@ -1,0 +1,75 @@
+"""The paper's contract: a promise that moves with the risk that the owner did not expect.
+
+    dw = (r w + f_A(p, E*)) dt - ζᵀ(dY - A Y dt + E* dt)
+
+Where the manager counts in money, the promise is final pay itself, net of flow pay already made.
+Otherwise it is utility, and is settled as M_T = u⁻¹(w_T).
+"""
+
+import numpy as np
+
+from abm.contracts.corridor import Corridor, carry
+from abm.contracts.rules import Rule
+from abm.economy.arrays import Array, clip, dot, namespace, static, traced
+from abm.economy.game import surprise
+from abm.economy.protocols import Observation, State, Terms
+from abm.economy.world import World
+
+
+@traced
+class PromiseContract:
+    world: World
+    """The world that the owner believes in."""
+    rule: Rule
+    opening: float
+    incentive_scale: float = 1.0
+    corridor: Corridor | None = None
+    observes_effort: bool = static(default=False)
+
+    def terms(self, state: State) -> Terms:
+        terms = self.rule(self.world, state)
+        if self.corridor is None:
+            return terms
+        return self.corridor.restrain(self.world, state, terms, noisy=not self.observes_effort)
+
+    def accrue(self, state: State, terms: Terms, seen: Observation) -> Array:
+        world, dt = self.world, self.world.clock.dt
+        sensitivity = self.incentive_scale * terms.sensitivity
+        expected = carry(world, state.time, state.account, terms.flow, terms.effort)
+        interest = state.xp.exp(0.5 * world.manager.discount * dt)
+        if self.observes_effort:
+            return expected + interest * dt * dot(sensitivity, seen.effort - terms.effort)
+        reward = -interest * surprise(world, sensitivity, state, terms, seen)
+        if world.manager.nets_effort_from_pay:
+            expected = expected + interest * dt * risk_premium(
+                world, state.time + 0.5 * dt, sensitivity, state.risk
+            )
+        if self.corridor is None:
+            return expected + reward
+        return self.corridor.keep(world, state, sensitivity, expected, reward)
+
+    def settle(self, state: State) -> Array:
+        return self.pay_for(state.account, state.flow_paid)
+
+    def pay_for(self, promise: Array, flow_paid: Array) -> Array:
+        """The final pay that keeps a promise."""
+        if self.corridor is not None:
+            promise = clip(promise, self.corridor.low[-1], self.corridor.high[-1])
+        if self.world.manager.counts_in_money:
+            return promise
+        return self.world.manager.utility.inverse(promise) - flow_paid
+
+
+def risk_premium(world: World, time: Array, sensitivity: Array, risk: Array) -> Array:
+    """What a Holmström-Milgrom manager must get per unit of time for bearing ζᵀdY."""
+    aversion = aversion_at(world, time)
+    return world.noise.cumulant(aversion * sensitivity, risk) / aversion
+
+
+def aversion_at(world: World, time: Array) -> Array:
+    """A Holmström-Milgrom manager's aversion to risk in money of `time`: η e^(r(T-t))."""
+    manager = world.manager
+    to_horizon = namespace(time, manager.discount).exp(
+        manager.discount * (world.clock.horizon - time)
+    )
+    return getattr(manager.utility, "aversion", np.nan) * to_horizon

@@ -1,0 +1,1 @@
+"""The game, stepped through in a browser."""

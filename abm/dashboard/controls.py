@@ -1,0 +1,102 @@
+"""What the dashboard lets a user move, and the scenario that results."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from abm.economy.arrays import Array, Diagonal
+from abm.experiments.compare import KINDS
+from abm.inputs.scenario import Scenario
+from abm.networks.spectrum import off_diagonal
+
+COMPLY, SHIRK, BEST = POLICIES = ("comply", "shirk", "best found")
+
+
+class Choices(NamedTuple):
+    """Each number multiplies the scenario's own values, which may differ from node to node."""
+
+    kind: str
+    incentive: float = 1.0
+    links: float = 1.0
+    volatility: float = 1.0
+    loss: float = 1.0
+    effort_cost: float = 1.0
+
+
+_SLIDERS = {
+    "incentive": ("Incentive ×", 0.0, 2.0),
+    "links": ("Link strength ×", 0.0, 3.0),
+    "volatility": ("Volatility ×", 0.0, 5.0),
+    "loss": ("Loss ×", 0.1, 3.0),
+    "effort_cost": ("Effort cost ×", 0.1, 3.0),
+}
+
+
+def controls(base: Scenario) -> dict[str, Any]:
+    """The arguments of `LiveGame`, as SolaraViz's `model_params`."""
+
+    def select(label: str, values: tuple[str, ...], value: str) -> dict[str, Any]:
+        return {"type": "Select", "label": label, "values": list(values), "value": value}
+
+    slider = {"type": "SliderFloat", "value": 1.0, "step": 0.1}
+    return {
+        "base": base,
+        "policy": select("Manager's policy", POLICIES, COMPLY),
+        "kind": select("Contract", KINDS, base.settings.contract.kind),
+        **{
+            name: {**slider, "label": label, "min": low, "max": high}
+            for name, (label, low, high) in _SLIDERS.items()
+        },
+    }
+
+
+def in_words(choices: Choices) -> str:
+    """The factors that are not 1."""
+    factors = {label: getattr(choices, name) for name, (label, *_) in _SLIDERS.items()}
+    return ", ".join(f"{label.lower()} {size:g}" for label, size in factors.items() if size != 1)
+
+
+@lru_cache(maxsize=16)
+def chosen_scenario(base: Scenario, choices: Choices) -> Scenario:
+    """Only what the designer believes is changed: values under [reality] stay as written."""
+    settings, world = base.settings, base.believed
+    if choices == Choices(settings.contract.kind):
+        return base
+    changes: dict[str, Any] = {
+        "contract.kind": choices.kind,
+        "contract.incentive_scale": choices.incentive * settings.contract.incentive_scale,
+    }
+    scaled = [
+        ("noise.volatility", choices.volatility, world.noise.volatility),
+        ("manager.effort_cost", choices.effort_cost, world.manager.effort_cost),
+        ("owner.loss", choices.loss, Diagonal(world.owner.loss)),
+    ]
+    if not np.array_equal(world.owner.terminal_loss, world.owner.loss) or (
+        settings.owner.terminal_loss is not None
+    ):
+        scaled.append(("owner.terminal_loss", choices.loss, Diagonal(world.owner.terminal_loss)))
+    for key, factor, matrix in scaled:
+        if factor != 1:
+            changes[key] = _setting(base, factor, matrix)
+    if choices.links != 1:
+        changes.update(_links(base, choices.links))
+    return base.set(changes)
+
+
+def _setting(base: Scenario, factor: float, matrix: Array) -> Any:
+    if not isinstance(matrix, Diagonal):
+        return (factor * matrix).tolist()
+    # By name, since a list would draw a warning about the order of the nodes.
+    return dict(zip(base.names, (factor * matrix.entries[:, 0]).tolist(), strict=True))
+
+
+def _links(base: Scenario, factor: float) -> dict[str, Any]:
+    network = base.settings.network
+    if network.matrix is None:
+        return {"network.coupling": factor * network.coupling}
+    spread = base.believed.network.spread.csr
+    cells = (spread + (factor - 1) * off_diagonal(spread)).tocoo()
+    rows, columns = (cells.row + 1).tolist(), (cells.col + 1).tolist()
+    entries = [list(entry) for entry in zip(rows, columns, cells.data.tolist(), strict=True)]
+    return {"network.matrix": {"size": len(base.names), "entries": entries}}

@@ -1,0 +1,36 @@
+"""What an audit found, apart from how it is told or tabulated."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from abm.economy.protocols import Contract, Policy
+from abm.engine.statistics import Estimate
+from abm.inputs.scenario import Scenario
+from abm.search.contest import Deviation
+
+Verdict = Literal["holds", "broken", "inconclusive"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Findings:
+    scenario: Scenario
+    contract: Contract
+    verdict: Verdict
+    gain: Estimate
+    gain_bound: float | None
+    bound_method: str | None
+    tolerance: float
+    owner_damage: Estimate
+    participates: bool
+    effort_gap: float
+    best_deviation: str
+    """The family of the best deviation, or "none" if its mean gain is within the tolerance."""
+    policy: Policy
+    """The manager's best response: that deviation, or else compliance."""
+    deviations: tuple[Deviation, ...]
+    explanation: str
+    searched: str
+    repair: str | None
+    """A command that designs for what broke the contract."""
+    paths: int
+    warnings: tuple[str, ...]

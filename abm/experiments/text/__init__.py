@@ -1,0 +1,1 @@
+"""The results of experiments, in sentences and tables."""

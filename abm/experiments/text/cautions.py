@@ -1,0 +1,103 @@
+"""Warnings about a contract that a user could otherwise take at face value."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from abm.checks.wording import some
+from abm.inputs.scenario import Scenario
+from abm.solvers.forecast import mean_risk
+from abm.solvers.offer import Offer
+
+if TYPE_CHECKING:
+    from abm.search.best_response import BestResponse
+
+_LIKELY = 0.01
+_COARSE = 0.25
+"""Growth in one step at which the grid's means stray from the continuous ones by about 1%."""
+
+
+def cautions(scenario: Scenario, offer: Offer | None) -> tuple[str, ...]:
+    """`offer` is None where the user brought their own contract."""
+    found = [*scenario.warnings, *_idle_keys(scenario), *_coarse_grid(scenario)]
+    if offer is not None:
+        found += [*offer.warnings, *_negative_risk(scenario, offer)]
+        share = offer.solution.negative_pay_share
+        if share >= _LIKELY and scenario.actual.manager.pay_floor < 0:
+            found.append(
+                f"Final pay is negative, so the manager pays the owner, on about {share:.0%} of "
+                "paths. If that cannot be enforced, audit with --set reality.manager.pay_floor=0."
+            )
+    believed, actual = scenario.believed.manager, scenario.actual.manager
+    if actual.utility.lowest_pay == 0 and max(believed.utility.lowest_pay, actual.pay_floor) < 0:
+        found.append(
+            "The manager's utility is not defined for negative pay, which is valued as none."
+        )
+    return tuple(found)
+
+
+def about_the_search(found: "BestResponse") -> list[str]:
+    notes = []
+    if not found.participates:
+        notes.append(
+            "The manager would decline: even the best response is worth less than the reservation."
+        )
+    if not found.can_comply:
+        notes.append(
+            "The manager cannot make all of the suggested effort, so complying here means coming "
+            "as near to it as the limits on effort allow. The owner gets less than was designed."
+        )
+    if 0 < found.bill <= found.tolerance:
+        notes.append(
+            f"The tolerance is above the whole effort bill of {found.bill:.3g}, so even a manager "
+            "who does nothing could pass."
+        )
+    return notes
+
+
+def _idle_keys(scenario: Scenario) -> list[str]:
+    manager, found = scenario.settings.manager, []
+    utilities = (
+        ("manager", manager.utility, scenario.believed),
+        ("reality.manager", scenario.reality.get("manager.utility", "linear"), scenario.actual),
+    )
+    for table, utility, world in utilities:
+        if utility != "linear" and world.manager.is_risk_neutral:
+            found.append(
+                f'{table}.utility = "{utility}" has no effect: the manager is risk neutral until '
+                f"{table}.risk_aversion is above 0."
+            )
+    if manager.flow_value and not scenario.settings.contract.max_flow:
+        found.append("manager.flow_value has no effect until contract.max_flow is above 0.")
+    return found
+
+
+def _negative_risk(scenario: Scenario, offer: Offer) -> list[str]:
+    world = scenario.believed
+    if world.owner.ignores_negative_risk:
+        return []
+    risk = mean_risk(world, offer.solution.mean_effort)
+    negative = risk < -1e-9 * np.abs(risk).max()
+    if not negative.any():
+        return []
+    nodes = [scenario.names[node] for node in np.flatnonzero(negative.any(axis=0))]
+    return [
+        f"Expected risk is negative by t = {negative.any(axis=1).argmax() * world.clock.dt:.3g} "
+        f"(at {some(nodes, 3)}), which earns the owner a credit. For no credit, set "
+        'owner.negative_risk = "ignore".'
+    ]
+
+
+def _coarse_grid(scenario: Scenario) -> list[str]:
+    world = scenario.actual
+    spread, vector = abs(world.network.spread.csr), np.ones(world.nodes)
+    for _ in range(4):
+        vector = spread @ vector
+    rate = max(float(vector.max()) ** 0.25, world.owner.discount, world.manager.discount)
+    if rate * world.clock.dt <= _COARSE:
+        return []
+    return [
+        f"steps = {world.clock.steps} is coarse for this growth and discount. The game on the grid "
+        "is still exact, but its figures stray from the continuous ones; use about "
+        f"{int(np.ceil(10 * rate * world.clock.horizon)):,} steps."
+    ]

@@ -1,0 +1,32 @@
+"""A comparison in plain words."""
+
+from typing import Any
+
+from abm.experiments.text.readable import Block, Table, amount
+from abm.inputs.scenario import Scenario
+
+
+def comparison_blocks(
+    scenario: Scenario, contracts: list[dict[str, Any]], tolerances: dict[str, float]
+) -> list[Block]:
+    """`contracts` holds the JSON object of each kind."""
+    rows = [
+        (
+            row["kind"],
+            row["verdict"] + ("" if row["participates"] else ", declined"),
+            *(amount(row[key]["mean"]) for key in ("owner_cost", "pay", "effort")),
+            amount(
+                row["gain"]["mean"],
+                max(row["gain"]["mean"], 10 * tolerances[row["kind"]]),
+            ),
+            amount(row["loss_tail_mean"]),
+        )
+        for row in contracts
+    ]
+    return [
+        scenario.settings.title,
+        "Each contract in the true world, with the manager at the best response found.",
+        Table(rows, ("contract", "verdict", "owner's cost", "pay", "effort", "gain", "tail loss")),
+        "Tail loss is the owner's mean loss, before pay, on the worst 5% of paths. The "
+        "full-information contract needs an owner who sees effort.",
+    ]

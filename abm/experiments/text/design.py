@@ -1,0 +1,50 @@
+"""A design in plain words."""
+
+from abm.checks.wording import counted
+from abm.experiments.text.readable import Block, Table, amount
+from abm.inputs.scenario import Scenario
+
+_SHOWN_NODES = 10
+
+
+def design_blocks(
+    scenario: Scenario,
+    method: str,
+    *,
+    cost: float,
+    error: float,
+    first_best_cost: float | None,
+    information_rent: float | None,
+    mean_pay: float,
+    manager_rent: float | None,
+    terms: dict[str, float],
+    effort: dict[str, float],
+    sensitivity: dict[str, float],
+    final_risk: dict[str, float],
+) -> list[Block]:
+    shown_cost = amount(cost)
+    if error > 1e-5 * abs(cost):
+        shown_cost += f" ± {amount(error, max(abs(cost) / 10, error))}"
+    figures = {
+        "With effort observed": first_best_cost,
+        "Information rent": information_rent,
+        "Mean final pay": mean_pay,
+        "Manager's rent": manager_rent or None,
+        **{key.capitalize(): value for key, value in terms.items()},
+    }
+    known = [(name, amount(value)) for name, value in figures.items() if value is not None]
+    names, columns = scenario.names, (effort, sensitivity, final_risk)
+    busiest = sorted(names, key=lambda name: -effort[name])[:_SHOWN_NODES]
+    return [
+        scenario.settings.title,
+        f"The {scenario.settings.contract.kind} contract for "
+        f"{counted(len(names), 'node')}, if the manager complies. Method: {method}.",
+        Table([("Owner's cost", shown_cost), *known]),
+        Table(
+            [(name, *(amount(column[name]) for column in columns)) for name in busiest],
+            ("node", "initial effort", "initial sensitivity", "expected final risk"),
+        ),
+        f"These are the {_SHOWN_NODES} nodes that get most effort; --json or --out gives all."
+        if len(names) > _SHOWN_NODES
+        else "",
+    ]

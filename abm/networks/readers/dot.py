@@ -1,0 +1,144 @@
+"""Graphviz DOT, parsed by pydot."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import accumulate, product
+from typing import Any
+from warnings import catch_warnings, simplefilter
+
+from abm.checks.limits import MAX_DOT_BYTES, MAX_DOT_DEPTH, check_limit, check_network_size
+from abm.checks.wording import shown
+from abm.errors import InputError
+from abm.networks.readers.attributed import AttributedGraph
+from abm.tables.text import check_bytes
+
+_QUOTED = r'"(?:[^"\\]|\\.)*"'
+_ID_BEFORE_PORT = re.compile(rf"{_QUOTED}|<.*>|[^:]*", re.DOTALL)
+_STRUCTURE = re.compile(rf"{_QUOTED}|//[^\n]*|#[^\n]*|/\*.*?\*/|([{{}}]|->)", re.DOTALL)
+
+
+def read_dot(text: str, origin: str) -> AttributedGraph:
+    check_bytes(f"{origin}, a DOT file,", len(text), MAX_DOT_BYTES)
+    marks = _STRUCTURE.findall(text)
+    depth = max(accumulate((mark == "{") - (mark == "}") for mark in marks), default=0)
+    check_limit(f"Levels of braces in {origin}", depth, MAX_DOT_DEPTH, "Remove the subgraphs.")
+    top = _parsed(text, origin)
+    directed = top["type"].lower() == "digraph"
+    if "->" in marks and not directed:
+        raise InputError(f"{origin} has -> in an undirected graph. Start it with digraph.")
+    walk = _Walk(AttributedGraph(origin), directed, bool(top.get("strict")))
+    walk.visit(top, {})
+    return walk.finished()
+
+
+def _parsed(text: str, origin: str) -> Mapping[str, Any]:
+    with catch_warnings():
+        # pydot calls pyparsing by deprecated names.
+        simplefilter("ignore")
+        from pydot.dot_parser import GraphParser
+        from pyparsing import ParseBaseException
+
+        try:
+            # pydot's own entry point prints its errors, and ignores all that follows a stray }.
+            graphs = GraphParser.parser.parse_string(text, parse_all=True)
+        except ParseBaseException as error:
+            raise InputError(
+                f"{origin}, line {error.lineno}: not valid DOT near {shown(error.line.strip())}. "
+                "Put quotes around names and numbers with a hyphen or a space."
+            ) from None
+        except TypeError as error:
+            raise InputError(f"{origin}: {error}. Rename that attribute.") from None
+    if len(graphs) != 1:
+        raise InputError(f"{origin} holds {len(graphs)} graphs. Save one graph to a file.")
+    found: Mapping[str, Any] = graphs[0].obj_dict
+    return found
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1].replace('\\"', '"') if text.startswith('"') else text
+
+
+@dataclass
+class _Walk:
+    graph: AttributedGraph
+    directed: bool
+    strict: bool
+    edges: dict[Any, tuple[str, str, dict[str, str]]] = field(default_factory=dict)
+
+    def visit(self, scope: Mapping[str, Any], inherited: Mapping[str, str]) -> list[str]:
+        """Take a graph's statements in order, and return the nodes that they name."""
+        defaults = dict(inherited)
+        named: list[str] = []
+        statements = [
+            (kind, statement)
+            for kind in ("nodes", "edges", "subgraphs")
+            for group in scope[kind].values()
+            for statement in group
+        ]
+        for kind, statement in sorted(statements, key=lambda pair: pair[1]["sequence"]):
+            if kind == "subgraphs":
+                named += self.visit(statement, defaults)
+            elif kind == "edges":
+                named += self._edge(statement, defaults)
+            elif statement["name"].lower() == "edge":
+                defaults |= self._attributes(statement)
+            elif statement["name"].lower() not in ("node", "graph"):
+                named.append(self._node(statement["name"]))
+                label = self._attributes(statement).get("label")
+                # HTML, records and escapes such as \N describe a drawing, not a name.
+                if label and not re.search(r"^<|[|\\]", label):
+                    self.graph.labels[named[-1]] = label
+        return list(dict.fromkeys(named))
+
+    def finished(self) -> AttributedGraph:
+        usual = "forward" if self.directed else "none"
+        arrows = [attributes.get("dir", usual) for _, _, attributes in self.edges.values()]
+        for (source, target, attributes), arrow in zip(self.edges.values(), arrows, strict=True):
+            ends = (target, source) if arrow == "back" else (source, target)
+            self.graph.add_link(*ends, attributes, two_way=arrow in ("both", "none"))
+        if set(arrows) - {usual}:
+            self.graph.warnings.append(
+                f"{self.graph.origin}: links with a dir attribute run as their arrows are drawn."
+            )
+        return self.graph
+
+    def _node(self, text: str) -> str:
+        found = _ID_BEFORE_PORT.match(text)
+        name = _unquoted(found[0] if found else text)
+        self.graph.labels.setdefault(name)
+        return name
+
+    def _edge(self, statement: Mapping[str, Any], defaults: Mapping[str, str]) -> list[str]:
+        sources, targets = (self._end(point) for point in statement["points"])
+        check_network_size(self.graph.origin, links=len(self.edges) + len(sources) * len(targets))
+        own = self._attributes(statement)
+        for source, target in product(sources, targets):
+            ends = (source, target) if self.directed else frozenset((source, target))
+            # In a strict graph, a repeated link amends the first.
+            key = ends if self.strict else len(self.edges)
+            self.edges.setdefault(key, (source, target, dict(defaults)))[2].update(own)
+        return sources + targets
+
+    def _end(self, point: Any) -> list[str]:
+        if isinstance(point, str):
+            return [self._node(point)]
+        before = len(self.edges)
+        named = self.visit(point, {})
+        if len(self.edges) > before:
+            raise InputError(
+                f"{self.graph.origin}: a link ends at braces that hold links themselves. Write "
+                "those links on lines of their own."
+            )
+        return named
+
+    def _attributes(self, statement: Mapping[str, Any]) -> dict[str, str]:
+        given = statement["attributes"]
+        for key, value in given.items():
+            # This is what is left of an unquoted 1e5 or 0,5, whose first digit passes for it.
+            if value is None and re.fullmatch(r"[eE]?\d+", key):
+                raise InputError(
+                    f"{self.graph.origin}: a number that ends in {shown(key)} needs quotes around "
+                    "it, and a decimal point."
+                )
+        return {_unquoted(key): _unquoted(value or "") for key, value in given.items()}

@@ -1,0 +1,102 @@
+"""Network files, each read by the reader for its format."""
+
+import gc
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+from abm.errors import InputError
+from abm.networks.links import Links
+from abm.networks.readers.attributed import AttributedGraph
+from abm.networks.readers.dot import read_dot
+from abm.networks.readers.gml import read_gml
+from abm.networks.readers.headings import find_ends
+from abm.networks.readers.json_graphs import read_json
+from abm.networks.readers.link_table import links_in_table
+from abm.networks.readers.matrix_market import read_matrix_market
+from abm.networks.readers.options import ReadOptions
+from abm.networks.readers.pajek import read_pajek
+from abm.networks.readers.xml_graphs import read_xml
+from abm.tables.delimited import split_text
+from abm.tables.text import decode, read_bytes
+from abm.tables.workbook import is_workbook, read_sheet
+
+GraphReader = Callable[[str, str], AttributedGraph]
+
+# Each format's reader, its file endings, and how a file of it opens.
+_FORMATS: tuple[tuple[GraphReader, tuple[str, ...], str], ...] = (
+    (read_xml, (".graphml", ".gexf", ".xml"), r"<(\?xml|!|graphml|gexf|html)"),
+    (read_json, (".json", ".jsonl"), r'\{\s*"|\[\s*\{'),
+    (read_gml, (".gml",), r'graph\s*\[|creator\s+"[^\n]*\s+(version[^\n]*\s+)?graph\s*\['),
+    (read_pajek, (".net", ".paj", ".pajek"), r"\*(vertices|network)\s"),
+    (read_dot, (".dot", ".gv"), r'(strict\s+)?(di)?graph\s*("[^"]*"|\w+)?\s*\{(?!\'|\})'),
+    (read_matrix_market, (".mtx", ".mm"), r"%%matrixmarket"),
+)
+_COMMENT = re.compile(r"\s*(?:(?:#|//|%(?!%matrixmarket))[^\n]*\s*|/\*.*?\*/\s*)*+", re.I | re.S)
+
+
+def read_network(path: Path, options: ReadOptions) -> Links:
+    # Rows hold no cycles, and searching a large file's for some takes a quarter of the time.
+    collects = gc.isenabled()
+    gc.disable()
+    try:
+        return _parsed(read_bytes(path, "network.file"), path.name, options)
+    finally:
+        if collects:
+            gc.enable()
+
+
+# Keyed by content, so `Scenario.set` does not parse again and an edited file is never stale.
+@lru_cache(maxsize=2)
+def _parsed(data: bytes, origin: str, options: ReadOptions) -> Links:
+    def is_header(cells: Sequence[str]) -> bool:
+        return find_ends(cells, options.columns) is not None
+
+    if is_workbook(data, origin):
+        _refuse_idle(options, origin, "delimiter")
+        remedy = "Name one in network.sheet."
+        table = read_sheet(data, origin, options.sheet, is_header, ("links", "edges"), remedy)
+        return links_in_table(table, options)
+    _refuse_idle(options, origin, "sheet")
+    warnings: list[str] = []
+    text = decode(data, origin, options.encoding, warnings)
+    if not text.strip():
+        raise InputError(f"{origin} is empty. Add a link, such as web,db.")
+    reader = _graph_reader(text, origin)
+    if reader is None:
+        table = split_text(text, origin, options.delimiter, is_header, warnings)
+        return links_in_table(table, options)
+    _refuse_idle(options, origin, "delimiter", "header", "columns")
+    try:
+        links = reader(text, origin).links(options.weight)
+    except RecursionError:
+        raise InputError(f"{origin} is nested too deeply. Export just the links, as CSV.") from None
+    return replace(links, warnings=(*warnings, *links.warnings))
+
+
+def _graph_reader(text: str, origin: str) -> GraphReader | None:
+    """By content first: read as a table, a graph file with the wrong ending would give nonsense."""
+    comments = _COMMENT.match(text)
+    start = comments.end() if comments else 0
+    for reader, _, opening in _FORMATS:
+        if re.match(opening, text[start : start + 1000], re.IGNORECASE):
+            return reader
+    if re.search(r"^\[network\]", text[:10_000], re.MULTILINE):
+        raise InputError(f"{origin} looks like a scenario. Its name must end in .toml.")
+    name = origin.lower().removesuffix(".gz")
+    if name.endswith(
+        (".yaml", ".yml", ".html", ".toml", ".dl", ".tgf", ".gdf", ".sif", ".adjlist")
+    ):
+        raise InputError(
+            f"{origin}: networks are not read from this format. Export the links as CSV, GraphML "
+            "or node-link JSON."
+        )
+    return next((reader for reader, endings, _ in _FORMATS if name.endswith(endings)), None)
+
+
+def _refuse_idle(options: ReadOptions, origin: str, *keys: str) -> None:
+    for key in keys:
+        if getattr(options, key) is not None:
+            raise InputError(f"network.{key} has no meaning for the format of {origin}. Remove it.")

@@ -1,0 +1,104 @@
+"""Node-link JSON, and lists of link records such as Jaeger's dependencies."""
+
+import json
+from collections.abc import Hashable
+from typing import Any
+
+from abm.checks.wording import shown
+from abm.errors import InputError
+from abm.networks.readers.attributed import AttributedGraph
+from abm.networks.readers.headings import find_ends
+from abm.tables.table import typed_cell
+
+Record = dict[str, Any]
+
+
+def read_json(text: str, origin: str) -> AttributedGraph:
+    try:
+        document = json.loads(text)
+    except ValueError as error:
+        raise InputError(f"{origin} is not valid JSON: {error}. Export it again.") from None
+    top = _lowered(document) if isinstance(document, dict) else {"data": document}
+    # Jaeger's API wraps its list in "data".
+    keys = [key for key in ("links", "edges", "data") if isinstance(top.get(key), list)]
+    filled = [key for key in keys if top[key]] or keys[:1]
+    if len(filled) != 1:
+        raise InputError(
+            f'{origin} must have one list of links, under "links" or "edges", as '
+            "networkx.node_link_data writes it, or be Jaeger's list of dependencies."
+        )
+    links = _records(top[filled[0]], origin, "link")
+    listed = top.get("nodes") or []
+    if isinstance(listed, list):
+        listed = [node if isinstance(node, dict) else {"id": node} for node in listed]
+    nodes = [_lowered(node) for node in _records(listed, origin, "node")]
+    graph = AttributedGraph(origin, declares_nodes=bool(nodes))
+    for position, node in enumerate(nodes):
+        graph.add_node(_key(node.get("id", position)), graph.label_among(node))
+    _add_links(graph, links, _is_directed(graph, top))
+    return graph
+
+
+def _lowered(record: Record) -> Record:
+    return {key.strip().lower(): value for key, value in record.items()}
+
+
+def _records(value: Any, origin: str, noun: str) -> list[Record]:
+    for entry in value if isinstance(value, list) else [[value]]:
+        if not isinstance(entry, dict):
+            raise InputError(
+                f"{origin}: each {noun} must be an object in a list, not {shown(entry)}. Write it "
+                "with networkx.node_link_data."
+            )
+    return list(value)
+
+
+def _key(value: Any) -> Hashable:
+    """1, 1.0 and "1" are one id. A list stands for the tuple that networkx had."""
+    if value is None:
+        return None
+    return str(tuple(value)) if isinstance(value, list) else str(typed_cell(value))
+
+
+def _is_directed(graph: AttributedGraph, top: Record) -> bool:
+    if top.get("directed") is None:
+        if top.get("nodes"):
+            graph.warn_of_assumed_direction('"directed"')
+        return True
+    directed = str(top["directed"]).strip().lower()
+    if directed not in ("true", "false", "1", "0"):
+        raise InputError(
+            f'{graph.origin}: "directed" is {shown(top["directed"])}, but must be true or false.'
+        )
+    return directed in ("true", "1")
+
+
+def _add_links(graph: AttributedGraph, links: list[Record], directed: bool) -> None:
+    known: dict[tuple[str, ...], Any] = {}
+    found = []
+    for link in links:
+        keys = tuple(link)
+        if keys not in known:
+            known[keys] = find_ends(keys)
+        if (ends := known[keys]) is None:
+            raise InputError(f'{graph.origin}: the link {shown(link)} needs "source" and "target".')
+        graph.points_at_dependencies |= ends.points_at_dependencies
+        attributes = dict(link)
+        source, target = attributes.pop(keys[ends.source]), attributes.pop(keys[ends.target])
+        found.append((_key(source), _key(target), attributes))
+    id_of = _references(graph, {end for link in found for end in link[:2]})
+    for source, target, attributes in found:
+        ends = id_of.get(source, source), id_of.get(target, target)
+        graph.add_link(*ends, attributes, two_way=not directed)
+
+
+def _references(graph: AttributedGraph, ends: set[Hashable]) -> dict[Hashable, Hashable]:
+    """D3's files refer to nodes by position or by name, and only some by id."""
+    if not ends.isdisjoint(graph.labels):
+        return {}
+    by_name: dict[Hashable, Hashable] = {_key(label): key for key, label in graph.labels.items()}
+    if len(by_name) == len(graph.labels) and ends <= by_name.keys():
+        return by_name
+    if any(str(key).isdecimal() for key in graph.labels):
+        return {}
+    return {str(position): key for position, key in enumerate(graph.labels)}

@@ -1,0 +1,137 @@
+"""Whether a list of links has a header, and which of its columns are the two ends."""
+
+from abm.checks.wording import shown, some
+from abm.errors import InputError
+from abm.networks.readers.headings import Ends, find_ends, is_end_heading
+from abm.networks.readers.matrix_table import refuse_if_broken_matrix
+from abm.networks.readers.options import ReadOptions
+from abm.tables.numbers import is_number
+from abm.tables.table import HEADER_SEARCH, Row, Table, cell
+
+_SETTLE = "Set network.header to true or false."
+
+
+def find_header(table: Table, options: ReadOptions, warnings: list[str]) -> tuple[Row | None, Ends]:
+    wide = [row for row in table.rows[:HEADER_SEARCH] if sum(map(bool, row.cells)) > 1]
+    if options.header is not False and (found := _known_header(table, options, warnings)):
+        return found
+    if not wide:
+        if not options.header and table.marked and len(table.marked[-1].cells) > 1:
+            return None, Ends(0, 1)
+        raise InputError(
+            f"{table.origin} holds no links: no {table.unit} has two cells. Write one link a "
+            f"{table.unit}, as source,target, or set network.delimiter."
+        )
+    first = wide[0]
+    if options.columns:
+        raise InputError(
+            f"network.columns = {shown(list(options.columns))}: {table.origin} has no such "
+            f"headings. It starts with {some(first.cells, 12)}."
+        )
+    margin = next(at for at, text in enumerate(first.cells) if text)
+    ends = Ends(margin, margin + 1)
+    if options.header is False:
+        return None, ends
+    refuse_if_broken_matrix(table)
+    if (
+        options.header is None
+        and len(wide) > 2
+        and all(
+            is_number(cell(row, ends.target)) and not is_number(cell(row, ends.source))
+            for row in table.rows
+            if row.line > first.line
+        )
+    ):
+        raise InputError(
+            f"{table.origin} has names beside numbers, as in {shown(wide[1].cells)}, like a node "
+            f"table or a matrix with unmatched labels. If those are links: {_SETTLE}"
+        )
+    if not options.header and not _is_unknown_header(table, first, ends, warnings):
+        return None, ends
+    later = next((row for row in wide if row.line > first.line), first)
+    if not all(is_number(text) for text in later.cells[margin + 2 :]) or (
+        not options.header and len(first.cells) > margin + 3
+    ):
+        raise InputError(
+            f"{table.place(first.line)}: which of {some(first.cells, 12)} are a link's source and "
+            'target? Name them, as in network.columns = ["from", "to"].'
+        )
+    warnings.append(
+        f"{table.origin}: took links to run from {shown(first.cells[margin])} to "
+        f"{shown(first.cells[margin + 1])}. Set network.columns to confirm or change that."
+    )
+    return first, ends
+
+
+def _known_header(
+    table: Table, options: ReadOptions, warnings: list[str]
+) -> tuple[Row, Ends] | None:
+    for row in table.opening(HEADER_SEARCH):
+        ends = find_ends(row.cells, options.columns)
+        if ends is None:
+            continue
+        if options.columns:
+            return row, ends
+        has_number = any(map(is_number, row.cells))
+        if has_number and ends.could_be_names and not options.header:
+            continue
+        # A title such as "links from web to db" splits into more words than a link has.
+        if table.delimiter == " " and len(row.cells) > len(table.rows[-1].cells):
+            continue
+        if ends.rivals:
+            raise InputError(
+                f"{table.place(row.line)}: {some(ends.rivals)} could also be an end of the link. "
+                "Name the source and the target in network.columns."
+            )
+        if not options.header:
+            if has_number or _could_be_link(table, row, ends):
+                raise InputError(
+                    f"{table.place(row.line)}: {shown(row.cells)} could be a header or a link. "
+                    f"{_SETTLE}"
+                )
+            if ends.could_be_names and len(row.cells) == 2 and not ends.points_at_dependencies:
+                warnings.append(
+                    f"{table.place(row.line)}: took {shown(row.cells)} as the header. {_SETTLE}"
+                )
+        return row, ends
+    return None
+
+
+def _could_be_link(table: Table, row: Row, ends: Ends) -> bool:
+    follows_links = any(
+        len(other.cells) == len(row.cells) and other.line < row.line
+        for other in table.rows[:HEADER_SEARCH]
+    )
+    if follows_links and ends.could_be_names:
+        return True
+    return (follows_links or ends.could_be_names) and _names_recur(table, row, ends)
+
+
+def _names_recur(table: Table, row: Row, ends: Ends) -> bool:
+    names = {cell(row, ends.source), cell(row, ends.target)}
+    return any(
+        cell(other, ends.source) in names or cell(other, ends.target) in names
+        for other in table.rows
+        if other.cells != row.cells
+    )
+
+
+def _is_unknown_header(table: Table, first: Row, ends: Ends, warnings: list[str]) -> bool:
+    """A first row whose names never recur is a header if it has words above numbers."""
+    later = [row for row in table.rows[:1000] if row.line > first.line]
+    if not later or _names_recur(table, first, ends):
+        return False
+    if not any(map(is_number, first.cells)):
+        numeric = [all(is_number(cell(row, at)) for row in later) for at in range(len(first.cells))]
+        if any(numeric[ends.target + 1 :]) or all(numeric[ends.source : ends.target + 1]):
+            return True
+        if any(map(is_end_heading, first.cells)):
+            raise InputError(
+                f"{table.place(first.line)}: {shown(first.cells)} could be a header or a link. "
+                f"{_SETTLE}"
+            )
+        warnings.append(
+            f"{table.place(first.line)}: read {shown(first.cells)} as a link, though no other "
+            f"link has those names, so it may be a header. {_SETTLE}"
+        )
+    return False

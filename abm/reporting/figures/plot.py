@@ -1,0 +1,106 @@
+"""Which figures each kind of result has."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from abm.checks.wording import shown
+from abm.errors import InputError
+from abm.experiments.audit import Audit
+from abm.experiments.compare import Comparison
+from abm.experiments.design import Design
+from abm.experiments.simulate import Simulation
+from abm.inputs.scenario import Scenario
+from abm.networks.spectrum import off_diagonal
+from abm.reporting.figures import contracts, course, deviations, network, style, sweep
+from abm.reporting.figures.canvas import Panel, drawn
+from abm.reporting.plays import plays
+from abm.reporting.tables import Single, by_node
+from abm.sweeps.results import Results
+
+Result = Single | Results
+
+_KINDS: dict[type, tuple[str, ...]] = {
+    Design: ("timeline", "network", "exceedance"),
+    Simulation: ("timeline", "network", "exceedance"),
+    Audit: ("deviations", "response", "timeline", "network", "exceedance"),
+    Comparison: ("contracts", "timeline", "exceedance"),
+    Scenario: ("network",),
+}
+
+
+def plot(result: Result, kind: str | None = None) -> Figure:
+    """Draw a figure of a result; by default the first of its kinds.
+
+    Design, Simulation: "timeline", "network", "exceedance".
+    Audit: "deviations", "response", and those three.
+    Comparison: "contracts", "timeline", "exceedance".
+    Scenario: "network".
+    Results of a sweep: a varied key, against which its figures are drawn.
+    """
+    available = kinds(result)
+    if kind is not None and kind not in available:
+        raise InputError(
+            f"kind = {shown(kind)}: there is no such figure of this result. Choose from "
+            f"{', '.join(available)}."
+        )
+    return drawn(panels(result, kind or available[0]))
+
+
+def kinds(result: Result) -> tuple[str, ...]:
+    if isinstance(result, Results):
+        return sweep.keys(result)
+    for known, available in _KINDS.items():
+        if isinstance(result, known):
+            return available
+    raise InputError(
+        f"Expected a result or a Scenario, not {type(result).__name__}. Pass what abm.design, "
+        "simulate, audit, compare, sweep or load returns."
+    )
+
+
+def panels(result: Result, kind: str) -> list[Panel]:
+    if isinstance(result, Results):
+        figures = sweep.FIGURES[result.task]
+        return [partial(sweep.figure_against, result, kind, figure) for figure in figures]
+    subject_of, painters = _RECIPES[kind]
+    subject = subject_of(result)
+    return [partial(painter, subject) for painter in painters]
+
+
+def _node_values(result: Design | Simulation | Audit | Scenario) -> network.NodeValues:
+    table = by_node(result)
+    if isinstance(result, Scenario):
+        world, column = result.believed, "influence"
+        quantity, unit = "influence", "spread to others per time unit"
+    else:
+        world = result.scenario.believed if isinstance(result, Design) else result.scenario.actual
+        column, quantity, unit = "mean_effort", "mean effort", style.EFFORT_UNIT
+    links = off_diagonal(world.network.spread.csr)
+    return network.NodeValues(list(table.node), links, table[column].to_numpy(), quantity, unit)
+
+
+def _itself(result: Result) -> Result:
+    return result
+
+
+_RECIPES: dict[str, tuple[Callable[[Any], Any], Sequence[Callable[[Any, Axes], None]]]] = {
+    "timeline": (plays, [course.effort_over_time, course.risk_over_time, course.pay_over_time]),
+    "exceedance": (plays, [course.loss_exceedance, course.pay_exceedance]),
+    "network": (_node_values, [network.network_map, network.node_ranking]),
+    "deviations": (_itself, [deviations.gain_by_deviation]),
+    "response": (_itself, [deviations.effort_by_time_and_state, deviations.effort_against_state]),
+    "contracts": (
+        _itself,
+        [
+            contracts.cost_by_contract,
+            contracts.gain_by_contract,
+            contracts.pay_by_contract,
+            contracts.effort_by_contract,
+        ],
+    ),
+}
+"""For each kind, what its panels draw from, and the panels."""

@@ -1,0 +1,146 @@
+"""An audit's report: the verdict and the money, how, what to change, the terms, the limits."""
+
+from functools import partial
+
+from abm.experiments.audit import Audit
+from abm.experiments.text.audit import advice, assurance, headline, participation
+from abm.experiments.text.readable import Block, Command, Table, amount, interval
+from abm.reporting.figures.course import effort_over_time
+from abm.reporting.figures.deviations import depends_on_state
+from abm.reporting.figures.plot import panels
+from abm.reporting.figures.style import gain_unit
+from abm.reporting.html import sections
+from abm.reporting.html.page import Banner, Cards, Folded, Part, Plate, Points, Section
+from abm.reporting.plays import COMPLYING, plays
+from abm.reporting.rerun import SCENARIO_FILE
+
+
+def audit_sections(audit: Audit) -> list[Section]:
+    return [
+        Section("Verdict", _verdict(audit)),
+        Section(
+            "How the manager cheats" if audit.verdict == "broken" else "What the manager tried",
+            _search(audit),
+        ),
+        Section("What to change", _remedy(audit)),
+        sections.terms_section(audit),
+        sections.course_section(audit),
+        Section("Limits of the method", [Points(_limits(audit))]),
+    ]
+
+
+def _verdict(audit: Audit) -> list[Part]:
+    complying, like = plays(audit)[COMPLYING], 10 * audit.tolerance
+    in_utils = "" if gain_unit(audit.scenario) == "money" else ", in utility"
+    sign = "+" if audit.owner_damage.low > 0 and audit.best_deviation != "none" else ""
+    cards = [
+        ("Manager's gain", interval(audit.gain, like), f"from the best deviation found{in_utils}"),
+        (
+            "Owner's damage",
+            sign + interval(audit.owner_damage, like),
+            "extra cost under that deviation",
+        ),
+        ("Owner's cost", interval(complying.owner_cost), "loss and pay, if the manager complies"),
+        ("Final pay", interval(complying.pay), "on average, if the manager complies"),
+    ]
+    return [
+        Banner(headline(audit), audit.verdict),
+        Cards(cards),
+        f"{assurance(audit)} {participation(audit)}",
+        *(f"Warning: {warning}" for warning in audit.warnings),
+    ]
+
+
+def _response(audit: Audit) -> Plate:
+    if not depends_on_state(audit):
+        caption = "The deviation is much the same on every path, whatever happens on the way."
+        return Plate([partial(effort_over_time, plays(audit))], caption)
+    caption = (
+        "At each moment the simulated paths are ranked and cut into tenths. The first chart "
+        "follows each tenth, and is grey where the manager does as asked. The second shows the "
+        "same tenths at a few moments."
+    )
+    return Plate(panels(audit, "response"), caption)
+
+
+def _search(audit: Audit) -> list[Part]:
+    parts: list[Part] = []
+    if audit.best_deviation != "none":
+        parts += [audit.explanation, _response(audit)]
+    like = 10 * audit.tolerance
+    ranked = sorted(audit.deviations, key=lambda found: -found.gain.mean)
+    rows = [
+        (found.family, interval(found.gain, like), interval(found.owner_damage, like))
+        for found in ranked
+    ]
+    descriptions = [f"{found.family}: {found.description}" for found in ranked]
+    caption = (
+        "The best policy found in each family, with its confidence interval. A contract is broken "
+        f"when an interval lies wholly to the right of the tolerance, {amount(audit.tolerance)}. "
+        "Left of zero, the manager would do better to comply."
+    )
+    is_insured = all(abs(found.owner_damage.mean) < 1e-3 * audit.tolerance for found in ranked)
+    return [
+        *parts,
+        Plate(panels(audit, "deviations"), caption),
+        Table(rows, ("deviation", "manager's gain", "owner's damage")),
+        "None of these changes the owner's cost: pay falls by as much as the loss rises."
+        if is_insured
+        else "",
+        Folded("What each deviation does", Points(descriptions)),
+    ]
+
+
+def _remedy(audit: Audit) -> list[Part]:
+    parts: list[Part] = []
+    if audit.scenario.reality:
+        parts += [
+            "The contract was designed for one world and played in another:",
+            sections.reality_table(audit.scenario),
+        ]
+    elif audit.repair:
+        parts.append("Offer the optimal contract instead, with its incentives at full strength.")
+    if audit.verdict == "broken":
+        parts += [_for_a_page(block) for block in advice(audit)] or [
+            "No setting is known to mend this. Make pay answer more strongly to risk where and "
+            "when the manager deviates, and audit again."
+        ]
+    elif audit.verdict == "inconclusive":
+        parts.append(
+            "Do not rely on the contract yet. Audit it again with more paths (audit.paths), or "
+            "set audit.tolerance to the largest gain that you can live with."
+        )
+    elif audit.participates:
+        parts.append(
+            "Nothing, if the scenario is right. To test an assumption that you doubt, such as the "
+            "cost of effort or a floor on pay, put its other value under [reality] and audit again."
+        )
+    if not audit.participates:
+        parts.append("As it stands the contract pays too little: the manager would not sign it.")
+    return parts
+
+
+def _for_a_page(advice: Block) -> Block:
+    """Advice without a terminal's backticks, and with a file for a scenario made in Python."""
+    if isinstance(advice, Command):
+        return Command(advice.line.replace("design SCENARIO ", f"design {SCENARIO_FILE} ", 1))
+    return advice.replace("`", '"') if isinstance(advice, str) else advice
+
+
+def _limits(audit: Audit) -> list[str]:
+    confidence = audit.scenario.settings.audit.confidence
+    return [
+        audit.searched,
+        "A search can miss a deviation. The gain found is a lower limit on what a manager could "
+        "gain"
+        + (
+            ", and no upper bound applies here."
+            if audit.gain_bound is None
+            else "; only the upper bound speaks for every policy."
+        ),
+        f"Figures after ± are {100 * confidence:.6g}% confidence intervals. They cover the noise "
+        "of simulation, not errors in the scenario.",
+        "The damage is that of the deviation that suits the manager best. Another could gain less "
+        "and harm more.",
+        *sections.MODEL_LIMITS,
+    ]

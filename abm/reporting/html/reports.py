@@ -1,0 +1,148 @@
+"""The report of each kind of result."""
+
+import json
+from collections.abc import Mapping
+from itertools import takewhile
+
+from abm.experiments.audit import Audit
+from abm.experiments.compare import Comparison
+from abm.experiments.design import Design
+from abm.experiments.simulate import Simulation
+from abm.experiments.text.audit import headline
+from abm.experiments.text.readable import Block, Readable, Table, amount
+from abm.inputs.scenario import Scenario
+from abm.inputs.summary import describe_network
+from abm.reporting.figures import sweep
+from abm.reporting.figures.plot import kinds, panels
+from abm.reporting.html import sections
+from abm.reporting.html.audit import audit_sections
+from abm.reporting.html.page import Cards, Folded, Listing, Page, Part, Plate, Points, Section
+from abm.reporting.rerun import Rerun
+from abm.reporting.tables import Single, by_node, scenario_of
+from abm.sweeps.results import Results
+
+_MOST_SWEEP_FIGURES = 4
+
+
+def report(result: Single, rerun: Rerun, versions: Mapping[str, str]) -> Page:
+    scenario = scenario_of(result)
+    if isinstance(result, Audit):
+        body = audit_sections(result)
+    elif isinstance(result, Comparison):
+        body = _comparison_sections(result)
+    elif isinstance(result, Scenario):
+        body = _network_sections(result)
+    else:
+        body = _contract_sections(result)
+    title = scenario.settings.title or "An untitled scenario"
+    kind = "Network" if isinstance(result, Scenario) else type(result).__name__
+    return Page(kind, title, [*body, sections.rerun_section(scenario, rerun, versions)])
+
+
+def sweep_report(results: Results) -> Page:
+    study = results.manifest["study"]
+    title = str(study["scenario"].get("title", ""))
+    plates = [
+        Plate(panels(results, key), _sweep_caption(results, key))
+        for key in kinds(results)[:_MOST_SWEEP_FIGURES]
+    ]
+    listing = Listing(json.dumps(study, indent=2, ensure_ascii=False))
+    return Page(
+        "Sweep",
+        title or "An untitled study",
+        [
+            Section("Results", _summary(results, title)),
+            sections.warnings_section(results.warnings),
+            Section("Figures", plates),
+            Section("Limits of the method", [Points(sections.MODEL_LIMITS)]),
+            Section(
+                "The study",
+                [
+                    Folded("Every setting, with the seed", listing),
+                    sections.versions_sentence(results.manifest["packages"]),
+                ],
+            ),
+        ],
+    )
+
+
+def _sweep_caption(results: Results, key: str) -> str:
+    drawn = (key, sweep.series_key(results, key))
+    pooled = [other for other in results.varied if other not in drawn]
+    over = " and ".join(["replications", *pooled])
+    return f"Against {key}. Each point is a mean over {over}; a band or bar spans those runs."
+
+
+def _summary(result: Readable, title: str) -> list[Block]:
+    """What the terminal shows, without the title."""
+    return [block for block in result._blocks() if block != title]
+
+
+def _contract_sections(result: Design | Simulation) -> list[Section]:
+    # The terminal's table of nodes is cut short, and the report has its own.
+    summary: list[Part] = list(
+        takewhile(
+            lambda block: not (isinstance(block, Table) and block.header),
+            _summary(result, result.scenario.settings.title),
+        )
+    )
+    limits = ["Nobody searched for a way to beat this contract here. An audit does that."]
+    if isinstance(result, Simulation):
+        limits = ["These are the outcomes of one policy. An audit sets it against the others."]
+    elif result.scenario.reality:
+        limits.append("A design does not know of [reality], so nothing here takes it into account.")
+    return [
+        Section("The money", summary),
+        sections.warnings_section(result.warnings),
+        sections.terms_section(result),
+        sections.course_section(result),
+        Section("Limits of the method", [Points([*limits, *sections.MODEL_LIMITS])]),
+    ]
+
+
+def _comparison_sections(comparison: Comparison) -> list[Section]:
+    caption = (
+        "Each contract with the manager at the best response found. Black lines are confidence "
+        "intervals."
+    )
+    verdicts = [
+        f"{kind}: {headline(audit)}"
+        + (f" {audit.explanation}" if audit.best_deviation != "none" else "")
+        for kind, audit in comparison.audits.items()
+    ]
+    summary = _summary(comparison, comparison.scenario.settings.title)
+    limits = [
+        "A search can miss a deviation, so a contract may be worse for the owner than it looks.",
+        *sections.MODEL_LIMITS,
+    ]
+    return [
+        Section("Side by side", [*summary, Plate(panels(comparison, "contracts"), caption)]),
+        sections.warnings_section(comparison.warnings),
+        Section("The verdicts", [Points(verdicts)]),
+        sections.course_section(comparison),
+        Section("Limits of the method", [Points(limits)]),
+    ]
+
+
+def _network_sections(scenario: Scenario) -> list[Section]:
+    summary = describe_network(scenario)
+    cards = [
+        ("Nodes", f"{summary.nodes:,}", f"{summary.isolated:,} of them isolated"),
+        ("Links", f"{summary.links:,}", "a two-way link counts twice"),
+        ("Components", f"{summary.components:,}", "groups with no link between them"),
+        ("Spectral radius", amount(summary.spectral_radius), "of growth and spread together"),
+    ]
+    caption = (
+        "Influence is the risk that a node passes to others per unit of time, for each unit of "
+        "its own. Exposure is the same for the risk that it receives."
+    )
+    ranked = by_node(scenario).sort_values("influence", ascending=False, kind="stable")
+    headings = {column: column.replace("_", " ") for column in ranked.columns.drop("node")}
+    return [
+        Section("What was understood", [Cards(cards), f"{summary.direction.capitalize()}."]),
+        sections.warnings_section(summary.warnings),
+        Section(
+            "Node by node",
+            [Plate(panels(scenario, "network"), caption), *sections.node_table(ranked, headings)],
+        ),
+    ]

@@ -1,0 +1,249 @@
+"""The inputs of each run of a study, taken once so that they can be recognised and sent away."""
+
+import hashlib
+import inspect
+import json
+import math
+import os
+import pickle
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from abm.checks.ranges import SEED
+from abm.economy.custom import OwnFunction
+from abm.errors import InputError
+from abm.inputs.in_memory import graph_keys
+from abm.inputs.overrides import applied, dotted
+from abm.inputs.recipe import Recipe
+from abm.inputs.scenario import Scenario
+from abm.inputs.scenario_file import PATH_KEYS
+from abm.sweeps.axes import Label
+from abm.sweeps.study import Study
+from abm.tables.text import read_bytes
+
+
+@dataclass(frozen=True, eq=False)
+class RunInputs:
+    """All that one run needs, on a machine that has none of the user's files."""
+
+    run: int
+    labels: dict[str, Label]
+    replication: int
+    seed: int | None
+    recipe: Recipe
+    files: dict[str, bytes] = field(default_factory=dict)
+    """Contents, by the key that names the file."""
+    fault: str | None = None
+    """Why the run has no scenario, if that is known already."""
+
+    def scenario(self) -> Scenario:
+        if self.fault is not None:
+            raise InputError(self.fault)
+        if not self.files:
+            return Scenario(self.recipe)
+        given, copies = dotted(self.recipe.tables), {}
+        with tempfile.TemporaryDirectory(prefix="riskpact-") as folder:
+            for key, content in self.files.items():
+                copy = Path(folder, _digest(content)[:16], Path(given[key]).name)
+                copy.parent.mkdir(exist_ok=True)
+                copy.write_bytes(content)
+                copies[key] = str(copy)
+            return Scenario(replace(self.recipe, tables=applied(self.recipe.tables, copies)))
+
+
+def fault_text(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+
+
+class StudyInputs:
+    """A study with its files read and its graphs made. They wait in `spool`, not in memory.
+
+    A function is thus called once for each run, here, and known by the graphs that it returns.
+    """
+
+    def __init__(self, study: Study, spool: BinaryIO) -> None:
+        self.study, self._spool = study, spool
+        self._spans: dict[str, tuple[int, int]] = {}
+        self._files: dict[str, str | InputError] = {}
+        self._graphs: dict[int, str] = {}
+        self._fixed_graphs: dict[tuple[int, str], str] = {}
+        levels = [level for axis in study.axes.values() for level in axis]
+        for changes in (dotted(study.base.tables), *(level.changes for level in levels)):
+            for key, path in _paths(changes).items():
+                self._read(key, path)
+        if study.graph is not None or any(level.graph is not None for level in levels):
+            for run in range(study.runs):
+                self._make_graph(run)
+
+    def of(self, run: int) -> RunInputs:
+        inputs = self._without_graph(run)
+        if run in self._graphs:
+            keys, warnings, fault = pickle.loads(self._get(self._graphs[run]))
+            tables = applied(inputs.recipe.tables, {**keys, "network.weight": None})
+            recipe = replace(inputs.recipe, tables=tables, warnings=(*warnings,))
+            inputs = replace(inputs, recipe=recipe, fault=inputs.fault or fault)
+        files = {}
+        for key, path in _paths(dotted(inputs.recipe.tables)).items():
+            if isinstance(digest := self._files[path], InputError):
+                return replace(inputs, fault=inputs.fault or str(digest))
+            files[key] = self._get(digest)
+        return replace(inputs, files=files)
+
+    def description(self) -> dict[str, Any]:
+        """The study as strict JSON. Equal descriptions mean equal runs, wherever the files lie."""
+        study = self.study
+        vary = [
+            {
+                "key": key,
+                "labels": [level.label for level in axis],
+                "changes": [self._portable(level.changes) for level in axis],
+            }
+            for key, axis in study.axes.items()
+        ]
+        graphs = "".join(self._graphs.values()).encode()
+        described: dict[str, Any] = _strict_json(
+            {
+                "task": study.task,
+                "options": study.options,
+                "replications": study.replications,
+                "scenario": self._portable(dotted(study.base.tables)),
+                "vary": vary,
+                "graphs_sha256": _digest(graphs) if graphs else None,
+                "costs_sha256": _costs_digest(study.base) if study.base.costs else None,
+            }
+        )
+        return described
+
+    def _without_graph(self, run: int) -> RunInputs:
+        levels, replication = self.study.place(run)
+        labels = {key: level.label for key, level in levels.items()}
+        base = replace(self.study.base, overrides={})
+        try:
+            tables = applied(base.tables, self._changes(run))
+        except InputError as error:
+            return RunInputs(run, labels, replication, None, base, fault=str(error))
+        try:
+            seed = SEED.number(tables.get("seed", 0))
+        except ValueError:
+            return RunInputs(run, labels, replication, None, replace(base, tables=tables))
+        if replication:
+            (mixed,) = np.random.SeedSequence([seed, replication]).generate_state(1, np.uint64)
+            seed = int(mixed) >> 16  # A spreadsheet shows 48 bits in full.
+        recipe = replace(base, tables={**tables, "seed": seed})
+        return RunInputs(run, labels, replication, seed, recipe)
+
+    def _changes(self, run: int) -> dict[str, Any]:
+        """A key that is varied by itself wins over a table that holds it."""
+        levels = sorted(self.study.place(run)[0].items(), key=lambda item: item[0].count("."))
+        return {key: value for _, level in levels for key, value in level.changes.items()}
+
+    def _make_graph(self, run: int) -> None:
+        level = self.study.place(run)[0].get("network")
+        source = self.study.graph if level is None else level.graph
+        if source is None:
+            return
+        inputs = self._without_graph(run)
+        weight = dotted(inputs.recipe.tables).get("network.weight", "weight")
+        if known := self._fixed_graphs.get((id(source), repr(weight))):
+            self._graphs[run] = known
+            return
+        keys: dict[str, Any] = {}
+        warnings: list[str] = []
+        fault = None
+        try:
+            changes = {**self.study.base.overrides, **self._changes(run)}
+            keys = graph_keys(_called(source, changes, inputs.seed), weight, warnings)
+        # The function is the user's, and may raise anything.
+        except Exception as error:
+            fault = fault_text(error)
+        made = (keys, warnings, fault)
+        self._graphs[run] = self._put(_digest(json.dumps(made).encode()), pickle.dumps(made))
+        if not callable(source):
+            self._fixed_graphs[id(source), repr(weight)] = self._graphs[run]
+
+    def _read(self, key: str, path: str) -> None:
+        if path not in self._files:
+            try:
+                content = read_bytes(Path(path), key)
+            except InputError as error:
+                self._files[path] = error
+            else:
+                self._files[path] = self._put(_digest(content), content)
+
+    def _portable(self, changes: Mapping[str, Any]) -> dict[str, Any]:
+        files = {
+            key: {
+                "name": Path(path).name,
+                "sha256": digest if isinstance(digest := self._files[path], str) else None,
+            }
+            for key, path in _paths(changes).items()
+        }
+        return {**changes, **files}
+
+    def _put(self, digest: str, content: bytes) -> str:
+        if digest not in self._spans:
+            self._spans[digest] = (self._spool.seek(0, os.SEEK_END), len(content))
+            self._spool.write(content)
+        return digest
+
+    def _get(self, digest: str) -> bytes:
+        start, length = self._spans[digest]
+        self._spool.seek(start)
+        return self._spool.read(length)
+
+
+def _called(source: Any, changes: Mapping[str, Any], seed: int | None) -> Any:
+    """Call a function as a generator is called: with network.args, and a seed if it takes one."""
+    if not callable(source):
+        return source
+    given = {key: value for key, value in changes.items() if key.startswith("network.args")}
+    arguments = applied({}, given).get("network", {}).get("args", {})
+    if "seed" in inspect.signature(source).parameters:
+        arguments = {"seed": seed, **getattr(source, "keywords", {}), **arguments}
+    return source(**arguments)
+
+
+def _paths(changes: Mapping[str, Any]) -> dict[str, str]:
+    return {key: changes[key] for key in PATH_KEYS if isinstance(changes.get(key), str)}
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def _costs_digest(recipe: Recipe) -> str:
+    """Cost functions are known by their values, since their code may read anything."""
+    world, random = Scenario(recipe).believed, np.random.default_rng(0)
+    sizes = np.logspace(-3, 6, 64)
+    risk = sizes * random.normal(size=(world.nodes, sizes.size))
+    pay = sizes * random.normal(size=sizes.size)
+    values = []
+    for costs in recipe.costs:
+        for time in np.linspace(0, world.clock.horizon, 9):
+            calls = {
+                "manager_running": (time, abs(pay), abs(risk)),
+                "manager_final": (pay,),
+                "owner_running": (time, risk, abs(pay)),
+                "owner_final": (risk,),
+            }
+            values += [
+                (name, OwnFunction(function)(*arguments).tolist())
+                for name, arguments in calls.items()
+                if (function := getattr(costs, name))
+            ]
+    return _digest(json.dumps(values).encode())
+
+
+def _strict_json(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict_json(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict_json(entry) for entry in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else str(value)
+    return value if value is None or isinstance(value, str | int) else str(value)

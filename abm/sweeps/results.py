@@ -1,0 +1,159 @@
+"""The results of a sweep, as two DataFrames."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from abm.checks.wording import counted
+from abm.errors import InputError
+from abm.experiments.text.readable import Block, Readable, Table, amount
+from abm.sweeps import store
+from abm.tables.writing import write_csv
+
+_SHOWN_POINTS = 20
+_HEADLINES = {
+    "design": ("owner_cost", "mean_pay", "information_rent"),
+    "simulate": ("owner_cost", "manager_cost", "pay"),
+    "audit": ("owner_cost", "gain", "owner_damage"),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results(Readable):
+    runs: pd.DataFrame
+    """A row for each run. `error` is missing unless the run failed."""
+    manifest: dict[str, Any]
+    reused: int
+    """Runs that were read from the folder rather than made."""
+    _nodes: Callable[[], pa.Table]
+
+    @cached_property
+    def nodes(self) -> pd.DataFrame:
+        """A row for each run and node, read on first use."""
+        return self._nodes().to_pandas()
+
+    @property
+    def varied(self) -> tuple[str, ...]:
+        """The columns that hold the varied keys."""
+        return tuple(axis["key"] for axis in self.manifest["study"]["vary"])
+
+    @property
+    def task(self) -> str:
+        return str(self.manifest["study"]["task"])
+
+    @property
+    def failed(self) -> int:
+        return int(self.runs["error"].notna().sum())
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        found, planned = [], self.manifest["runs"]
+        if not self.manifest["complete"]:
+            found.append(
+                f"The sweep is not complete: {len(self.runs) - self.failed:,} of "
+                f"{counted(planned, 'run')} succeeded so far. Run it again to resume."
+            )
+        for column, verb in (("error", "failed"), ("warnings", "gave warnings")):
+            marked = self.runs.dropna(subset=column)
+            if len(marked):
+                first = marked.iloc[0]
+                found.append(
+                    f"{len(marked):,} of {counted(planned, 'run')} {verb}; see the {column} "
+                    f"column. Run {first['run']}: {first[column].splitlines()[0]}"
+                )
+        packages = self.manifest["packages"]
+        others = {
+            f"{name} {version} as well as {packages.get(name)}": None
+            for versions in self.manifest["other_packages"]
+            for name, version in versions.items()
+            if version != packages.get(name)
+        }
+        if others:
+            found.append(f"The sweep used {', '.join(others)}, so its runs may not be comparable.")
+        return tuple(found)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "runs": len(self.runs),
+            "reused": self.reused,
+            "failed": self.failed,
+            "warnings": list(self.warnings),
+        }
+
+    def to_csv(self, folder: str | os.PathLike[str]) -> None:
+        """Write runs.csv and nodes.csv for a spreadsheet. Neither may exist yet."""
+        paths = [Path(folder).expanduser() / name for name in ("runs.csv", "nodes.csv")]
+        if taken := [path for path in paths if path.exists()]:
+            raise InputError(f"{taken[0]} exists already. Remove it, or choose another folder.")
+        try:
+            paths[0].parent.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(
+                f"{folder} cannot be written: {error.strerror}. Choose another folder."
+            ) from error
+        for frame, path in zip((self.runs, self.nodes), paths, strict=True):
+            write_csv(frame, path)
+
+    def _blocks(self) -> list[Block]:
+        study = self.manifest["study"]
+        heading = [
+            str(study["scenario"].get("title", "")),
+            f"{counted(len(self.runs), 'run')} of {self.task}: {self.reused:,} reused, "
+            f"{self.failed:,} failed.",
+        ]
+        points = self.runs.groupby(self.runs["run"] // study["replications"])
+        figures = _HEADLINES[self.task]
+        rows = [
+            (
+                *(_shown(group[key].iloc[0]) for key in self.varied),
+                *(_mean(group[figure]) for figure in figures),
+                *([_verdicts(group["verdict"])] if self.task == "audit" else []),
+            )
+            for _, (_, group) in zip(range(_SHOWN_POINTS), points, strict=False)
+        ]
+        header = (*self.varied, *figures, *(["verdict"] if self.task == "audit" else []))
+        notes = []
+        if study["replications"] > 1:
+            notes.append(f"Means over {study['replications']:,} replications.")
+        if points.ngroups > _SHOWN_POINTS:
+            notes.append(f"These are the first {_SHOWN_POINTS} of {points.ngroups:,} combinations.")
+        return [*heading, Table(rows, header), " ".join(notes)]
+
+
+def read_results(folder: str | os.PathLike[str]) -> Results:
+    """Open a sweep's folder. One that is not complete gives the runs that have ended."""
+    if not isinstance(folder, str | os.PathLike):
+        raise InputError(f"Expected the folder of a sweep, not {type(folder).__name__}.")
+    path = Path(folder).expanduser().absolute()
+    manifest = store.read_manifest(path)
+    if manifest["complete"]:
+        runs = store.read_table(path / store.RUNS)
+        nodes = partial(store.read_table, path / store.NODES)
+    else:
+        parts = [part for part in store.saved_parts(path, manifest) if part]
+        if not parts:
+            raise InputError(f"No run in {folder} has ended yet. Run the sweep again to resume.")
+        runs = pa.concat_tables([part.row for part in parts], promote_options="default")
+        nodes = partial(pa.concat_tables, [part.nodes for part in parts], promote_options="default")
+    return Results(runs.to_pandas(), manifest, runs.num_rows, nodes)
+
+
+def _shown(label: object) -> str:
+    return f"{label:.6g}" if isinstance(label, float) else str(label)
+
+
+def _mean(values: pd.Series) -> str:
+    return amount(float(values.mean())) if values.notna().any() else "-"
+
+
+def _verdicts(verdicts: pd.Series) -> str:
+    counts = verdicts.value_counts().sort_index()
+    if len(verdicts) == 1:
+        return str(next(iter(counts.index), "-"))
+    return ", ".join(f"{count} {verdict}" for verdict, count in counts.items()) or "-"

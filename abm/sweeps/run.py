@@ -1,0 +1,141 @@
+"""One run of a sweep, as a worker does it, and the columns that it fills."""
+
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from abm.experiments import frames
+from abm.experiments.design import design
+from abm.inputs.scenario import Scenario
+from abm.sweeps.inputs import RunInputs, fault_text
+from abm.sweeps.measures import measure
+from abm.sweeps.store import Part
+from abm.sweeps.study import Task
+
+_MOST_SHAPES = 8
+_shapes_met: set[tuple[int, int]] = set()
+_TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
+
+
+def _numbers(names: str) -> dict[str, type]:
+    return dict.fromkeys(names.split(), float)
+
+
+def _estimates(names: str) -> dict[str, type]:
+    return {f"{name}{end}": float for name in names.split() for end in ("", "_low", "_high")}
+
+
+# Stored results rely on these names: add columns, but never rename one or change its meaning.
+_MEASURES = {
+    **dict.fromkeys(("nodes", "links", "components", "max_degree"), int),
+    **_numbers("mean_degree degree_sd density clustering mean_distance spectral_radius"),
+}
+_DESIGN = {**_numbers("first_best_cost information_rent mean_pay manager_rent"), "method": str}
+_FIGURES: dict[Task, dict[str, type]] = {
+    "design": {**_numbers("owner_cost owner_cost_error"), **_DESIGN},
+    "simulate": {
+        **_estimates("owner_cost manager_cost pay"),
+        **_numbers("pay_sd negative_pay_share designed_owner_cost"),
+        "paths": int,
+        **_DESIGN,
+    },
+    "audit": {
+        "verdict": str,
+        **_estimates("gain owner_damage"),
+        **_numbers("gain_bound tolerance effort_gap"),
+        "participates": bool,
+        "best_deviation": str,
+        "paths": int,
+        **_numbers("owner_cost owner_cost_error"),
+        **_DESIGN,
+    },
+}
+_NODE_COLUMNS = {
+    "node": str,
+    **dict.fromkeys(("degree", "in_degree", "out_degree"), int),
+    **_numbers("in_strength out_strength katz pagerank closeness"),
+    **_numbers("initial_effort mean_effort initial_sensitivity final_risk"),
+}
+
+
+def schemas(inputs: RunInputs, task: Task) -> tuple[pa.Schema, pa.Schema]:
+    """Of the runs and of the nodes. They are the same for every run of a study, failed or not."""
+    varied = {key: type(label) for key, label in inputs.labels.items()}
+    place = {"run": int, **varied, "replication": int}
+    runs = {**place, "seed": int, **_MEASURES, **_FIGURES[task], "warnings": str, "error": str}
+    return _schema(runs), _schema({**place, **_NODE_COLUMNS})
+
+
+def perform(inputs: RunInputs, task: Task, options: Mapping[str, Any]) -> Part:
+    """Whatever goes wrong becomes the run's `error`, so that it stops nothing else."""
+    measures: dict[str, Any] = {}
+    try:
+        scenario = inputs.scenario()
+        measures, node_measures = measure(scenario.believed.network.spread.csr)
+        _limit_compiled_code((len(scenario.names), scenario.settings.steps))
+        figures, node_figures = _figures(scenario, task, options)
+        return _part(inputs, task, {**measures, **figures}, {**node_measures, **node_figures})
+    except Exception as error:
+        is_final = not isinstance(error, MemoryError | OSError)
+        return _part(inputs, task, {**measures, "error": fault_text(error)}, {}, is_final)
+
+
+def lost(inputs: RunInputs, task: Task, reason: str) -> Part:
+    """A run that failed for a reason outside its inputs, and is worth another try."""
+    return _part(inputs, task, {"error": reason}, {}, is_final=False)
+
+
+def _limit_compiled_code(shape: tuple[int, int]) -> None:
+    """JAX keeps megabytes for each shape of problem that a worker has met."""
+    if shape not in _shapes_met and len(_shapes_met) >= _MOST_SHAPES and "jax" in sys.modules:
+        sys.modules["jax"].clear_caches()
+        _shapes_met.clear()
+    _shapes_met.add(shape)
+
+
+def _figures(
+    scenario: Scenario, task: Task, options: Mapping[str, Any]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    designed = design(scenario)
+    figures = {key: getattr(designed, key) for key in (*_DESIGN, "owner_cost")}
+    figures.update(owner_cost_error=designed.error, designed_owner_cost=designed.owner_cost)
+    played: dict[str, Any] = {"warnings": []}
+    if task == "simulate":
+        from abm.experiments.simulate import simulate
+
+        played = simulate(scenario, contract=designed.contract, **options).to_dict()
+    elif task == "audit":
+        from abm.experiments.audit import audit
+
+        played = audit(scenario, contract=designed.contract).to_dict()
+    warnings = "\n".join(dict.fromkeys([*designed.warnings, *played["warnings"]]))
+    figures.update(frames.flattened(played), warnings=warnings or None)
+    return figures, {name: column.to_numpy() for name, column in designed.to_frame().items()}
+
+
+def _part(
+    inputs: RunInputs,
+    task: Task,
+    figures: Mapping[str, Any],
+    by_node: Mapping[str, Any],
+    is_final: bool = True,
+) -> Part:
+    of_runs, of_nodes = schemas(inputs, task)
+    place = {"run": inputs.run, **inputs.labels, "replication": inputs.replication}
+    row = pa.Table.from_pylist([{**figures, **place, "seed": inputs.seed}], of_runs)
+    if not by_node:
+        return Part(row, of_nodes.empty_table(), is_final)
+    count = len(by_node["node"])
+    columns = [
+        pa.repeat(pa.scalar(place[column.name], column.type), count)
+        if column.name in place
+        else pa.array(by_node[column.name], column.type, from_pandas=True)
+        for column in of_nodes
+    ]
+    return Part(row, pa.Table.from_arrays(columns, schema=of_nodes), is_final)
+
+
+def _schema(columns: Mapping[str, type]) -> pa.Schema:
+    return pa.schema({name: _TYPES[kind] for name, kind in columns.items()})

@@ -1,0 +1,248 @@
+"""The results folder of a sweep.
+
+    manifest.json    the format version, the study, the package versions, and whether it is complete
+    runs.parquet     a row for each run
+    nodes.parquet    a row for each run and node
+    unfinished/      a file for each run that has ended, until the sweep is complete
+
+Every later release must open a complete folder of format 1. Keys and columns may be added to it;
+any other change needs a new version, and a reader for the old one.
+"""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import filelock
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from abm.checks.wording import some
+from abm.errors import InputError
+from abm.tables.writing import atomic_stream, write_atomically
+from abm.versions import package_versions
+
+FORMAT = "riskpact-sweep"
+FORMAT_VERSION = 1
+MANIFEST, RUNS, NODES = "manifest.json", "runs.parquet", "nodes.parquet"
+
+_PARTS = "unfinished"
+_LOCK = ".lock"
+_DRAFTS = ".*.draft"
+_CLUTTER = (_LOCK, _DRAFTS, ".DS_Store", "Thumbs.db", "desktop.ini")
+_ROWS_IN_MEMORY = 20_000
+_PARTS_IN_MEMORY = 200
+_CHANGES = {"vary": "[vary]", "graphs_sha256": "the graphs", "costs_sha256": "the cost functions"}
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """What one run adds to the two tables."""
+
+    row: pa.Table
+    nodes: pa.Table
+    is_final: bool
+    """False for a failure that another try might not repeat."""
+
+    def save(self, path: Path) -> None:
+        with atomic_stream(path) as stream:
+            stream.write(bytes([self.is_final]))
+            for table in (self.row, self.nodes):
+                with pa.ipc.new_stream(stream, table.schema) as writer:
+                    writer.write_table(table)
+
+    @classmethod
+    def load(cls, path: Path) -> "Part | None":
+        """None if the file is absent or damaged."""
+        try:
+            stream = pa.BufferReader(path.read_bytes())
+            is_final = stream.read(1) == b"\x01"
+            row, nodes = (pa.ipc.open_stream(stream).read_all() for _ in range(2))
+        except (OSError, pa.ArrowException):
+            return None
+        return cls(row, nodes, is_final)
+
+
+class Store:
+    """A results folder that this process alone is writing."""
+
+    def __init__(self, folder: Path, manifest: dict[str, Any]) -> None:
+        self.folder, self.manifest = folder, manifest
+
+    def pending(self, schemas: tuple[pa.Schema, pa.Schema]) -> list[int]:
+        if self.manifest["complete"]:
+            return []
+        return [
+            run
+            for run, part in enumerate(saved_parts(self.folder, self.manifest))
+            if not (part and part.is_final and (part.row.schema, part.nodes.schema) == schemas)
+        ]
+
+    def save(self, run: int, part: Part) -> None:
+        (self.folder / _PARTS).mkdir(exist_ok=True)
+        part.save(_part_path(self.folder, run))
+
+    def note_packages(self, versions: Mapping[str, str]) -> None:
+        """Record versions other than the first that some runs are made with."""
+        if versions not in (self.manifest["packages"], *self.manifest["other_packages"]):
+            self.manifest["other_packages"].append(dict(versions))
+            _write_manifest(self.folder, self.manifest)
+
+    def finish(self, schemas: tuple[pa.Schema, pa.Schema]) -> None:
+        """Join the runs into the two tables. Their own files go only once nothing needs them."""
+        if not self.manifest["complete"]:
+            self.manifest["complete"] = self._join(schemas)
+            _write_manifest(self.folder, self.manifest)
+        if self.manifest["complete"] and (self.folder / _PARTS).is_dir():
+            for run in range(self.manifest["runs"]):
+                _part_path(self.folder, run).unlink(missing_ok=True)
+            with suppress(OSError):
+                (self.folder / _PARTS).rmdir()
+
+    def _join(self, schemas: tuple[pa.Schema, pa.Schema]) -> bool:
+        final = 0
+        with (
+            atomic_stream(self.folder / RUNS) as runs_file,
+            atomic_stream(self.folder / NODES) as nodes_file,
+            pq.ParquetWriter(runs_file, schemas[0]) as runs,
+            pq.ParquetWriter(nodes_file, schemas[1]) as nodes,
+        ):
+            for batch in _batches(saved_parts(self.folder, self.manifest)):
+                runs.write_table(pa.concat_tables(part.row for part in batch))
+                nodes.write_table(pa.concat_tables(part.nodes for part in batch))
+                final += sum(part.is_final for part in batch)
+        return bool(final == self.manifest["runs"])
+
+
+@contextmanager
+def opened(folder: Path, study: dict[str, Any], runs: int) -> Iterator[Store]:
+    """Start a study in a new or empty folder, or take up the same study in an old one."""
+    lock = filelock.FileLock(folder / _LOCK)
+    try:
+        _manifest_to_resume(folder, study)
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(
+            f"Another sweep is writing to {folder}. Wait for it, or choose another folder."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be written: {error.strerror}. Choose another folder."
+        ) from error
+    try:
+        # Another sweep may have come and gone between the first look and the lock.
+        manifest = _manifest_to_resume(folder, study)
+        for draft in [*folder.glob(_DRAFTS), *folder.glob(f"{_PARTS}/{_DRAFTS}")]:
+            draft.unlink()
+        if manifest is None:
+            manifest = {
+                "format": FORMAT,
+                "format_version": FORMAT_VERSION,
+                "complete": False,
+                "runs": runs,
+                "packages": package_versions(),
+                "other_packages": [],
+                "study": study,
+            }
+            _write_manifest(folder, manifest)
+        elif not ((folder / RUNS).is_file() and (folder / NODES).is_file()):
+            manifest["complete"] = False
+            _write_manifest(folder, manifest)
+        yield Store(folder, manifest)
+    finally:
+        lock.release()
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / MANIFEST
+    try:
+        manifest = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{folder} has no {MANIFEST}. Give the folder of a sweep.") from None
+    except (OSError, ValueError, RecursionError) as error:
+        raise InputError(f"{path} cannot be read: {error}. Restore it from a copy.") from None
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise InputError(f"{path} was not written by a sweep. Give another folder.")
+    version = manifest.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} holds results of format {version}, and this release reads up to format "
+            f"{FORMAT_VERSION}. Upgrade riskpact."
+        )
+    kinds = {"format_version": int, "complete": bool, "runs": int, "study": dict, "packages": dict}
+    for key, kind in {**kinds, "other_packages": list}.items():
+        if not isinstance(manifest.get(key), kind):
+            raise InputError(f"{path} has no usable {key}. Restore it from a copy.")
+    return manifest
+
+
+def read_table(path: Path) -> pa.Table:
+    try:
+        with path.open("rb") as stream:
+            return pq.ParquetFile(stream).read()
+    except (OSError, pa.ArrowException) as error:
+        raise InputError(
+            f"{path} cannot be read: {error}. Restore it from a copy, or remove it and run the "
+            "sweep again."
+        ) from None
+
+
+def saved_parts(folder: Path, manifest: Mapping[str, Any]) -> Iterator[Part | None]:
+    return (Part.load(_part_path(folder, run)) for run in range(manifest["runs"]))
+
+
+def _manifest_to_resume(folder: Path, study: dict[str, Any]) -> dict[str, Any] | None:
+    if not (folder / MANIFEST).exists():
+        entries = folder.iterdir() if folder.exists() else ()
+        if found := [path.name for path in entries if not any(map(path.match, _CLUTTER))]:
+            raise InputError(
+                f"{folder} holds {some(sorted(found), 3)}, and no sweep. Choose a new or empty "
+                f"folder."
+            )
+        return None
+    manifest = read_manifest(folder)
+    if not manifest["complete"] and not (folder / _PARTS).exists() and not (folder / RUNS).exists():
+        return None  # No run ever ended here.
+    if changes := list(_differences(manifest["study"], study)):
+        raise InputError(
+            f"{folder} holds another study, which differs in {', '.join(changes[:5])}. Choose a "
+            "new folder, or undo the change to resume."
+        )
+    return manifest
+
+
+def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:
+    for key in {**old, **new}:
+        before, after = old.get(key), new.get(key)
+        if before == after:
+            continue
+        if key in ("scenario", "options") and isinstance(before, dict) and after is not None:
+            yield from _differences(before, after)
+        elif isinstance(before, dict) and isinstance(after, dict) and "sha256" in after:
+            yield f"the file of {key}"
+        else:
+            yield _CHANGES.get(key, key)
+
+
+def _batches(parts: Iterable[Part | None]) -> Iterator[list[Part]]:
+    batch, rows = [], 0
+    for part in filter(None, parts):
+        batch.append(part)
+        rows += part.nodes.num_rows
+        if rows >= _ROWS_IN_MEMORY or len(batch) >= _PARTS_IN_MEMORY:
+            yield batch
+            batch, rows = [], 0
+    if batch:
+        yield batch
+
+
+def _part_path(folder: Path, run: int) -> Path:
+    return folder / _PARTS / f"{run:06d}.run"
+
+
+def _write_manifest(folder: Path, manifest: Mapping[str, Any]) -> None:
+    write_atomically(folder / MANIFEST, json.dumps(manifest, indent=2, allow_nan=False) + "\n")

@@ -1,0 +1,129 @@
+"""Sweeps: a task on every combination of some keys' values, saved as it goes."""
+
+import os
+import random
+import tempfile
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from functools import partial
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from abm.checks.limits import MAX_WORKERS
+from abm.checks.wording import shown
+from abm.engine import progress
+from abm.errors import InputError
+from abm.sweeps import store
+from abm.sweeps.inputs import StudyInputs
+from abm.sweeps.results import Results, read_results
+from abm.sweeps.run import lost, perform, schemas
+from abm.sweeps.study import Task, load_study
+from abm.versions import package_versions
+
+_TRIED_BEFOREHAND = 200
+_KILLED = "Every worker that took this run died, perhaps for lack of memory."
+
+
+def sweep(
+    source: Any = None,
+    vary: Mapping[str, Any] | None = None,
+    *,
+    task: Task | None = None,
+    replications: int | None = None,
+    graph: Callable[..., Any] | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Results:
+    """Design, simulate or audit a scenario for every combination of the values in `vary`.
+
+    `source` is a study file, a scenario, or anything that `Scenario` takes. `graph` replaces its
+    network: it is called for each run with `network.args`, and with `seed` if it has such a
+    parameter. `overrides` changes keys in every run.
+
+    With `out`, each run is saved there as it ends, and the same call resumes. Runs go to `workers`
+    local processes, by default one for each core, or to the Dask cluster at `scheduler`.
+    """
+    _check_placement(out, workers, scheduler)
+    if overrides is not None and not isinstance(overrides, Mapping):
+        raise InputError(f"overrides = {shown(overrides)}: must be a table of dotted keys.")
+    given = {"vary": vary, "task": task, "replications": replications}
+    given = {key: value for key, value in given.items() if value is not None}
+    study = load_study(source, {**(overrides or {}), **given}, graph)
+    with ExitStack() as stack:
+        progress.report("Reading the study")
+        inputs = StudyInputs(study, stack.enter_context(tempfile.TemporaryFile()))
+        _check_some_run_loads(inputs)
+        folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
+        path = Path(folder).expanduser().absolute()
+        saved = stack.enter_context(store.opened(path, inputs.description(), study.runs))
+        columns = schemas(inputs.of(0), study.task)
+        if pending := saved.pending(columns):
+            _do(pending, inputs, saved, workers, scheduler)
+        progress.report("Writing the tables", 1.0)
+        saved.finish(columns)
+        results = replace(read_results(path), reused=study.runs - len(pending))
+        if out is None:
+            _ = results.nodes  # Read them before their folder goes.
+        return results
+
+
+def _do(
+    pending: list[int],
+    inputs: StudyInputs,
+    saved: store.Store,
+    workers: int | None,
+    scheduler: str | None,
+) -> None:
+    from abm.sweeps.cluster import as_finished, connected, packages_of_workers
+
+    study = inputs.study
+    work = partial(perform, task=study.task, options=study.options)
+    done = study.runs - len(pending)
+    progress.report("Starting workers", done / study.runs)
+    with connected(workers, scheduler, len(pending)) as client:
+        for versions in packages_of_workers(client) if scheduler else [package_versions()]:
+            saved.note_packages(versions)
+        progress.report(f"{done:,} of {study.runs:,} runs", done / study.runs)
+        for job, part in as_finished(client, work, map(inputs.of, pending)):
+            saved.save(job.run, part or lost(job, study.task, _KILLED))
+            done += 1
+            progress.report(f"{done:,} of {study.runs:,} runs", done / study.runs)
+
+
+def _check_some_run_loads(inputs: StudyInputs) -> None:
+    """A fault that every run shares is the study's, and is better refused than tabulated."""
+    study, faults = inputs.study, {}
+    if "policy" in study.options:
+        from abm.experiments.simulate import _policy_name
+
+        _policy_name(study.options["policy"])
+    # A sample, since in a large study the runs that load may all come late.
+    for run in random.Random(0).sample(range(study.runs), min(study.runs, _TRIED_BEFOREHAND)):
+        try:
+            inputs.of(run).scenario()
+        except InputError as fault:
+            faults[run] = str(fault)
+        else:
+            return
+    which = "No run" if len(faults) == study.runs else f"None of {len(faults)} sampled runs"
+    raise InputError(f"{which} of the study can start. {faults[min(faults)]}")
+
+
+def _check_placement(out: object, workers: object, scheduler: object) -> None:
+    if out is not None and not (isinstance(out, str | os.PathLike) and os.fspath(out)):
+        raise InputError(f"out = {shown(out)}: must be the path of a folder.")
+    if workers is not None and scheduler is not None:
+        raise InputError("Give workers, for this machine, or scheduler, for a cluster; not both.")
+    if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
+        raise InputError(
+            f"scheduler = {shown(scheduler)}: must be an address, such as tcp://127.0.0.1:8786."
+        )
+    is_count = isinstance(workers, Integral) and not isinstance(workers, bool)
+    if workers is not None and not (is_count and workers in range(1, MAX_WORKERS + 1)):
+        raise InputError(
+            f"workers = {shown(workers)}: must be a whole number from 1 to {MAX_WORKERS}."
+        )

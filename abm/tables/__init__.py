@@ -1,0 +1,1 @@
+"""Tables in files: text, CSV, workbooks and numbers. They know nothing of networks."""

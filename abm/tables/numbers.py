@@ -1,0 +1,83 @@
+"""Numbers as people write them: 0.5, 0,5, 1 234,5 and 1,234.5."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from abm.checks.ranges import Range
+from abm.checks.wording import shown
+from abm.errors import InputError
+
+
+class Typed(str):
+    """The text of a value that was stored as a number, so that no decimal mark is in doubt."""
+
+    __slots__ = ()
+
+
+def _spelling(point: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:[1-9]\d{{0,2}}(?:[{group} '’\u202f\u2009]\d{{3}})+|\d+)"
+    digits = rf"(?:{whole}(?:[{point}]\d*)?|[{point}]\d+)"
+    return re.compile(rf"[-+−]?(?:{digits}(?:e[-+]?\d+)?|inf|infinity)", re.IGNORECASE)
+
+
+_SPELLINGS = {".": _spelling(".", ","), ",": _spelling(",", ".")}
+_SPACING = dict.fromkeys(map(ord, " '’\u202f\u2009")) | {ord("−"): "-"}
+_TO_PYTHON = {
+    ".": _SPACING | {ord(","): None},
+    ",": _SPACING | {ord("."): None, ord(","): "."},
+}
+
+
+def is_number(text: str) -> bool:
+    return any(spelling.fullmatch(text) for spelling in _SPELLINGS.values())
+
+
+def parse_numbers(
+    texts: Sequence[str],
+    place: Callable[[int], str],
+    allowed: Range,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+) -> NDArray[np.float64]:
+    """Read a column, all with one decimal mark. `place` describes an index for a message."""
+    mark = decimal or _decimal_mark(texts, place, delimiter)
+    spelling, to_python = _SPELLINGS[mark], _TO_PYTHON[mark]
+
+    def number(text: str) -> float:
+        if isinstance(text, Typed):
+            return float(text)
+        return float(text.translate(to_python)) if spelling.fullmatch(text) else math.nan
+
+    numbers = np.fromiter(map(number, texts), float, len(texts))
+    for index in np.flatnonzero(~((numbers >= allowed.low) & (numbers <= allowed.high))).tolist():
+        try:
+            allowed.number(float(numbers[index]))
+        except ValueError as fault:
+            text = texts[index]
+            mixed = is_number(text) and math.isnan(numbers[index])
+            rule = f"must have {mark!r} as its decimal mark (network.decimal)" if mixed else fault
+            raise InputError(f"{place(index)} is {shown(text)}, but {rule}.") from None
+    return numbers
+
+
+def _decimal_mark(texts: Sequence[str], place: Callable[[int], str], delimiter: str | None) -> str:
+    doubtful = None
+    for index, text in enumerate(texts):
+        if isinstance(text, Typed) or not ("," in text or "." in text):
+            continue
+        fitting = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(text)]
+        if len(fitting) == 1:
+            return fitting[0]
+        # 1.234 is in doubt only where semicolons hint at a language that groups with points.
+        if fitting and doubtful is None and ("," in text or delimiter == ";"):
+            doubtful = index
+    if doubtful is None:
+        return "."
+    raise InputError(
+        f"{place(doubtful)} is {shown(texts[doubtful])}, whose mark could separate decimals or "
+        'thousands. Set network.decimal to "," or ".".'
+    )

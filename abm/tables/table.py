@@ -1,0 +1,123 @@
+"""Rows of text cells, whether from a text file, a workbook or a DataFrame."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any, NamedTuple
+
+from abm.checks.wording import clean_name, counted, shown
+from abm.errors import InputError
+from abm.tables.numbers import Typed
+
+HEADER_SEARCH = 50
+"""How many rows may stand above a header."""
+COMMENT_MARKS = ("#", "%", "//")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+    """Trimmed, and without blank cells at the end."""
+
+
+def cell(row: Row, at: int) -> str:
+    return row.cells[at] if at < len(row.cells) else ""
+
+
+def typed_cell(value: Any) -> str:
+    """The text of a cell that holds a Python value."""
+    if value is None:
+        return ""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return clean_name(str(value))
+    # Whole numbers are often stored as floats, and 7.0 must name the same node as 7.
+    return Typed(str(value).removesuffix(".0"))
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+@dataclass
+class Table:
+    origin: str
+    rows: list[Row] = field(default_factory=list)
+    marked: list[Row] = field(default_factory=list)
+    """Rows that start as comments do. Some may turn out to start with a name such as #ops."""
+    delimiter: str | None = None
+    warnings: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of_cells(
+        cls, origin: str, rows: Iterable[tuple[int, list[str]]], marks: tuple[str, ...] = ()
+    ) -> "Table":
+        table = cls(origin)
+        for line, cells in rows:
+            if trimmed(cells):
+                (table.marked if cells[0].startswith(marks) else table.rows).append(
+                    Row(line, cells)
+                )
+        return table
+
+    @property
+    def unit(self) -> str:
+        return "line" if self.delimiter else "row"
+
+    def place(self, line: int) -> str:
+        return f"{self.origin}, {self.unit} {line}"
+
+    def opening(self, count: int) -> list[Row]:
+        """The first rows, and then the comment just above them in case that is the header."""
+        rows = self.rows[:count]
+        above = [row for row in self.marked if rows and row.line < rows[0].line]
+        if above:
+            line, (first, *rest) = above[-1]
+            first = first.lstrip("#%/ ")
+            cells = [first, *rest] if first or self.delimiter != " " else rest
+            if len(cells) == len(rows[0].cells):
+                rows.append(Row(line, cells))
+        return rows
+
+    def below(self, header: Row, warnings: list[str]) -> list[Row]:
+        """The rows under a header, without any repeats of it."""
+        above = [row for row in self.rows[:HEADER_SEARCH] if row.line < header.line]
+        if wide := [row for row in above if sum(map(bool, row.cells)) > 1]:
+            warnings.append(
+                f"{self.origin}: left out {counted(len(above), self.unit)} above the header, such "
+                f"as {shown(wide[0].cells)}."
+            )
+        rows = [row for row in self.rows[len(above) :] if row.cells != header.cells]
+        if len(self.rows) - len(above) - len(rows) > 1:
+            warnings.append(
+                f"{self.origin}: left out repeats of the header, {shown(header.cells)}."
+            )
+        return rows
+
+    def with_marked(self, rows: list[Row], after: int, is_data: Callable[[Row], bool]) -> list[Row]:
+        found = [row for row in self.marked if row.line > after and is_data(row)]
+        return sorted(rows + found) if found else rows
+
+    def check_width(self, rows: list[Row], header: Row) -> None:
+        for row in rows:
+            if len(row.cells) > len(header.cells):
+                raise InputError(
+                    f"{self.place(row.line)}: {shown(row.cells)} has more cells than the header. "
+                    "Give each column a heading, and put quotes around a name or a number that "
+                    "holds the delimiter."
+                )
+
+    def name(self, row: Row, at: int, role: str) -> str:
+        name = cell(row, at)
+        if not name:
+            raise InputError(
+                f"{self.place(row.line)}: {shown(row.cells)} has no {role}. Fill it in, or remove "
+                f"the {self.unit}. A node without links goes in the node table, network.nodes."
+            )
+        if "\n" in name and self.delimiter:
+            raise InputError(
+                f"{self.place(row.line)}: the {role} {shown(name)} runs over several lines. "
+                "Check its quotes."
+            )
+        return str(name)

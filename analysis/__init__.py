@@ -1,0 +1,1 @@
+"""The studies behind the manual. They use only the public interface."""

@@ -1,0 +1,102 @@
+import dataclasses
+import math
+
+import pytest
+from cases import CARA, FLOOR, HOLMSTROM_MILGROM, INCIDENTS, one_node
+
+import abm
+from abm.bounds.gain import gain_bound
+from abm.engine.simulator import Simulator
+
+
+def bound_for(scenario, contract=None):
+    contract = contract or abm.design(scenario).contract
+    return gain_bound(Simulator(scenario.actual, contract, 0), contract)
+
+
+def test_dynamic_programming_agrees_with_the_identity_where_the_floor_is_out_of_reach():
+    scaled = one_node(steps=20, contract={"incentive_scale": 0.7})
+    identity, programme = (
+        bound_for(scaled),
+        bound_for(scaled.set({"reality.manager.pay_floor": -1e4})),
+    )
+    assert identity.method != programme.method
+    assert programme.gain == pytest.approx(identity.gain, rel=1e-4)
+
+
+def test_a_floor_out_of_reach_bounds_the_gain_within_the_tolerance():
+    assert bound_for(one_node(steps=20, reality={"manager": {"pay_floor": -200}})).gain < 1e-4
+
+
+def test_a_floor_that_only_a_shirker_reaches_is_seen():
+    """Doing nothing loses 37 without the floor; with it, the manager keeps 20 e^-0.3, not 10."""
+    bound = bound_for(
+        one_node(steps=20, noise={"volatility": 0.1}, reality={"manager": {"pay_floor": 20}})
+    )
+    assert bound.gain == pytest.approx(20 / 1.3498588 - 10, rel=1e-3)
+
+
+@pytest.mark.parametrize("noise", [{"kind": "proportional"}, INCIDENTS["noise"]])
+def test_a_floor_under_other_noise_has_no_bound(noise):
+    assert bound_for(one_node(steps=20, noise=noise, reality={"manager": {"pay_floor": 0}})) is None
+
+
+@pytest.mark.parametrize(
+    ("designed_for", "changes"),
+    [
+        (
+            CARA,
+            [
+                {"manager.effort_cost": 2},
+                {"manager.discount": 0.5},
+                {"manager.pay_floor": 0},
+                {"owner.pay_cap": 90},
+                {"manager.risk_aversion": 0.01},
+                {"manager.max_effort": 5},
+            ],
+        ),
+        (
+            FLOOR,
+            [
+                {"noise.volatility": 4},
+                {"network.matrix": [[1.5]]},
+                {"manager.pay_floor": 5},
+                {"noise.incident_rate": 1, "noise.incident_size": 1},
+            ],
+        ),
+    ],
+)
+def test_the_identity_is_not_claimed_when_a_condition_fails(designed_for, changes):
+    scenario = one_node(steps=20, **designed_for)
+    contract = abm.design(scenario).contract
+    assert bound_for(scenario, contract).gain == 0
+    assert bound_for(scenario.set({"reality.owner.loss": 9}), contract).gain == 0
+    assert bound_for(scenario, dataclasses.replace(contract, incentive_scale=0.9)) is None
+    for change in changes:
+        assert bound_for(scenario.set({"reality": change}), contract) is None
+
+
+def test_a_subclass_is_not_trusted_to_have_the_structure():
+    scenario = one_node(steps=20)
+    contract = abm.design(scenario).contract
+    subclass = type("Mine", (type(contract),), {})
+    assert bound_for(scenario, subclass(**vars(contract))) is None
+
+
+def test_the_identity_is_not_claimed_for_an_edited_timetable():
+    scenario = one_node(steps=20, **HOLMSTROM_MILGROM)
+    contract = abm.design(scenario).contract
+    weaker = dataclasses.replace(contract.rule, sensitivity=0.9 * contract.rule.sensitivity)
+    assert bound_for(scenario, contract).gain == 0
+    assert bound_for(scenario, dataclasses.replace(contract, rule=weaker)) is None
+
+
+@pytest.mark.parametrize("volatility", [0, 1e-4, 0.003, 0.02])
+@pytest.mark.parametrize("bonus", [44, 80])
+def test_a_bonus_with_little_noise_is_bounded_by_its_least_cost(bonus, volatility):
+    """With A = 1 and r = 0, cancelling a risk of 5 costs at least ½ R 5² / ∫ e^(-2t) dt."""
+    keys = {"noise.volatility": volatility, "contract": {"target_effort": 0, "bonus": bonus}}
+    exact = bonus - 0.75 * 25 / (0.5 - 0.5 / math.e**2)
+    gain = bound_for(abm.load("bonus", {"steps": 20, **keys})).gain
+    # The grid moves that cost by dt², and a margin against the noise adds to it in proportion.
+    assert exact - 0.05**2 * 44 - 44 * volatility <= gain <= exact + 0.05**2 * 44
