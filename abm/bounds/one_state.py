@@ -6,12 +6,10 @@ shift, bought at the least effort cost that achieves it; so the state is the sco
     V_k(x) = max over shifts m of  E V_{k+1}(x + m + s_k Z) - cost_k(m),     V_n = worth of pay
 """
 
-from collections.abc import Callable
-from typing import NamedTuple
-
 import numpy as np
 from scipy.special import ndtri
 
+from abm.bounds.score import Score
 from abm.economy.arrays import Array, dot
 from abm.economy.game import step_weights
 from abm.economy.world import World
@@ -24,18 +22,7 @@ _PRICES = np.union1d(np.linspace(0, 1, 25), np.geomspace(1e-3, 1, 24))
 """Prices of a shift to try in each step, as shares of the steepest slope of the value."""
 
 
-class OneStateProblem(NamedTuple):
-    effort: Array
-    """The compliant effort, (steps, nodes)."""
-    on_effort: Array
-    """How effort moves the score, (steps, nodes)."""
-    deviations: Array
-    """The standard deviation of each step's shock to the score."""
-    worth: Callable[[Array], Array]
-    """The present value to the manager of the pay for a final score."""
-
-
-def greatest_gain(world: World, problem: OneStateProblem) -> float | None:
+def greatest_gain(world: World, problem: Score) -> float | None:
     """The gain on a fine grid, plus its distance from the gain on one half as fine.
 
     None if a higher score can be worth less, which the choice of shifts does not allow for.
@@ -65,7 +52,7 @@ def greatest_gain(world: World, problem: OneStateProblem) -> float | None:
 class _Offers:
     """For a price per unit of score: the shift that the manager would buy, and its extra cost."""
 
-    def __init__(self, world: World, problem: OneStateProblem) -> None:
+    def __init__(self, world: World, problem: Score) -> None:
         self._manager, self._problem, self._weights = world.manager, problem, step_weights(world)
 
     def in_step(self, step: int, prices: Array) -> tuple[Array, Array]:
@@ -81,9 +68,7 @@ class _Offers:
         return np.sum([self.in_step(step, prices) for step in range(len(self._weights))], axis=0)
 
 
-def _highest_useful_score(
-    offers: _Offers, problem: OneStateProblem, low: float, spread: float
-) -> float:
+def _highest_useful_score(offers: _Offers, problem: Score, low: float, spread: float) -> float:
     """A shift beyond which effort costs more than pay could ever rise."""
     prices = np.geomspace(1e-9, 1e6, 64)
     if (rise := np.ptp(problem.worth(np.array([low, spread - low])))) > 0:
@@ -98,7 +83,7 @@ def _highest_useful_score(
     return float(max(shifts[min(pays[-1] + 1, len(shifts) - 1)], 0.0)) if len(pays) else 0.0
 
 
-def _gain_with_foresight(offers: _Offers, problem: OneStateProblem, high: float) -> float:
+def _gain_with_foresight(offers: _Offers, problem: Score, high: float) -> float:
     """For shocks too small for the grid: the gain of a manager who knows them all beforehand.
 
     That is more than any policy gains, and tends to the best gain as the shocks vanish.
@@ -122,9 +107,7 @@ def _gain_with_foresight(offers: _Offers, problem: OneStateProblem, high: float)
     return float(max(best - problem.worth(complying).mean(), 0.0))
 
 
-def _gain_on_grid(
-    offers: _Offers, problem: OneStateProblem, low: float, high: float, gap: float
-) -> float:
+def _gain_on_grid(offers: _Offers, problem: Score, low: float, high: float, gap: float) -> float:
     below = int(np.ceil(-low / gap))
     scores = gap * np.arange(-below, np.ceil(high / gap) + 2)
     # Each point stands for its cell, so that a step in pay need not fall on a point.

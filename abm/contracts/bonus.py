@@ -1,12 +1,22 @@
 """A fee, and a bonus if the final loss is low enough."""
 
-from abm.contracts.fixed_fee import FixedFee
+import numpy as np
+
+from abm.checks.keys import Finite, NonNegative
+from abm.contracts.kind import Designer
+from abm.contracts.rules import timetable_of
+from abm.contracts.signed import Extra, FeeKeys, Signed, SignedKind
+from abm.contracts.structure import FinalReading
 from abm.economy.arrays import Array, traced
+from abm.economy.features import has_linear_loss
 from abm.economy.protocols import State
+
+_DEFAULT_BONUS_IN_BILLS = 2.0
+"""Won half of the time at the default threshold, this pays the bill on average."""
 
 
 @traced
-class Bonus(FixedFee):
+class Bonus(Signed):
     """The fee, plus a bonus if the final loss is at most the threshold."""
 
     bonus: float
@@ -17,3 +27,40 @@ class Bonus(FixedFee):
 
     def award(self, final_loss: Array) -> Array:
         return self.bonus * (final_loss <= self.threshold)
+
+
+class BonusKeys(FeeKeys):
+    bonus: NonNegative | None = None
+    threshold: Finite | None = None
+
+
+class BonusKind(SignedKind):
+    name = "bonus"
+    rules = Bonus
+    keys = BonusKeys
+    in_words = "It pays the fee, and the bonus if the final loss is at most the threshold."
+
+    def without_fee(self, designer: Designer, keys: BonusKeys) -> tuple[Bonus, Extra]:
+        from scipy.special import ndtr
+
+        world, (_, loss, final_loss, bill, is_gaussian) = designer.world, designer.prospects
+        interest = np.exp(world.owner.discount * world.clock.horizon)
+        bonus = _DEFAULT_BONUS_IN_BILLS * interest * bill if keys.bonus is None else keys.bonus
+        # The margin keeps rounding from deciding the bonus where there is no noise.
+        expected = final_loss.mean() + 1e-9 * (np.abs(final_loss).mean() + np.abs(loss).mean())
+        threshold = expected if keys.threshold is None else keys.threshold
+        contract = Bonus(world, designer.suggestion, 0.0, float(bonus), float(threshold))
+        if is_gaussian and final_loss.std() > 0:
+            won = ndtr((threshold - final_loss.mean()) / final_loss.std())
+            return contract, Extra(np.array([0.0, bonus]), np.array([1 - won, won]))
+        return contract, Extra.evenly(contract.award(final_loss))
+
+    def amounts(self, contract: Bonus) -> dict[str, float]:
+        own = {"bonus": float(contract.bonus), "threshold": float(contract.threshold)}
+        return {**super().amounts(contract), **own}
+
+    def linear_pay(self, contract: Bonus) -> FinalReading | None:
+        if not ((table := timetable_of(contract.rule)) and has_linear_loss(contract.world)):
+            return None
+        weights = contract.world.owner.terminal_loss
+        return FinalReading(table.effort, weights, lambda loss: contract.fee + contract.award(loss))

@@ -1,27 +1,26 @@
 """A fixed fee, whatever happens."""
 
-from abm.contracts.rules import Rule
-from abm.economy.arrays import Array, traced
-from abm.economy.protocols import Observation, State, Terms
-from abm.economy.world import World
+from abm.contracts.kind import Designer
+from abm.contracts.rules import timetable_of
+from abm.contracts.signed import Extra, FeeKeys, Signed, SignedKind
+from abm.contracts.structure import LinearAccount
+from abm.economy.arrays import traced
 
 
 @traced
-class FixedFee:
-    world: World
-    rule: Rule
-    """Suggests the effort. No flow pay is made."""
-    fee: float
+class FixedFee(Signed):
+    pass
 
-    @property
-    def opening(self) -> float:
-        return self.fee
 
-    def terms(self, state: State) -> Terms:
-        return Terms(self.rule(self.world, state).effort)
+class FixedFeeKind(SignedKind):
+    name = "fixed-fee"
+    rules = FixedFee
+    in_words = "It pays the fee, whatever happens."
 
-    def accrue(self, state: State, terms: Terms, seen: Observation) -> Array:
-        return state.account
+    def without_fee(self, designer: Designer, keys: FeeKeys) -> tuple[FixedFee, Extra]:
+        contract = FixedFee(designer.world, designer.suggestion, 0.0)
+        return contract, Extra.evenly(0 * designer.prospects.loss)
 
-    def settle(self, state: State) -> Array:
-        return state.account
+    def linear_pay(self, contract: FixedFee) -> LinearAccount | None:
+        table = timetable_of(contract.rule)
+        return LinearAccount(table.effort) if table else None

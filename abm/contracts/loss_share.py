@@ -1,12 +1,20 @@
 """A fee, less a share of the owner's loss."""
 
-from abm.contracts.fixed_fee import FixedFee
+from abm.checks.keys import NonNegative
+from abm.contracts.kind import Designer
+from abm.contracts.rules import timetable_of
+from abm.contracts.signed import Extra, FeeKeys, Signed, SignedKind
+from abm.contracts.structure import LinearAccount
 from abm.economy.arrays import Array, traced
+from abm.economy.features import has_linear_loss
 from abm.economy.protocols import Observation, State, Terms
+
+_DEFAULT_SHARE = 0.5
+"""Midway between a fixed fee and selling the manager the whole loss."""
 
 
 @traced
-class LossShare(FixedFee):
+class LossShare(Signed):
     """The fee, less a share of the owner's running and final loss, carried to the horizon."""
 
     share: float
@@ -17,3 +25,26 @@ class LossShare(FixedFee):
         loss = xp.exp(owner.discount * clock.horizon) * loss
         final = xp.where(state.step == clock.steps - 1, owner.final(seen.risk), 0.0)
         return state.account - self.share * (loss + final)
+
+
+class LossShareKeys(FeeKeys):
+    share: NonNegative | None = None
+
+
+class LossShareKind(SignedKind):
+    name = "loss-share"
+    rules = LossShare
+    keys = LossShareKeys
+    in_words = "It pays the fee, less a share of the owner's loss carried to the end."
+
+    def without_fee(self, designer: Designer, keys: LossShareKeys) -> tuple[LossShare, Extra]:
+        share = _DEFAULT_SHARE if keys.share is None else keys.share
+        contract = LossShare(designer.world, designer.suggestion, 0.0, share)
+        return contract, Extra.evenly(-share * designer.prospects.loss)
+
+    def amounts(self, contract: LossShare) -> dict[str, float]:
+        return {**super().amounts(contract), "share": float(contract.share)}
+
+    def linear_pay(self, contract: LossShare) -> LinearAccount | None:
+        table = timetable_of(contract.rule)
+        return LinearAccount(table.effort) if table and has_linear_loss(contract.world) else None

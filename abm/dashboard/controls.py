@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from abm.contracts.kinds import KINDS
 from abm.economy.arrays import Array, Diagonal
-from abm.experiments.compare import KINDS
 from abm.inputs.scenario import Scenario
 from abm.networks.spectrum import off_diagonal
 
@@ -43,7 +43,7 @@ def controls(base: Scenario) -> dict[str, Any]:
     return {
         "base": base,
         "policy": select("Manager's policy", POLICIES, COMPLY),
-        "kind": select("Contract", KINDS, base.settings.contract.kind),
+        "kind": select("Contract", tuple(KINDS), base.settings.contract.kind),
         **{
             name: {**slider, "label": label, "min": low, "max": high}
             for name, (label, low, high) in _SLIDERS.items()

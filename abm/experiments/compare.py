@@ -1,10 +1,11 @@
 """The kinds of contract side by side, each at the manager's best response."""
 
 from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any, get_args
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from abm.contracts.kinds import KINDS, OPTIMAL
 from abm.engine.statistics import estimate
 from abm.errors import InputError
 from abm.experiments import frames
@@ -14,13 +15,11 @@ from abm.experiments.text.cautions import cautions
 from abm.experiments.text.compare import comparison_blocks
 from abm.experiments.text.readable import Block, Readable
 from abm.inputs.scenario import Scenario, checked
-from abm.inputs.settings import ContractSettings
 from abm.solvers.offer import Offer
 
 if TYPE_CHECKING:
     import pandas as pd
 
-KINDS: tuple[str, ...] = get_args(ContractSettings.model_fields["kind"].annotation)
 _TAIL = 0.95
 
 
@@ -79,7 +78,7 @@ def compare(scenario: Scenario) -> Comparison:
             continue
         audits[kind] = audited(variant, offer.contract, notes)
         simulations[kind] = simulate(variant, contract=offer.contract, policy=audits[kind].policy)
-        if kind == "optimal":
+        if kind == OPTIMAL.name:
             warnings += [
                 f"Under the optimal contract: {note}" for note in notes if note not in warnings
             ]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from abm.contracts.promise import PromiseContract
+from abm.contracts.solution import Solution
 from abm.economy.arrays import Array
 from abm.economy.protocols import Contract
 from abm.errors import InputError
@@ -16,7 +16,6 @@ from abm.experiments.text.readable import Block, Readable
 from abm.inputs.scenario import Scenario, checked
 from abm.solvers.forecast import mean_risk
 from abm.solvers.offer import Offer
-from abm.solvers.solution import Solution
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,7 +106,7 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
             cost = max(cost, first_best_cost)
     except InputError as error:
         warnings += (f"There is no information rent to report. {error}",)
-    opening = float(contract.opening) if isinstance(contract, PromiseContract) else None
+    opening = offer.kind.opening_promise(contract)
 
     def by_name(values: Array) -> dict[str, float]:
         return dict(zip(scenario.names, np.ravel(values).tolist(), strict=True))
@@ -125,11 +124,7 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
         manager_rent=None
         if opening is None
         else max(opening - offer.world.manager.opening_promise(), 0.0),
-        terms={
-            key: float(getattr(contract, key))
-            for key in ("fee", "share", "bonus", "threshold")
-            if hasattr(contract, key)
-        },
+        terms=offer.kind.amounts(contract),
         initial_effort=by_name(solution.initial_effort),
         initial_sensitivity=by_name(solution.initial_sensitivity),
         final_risk=by_name(solution.final_risk),

@@ -6,10 +6,11 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from abm.checks.keys import Section
 from abm.checks.wording import nearest, shown
 from abm.errors import InputError
 from abm.inputs.scenario_file import STUDY_KEYS
-from abm.inputs.settings import Section, Settings, TrueSettings
+from abm.inputs.settings import Settings, TrueSettings
 
 S = TypeVar("S", bound=Section)
 

@@ -3,19 +3,22 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
+from pydantic import Field, PlainValidator, model_validator
 
 from abm.checks import ranges
+from abm.checks.keys import (
+    Finite,
+    FinitePerNode,
+    NonNegative,
+    NonNegativePerNode,
+    Positive,
+    Section,
+)
 from abm.checks.limits import MAX_PATHS, MAX_STEPS
 from abm.checks.ranges import FINITE, NON_NEGATIVE, POSITIVE, Count, PerNodeValue, Rows
+from abm.contracts.kinds import ContractSettings
 from abm.errors import InputError
 from abm.inputs import values
-
-Finite = Annotated[float, PlainValidator(FINITE.number)]
-NonNegative = Annotated[float, PlainValidator(NON_NEGATIVE.number)]
-Positive = Annotated[float, PlainValidator(POSITIVE.number)]
-FinitePerNode = Annotated[PerNodeValue, PlainValidator(FINITE.per_node)]
-NonNegativePerNode = Annotated[PerNodeValue, PlainValidator(NON_NEGATIVE.per_node)]
 
 PER_NODE_KEYS = {
     "network.initial_risk": FINITE,
@@ -41,10 +44,6 @@ KEYS_BY_SOURCE = {
     "links": _COMMON_KEYS | _LINK_KEYS | {"links", "names"},
 }
 """The keys of [network] that have a meaning beside each source of a network."""
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", strict=True, defer_build=True)
 
 
 class NetworkSettings(Section):
@@ -141,17 +140,6 @@ class ManagerSettings(Section):
 
 class TrueManagerSettings(ManagerSettings):
     discount: NonNegative | None = None
-
-
-class ContractSettings(Section):
-    kind: Literal["optimal", "full-information", "fixed-fee", "loss-share", "bonus"] = "optimal"
-    incentive_scale: NonNegative = 1.0
-    target_effort: NonNegativePerNode | None = None
-    max_flow: NonNegative = 0.0
-    share: NonNegative | None = None
-    bonus: NonNegative | None = None
-    threshold: Finite | None = None
-    fee: Finite | None = None
 
 
 class AuditSettings(Section):

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from abm.contracts.kinds import KINDS
 from abm.errors import InputError
 from abm.inputs.faults import validated
 from abm.inputs.overrides import applied, dotted
@@ -36,7 +37,7 @@ _COMMENTS = {
     "owner.loss": 'per unit of risk and time; by node: { "*" = 5.0, "a name" = 9.0 }',
     "manager.effort_cost": "effort E costs half of this times E squared",
     "manager.reservation": "what the manager could earn elsewhere",
-    "contract.kind": '"optimal", "full-information", "fixed-fee", "loss-share" or "bonus"',
+    "contract.kind": ", ".join(f'"{name}"' for name in KINDS),
     "reality.manager.pay_floor": "what the contract's designer did not know",
 }
 _EXAMPLES = {"network.nodes": "assets.csv", "reality.manager.pay_floor": 0.0}

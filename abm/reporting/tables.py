@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from abm.contracts.kinds import kind_of
 from abm.economy.game import opening_state, stated_terms
 from abm.experiments.audit import Audit
 from abm.experiments.compare import Comparison
@@ -75,8 +76,8 @@ def _opening_terms(result: Simulation | Audit) -> dict[str, object]:
     columns = {"initial_suggested": terms.effort[:, 0]}
     # A contract of the user's own may pass anything at all to itself as its sensitivity.
     if np.shape(terms.sensitivity) in ((world.nodes,), (world.nodes, 1)):
-        scale = getattr(contract, "incentive_scale", 1.0)
-        columns["initial_sensitivity"] = scale * np.ravel(terms.sensitivity)
+        stated = np.ravel(terms.sensitivity)
+        columns["initial_sensitivity"] = kind_of(contract).applied_sensitivity(contract, stated)
     return columns
 
 

@@ -13,12 +13,12 @@ from scipy.special import ndtr
 
 from abm.contracts.promise import PromiseContract, aversion_at, risk_premium
 from abm.contracts.rules import Timetable
+from abm.contracts.solution import Solution
 from abm.economy.arrays import Array
 from abm.economy.world import World
 from abm.solvers.flow import cheapest_flow, flow_balance
 from abm.solvers.forecast import forecast, promise_deviation
 from abm.solvers.shadow import ShadowPrice, grid_prices
-from abm.solvers.solution import Solution
 from abm.solvers.tradeoff import Tradeoff
 
 Choice = Callable[[Array, Array], tuple[Array, Array]]

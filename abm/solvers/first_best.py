@@ -10,6 +10,7 @@ import numpy as np
 
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Timetable
+from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, dot
 from abm.economy.world import World
 from abm.solvers.flow import cheapest_flow, flow_balance, flow_price, flow_relief
@@ -22,7 +23,6 @@ from abm.solvers.promise_range import (
     promise_price,
 )
 from abm.solvers.shadow import Prices, ShadowPrice, grid_prices
-from abm.solvers.solution import Solution
 
 _LOG_PRICE_RANGE, _HALVINGS = 40.0, 52
 

@@ -18,7 +18,8 @@ from scipy.linalg import solve_banded
 
 from abm.contracts.corridor import Corridor
 from abm.contracts.promise import PromiseContract
-from abm.contracts.rules import implementing
+from abm.contracts.rules import always_implementing, implementing
+from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, at_step, dot, root, traced
 from abm.economy.dynamics import Clock
 from abm.economy.game import within_limits
@@ -31,7 +32,6 @@ from abm.solvers.flow import cheapest_flow, flow_price, flow_relief
 from abm.solvers.forecast import mean_risk
 from abm.solvers.promise_range import corridor_for, first_best_span, least_opening, pay_for
 from abm.solvers.shadow import ShadowPrice, grid_prices
-from abm.solvers.solution import Solution
 from abm.solvers.tradeoff import Tradeoff
 
 _TABLE_ENTRIES = 1024
@@ -39,6 +39,7 @@ _PROHIBITIVE = 1e30
 """A slope or curvature at which no effort, or no effort that carries risk, is worth asking for."""
 
 
+@always_implementing
 @traced
 class ValueRule:
     """Terms from the tabulated slope and curvature of v, and the tabulated flow pay."""

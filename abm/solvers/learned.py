@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.contracts.rules import implementing
+from abm.contracts.rules import always_implementing, implementing
 from abm.economy.arrays import Array, at_step, clip, static, traced
 from abm.economy.interpolation import along_knots
 from abm.economy.protocols import State, Terms
@@ -48,6 +48,7 @@ class Weights(NamedTuple):
         )
 
 
+@always_implementing
 @traced
 class LearnedRule:
     """Effort = unit · (level + features of risk) · factor(promise), within its box."""

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from abm.contracts.promise import PromiseContract
+from abm.contracts.kinds import kind_of
+from abm.contracts.solution import Solution
 from abm.economy.arrays import Array
 from abm.economy.game import Outcome, opening_state, stated_terms
 from abm.economy.policies import Plan
@@ -13,7 +14,6 @@ from abm.engine.probes import History
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import estimate
 from abm.solvers.forecast import mean_risk
-from abm.solvers.solution import Solution
 
 
 def measure(world: World, contract: Contract, seed: int, method: str) -> Solution:
@@ -21,9 +21,9 @@ def measure(world: World, contract: Contract, seed: int, method: str) -> Solutio
     paths = affordable_paths(world, 1e8, 256, 2**17)
     outcome = simulator.play(comply, Stream.DESIGN_ESTIMATE, paths, "Measuring the contract")
     cost, pay = outcome.owner_cost, outcome.pay
-    if isinstance(contract, PromiseContract):
+    if (opening := kind_of(contract).opening_promise(contract)) is not None:
         # The manager's mean cost is known, since the promise is kept: a control variate.
-        windfall = promised_cost(world, contract.opening) - outcome.manager_cost
+        windfall = promised_cost(world, opening) - outcome.manager_cost
         # A scaled ζ or an incident can be cut off at a limit on pay, which breaks that promise.
         check = estimate(windfall, 0.9999)
         rate = pay_per_windfall(outcome) if check.low <= 0 <= check.high else 0.0

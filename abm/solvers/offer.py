@@ -1,28 +1,69 @@
-"""The contract that a scenario's [contract] table asks for, in the world the owner believes in."""
+"""The contract that a scenario's [contract] table asks for, in the world the owner believes in.
 
-from dataclasses import replace
+Nothing is solved here. The kind drafts its contract, and asks `Desk` for what it needs.
+"""
+
 from functools import cached_property
 
 import numpy as np
 
+from abm.contracts.kind import Prospects
+from abm.contracts.kinds import KINDS, ContractSettings
 from abm.contracts.promise import PromiseContract
-from abm.contracts.rules import Rule, Timetable
+from abm.contracts.rules import Rule, Timetable, timetable_of
+from abm.contracts.solution import Solution
 from abm.economy.arrays import Array
 from abm.economy.protocols import Contract
-from abm.economy.world import World
 from abm.inputs.scenario import Scenario
-from abm.inputs.settings import ContractSettings
 from abm.solvers.owner import OwnersProblem
-from abm.solvers.solution import Solution
 
-_PROMISE_KINDS = ("optimal", "full-information")
+
+class Desk:
+    """The `Designer` that kinds are given. It solves each problem once, whichever kind asks."""
+
+    def __init__(self, problem: OwnersProblem, target_effort: Array | None) -> None:
+        self.problem, self.world, self._target = problem, problem.world, target_effort
+        self.has_target, self.noise_is_free = target_effort is not None, problem.noise_is_free
+
+    def promise(self, *, sees_effort: bool) -> Solution:
+        if self.has_target:
+            return self._implemented
+        return self.problem.first_best if sees_effort else self.problem.optimum
+
+    @cached_property
+    def suggestion(self) -> Rule:
+        """The first best's mean effort, if its rule reads a promise that other kinds lack."""
+        steps = self.world.clock.steps
+        if self._target is not None:
+            effort = np.tile(self._target, (steps, 1))
+        else:
+            best = self.problem.first_best
+            assert isinstance(best.contract, PromiseContract)
+            if best.contract.corridor is None and not timetable_of(best.contract.rule):
+                return best.contract.rule
+            effort = best.mean_effort
+        return Timetable(effort, np.zeros(steps), effort)
+
+    @cached_property
+    def prospects(self) -> Prospects:
+        from abm.solvers.prospects import prospects
+
+        return prospects(self.world, self.suggestion, self.problem.seed)
+
+    def measure(self, contract: Contract, method: str) -> Solution:
+        from abm.solvers.measure import measure
+
+        return measure(self.world, contract, self.problem.seed, method)
+
+    @cached_property
+    def _implemented(self) -> Solution:
+        return self.problem.implement(self._target)
 
 
 class Offer:
-    def __init__(
-        self, problem: OwnersProblem, terms: ContractSettings, target_effort: Array | None
-    ) -> None:
-        self.problem, self.terms, self._target = problem, terms, target_effort
+    def __init__(self, desk: Desk, keys: ContractSettings) -> None:
+        self._desk, self._keys, self.kind = desk, keys, KINDS[keys.kind]
+        self.problem, self.world = desk.problem, desk.world
 
     @classmethod
     def of(cls, scenario: Scenario, *, general: bool = False) -> "Offer":
@@ -31,92 +72,22 @@ class Offer:
         problem = OwnersProblem(
             scenario.believed, settings.contract.max_flow, settings.seed, general=general
         )
-        return cls(problem, settings.contract, scenario.target_effort)
+        return cls(Desk(problem, scenario.target_effort), settings.contract)
 
     def of_kind(self, kind: str) -> "Offer":
         """Another kind of contract that shares this one's solved problems."""
-        return Offer(self.problem, self.terms.model_copy(update={"kind": kind}), self._target)
-
-    @property
-    def world(self) -> World:
-        return self.problem.world
+        return Offer(self._desk, self._keys.model_copy(update={"kind": kind}))
 
     @cached_property
     def contract(self) -> Contract:
-        if self.terms.kind not in _PROMISE_KINDS:
-            from abm.solvers.fees import everyday_contract
-
-            return everyday_contract(self.world, self._suggestion(), self.terms, self.problem.seed)
-        unscaled = self._promise.contract
-        assert isinstance(unscaled, PromiseContract)
-        sees_effort = self.terms.kind == "full-information"
-        return replace(
-            unscaled, incentive_scale=self.terms.incentive_scale, observes_effort=sees_effort
-        )
+        return self.kind.draft(self._desk, self._keys)
 
     @cached_property
     def solution(self) -> Solution:
         """The contract's figures if the manager complies."""
-        world, method = self.world, "simulation"
-        if self.terms.kind in _PROMISE_KINDS:
-            solved = self._promise
-            same_noise = self.terms.incentive_scale == 1 and (
-                self._target is None or self.terms.kind == "optimal"
-            )
-            if same_noise or (world.manager.is_risk_neutral and not world.limits_pay):
-                sensitivity = self.terms.incentive_scale * solved.initial_sensitivity
-                share = (
-                    solved.negative_pay_share if same_noise else self._negative_pay_share(solved)
-                )
-                return replace(
-                    solved,
-                    contract=self.contract,
-                    initial_sensitivity=sensitivity,
-                    negative_pay_share=share,
-                )
-            method = f"{solved.method}, measured by simulation"
-        from abm.solvers.measure import measure
-
-        return measure(world, self.contract, self.problem.seed, method)
+        return self.kind.figures(self._desk, self._keys, self.contract)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        if self.terms.kind in _PROMISE_KINDS:
-            return self._promise.warnings
-        idle = {
-            "incentive_scale": self.terms.incentive_scale != 1,
-            "max_flow": self.terms.max_flow > 0,
-        }
-        return tuple(
-            f"contract.{key} has no effect on a {self.terms.kind} contract."
-            for key, is_set in idle.items()
-            if is_set
-        )
-
-    @cached_property
-    def _promise(self) -> Solution:
-        if self._target is not None:
-            return self.problem.implement(self._target)
-        return self.problem.optimum if self.terms.kind == "optimal" else self.problem.first_best
-
-    def _negative_pay_share(self, solved: Solution) -> float:
-        """Scaling ζ scales the spread of pay about its mean, taken as Gaussian."""
-        from scipy.special import ndtr, ndtri
-
-        scale = self.terms.incentive_scale * (self.terms.kind == "optimal")
-        return float(
-            ndtr(ndtri(solved.negative_pay_share) / scale) if scale else solved.mean_pay < 0
-        )
-
-    def _suggestion(self) -> Rule:
-        """The first-best effort; its mean, if it reads a promise that these contracts lack."""
-        steps = self.world.clock.steps
-        if self._target is not None:
-            effort = np.tile(self._target, (steps, 1))
-        else:
-            best = self.problem.first_best
-            assert isinstance(best.contract, PromiseContract)
-            if best.contract.corridor is None and not isinstance(best.contract.rule, Timetable):
-                return best.contract.rule
-            effort = best.mean_effort
-        return Timetable(effort, np.zeros(steps), effort)
+        own = self.kind.warnings(self._desk, self._keys)
+        return tuple(dict.fromkeys([*own, *self.solution.warnings]))

@@ -7,14 +7,15 @@ import numpy as np
 
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Timetable
+from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, column
+from abm.economy.features import Feature, features_of
 from abm.economy.world import World
 from abm.errors import InputError
-from abm.solvers import closed_form
+from abm.solvers import closed_form, coverage
 from abm.solvers.first_best import first_best, first_best_rule
 from abm.solvers.promise_range import corridor_for, least_opening
 from abm.solvers.shadow import ShadowPrice
-from abm.solvers.solution import Solution
 
 _GENERAL = "general solver"
 _MOST_TUNED_VALUES = 2_000_000
@@ -26,10 +27,8 @@ class OwnersProblem:
 
     def __init__(self, world: World, max_flow: float, seed: int, *, general: bool = False) -> None:
         self.world, self.max_flow, self.seed = world, max_flow, seed
-        manager = world.manager
-        self._has_formulas = not (general or manager.has_own_functions)
-        self._is_linear = self._has_formulas and world.owner.is_linear
-        self._at_par = manager.is_risk_neutral and not world.limits_pay
+        self._features, self._general = features_of(world), general
+        self.noise_is_free = self._features <= coverage.NOISE_IS_FREE
         if world.has_own_functions:
             from abm.solvers.assumptions import check_assumptions
 
@@ -40,18 +39,17 @@ class OwnersProblem:
         """The best contract when effort is hidden."""
         self._refuse_unsolvable()
         world, found = self.world, None
-        if self._is_linear and self._at_par:
+        if self._fits(coverage.LINEAR_QUADRATIC):
             return closed_form.linear_quadratic(world, self._shadow, self.max_flow)
-        if self._is_linear and world.noise.is_constant_gaussian:
+        if self._fits(coverage.HOLMSTROM_MILGROM):
+            found = closed_form.holmstrom_milgrom(world, self._shadow, self.max_flow)
+        elif self._fits(coverage.HJB):
             from abm.solvers.hjb import solve_hjb
 
-            solve = (
-                closed_form.holmstrom_milgrom if world.manager.nets_effort_from_pay else solve_hjb
-            )
-            found = solve(world, self._shadow, self.max_flow)
+            found = solve_hjb(world, self._shadow, self.max_flow)
         if self._riccati:
             return self._riccati[0]
-        if found is None and self._at_par:
+        if found is None and self.noise_is_free:
             # Noise in pay costs nothing here, so the first-best rule serves, and trains better.
             found = self._measured(replace(self._tuned_first_best, observes_effort=False), _GENERAL)
         return found or self._measured(self._tuned(observes_effort=False), _GENERAL)
@@ -59,8 +57,8 @@ class OwnersProblem:
     @cached_property
     def first_best(self) -> Solution:
         """The best contract when the owner sees effort."""
-        self._refuse_limits_with_flow()
-        if self._is_linear:
+        self._refuse_without_a_first_best()
+        if self._fits(coverage.FIRST_BEST):
             return first_best(self.world, self._shadow, self.max_flow)
         if self._riccati:
             return self._riccati[1]
@@ -70,13 +68,7 @@ class OwnersProblem:
         """The contract under which the manager chooses a constant effort."""
         self._refuse_unsolvable()
         world, target, steps = self.world, column(target_effort), self.world.clock.steps
-        has_sure_premium = world.manager.is_risk_neutral or world.noise.is_constant_gaussian
-        if (
-            self._is_linear
-            and world.manager.counts_in_money
-            and not world.limits_pay
-            and has_sure_premium
-        ):
+        if self._fits(coverage.LINEAR_QUADRATIC) or self._fits(coverage.HOLMSTROM_MILGROM):
             return closed_form.constant_effort(world, self._shadow, self.max_flow, target)
         from abm.solvers.linearise import linearised
 
@@ -97,17 +89,16 @@ class OwnersProblem:
         )
         return replace(solution, warnings=(*solution.warnings, note))
 
+    def _fits(self, covered: frozenset[Feature]) -> bool:
+        return not self._general and self._features <= covered
+
     @cached_property
     def _shadow(self) -> ShadowPrice:
         return ShadowPrice(self.world)
 
     @cached_property
     def _riccati(self) -> tuple[Solution, Solution] | None:
-        owner = self.world.owner
-        is_quadratic = not (
-            owner.is_linear or owner.ignores_negative_risk or owner.has_own_functions
-        )
-        if not (self._has_formulas and self._at_par and is_quadratic):
+        if not (Feature.QUADRATIC_LOSS in self._features and self._fits(coverage.RICCATI)):
             return None
         from abm.solvers.riccati import solve_riccati
 
@@ -144,7 +135,7 @@ class OwnersProblem:
         return solution
 
     def _refuse_unsolvable(self) -> None:
-        self._refuse_limits_with_flow()
+        self._refuse_without_a_first_best()
         manager = self.world.manager
         if manager.nets_effort_from_pay and self.world.limits_pay:
             raise InputError(
@@ -153,7 +144,12 @@ class OwnersProblem:
                 'pay. Use utility = "cara", or move the limit under [reality] to test it.'
             )
 
-    def _refuse_limits_with_flow(self) -> None:
+    def _refuse_without_a_first_best(self) -> None:
+        if outside := self._features - coverage.GENERAL:
+            raise InputError(
+                f"No solver designs for {', '.join(sorted(outside))}. Move it under [reality] to "
+                "test a contract against it."
+            )
         if self.max_flow > 0 and self.world.limits_pay and not self.world.manager.counts_in_money:
             raise InputError(
                 f"contract.max_flow = {self.max_flow:g} cannot be designed for together with both "

@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from abm.contracts.promise import PromiseContract
-from abm.contracts.rules import implementing
+from abm.contracts.rules import always_implementing, implementing
+from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, at_step, dense, dot, traced
 from abm.economy.game import step_weights
 from abm.economy.policies import Plan
@@ -24,7 +25,6 @@ from abm.engine.noise import Stream, affordable_paths
 from abm.engine.simulator import Simulator
 from abm.solvers.flow import cheapest_flow, flow_balance
 from abm.solvers.shadow import TOLERANCE, integrate
-from abm.solvers.solution import Solution
 
 _MOST_NODES, _MOST_ENTRIES = 300, 2e7
 """S is dense, and the contract keeps one for each step."""
@@ -32,6 +32,7 @@ _NEGLIGIBLE_CLIPPING = 1e-4
 """The share of the effort bill that clipping effort to its box may waste."""
 
 
+@always_implementing
 @traced
 class LinearRule:
     """Effort linear in risk, within its box: gain is (steps, nodes, nodes)."""

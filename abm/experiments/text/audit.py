@@ -4,6 +4,7 @@ import json
 import shlex
 from typing import Any
 
+from abm.contracts.kinds import KINDS, OPTIMAL
 from abm.experiments.findings import Findings
 from abm.experiments.text.readable import Block, Command, Table, amount, interval
 from abm.inputs.scenario import Scenario
@@ -107,8 +108,8 @@ def repair_command(scenario: Scenario) -> str | None:
     changes: dict[str, Any] = {
         key: value for key, value in scenario.reality.items() if key != "manager.discount"
     }
-    if terms.kind not in ("optimal", "full-information"):
-        changes["contract.kind"] = "optimal"
+    if not KINDS[terms.kind].is_solved_for:
+        changes["contract.kind"] = OPTIMAL.name
     if terms.incentive_scale != 1:
         changes["contract.incentive_scale"] = 1
     if not changes:

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from abm.contracts.promise import PromiseContract
+from abm.contracts.kinds import kind_of
 from abm.economy.arrays import Array
 from abm.economy.protocols import Contract
 from abm.experiments.text.readable import printable
@@ -128,7 +128,7 @@ def visible_times(times: Array) -> Array:
 
 def accrues_money(contract: Contract) -> bool:
     """A risk-averse manager's promise is kept in utility."""
-    return not isinstance(contract, PromiseContract) or contract.world.manager.counts_in_money
+    return kind_of(contract).accrues_money(contract)
 
 
 def account_label(contract: Contract) -> str:

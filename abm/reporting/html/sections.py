@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from abm.checks.wording import counted, shown
+from abm.contracts.kinds import kind_of
 from abm.experiments.audit import Audit
 from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
@@ -68,18 +69,12 @@ def course_section(result: Design | Simulation | Audit | Comparison) -> Section:
 def terms_section(result: Design | Simulation | Audit) -> Section:
     """What the contract asks of each node, and what it pays for."""
     contract, table = result.contract, by_node(result)
-    amounts = [
-        (key.capitalize(), amount(float(value)))
-        for key in ("fee", "share", "bonus", "threshold")
-        if isinstance(value := getattr(contract, key, None), int | float | np.number)
-    ]
+    kind = kind_of(contract)
+    amounts = [(key.capitalize(), amount(value)) for key, value in kind.amounts(contract).items()]
     is_own = not isinstance(result, Design) and result._has_own_contract
-    kind = (
-        "a contract given in Python"
-        if is_own
-        else f"the {result.scenario.settings.contract.kind} contract"
-    )
-    meaning = f"This is {kind}. Effort is risk removed per unit of time."
+    name = "a contract given in Python" if is_own else f"the {kind.name} contract"
+    sentences = (f"This is {name}.", kind.in_words, "Effort is risk removed per unit of time.")
+    meaning = " ".join(filter(None, sentences))
     if "initial_sensitivity" in table and table.initial_sensitivity.any():
         meaning += (
             " Sensitivity is what the manager is credited for each unit of effort that the owner "

@@ -1,4 +1,4 @@
-"""What every solver returns."""
+"""A contract with its figures: what every solver returns."""
 
 from dataclasses import dataclass
 

@@ -1,0 +1,48 @@
+"""What each proof allows of the true world. A feature that is not listed is outside it."""
+
+from typing import NamedTuple
+
+from abm.economy.features import NONLINEAR_LOSS, OTHER_NOISE, PAY_LIMITS, UTILITY_OF_PAY, Feature
+
+# The owner's true loss is in every list, since the manager's problem does not contain it.
+LINEAR_PAY = NONLINEAR_LOSS | OTHER_NOISE | {Feature.LINEAR_EFFORT_COST}
+ONE_STATE = (
+    NONLINEAR_LOSS | PAY_LIMITS | UTILITY_OF_PAY | {Feature.LINEAR_EFFORT_COST, Feature.OWN_UTILITY}
+)
+
+
+class Conditions(NamedTuple):
+    """For the verification identity, which also needs the owner's beliefs to be true."""
+
+    covers: frozenset[Feature]
+    may_differ: frozenset[str]
+    """The fields of `World` that need not be as believed."""
+
+
+_OF_NO_CONCERN = frozenset(
+    {
+        *("owner.loss", "owner.terminal_loss", "owner.quadratic_loss", "owner.flow_cost"),
+        *("owner.ignores_negative_risk", "owner.own_running", "owner.own_final", "owner.discount"),
+        *("network.initial_risk", "manager.reservation"),
+        # What counts is whether the true limits ever cut the contract's pay.
+        *("owner.pay_cap", "manager.pay_floor"),
+    }
+)
+_NOISE = frozenset(
+    {
+        *("noise.volatility", "noise.proportional"),
+        *("noise.incident_rate", "noise.incident_size", "noise.has_incidents"),
+    }
+)
+_MONEY = LINEAR_PAY | {Feature.HOLMSTROM_MILGROM}
+
+RISK_NEUTRAL = Conditions(LINEAR_PAY, _OF_NO_CONCERN | _NOISE)
+RISK_PREMIUM = Conditions(_MONEY - {Feature.INCIDENTS}, _OF_NO_CONCERN)
+# The corridor's step is exact for Gaussian noise, and what its truncation offers a shirker is
+# outweighed only by a cost that is quadratic all the way.
+IN_A_CORRIDOR = Conditions(
+    NONLINEAR_LOSS | PAY_LIMITS | UTILITY_OF_PAY | {Feature.PROPORTIONAL_NOISE},
+    _OF_NO_CONCERN,
+)
+EFFORT_SEEN = Conditions(_MONEY, _OF_NO_CONCERN | _NOISE | {"network.spread"})
+EFFORT_SEEN_IN_A_CORRIDOR = Conditions(_MONEY | PAY_LIMITS | UTILITY_OF_PAY, EFFORT_SEEN.may_differ)

@@ -1,0 +1,43 @@
+"""The table of kinds. To add one, write its file and list it here."""
+
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import create_model
+
+from abm.contracts.bonus import BonusKind
+from abm.contracts.fixed_fee import FixedFeeKind
+from abm.contracts.kind import Keys, Kind
+from abm.contracts.loss_share import LossShareKind
+from abm.contracts.optimal import FullInformationKind, OptimalKind
+from abm.economy.protocols import Contract
+
+OPTIMAL = OptimalKind()
+KINDS: dict[str, Kind] = {
+    kind.name: kind
+    for kind in (OPTIMAL, FullInformationKind(), FixedFeeKind(), LossShareKind(), BonusKind())
+}
+_UNKNOWN = Kind()
+
+
+def kind_of(contract: Contract) -> Kind:
+    return next((kind for kind in KINDS.values() if kind.describes(contract)), _UNKNOWN)
+
+
+if TYPE_CHECKING:
+
+    class ContractSettings(Keys):
+        kind: str = OPTIMAL.name
+
+else:
+    # [contract] holds the keys of every kind at once, since `compare` offers them all.
+    ContractSettings = create_model(
+        "ContractSettings",
+        __base__=Keys,
+        __module__=__name__,
+        kind=(Literal[tuple(KINDS)], OPTIMAL.name),
+        **{
+            name: (field.annotation, field)
+            for kind in KINDS.values()
+            for name, field in kind.keys.model_fields.items()
+        },
+    )
