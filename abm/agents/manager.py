@@ -45,6 +45,11 @@ class Manager(Agent):  # type: ignore[misc]
 
         return Simulator(self._world, self._contract, self._case.settings.seed)
 
+    def _fresh_simulator(self) -> "Simulator":
+        """An earlier one holds users' code as it was then."""
+        self.__dict__.pop("simulator", None)
+        return self.simulator
+
     def search(self, own_policies: Sequence[Policy] = ()) -> "BestResponse":
         """Look for the best deviation, and adopt it if it gains more than the tolerance."""
         from abm.search.best_response import best_response
@@ -54,7 +59,10 @@ class Manager(Agent):  # type: ignore[misc]
         for policy in own_policies:
             try_policy(self._world, self._contract, policy)
         found = best_response(
-            self.simulator, self._case.names, own_policies, **dict(self._case.settings.audit)
+            self._fresh_simulator(),
+            self._case.names,
+            own_policies,
+            **dict(self._case.settings.audit),
         )
         self.policy = found.policy
         return found
@@ -64,7 +72,7 @@ class Manager(Agent):  # type: ignore[misc]
         from abm.search.best_response import is_acceptable
         from abm.search.sensing import Survey
 
-        return is_acceptable(Survey(self.simulator), self.policy)
+        return is_acceptable(Survey(self._fresh_simulator()), self.policy)
 
     def work(self, state: State, terms: Terms) -> Array:
         self.effort = game.exert(self._world, self.policy, state, terms.effort)

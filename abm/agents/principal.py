@@ -34,4 +34,4 @@ class Principal(Agent):  # type: ignore[misc]
         )
 
     def settle(self) -> Array:
-        return self.contract.settle(self.state)
+        return game.owed(self.contract, self.state)

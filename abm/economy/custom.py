@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,31 +28,25 @@ class CostFunctions:
 
 
 class OwnFunction:
-    """A user's function, run by JAX in double precision whoever calls it."""
+    """A user's function, run by JAX in double precision whoever calls it.
+
+    Nothing is compiled or kept here, so a value that the function closes over is never stale.
+    """
 
     def __init__(self, function: Callable[..., Array]) -> None:
         self.function = function
 
     def __call__(self, *arguments: Array) -> Array:
-        return self._run("value", arguments)
+        return self._run(self.function, arguments)
 
     def slope_in_last(self, *arguments: Array) -> Array:
         """The derivative in the last argument, path by path."""
-        return self._run("slope", arguments)
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {"function": self.function}
-
-    @cached_property
-    def _compiled(self) -> dict[str, Callable[..., Array]]:
         import jax
 
-        def slope(*arguments: Array) -> Array:
-            return jax.grad(lambda last: self.function(*arguments[:-1], last).sum())(arguments[-1])
+        total = jax.grad(lambda *given: self.function(*given).sum(), len(arguments) - 1)
+        return self._run(total, arguments)
 
-        return {"value": jax.jit(lambda *given: self.function(*given)), "slope": jax.jit(slope)}
-
-    def _run(self, name: str, arguments: tuple[Array, ...]) -> Array:
+    def _run(self, function: Callable[..., Array], arguments: tuple[Array, ...]) -> Array:
         import jax
 
         xp = namespace(*arguments)
@@ -63,28 +56,36 @@ class OwnFunction:
         paths = np.broadcast_shapes(*(value.shape[-1:] for value in per_path))
         spread = [xp.broadcast_to(value, value.shape[:-1] + paths) for value in per_path]
         with jax.enable_x64(True):
-            return xp.asarray(self._compiled[name](*arguments[:first], *spread))
+            return xp.asarray(function(*map(jax.numpy.asarray, (*arguments[:first], *spread))))
 
 
 @traced
 class OwnUtility:
-    """u = -h_A for a user's h_A, inverted numerically between two amounts of pay."""
+    """u = -h_A for a user's h_A, inverted by bisection between two amounts of pay."""
 
     final_cost: OwnFunction = static()
-    lowest_pay: float = -np.inf
     bracket: tuple[float, float] = (-1e12, 1e12)
 
+    @property
+    def lowest_pay(self) -> float:
+        return float(self._lowest_pay(np)[0])
+
     def value(self, pay: Array) -> Array:
-        return -self.final_cost(namespace(pay).maximum(pay, self.lowest_pay))
+        xp = namespace(pay)
+        return -self.final_cost(xp.maximum(pay, self._lowest_pay(xp)))
+
+    def _lowest_pay(self, xp: Any) -> Array:
+        """0 for a function that is not defined for the least debt."""
+        return xp.where(xp.isfinite(self.final_cost(xp.full(1, -1e-9))), -xp.inf, 0.0)
 
     def inverse(self, value: Array) -> Array:
         xp = namespace(value)
-        low = xp.maximum(self.bracket[0], self.lowest_pay) + xp.zeros_like(value)
+        low = xp.maximum(self.bracket[0], self._lowest_pay(xp)) + xp.zeros_like(value)
         width = self.bracket[1] - low
 
         def halve(halving: Array, below: Array) -> Array:
             middle = below + width * 0.5 ** (halving + 1.0)
-            return xp.where(self.value(middle) < value, middle, below)
+            return xp.where(-self.final_cost(middle) < value, middle, below)
 
         if xp is np:
             for halving in range(_HALVINGS):
@@ -99,3 +100,4 @@ class OwnUtility:
 
 
 _HALVINGS = 100
+"""Enough to narrow the bracket to 2e-18."""

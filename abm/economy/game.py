@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.economy.arrays import Array, clip, dot, namespace
+from abm.economy.arrays import Array, clip, dot, in_float64, namespace
 from abm.economy.protocols import Contract, Observation, Policy, State, Terms
 from abm.economy.world import World
 from abm.errors import InputError
@@ -40,18 +40,26 @@ class Outcome(NamedTuple):
 def opening_state(world: World, contract: Contract, paths: int) -> State:
     xp = namespace(world.network.initial_risk)
     nothing = xp.zeros(paths)
-    account = xp.asarray(contract.opening, dtype=float)[..., None] + nothing
+    with in_float64():
+        account = xp.asarray(contract.opening, dtype=float)[..., None] + nothing
     return State(0, 0.0, world.network.initial_risk + nothing, account, nothing)
 
 
 def stated_terms(contract: Contract, state: State) -> Terms:
-    terms = contract.terms(state)
-    return terms._replace(effort=_per_node(terms.effort, state, "contract's suggested effort"))
+    with in_float64():
+        terms = contract.terms(state)
+    effort = _per_node(terms.effort, state, "contract's suggested effort")
+    is_jax_array = state.xp is np and hasattr(terms.flow, "devices")
+    return terms._replace(
+        effort=effort, flow=np.asarray(terms.flow) if is_jax_array else terms.flow
+    )
 
 
 def exert(world: World, policy: Policy, state: State, suggested: Array) -> Array:
     """The effort that a policy chooses, within what the manager can really do."""
-    return world.manager.feasible(_per_node(policy(state, suggested), state, "policy's effort"))
+    with in_float64():
+        effort = policy(state, suggested)
+    return world.manager.feasible(_per_node(effort, state, "policy's effort"))
 
 
 def observe(contract: Contract, midpoint: Array, risk: Array, effort: Array) -> Observation:
@@ -73,9 +81,16 @@ def surprise(world: World, weight: Array, state: State, terms: Terms, seen: Obse
 def next_state(
     contract: Contract, state: State, terms: Terms, seen: Observation, dt: float
 ) -> State:
-    account = contract.accrue(state, terms, seen) + state.xp.zeros_like(state.account)
+    with in_float64():
+        accrued = contract.accrue(state, terms, seen)
+    account = state.xp.asarray(accrued, dtype=float) + state.xp.zeros_like(state.account)
     step = state.step + 1
     return State(step, step * dt, seen.risk, account, state.flow_paid + dt * terms.flow)
+
+
+def owed(contract: Contract, state: State) -> Array:
+    with in_float64():
+        return state.xp.asarray(contract.settle(state), dtype=float)
 
 
 def step_weight(world: World, time: Array) -> Array:
@@ -104,11 +119,11 @@ def within_limits(world: World, pay: Array) -> Array:
 
 
 def conclude(
-    world: World, state: State, owed: Array, running_loss: Array, labour: Labour
+    world: World, state: State, pay_owed: Array, running_loss: Array, labour: Labour
 ) -> Outcome:
-    """Both parties' costs, once the contract has said what is `owed`."""
+    """Both parties' costs, once the contract has said what is owed."""
     xp, horizon = state.xp, world.clock.horizon
-    pay = within_limits(world, owed) + xp.zeros_like(state.flow_paid)
+    pay = within_limits(world, pay_owed) + xp.zeros_like(state.flow_paid)
     discount = xp.exp(-world.owner.discount * horizon)
     final_loss = world.owner.final(state.risk)
     loss = running_loss + discount * final_loss

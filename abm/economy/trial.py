@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from abm.economy import game
-from abm.economy.arrays import Array
+from abm.economy.arrays import Array, in_float64
 from abm.economy.protocols import Contract, Policy, State, Terms
 from abm.economy.world import World
 from abm.errors import InputError
@@ -68,11 +68,16 @@ def _try(world: World, step: Callable[[int], list[Array]], what: str) -> None:
     """Run on two numbers of paths. Neither is the number of nodes, which could hide a slip."""
     few, many = [paths for paths in (2, 3, 7) if paths != world.nodes][:2]
     try:
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), in_float64():
             alone, together = step(few), step(many)
-    except InputError:
+    except (InputError, MemoryError):
         raise
     except Exception as error:
+        if "no attribute 'at'" in str(error):
+            raise InputError(
+                f"The {what} uses .at on an array that the Mesa agents keep in NumPy. Write "
+                "jax.numpy.asarray(array).at, or build the result with state.xp.stack."
+            ) from error
         raise InputError(
             f"The {what} fails on a trial step with {type(error).__name__}: {error}. Risk and "
             "effort are (nodes, paths), money is (paths,), and seen.effort is None unless the "
@@ -100,7 +105,7 @@ def _shaped(value: Any, shape: tuple[int, ...], what: str) -> Array:
             f"The contract's {what} gives {given} where {shape} is needed, with {shape[-1]} "
             "paths. Return one value a path; sum over nodes with axis=0."
         )
-    return value + np.zeros(shape)
+    return np.asarray(value) + np.zeros(shape)
 
 
 def _grid(world: World) -> tuple[int, int, float]:

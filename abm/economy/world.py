@@ -42,10 +42,7 @@ class World:
         if costs.manager_running:
             manager = replace(manager, own_running=OwnFunction(costs.manager_running))
         if costs.manager_final:
-            final_cost = OwnFunction(costs.manager_final)
-            takes_debt = np.isfinite(final_cost(np.array([-1e-9]))).all()
-            utility = OwnUtility(final_cost, -np.inf if takes_debt else 0.0)
-            manager = replace(manager, utility=utility)
+            manager = replace(manager, utility=OwnUtility(OwnFunction(costs.manager_final)))
         return replace(self, owner=owner, manager=manager)
 
 

@@ -1,24 +1,27 @@
 """Handing the economy's objects, and users' own, to JAX."""
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import cache
+from typing import Any, ClassVar
 
 import jax
 
 from abm.economy.arrays import TRACED_TYPES
+from abm.economy.custom import OwnFunction
 from abm.errors import InputError
 
 _registered: set[type] = set()
 
+_MOST_PRIVATE = 3
+"""Simulators whose private code is kept. No task uses more at once, and each holds about 25 MB
+and 500 memory maps, of which Linux allows a process 65,530."""
+
 
 @jax.tree_util.register_static
 class Foreign:
-    """A user's contract or policy, compiled as a constant.
-
-    Each wrapper is compiled anew, so an object that was changed since its last use is never
-    played from stale code.
-    """
+    """A user's contract or policy, compiled as a constant."""
 
     def __init__(self, inner: Any) -> None:
         self._inner = inner
@@ -28,6 +31,59 @@ class Foreign:
 
     def __call__(self, *arguments: Any) -> Any:
         return self._inner(*arguments)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Foreign) and self._inner is other._inner
+
+    def __hash__(self) -> int:
+        return id(self._inner)
+
+
+class Compiler:
+    """Compiles for one simulator.
+
+    The package's own objects are inputs of compiled code, which the whole process shares. Users'
+    code is a constant in it, with whatever values it read at the time. So that code is private to
+    this compiler: the next one reads the values anew, and the code of all but the latest few is
+    freed, whoever still holds them.
+    """
+
+    _latest: ClassVar[list["Compiler"]] = []
+    _lock = threading.Lock()
+
+    def __init__(self) -> None:
+        self._private: dict[Callable[..., Any], Any] = {}
+
+    def compiled(self, function: Callable[..., Any], *inputs: Any) -> Callable[..., Any]:
+        """`function`, for these inputs from `on_device`."""
+        if not _holds_users_code(jax.tree.structure(inputs)):
+            return _shared(function)
+        with self._lock:
+            self._latest[:] = [*(other for other in self._latest if other is not self), self]
+            while len(self._latest) > _MOST_PRIVATE:
+                self._latest.pop(0)._free()
+            if function not in self._private:
+                # JAX keys its caches by the function, so it must be a new object.
+                self._private[function] = jax.jit(lambda *given: function(*given))
+            private: Callable[..., Any] = self._private[function]
+            return private
+
+    def _free(self) -> None:
+        while self._private:
+            self._private.popitem()[1].clear_cache()
+
+
+@cache
+def _shared(function: Callable[..., Any]) -> Callable[..., Any]:
+    return jax.jit(function)
+
+
+def _holds_users_code(structure: Any) -> bool:
+    _, constants = structure.node_data() or (None, None)
+    listed = constants if isinstance(constants, tuple) else (constants,)
+    return any(isinstance(constant, Foreign | OwnFunction) for constant in listed) or any(
+        map(_holds_users_code, structure.children())
+    )
 
 
 def on_device(value: Any) -> Any:

@@ -88,7 +88,10 @@ def rollout(
     step = jax.checkpoint(one_step, prevent_cse=False)
     (state, loss, labour, luck), record = jax.lax.scan(step, opening, draws)
     return Played(
-        game.conclude(world, state, contract.settle(state), loss, labour), luck, state.risk, record
+        game.conclude(world, state, game.owed(contract, state), loss, labour),
+        luck,
+        state.risk,
+        record,
     )
 
 

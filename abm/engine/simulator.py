@@ -1,10 +1,11 @@
 """Playing many paths: block by block, on all cores, in bounded memory."""
 
+import copy
 import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import jax
@@ -16,10 +17,10 @@ from abm.economy.game import Outcome
 from abm.economy.protocols import Contract, Policy
 from abm.economy.world import World
 from abm.engine import progress
-from abm.engine.compiling import double_precision, on_device
+from abm.engine.compiling import Compiler, double_precision, on_device
 from abm.engine.noise import BlockSource, Stream, block_count, block_paths, paired
 from abm.engine.rollout import Probe, rollout
-from abm.errors import InputError
+from abm.engine.statistics import finite
 
 T = TypeVar("T")
 
@@ -38,6 +39,13 @@ class Simulator:
         self.world, self.seed = world, seed
         self._game = on_device((world, contract))
         self._kept: dict[tuple[Stream, int], Draws] = {}
+        self._compiler = Compiler()
+
+    def offering(self, contract: Contract) -> "Simulator":
+        """Another contract in the same world, with the noise and the code that are at hand."""
+        other = copy.copy(self)
+        other._game = (self._game[0], on_device(contract))
+        return other
 
     def play(
         self,
@@ -50,24 +58,24 @@ class Simulator:
     ) -> Outcome:
         """Every figure of every path. A hedge changes none, but reuses the code of `costs`."""
         policy, hedge = on_device((policy, hedge))
+        play = self._bound(_play, policy)
         shape = (len(Outcome._fields), block_count(self.world, paths), block_paths(self.world))
         figures = np.empty(shape)
 
         def play_one(draws: Draws) -> Array:
-            return paired([np.asarray(_play(*self._game, policy, draws, hedge)[0])[:-1]])
+            return paired([np.asarray(play(draws, hedge)[0])[:-1]])
 
         for index, block in enumerate(self._each_block(play_one, stream, paths, first, stage)):
             figures[:, index] = block
-        return Outcome(*_finite(figures.reshape(len(figures), -1)[:, :paths]))
+        return Outcome(*finite(figures.reshape(len(figures), -1)[:, :paths]))
 
     def final_risks(
         self, policy: Policy, hedge: Array, stream: Stream, paths: int
     ) -> tuple[Array, Array, Array]:
         """The manager's cost and luck, each (paths,), and final risk, (nodes, paths)."""
         policy, hedge = on_device((policy, hedge))
-        blocks = self._each_block(
-            lambda draws: np.vstack(_play(*self._game, policy, draws, hedge)), stream, paths
-        )
+        play = self._bound(_play, policy)
+        blocks = self._each_block(lambda draws: np.vstack(play(draws, hedge)), stream, paths)
         figures, luck = paired(list(blocks)), len(Outcome._fields)
         return figures[1], figures[luck], figures[luck + 1 :]
 
@@ -76,12 +84,13 @@ class Simulator:
     ) -> tuple[Array, Array]:
         """The manager's cost less luck, and the owner's, on common noise: (policies, paths)."""
         moved, hedge = on_device((list(policies), hedge))
+        plays = [self._bound(_play, policy) for policy in moved]
 
         def play_all(draws: Draws) -> Array:
-            rows = [np.asarray(_play(*self._game, policy, draws, hedge)[0]) for policy in moved]
+            rows = [np.asarray(play(draws, hedge)[0]) for play in plays]
             return np.array([[row[1] - row[-1] for row in rows], [row[0] for row in rows]])
 
-        manager, owner = _finite(paired(list(self._each_block(play_all, stream, paths, first))))
+        manager, owner = finite(paired(list(self._each_block(play_all, stream, paths, first))))
         return manager, owner
 
     def record(
@@ -99,9 +108,10 @@ class Simulator:
         and the second averaged over blocks. With a hedge, the manager's cost is net of luck.
         """
         policy, probe, hedge = on_device((policy, probe, hedge))
+        record = self._bound(rollout, policy)
         outcomes, per_path, total = [], [], None
         for played in self._each_block(
-            lambda draws: jax.device_get(_record(*self._game, policy, draws, hedge, probe)),
+            lambda draws: jax.device_get(record(draws, hedge, probe)),
             stream,
             paths,
             first,
@@ -114,7 +124,7 @@ class Simulator:
         outcome, kept = jax.tree.map(
             lambda *blocks: paired(list(blocks)), *zip(outcomes, per_path, strict=True)
         )
-        _finite(outcome.manager_cost + outcome.owner_cost)
+        finite(outcome.manager_cost + outcome.owner_cost)
         return outcome, kept, jax.tree.map(lambda value: value / len(outcomes), total)
 
     def gradient(
@@ -128,7 +138,8 @@ class Simulator:
     ) -> tuple[float, Any]:
         """An objective's mean over paths, and its gradient in `parameters`."""
         parameters, fixed = on_device((parameters, fixed))
-        compiled, total = _value_and_gradient(objective), None
+        compiled = self._compiler.compiled(_value_and_gradient(objective), self._game, parameters)
+        total = None
         for block in self._each_block(
             lambda draws: jax.device_get(compiled(parameters, *self._game, draws, fixed)),
             stream,
@@ -138,6 +149,10 @@ class Simulator:
             total = _add(total, block)
         value, slope = jax.tree.map(lambda value: value / block_count(self.world, paths), total)
         return float(value), slope
+
+    def _bound(self, function: Callable[..., T], policy: Policy) -> Callable[..., T]:
+        """A function of (world, contract, policy, ...), compiled, with those three given."""
+        return partial(self._compiler.compiled(function, self._game, policy), *self._game, policy)
 
     def _each_block(
         self,
@@ -171,7 +186,6 @@ class Simulator:
         return draws
 
 
-@jax.jit
 def _play(
     world: World, contract: Contract, policy: Policy, draws: Draws, hedge: Array
 ) -> tuple[Array, Array]:
@@ -179,25 +193,13 @@ def _play(
     return jax.numpy.stack([*played.outcome, played.luck]), played.final_risk
 
 
-_record = jax.jit(rollout)
-
-
 @cache
 def _value_and_gradient(objective: Objective) -> Callable[..., Any]:
-    return jax.jit(jax.value_and_grad(objective))
+    return jax.value_and_grad(objective)
 
 
 def _add(total: Any, part: Any) -> Any:
     return part if total is None else jax.tree.map(np.add, total, part)
-
-
-def _finite(values: Array) -> Array:
-    if not np.isfinite(values).all():
-        raise InputError(
-            "Some simulated costs are not finite numbers. Shorten the horizon, lower the growth, "
-            "coupling or volatility, or check your own contract, policy and cost functions."
-        )
-    return values
 
 
 def _in_order(work: Callable[[int], T], items: Iterable[int]) -> Iterator[T]:

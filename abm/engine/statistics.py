@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abm.economy.arrays import Array
+from abm.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -57,3 +58,12 @@ class Moments:
 
 def estimate(samples: Array, confidence: float) -> Estimate:
     return Moments().add_pairs(samples).estimate(confidence)
+
+
+def finite(values: Array) -> Array:
+    if not np.isfinite(values).all():
+        raise InputError(
+            "Some simulated costs are not finite numbers. Shorten the horizon, lower the growth, "
+            "coupling or volatility, or check your own contract, policy and cost functions."
+        )
+    return values

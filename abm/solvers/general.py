@@ -70,7 +70,7 @@ def _owner_cost(
 
 class _Tuning:
     def __init__(self, world: World, max_flow: float, seed: int, observes_effort: bool) -> None:
-        self._world, self._seed, self._risk_size = world, seed, typical_risk(world)
+        self._world, self._risk_size = world, typical_risk(world)
         nearby = linearised(world)
         guide = first_best_rule(nearby, max_flow)
         self._effort_cost = diagonal(nearby.manager.effort_cost)
@@ -87,6 +87,7 @@ class _Tuning:
         self._shell = PromiseContract(
             world, self._rule, least_opening(world), 1.0, corridor, observes_effort
         )
+        self._simulator = Simulator(world, self._shell, seed)
         _, bill, deviation = first_best_span(world, guide)
         has_floor = np.isfinite(max(world.manager.pay_floor, world.manager.utility.lowest_pay))
         self._discount = np.exp(-world.owner.discount * world.clock.horizon)
@@ -117,7 +118,7 @@ class _Tuning:
 
     def _objective(self) -> Any:
         """(weights, first path) -> the mean cost and its gradient."""
-        simulator = Simulator(self._world, replace(self._shell, rule=self._rule), self._seed)
+        simulator = self._simulator.offering(replace(self._shell, rule=self._rule))
         return lambda weights, first=0: simulator.gradient(
             _owner_cost, weights, self._setting, Stream.DESIGN_TRAINING, self._paths, first
         )
@@ -160,10 +161,8 @@ class _Tuning:
     def _watch_states(self, weights: Weights) -> None:
         """Let the rule read risk and promise, measured from the paths of the best schedule."""
         world = self._world
-        simulator, paths = (
-            Simulator(world, self._tuned(weights), self._seed),
-            affordable_paths(world, 4e6, 64, 4096),
-        )
+        simulator = self._simulator.offering(self._tuned(weights))
+        paths = affordable_paths(world, 4e6, 64, 4096)
         outcome, totals, means = simulator.record(
             self._setting.comply, History(), Stream.DESIGN_TRAINING, paths
         )
