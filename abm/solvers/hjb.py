@@ -1,28 +1,34 @@
 """Linear loss and constant noise, with risk aversion or limits on pay: one state for any N.
 
-The owner's value is KᵀY + v(t, w), where w is the promise and v(T, w) the pay that keeps it:
+The owner's value is KᵀY + v(t, w), where w is the promise and v(T, w) the pay that keeps it. It
+solves the Hamilton-Jacobi-Bellman equation
 
     r v = v_t + min over E, p of { -KᵀE + price · p + (r w + f_A) v_w + ½ |Σᵀζ|² v_ww }
 
-The mesh is fixed in the promise's position between the two sides of its corridor. Each implicit
-time step improves the policy and evaluates it on a monotone stencil: central differences, with
-just enough added diffusion that no weight is negative. Two meshes give the error estimate.
+The mesh is fixed in the promise's position between the two sides of its corridor, which removes
+the term r w v_w. Time steps are implicit Euler steps of a monotone scheme (`mesh`), each solved by
+policy iteration (`howard`). The scheme is of first order, so with a second pass half as fine
+
+    cost = 2 fine - coarse   (Richardson extrapolation),        error = |fine - coarse|.
+
+Mean effort comes from the transposed scheme, which is the Kolmogorov forward equation.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg import solve_banded
 
+from abm.checks.rounding import rounded_into
 from abm.contracts.corridor import Corridor
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import always_implementing, implementing
 from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, at_step, dot, root, traced
 from abm.economy.dynamics import Clock
-from abm.economy.game import within_limits
 from abm.economy.interpolation import along_even_grid
 from abm.economy.protocols import State, Terms
 from abm.economy.world import World
@@ -30,11 +36,20 @@ from abm.engine import progress
 from abm.solvers.first_best import first_best_rule
 from abm.solvers.flow import cheapest_flow, flow_price, flow_relief
 from abm.solvers.forecast import mean_risk
+from abm.solvers.howard import Choice, implicit_step
+from abm.solvers.mesh import derivatives, graded_mesh, implicit_bands, rates
 from abm.solvers.promise_range import corridor_for, first_best_span, least_opening, pay_for
 from abm.solvers.shadow import ShadowPrice, grid_prices
 from abm.solvers.tradeoff import Tradeoff
 
 _TABLE_ENTRIES = 1024
+"""More than the finest mesh has points, so that the contract's table loses little."""
+_CELLS, _CELLS_FOR_MANY_NODES, _MANY_NODES = 800, 300, 32
+"""The first gives an error near 1e-4 of the cost. Work grows with nodes × cells²."""
+_MOST_MISSED = 0.01
+"""The share of the time for which clipping to the effort box may stand in for the optimum."""
+_UNLIKELY = 1e-9
+"""Points of less probability than this are left out of mean effort, to save time."""
 _PROHIBITIVE = 1e30
 """A slope or curvature at which no effort, or no effort that carries risk, is worth asking for."""
 
@@ -79,6 +94,8 @@ class _Pass(NamedTuple):
     opening: float
     cost: float
     pay: float
+    unconverged: float
+    """What policy iteration left above its tolerance, summed over the steps."""
 
 
 def solve_hjb(world: World, shadow: ShadowPrice, max_flow: float) -> Solution | None:
@@ -88,11 +105,13 @@ def solve_hjb(world: World, shadow: ShadowPrice, max_flow: float) -> Solution | 
     assert corridor is not None
     tradeoff = Tradeoff.of(world)
     cells, steps = _resolution(world, shadow)
-    mesh = _mesh(corridor, *first_best_span(world, guide), cells)
+    start, bill, deviation = first_best_span(world, guide)
+    low, width = corridor.low[-1], corridor.high[-1] - corridor.low[-1]
+    mesh = graded_mesh((start - low) / width, bill / width, deviation / width, cells)
     coarse = _backward(world, shadow, tradeoff, corridor, mesh[::2], steps // 2)
     fine = _backward(world, shadow, tradeoff, corridor, mesh, steps)
     effort, final_mass, missed = _mean_effort(fine, shadow, tradeoff, mesh)
-    if missed > 0.01:
+    if missed > _MOST_MISSED:
         return None
 
     risk = [
@@ -111,20 +130,30 @@ def solve_hjb(world: World, shadow: ShadowPrice, max_flow: float) -> Solution | 
         for row in _rows(np.arange(count), count, steps)
     ]
     rule = ValueRule(tradeoff, corridor, prices, np.ascontiguousarray(np.swapaxes(tables, 1, 2)))
-    final_pay = pay_for(world, corridor.low[-1] + mesh * (corridor.high - corridor.low)[-1])
+    final_pay = pay_for(world, low + mesh * width)
+    # The game's own grid has slightly other limits than the solver's.
     opening = float(np.clip(fine.opening, corridor.low[0], corridor.high[0]))
+    faults: list[str] = []
+    mean_pay = rounded_into(
+        2 * fine.pay - coarse.pay,
+        abs(fine.pay - coarse.pay) + 1e-9 * np.abs(final_pay).max(),
+        "Mean final pay",
+        faults,
+        world.manager.pay_floor,
+        world.owner.pay_cap,
+    )
     return Solution(
         contract=PromiseContract(world, rule, opening, corridor=corridor),
         method="one-state HJB equation",
-        # Both errors are of first order, so Richardson extrapolation removes the leading term.
         owner_cost=shadow.idle_loss() + 2 * fine.cost - coarse.cost,
-        error=abs(fine.cost - coarse.cost),
-        mean_pay=float(within_limits(world, 2 * fine.pay - coarse.pay)),
+        error=abs(fine.cost - coarse.cost) + 2 * fine.unconverged + coarse.unconverged,
+        mean_pay=mean_pay,
         initial_effort=first_effort[:, 0],
         initial_sensitivity=world.manager.marginal_cost(0.0, 0.0, first_effort)[:, 0],
         final_risk=2 * risk[1] - risk[0],
         mean_effort=effort[_rows(np.arange(world.clock.steps), world.clock.steps, steps)],
         negative_pay_share=float(final_mass @ (final_pay < 0)),
+        warnings=(*faults,),
     )
 
 
@@ -133,27 +162,9 @@ def _resolution(world: World, shadow: ShadowPrice) -> tuple[int, int]:
     horizon = world.clock.horizon
     first, last = shadow(np.array([0.0, horizon])).max(axis=0)
     change = world.owner.discount * horizon + np.log(max(first / last, 1.0) if last > 0 else 1.0)
-    cells = 800 if world.nodes <= 32 else 300
+    cells = _CELLS if world.nodes <= _MANY_NODES else _CELLS_FOR_MANY_NODES
+    # A step for each cell serves a change of up to e³; the cap of four bounds the time.
     return cells, 2 * int(cells / 2 * np.clip(change / 3, 1, 4))
-
-
-def _mesh(corridor: Corridor, start: float, bill: float, deviation: float, cells: int) -> Array:
-    """Positions in [0, 1], dense along the first-best path and towards either side."""
-    low, width = corridor.low[-1], corridor.high[-1] - corridor.low[-1]
-    begin, end = np.clip((np.array([start, start + bill]) - low) / width, 0, 1)
-    scale = max(min(deviation, bill), 0.05 * bill, 1e-4 * width) / width
-    position = 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 20001))
-    off_path = np.maximum(np.maximum(begin - position, position - end), 0)
-    # A side is refined as far as the path comes close to it.
-    near_low, near_high = scale / (scale + begin), scale / (scale + 1 - end)
-    density = 1 / (scale + off_path)
-    density += 0.3 * near_low / (0.05 * scale + position) + 0.3 * near_high / (
-        1e-3 * scale + 1 - position
-    )
-    mass = np.concatenate(
-        [[0.0], np.cumsum(0.5 * (density[1:] + density[:-1]) * np.diff(position))]
-    )
-    return np.interp(np.linspace(0, mass[-1], cells + 1), mass, position)
 
 
 def _backward(
@@ -166,29 +177,19 @@ def _backward(
     value = pay = pay_for(world, corridor.low[-1] + mesh * widths[-1])
     slopes, curvatures, flows = np.empty((3, steps, len(mesh)))
     bands = np.empty((steps, 3, len(mesh)))
+    unconverged, change = 0.0, np.zeros_like(mesh)
     for step in reversed(range(steps)):
         progress.report("Solving for the contract", 1 - step / steps)
         time, width = world.clock.midpoints[step], 0.5 * (widths[step] + widths[step + 1])
-        price, later = shadow(time), half_discount * value
-        value = later
-        for _ in range(2 if world.nodes <= 32 else 1):
-            slope, curvature = _derivatives(value, mesh * width)
-            flow = cheapest_flow(world, time, slope, max_flow)
-            flow[0], flow[-1], curvature[0], slope[-1] = 0.0, max_flow, _PROHIBITIVE, _PROHIBITIVE
-            effort = tradeoff.effort(world, price, slope, curvature)
-            drift = (
-                manager.exertion(effort)
-                - flow_relief(world, time, flow)
-                + mesh * flow_relief(world, time, max_flow)
-            )
-            variance = world.noise.variance(manager.marginal_cost(time, flow, effort), None)
-            bands[step] = _monotone_bands(mesh * width, dt * drift, 0.5 * dt * variance)
-            running = flow_price(world, time) * flow - dot(price, effort)
-            value = solve_banded((1, 1), bands[step], later + dt * running, check_finite=False)
-        value = half_discount * value
-        paid_early = 0.0 if manager.counts_in_money else dt * flow
+        propose = partial(_proposal, world, tradeoff, time, shadow(time), mesh, width, max_flow)
+        later = half_discount * value
+        value, choice, left = implicit_step(later, later + change, propose)
+        change = value - later
+        value, unconverged = half_discount * value, unconverged + left
+        bands[step] = implicit_bands(choice.up, choice.down)
+        paid_early = 0.0 if manager.counts_in_money else dt * choice.flow
         pay = solve_banded((1, 1), bands[step], pay - paid_early, check_finite=False)
-        slopes[step], curvatures[step], flows[step] = slope, curvature, flow
+        slopes[step], curvatures[step], flows[step] = choice[:3]
 
     # Participation is an inequality: open wherever above the reservation is cheapest.
     least = np.clip((least_opening(world) - corridor.low[0]) / widths[0], 0, 1)
@@ -211,34 +212,37 @@ def _backward(
         opening,
         float(spline(position)),
         float(np.interp(position, mesh, pay)),
+        unconverged,
     )
 
 
-def _derivatives(value: Array, points: Array) -> tuple[Array, Array]:
-    gaps = np.diff(points)
-    chords = np.diff(value) / gaps
-    spans = gaps[1:] + gaps[:-1]
-    slope = np.concatenate(
-        [chords[:1], (chords[1:] * gaps[:-1] + chords[:-1] * gaps[1:]) / spans, chords[-1:]]
+def _proposal(
+    world: World,
+    tradeoff: Tradeoff,
+    time: float,
+    price: Array,
+    mesh: Array,
+    width: float,
+    max_flow: float,
+    value: Array,
+) -> Choice:
+    """The minimiser of the Hamiltonian at the derivatives of `value`."""
+    manager, dt = world.manager, world.clock.dt
+    slope, curvature = derivatives(value, mesh * width)
+    flow = cheapest_flow(world, time, slope, max_flow)
+    # The promise may not leave: it bears no noise at the bottom, and asks no effort at the top.
+    flow[0], flow[-1], curvature[0], slope[-1] = 0.0, max_flow, _PROHIBITIVE, _PROHIBITIVE
+    effort = tradeoff.effort(world, price, slope, curvature)
+    drift = (
+        manager.exertion(effort)
+        - flow_relief(world, time, flow)
+        + mesh * flow_relief(world, time, max_flow)
     )
-    # The owner could always randomise the promise, so the true value is convex.
-    return slope, np.pad(np.maximum(2 * np.diff(chords) / spans, 0.0), 1)
-
-
-def _monotone_bands(points: Array, drift: Array, diffusion: Array) -> Array:
-    """I - L in banded form, where L is the generator of a chain that moves one point at a time."""
-    gaps = np.diff(points)
-    below, above, inner = gaps[:-1], gaps[1:], drift[1:-1]
-    spread = np.maximum(2 * diffusion[1:-1], np.maximum(inner * above, -inner * below))
-    up = np.concatenate(
-        [
-            [max(drift[0], 0.0) / gaps[0]],
-            (spread + inner * below) / (above * (below + above)),
-            [0.0],
-        ]
+    variance = world.noise.variance(manager.marginal_cost(time, flow, effort), None)
+    cost = dt * (flow_price(world, time) * flow - dot(price, effort))
+    return Choice(
+        slope, curvature, flow, cost, *rates(mesh * width, dt * drift, 0.5 * dt * variance)
     )
-    down = np.concatenate([[0.0], (spread - inner * above) / (below * (below + above)), [0.0]])
-    return np.array([-np.roll(up, 1), 1 + up + down, -np.roll(down, -1)])
 
 
 def _mean_effort(
@@ -253,7 +257,7 @@ def _mean_effort(
         before = mass
         mass = solve_banded((1, 1), np.array([np.roll(lower, 1), middle, np.roll(upper, -1)]), mass)
         during = 0.5 * (before + mass)
-        likely = during > 1e-9
+        likely = during > _UNLIKELY
         state = (
             shadow(world.clock.midpoints[step]),
             solved.slope[step, likely],

@@ -5,7 +5,7 @@ import pytest
 from cases import CARA, CRRA, FLOOR, FLOW, one_node, two_nodes
 
 import abm
-from abm.solvers.hjb import _monotone_bands
+from abm.solvers.mesh import implicit_bands, rates
 
 CASES = {"cara": CARA, "crra": CRRA, "floor": FLOOR, "cap": {"owner": {"pay_cap": 70}}}
 
@@ -87,8 +87,8 @@ def test_correlated_noise_that_only_rotates_the_sources_changes_nothing():
 
 def test_the_scheme_is_monotone_whatever_the_drift():
     random = np.random.default_rng(0)
-    bands = _monotone_bands(
-        np.sort(random.random(50)), random.normal(size=50), random.random(50) * 1e-3
+    bands = implicit_bands(
+        *rates(np.sort(random.random(50)), random.normal(size=50), random.random(50) * 1e-3)
     )
     matrix = np.diag(bands[0, 1:], 1) + np.diag(bands[1]) + np.diag(bands[2, :-1], -1)
     inverse = np.linalg.inv(matrix)
