@@ -17,23 +17,27 @@ from abm.economy.protocols import Contract
 from abm.engine.simulator import Simulator
 
 IDENTITY = "the verification identity"
+_PROGRAMME = "dynamic programming on the time grid"
 
 
 class Bound(NamedTuple):
     gain: float
     method: str
+    faults: tuple[str, ...] = ()
+    """Signs that the computation went wrong. With any, `gain` is no bound."""
 
 
 def gain_bound(simulator: Simulator, contract: Contract) -> Bound | None:
     """None where no proof applies."""
     world, kind = simulator.world, kind_of(contract)
     features = features_of(world)
+    faults: list[str] = []
     if pay := kind.linear_pay(contract):
         if isinstance(pay, LinearAccount) and features <= coverage.LINEAR_PAY:
-            return Bound(linear_gain(world, score_of(simulator, pay)), IDENTITY)
+            return Bound(linear_gain(world, score_of(simulator, pay), faults), IDENTITY, (*faults,))
         if features <= coverage.ONE_STATE:
-            gain = greatest_gain(world, score_of(simulator, pay))
-            return None if gain is None else Bound(gain, "dynamic programming on the time grid")
+            gain = greatest_gain(world, score_of(simulator, pay), faults)
+            return None if gain is None else Bound(gain, _PROGRAMME, (*faults,))
     if (promise := kind.kept_promise(contract)) and leaves_no_gain(world, promise):
         return Bound(0.0, IDENTITY)
     return None

@@ -13,6 +13,7 @@ import numpy as np
 
 from abm.bounds import coverage
 from abm.bounds.score import Score
+from abm.checks.rounding import rounded_into
 from abm.contracts.corridor import Corridor
 from abm.contracts.structure import KeptPromise
 from abm.economy.arrays import dot, same
@@ -21,12 +22,17 @@ from abm.economy.game import step_weights, within_limits
 from abm.economy.world import World
 
 
-def linear_gain(world: World, score: Score) -> float:
+def linear_gain(world: World, score: Score, faults: list[str]) -> float:
     """The best gain of a risk-neutral manager whose pay is the score."""
     manager, weights = world.manager, step_weights(world)
     sensitivity = np.exp(-manager.discount * world.clock.horizon) * score.on_effort.T / weights
     best, asked = manager.best_effort(sensitivity), score.effort.T
     excess = dot(sensitivity, best - asked) - manager.exertion(best) + manager.exertion(asked)
+    size = (
+        np.abs(sensitivity).max() * (best + asked).sum(axis=0).max() + manager.exertion(asked).max()
+    )
+    # The suggestion is one of the efforts that `best` was chosen from.
+    rounded_into(excess.min(), 1e-9 * size, "The best gain in one step", faults, low=0.0)
     return float(weights @ np.maximum(excess, 0.0))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from abm.bounds.score import Score
+from abm.checks.rounding import rounded_into
 from abm.economy.arrays import Array, dot
 from abm.economy.game import step_weights
 from abm.economy.world import World
@@ -22,7 +23,7 @@ _PRICES = np.union1d(np.linspace(0, 1, 25), np.geomspace(1e-3, 1, 24))
 """Prices of a shift to try in each step, as shares of the steepest slope of the value."""
 
 
-def greatest_gain(world: World, problem: Score) -> float | None:
+def greatest_gain(world: World, problem: Score, faults: list[str]) -> float | None:
     """The gain on a fine grid, plus its distance from the gain on one half as fine.
 
     None if a higher score can be worth less, which the choice of shifts does not allow for.
@@ -40,10 +41,10 @@ def greatest_gain(world: World, problem: Score) -> float | None:
         return None
     typical = np.median(problem.deviations)
     if 0.5 * typical * _MOST_POINTS < high - low:
-        return _gain_with_foresight(offers, problem, high)
+        return _gain_with_foresight(offers, problem, high, faults)
     points = np.clip(_POINTS_PER_DEVIATION * (high - low) / typical, _FEWEST_POINTS, _MOST_POINTS)
     coarse, fine = (
-        _gain_on_grid(offers, problem, low, high, (high - low) / count)
+        _gain_on_grid(offers, problem, low, high, (high - low) / count, faults)
         for count in (points / 2, points)
     )
     return fine + abs(fine - coarse)
@@ -83,7 +84,7 @@ def _highest_useful_score(offers: _Offers, problem: Score, low: float, spread: f
     return float(max(shifts[min(pays[-1] + 1, len(shifts) - 1)], 0.0)) if len(pays) else 0.0
 
 
-def _gain_with_foresight(offers: _Offers, problem: Score, high: float) -> float:
+def _gain_with_foresight(offers: _Offers, problem: Score, high: float, faults: list[str]) -> float:
     """For shocks too small for the grid: the gain of a manager who knows them all beforehand.
 
     That is more than any policy gains, and tends to the best gain as the shocks vanish.
@@ -104,10 +105,15 @@ def _gain_with_foresight(offers: _Offers, problem: Score, high: float) -> float:
     deviation = np.sqrt(np.sum(problem.deviations**2))
     luck, complying = (deviation * ndtri((np.arange(n) + 0.5) / n) for n in (32, 4096))
     best = np.mean([np.max(problem.worth(fine + z) - cost) for z in np.unique(luck)])
-    return float(max(best - problem.worth(complying).mean(), 0.0))
+    honest = problem.worth(complying).mean()
+    # The error of the few quantiles, of the cost between two prices, and of rounding.
+    error = abs(problem.worth(luck).mean() - honest) + 1e-3 * abs(costs[0]) + 1e-12 * abs(honest)
+    return rounded_into(best - honest, error, "The bound on the gain", faults, low=0.0)
 
 
-def _gain_on_grid(offers: _Offers, problem: Score, low: float, high: float, gap: float) -> float:
+def _gain_on_grid(
+    offers: _Offers, problem: Score, low: float, high: float, gap: float, faults: list[str]
+) -> float:
     below = int(np.ceil(-low / gap))
     scores = gap * np.arange(-below, np.ceil(high / gap) + 2)
     # Each point stands for its cell, so that a step in pay need not fall on a point.
@@ -120,7 +126,8 @@ def _gain_on_grid(offers: _Offers, problem: Score, low: float, high: float, gap:
             _smoothed(value, problem.deviations[step] / gap) for value in (best, complying)
         )
         best = _best_shift(offers, step, scores, best)
-    return float(max(best[below] - complying[below], 0.0))
+    gain, rounding = best[below] - complying[below], 1e-12 * np.abs(complying).max()
+    return rounded_into(gain, rounding, "The bound on the gain", faults, low=0.0)
 
 
 def _smoothed(value: Array, deviation: float) -> Array:

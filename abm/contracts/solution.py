@@ -23,3 +23,5 @@ class Solution:
     """(steps, nodes)"""
     negative_pay_share: float
     warnings: tuple[str, ...] = ()
+    is_simulated: bool = False
+    """If so, `error` covers sampling alone."""

@@ -49,15 +49,24 @@ class Moments:
 
     def estimate(self, confidence: float) -> Estimate:
         """Student's interval."""
-        from scipy.special import stdtrit
-
-        quantile = stdtrit(self.count - 1, 0.5 + 0.5 * confidence)
-        margin = float(quantile * self.deviation / np.sqrt(self.count))
+        margin = float(_quantile(self.count, confidence) * self.deviation / np.sqrt(self.count))
         return Estimate(self.mean, self.mean - margin, self.mean + margin)
 
 
 def estimate(samples: Array, confidence: float) -> Estimate:
     return Moments().add_pairs(samples).estimate(confidence)
+
+
+def restated(figure: Estimate, pairs: int, confidence: float, wanted: float) -> Estimate:
+    """The interval at another confidence."""
+    margin = figure.margin * _quantile(pairs, wanted) / (_quantile(pairs, confidence) or 1.0)
+    return Estimate(figure.mean, figure.mean - margin, figure.mean + margin)
+
+
+def _quantile(samples: int, confidence: float) -> float:
+    from scipy.special import stdtrit
+
+    return float(stdtrit(samples - 1, 0.5 + 0.5 * confidence))
 
 
 def finite(values: Array) -> Array:

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from abm.agents.model import ContractModel
-from abm.bounds.gain import IDENTITY, gain_bound
+from abm.bounds.gain import IDENTITY, Bound, gain_bound
+from abm.checks.rounding import FAULT
 from abm.economy.game import Outcome
 from abm.economy.protocols import Contract, Policy
 from abm.engine import progress
 from abm.engine.noise import Stream
 from abm.engine.probes import Means, Totals
-from abm.engine.statistics import Estimate
+from abm.engine.statistics import Estimate, restated
 from abm.errors import InputError, ReplayError
 from abm.experiments import frames
 from abm.experiments.findings import Findings, Verdict
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
 
 REPLAYED_PATHS = 4
 _REPLAY_TOLERANCE = 1e-8
+_BEYOND_CHANCE, _ENOUGH_PATHS = 1 - 1e-6, 1000
+"""For a gain to refute a bound. Fewer paths could miss a rare loss, and show no spread at all."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -118,7 +121,11 @@ def audited(
     found, simulator = model.manager.search(policies), model.manager.simulator
     _replay(model, found)
     bound = gain_bound(simulator, contract)
+    faults = _faults(bound, found, scenario.settings.audit.confidence) if bound else ()
+    bound = None if faults else bound
     verdict = judge(found.best.gain, bound.gain if bound else None, found.tolerance)
+    if verdict == "holds" and faults:
+        verdict = "inconclusive"
     if verdict == "holds" and not (bound and bound.gain == 0 and bound.method == IDENTITY):
         _refuse_if_lost_in_rounding(found)
     totals, means = history(simulator, found.policy)
@@ -142,7 +149,7 @@ def audited(
         searched=what_was_searched(found, REPLAYED_PATHS),
         repair=repair_command(scenario) if verdict == "broken" and not is_own else None,
         paths=found.best.paths,
-        warnings=(*warnings, *about_the_search(found)),
+        warnings=(*faults, *warnings, *about_the_search(found)),
         _totals=totals,
         _means=means,
         _has_own_contract=is_own,
@@ -156,6 +163,20 @@ def judge(gain: Estimate, bound: float | None, tolerance: float) -> Verdict:
         "holds"
         if gain.high <= tolerance and (bound is None or bound <= tolerance)
         else "inconclusive"
+    )
+
+
+def _faults(bound: Bound, found: BestResponse, confidence: float) -> tuple[str, ...]:
+    """The bound's own, and a gain above it: the search and the bound check each other."""
+    best = found.best
+    if bound.faults or not (found.is_certain or best.paths >= _ENOUGH_PATHS):
+        return bound.faults
+    least = restated(best.gain, best.paths // 2, confidence, _BEYOND_CHANCE).low
+    if least <= bound.gain + found.tolerance + found.resolution:
+        return ()
+    return (
+        f"The search found a gain of {best.gain.mean:.4g}, above the bound of {bound.gain:.4g} "
+        f"from {bound.method}, which is therefore withheld. {FAULT}",
     )
 
 

@@ -1,11 +1,12 @@
 """Designing a scenario's contract."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from abm.contracts.solution import Solution
+from abm.checks.rounding import rounded_into
 from abm.economy.arrays import Array
 from abm.economy.protocols import Contract
 from abm.errors import InputError
@@ -16,9 +17,14 @@ from abm.experiments.text.readable import Block, Readable
 from abm.inputs.scenario import Scenario, checked
 from abm.solvers.forecast import mean_risk
 from abm.solvers.offer import Offer
+from abm.solvers.owner import OwnersProblem
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_ROUNDING = 1e-12
+_LEAST_RENT = 1e-5
+"""As a share of cost and pay. A larger rent is shown even if it is within its error."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -96,17 +102,21 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
         raise InputError(f'method = {method!r}: must be "auto" or "general".')
     offer = Offer.of(checked(scenario), general=method == "general")
     solution, contract, warnings = offer.solution, offer.contract, cautions(scenario, offer)
-    first_best_cost = rent = None
-    cost = solution.owner_cost
+    faults: list[str] = []
+    cost, first_best_cost, rent = solution.owner_cost, None, None
     try:
-        first_best_cost, rent = _first_best_and_rent(
-            offer.problem.optimum, offer.problem.first_best
-        )
-        if _is_optimal(offer):
+        rent = _information_rent(offer.problem, faults)
+        first_best_cost = float(offer.problem.first_best.owner_cost)
+        if rent == 0 and cost == offer.problem.optimum.owner_cost:
+            # The two agree within their errors, and must not read as if hidden effort saved money.
             cost = max(cost, first_best_cost)
     except InputError as error:
         warnings += (f"There is no information rent to report. {error}",)
-    opening = offer.kind.opening_promise(contract)
+    opening, manager_rent = offer.kind.opening_promise(contract), None
+    if opening is not None:
+        least = offer.world.manager.opening_promise()
+        rounding = _ROUNDING * (abs(least) + abs(solution.mean_pay))
+        manager_rent = rounded_into(opening - least, rounding, "The manager's rent", faults, low=0)
 
     def by_name(values: Array) -> dict[str, float]:
         return dict(zip(scenario.names, np.ravel(values).tolist(), strict=True))
@@ -121,26 +131,31 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
         information_rent=rent,
         mean_pay=float(solution.mean_pay),
         opening_promise=opening,
-        manager_rent=None
-        if opening is None
-        else max(opening - offer.world.manager.opening_promise(), 0.0),
+        manager_rent=manager_rent,
         terms=offer.kind.amounts(contract),
         initial_effort=by_name(solution.initial_effort),
         initial_sensitivity=by_name(solution.initial_sensitivity),
         final_risk=by_name(solution.final_risk),
-        warnings=warnings,
+        warnings=(*faults, *warnings),
         _mean_effort=solution.mean_effort,
         _forced_general=method == "general",
     )
 
 
-def _is_optimal(offer: Offer) -> bool:
-    return offer.solution.owner_cost == offer.problem.optimum.owner_cost
-
-
-def _first_best_and_rent(optimum: Solution, first_best: Solution) -> tuple[float, float]:
-    """A tiny difference that rounding or the solutions' errors could explain is no rent."""
-    rent = optimum.owner_cost - first_best.owner_cost
+def _information_rent(problem: OwnersProblem, faults: list[str]) -> float:
+    """It is never negative, and is zero where noise in pay is free: a check on both solvers."""
+    optimum, first_best = problem.optimum, problem.first_best
+    rent = float(optimum.owner_cost - first_best.owner_cost)
     size = abs(optimum.owner_cost) + abs(optimum.mean_pay)
-    is_noise = rent <= np.clip(optimum.error + first_best.error, 1e-12 * size, 1e-5 * size)
-    return float(first_best.owner_cost), 0.0 if is_noise else float(rent)
+    error = max(optimum.error + first_best.error, _ROUNDING * size)
+    if 0 <= rent <= min(error, _LEAST_RENT * size):
+        return 0.0
+    if rent < -error and (optimum.is_simulated or first_best.is_simulated):
+        faults.append(
+            f"The information rent came out as {rent:.4g}, below zero by more than its sampling "
+            f"error of {error:.2g}, so it cannot be relied on. The general solver's costs are of "
+            "the game on the time grid, and may be above its optimum. Try more steps."
+        )
+        return rent
+    highest = 0.0 if problem.noise_is_free else math.inf
+    return rounded_into(rent, error, "The information rent", faults, low=0.0, high=highest)

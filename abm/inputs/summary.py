@@ -43,16 +43,18 @@ def describe_network(scenario: Scenario) -> NetworkSummary:
     components, component = connected_components(links, connection="weak")
     influence = links.sum(axis=0)
     ranked = np.argsort(-influence, kind="stable")[:_SPREADERS]
+    warnings = list(scenario.warnings)
+    radius = spectral_radius(spread, warnings)
     is_matrix = scenario.settings.network.source == "matrix"
     return NetworkSummary(
         nodes=len(scenario.names),
         links=int(links.nnz),
-        spectral_radius=spectral_radius(spread),
+        spectral_radius=radius,
         direction=_DIRECTIONS["matrix" if is_matrix else scenario.direction],
         components=int(components),
         isolated=int((np.bincount(component) == 1).sum()),
         spreaders=tuple(
             (scenario.names[node], float(influence[node])) for node in ranked if influence[node] > 0
         ),
-        warnings=scenario.warnings,
+        warnings=tuple(dict.fromkeys(warnings)),
     )

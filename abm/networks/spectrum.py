@@ -11,6 +11,10 @@ _DENSE_SIGNED_BLOCK = 2000
 _CHEAP_FACTORISATION = 3e7
 _LANCZOS_STEPS = 1500
 _TOLERANCE = 1e-10
+_ONLY_A_BOUND = (
+    "The spectral radius could not be found for so large a matrix with negative entries. The "
+    "figure is that of their absolute values, which is an upper bound."
+)
 
 
 def off_diagonal(matrix: Any) -> Any:
@@ -19,11 +23,12 @@ def off_diagonal(matrix: Any) -> Any:
     return rest
 
 
-def spectral_radius(matrix: Any) -> float:
+def spectral_radius(matrix: Any, warnings: list[str] | None = None) -> float:
     """The largest modulus of an eigenvalue.
 
     Eigenvalues are those of the strongly connected blocks. Taking each apart makes the acyclic
-    parts exact, where an iteration on the whole matrix would return rounding noise.
+    parts exact, where an iteration on the whole matrix would return rounding noise. Only a
+    matrix with negative entries can add to `warnings`.
     """
     from scipy.sparse.csgraph import connected_components
 
@@ -39,7 +44,7 @@ def spectral_radius(matrix: Any) -> float:
             radius = max(radius, _radius_of_small_blocks(matrix[nodes][:, nodes], int(size)))
         else:
             for members in nodes.reshape(-1, size):
-                radius = max(radius, _radius_of_large_block(matrix[members][:, members]))
+                radius = max(radius, _radius_of_large_block(matrix[members][:, members], warnings))
     return radius
 
 
@@ -53,13 +58,16 @@ def _radius_of_small_blocks(matrix: Any, size: int) -> float:
     return float(np.abs((np.linalg.eigvalsh if is_symmetric else np.linalg.eigvals)(stack)).max())
 
 
-def _radius_of_large_block(block: Any) -> float:
+def _radius_of_large_block(block: Any, warnings: list[str] | None) -> float:
     size = block.shape[0]
     if block.data.min() < 0:
         if size <= _DENSE_SIGNED_BLOCK:
             return _radius_of_small_blocks(block, size)
-        # The radius of |A| is an upper bound, and the best there is if ARPACK gives up.
-        return _by_arpack(block, "LM") or _radius_of_large_block(abs(block))
+        if found := _by_arpack(block, "LM"):
+            return found
+        if warnings is not None:
+            warnings.append(_ONLY_A_BOUND)
+        return _radius_of_large_block(abs(block), warnings)
     sums = block.sum(axis=0), block.sum(axis=1)
     low, high = max(float(s.min()) for s in sums), min(float(s.max()) for s in sums)
     if high - low <= _TOLERANCE * high:

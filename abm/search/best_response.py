@@ -41,6 +41,7 @@ class BestResponse:
     participates: bool
     is_certain: bool
     """Whether the manager's cost was linear in the shocks, so that no reaction was searched."""
+    lost_slopes: bool
     hedge: Array
 
 
@@ -105,6 +106,7 @@ def best_response(
         effort_gap=_effort_gap(survey, schedules[0]),
         participates=is_acceptable(survey, best.policy if best.gain.mean > 0 else survey.comply),
         is_certain=survey.is_certain,
+        lost_slopes=survey.lost_slopes,
         hedge=survey.hedge,
     )
 

@@ -47,6 +47,8 @@ class Survey:
 
         self.hedge = direct_slopes(simulator, self.comply, paths, of_accrued=False).shock
         """How the manager's cost moves with each shock. Taking that out cuts the noise."""
+        self.lost_slopes = False
+        """Whether some gradient was not finite, which stops a descent where it stands."""
         self.is_certain, self._many_paths = True, paths
         """Whether the hedge has left no noise so far, so that there is nothing to react to."""
         self.check_certainty([self.comply.scaled(factor) for factor in (1.0, 0.0, 2.0)])
@@ -64,6 +66,7 @@ class Survey:
     def slopes(self, plan: Plan) -> tuple[float, Plan]:
         """The manager's mean cost on the training paths, and its gradient in the plan."""
         cost, slopes = differentiate(self.simulator, plan, self.hedge, self.paths, 0.0, 0.0)
+        self.lost_slopes |= not np.isfinite(slopes.plan.schedule).all()
         return cost, slopes.plan
 
     def mean_costs(self, policies: Sequence[Policy]) -> Array:

@@ -14,7 +14,7 @@ from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, dot
 from abm.economy.world import World
 from abm.solvers.flow import cheapest_flow, flow_balance, flow_price, flow_relief
-from abm.solvers.forecast import forecast
+from abm.solvers.forecast import forecast, has_kinks
 from abm.solvers.promise_range import (
     corridor_for,
     honourable_range,
@@ -25,6 +25,13 @@ from abm.solvers.promise_range import (
 from abm.solvers.shadow import Prices, ShadowPrice, grid_prices
 
 _LOG_PRICE_RANGE, _HALVINGS = 40.0, 52
+"""ν may lie 17 orders of magnitude either side of 1, and is found to the last bits of a float."""
+_PANELS, _PANELS_FOR_MANY_NODES, _MANY_NODES = 64, 16, 1000
+"""Only kinks need panels beyond the integrator's own steps, and many nodes' kinks average out."""
+_TABULATED_PANELS = 96
+"""More, since flow pay can jump."""
+_BLENDS = 1001
+"""The cost is flat near the best blend, so steps of a thousandth miss it by about a millionth."""
 
 
 class Allocation(NamedTuple):
@@ -37,10 +44,18 @@ class Allocation(NamedTuple):
 
 def first_best(world: World, shadow: ShadowPrice, max_flow: float) -> Solution:
     manager = world.manager
-    if manager.counts_in_money and not world.limits_pay:
-        best = _at_par(world, shadow, max_flow)
-    else:
-        best = _allocate(world, shadow.tabulated(), max_flow)
+    is_at_par = manager.counts_in_money and not world.limits_pay
+
+    def allocation(thinning: int) -> Allocation:
+        if is_at_par:
+            panels = _PANELS if world.nodes <= _MANY_NODES else _PANELS_FOR_MANY_NODES
+            return _at_par(world, shadow, max_flow, panels // thinning)
+        return _allocate(world, shadow.tabulated(_TABULATED_PANELS // thinning), max_flow)
+
+    best, quadrature_error = allocation(1), 0.0
+    if has_kinks(world) or not is_at_par:
+        # A kink's error depends on where it falls, so one coarser rule could agree by chance.
+        quadrature_error = max(abs(allocation(thinning).cost - best.cost) for thinning in (3, 5))
 
     def work(time: float) -> tuple[Array, Array]:
         effort = manager.best_effort(shadow(time) / best.promise_price)
@@ -54,7 +69,7 @@ def first_best(world: World, shadow: ShadowPrice, max_flow: float) -> Solution:
         ),
         method="full information",
         owner_cost=shadow.idle_loss() + best.cost,
-        error=ahead.error,
+        error=ahead.error + quadrature_error,
         mean_pay=best.pay,
         initial_effort=work(0.0)[0][:, 0],
         initial_sensitivity=shadow(0.0)[:, 0] / best.promise_price,
@@ -75,9 +90,9 @@ def first_best_rule(world: World, max_flow: float) -> Timetable:
     return Timetable(world.manager.best_effort(sensitivity).T, flow, sensitivity.T)
 
 
-def _at_par(world: World, shadow: ShadowPrice, max_flow: float) -> Allocation:
+def _at_par(world: World, shadow: ShadowPrice, max_flow: float, panels: int) -> Allocation:
     """ν = 1, so one pass will do, and a large network needs no table of K."""
-    times, weights = shadow.quadrature(panels=64 if world.nodes <= 1000 else 16)
+    times, weights = shadow.quadrature(panels)
     saved = bill = 0.0
     for part in np.array_split(np.arange(len(times)), 1 + len(times) * world.nodes // 2**21):
         price = shadow(times[part])
@@ -113,7 +128,7 @@ def _allocate(world: World, prices: Prices, max_flow: float) -> Allocation:
     price = float(np.exp(above))
     saved, bill = effort_at(price)
     # Bang-bang flow pay can jump at ν; then the best flow is a blend of the two sides.
-    blend = np.linspace(0, 1, 1001 if max_flow else 1)[:, None]
+    blend = np.linspace(0, 1, _BLENDS if max_flow else 1)[:, None]
     more, less = (cheapest_flow(world, times, np.exp(side), max_flow) for side in (above, below))
     flow = more + blend * (less - more)
     promise = promise_for(bill, flow)

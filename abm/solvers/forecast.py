@@ -9,7 +9,7 @@ from abm.economy.arrays import Array, Diagonal
 from abm.economy.dynamics import push
 from abm.economy.game import step_weights
 from abm.economy.world import World
-from abm.solvers.shadow import TOLERANCE, integrate
+from abm.solvers.shadow import ERROR_GROWTH, TOLERANCE, integrate
 
 
 class Forecast(NamedTuple):
@@ -42,21 +42,22 @@ def forecast(world: World, work: Callable[[float], tuple[Array, Array]]) -> Fore
     start = np.append(initial, [0.0, 0.0])
     end = integrate(slope, (0.0, horizon), start, sizes, tolerance, t_eval=[horizon]).y[:, 0]
     final_loss = np.exp(-owner.discount * horizon) * (owner.terminal_loss[:, 0] @ end[:-2])
-    error = 100 * tolerance * (abs(end[-2]) + abs(final_loss) + abs(end[-1]))
+    error = ERROR_GROWTH * tolerance * (abs(end[-2]) + abs(final_loss) + abs(end[-1]))
     return Forecast(end[:-2], float(end[-2] + final_loss), float(end[-1]), float(error))
+
+
+def has_kinks(world: World) -> bool:
+    """Whether the best effort can meet a side of its box."""
+    manager = world.manager
+    is_limited = np.isfinite(manager.max_effort).any() or manager.has_linear_cost
+    return bool(is_limited or not isinstance(manager.effort_cost, Diagonal))
 
 
 def _tolerance(world: World) -> float:
     # Each node that meets a limit of its effort adds a kink, and each kink costs many steps.
-    manager = world.manager
-    smooth = isinstance(manager.effort_cost, Diagonal) and not (
-        np.isfinite(manager.max_effort).any() or manager.has_linear_cost
-    )
-    return (
-        TOLERANCE
-        if smooth
-        else float(np.clip(TOLERANCE * (world.nodes / 10) ** 2, TOLERANCE, 1e-7))
-    )
+    if not has_kinks(world):
+        return TOLERANCE
+    return float(np.clip(TOLERANCE * (world.nodes / 10) ** 2, TOLERANCE, 1e-7))
 
 
 def mean_risk(world: World, effort: Array) -> Array:

@@ -15,18 +15,29 @@ from abm.engine.simulator import Simulator
 from abm.engine.statistics import estimate
 from abm.solvers.forecast import mean_risk
 
+_SURE = 0.9999
+"""The confidence needed to call a promise broken, since nearly all are kept."""
+
 
 def measure(world: World, contract: Contract, seed: int, method: str) -> Solution:
     simulator, comply = Simulator(world, contract, seed), Plan.comply(world)
     paths = affordable_paths(world, 1e8, 256, 2**17)
     outcome = simulator.play(comply, Stream.DESIGN_ESTIMATE, paths, "Measuring the contract")
     cost, pay = outcome.owner_cost, outcome.pay
+    warnings: tuple[str, ...] = ()
     if (opening := kind_of(contract).opening_promise(contract)) is not None:
         # The manager's mean cost is known, since the promise is kept: a control variate.
         windfall = promised_cost(world, opening) - outcome.manager_cost
-        # A scaled ζ or an incident can be cut off at a limit on pay, which breaks that promise.
-        check = estimate(windfall, 0.9999)
-        rate = pay_per_windfall(outcome) if check.low <= 0 <= check.high else 0.0
+        check = estimate(windfall, _SURE)
+        is_kept = check.low <= 0 <= check.high
+        rate = pay_per_windfall(outcome) if is_kept else 0.0
+        if not is_kept and abs(check.mean) > _least_breach(outcome):
+            warnings = (
+                f"The promise is not kept: in simulation, a manager who complies gets "
+                f"{abs(check.mean):.3g} {'more' if check.mean > 0 else 'less'} than it opens at. "
+                "A scaled incentive or an incident does that where a limit on pay or utility cuts "
+                "it off. The owner's cost is as played.",
+            )
         pay = pay - rate * windfall
         cost = cost - rate * windfall * np.exp(-world.owner.discount * world.clock.horizon)
     means = simulator.record(
@@ -46,7 +57,14 @@ def measure(world: World, contract: Contract, seed: int, method: str) -> Solutio
         final_risk=mean_risk(world, means.effort)[-1],
         mean_effort=means.effort,
         negative_pay_share=float(np.mean(outcome.pay < 0)),
+        warnings=warnings,
+        is_simulated=True,
     )
+
+
+def _least_breach(outcome: Outcome) -> float:
+    """A thousandth of the bill, as in an audit, and more than rounding."""
+    return float(1e-3 * outcome.bill.mean() + 1e-9 * np.abs(outcome.manager_cost).max())
 
 
 def promised_cost(world: World, opening: Array) -> Array:

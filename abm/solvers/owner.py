@@ -131,7 +131,7 @@ class OwnersProblem:
                 "A large incident can cost more than is left of the promise, so near the lowest "
                 "pay this contract's incentives are approximate. Audit it."
             )
-            return replace(solution, warnings=(note,))
+            return replace(solution, warnings=(*solution.warnings, note))
         return solution
 
     def _refuse_unsolvable(self) -> None:

@@ -24,7 +24,7 @@ from abm.economy.world import World
 from abm.engine.noise import Stream, affordable_paths
 from abm.engine.simulator import Simulator
 from abm.solvers.flow import cheapest_flow, flow_balance
-from abm.solvers.shadow import TOLERANCE, integrate
+from abm.solvers.shadow import ERROR_GROWTH, TOLERANCE, integrate
 
 _MOST_NODES, _MOST_ENTRIES = 300, 2e7
 """S is dense, and the contract keeps one for each step."""
@@ -74,7 +74,7 @@ def solve_riccati(world: World, max_flow: float, seed: int) -> tuple[Solution, S
         contract=contract,
         method="Riccati equation",
         owner_cost=loss + flow_cost + pay,
-        error=waste + 100 * TOLERANCE * (abs(loss) + abs(bill)),
+        error=waste + ERROR_GROWTH * TOLERANCE * (abs(loss) + abs(bill)),
         mean_pay=float(pay * np.exp(world.owner.discount * clock.horizon)),
         initial_effort=effort[:, 0],
         initial_sensitivity=manager.marginal_cost(0.0, 0.0, effort)[:, 0],

@@ -14,6 +14,9 @@ from abm.economy.world import World
 from abm.errors import InputError
 
 TOLERANCE = 1e-10
+"""Of one step of the integrator. It leaves eight digits of a cost, in milliseconds."""
+ERROR_GROWTH = 100
+"""What the stated error allows for the steps' errors adding up: there are seldom more steps."""
 
 
 class Prices(NamedTuple):
@@ -55,7 +58,7 @@ class ShadowPrice:
         times = (edges[:-1, None] + half * (1 + points)).ravel()
         return times, (half * weights).ravel() * np.exp(-discount * times)
 
-    def tabulated(self, panels: int = 96) -> Prices:
+    def tabulated(self, panels: int) -> Prices:
         times, weights = self.quadrature(panels)
         return Prices(times, weights, self(times))
 

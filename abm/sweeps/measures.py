@@ -34,6 +34,8 @@ def measure(spread: Any) -> tuple[dict[str, float | None], dict[str, Array]]:
         closeness, mean_distance = _closeness_and_mean_distance(links)
         closed = (neighbours @ neighbours).multiply(neighbours).sum(axis=1)
         clustering = float(np.mean(closed / np.maximum(degree * (degree - 1), 1)))
+    doubts: list[str] = []
+    radius = spectral_radius(spread, doubts)
     whole = {
         "nodes": count,
         "links": int(links.nnz),
@@ -44,7 +46,7 @@ def measure(spread: Any) -> tuple[dict[str, float | None], dict[str, Array]]:
         "degree_sd": float(degree.std()),
         "clustering": clustering,
         "mean_distance": mean_distance,
-        "spectral_radius": spectral_radius(spread),
+        "spectral_radius": None if doubts else radius,
     }
     # Each node hands its rank back to the nodes that it takes risk from.
     pagerank = _walks(_PAGERANK_DAMPING * links / np.maximum(in_degree, 1))

@@ -45,6 +45,8 @@ def headline(audit: Findings) -> str:
         )
     if audit.gain.high > audit.tolerance:
         reason = "more paths (audit.paths) could settle it"
+    elif audit.gain_bound is None:
+        reason = "but a check on the upper bound failed, as the warning says"
     else:
         reason = "but the upper bound leaves room for one that the search missed"
     return (

@@ -47,6 +47,12 @@ def about_the_search(found: "BestResponse") -> list[str]:
             "The manager cannot make all of the suggested effort, so complying here means coming "
             "as near to it as the limits on effort allow. The owner gets less than was designed."
         )
+    if found.lost_slopes:
+        notes.append(
+            "The gradient of the manager's cost was not finite at some efforts, so the search may "
+            "have stopped short. In your own code, keep sqrt, log and division away from zero, "
+            "even in the unused branch of a where."
+        )
     if 0 < found.bill <= found.tolerance:
         notes.append(
             f"The tolerance is above the whole effort bill of {found.bill:.3g}, so even a manager "
