@@ -1,9 +1,13 @@
 """The manager's exact best response when pay depends on one number, by dynamic programming.
 
-The *score* is that number less its mean under compliance. Each step adds a Gaussian shock and a
-shift, bought at the least effort cost that achieves it; so the state is the score alone, for any N.
+Each step adds to the `score` a Gaussian shock and a shift m, bought at the least effort cost that
+achieves it; so the state is the score alone, for any N. Bellman's equation is
 
-    V_k(x) = max over shifts m of  E V_{k+1}(x + m + s_k Z) - cost_k(m),     V_n = worth of pay
+    V_k(x) = max over shifts m of  E V_(k+1)(x + m + s_k Z) - cost_k(m),     V_n = worth of pay
+
+It is solved by backward induction on an even grid, and the expectation is a convolution. Shifts are
+indexed by their price λ = cost_k'(m), at which effort is argmax λ a_kᵀE - w_k f(E). The bound is
+V_0(0) less the same recursion's value with m = 0.
 """
 
 import numpy as np
@@ -17,8 +21,12 @@ from abm.economy.world import World
 from abm.engine import progress
 
 _DEVIATIONS = 7.0
+"""How far the grid and the kernel reach. The normal tail beyond holds 1e-12."""
 _POINTS_PER_DEVIATION, _FEWEST_POINTS, _MOST_POINTS = 16, 4096, 32768
+"""Interpolating on 1/16 of a deviation adds under 0.1% to a step's variance. The most points
+keep a bound within seconds."""
 _FORESIGHT_POINTS = 2**18
+"""One maximum over these replaces all the steps, so they can be many."""
 _PRICES = np.union1d(np.linspace(0, 1, 25), np.geomspace(1e-3, 1, 24))
 """Prices of a shift to try in each step, as shares of the steepest slope of the value."""
 
@@ -87,7 +95,8 @@ def _highest_useful_score(offers: _Offers, problem: Score, low: float, spread: f
 def _gain_with_foresight(offers: _Offers, problem: Score, high: float, faults: list[str]) -> float:
     """For shocks too small for the grid: the gain of a manager who knows them all beforehand.
 
-    That is more than any policy gains, and tends to the best gain as the shocks vanish.
+    That is more than any policy gains, and tends to the best gain as the shocks vanish. It is an
+    information relaxation: E max over m of [worth(m + s Z) - cost(m)] - E worth(s Z).
     """
     rise = np.ptp(problem.worth(np.array([-high, high]))) / high if high else 0.0
     prices = np.append(0.0, (rise or 1.0) * np.geomspace(1e-9, 1e6, 64))
@@ -136,6 +145,7 @@ def _smoothed(value: Array, deviation: float) -> Array:
         return value
     reach = int(_DEVIATIONS * deviation) + 1
     if deviation < 0.8:
+        # A sampled Gaussian this narrow has the wrong variance; these three points have it right.
         reach, kernel = 1, np.array([0.5, 1 / deviation**2 - 1, 0.5])
     else:
         kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
@@ -149,6 +159,11 @@ def _smoothed(value: Array, deviation: float) -> Array:
 
 
 def _best_shift(offers: _Offers, step: int, scores: Array, value: Array) -> Array:
+    """max over m of value(x + m) - cost(m), at each score x.
+
+    A scan over prices finds the right hill. A damped fixed-point iteration on the first-order
+    condition, cost'(m) = value'(x + m), then climbs it. Complying, m = 0, is always a candidate.
+    """
     gap = scores[1] - scores[0]
     slope = np.maximum(np.gradient(value, gap), 0.0)
     prices = _PRICES * slope.max()

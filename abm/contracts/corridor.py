@@ -1,8 +1,22 @@
 """Keeping a promise inside the range that the owner can honour, without spoiling its incentives.
 
-A floor, a cap or a bounded utility limits the promise. In continuous time it is enough to stop
-effort at the limit, but a Gaussian step can cross it. So near a limit the step is truncated, then
-shifted until its mean is the promised one and steepened until its mean slope in effort is ζ.
+A floor, a cap or a bounded utility limits the promise (the continuation value): a state
+constraint. Its sides are the promises from which no effort, with least or most flow pay, ends on a
+limit. In continuous time it is enough to stop effort there, but a Gaussian step can cross them.
+
+Let w̄ be the promised mean after a step, and s Z the step's reward for the surprise (the
+innovation), with Z standard normal. The scheme is truncation with moment matching:
+
+1. `restrain` divides effort, and with it ζ, by the least factor ≥ 1 that leaves room:
+
+       w̄ - low ≥ 0.81 s,     high - w̄ ≥ 0.81 s,     high - low ≥ 12 s
+
+2. `keep` then pays, for a clearance of q deviations from the nearer side, here the lower,
+
+       w' = max(w̄ + s · (shift(q) + slope(q) Z), low)
+
+   with shift and slope such that E w' = w̄ and E ∂w'/∂Z = s. The first keeps the promise, and the
+   second keeps the first-order condition for effort.
 """
 
 from functools import cache
@@ -20,7 +34,8 @@ and quadratic effort cost then outweighs what the truncation offers a shirker.""
 _WIDTH_CLEARANCE = 12.0
 """Least width in deviations of one step, so that only the nearer limit can be met."""
 _INCIDENT_CLEARANCE = 6.0
-"""Least distance to the lower limit, in mean penalties for one incident."""
+"""Least distance to the lower limit, in mean penalties for one incident. A larger one, which
+the limit would cut off, has a chance of e⁻⁶."""
 
 
 def compensation(world: World, time: Array, flow: Array, effort: Array) -> Array:
@@ -66,7 +81,11 @@ class Corridor:
         return (state.account - low) / (high - low)
 
     def restrain(self, world: World, state: State, terms: Terms, *, noisy: bool) -> Terms:
-        """Cut flow pay and effort to what the promise can bear in this step."""
+        """Cut flow pay and effort to what the promise can bear in this step.
+
+        The room needed is taken from the promise under no effort. The deviation s is proportional
+        to effort, and effort's compensation is at most so, so one division by `strain` is enough.
+        """
         xp, manager, middle = state.xp, world.manager, state.time + 0.5 * world.clock.dt
         low, high = self._next_limits(state)
 
@@ -123,13 +142,16 @@ def _deviation(world: World, state: State, sensitivity: Array) -> Array:
 
 
 _NEAREST, _FAR, _ENTRIES = 0.79, 8.0, 16384
+"""The table of `_truncation` starts below the least clearance, and ends where nothing is cut off.
+Reading between its entries errs by less than 1e-6."""
 
 
 @cache
 def _truncation() -> Array:
     """For clearance q: shift and slope with E max(q + shift + slope Z, 0) = q and mean slope 1.
 
-    Writing the argument as (x + Z) / Φ(x) gives the slope, and leaves x + φ(x)/Φ(x) = q.
+    Writing the argument as (x + Z) / Φ(x) gives the slope, and leaves x + φ(x)/Φ(x) = q, which
+    Newton's method solves.
     """
     from scipy.special import ndtr
 

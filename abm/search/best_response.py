@@ -1,4 +1,11 @@
-"""The manager's whole search, from a first look to a measured best deviation."""
+"""The manager's whole search, from a first look to a measured best deviation.
+
+    maximise over policies π:   gain(π) = J_A(comply) - J_A(π),   in the true world
+
+It is a multistart local search in ever richer families: `named` deviations, a free `schedule`, and
+`feedback` on events. Training, selection and scoring use separate paths (`contest`), so the gain
+reported is an unbiased estimate for the policy found, and a lower bound on the best gain.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,4 +1,11 @@
-"""Choosing among the candidates, and measuring the winner on paths that played no part in that."""
+"""Choosing among the candidates, and measuring the winner on paths that played no part in that.
+
+    gain = mean over antithetic pairs of  (J_A - luck)(comply) - (J_A - luck)(π)
+
+Both play the same paths (common random numbers), and luck is a control variate. Choosing on other
+paths (sample splitting) avoids the winner's curse. The interval is Student's, and paths double
+until it settles the verdict (sequential sampling).
+"""
 
 from dataclasses import dataclass
 
@@ -12,9 +19,11 @@ from abm.search.named import Candidate
 from abm.search.sensing import Survey
 
 _PRECISION = 0.05
-"""A gain above the tolerance is measured until its interval is within this share of it."""
+"""A gain above the tolerance is measured until its interval is within this share of it,
+which is enough to act on. Half of that would take four times the paths."""
 _TIE = 2e-3
-"""A simpler deviation wins if it falls short of the best by no more than this share."""
+"""A simpler deviation wins if it falls short of the best by no more than this share,
+which is about what the named scans resolve."""
 
 
 @dataclass(frozen=True, eq=False)

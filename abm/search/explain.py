@@ -1,4 +1,9 @@
-"""When, where and in which states a policy departs from the suggested effort."""
+"""When, where and in which states a policy departs from the suggested effort.
+
+The mean squared departure, d(step, node) = E (effort - suggestion)², is summed over steps to rank
+the nodes, and over nodes to find the interval of time that holds most of it. Dependence on the
+state is read from mean effort in equal groups of paths (quantile binning).
+"""
 
 from collections.abc import Sequence
 
@@ -8,10 +13,12 @@ from abm.economy.arrays import Array
 from abm.engine.probes import Means, Totals
 
 _MOST = 0.95
-"""The share of the squared departure that the nodes and the times named must cover."""
+"""The share of the squared departure that the nodes and the times named must cover. The
+rest is mostly the noise of the search."""
 _NAMED_NODES = 4
+"""As many as a sentence can bear."""
 _NOTABLE = 0.05
-"""A change in effort worth a mention, as a share of the suggestion."""
+"""A change in effort worth a mention, as a share of the suggestion; less could be noise."""
 
 
 def departure_in_words(totals: Totals, means: Means, names: Sequence[str], dt: float) -> str:

@@ -1,8 +1,16 @@
-"""Policies that react to events, found by policy iteration on simulated paths.
+"""Policies that react to events, by approximate policy iteration on simulated paths.
 
-Each round plays the current policy, estimates what a shock to each signal is worth in each
-state, and moves effort towards where its marginal cost equals that worth: effort is a negative
-shock. The estimate holds only where paths went, so a move that would leave them is shortened.
+Effort is a negative shock, so at the best response its marginal cost equals the worth of a shock:
+
+    w_k f'(E_k) = dt · (hedge_k + Σ_s V_s(k, signal_s) g_sk)
+
+where w_k is the step's weight, and g_sk is how a push moves signal s. Each round plays the current
+policy, estimates V by `regression`, solves this for effort, and moves towards the answer:
+
+    policy ← (1 - reach) · policy + reach · answer          (damped, or conservative, iteration)
+
+V holds only where paths went, so reach is cut to keep the signals' paths within a Kullback-Leibler
+trust region.
 """
 
 from dataclasses import replace
@@ -24,9 +32,10 @@ _SCOUTING = (1.0, 0.8, 0.8)
 _REFINING = (0.7, 0.7, 0.6, 0.5, 0.4, 0.3)
 """How far each round moves towards its estimate. Shorter moves average away sampling noise."""
 _TRUSTED_DISTANCE = 2.0
-"""The longest move, in standard deviations of a signal's path."""
+"""The longest move, in standard deviations of a signal's path. Few paths lie further out."""
 _EXTRA_SCOUTING, _EXTRA_REFINING = 4, 12
-"""Further rounds, for as long as they save more than the tolerance or are being shortened."""
+"""Further rounds, for as long as they save more than the tolerance or are being shortened.
+Scouting is done from every start, so it gets fewer."""
 
 
 class _Round(NamedTuple):

@@ -1,4 +1,11 @@
-"""Deviations that a reader understands. They need no gradients, so they see steps in pay too."""
+"""Deviations that a reader understands. They need no gradients, so they see steps in pay too.
+
+Each family is a line of plans, such as x times the suggestion, and its best member solves
+
+    minimise over x:   mean J_A(plan(x))   on the training paths
+
+by grid search, and then by halving the gaps around each of the deepest local minima.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -22,11 +29,14 @@ FAMILIES = (
     "react to events",
 )
 _FACTORS = np.array([0.0, 0.25, 0.35, 0.5, 0.625, 0.75, 0.9, 1.0, 1.1, 1.3, 1.6, 2.0, 2.5, 3.0])
+"""Closest near 1, where a slightly flawed contract has its best response."""
 _REACHES = np.append(0.0, 2.0 ** np.arange(-7, 3.5, 0.5))
 """Effort cost at most doubles from one to the next, so a step in pay that is worth reaching shows
 as a dip between them."""
 _DIPS = 3
+"""Room for no effort, compliance, and a reward beyond it."""
 _NEGLECTED_NODES = 4
+"""Each takes two plays. The free schedule covers every node, so this family only names a few."""
 
 
 class Candidate(NamedTuple):
@@ -80,6 +90,7 @@ def _best_factors(survey: Survey, plan_for: Callable[[float], Plan], factors: Ar
     for dip in dips[costs[dips].argsort()][:_DIPS]:
         around = list(factors[max(dip - 1, 0) : dip + 2])
         best = factors[dip]
+        # Noise in the costs would outweigh further halvings; without it, a step in pay is sharp.
         for _ in range(12 if survey.world.noise.is_silent else 5):
             new = [0.5 * (side + best) for side in around if side != best]
             tried.update(zip(new, survey.mean_costs([plan_for(f) for f in new]), strict=True))

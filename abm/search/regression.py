@@ -1,8 +1,16 @@
 """What a shock to a signal is worth to the manager in each state, read off simulated costs.
 
-Under any policy, cost = its mean + Σ over steps of V(step, state) · shock. Regressing cost on
-basis functions times shocks estimates V with no derivative of the payoff, so steps in pay are
-seen; and the better V is, the less noise is left.
+Under any policy, cost = its mean + Σ over steps of V(step, state) · shock (the martingale
+representation). Regressing cost on basis functions times shocks estimates V with no derivative of
+the payoff, so steps in pay are seen; and the better V is, the less noise is left. This is
+least-squares Monte Carlo with penalised splines (P-splines). For columns X and coefficients β,
+
+    minimise  |cost - Xβ|² + λ βᵀPβ,      P: squared differences between neighbouring knots
+
+The generalised eigenvectors of (XᵀX, XᵀX + P), the Demmler-Reinsch basis, diagonalise this: a mode
+with eigenvalue s gets its projection times 1 / (s + λ (1 - s)). λ minimises the generalised
+cross-validation score, residual variance / (1 - 2 · degrees of freedom / paths)². Signals are
+added by forward selection.
 """
 
 from typing import NamedTuple
@@ -14,12 +22,16 @@ from abm.economy.arrays import Array
 from abm.economy.policies import Reaction
 
 _SMOOTHING = np.geomspace(1e-4, 1e2, 13)
+"""Values of λ, from next to none to a nearly flat V. The score changes little in half a decade."""
+_WORTH_A_SIGNAL = 0.7
+"""A further signal must cut the noise to this share, since it adds as many coefficients again."""
 
 
 class Basis:
     """Products of hat functions in time and in one signal, with knots where they are needed."""
 
     KNOTS = 20
+    """In the signal. With 9 in time, a few thousand paths still give tens for each coefficient."""
 
     def __init__(self, levels: Array, shocks: Array, earlier: Reaction) -> None:
         steps, paths = levels.shape
@@ -132,7 +144,7 @@ def best_fit(cost: Array, bases: dict[int, Basis], extra: Array) -> Fit:
             fit(cost, {**used, index: bases[index]}, extra) for index in bases if index not in used
         )
         richer = min(wider, key=_noise)
-        if richer.unexplained >= 0.7 * best.unexplained:
+        if richer.unexplained >= _WORTH_A_SIGNAL * best.unexplained:
             break
         best = richer
     return best

@@ -1,4 +1,12 @@
-"""Gradient search over a free effort for every node and step."""
+"""Gradient search over a free effort for every node and step: the best open-loop plan.
+
+    minimise over 0 ≤ level ≤ max_effort, 0 ≤ follow ≤ 3:
+        mean J_A of   E_k = level_k + follow · (suggestion_k - its mean)
+
+The paths are fixed (sample average approximation), gradients are pathwise, and the optimiser is
+L-BFGS-B, scaled by the curvature of effort cost. Without noise in the cost it runs to convergence.
+With noise it stops early, since further steps would fit the sample.
+"""
 
 import numpy as np
 

@@ -1,4 +1,10 @@
-"""What the manager learns of a contract from simulated outcomes and their gradients alone."""
+"""What the manager learns of a contract from simulated outcomes and their gradients alone.
+
+    hedge_k = E ∂J_A / ∂shock_k   under compliance,          luck = Σ_k hedge_kᵀ shock_k
+
+Luck has mean zero under any policy, so J_A - luck has the mean of J_A and less noise: a control
+variate. If it has no noise at all, J_A is linear in the shocks, and reacting to them gains nothing.
+"""
 
 from collections.abc import Sequence
 
@@ -15,7 +21,8 @@ from abm.engine.simulator import Simulator
 from abm.engine.slopes import differentiate, direct_slopes
 
 _TOLERATED_SHARE = 1e-3
-"""The default tolerance, as a share of the compliant effort bill."""
+"""The default tolerance, as a share of the compliant effort bill. It is what straying from
+the best effort by about 3% costs, which no owner would notice."""
 
 
 class Survey:

@@ -1,4 +1,13 @@
-"""The few numbers that a reacting manager watches, however large the network."""
+"""The few numbers that a reacting manager watches, however large the network.
+
+Each is a linear forecast of a final amount, which reduces the state to one dimension:
+
+    signal_k = a_k · accrued_k + g_kᵀY_k
+
+For pay, a and g are mean derivatives of final accrued pay. For a sum cᵀY_T they come from the
+adjoint of the dynamics, with c the final loss's weights, or a least-squares fit of the manager's
+cost on the nodes that pass a test of correlation (screening).
+"""
 
 import numpy as np
 

@@ -1,4 +1,12 @@
-"""The paper's Assumptions 1 and 2, checked on sampled points for a user's own cost functions."""
+"""The paper's Assumptions 1 and 2, checked on sampled points for a user's own cost functions.
+
+    1.  f_A rises and is strictly convex in effort, and falls with flow pay; h_A falls and is convex
+    2.  f_P rises with risk and with flow pay; h_P rises with risk
+
+The scheme is random testing of finite differences. For a step d, g(x + d) ≥ g(x) tests a rise, and
+g(x) + g(x + 2d) ≥ 2 g(x + d) tests convexity (midpoint convexity). Efforts and flow pay start at
+0.6 of their limits at most, so that the points 1.3 and 1.6 times as large are feasible too.
+"""
 
 from collections.abc import Callable
 
@@ -13,6 +21,7 @@ from abm.errors import InputError
 from abm.solvers.linearise import typical_risk
 
 _POINTS = 257
+"""A prime, so that a sum over the wrong axis is unlikely to have the right shape."""
 
 
 def check_assumptions(world: World, max_flow: float) -> None:

@@ -4,6 +4,9 @@
 
 A risk-neutral manager gets ζ = K and works E = argmax KᵀE - f(E) over the box. A
 Holmström-Milgrom manager gets ζ = (R⁻¹ + η e^(r(T-t)) ΣΣᵀ)⁻¹ R⁻¹ K and a premium for the risk.
+
+This is Pontryagin's principle with K as the costate, from `shadow`. The cost is then found by
+integrating forward under that effort, in `forecast`, while `first_best` reads it off K.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,13 @@
 """The full-information benchmark under linear loss, for any utility and any limits on pay.
 
-An owner who sees effort pays a sure amount. With ν the owner's cost of a unit of promise, effort
-is argmax KᵀE - ν f(E), and ν is the one number at which the promise needed costs ν at the margin.
+An owner who sees effort pays a sure amount, u⁻¹(w_T), and solves
+
+    minimise  K_0ᵀy_0 + ∫ e^(-rt) (price · p - KᵀE) dt + e^(-rT) u⁻¹(w_T)
+    where     w_T = e^(rT) (w_0 + ∫ e^(-rt) f_A(p, E) dt)
+
+With a Lagrange multiplier ν, the owner's cost of a unit of promise, effort is argmax KᵀE - ν f(E).
+Bisection in log ν finds where ν = (u⁻¹)'(w_T), or where w_T meets a limit. Integrals are by
+composite Gauss-Legendre quadrature, whose error is taken from coarser rules.
 """
 
 from typing import NamedTuple

@@ -1,4 +1,13 @@
-"""The owner's choice of flow pay, which is separate from the choice of effort."""
+"""The owner's choice of flow pay, which the separation principle sets apart from that of effort.
+
+With ν the owner's cost of a unit of promise, the rate at each time solves
+
+    minimise over 0 ≤ p ≤ max_flow:   (δ_P - s e^(-r(T-t))) p - ν δ_A p^γ
+
+since flow pay counts towards total pay, and so saves final pay. s is ν for a manager who counts in
+money, and otherwise 1. For γ = 1 the answer is bang-bang; for γ < 1 it is the first-order
+condition's, cut to the range. Present values are by the midpoint rule.
+"""
 
 import numpy as np
 

@@ -1,4 +1,12 @@
-"""Expected risk, loss and effort cost under effort that is fixed in advance."""
+"""Expected risk, loss and effort cost under effort that is fixed in advance.
+
+The dynamics are linear, so the mean m = E Y obeys its own moment equation, whatever the noise:
+
+    m' = A m - E + μ,     loss' = e^(-rt) ρᵀm,     compensation' = e^(-rt) cost of E
+
+where μ is the incidents' drift. `forecast` integrates these by an adaptive Runge-Kutta method
+(DOP853). `mean_risk` takes the game's own midpoint steps instead.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple

@@ -1,10 +1,14 @@
 """Any costs and any noise: tune a feedback rule through the differentiable simulation.
 
-    minimise over the rule's weights:   the owner's mean cost when the manager complies
+    minimise over the rule's weights, under compliance:   E[ J_P - b · (promised J_A - J_A) ]
 
-The rule chooses effort, and ζ is that effort's marginal cost, so the contract is incentive
-compatible however rough the optimum. L-BFGS-B finds the best fixed schedule on fixed paths;
-Adam then adds feedback, on fresh paths at every step.
+The second term has mean zero and is a control variate. This is direct policy search with pathwise
+gradients. The rule chooses effort, and ζ is that effort's marginal cost, so the contract is
+incentive compatible however rough the optimum. L-BFGS-B finds the best fixed schedule on fixed
+paths (sample average approximation); Adam then adds feedback, on fresh paths at every step.
+
+The settings below trade time against cost. None bears on whether the stated cost is true, since
+that is measured afterwards on other paths.
 """
 
 from dataclasses import replace
@@ -38,7 +42,9 @@ _STAGE = "Tuning the contract"
 _SOFTNESS = (0.1, 0.02, 0.004)
 """Widths, in typical risk, over which the kink of max(Y, 0) is rounded in successive rounds."""
 _ADAM_STEPS, _ADAM_RATE = 200, 0.04
+"""Weights are of order 1, and can travel about 4 in all as the rate decays."""
 _MOST_RENT = 2.0
+"""In deviations of the promise. From there the floor is seldom met, so more would buy little."""
 
 
 class _Setting(NamedTuple):

@@ -1,4 +1,10 @@
-"""The family of feedback rules that the general solver tunes."""
+"""The family of feedback rules that the general solver tunes: a parametric policy.
+
+    E_i = unit_i(t) · (level_i(t) + Σ_j loading_ij(t) (φ_j(Y)_i - φ_j(usual Y)_i)) · exp g(t, z)
+
+cut to its box, where z is the promise's distance from its usual path in deviations, and φ are the
+bounded features of `LearnedRule._features`. Each function of t or z is a linear spline.
+"""
 
 from typing import NamedTuple
 
@@ -11,9 +17,11 @@ from abm.economy.protocols import State, Terms
 from abm.economy.world import World
 
 FINE_KNOTS, COARSE_KNOTS = 25, 6
+"""In time. The level is fitted on fixed paths and can bear detail; feedback is fitted in noise."""
 RISK_FEATURES = 5
+"""As many as `LearnedRule._features` returns."""
 PROMISE_KNOTS = np.array([-3.0, -2.0, -1.4, -1.0, -0.6, -0.2, 0.3, 0.8, 1.4, 2.0, 3.0])
-"""In deviations of the promise from its usual path."""
+"""In deviations of the promise from its usual path; closer below it, where a floor is near."""
 
 
 class Weights(NamedTuple):

@@ -1,4 +1,11 @@
-"""A nearby world with linear loss and quadratic effort cost, to size and start a general design."""
+"""A nearby world with linear loss and quadratic effort cost, to size and start a general design.
+
+    ρ ≈ ∇f_P(ȳ),  ρ_T ≈ ∇h_P(ȳ)       by forward differences, at a typical risk ȳ
+    b = f_A'(0),  R = (K̄ - b) / Ē      where f_A'(Ē) = K̄, the mean price of risk, by bisection
+
+This is a linear-quadratic approximation. It is only a starting point, so the limits put on its
+numbers reach no reported figure.
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,12 @@
-"""The figures of a contract that has no formula for them, from fresh simulated paths."""
+"""The figures of a contract that has no formula for them, by Monte Carlo on fresh paths.
+
+A kept promise fixes the manager's mean cost, so the *windfall* W = promised J_A - J_A has mean
+zero, and is a control variate for pay:
+
+    pay - b W,     b = cov(pay, W) / var(W)
+
+If the sample shows that W's mean is not zero, plain means are used, and a warning says so.
+"""
 
 import numpy as np
 

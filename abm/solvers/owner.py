@@ -1,4 +1,13 @@
-"""The owner's problem in one world: pick the method that is exact, or else the general one."""
+"""The owner's problem in one world:
+
+    minimise J_P over contracts, subject to
+        J_A(suggested effort) ≤ J_A(any policy)     incentive compatibility
+        J_A(suggested effort) ≤ -u(reservation)     participation
+
+Keeping a promise (the continuation value) meets the first, and its opening meets the second. That
+leaves a control problem, which goes to the first method that covers the world, as `coverage` lists.
+The first best drops the first constraint.
+"""
 
 from dataclasses import replace
 from functools import cached_property

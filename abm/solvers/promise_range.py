@@ -1,4 +1,14 @@
-"""Which promises the owner can honour, and which of them a contract will ever need."""
+"""Which promises the owner can honour, and which of them a contract will ever need.
+
+The final promise must lie in [u(floor), u(cap)]. Where a side is unlimited, a mesh still needs an
+end, so the domain is truncated. With the first best running from w to w + bill in final promise,
+
+    low = w - margin - flow relief,     high = w + 2 bill + margin,
+    margin = 10 deviations + bill / 2 + |w| / 20
+
+The last two terms keep the range open without noise or effort. The contract obeys these limits as
+it would true ones, so they can make it dearer but never less honest.
+"""
 
 import numpy as np
 
@@ -13,9 +23,11 @@ from abm.solvers.flow import flow_relief
 from abm.solvers.forecast import promise_deviation
 
 _DEVIATIONS = 10.0
-"""How far past the first-best path, in deviations of the promise, the corridor reaches."""
+"""How far past the first-best path, in deviations of the promise, the corridor reaches.
+No sample of paths goes so far."""
 _DEAREST_UTILITY = 50.0
-"""The corridor ends where utility costs this many times what it costs at the first best."""
+"""The corridor ends where utility costs this many times what it costs at the first best.
+No owner would buy effort there, and a bounded utility's pole would swamp the mesh."""
 
 
 def promise_for(world: World, pay: Array) -> Array:

@@ -5,7 +5,9 @@
     m' - rm - ½(K - b)ᵀR⁻¹(K - b) + Kᵀμ + ½ tr(SC) = 0     m_T = 0
 
 where μ is the incidents' drift and C the constant part of the noise's covariance. Effort is
-R⁻¹(SY + K - b). The value gives the first best; the contract's cost comes from the moments of Y.
+R⁻¹(SY + K - b): the linear-quadratic regulator. These Riccati equations are integrated backwards by
+DOP853, and the value gives the first best. The contract's cost comes apart from it, by integrating
+the mean and the covariance of Y forwards.
 """
 
 from dataclasses import replace
@@ -29,7 +31,8 @@ from abm.solvers.shadow import ERROR_GROWTH, TOLERANCE, integrate
 _MOST_NODES, _MOST_ENTRIES = 300, 2e7
 """S is dense, and the contract keeps one for each step."""
 _NEGLIGIBLE_CLIPPING = 1e-4
-"""The share of the effort bill that clipping effort to its box may waste."""
+"""The share of the effort bill that clipping effort to its box may waste: a tenth of an
+audit's tolerance."""
 
 
 @always_implementing

@@ -1,6 +1,9 @@
 """The shadow price of risk under linear loss: K' + (A - rI)ᵀK + ρ = 0, K_T = ρ_T.
 
-K is what one more unit of risk at a node costs the owner from now on, wherever it spreads.
+K is what one more unit of risk at a node costs the owner from now on, wherever it spreads: the
+costate, or adjoint, of the dynamics. It is integrated backwards by an adaptive Runge-Kutta method
+(DOP853), which needs only sparse products. `grid_prices` is the discrete adjoint of the game's own
+midpoint steps.
 """
 
 from collections.abc import Callable

@@ -2,7 +2,12 @@
 
     minimise over E:   -KᵀE + slope · f(E) + ½ curvature · |Σᵀζ|²,   ζ = ∇f(E)
 
-Slope and curvature are the first two derivatives of the owner's cost in the promise.
+Slope and curvature are the first two derivatives of the owner's cost in the promise. With
+f = ½EᵀRE + bᵀE, the first-order condition is
+
+    ζ = (slope · R⁻¹ + curvature · ΣΣᵀ)⁻¹ R⁻¹ K,     E = R⁻¹(ζ - b)
+
+One generalised eigendecomposition of (RΣΣᵀR, R) diagonalises it for every slope and curvature.
 """
 
 import numpy as np
@@ -68,5 +73,6 @@ class Tradeoff:
         return dot(excess, excess) > 1e-6 * dot(wanted, wanted)
 
 
-# Where a rough value function is not convex enough, effort is kept finite.
+# Where a rough value function is not convex enough, effort is kept finite: at most 100 times what
+# the slope alone would ask. The effort so chosen is costed as it is.
 _LEAST_WEIGHT, _TINY = 1e-2, 1e-12
