@@ -75,7 +75,7 @@ def first_best(world: World, shadow: ShadowPrice, max_flow: float) -> Solution:
         ),
         method="full information",
         owner_cost=shadow.idle_loss() + best.cost,
-        error=ahead.error + quadrature_error,
+        error=ahead.error + quadrature_error + shadow.idle_loss_error(),
         mean_pay=best.pay,
         initial_effort=work(0.0)[0][:, 0],
         initial_sensitivity=shadow(0.0)[:, 0] / best.promise_price,

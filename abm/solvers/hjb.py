@@ -48,6 +48,8 @@ _CELLS, _CELLS_FOR_MANY_NODES, _MANY_NODES = 800, 300, 32
 """The first gives an error near 1e-4 of the cost. Work grows with nodes × cells²."""
 _MOST_MISSED = 0.01
 """The share of the time for which clipping to the effort box may stand in for the optimum."""
+_ROUNDING = 1e-13
+"""What one step may lose, as a share of the largest pay."""
 _UNLIKELY = 1e-9
 """Points of less probability than this are left out of mean effort, to save time."""
 _PROHIBITIVE = 1e30
@@ -134,9 +136,10 @@ def solve_hjb(world: World, shadow: ShadowPrice, max_flow: float) -> Solution | 
     # The game's own grid has slightly other limits than the solver's.
     opening = float(np.clip(fine.opening, corridor.low[0], corridor.high[0]))
     faults: list[str] = []
+    rounding = steps * _ROUNDING * np.abs(final_pay).max()
     mean_pay = rounded_into(
         2 * fine.pay - coarse.pay,
-        abs(fine.pay - coarse.pay) + 1e-9 * np.abs(final_pay).max(),
+        abs(fine.pay - coarse.pay) + rounding,
         "Mean final pay",
         faults,
         world.manager.pay_floor,
@@ -146,7 +149,7 @@ def solve_hjb(world: World, shadow: ShadowPrice, max_flow: float) -> Solution | 
         contract=PromiseContract(world, rule, opening, corridor=corridor),
         method="one-state HJB equation",
         owner_cost=shadow.idle_loss() + 2 * fine.cost - coarse.cost,
-        error=abs(fine.cost - coarse.cost) + 2 * fine.unconverged + coarse.unconverged,
+        error=abs(fine.cost - coarse.cost) + 2 * fine.unconverged + coarse.unconverged + rounding,
         mean_pay=mean_pay,
         initial_effort=first_effort[:, 0],
         initial_sensitivity=world.manager.marginal_cost(0.0, 0.0, first_effort)[:, 0],
@@ -195,8 +198,9 @@ def _backward(
     least = np.clip((least_opening(world) - corridor.low[0]) / widths[0], 0, 1)
     spline = CubicSpline(mesh, value)
     position = least
-    cheapest = np.where(mesh > least, value, np.inf).argmin()
-    if value[cheapest] < min(spline(least), np.interp(least, mesh, value)):
+    above = np.where(mesh > least, value, np.inf)
+    cheapest = above.argmin()
+    if above[cheapest] < min(spline(least), np.interp(least, mesh, value)):
         nearby = np.linspace(
             max(least, mesh[max(cheapest - 1, 0)]), mesh[min(cheapest + 1, len(mesh) - 1)], 201
         )

@@ -38,7 +38,7 @@ class ShadowPrice:
         self._world = world
         owner, reach = world.owner, world.network.spread.T
         loss, final = owner.loss[:, 0], owner.terminal_loss[:, 0]
-        size = max(loss.max() * min(world.clock.horizon, 1.0), final.max())
+        self._size = size = max(loss.max() * min(world.clock.horizon, 1.0), final.max())
         self._solved = integrate(
             lambda _, price: owner.discount * price - reach @ price - loss,
             (world.clock.horizon, 0.0),
@@ -72,6 +72,14 @@ class ShadowPrice:
             _, weights, values = self.tabulated(8)
             loss += float(self._world.noise.drift[:, 0] @ values @ weights)
         return loss
+
+    def idle_loss_error(self) -> float:
+        """The part that does not shrink with K, when discounting takes K far below its size."""
+        world = self._world
+        risk = (
+            np.abs(world.network.initial_risk) + min(world.clock.horizon, 1.0) * world.noise.drift
+        )
+        return float(ERROR_GROWTH * TOLERANCE * self._size * risk.sum())
 
 
 def grid_prices(world: World) -> Prices:
