@@ -7,6 +7,7 @@ there, and resume.
 """
 
 import sys
+import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -46,9 +47,10 @@ PLAY = {"paths": 8192, "audit.paths": 4096}
 def truth(scenario: abm.Scenario, factors: NDArray[np.float64]) -> dict[str, Any]:
     """The scenario's beliefs, each multiplied by its factor."""
     keys: dict[str, Any] = {}
+    tables = tomllib.loads(scenario.to_toml())
     for key, factor in zip(BELIEFS, factors, strict=True):
         table, name = key.split(".")
-        belief = getattr(getattr(scenario.settings, table), name)
+        belief = tables[table][name]
         is_by_node = isinstance(belief, Mapping)
         keys[key] = (
             {node: factor * value for node, value in belief.items()}

@@ -37,6 +37,8 @@ class Manager(Agent):  # type: ignore[misc]
         self.labour = game.Labour(*np.zeros((3, paths)))
         self.effort: Array = np.zeros((self._world.nodes, 1))
         """The effort of the latest step."""
+        self.suggested: Array = self.effort
+        """What was suggested for it."""
 
     @cached_property
     def simulator(self) -> "Simulator":
@@ -75,6 +77,7 @@ class Manager(Agent):  # type: ignore[misc]
         return is_acceptable(Survey(self._fresh_simulator()), self.policy)
 
     def work(self, state: State, terms: Terms) -> Array:
+        self.suggested = terms.effort
         self.effort = game.exert(self._world, self.policy, state, terms.effort)
         self.labour = game.book_labour(
             self._world, self.labour, state.time, terms.flow, self.effort

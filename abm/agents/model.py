@@ -12,19 +12,21 @@ from mesa.discrete_space import Network
 from abm.agents.manager import Manager
 from abm.agents.node import Node
 from abm.agents.principal import Principal
-from abm.checks.limits import check_limit
+from abm.checks.limits import MAX_PATHS, check_limit
+from abm.checks.ranges import Count
 from abm.economy import game
 from abm.economy.arrays import Array
 from abm.economy.dynamics import Draws, push
 from abm.economy.protocols import Contract, Policy
 from abm.economy.trial import try_contract, try_policy
 from abm.engine.noise import step_by_step
-from abm.errors import InputError
 from abm.inputs.scenario import Scenario, checked
 from abm.solvers.offer import Offer
 
 _MOST_VALUES = 10**8
 """Nodes times paths: the model holds all its paths at once."""
+_ANY_SEED = Count(0, 2**128)
+"""Wider than a scenario's, for the seeds that NumPy draws."""
 
 
 class ContractModel(mesa.Model):  # type: ignore[misc]
@@ -47,15 +49,14 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
         may_decline: bool = True,
         collect_nodes: bool = True,
     ) -> None:
-        if paths < 1:
-            raise InputError(f"paths = {paths}: must be at least 1.")
+        paths = Count(1, MAX_PATHS).argument("paths", paths)
         check_limit(
             "Nodes × paths in the Mesa model",
             len(checked(scenario).names) * paths,
             _MOST_VALUES,
             "Use fewer paths, or simulate.",
         )
-        seed = scenario.settings.seed if seed is None else int(seed)
+        seed = scenario.settings.seed if seed is None else _ANY_SEED.argument("seed", seed)
         super().__init__(rng=seed)
         # Mesa keeps the names `time` and `scenario` for itself.
         self.world, self.step_count, self.elapsed = scenario.actual, 0, 0.0
@@ -74,13 +75,14 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
         self.manager = Manager(self, scenario, self.principal.contract, policy, paths)
         self._place_nodes(scenario.names)
         self.datacollector = _collector(collect_nodes)
-        self._collect(self.manager.effort)
+        self._collect()
 
     def step(self) -> None:
         """All decide, then all move, then the Principal sees the result."""
         if self.accepted is None:
             self.accepted = self.running = self.manager.accepts()
         if not self.running:
+            self._let_go()
             return
         world, start, dt = self.world, self.risk, self.world.clock.dt
         terms = self.principal.suggest()
@@ -98,15 +100,18 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
         self._running_loss += world.owner.over_step(self.elapsed, dt, start, end, terms.flow)
         self.step_count += 1
         self.elapsed = self.step_count * dt
-        self._collect(terms.effort)
+        self._collect()
         if self.step_count == world.clock.steps:
             state, owed = self.principal.state, self.principal.settle()
             self.outcome = game.conclude(
                 world, state, owed, self._running_loss, self.manager.labour
             )
             self.running = False
-            # Mesa 3.3 would keep every model alive through its table of agent ids.
-            getattr(mesa.Agent, "_ids", {}).pop(self, None)
+            self._let_go()
+
+    def _let_go(self) -> None:
+        """Mesa 3.3 would keep every model alive through its table of agent ids."""
+        getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
     def _place_nodes(self, names: tuple[str, ...]) -> None:
         spread = self.world.network.spread.csr
@@ -123,10 +128,10 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
             for index, (name, row) in enumerate(zip(names, rows, strict=True))
         ]
 
-    def _collect(self, suggested: Array) -> None:
+    def _collect(self) -> None:
         self.mean_risk = self.risk.mean(axis=1).tolist()
         self.mean_effort = self.manager.effort.mean(axis=1).tolist()
-        self.mean_suggestion = suggested.mean(axis=1).tolist()
+        self.mean_suggestion = self.manager.suggested.mean(axis=1).tolist()
         self.datacollector.collect(self)
 
 

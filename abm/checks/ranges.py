@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import dataclass
+from numbers import Integral, Real
 from typing import Any, TypeAlias
 
 from abm.checks.limits import MAX_MAGNITUDE
 from abm.checks.wording import clean_name, shown
+from abm.errors import InputError
 
 Rows: TypeAlias = tuple[tuple[float, ...], ...]
 PerNodeValue: TypeAlias = float | tuple[float, ...] | dict[str, Any]
@@ -74,10 +76,25 @@ class Count:
     high: int
 
     def number(self, value: Any) -> int:
-        whole = type(value) is int or (isinstance(value, float) and value.is_integer())
-        if not whole or not self.low <= value <= self.high:
+        if not is_whole(value) or not self.low <= int(value) <= self.high:
             raise ValueError(f"must be a whole number from {self.low} to {self.high:,}")
         return int(value)
+
+    def argument(self, name: str, value: Any) -> int:
+        try:
+            return self.number(value)
+        except ValueError:
+            raise InputError(
+                f"{name} = {shown(value)}: must be a whole number of at least {self.low}, up to "
+                f"the limit of {self.high:,}."
+            ) from None
+
+
+def is_whole(value: Any) -> bool:
+    """Such as 1000, 1e3, or either as a NumPy scalar."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return False
+    return isinstance(value, Integral) or float(value).is_integer()
 
 
 SEED = Count(0, 2**63 - 1)

@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from abm.checks.ranges import is_whole
+
 if TYPE_CHECKING:
     from abm.inputs.scenario import Scenario
 
@@ -33,6 +35,14 @@ Out = Annotated[
         "--out", metavar="DIR", help="Write a report and tables to this new or empty folder."
     ),
 ]
+
+
+def whole_number(text: str) -> int:
+    """1000 or 1e3, as in a scenario."""
+    with suppress(ValueError):
+        if is_whole(number := float(text)):
+            return int(number)
+    raise typer.BadParameter(f"{text!r} is not a whole number, such as 1000 or 1e3.")
 
 
 def loaded(source: str, assignments: list[str] | None) -> "Scenario":

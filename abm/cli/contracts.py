@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -16,6 +16,7 @@ from abm.cli.common import (
     loaded,
     progress_bar,
     show,
+    whole_number,
     write_out,
 )
 
@@ -57,17 +58,28 @@ def simulate(
     source: Source,
     assignments: Assignments = None,
     paths: Annotated[
-        int | None, typer.Option(metavar="N", help="By default, what takes about a second.")
+        int | None,
+        typer.Option(
+            metavar="N", parser=whole_number, help="By default, what takes about a second."
+        ),
     ] = None,
     policy: Annotated[
         str, typer.Option(metavar="NAME", help="comply, shirk, best, or a family of deviations.")
     ] = "comply",
+    engine: Annotated[
+        str,
+        typer.Option(metavar="NAME", help="compiled, or mesa to have the agents play every path."),
+    ] = "compiled",
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
     """Play the contract on many paths."""
     _run(
-        lambda: abm.simulate(loaded(source, assignments), policy=policy, paths=paths), out, as_json
+        lambda: abm.simulate(
+            loaded(source, assignments), policy=policy, paths=paths, engine=cast(Any, engine)
+        ),
+        out,
+        as_json,
     )
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import abm
-from abm.cli.common import AsJson, Assignments, progress_bar, say, show
+from abm.cli.common import AsJson, Assignments, progress_bar, say, show, whole_number
 from abm.errors import InputError
 
 _INTERRUPTED = 130
@@ -20,7 +20,10 @@ def sweep(
         Path, typer.Option(metavar="DIR", help="A new or empty folder, or one to resume.")
     ],
     workers: Annotated[
-        int | None, typer.Option(metavar="N", help="Local processes; by default, one a core.")
+        int | None,
+        typer.Option(
+            metavar="N", parser=whole_number, help="Local processes; by default, one a core."
+        ),
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")

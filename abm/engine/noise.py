@@ -53,10 +53,10 @@ def whole_pairs(paths: int) -> int:
     return max(paths + paths % 2, 4)
 
 
-def batches(first: int, paths: int) -> Iterator[tuple[int, int]]:
+def batches(first: int, paths: int, size: int = PATHS_AT_ONCE) -> Iterator[tuple[int, int]]:
     """Split a run of paths into (first, count) pieces that are small enough to hold at once."""
-    for start in range(first, first + paths, PATHS_AT_ONCE):
-        yield start, min(PATHS_AT_ONCE, first + paths - start)
+    for start in range(first, first + paths, size):
+        yield start, min(size, first + paths - start)
 
 
 class BlockSource:
@@ -100,9 +100,9 @@ def paired(blocks: list[Array]) -> Array:
     return joined.reshape(*first.shape[:-1], -1)
 
 
-def step_by_step(world: World, seed: int, paths: int) -> Iterator[Draws]:
-    """The first `paths` paths of the estimate's noise, one step at a time."""
-    blocks = range(block_count(world, paths))
+def step_by_step(world: World, seed: int, paths: int, first: int = 0) -> Iterator[Draws]:
+    """Paths of the estimate's noise, one step at a time. `first` is the start of a block."""
+    blocks = range(block_count(world, first), block_count(world, first + paths))
     sources = [BlockSource(world, seed, Stream.ESTIMATE, block) for block in blocks]
     for _ in range(world.clock.steps):
         drawn = [source.take(1) for source in sources]

@@ -17,8 +17,9 @@ from abm.engine.probes import Means, Totals
 from abm.engine.statistics import Estimate, restated
 from abm.errors import InputError, ReplayError
 from abm.experiments import frames
+from abm.experiments.engines import Compiled
 from abm.experiments.findings import Findings, Verdict
-from abm.experiments.simulate import contract_and_warnings, history
+from abm.experiments.simulate import contract_and_warnings
 from abm.experiments.text.audit import audit_blocks, repair_command, what_was_searched
 from abm.experiments.text.cautions import about_the_search
 from abm.experiments.text.readable import Block, Readable
@@ -128,7 +129,7 @@ def audited(
         verdict = "inconclusive"
     if verdict == "holds" and not (bound and bound.gain == 0 and bound.method == IDENTITY):
         _refuse_if_lost_in_rounding(found)
-    totals, means = history(simulator, found.policy)
+    totals, means = Compiled(simulator).history(found.policy)
     return Audit(
         scenario=scenario,
         contract=contract,

@@ -2,23 +2,25 @@
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
-from abm.checks.limits import MAX_PATHS, check_limit
-from abm.checks.wording import suggestion
+from abm.checks.limits import MAX_PATHS
+from abm.checks.ranges import Count
+from abm.checks.wording import shown, suggestion
 from abm.economy.game import Outcome
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, Policy
 from abm.economy.trial import try_contract, try_policy
 from abm.engine import progress
-from abm.engine.noise import Stream, affordable_paths, batches, whole_pairs
-from abm.engine.probes import History, Means, Totals
+from abm.engine.noise import affordable_paths, batches, whole_pairs
+from abm.engine.probes import Means, Totals
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate, Moments
 from abm.errors import InputError
 from abm.experiments import frames
+from abm.experiments.engines import EngineName, engine_for
 from abm.experiments.text.cautions import cautions
 from abm.experiments.text.readable import Block, Readable
 from abm.experiments.text.simulate import simulation_blocks
@@ -48,6 +50,7 @@ class Simulation(Readable):
     warnings: tuple[str, ...]
     _kept: Outcome
     _has_own_contract: bool
+    engine: EngineName = "compiled"
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -57,6 +60,7 @@ class Simulation(Readable):
             "negative_pay_share": self.negative_pay_share,
             "paths": self.paths,
             "policy": self.policy_name,
+            "engine": self.engine,
             "warnings": list(self.warnings),
         }
 
@@ -77,15 +81,14 @@ class Simulation(Readable):
 
     @cached_property
     def _history(self) -> tuple[Totals, Means]:
-        return history(
-            Simulator(self.scenario.actual, self.contract, self.scenario.settings.seed), self.policy
-        )
+        return engine_for(self.engine, self.scenario, self.contract).history(self.policy)
 
     def _blocks(self) -> list[Block]:
         return simulation_blocks(
             self.scenario,
             self.paths,
             self.policy_name,
+            by_agents=self.engine == "mesa",
             owner_cost=self.owner_cost,
             manager_cost=self.manager_cost,
             pay=self.pay,
@@ -100,28 +103,32 @@ def simulate(
     contract: Contract | None = None,
     policy: Policy | str = "comply",
     paths: int | None = None,
+    engine: EngineName = "compiled",
 ) -> Simulation:
     """Play the scenario's contract, or your own, under a named policy or your own.
 
-    The names are "comply", "shirk", "best", and each family of an audit's deviations.
+    The names are "comply", "shirk", "best", and each family of an audit's deviations. With
+    `engine="mesa"` the agents play every path, which is slower and gives the same figures.
     """
     world, settings = checked(scenario).actual, scenario.settings
-    if paths is not None:
-        if isinstance(paths, bool) or not isinstance(paths, int | np.integer) or paths < 1:
-            raise InputError(f"paths = {paths!r}: must be a whole number of at least 1.")
-        check_limit("paths", paths, MAX_PATHS, "Use fewer paths.")
-    paths = whole_pairs(int(paths or affordable_paths(world, 5e7, 64, 2**16)))
-    name = _policy_name(policy)
+    if paths is None:
+        paths = affordable_paths(world, 5e7, 64, 2**16)
+    paths = whole_pairs(Count(1, MAX_PATHS).argument("paths", paths))
+    if not isinstance(engine, str) or engine not in get_args(EngineName):
+        raise InputError(f'engine = {shown(engine)}: must be "compiled" or "mesa".')
+    name = policy_name(policy)
     offered, warnings = contract_and_warnings(scenario, contract)
-    simulator = Simulator(world, offered, settings.seed)
-    chosen = _named_policy(name, simulator, scenario) if isinstance(policy, str) else policy
-    try_policy(world, offered, chosen)
+    if isinstance(policy, str):
+        policy = _named_policy(name, scenario, offered)
+    else:
+        try_policy(world, offered, policy)
+    player = engine_for(engine, scenario, offered)
 
     owner, manager, pay, spread = (Moments() for _ in range(4))
     negative, kept = 0, None
     for first, count in batches(0, paths):
         with progress.part(first / paths, count / paths):
-            outcome = simulator.play(chosen, Stream.ESTIMATE, count, "Simulating", first=first)
+            outcome = player.play(policy, count, first)
         owner.add_pairs(outcome.owner_cost)
         manager.add_pairs(outcome.manager_cost)
         pay.add_pairs(outcome.pay)
@@ -134,7 +141,7 @@ def simulate(
     return Simulation(
         scenario=scenario,
         contract=offered,
-        policy=chosen,
+        policy=policy,
         policy_name=name,
         paths=paths,
         owner_cost=owner_cost,
@@ -145,6 +152,7 @@ def simulate(
         warnings=warnings,
         _kept=kept,
         _has_own_contract=contract is not None,
+        engine=engine,
     )
 
 
@@ -159,16 +167,7 @@ def contract_and_warnings(
     return own, cautions(scenario, None)
 
 
-def history(simulator: Simulator, policy: Policy) -> tuple[Totals, Means]:
-    """The course of the first few thousand paths; fewer on a large network."""
-    paths = affordable_paths(
-        simulator.world, 1e7, 32, min(4096, 10**6 // simulator.world.clock.steps + 32)
-    )
-    _, totals, means = simulator.record(policy, History(), Stream.ESTIMATE, paths)
-    return totals, means
-
-
-def _policy_name(policy: Policy | str) -> str:
+def policy_name(policy: Policy | str) -> str:
     if not isinstance(policy, str):
         return "given in Python"
     name = "-".join(policy.lower().replace("_", " ").split())
@@ -182,11 +181,12 @@ def _policy_name(policy: Policy | str) -> str:
     return name
 
 
-def _named_policy(name: str, simulator: Simulator, scenario: Scenario) -> Policy:
+def _named_policy(name: str, scenario: Scenario, contract: Contract) -> Policy:
     if name in _FIXED_POLICIES:
         return Plan.comply(scenario.actual).scaled(_FIXED_POLICIES[name])
     from abm.search.best_response import best_response
 
+    simulator = Simulator(scenario.actual, contract, scenario.settings.seed)
     found = best_response(simulator, scenario.names, **dict(scenario.settings.audit))
     policies = {
         deviation.family.replace(" ", "-"): deviation.policy for deviation in found.deviations

@@ -112,6 +112,22 @@ def applied(tables: Tables, overrides: Mapping[str, Any]) -> Tables:
     return tables
 
 
+def is_set(tables: Tables, key: str) -> bool:
+    inner: Any = tables
+    for name in _path(key):
+        if not isinstance(inner, dict) or name not in inner:
+            return False
+        inner = inner[name]
+    return True
+
+
+def entry_of(key: str) -> tuple[str, str] | None:
+    """The key and the name within it, for one such as owner.loss.db."""
+    path = _path(key)
+    holder = ".".join(path[:-1])
+    return (holder, path[-1]) if holder and holder not in TABLES else None
+
+
 def _displaced(overrides: Mapping[str, Any]) -> Iterator[str]:
     """The keys that lose their meaning because the network gets another source."""
     for table in ("network", "reality.network"):

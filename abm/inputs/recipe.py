@@ -6,13 +6,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from abm.checks.wording import nearest
 from abm.economy.custom import CostFunctions
-from abm.errors import InputError
 from abm.inputs.faults import check_known
 from abm.inputs.in_memory import FRAME_KEYS, frame_keys, graph_keys, kind_of, matrix_keys
-from abm.inputs.overrides import Tables, applied, combined, dotted
-from abm.inputs.scenario_file import bundled_files, is_toml, read_toml, with_full_paths
+from abm.inputs.overrides import Tables, applied, combined, dotted, is_set
+from abm.inputs.scenario_file import found_file, is_toml, read_toml, with_full_paths
 from abm.inputs.starter import suited_keys
 
 Overrides = Mapping[str, Any] | None
@@ -28,6 +26,8 @@ class Recipe:
     overrides: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     costs: tuple[CostFunctions, ...] = ()
+    idle_removals: tuple[str, ...] = ()
+    """Removed keys such as owner.loss.db that were not set. Only the network can tell a slip."""
 
     @classmethod
     def of(cls, tables: Mapping[str, Any], folder: Path) -> "Recipe":
@@ -38,12 +38,18 @@ class Recipe:
 
     def changed(self, overrides: Overrides) -> "Recipe":
         changes = dotted(overrides)
-        for key in (key for key, value in changes.items() if value is None):
-            # Nothing else would notice that a misspelt key removes nothing.
-            if key not in dotted(self.tables):
-                check_known(key, None)
+        # Nothing else would notice that a misspelt key removes nothing.
+        removed = [key for key, value in changes.items() if value is None]
+        idle = [key for key in removed if not is_set(self.tables, key)]
+        for key in idle:
+            check_known(key, None)
         tables = applied(self.tables, with_full_paths(changes, self.folder, Path.cwd()))
-        return replace(self, tables=tables, overrides=combined(self.overrides, changes))
+        return replace(
+            self,
+            tables=tables,
+            overrides=combined(self.overrides, changes),
+            idle_removals=(*self.idle_removals, *idle),
+        )
 
 
 def recipe_of(network: Any, overrides: Overrides) -> Recipe:
@@ -60,25 +66,13 @@ def recipe_of(network: Any, overrides: Overrides) -> Recipe:
 
 def _found(source: str | os.PathLike[str], overrides: Overrides) -> Recipe:
     name = os.fspath(source)
-    path = _file_of(name)
+    path = found_file(name, "scenario")
     warnings: list[str] = []
     if is_toml(path):
         tables = read_toml(path, warnings)
     else:
         tables = suited_keys(path, dotted(overrides), warnings)
     return replace(Recipe.of(tables, path.parent), source=name, warnings=(*warnings,))
-
-
-def _file_of(name: str) -> Path:
-    # Unlike Path.is_file, this never raises on a name that the system cannot use.
-    if os.path.isfile(expanded := os.path.expanduser(name)):  # noqa: PTH111, PTH113
-        return Path(expanded)
-    files = bundled_files()
-    if name in files:
-        return files[name]
-    match = nearest(name, files)
-    hint = f"Did you mean {match}?" if match else f"Those are {', '.join(files)}."
-    raise InputError(f"{name!r} is neither a file nor a bundled scenario. {hint}")
 
 
 def in_memory(kind: str, network: Any, overrides: Overrides) -> Recipe:

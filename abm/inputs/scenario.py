@@ -17,6 +17,7 @@ from abm.inputs.in_memory import graph_keys
 from abm.inputs.overrides import applied
 from abm.inputs.per_node import Values
 from abm.inputs.recipe import Overrides, Recipe, in_memory, recipe_of
+from abm.inputs.removals import check_removals
 from abm.inputs.scenario_file import write_toml
 from abm.inputs.settings import Settings
 from abm.inputs.worlds import Worlds, build_worlds, reality_keys
@@ -47,6 +48,8 @@ class Scenario:
         recipe = recipe_of(network, overrides)
         settings = validated(Settings, recipe.tables)
         worlds = build_worlds(settings, recipe.tables)
+        check_removals(recipe.idle_removals, settings, worlds.names)
+        recipe = replace(recipe, idle_removals=())
         for costs in recipe.costs:
             _refuse_replaced_reality(settings, costs)
             worlds = _with_costs(worlds, costs)

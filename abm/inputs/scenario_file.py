@@ -1,13 +1,14 @@
 """Scenario files: finding, reading and writing them, and the paths they hold."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
-from abm.checks.wording import shown
+from abm.checks.wording import nearest, shown
 from abm.errors import InputError
 from abm.inputs.overrides import Tables
 from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS, Settings
@@ -32,6 +33,22 @@ def bundled_files(marker: str = "network") -> dict[str, Path]:
 def bundled() -> dict[str, str]:
     """The title of each bundled scenario, by name."""
     return {name: read_toml(path, []).get("title", "") for name, path in bundled_files().items()}
+
+
+def found_file(name: str, what: Literal["scenario", "study"]) -> Path:
+    """A path or a bundled name. A scenario can stand for a study."""
+    # Unlike Path.is_file, this never raises on a name that the system cannot use.
+    if os.path.isfile(expanded := os.path.expanduser(name)):  # noqa: PTH111, PTH113
+        return Path(expanded)
+    files = listed = bundled_files()
+    if what == "study":
+        listed = bundled_files("vary")
+        files = {**files, **listed}
+    if name in files:
+        return files[name]
+    match = nearest(name, files)
+    hint = f"Did you mean {match}?" if match else f"Those are {', '.join(listed)}."
+    raise InputError(f"{name!r} is neither a file nor a bundled {what}. {hint}")
 
 
 def read_toml(path: Path, warnings: list[str]) -> Tables:
@@ -100,3 +117,16 @@ def write_toml(settings: Settings) -> str:
             left_out |= unset - KEYS_BY_SOURCE[settings.network.source]
         tables[section] = {k: v for k, v in part if v is not None and k not in left_out}
     return tomli_w.dumps({key: value for key, value in tables.items() if value != {}})
+
+
+def inline_toml(value: Any) -> str:
+    """On one line, which tomli_w does not offer for tables and arrays."""
+    import tomli_w
+
+    if isinstance(value, dict):
+        given = {key: entry for key, entry in value.items() if entry is not None}
+        pairs = (f"{inline_toml(key)} = {inline_toml(entry)}" for key, entry in given.items())
+        return f"{{ {', '.join(pairs)} }}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(inline_toml, value))}]"
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()

@@ -10,7 +10,7 @@ from abm.contracts.kinds import KINDS
 from abm.errors import InputError
 from abm.inputs.faults import validated
 from abm.inputs.overrides import applied, dotted
-from abm.inputs.scenario_file import with_full_paths
+from abm.inputs.scenario_file import inline_toml, with_full_paths
 from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS, Settings
 from abm.inputs.topology import read_links
 from abm.networks.links import normalized, weight_matrix
@@ -100,16 +100,16 @@ def starter_scenario(
     for key in {**_COMMENTS, **given}:
         section, _, name = key.partition(".") if "." in key else ("", "", key)
         if given.get(key) is not None:
-            line = f"{name} = {_toml_value(given[key])}"
+            line = f"{name} = {inline_toml(given[key])}"
         elif key in _EXAMPLES:
-            line = f"# {name} = {_toml_value(_EXAMPLES[key])}"
+            line = f"# {name} = {inline_toml(_EXAMPLES[key])}"
         else:
             default = getattr(getattr(settings, section) if section else settings, name)
             if default is None:
                 continue
             # Written out, these defaults would replace the columns of a node table.
             is_per_node = key in PER_NODE_KEYS
-            line = f"{'# ' * is_per_node}{name} = {_toml_value(default)}"
+            line = f"{'# ' * is_per_node}{name} = {inline_toml(default)}"
         comment = _COMMENTS.get(key)
         sections.setdefault(section, []).append(f"{line:<28}  # {comment}" if comment else line)
     opening = [
@@ -128,15 +128,3 @@ def _relative(path: str, folder: Path) -> str:
     if file.is_relative_to(folder.resolve().parent):
         return Path(os.path.relpath(file, folder.resolve())).as_posix()
     return file.as_posix()
-
-
-def _toml_value(value: Any) -> str:
-    """On one line, which tomli_w does not offer for tables and arrays."""
-    import tomli_w
-
-    if isinstance(value, dict):
-        pairs = (f"{_toml_value(key)} = {_toml_value(entry)}" for key, entry in value.items())
-        return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml_value, value))}]"
-    return tomli_w.dumps({"value": value}).removeprefix("value = ").strip()

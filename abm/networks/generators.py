@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from abm.checks.limits import MAX_GENERATED_LINKS, MAX_GENERATOR_WORK, MAX_NODES, check_limit
+from abm.checks.ranges import is_whole
 from abm.checks.wording import shown, suggestion
 from abm.errors import InputError
 from abm.networks.links import Links
@@ -30,11 +31,8 @@ def generate(name: str, args: Mapping[str, Any], seed: int, weight: str | bool) 
         )
     generator = getattr(networkx, name)
     call = f"network.generator = {shown(name)} with network.args = {shown(dict(args))}"
-    parameters = {
-        key: parameter
-        for key, parameter in inspect.signature(generator).parameters.items()
-        if key not in _CLOSED_PARAMETERS
-    }
+    parameters = parameters_of(name)
+    args = {key: _as_meant(value) for key, value in args.items()}
     _check_names(call, args, parameters)
     defaults = {key: parameter.default for key, parameter in parameters.items()}
     _check_size(call, name, {**defaults, **args})
@@ -48,6 +46,21 @@ def generate(name: str, args: Mapping[str, Any], seed: int, weight: str | bool) 
     except Exception as error:
         raise InputError(f"{call} failed: {error}. See networkx.{name} for its rules.") from None
     return AttributedGraph.of_networkx(graph, name).links(weight)
+
+
+def parameters_of(name: str) -> dict[str, inspect.Parameter]:
+    """Those of a known generator that a scenario may set."""
+    import networkx
+
+    parameters = inspect.signature(getattr(networkx, name)).parameters
+    return {key: value for key, value in parameters.items() if key not in _CLOSED_PARAMETERS}
+
+
+def _as_meant(value: Any) -> Any:
+    """networkx takes a whole number for any real one, but not 5.0 for a count."""
+    if isinstance(value, list):
+        return [_as_meant(entry) for entry in value]
+    return int(value) if is_whole(value) and abs(value) < 2**53 else value
 
 
 def _check_names(

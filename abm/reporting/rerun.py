@@ -73,7 +73,8 @@ def _options(result: Single) -> list[str]:
     if not isinstance(result, Simulation):
         return []
     policy = [] if _has_own_policy(result) else ["--policy", result.policy_name]
-    return ["--paths", str(result.paths), *policy]
+    engine = ["--engine", result.engine] if result.engine == "mesa" else []
+    return ["--paths", str(result.paths), *policy, *engine]
 
 
 def _copy_inputs(tables: dict[str, Any], folder: Path) -> None:

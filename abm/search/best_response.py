@@ -64,13 +64,11 @@ def best_response(
     """The last three are the keys of [audit]."""
     progress.report("Trying simple deviations")
     survey = Survey(simulator)
-    candidates, runners_up = named_deviations(survey, names)
+    candidates, best_simple, runners_up = named_deviations(survey, names)
     if survey.is_certain:
-        best_simple = survey.cheapest([found.policy for found in candidates])
         survey.check_certainty([best_simple, *runners_up, *own_policies])
         if not survey.is_certain:
-            candidates, runners_up = named_deviations(survey, names)
-    best_simple = survey.cheapest([found.policy for found in candidates])
+            candidates, best_simple, runners_up = named_deviations(survey, names)
     candidates += [
         Candidate("your policy", f"your policy {number}", policy)
         for number, policy in enumerate(own_policies, 1)

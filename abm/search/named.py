@@ -9,6 +9,7 @@ by grid search, and then by halving the gaps around each of the deepest local mi
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ _DIPS = 3
 """Room for no effort, compliance, and a reward beyond it."""
 _NEGLECTED_NODES = 4
 """Each takes two plays. The free schedule covers every node, so this family only names a few."""
+_POLICY = attrgetter("policy")
 
 
 class Candidate(NamedTuple):
@@ -50,6 +52,7 @@ class Candidate(NamedTuple):
 
 class Named(NamedTuple):
     candidates: list[Candidate]
+    best: Plan
     runners_up: list[Plan]
     """Plans that are best only among their neighbours. Reacting to events may yet make one pay."""
 
@@ -64,11 +67,8 @@ def named_deviations(survey: Survey, names: Sequence[str]) -> Named:
     if survey.world.nodes > 1:
         found.append(_neglect(survey, names))
     found += scans[1][:1] + scans[2][:1]
-    return Named(found, [candidate.policy for scan in scans for candidate in scan[1:]])
-
-
-def _cheapest(survey: Survey, candidates: list[Candidate]) -> Candidate:
-    return candidates[int(survey.mean_costs([found.policy for found in candidates]).argmin())]
+    best = survey.cheapest(found, key=_POLICY).policy
+    return Named(found, best, [candidate.policy for scan in scans for candidate in scan[1:]])
 
 
 def _scale(survey: Survey) -> list[Candidate]:
@@ -113,7 +113,7 @@ def _slack(survey: Survey, when: str) -> Candidate:
                     f"slack {when}", f"{level:.0%} of the suggested effort in the {part}", plan
                 )
             )
-    return _cheapest(survey, options)
+    return survey.cheapest(options, key=_POLICY)
 
 
 def _neglect(survey: Survey, names: Sequence[str]) -> Candidate:
@@ -128,7 +128,7 @@ def _neglect(survey: Survey, names: Sequence[str]) -> Candidate:
             options.append(
                 Candidate("neglect a node", description, replace(survey.comply, by_node=by_node))
             )
-    return _cheapest(survey, options)
+    return survey.cheapest(options, key=_POLICY)
 
 
 def _steady(survey: Survey) -> list[Candidate]:

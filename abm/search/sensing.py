@@ -6,7 +6,8 @@ Luck has mean zero under any policy, so J_A - luck has the mean of J_A and less 
 variate. If it has no noise at all, J_A is linear in the shocks, and reacting to them gains nothing.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,6 +20,8 @@ from abm.engine.noise import Stream, affordable_paths
 from abm.engine.probes import History
 from abm.engine.simulator import Simulator
 from abm.engine.slopes import differentiate, direct_slopes
+
+T = TypeVar("T")
 
 _TOLERATED_SHARE = 1e-3
 """The default tolerance, as a share of the compliant effort bill. It is what straying from
@@ -80,8 +83,8 @@ class Survey:
         costs = self.simulator.costs(policies, self.hedge, Stream.TRAINING, self.paths)[0]
         return costs.mean(axis=1)
 
-    def cheapest(self, plans: Sequence[Plan]) -> Plan:
-        return plans[int(self.mean_costs(plans).argmin())]
+    def cheapest(self, options: Sequence[T], key: Callable[[Any], Policy] = lambda plan: plan) -> T:
+        return options[int(self.mean_costs([key(option) for option in options]).argmin())]
 
     def plan_around(self, level: Array, follow: float) -> Plan:
         """Effort of mean `level`, with `follow` times the suggestion's ups and downs."""

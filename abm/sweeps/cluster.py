@@ -25,7 +25,6 @@ from distributed.utils import silence_logging_cmgr
 from abm.checks.wording import shown
 from abm.engine import progress
 from abm.errors import InputError
-from abm.versions import package_versions
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -40,6 +39,8 @@ _INSTALL = (
 )
 _SETTINGS = {
     "distributed.admin.large-graph-warning-threshold": "1 TB",
+    # Two deaths among other runs, and two alone, make a run fail.
+    "distributed.scheduler.allowed-failures": 1,
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     # The rest keep Dask's own bookkeeping from outweighing runs that take milliseconds.
@@ -68,17 +69,26 @@ def connected(workers: int | None, scheduler: str | None, jobs: int) -> Iterator
         yield stack.enter_context(client)
 
 
-def packages_of_workers(client: Client) -> list[dict[str, str]]:
-    try:
-        return list(client.run(package_versions).values())
-    except ImportError as error:
-        raise InputError(f"A worker cannot import riskpact: {error}. {_INSTALL}") from error
-
-
 def as_finished(
     client: Client, work: Callable[[Job], Outcome], jobs: Iterator[Job]
 ) -> Iterator[tuple[Job, Outcome | None]]:
-    """Each job with its outcome, or with None if every worker that took it died."""
+    """Each job with its outcome, or with None if workers died of it even when it ran alone.
+
+    Dask blames a death on all the jobs that the worker held, so those are tried again one by one.
+    """
+    suspects = []
+    for job, outcome in _together(client, work, jobs):
+        if outcome is None:
+            suspects.append(job)
+        else:
+            yield job, outcome
+    for job in suspects:
+        yield from _together(client, work, iter([job]))
+
+
+def _together(
+    client: Client, work: Callable[[Job], Outcome], jobs: Iterator[Job]
+) -> Iterator[tuple[Job, Outcome | None]]:
     running: dict[Future[Outcome], Job] = {}
     ended: queue.SimpleQueue[Future[Outcome]] = queue.SimpleQueue()
     threads, counted_at = 0, -_POLL_SECONDS
@@ -108,12 +118,12 @@ def as_finished(
 
 
 def _outcome(future: "Future[Outcome]") -> Outcome | None:
-    if future.status == "error":
-        error = future.exception()
-        if isinstance(error, KilledWorker):
-            return None
+    if future.status == "error" and not isinstance(error := future.exception(), KilledWorker):
         raise InputError(f"The cluster cannot do a run: {error!r}. {_INSTALL}") from error
-    return future.result()
+    try:
+        return future.result()
+    except KilledWorker:
+        return None
 
 
 @contextmanager

@@ -15,7 +15,6 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from abm.checks.ranges import SEED
-from abm.economy.custom import OwnFunction
 from abm.errors import InputError
 from abm.inputs.in_memory import graph_keys
 from abm.inputs.overrides import applied, dotted
@@ -23,6 +22,7 @@ from abm.inputs.recipe import Recipe
 from abm.inputs.scenario import Scenario
 from abm.inputs.scenario_file import PATH_KEYS
 from abm.sweeps.axes import Label
+from abm.sweeps.fingerprint import sampled_digest
 from abm.sweeps.study import Study
 from abm.tables.text import read_bytes
 
@@ -114,7 +114,7 @@ class StudyInputs:
                 "scenario": self._portable(dotted(study.base.tables)),
                 "vary": vary,
                 "graphs_sha256": _digest(graphs) if graphs else None,
-                "costs_sha256": _costs_digest(study.base) if study.base.costs else None,
+                "costs_sha256": sampled_digest(study.base) if study.base.costs else None,
             }
         )
         return described
@@ -158,6 +158,8 @@ class StudyInputs:
         try:
             changes = {**self.study.base.overrides, **self._changes(run)}
             keys = graph_keys(_called(source, changes, inputs.seed), weight, warnings)
+        except MemoryError:
+            raise  # It says nothing of the graph, so it must not be stored as the run's fault.
         # The function is the user's, and may raise anything.
         except Exception as error:
             fault = fault_text(error)
@@ -214,29 +216,6 @@ def _paths(changes: Mapping[str, Any]) -> dict[str, str]:
 
 def _digest(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
-
-
-def _costs_digest(recipe: Recipe) -> str:
-    """Cost functions are known by their values, since their code may read anything."""
-    world, random = Scenario(recipe).believed, np.random.default_rng(0)
-    sizes = np.logspace(-3, 6, 64)
-    risk = sizes * random.normal(size=(world.nodes, sizes.size))
-    pay = sizes * random.normal(size=sizes.size)
-    values = []
-    for costs in recipe.costs:
-        for time in np.linspace(0, world.clock.horizon, 9):
-            calls = {
-                "manager_running": (time, abs(pay), abs(risk)),
-                "manager_final": (pay,),
-                "owner_running": (time, risk, abs(pay)),
-                "owner_final": (risk,),
-            }
-            values += [
-                (name, OwnFunction(function)(*arguments).tolist())
-                for name, arguments in calls.items()
-                if (function := getattr(costs, name))
-            ]
-    return _digest(json.dumps(values).encode())
 
 
 def _strict_json(value: Any) -> Any:

@@ -32,6 +32,7 @@ class Results(Readable):
     reused: int
     """Runs that were read from the folder rather than made."""
     _nodes: Callable[[], pa.Table]
+    _notes: tuple[str, ...] = ()
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
@@ -53,7 +54,7 @@ class Results(Readable):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        found, planned = [], self.manifest["runs"]
+        found, planned = list(self._notes), self.manifest["runs"]
         if not self.manifest["complete"]:
             found.append(
                 f"The sweep is not complete: {len(self.runs) - self.failed:,} of "

@@ -1,21 +1,30 @@
 """One run of a sweep, as a worker does it, and the columns that it fills."""
 
+import re
 import sys
 from collections.abc import Mapping
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from abm.experiments import frames
 from abm.experiments.design import design
 from abm.inputs.scenario import Scenario
+from abm.sweeps.fingerprint import program_digest
 from abm.sweeps.inputs import RunInputs, fault_text
 from abm.sweeps.measures import measure
-from abm.sweeps.store import Part
+from abm.sweeps.store import Part, Schemas
 from abm.sweeps.study import Task
+from abm.versions import package_versions
 
 _MOST_SHAPES = 8
 _shapes_met: set[tuple[int, int]] = set()
+_packages = cache(package_versions)
+_NO_MEMORY = re.compile(
+    "RESOURCE_EXHAUSTED|out of memory|allocate memory|bad_alloc|can't start new thread",
+    re.IGNORECASE,
+)
 _TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
 
 
@@ -60,26 +69,49 @@ _NODE_COLUMNS = {
 }
 
 
-def schemas(inputs: RunInputs, task: Task) -> tuple[pa.Schema, pa.Schema]:
-    """Of the runs and of the nodes. They are the same for every run of a study, failed or not."""
+def schemas(inputs: RunInputs, task: Task) -> Schemas:
+    """They are the same for every run of a study, failed or not."""
     varied = {key: type(label) for key, label in inputs.labels.items()}
     place = {"run": int, **varied, "replication": int}
     runs = {**place, "seed": int, **_MEASURES, **_FIGURES[task], "warnings": str, "error": str}
     return _schema(runs), _schema({**place, **_NODE_COLUMNS})
 
 
-def perform(inputs: RunInputs, task: Task, options: Mapping[str, Any]) -> Part:
+class Done(NamedTuple):
+    """A run's result, and what the worker made it with."""
+
+    part: Part
+    packages: dict[str, str]
+    program: tuple[int, str] | None
+    """The number of nodes, and the digest of any cost functions as this worker has them."""
+
+
+def perform(inputs: RunInputs, task: Task, options: Mapping[str, Any]) -> Done:
     """Whatever goes wrong becomes the run's `error`, so that it stops nothing else."""
     measures: dict[str, Any] = {}
+    program = None
     try:
         scenario = inputs.scenario()
+        nodes = len(scenario.names)
+        if inputs.recipe.costs:
+            program = nodes, program_digest(inputs.recipe.costs, nodes)
         measures, node_measures = measure(scenario.believed.network.spread.csr)
-        _limit_compiled_code((len(scenario.names), scenario.settings.steps))
+        _limit_compiled_code((nodes, scenario.settings.steps))
         figures, node_figures = _figures(scenario, task, options)
-        return _part(inputs, task, {**measures, **figures}, {**node_measures, **node_figures})
+        part = _part(inputs, task, {**measures, **figures}, {**node_measures, **node_figures})
     except Exception as error:
-        is_final = not isinstance(error, MemoryError | OSError)
-        return _part(inputs, task, {**measures, "error": fault_text(error)}, {}, is_final)
+        failure = {**measures, "error": fault_text(error)}
+        part = _part(inputs, task, failure, {}, is_final=not _may_pass(error))
+    return Done(part, _packages(), program)
+
+
+def _may_pass(error: BaseException) -> bool:
+    """Whether the machine was at fault, and not the run's inputs."""
+    # JAX, and Python when it starts a thread, report a lack of memory as a RuntimeError.
+    if isinstance(error, RuntimeError) and _NO_MEMORY.search(str(error)):
+        return True
+    cause = error.__cause__ or error.__context__
+    return isinstance(error, MemoryError | OSError) or isinstance(cause, MemoryError)
 
 
 def lost(inputs: RunInputs, task: Task, reason: str) -> Part:

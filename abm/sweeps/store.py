@@ -10,7 +10,7 @@ any other change needs a new version, and a reader for the old one.
 """
 
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,6 +36,11 @@ _CLUTTER = (_LOCK, _DRAFTS, ".DS_Store", "Thumbs.db", "desktop.ini")
 _ROWS_IN_MEMORY = 20_000
 _PARTS_IN_MEMORY = 200
 _CHANGES = {"vary": "[vary]", "graphs_sha256": "the graphs", "costs_sha256": "the cost functions"}
+_UNRECORDED = "unknown"
+"""Stands for the JAX of runs that were saved without their cost functions' programs."""
+
+Schemas = tuple[pa.Schema, pa.Schema]
+"""Of the runs and of the nodes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +70,19 @@ class Part:
             return None
         return cls(row, nodes, is_final)
 
+    def fitted(self, schemas: Schemas) -> "Part | None":
+        """With missing values in the columns that were added since. None if it has others."""
+        tables = []
+        for table, schema in zip((self.row, self.nodes), schemas, strict=True):
+            if not set(table.schema) <= set(schema):
+                return None
+            stored = dict(zip(table.column_names, table.columns, strict=True))
+            columns = [
+                stored.get(column.name, pa.nulls(len(table), column.type)) for column in schema
+            ]
+            tables.append(pa.Table.from_arrays(columns, schema=schema))
+        return Part(tables[0], tables[1], self.is_final)
+
 
 class Store:
     """A results folder that this process alone is writing."""
@@ -72,13 +90,11 @@ class Store:
     def __init__(self, folder: Path, manifest: dict[str, Any]) -> None:
         self.folder, self.manifest = folder, manifest
 
-    def pending(self, schemas: tuple[pa.Schema, pa.Schema]) -> list[int]:
+    def pending(self, schemas: Schemas) -> list[int]:
         if self.manifest["complete"]:
             return []
         return [
-            run
-            for run, part in enumerate(saved_parts(self.folder, self.manifest))
-            if not (part and part.is_final and (part.row.schema, part.nodes.schema) == schemas)
+            run for run, part in enumerate(self._parts(schemas)) if not (part and part.is_final)
         ]
 
     def save(self, run: int, part: Part) -> None:
@@ -91,7 +107,22 @@ class Store:
             self.manifest["other_packages"].append(dict(versions))
             _write_manifest(self.folder, self.manifest)
 
-    def finish(self, schemas: tuple[pa.Schema, pa.Schema]) -> None:
+    def note_program(self, jax: str, nodes: int, digest: str) -> None:
+        """Record what the cost functions trace to, by JAX's version and the network's size."""
+        programs = self.manifest.setdefault("cost_programs", {_UNRECORDED: {}})
+        if str(nodes) not in programs.setdefault(jax, {}):
+            programs[jax][str(nodes)] = digest
+            _write_manifest(self.folder, self.manifest)
+
+    def check_programs(self, jax: str, digest_for: Callable[[int], str]) -> bool:
+        """Refuse other cost functions than the saved runs had. False if that cannot be told."""
+        programs = self.manifest.get("cost_programs", {_UNRECORDED: {}})
+        for nodes, digest in programs.get(jax, {}).items():
+            if digest != digest_for(int(nodes)):
+                raise _another_study(self.folder, [_CHANGES["costs_sha256"]])
+        return bool(programs.keys() <= {jax})
+
+    def finish(self, schemas: Schemas) -> None:
         """Join the runs into the two tables. Their own files go only once nothing needs them."""
         if not self.manifest["complete"]:
             self.manifest["complete"] = self._join(schemas)
@@ -102,7 +133,10 @@ class Store:
             with suppress(OSError):
                 (self.folder / _PARTS).rmdir()
 
-    def _join(self, schemas: tuple[pa.Schema, pa.Schema]) -> bool:
+    def _parts(self, schemas: Schemas) -> Iterator[Part | None]:
+        return (part and part.fitted(schemas) for part in saved_parts(self.folder, self.manifest))
+
+    def _join(self, schemas: Schemas) -> bool:
         final = 0
         with (
             atomic_stream(self.folder / RUNS) as runs_file,
@@ -110,7 +144,7 @@ class Store:
             pq.ParquetWriter(runs_file, schemas[0]) as runs,
             pq.ParquetWriter(nodes_file, schemas[1]) as nodes,
         ):
-            for batch in _batches(saved_parts(self.folder, self.manifest)):
+            for batch in _batches(self._parts(schemas)):
                 runs.write_table(pa.concat_tables(part.row for part in batch))
                 nodes.write_table(pa.concat_tables(part.nodes for part in batch))
                 final += sum(part.is_final for part in batch)
@@ -147,6 +181,7 @@ def opened(folder: Path, study: dict[str, Any], runs: int) -> Iterator[Store]:
                 "packages": package_versions(),
                 "other_packages": [],
                 "study": study,
+                "cost_programs": {},
             }
             _write_manifest(folder, manifest)
         elif not ((folder / RUNS).is_file() and (folder / NODES).is_file()):
@@ -208,11 +243,15 @@ def _manifest_to_resume(folder: Path, study: dict[str, Any]) -> dict[str, Any] |
     if not manifest["complete"] and not (folder / _PARTS).exists() and not (folder / RUNS).exists():
         return None  # No run ever ended here.
     if changes := list(_differences(manifest["study"], study)):
-        raise InputError(
-            f"{folder} holds another study, which differs in {', '.join(changes[:5])}. Choose a "
-            "new folder, or undo the change to resume."
-        )
+        raise _another_study(folder, changes)
     return manifest
+
+
+def _another_study(folder: Path, changes: list[str]) -> InputError:
+    return InputError(
+        f"{folder} holds another study, which differs in {', '.join(changes[:5])}. Choose a "
+        "new folder, or undo the change to resume."
+    )
 
 
 def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str]:

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal, cast, get_args
 
 from abm.checks.limits import MAX_PATHS, MAX_RUNS, check_limit
 from abm.checks.ranges import Count
@@ -15,7 +15,14 @@ from abm.inputs.faults import check_known, is_known
 from abm.inputs.overrides import dotted, plain
 from abm.inputs.recipe import Overrides, Recipe, recipe_of
 from abm.inputs.scenario import Scenario
-from abm.inputs.scenario_file import STUDY_KEYS, bundled_files, is_toml, read_toml, with_full_paths
+from abm.inputs.scenario_file import (
+    STUDY_KEYS,
+    bundled_files,
+    found_file,
+    is_toml,
+    read_toml,
+    with_full_paths,
+)
 from abm.sweeps.axes import Level, is_graph_source, levels_of, listed_values
 
 Task = Literal["design", "simulate", "audit"]
@@ -95,7 +102,9 @@ def _study_file(source: Any, warnings: list[str]) -> tuple[dict[str, Any], Path 
     """The tables and the folder of a study. A scenario has neither."""
     if isinstance(source, Mapping) and not hasattr(source, "shape"):
         tables, folder = dict(source), Path.cwd()
-    elif isinstance(source, str | os.PathLike) and is_toml(path := _file_of(os.fspath(source))):
+    elif isinstance(source, str | os.PathLike) and is_toml(
+        path := found_file(os.fspath(source), "study")
+    ):
         tables, folder = read_toml(path, warnings), path.parent.absolute()
     else:
         return {}, None
@@ -111,23 +120,15 @@ def _study_file(source: Any, warnings: list[str]) -> tuple[dict[str, Any], Path 
     return tables, folder
 
 
-def _file_of(name: str) -> Path:
-    # Unlike Path.is_file, this never raises on a name that the system cannot use.
-    if os.path.isfile(expanded := os.path.expanduser(name)):  # noqa: PTH111, PTH113
-        return Path(expanded)
-    studies = bundled_files("vary")
-    files = {**bundled_files(), **studies}
-    if name in files:
-        return files[name]
-    match = nearest(name, files)
-    hint = f"Did you mean {match}?" if match else f"Those are {', '.join(studies)}."
-    raise InputError(f"{name!r} is neither a file nor a bundled study. {hint}")
-
-
 def _table(tables: Mapping[str, Any], key: str) -> Mapping[str, Any]:
-    table = tables.get(key) or {}
+    table = tables.get(key)
+    if table is None or (isinstance(table, list | tuple | str) and not table):
+        return {}
     if not isinstance(table, Mapping):
-        raise InputError(f"{key} = {shown(table)}: must be a table of dotted keys.")
+        example = '{"steps": [10, 20]}' if key == "vary" else '{"steps": 10}'
+        raise InputError(
+            f"{key} = {shown(table)}: must be a table of dotted keys, such as {example}."
+        )
     for misplaced in (*_OPTIONS, "scenario"):
         if misplaced in table:
             raise InputError(
@@ -187,7 +188,7 @@ def _base(source: Any, fixed: Mapping[str, Any]) -> Recipe:
 
 def _task(settings: Mapping[str, Any]) -> tuple[Task, dict[str, Any]]:
     task, tasks = settings.get("task", "design"), get_args(Task)
-    if task not in tasks:
+    if not isinstance(task, str) or task not in tasks:
         raise InputError(f"task = {shown(task)}: no such task. {suggestion(str(task), tasks)}")
     options = {"policy": settings.get("policy"), "paths": _count(settings, "paths", MAX_PATHS)}
     options = {key: value for key, value in options.items() if value is not None}
@@ -198,16 +199,11 @@ def _task(settings: Mapping[str, Any]) -> tuple[Task, dict[str, Any]]:
         )
     if not isinstance(options.get("policy", ""), str):
         raise InputError(f'policy = {shown(options["policy"])}: must be a name, such as "best".')
-    return task, options
+    return cast(Task, task), options
 
 
 def _count(settings: Mapping[str, Any], key: str, most: int) -> int | None:
-    if key not in settings:
-        return None
-    try:
-        return Count(1, most).number(plain(settings[key]))
-    except ValueError as rule:
-        raise InputError(f"{key} = {shown(settings[key])}: {rule}.") from None
+    return Count(1, most).argument(key, plain(settings[key])) if key in settings else None
 
 
 def _check(study: Study, changes: Mapping[str, Any]) -> None:

@@ -6,19 +6,21 @@ import tempfile
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
-from functools import partial
-from numbers import Integral
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from abm.checks.limits import MAX_WORKERS
+from abm.checks.ranges import Count
 from abm.checks.wording import shown
+from abm.economy.custom import CostFunctions
 from abm.engine import progress
 from abm.errors import InputError
 from abm.sweeps import store
+from abm.sweeps.fingerprint import program_digest
 from abm.sweeps.inputs import StudyInputs
 from abm.sweeps.results import Results, read_results
-from abm.sweeps.run import lost, perform, schemas
+from abm.sweeps.run import Done, lost, perform, schemas
 from abm.sweeps.study import Task, load_study
 from abm.versions import package_versions
 
@@ -48,6 +50,7 @@ def sweep(
     local processes, by default one for each core, or to the Dask cluster at `scheduler`.
     """
     _check_placement(out, workers, scheduler)
+    workers = None if workers is None else Count(1, MAX_WORKERS).argument("workers", workers)
     if overrides is not None and not isinstance(overrides, Mapping):
         raise InputError(f"overrides = {shown(overrides)}: must be a table of dotted keys.")
     given = {"vary": vary, "task": task, "replications": replications}
@@ -60,12 +63,14 @@ def sweep(
         folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         path = Path(folder).expanduser().absolute()
         saved = stack.enter_context(store.opened(path, inputs.description(), study.runs))
+        costs = _Costs(study.base.costs)
+        notes = costs.check(saved)
         columns = schemas(inputs.of(0), study.task)
         if pending := saved.pending(columns):
-            _do(pending, inputs, saved, workers, scheduler)
+            _do(pending, inputs, saved, costs, workers, scheduler)
         progress.report("Writing the tables", 1.0)
         saved.finish(columns)
-        results = replace(read_results(path), reused=study.runs - len(pending))
+        results = replace(read_results(path), reused=study.runs - len(pending), _notes=notes)
         if out is None:
             _ = results.nodes  # Read them before their folder goes.
         return results
@@ -75,32 +80,64 @@ def _do(
     pending: list[int],
     inputs: StudyInputs,
     saved: store.Store,
+    costs: "_Costs",
     workers: int | None,
     scheduler: str | None,
 ) -> None:
-    from abm.sweeps.cluster import as_finished, connected, packages_of_workers
+    from abm.sweeps.cluster import as_finished, connected
 
     study = inputs.study
     work = partial(perform, task=study.task, options=study.options)
     done = study.runs - len(pending)
     progress.report("Starting workers", done / study.runs)
     with connected(workers, scheduler, len(pending)) as client:
-        for versions in packages_of_workers(client) if scheduler else [package_versions()]:
-            saved.note_packages(versions)
         progress.report(f"{done:,} of {study.runs:,} runs", done / study.runs)
-        for job, part in as_finished(client, work, map(inputs.of, pending)):
-            saved.save(job.run, part or lost(job, study.task, _KILLED))
+        for job, result in as_finished(client, work, map(inputs.of, pending)):
+            # Each run brings its worker's versions, since a worker may join at any time.
+            if result is not None:
+                costs.note(saved, result)
+                saved.note_packages(result.packages)
+            saved.save(job.run, result.part if result else lost(job, study.task, _KILLED))
             done += 1
             progress.report(f"{done:,} of {study.runs:,} runs", done / study.runs)
+
+
+class _Costs:
+    """The study's cost functions as this process has them, to hold saved runs and workers to."""
+
+    def __init__(self, layers: tuple[CostFunctions, ...]) -> None:
+        self._layers, self._jax = layers, package_versions()["jax"]
+        self._digest = cache(partial(program_digest, layers))
+
+    def check(self, saved: store.Store) -> tuple[str, ...]:
+        if not self._layers or saved.check_programs(self._jax, self._digest):
+            return ()
+        return (
+            "Some saved runs were made by another version of riskpact or JAX, so their cost "
+            "functions could be compared only at sample points. If you have changed one since, "
+            "use a new folder.",
+        )
+
+    def note(self, saved: store.Store, result: Done) -> None:
+        if result.program is None:
+            return
+        nodes, digest = result.program
+        if result.packages["jax"] == self._jax and digest != self._digest(nodes):
+            raise InputError(
+                "A worker's cost functions differ from yours. Workers import a module anew, and do "
+                "not see values that were changed in it since. Pass such values in a closure or "
+                "with functools.partial, and install the same module for every worker."
+            )
+        saved.note_program(self._jax, nodes, self._digest(nodes))
 
 
 def _check_some_run_loads(inputs: StudyInputs) -> None:
     """A fault that every run shares is the study's, and is better refused than tabulated."""
     study, faults = inputs.study, {}
     if "policy" in study.options:
-        from abm.experiments.simulate import _policy_name
+        from abm.experiments.simulate import policy_name
 
-        _policy_name(study.options["policy"])
+        policy_name(study.options["policy"])
     # A sample, since in a large study the runs that load may all come late.
     for run in random.Random(0).sample(range(study.runs), min(study.runs, _TRIED_BEFOREHAND)):
         try:
@@ -121,9 +158,4 @@ def _check_placement(out: object, workers: object, scheduler: object) -> None:
     if scheduler is not None and not (isinstance(scheduler, str) and scheduler.strip()):
         raise InputError(
             f"scheduler = {shown(scheduler)}: must be an address, such as tcp://127.0.0.1:8786."
-        )
-    is_count = isinstance(workers, Integral) and not isinstance(workers, bool)
-    if workers is not None and not (is_count and workers in range(1, MAX_WORKERS + 1)):
-        raise InputError(
-            f"workers = {shown(workers)}: must be a whole number from 1 to {MAX_WORKERS}."
         )

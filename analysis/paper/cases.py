@@ -1,5 +1,6 @@
 """The paper's case studies as scenarios, and a record of playing one in the Mesa model."""
 
+import tomllib
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -46,8 +47,12 @@ def with_matrix(matrix: Any, changes: dict[str, Any] | None = None) -> abm.Scena
     return abm.Scenario(np.array(matrix, dtype=float), changes)
 
 
+def tables_of(scenario: abm.Scenario) -> dict[str, Any]:
+    return tomllib.loads(scenario.to_toml())
+
+
 def matrix_of(scenario: abm.Scenario) -> Values:
-    return np.array(scenario.settings.network.matrix, dtype=float)
+    return np.array(tables_of(scenario)["network"]["matrix"], dtype=float)
 
 
 @cache

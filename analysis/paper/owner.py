@@ -15,6 +15,7 @@ from analysis.paper.cases import (
     one_node,
     play,
     simulated,
+    tables_of,
     two_nodes,
 )
 from analysis.paper.formulas import DISCOUNT, HORIZON, LOSS, lemma_4_pay, theorem_4
@@ -170,7 +171,7 @@ def positive_pay() -> Claim:
 
 def variance_of_pay() -> Claim:
     independent, cyclic = noise_structures().values()
-    shared = np.array(cyclic.settings.noise.volatility, dtype=float)
+    shared = np.array(tables_of(cyclic)["noise"]["volatility"], dtype=float)
 
     def widens(what: str, volatility: Any) -> Check:
         cases = (independent, independent.set({"noise.volatility": volatility.tolist()}))

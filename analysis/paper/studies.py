@@ -17,6 +17,7 @@ from analysis.paper.cases import (
     noise_structures,
     one_node,
     simulated,
+    tables_of,
     two_nodes,
     with_matrix,
 )
@@ -98,7 +99,7 @@ def vulnerability() -> Claim:
 
 def falls(what: str, quantity: str, cases: Iterable[abm.Scenario]) -> Check:
     slope = max(
-        np.diff(expected(case, quantity), axis=0).max() * case.settings.steps for case in cases
+        np.diff(expected(case, quantity), axis=0).max() * tables_of(case)["steps"] for case in cases
     )
     return at_most(what, slope, 0.0, ".3g")
 

@@ -1,6 +1,5 @@
 """An audit in plain words."""
 
-import json
 import shlex
 from typing import Any
 
@@ -8,6 +7,7 @@ from abm.contracts.kinds import KINDS, OPTIMAL
 from abm.experiments.findings import Findings
 from abm.experiments.text.readable import Block, Command, Table, amount, interval
 from abm.inputs.scenario import Scenario
+from abm.inputs.scenario_file import inline_toml
 from abm.search.best_response import BestResponse
 
 
@@ -123,17 +123,5 @@ def repair_command(scenario: Scenario) -> str | None:
         else {}
     )
     for key, value in {**earlier, **changes}.items():
-        words += ["--set", f"{key}={'' if value is None else _toml(value)}"]
+        words += ["--set", f"{key}={'' if value is None else inline_toml(value)}"]
     return shlex.join(words)
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, dict):
-        return (
-            "{"
-            + ", ".join(f"{_toml(str(key))} = {_toml(part)}" for key, part in value.items())
-            + "}"
-        )
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)

@@ -10,6 +10,7 @@ def simulation_blocks(
     paths: int,
     policy_name: str,
     *,
+    by_agents: bool,
     owner_cost: Estimate,
     manager_cost: Estimate,
     pay: Estimate,
@@ -19,7 +20,9 @@ def simulation_blocks(
     return [
         scenario.settings.title,
         f"Means over {paths:,} paths, with {scenario.settings.audit.confidence:.4g} "
-        f"confidence intervals. Policy: {policy_name}.",
+        f"confidence intervals. Policy: {policy_name}."
+        + " Every path was played by the Mesa agents."
+        * by_agents,
         Table(
             [
                 ("Owner's cost", interval(owner_cost)),

@@ -1,0 +1,35 @@
+"""Refusing the removal of a node or an argument that could never have been set."""
+
+from collections.abc import Sequence
+
+from abm.checks.ranges import OTHER_NODES
+from abm.checks.wording import clean_name, shown, suggestion
+from abm.errors import InputError
+from abm.inputs.overrides import entry_of
+from abm.inputs.settings import PER_NODE_KEYS, Settings
+from abm.networks.generators import parameters_of
+
+
+def check_removals(removed: Sequence[str], settings: Settings, names: Sequence[str]) -> None:
+    for key in removed:
+        if (entry := entry_of(key)) is None:
+            continue
+        table, name = entry
+        if table.removeprefix("reality.") in PER_NODE_KEYS:
+            what, known = "a node", [*names]
+            if name == OTHER_NODES:
+                continue
+        elif table.endswith("network.args") and (generator := _generator(settings, table)):
+            what, known = f"an argument of {generator}", [*parameters_of(generator)]
+        else:
+            raise InputError(f"{key}= removes nothing: {table} has no such part. Write {table}=.")
+        if clean_name(name) not in known:
+            raise InputError(
+                f"{key}= removes nothing: {shown(name)} is not {what}. {suggestion(name, known)}"
+            )
+
+
+def _generator(settings: Settings, table: str) -> str | None:
+    true_network = settings.reality.get("network", {}) if table.startswith("reality.") else {}
+    generator: str | None = true_network.get("generator", settings.network.generator)
+    return generator
