@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
+LOWEST ?= .venv-lowest
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 SLOW = slow or notebook
 
-.PHONY: demo test test-slow lint bench
+.PHONY: demo test test-slow test-lowest lint bench
 
 demo: $(VENV)/.has-core
 	$(BIN)/riskpact audit demo
@@ -15,6 +16,10 @@ test: $(VENV)/.has-test
 
 test-slow: $(VENV)/.has-test
 	$(PYTEST) -m "$(SLOW)" $(ARGS)
+
+test-lowest: BIN = $(LOWEST)/bin
+test-lowest: $(LOWEST)/lowest.txt
+	$(PYTEST) $(ARGS)
 
 lint: $(VENV)/.has-ci
 	$(BIN)/ruff check .
@@ -35,3 +40,10 @@ extras-ci = [analysis,bench,ci,dashboard,test]
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".$(extras-$*)"
 	touch $@
+
+# Each "name>=version" of pyproject.toml becomes a pin. What those packages need is left to pip.
+$(LOWEST)/lowest.txt: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	grep -oE '"[A-Za-z][^" ]*>=[0-9.]+' $< | sed -E 's/"//; s/\[.*\]//; s/>=/==/' > $@.new
+	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check -c $@.new -e ".$(extras-ci)"
+	mv $@.new $@
