@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hypothesis.internal.conjecture import providers
 
-pytest_plugins = ["fixtures.browser", "fixtures.files"]
+pytest_plugins = ["fixtures.browser", "fixtures.cluster", "fixtures.files"]
 
 # Tests and the commands that they start share compiled code, outside the user's own cache.
 # With a size set, JAX locks the cache, so no worker reads what another is still writing.
