@@ -1,10 +1,13 @@
 import dataclasses
 import math
 
+import numpy as np
 import pytest
-from cases import CARA, FLOOR, HOLMSTROM_MILGROM, INCIDENTS, one_node
+from cases import CARA, FLOOR, HOLMSTROM_MILGROM, INCIDENTS, QUADRATIC, one_node
+from scipy.special import ndtr
 
 import abm
+from abm.bounds import one_state
 from abm.bounds.gain import gain_bound
 from abm.engine.simulator import Simulator
 
@@ -100,3 +103,57 @@ def test_a_bonus_with_little_noise_is_bounded_by_its_least_cost(bonus, volatilit
     gain = bound_for(abm.load("bonus", {"steps": 20, **keys})).gain
     # The grid moves that cost by dt², and a margin against the noise adds to it in proportion.
     assert exact - 0.05**2 * 44 - 44 * volatility <= gain <= exact + 0.05**2 * 44
+
+
+def test_the_identity_needs_the_incidents_that_were_expected_and_no_other_noise():
+    scenario = one_node(steps=20, **QUADRATIC)
+    contract = abm.design(scenario).contract
+    assert bound_for(scenario.set({"reality.noise.volatility": 2}), contract).gain == 0
+    assert bound_for(scenario.set({"reality": INCIDENTS}), contract) is None
+
+
+def test_the_identity_is_not_claimed_for_a_rule_or_a_utility_outside_its_proof():
+    scenario = one_node(steps=20, **CARA)
+    contract = abm.design(scenario).contract
+    mine = type("Mine", (type(contract.rule),), {})(**vars(contract.rule))
+    assert bound_for(scenario, dataclasses.replace(contract, rule=mine)) is None
+    assert bound_for(scenario, dataclasses.replace(contract, corridor=None)) is None
+
+
+def one_step_bonus_gain(bonus, threshold):
+    """With A = r = 0 and one step, the final loss is 5 (5 - E + 3 Z), and E* = 0."""
+    effort = np.linspace(0, 12, 1_200_001)
+    worth = bonus * ndtr((threshold / 5 - 5 + effort) / 3) - 0.75 * effort**2
+    return worth.max() - worth[0]
+
+
+@pytest.mark.parametrize("threshold", [0, 10, 31])
+def test_the_programme_meets_a_closed_form(threshold):
+    terms = {"target_effort": 0, "bonus": 80, "threshold": threshold}
+    scenario = abm.load("bonus", {"steps": 1, "network.matrix": [[0]], "contract": terms})
+    # A cell's 16 samples place the step in pay to about 1e-4 of a deviation.
+    assert bound_for(scenario).gain == pytest.approx(one_step_bonus_gain(80, threshold), abs=80e-4)
+
+
+@pytest.mark.parametrize(("coarse", "fine"), [(1.0, 1.1), (1.2, 1.1)])
+def test_the_grids_error_is_added_whichever_way_it_points(monkeypatch, coarse, fine):
+    gains = iter([coarse, fine])
+    monkeypatch.setattr(one_state, "_gain_on_grid", lambda *_: next(gains))
+    assert bound_for(abm.load("pay-floor", {"steps": 20})).gain == pytest.approx(1.2)
+
+
+def test_flow_pay_counts_towards_a_risk_averse_managers_wealth():
+    """Under CARA a sure 10 more scales marginal utility by e^(-10 η). So the manager chooses as
+    one whose effort costs e^(10 η) times as much, and gains that many times less."""
+    scenario = one_node(steps=20, reality={"manager": CARA["manager"]})
+    contract, factor = abm.design(scenario).contract, math.exp(10 * 0.005)
+    # Flow pay is taken off final pay, so open higher by as much as it draws down.
+    with_flow = dataclasses.replace(
+        contract,
+        rule=dataclasses.replace(contract.rule, flow=np.full(20, 10.0)),
+        opening=contract.opening + 10 * math.exp(-0.3),
+    )
+    dearer = scenario.set({"reality.manager.effort_cost": 1.5 * factor})
+    assert bound_for(scenario, with_flow).gain == pytest.approx(
+        bound_for(dearer, contract).gain / factor, rel=1e-4
+    )

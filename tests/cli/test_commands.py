@@ -3,6 +3,7 @@ import os
 import signal
 import subprocess
 import sys
+from importlib.metadata import version
 
 import pytest
 
@@ -132,3 +133,21 @@ def test_compiled_code_that_was_left_half_written_is_dropped(run, tmp_path, monk
         os.utime(folder / name, (0, 0))
     run("scenarios")
     assert {entry.name for entry in folder.iterdir()} == {"whole-cache", "whole-atime"}
+
+
+def test_the_version_and_the_help_are_printed(run):
+    assert run("--version") == (0, f"riskpact {version('riskpact')}\n", "")
+    for words in (["--help"], ["simulate", "--help"]):
+        status, out, _ = run(*words)
+        assert status == 0 and out.startswith("Usage: riskpact")
+
+
+def test_the_agents_can_be_the_engine_and_a_count_can_be_a_power(run):
+    command = ("simulate", "one-node", "--set", "steps=4", "--json", "--paths")
+    compiled, agents = (
+        json.loads(run(*command, "1e2", *more)[1]) for more in ([], ["--engine", "mesa"])
+    )
+    assert agents["pay"] == pytest.approx(compiled["pay"], rel=1e-9)
+    assert (agents["paths"], agents["engine"]) == (100, "mesa")
+    status, _, err = run(*command, "2.5")
+    assert status == 2 and "not a whole number" in err

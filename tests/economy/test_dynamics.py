@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
-from cases import two_nodes
+from cases import one_node, two_nodes
+from scipy.integrate import quad
 from scipy.linalg import expm
 
 from abm.economy.dynamics import Draws
@@ -34,3 +35,16 @@ def test_proportional_noise_is_the_matrix_times_the_diagonal_of_risk():
     np.testing.assert_allclose(
         noise.variance(weight, risk), (weight.T @ sigma @ sigma.T @ weight)[0]
     )
+
+
+def test_the_variance_and_cumulant_of_incidents_are_those_of_a_compound_poisson_process():
+    """For sizes X at rate λ they are λ E (wX)² and λ E (e^(wX) - 1 - wX), here by quadrature."""
+    keys = {"volatility": 0, "incident_rate": 3, "incident_size": 0.5}
+    noise, weight = one_node(noise=keys).believed.noise, 1.2
+
+    def expected(function):
+        return 3 * quad(lambda x: function(weight * x) * 2 * np.exp(-2 * x), 0, 60)[0]
+
+    given = np.array([[weight]]), None
+    assert noise.variance(*given)[0] == pytest.approx(expected(np.square))
+    assert noise.cumulant(*given)[0] == pytest.approx(expected(lambda x: np.expm1(x) - x))

@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import abm
+from abm.checks.rounding import FAULT
 
 MATRICES = [[[0.0]], [[1.0]], [[-1.0]], [[0.3, 0.5], [0.0, 0.3]], [[0.0, 0.0], [0.0, 1.0]]]
 
@@ -128,27 +129,83 @@ def finite_or_refused(experiment, tables):
         assert len(str(error).split()) >= 8, "a refusal gives a reason and a remedy"
         return None
     json.dumps(result.to_dict(), allow_nan=False)
+    assert FAULT not in " ".join(result.warnings)
     assert "nan" not in str(result).split()
     return result
 
 
-@seeded(100)
-@given(scenarios(linear=True))
-def test_a_linear_quadratic_design_has_no_rent(tables):
-    design = finite_or_refused(abm.design, tables)
-    if design is not None:
-        size = abs(design.owner_cost) + abs(design.first_best_cost) + abs(design.mean_pay)
-        assert abs(design.information_rent) <= 1e-6 * size
-        assert design.owner_cost >= design.first_best_cost - 1e-6 * size
+def test_a_linear_quadratic_design_has_no_rent():
+    designs = []
+
+    @seeded(100)
+    @given(scenarios(linear=True))
+    def check(tables):
+        if design := finite_or_refused(abm.design, tables):
+            designs.append(design)
+            assert design.information_rent == 0
+
+    check()
+    assert len(designs) >= 50
+
+
+def check_against_bound(audit):
+    # Three margins are six standard errors.
+    assert audit.gain.mean - 3 * audit.gain.margin <= audit.gain_bound + audit.tolerance
 
 
 @seeded(4)
 @given(scenarios(linear=False))
-def test_no_audit_finds_more_than_its_bound(tables):
-    audit = finite_or_refused(abm.audit, tables)
-    if audit is not None and audit.gain_bound is not None:
-        # Three margins are six standard errors.
-        assert audit.gain.mean - 3 * audit.gain.margin <= 1.01 * audit.gain_bound + audit.tolerance
+def test_any_audit_is_finite_or_refused(tables):
+    if (audit := finite_or_refused(abm.audit, tables)) and audit.gain_bound is not None:
+        check_against_bound(audit)
+
+
+def flawed(terms, **true_keys):
+    """Few shapes of compiled code, so that many examples are quick."""
+    keys = {
+        "steps": st.just(5),
+        "network.matrix": st.sampled_from([[[0.3, 0.5], [0.0, 0.3]], [[-1.0, 0.0], [0.2, 1.0]]]),
+        "noise.volatility": st.sampled_from([0.5, 3.0]),
+        "audit.paths": st.just(8192),
+        "reality.manager.effort_cost": st.sampled_from([0.7, 2.5, [1.0, 4.0]]),
+        "reality.manager.discount": st.sampled_from([0.3, 0.0, 0.8]),
+        "reality.manager.max_effort": st.sampled_from([1e3, 8.0]),
+        **{f"contract.{key}": st.sampled_from(values) for key, values in terms.items()},
+        **{f"reality.manager.{key}": st.sampled_from(values) for key, values in true_keys.items()},
+    }
+    return st.fixed_dictionaries(keys)
+
+
+@pytest.mark.parametrize(
+    ("keys", "method"),
+    [
+        (flawed({"incentive_scale": [0.5, 1.0, 1.3]}), "identity"),
+        (flawed({"kind": ["loss-share"], "share": [0.2, 0.6]}), "identity"),
+        *(
+            pytest.param(keys, "dynamic programming", marks=pytest.mark.slow)
+            for keys in (
+                flawed({"incentive_scale": [0.5, 1.0]}, pay_floor=[0.0, 40.0]),
+                flawed({"kind": ["bonus"], "threshold": [0.0, 20.0]}),
+            )
+        ),
+    ],
+    ids=["promise", "loss share", "floor", "bonus"],
+)
+def test_no_audit_finds_more_than_its_bound(keys, method):
+    """A refusal or a missing bound fails, and only a gain that could refute the bound counts."""
+    tight = []
+
+    @seeded(8)
+    @given(keys)
+    def check(drawn):
+        audit = abm.audit(abm.load("one-node", drawn))
+        assert method in audit.bound_method
+        check_against_bound(audit)
+        if audit.verdict == "broken" and audit.gain.mean > 0.9 * audit.gain_bound:
+            tight.append(drawn)
+
+    check()
+    assert len(tight) >= 6
 
 
 @pytest.mark.parametrize("unit", [1e-3, 1e9])

@@ -47,3 +47,10 @@ def test_unusual_signatures(links):
 )
 def test_faults_and_oversized_graphs_are_refused(refusal, name, args, message):
     assert message in refusal(generated, name, **args)
+
+
+def test_a_whole_number_may_be_written_as_a_float(links):
+    def made(**args):
+        return links(Scenario({"network": {"generator": "gnm_random_graph", "args": args}}))
+
+    assert made(n=5.0, m=4e0, seed=1.0) == made(n=5, m=4, seed=1)

@@ -4,6 +4,7 @@ import pytest
 from scipy import sparse
 from scipy.linalg import expm
 
+from abm.networks import spectrum
 from abm.networks.spectrum import growth_exponent, spectral_radius
 
 
@@ -44,3 +45,10 @@ def test_growth_agrees_with_the_matrix_exponential(diagonal):
     matrix = np.array([[diagonal, 40, 0], [0, 0.3, 900], [0.01, 0, -1]])
     exact = np.log(expm(2 * matrix).sum(axis=1).max())
     assert growth_exponent(sparse.csr_array(matrix), 2, 100) == pytest.approx(exact, abs=1e-4)
+
+
+def test_a_radius_that_is_only_a_bound_says_so(monkeypatch):
+    monkeypatch.setattr(spectrum, "_by_arpack", lambda block, which: None)
+    warnings = []
+    assert spectral_radius(ring(np.append(-1.0, np.ones(2500))), warnings) == 1
+    assert "upper bound" in warnings[0]

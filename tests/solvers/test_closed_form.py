@@ -30,7 +30,7 @@ def test_design_and_simulation_give_the_reference_cost(case):
     design = abm.design(make())
     assert design.owner_cost == pytest.approx(cost, rel=1e-6)
     assert design.first_best_cost == pytest.approx(cost, rel=1e-6)
-    assert design.information_rent == 0
+    assert design.information_rent == 0 and design.error < 1e-6 * cost
     played = abm.simulate(make(), paths=4096)
     assert abs(played.owner_cost.mean - cost) <= 0.002 * cost + 2 * played.owner_cost.margin
     assert abs(played.manager_cost.mean + 10) <= 1e-9 + 2 * played.manager_cost.margin

@@ -113,3 +113,9 @@ def test_the_scheme_is_monotone_whatever_the_drift():
 def test_what_cannot_be_solved_is_refused_with_the_reason(tables, reason):
     with pytest.raises(abm.InputError, match=reason):
         abm.design(one_node(**tables))
+
+
+def test_a_cap_that_just_allows_the_reservation_still_gives_it():
+    design = abm.design(one_node(owner={"loss": 0, "pay_cap": 0}, manager={"reservation": 0}))
+    assert (design.opening_promise, design.manager_rent, design.warnings) == (0, 0, ())
+    assert abs(design.owner_cost) <= design.error

@@ -4,15 +4,14 @@ import os
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
 
 import psutil
 import pytest
-from distributed import LocalCluster
 from pandas.testing import assert_frame_equal
 
 import abm
 from abm.engine.progress import listening
+from abm.sweeps import sweep as sweep_module
 
 STUDY = {
     "scenario": {"network": {"generator": "barabasi_albert_graph", "args": {"n": 12, "m": 2}}},
@@ -44,21 +43,6 @@ def local():
     return results
 
 
-@contextmanager
-def scheduler(workers=0):
-    """On loopback. Its own `workers` are threads of this process."""
-    with LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp",
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
-        yield cluster
-
-
 def assert_same(results, expected):
     assert_frame_equal(results.runs, expected.runs, check_exact=True)
     assert_frame_equal(results.nodes, expected.nodes, check_exact=True)
@@ -71,7 +55,7 @@ def wait_until(condition):
         time.sleep(0.05)
 
 
-def test_two_workers_give_the_local_results_although_one_is_killed(local, tmp_path):
+def test_two_workers_give_the_local_results_although_one_is_killed(local, scheduler, tmp_path):
     with scheduler() as cluster:
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
         command += ["--no-nanny", "--no-dashboard", "--nthreads=1", "--host=127.0.0.1"]
@@ -101,7 +85,7 @@ def has_ended(pid):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="There is no SIGKILL.")
-def test_a_killed_sweep_resumes_and_repeats_no_run(local, tmp_path):
+def test_a_killed_sweep_resumes_and_repeats_no_run(local, scheduler, tmp_path):
     (tmp_path / "script.py").write_text(DIES_AFTER_TEN_RUNS)
     killed = subprocess.run(
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True, timeout=300
@@ -118,4 +102,30 @@ def test_a_killed_sweep_resumes_and_repeats_no_run(local, tmp_path):
         results = abm.sweep(STUDY, out=tmp_path / "out", scheduler=cluster.scheduler_address)
         assert cluster.workers[0].state.executed_count == 14
     assert results.reused == 10
+    assert_same(results, local)
+
+
+@pytest.mark.slow
+def test_a_run_that_kills_four_workers_fails_alone_and_is_tried_again(
+    local, scheduler, tmp_path, monkeypatch
+):
+    perform, deaths = sweep_module.perform, tmp_path / "deaths"
+
+    def deadly(inputs, **options):
+        if inputs.run == 5:
+            with deaths.open("a") as record:
+                record.write("x")
+            os._exit(1)
+        return perform(inputs, **options)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(sweep_module, "perform", deadly)
+        results = abm.sweep(STUDY, out=tmp_path / "out", workers=1)
+    assert deaths.read_text() == "xxxx"
+    errors = results.runs["error"].dropna()
+    assert list(errors.index) == [5] and "died" in errors[5]
+
+    with scheduler(workers=1) as cluster:
+        results = abm.sweep(STUDY, out=tmp_path / "out", scheduler=cluster.scheduler_address)
+    assert results.reused == 23
     assert_same(results, local)

@@ -1,12 +1,12 @@
 import json
 import shutil
 import socket
-from functools import partial
 
+import jax.numpy as jnp
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
-from distributed import LocalCluster
 from pandas.testing import assert_frame_equal
 from typer.testing import CliRunner
 
@@ -16,8 +16,6 @@ from abm.engine.progress import listening
 from abm.sweeps import cluster as sweep_cluster
 from abm.sweeps import measures
 from abm.sweeps import run as sweep_run
-from abm.sweeps.inputs import StudyInputs
-from abm.sweeps.study import load_study
 
 STUDY = """
 scenario = "base.toml"
@@ -25,26 +23,6 @@ replications = 2
 [vary]
 network.coupling = [0.1, 0.2]
 """
-
-
-@pytest.fixture(scope="module")
-def address():
-    """A scheduler whose worker is a thread, which starts much sooner than a process."""
-    with LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp",
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    ) as cluster:
-        yield cluster.scheduler_address
-
-
-@pytest.fixture
-def sweep(address):
-    return partial(abm.sweep, scheduler=address)
 
 
 @pytest.fixture
@@ -98,10 +76,20 @@ def test_a_failed_run_is_a_row_and_stops_nothing(sweep, tmp_path):
     assert sweep(ring, vary, out=tmp_path).to_dict() == {**results.to_dict(), "reused": 6}
 
 
-def test_a_run_that_ran_out_of_memory_is_tried_again(sweep, study, tmp_path, monkeypatch):
+def beyond_memory():
+    """More than any address space, so it is refused at once."""
+    return jnp.zeros(2**55, "uint8").block_until_ready()
+
+
+def wrapped():
+    raise abm.InputError("The generator failed.") from MemoryError()
+
+
+@pytest.mark.parametrize("exhaust", [beyond_memory, lambda: np.empty(2**55, "uint8"), wrapped])
+def test_a_run_that_ran_out_of_memory_is_tried_again(sweep, study, tmp_path, monkeypatch, exhaust):
     def design(scenario):
         if scenario.settings.network.coupling == 0.2:
-            raise MemoryError("no room")
+            exhaust()
         return abm.design(scenario)
 
     with monkeypatch.context() as patch:
@@ -181,16 +169,6 @@ def test_functions_are_known_by_what_they_return(sweep, tmp_path):
         sweep("one-node", graph=tree, replications=2, out=tmp_path / "graphs")
 
 
-def test_cost_functions_are_known_by_their_values(tmp_path):
-    def described(weight):
-        costs = abm.CostFunctions(owner_final=lambda risk: weight * risk.sum(axis=0))
-        study = load_study(abm.load("one-node").with_costs(costs))
-        with (tmp_path / "spool").open("w+b") as spool:
-            return StudyInputs(study, spool).description()
-
-    assert described(2) == described(2) != described(3)
-
-
 @pytest.mark.slow
 def test_simulate_and_audit_give_the_figures_of_a_single_call(sweep):
     scenario = abm.load("one-node", {"steps": 4, "contract.incentive_scale": 0.5})
@@ -234,6 +212,11 @@ def test_measures_agree_with_networkx(sweep, monkeypatch, solved):
     ("keywords", "message"),
     [
         ({"workers": 0}, "workers = 0"),
+        ({"workers": 1.5}, "workers = 1.5"),
+        ({"vary": np.array([0.1, 0.2])}, "must be a table of dotted keys, such as"),
+        ({"vary": pd.DataFrame({"steps": [1, 2]})}, "must be a table"),
+        ({"task": np.array(["design", "audit"])}, "no such task"),
+        ({"overrides": {"owner.loss.db": None}}, "'db' is not a node"),
         ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "not both"),
         ({"vary": {"steps": [0, -1]}}, "No run of the study can start. steps = 0"),
         ({"task": "simulate", "overrides": {"policy": "shrik"}}, "Did you mean 'shirk'"),
@@ -261,3 +244,17 @@ def test_the_command_prints_json_and_resumes(address, study, tmp_path):
     assert json.loads(first.stdout) == {"runs": 2, "reused": 0, "failed": 0, "warnings": []}
     assert json.loads(second.stdout)["reused"] == 2
     assert (tmp_path / "out" / "nodes.csv").is_file()
+
+
+def test_a_count_may_be_varied_over_an_array_of_floats(sweep):
+    network = {"network.generator": "path_graph"}
+    results = sweep("one-node", {"network.args.n": np.linspace(2, 4, 3)}, overrides=network)
+    assert list(results.runs["nodes"]) == [2, 3, 4]
+
+
+def test_the_versions_of_a_worker_are_noted_whenever_it_joins(sweep, study, monkeypatch):
+    """The third run is the first that the newcomer takes."""
+    own = sweep_run._packages()
+    reported = iter([own, own, {**own, "numpy": "9.9"}, own])
+    monkeypatch.setattr(sweep_run, "_packages", lambda: next(reported))
+    assert "numpy 9.9 as well as" in sweep(study).warnings[-1]

@@ -1,0 +1,41 @@
+import pytest
+from cases import BILL, one_node
+
+import abm
+from abm.contracts.kinds import KINDS, kind_of
+from abm.contracts.signed import Extra, Signed, SignedKind
+from abm.economy.arrays import traced
+from abm.inputs.scenario import Scenario
+
+
+@traced
+class Tip(Signed):
+    def settle(self, state):
+        return state.account + 7.0
+
+
+class TipKind(SignedKind):
+    name, rules = "tip", Tip
+
+    def without_fee(self, designer, keys):
+        contract = Tip(designer.world, designer.suggestion, 0.0)
+        return contract, Extra.evenly(7.0 + 0 * designer.prospects.loss)
+
+
+def test_a_new_kind_needs_only_its_row_and_has_no_bound_until_it_offers_one(monkeypatch):
+    monkeypatch.setitem(KINDS, "tip", TipKind())
+    # The schema was built from the table at import, so the name is put in past it.
+    scenario = Scenario("one-node", {"steps": 20})
+    vars(scenario.settings.contract)["kind"] = "tip"
+    design, audit = abm.design(scenario), abm.audit(scenario)
+    assert design.terms == {"fee": pytest.approx(1.3498588 * (BILL + 10) - 7, rel=0.003)}
+    assert (audit.verdict, audit.gain_bound) == ("broken", None)
+    assert 'contract.kind="optimal"' in audit.repair
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_a_contract_is_known_for_its_kind_and_gives_that_kinds_keys(name):
+    design, kind = abm.design(one_node(steps=20, contract={"kind": name})), KINDS[name]
+    assert kind_of(design.contract) is kind and kind.in_words
+    own_keys = kind.keys.model_fields.keys() - {"incentive_scale", "target_effort", "max_flow"}
+    assert design.terms.keys() == own_keys

@@ -1,0 +1,105 @@
+"""Users' code is read anew at each call, runs in float64, and leaves nothing compiled behind."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from cases import one_node
+from jax.extend.backend import get_backend
+
+import abm
+from abm.engine import compiling
+
+
+class Fine:
+    """Written with jax.numpy throughout, and with a fine that float32 would lose."""
+
+    opening = 1000.0
+
+    def terms(self, state):
+        return abm.Terms(effort=jnp.sqrt(2.0 + state.time), flow=jnp.exp(-state.time))
+
+    def accrue(self, state, terms, seen):
+        return state.account - 1e-6 * jnp.sum(jnp.tanh(seen.risk), axis=0)
+
+    def settle(self, state):
+        return state.account - jnp.sum(state.risk, axis=0)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "mesa"])
+@pytest.mark.parametrize(
+    "name", ["manager_running", "manager_final", "owner_running", "owner_final"]
+)
+def test_a_value_that_a_cost_function_closes_over_is_never_stale(name, engine):
+    def scenario_for(weight):
+        functions = {
+            "manager_running": lambda time, flow, effort: weight[0] * (effort**2).sum(axis=0),
+            "manager_final": lambda pay: -weight[0] * pay,
+            "owner_running": lambda time, risk, flow: weight[0] * risk.sum(axis=0) + flow,
+            "owner_final": lambda risk: weight[0] * risk.sum(axis=0),
+        }
+        return one_node(steps=2).with_costs(abm.CostFunctions(**{name: functions[name]}))
+
+    def played(scenario):
+        result = abm.simulate(scenario, contract=Fine(), paths=4, engine=engine)
+        return result.owner_cost.mean, result.manager_cost.mean
+
+    weight = [1.0]
+    scenario = scenario_for(weight)
+    before = played(scenario)
+    weight[0] = 10.0
+    assert before != played(scenario) == played(scenario_for([10.0]))
+
+
+def test_where_a_utility_is_defined_is_never_stale():
+    wealth = [0.0]
+    costs = abm.CostFunctions(manager_final=lambda pay: -jnp.sqrt(pay + wealth[0]))
+    utility = one_node().with_costs(costs).actual.manager.utility
+    assert utility.value(np.array([-5.0])) == 0
+    wealth[0] = 9.0
+    assert utility.value(np.array([-5.0])) == 2
+
+
+def test_a_manager_who_searches_again_sees_a_changed_contract():
+    contract = Fine()
+    model = abm.ContractModel(one_node(steps=2), contract)
+    assert model.manager.accepts()
+    contract.opening = -1000.0
+    assert not model.manager.accepts()
+
+
+def test_jax_numpy_in_a_contract_and_a_policy_keeps_double_precision():
+    def policy(state, suggested):
+        return suggested * jnp.cos(state.risk / 9)
+
+    options = {"contract": Fine(), "policy": policy, "paths": 4}
+    compiled, agents = (
+        abm.simulate(one_node(steps=2), engine=engine, **options).to_frame()
+        for engine in ("compiled", "mesa")
+    )
+    np.testing.assert_allclose(agents, compiled, rtol=1e-12)
+    assert jnp.ones(1).dtype == "float32" and not jax.config.jax_enable_x64
+
+
+@pytest.mark.slow
+def test_an_audit_replays_a_contract_written_with_jax_numpy():
+    assert abm.audit(one_node(steps=2), contract=Fine()).verdict == "broken"
+
+
+def test_an_update_in_place_is_explained():
+    contract = Fine()
+    contract.accrue = lambda state, terms, seen: state.account.at[:].add(1.0)
+    with pytest.raises(abm.InputError, match=r"asarray\(array\)\.at"):
+        abm.simulate(one_node(steps=2), contract=contract)
+
+
+def test_compiled_code_does_not_pile_up_even_while_its_models_live():
+    def weighed():
+        model = abm.ContractModel(one_node(steps=2), Fine())
+        model.manager.simulator.play(model.manager.policy, 0, 2)
+        return model
+
+    models = [weighed() for _ in range(compiling._MOST_PRIVATE)]
+    before = len(get_backend().live_executables())
+    models += [weighed() for _ in range(3)]
+    assert len(get_backend().live_executables()) <= before
