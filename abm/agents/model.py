@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import mesa
@@ -14,19 +15,19 @@ from abm.agents.node import Node
 from abm.agents.principal import Principal
 from abm.checks.limits import MAX_PATHS, check_limit
 from abm.checks.ranges import Count
+from abm.checks.wording import shown
 from abm.economy import game
 from abm.economy.arrays import Array
 from abm.economy.dynamics import Draws, push
 from abm.economy.protocols import Contract, Policy
 from abm.economy.trial import try_contract, try_policy
 from abm.engine.noise import step_by_step
+from abm.errors import InputError
 from abm.inputs.scenario import Scenario, checked
 from abm.solvers.offer import Offer
 
 _MOST_VALUES = 10**8
 """Nodes times paths: the model holds all its paths at once."""
-_ANY_SEED = Count(0, 2**128)
-"""Wider than a scenario's, for the seeds that NumPy draws."""
 
 
 class ContractModel(mesa.Model):  # type: ignore[misc]
@@ -56,7 +57,7 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
             _MOST_VALUES,
             "Use fewer paths, or simulate.",
         )
-        seed = scenario.settings.seed if seed is None else _ANY_SEED.argument("seed", seed)
+        seed = scenario.settings.seed if seed is None else _as_seed(seed)
         super().__init__(rng=seed)
         # Mesa keeps the names `time` and `scenario` for itself.
         self.world, self.step_count, self.elapsed = scenario.actual, 0, 0.0
@@ -133,6 +134,13 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
         self.mean_effort = self.manager.effort.mean(axis=1).tolist()
         self.mean_suggestion = self.manager.suggested.mean(axis=1).tolist()
         self.datacollector.collect(self)
+
+
+def _as_seed(given: Any) -> int:
+    with suppress(TypeError, ValueError, OverflowError):
+        if int(given) >= 0:
+            return int(given)
+    raise InputError(f"seed = {shown(given)}: must be a whole number, 0 or more.")
 
 
 def _collector(collect_nodes: bool) -> Any:

@@ -82,7 +82,7 @@ class Count:
 
     def argument(self, name: str, value: Any) -> int:
         try:
-            return self.number(value)
+            return self.number(value.item() if getattr(value, "ndim", None) == 0 else value)
         except ValueError:
             raise InputError(
                 f"{name} = {shown(value)}: must be a whole number of at least {self.low}, up to "

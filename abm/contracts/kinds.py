@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import create_model
 
+from abm.checks.keys import Section
 from abm.contracts.bonus import BonusKind
 from abm.contracts.fixed_fee import FixedFeeKind
 from abm.contracts.kind import Keys, Kind
@@ -32,7 +33,7 @@ else:
     # [contract] holds the keys of every kind at once, since `compare` offers them all.
     ContractSettings = create_model(
         "ContractSettings",
-        __base__=Keys,
+        __base__=Section,
         __module__=__name__,
         kind=(Literal[tuple(KINDS)], OPTIMAL.name),
         **{

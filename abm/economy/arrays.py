@@ -4,8 +4,6 @@ Nodes run down and paths run across: risk is (nodes, paths), a per-node constant
 (nodes, 1) column, and a per-path amount of money is (paths,). All three broadcast together.
 """
 
-import sys
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, TypeAlias, TypeVar, dataclass_transform
 
@@ -53,12 +51,6 @@ def namespace(*values: Any) -> Any:
         if not isinstance(value, np.ndarray | np.generic | int | float):
             return value.__array_namespace__()
     return np
-
-
-def in_float64() -> AbstractContextManager[Any]:
-    """For calls to users' code: JAX would round NumPy's arrays to float32 if that code uses it."""
-    jax = sys.modules.get("jax")
-    return jax.enable_x64(True) if jax else nullcontext()
 
 
 def column(values: Any) -> Array:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from abm.economy.arrays import Array, namespace, static, traced
+from abm.economy.users_code import call
+from abm.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,13 @@ class CostFunctions:
     """f_P(time, risk, flow)"""
     owner_final: Callable[[Array], Array] | None = None
     """h_P(risk)"""
+
+    def __post_init__(self) -> None:
+        for name, function in vars(self).items():
+            if not (function is None or callable(function)):
+                raise InputError(
+                    f"{name} is a {type(function).__name__}. Give a function, or None."
+                )
 
 
 class OwnFunction:
@@ -56,7 +65,9 @@ class OwnFunction:
         paths = np.broadcast_shapes(*(value.shape[-1:] for value in per_path))
         spread = [xp.broadcast_to(value, value.shape[:-1] + paths) for value in per_path]
         with jax.enable_x64(True):
-            return xp.asarray(function(*map(jax.numpy.asarray, (*arguments[:first], *spread))))
+            return xp.asarray(
+                call(xp, function, *map(jax.numpy.asarray, (*arguments[:first], *spread)))
+            )
 
 
 @traced

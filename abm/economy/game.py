@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.economy.arrays import Array, clip, dot, in_float64, namespace
+from abm.economy.arrays import Array, clip, dot, namespace
 from abm.economy.protocols import Contract, Observation, Policy, State, Terms
+from abm.economy.users_code import call
 from abm.economy.world import World
 from abm.errors import InputError
 
@@ -40,14 +41,12 @@ class Outcome(NamedTuple):
 def opening_state(world: World, contract: Contract, paths: int) -> State:
     xp = namespace(world.network.initial_risk)
     nothing = xp.zeros(paths)
-    with in_float64():
-        account = xp.asarray(contract.opening, dtype=float)[..., None] + nothing
+    account = xp.asarray(call(xp, lambda: contract.opening), dtype=float)[..., None] + nothing
     return State(0, 0.0, world.network.initial_risk + nothing, account, nothing)
 
 
 def stated_terms(contract: Contract, state: State) -> Terms:
-    with in_float64():
-        terms = contract.terms(state)
+    terms: Terms = call(state.xp, contract.terms, state)
     effort = _per_node(terms.effort, state, "contract's suggested effort")
     is_jax_array = state.xp is np and hasattr(terms.flow, "devices")
     return terms._replace(
@@ -57,8 +56,7 @@ def stated_terms(contract: Contract, state: State) -> Terms:
 
 def exert(world: World, policy: Policy, state: State, suggested: Array) -> Array:
     """The effort that a policy chooses, within what the manager can really do."""
-    with in_float64():
-        effort = policy(state, suggested)
+    effort = call(state.xp, policy, state, suggested)
     return world.manager.feasible(_per_node(effort, state, "policy's effort"))
 
 
@@ -81,16 +79,14 @@ def surprise(world: World, weight: Array, state: State, terms: Terms, seen: Obse
 def next_state(
     contract: Contract, state: State, terms: Terms, seen: Observation, dt: float
 ) -> State:
-    with in_float64():
-        accrued = contract.accrue(state, terms, seen)
+    accrued = call(state.xp, contract.accrue, state, terms, seen)
     account = state.xp.asarray(accrued, dtype=float) + state.xp.zeros_like(state.account)
     step = state.step + 1
     return State(step, step * dt, seen.risk, account, state.flow_paid + dt * terms.flow)
 
 
 def owed(contract: Contract, state: State) -> Array:
-    with in_float64():
-        return state.xp.asarray(contract.settle(state), dtype=float)
+    return state.xp.asarray(call(state.xp, contract.settle, state), dtype=float)
 
 
 def step_weight(world: World, time: Array) -> Array:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from abm.economy import game
-from abm.economy.arrays import Array, in_float64
+from abm.economy.arrays import Array
 from abm.economy.protocols import Contract, Policy, State, Terms
+from abm.economy.users_code import call
 from abm.economy.world import World
 from abm.errors import InputError
 
@@ -31,7 +32,7 @@ def try_contract(world: World, contract: Contract) -> None:
 
     def step(paths: int) -> list[Array]:
         state = _scattered(world, contract, paths)
-        if not isinstance(stated := contract.terms(state), Terms):
+        if not isinstance(stated := call(np, contract.terms, state), Terms):
             raise InputError(
                 f"The contract's terms returned a {type(stated).__name__}. Return "
                 "abm.Terms(effort=...)."
@@ -42,8 +43,8 @@ def try_contract(world: World, contract: Contract) -> None:
         return [
             terms.effort + np.zeros(paths),
             _shaped(terms.flow, (paths,), "flow pay"),
-            _shaped(contract.accrue(state, terms, seen), state.account.shape, "accrue"),
-            _shaped(contract.settle(state), (paths,), "settle"),
+            _shaped(call(np, contract.accrue, state, terms, seen), state.account.shape, "accrue"),
+            _shaped(call(np, contract.settle, state), (paths,), "settle"),
         ]
 
     _try(world, step, "contract")
@@ -68,16 +69,11 @@ def _try(world: World, step: Callable[[int], list[Array]], what: str) -> None:
     """Run on two numbers of paths. Neither is the number of nodes, which could hide a slip."""
     few, many = [paths for paths in (2, 3, 7) if paths != world.nodes][:2]
     try:
-        with np.errstate(all="ignore"), in_float64():
+        with np.errstate(all="ignore"):
             alone, together = step(few), step(many)
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        if "no attribute 'at'" in str(error):
-            raise InputError(
-                f"The {what} uses .at on an array that the Mesa agents keep in NumPy. Write "
-                "jax.numpy.asarray(array).at, or build the result with state.xp.stack."
-            ) from error
         raise InputError(
             f"The {what} fails on a trial step with {type(error).__name__}: {error}. Risk and "
             "effort are (nodes, paths), money is (paths,), and seen.effort is None unless the "

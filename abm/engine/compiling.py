@@ -1,5 +1,6 @@
 """Handing the economy's objects, and users' own, to JAX."""
 
+import itertools
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,6 +14,10 @@ from abm.economy.custom import OwnFunction
 from abm.errors import InputError
 
 _registered: set[type] = set()
+
+_edition = jax.make_user_context()  # type: ignore[no-untyped-call]
+"""Part of the key of each of JAX's caches."""
+_editions = itertools.count()
 
 _MOST_PRIVATE = 3
 """Simulators whose private code is kept. No task uses more at once, and each holds about 25 MB
@@ -63,14 +68,24 @@ class Compiler:
             while len(self._latest) > _MOST_PRIVATE:
                 self._latest.pop(0)._free()
             if function not in self._private:
-                # JAX keys its caches by the function, so it must be a new object.
-                self._private[function] = jax.jit(lambda *given: function(*given))
+                self._private[function] = jax.jit(traced_anew(function))
             private: Callable[..., Any] = self._private[function]
             return private
 
     def _free(self) -> None:
         while self._private:
             self._private.popitem()[1].clear_cache()
+
+
+def traced_anew(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A copy that shares no trace with earlier ones, not even of a `jit` or a `cond` inside it."""
+    edition = next(_editions)
+
+    def copy(*given: Any) -> Any:
+        with _edition(edition):
+            return function(*given)
+
+    return copy
 
 
 @cache

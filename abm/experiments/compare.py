@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from abm.checks.rounding import FAULT
 from abm.contracts.kinds import KINDS, OPTIMAL
 from abm.engine.statistics import estimate
 from abm.errors import InputError
@@ -78,7 +79,10 @@ def compare(scenario: Scenario) -> Comparison:
             continue
         audits[kind] = audited(variant, offer.contract, notes)
         simulations[kind] = simulate(variant, contract=offer.contract, policy=audits[kind].policy)
+        faults = [note for note in audits[kind].warnings if note.endswith(FAULT)]
+        warnings += [f"Under the {kind} contract: {note}" for note in faults]
         if kind == OPTIMAL.name:
+            notes = tuple(note for note in notes if note not in faults)
             warnings += [
                 f"Under the optimal contract: {note}" for note in notes if note not in warnings
             ]

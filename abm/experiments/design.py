@@ -98,7 +98,7 @@ class Design(Readable):
 
 def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -> Design:
     """Design the scenario's contract by the most exact method that applies, or the general one."""
-    if method not in ("auto", "general"):
+    if not isinstance(method, str) or method not in ("auto", "general"):
         raise InputError(f'method = {method!r}: must be "auto" or "general".')
     offer = Offer.of(checked(scenario), general=method == "general")
     solution, contract, warnings = offer.solution, offer.contract, cautions(scenario, offer)

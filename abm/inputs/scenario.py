@@ -131,6 +131,8 @@ class Scenario:
 
     def with_costs(self, costs: CostFunctions) -> "Scenario":
         """A copy with the user's own cost functions, in both worlds."""
+        if not isinstance(costs, CostFunctions):
+            raise InputError(f"with_costs takes an abm.CostFunctions(...), not {shown(costs)}.")
         _refuse_replaced_reality(self.settings, costs)
         changed = copy.copy(self)
         vars(changed).update(

@@ -11,6 +11,9 @@ policy iteration (`howard`). The scheme is of first order, so with a second pass
 
     cost = 2 fine - coarse   (Richardson extrapolation),        error = |fine - coarse|.
 
+Errors of time and of the mesh can cancel in that difference. So a third pass, a quarter as fine,
+gives a second extrapolation, and the error is at least a third of the gap between the two.
+
 Mean effort comes from the transposed scheme, which is the Kolmogorov forward equation.
 """
 
@@ -110,6 +113,7 @@ def solve_hjb(world: World, shadow: ShadowPrice, max_flow: float) -> Solution | 
     start, bill, deviation = first_best_span(world, guide)
     low, width = corridor.low[-1], corridor.high[-1] - corridor.low[-1]
     mesh = graded_mesh((start - low) / width, bill / width, deviation / width, cells)
+    rough = _backward(world, shadow, tradeoff, corridor, mesh[::4], steps // 4)
     coarse = _backward(world, shadow, tradeoff, corridor, mesh[::2], steps // 2)
     fine = _backward(world, shadow, tradeoff, corridor, mesh, steps)
     effort, final_mass, missed = _mean_effort(fine, shadow, tradeoff, mesh)
@@ -135,6 +139,8 @@ def solve_hjb(world: World, shadow: ShadowPrice, max_flow: float) -> Solution | 
     final_pay = pay_for(world, low + mesh * width)
     # The game's own grid has slightly other limits than the solver's.
     opening = float(np.clip(fine.opening, corridor.low[0], corridor.high[0]))
+    change, earlier_change = fine.cost - coarse.cost, coarse.cost - rough.cost
+    mesh_error = max(abs(change), abs(2 * change - earlier_change) / 3)
     faults: list[str] = []
     rounding = steps * _ROUNDING * np.abs(final_pay).max()
     mean_pay = rounded_into(
@@ -149,7 +155,7 @@ def solve_hjb(world: World, shadow: ShadowPrice, max_flow: float) -> Solution | 
         contract=PromiseContract(world, rule, opening, corridor=corridor),
         method="one-state HJB equation",
         owner_cost=shadow.idle_loss() + 2 * fine.cost - coarse.cost,
-        error=abs(fine.cost - coarse.cost) + 2 * fine.unconverged + coarse.unconverged + rounding,
+        error=mesh_error + 2 * fine.unconverged + coarse.unconverged + rounding,
         mean_pay=mean_pay,
         initial_effort=first_effort[:, 0],
         initial_sensitivity=world.manager.marginal_cost(0.0, 0.0, first_effort)[:, 0],

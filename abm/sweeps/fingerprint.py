@@ -41,13 +41,15 @@ def program_digest(layers: Sequence[CostFunctions], nodes: int) -> str:
     """Of the traced programs of the functions and their derivatives, on a network of this size."""
     import jax
 
+    from abm.engine.compiling import traced_anew
+
     digest, paths = hashlib.sha256(), 3 if nodes == 2 else 2
     for costs in layers:
         for name, function, given in _calls(costs, 0.0, np.ones((nodes, paths)), np.ones(paths)):
             for traced in (function, function.slope_in_last):
                 try:
                     with jax.enable_x64(True):
-                        parts = list(_described(jax.make_jaxpr(traced)(*given), {}))
+                        parts = list(_described(jax.make_jaxpr(traced_anew(traced))(*given), {}))
                 # The function is the user's, and may raise anything. Its runs will say what.
                 except Exception as error:
                     parts = [type(error).__name__]

@@ -15,6 +15,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from abm.checks.ranges import SEED
+from abm.economy.custom import CostFunctions
 from abm.errors import InputError
 from abm.inputs.in_memory import graph_keys
 from abm.inputs.overrides import applied, dotted
@@ -56,6 +57,23 @@ class RunInputs:
             return Scenario(replace(self.recipe, tables=applied(self.recipe.tables, copies)))
 
 
+class _InFloat64(tuple[CostFunctions, ...]):
+    """Cost functions on their way to a worker, where JAX would round the arrays that they hold."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle
+
+        return _loaded_in_float64, (cloudpickle.dumps(tuple(self)),)
+
+
+def _loaded_in_float64(pickled: bytes) -> _InFloat64:
+    """Still wrapped, since the scheduler sends them on."""
+    import jax
+
+    with jax.enable_x64(True):
+        return _InFloat64(pickle.loads(pickled))
+
+
 def fault_text(error: BaseException) -> str:
     return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
 
@@ -92,7 +110,8 @@ class StudyInputs:
             if isinstance(digest := self._files[path], InputError):
                 return replace(inputs, fault=inputs.fault or str(digest))
             files[key] = self._get(digest)
-        return replace(inputs, files=files)
+        recipe = replace(inputs.recipe, costs=_InFloat64(inputs.recipe.costs) or ())
+        return replace(inputs, files=files, recipe=recipe)
 
     def description(self) -> dict[str, Any]:
         """The study as strict JSON. Equal descriptions mean equal runs, wherever the files lie."""

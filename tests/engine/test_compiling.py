@@ -86,11 +86,47 @@ def test_an_audit_replays_a_contract_written_with_jax_numpy():
     assert abm.audit(one_node(steps=2), contract=Fine()).verdict == "broken"
 
 
-def test_an_update_in_place_is_explained():
+def test_an_update_in_place_works_in_both_engines():
     contract = Fine()
-    contract.accrue = lambda state, terms, seen: state.account.at[:].add(1.0)
-    with pytest.raises(abm.InputError, match=r"asarray\(array\)\.at"):
-        abm.simulate(one_node(steps=2), contract=contract)
+    contract.accrue = lambda state, terms, seen: state.account.at[:].add(1e-9)
+    compiled, agents = (
+        abm.simulate(one_node(steps=2), contract=contract, paths=4, engine=engine).to_frame().pay
+        for engine in ("compiled", "mesa")
+    )
+    np.testing.assert_allclose(agents, compiled, rtol=1e-14)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "mesa"])
+def test_a_value_read_inside_jit_or_cond_is_never_stale(engine):
+    weight = [1.0]
+
+    def loss(risk):
+        return weight[0] * risk.sum(axis=0)
+
+    contract = Fine()
+    contract.settle = jax.jit(lambda state: weight[0] * state.account)
+    costs = abm.CostFunctions(
+        owner_running=lambda time, risk, flow: jax.lax.cond(time < 0.5, loss, loss, risk),
+        owner_final=jax.jit(loss),
+    )
+    scenario = one_node(steps=2).with_costs(costs)
+    before = abm.simulate(scenario, contract=contract, paths=4, engine=engine).to_frame()
+    weight[0] = 10.0
+    after = abm.simulate(scenario, contract=contract, paths=4, engine=engine).to_frame()
+    np.testing.assert_allclose(after[["loss", "pay"]], 10 * before[["loss", "pay"]])
+
+
+def test_the_agents_compile_nothing_for_a_branch():
+    contract = Fine()
+    contract.accrue = lambda state, terms, seen: jax.lax.cond(
+        state.time < 0.5, lambda: state.account + 1, lambda: state.account
+    )
+
+    def programs_after_a_run():
+        abm.simulate(one_node(steps=4), contract=contract, paths=4, engine="mesa")
+        return len(get_backend().live_executables())
+
+    assert programs_after_a_run() >= programs_after_a_run()
 
 
 def test_compiled_code_does_not_pile_up_even_while_its_models_live():

@@ -49,7 +49,7 @@ def test_the_agents_refuse_costs_that_are_not_finite():
         abm.simulate(one_node(steps=4), policy=lambda _, asked: np.inf * asked, engine="mesa")
 
 
-@pytest.mark.parametrize("paths", [1e3, np.float32(1000), np.int16(1000)])
+@pytest.mark.parametrize("paths", [1e3, np.float32(1000), np.int16(1000), np.array(1000)])
 def test_a_count_may_be_any_whole_number(paths):
     assert abm.simulate(one_node(steps=4), paths=paths).paths == 1000
     assert abm.ContractModel(one_node(steps=4), paths=paths, seed=paths).risk.shape == (1, 1000)
@@ -60,6 +60,21 @@ def test_a_count_may_be_any_whole_number(paths):
 def test_any_other_count_is_refused(play, paths):
     with pytest.raises(abm.InputError, match=r"paths = .*: must be a whole number"):
         play(one_node(steps=4), paths=paths)
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        lambda scenario, array: abm.design(scenario, method=array),
+        lambda scenario, array: abm.simulate(scenario, engine=array),
+        lambda scenario, array: abm.ContractModel(scenario, seed=array),
+        lambda scenario, array: scenario.with_costs(array),
+        lambda scenario, array: abm.CostFunctions(owner_final=array),
+    ],
+)
+def test_an_array_in_the_wrong_place_is_refused(use):
+    with pytest.raises(abm.InputError):
+        use(one_node(steps=4), np.array([1, 2]))
 
 
 def test_an_unknown_engine_is_refused():

@@ -119,3 +119,11 @@ def test_a_cap_that_just_allows_the_reservation_still_gives_it():
     design = abm.design(one_node(owner={"loss": 0, "pay_cap": 0}, manager={"reservation": 0}))
     assert (design.opening_promise, design.manager_rent, design.warnings) == (0, 0, ())
     assert abs(design.owner_cost) <= design.error
+
+
+def test_errors_that_cancel_between_two_meshes_are_still_stated():
+    keys = {"contract.max_flow": 100, "manager.flow_value": 0.5, "manager.reservation": 1000}
+    free = one_node(steps=4, owner={"loss": 0}, **keys)
+    design = abm.design(free.set({"manager.pay_floor": -1000}))
+    assert design.warnings == () and design.information_rent == 0
+    assert abs(design.owner_cost - abm.design(free).owner_cost) <= design.error

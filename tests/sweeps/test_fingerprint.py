@@ -104,3 +104,17 @@ def test_a_worker_with_other_functions_is_refused(sweep_with, monkeypatch):
     monkeypatch.setattr(run, "program_digest", lambda _, nodes: program_digest(as_imported, nodes))
     with pytest.raises(abm.InputError, match="worker's cost functions differ"):
         sweep_with(in_a_window(10.0))
+
+
+def test_a_value_read_inside_jit_is_seen_to_change():
+    weight = [1.0]
+    costs = [abm.CostFunctions(owner_final=jax.jit(lambda risk: weight[0] * risk[0]))]
+    before = program_digest(costs, 1)
+    weight[0] = 2.0
+    assert program_digest(costs, 1) != before
+
+
+def test_a_worker_gets_a_functions_arrays_in_full_precision(sweep_with):
+    with jax.enable_x64(True):
+        weights = jnp.array([1.1])
+    assert sweep_with(lambda time, risk, flow: weights @ risk).failed == 0

@@ -1,0 +1,30 @@
+"""Calling a contract, a policy or a cost function that a user may have written with JAX."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+
+def call(xp: Any, function: Callable[..., Any], *arguments: Any) -> Any:
+    """`xp` is the caller's namespace. For NumPy, any JAX inside runs in float64 and uncompiled.
+
+    JAX would otherwise round to float32, go on using what a `jit` or a `cond` read the first time,
+    and keep a new program for each `cond` at each step.
+    """
+    jax = sys.modules.get("jax")
+    if jax is None or xp is not np:
+        return function(*arguments)
+    with jax.enable_x64(True), jax.disable_jit():
+        try:
+            return function(*arguments)
+        except AttributeError as error:
+            if error.name != "at":
+                raise
+            # NumPy's arrays have no `.at`. The function is pure, so it may be called again.
+            return function(*jax.tree.map(_for_jax, arguments))
+
+
+def _for_jax(value: Any) -> Any:
+    return sys.modules["jax"].numpy.asarray(value) if isinstance(value, np.ndarray) else value
