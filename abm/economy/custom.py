@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from abm.economy.arrays import Array, namespace, static, traced
-from abm.economy.users_code import call
+from abm.economy.users_code import call, fresh_traces
 from abm.errors import InputError
 
 
@@ -64,7 +64,7 @@ class OwnFunction:
         per_path = [xp.asarray(value, dtype=float) for value in arguments[first:]]
         paths = np.broadcast_shapes(*(value.shape[-1:] for value in per_path))
         spread = [xp.broadcast_to(value, value.shape[:-1] + paths) for value in per_path]
-        with jax.enable_x64(True):
+        with jax.enable_x64(True), fresh_traces.get()():
             return xp.asarray(
                 call(xp, function, *map(jax.numpy.asarray, (*arguments[:first], *spread)))
             )

@@ -2,9 +2,17 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
+
+fresh_traces: ContextVar[Callable[[], AbstractContextManager[Any]]] = ContextVar(
+    "fresh_traces", default=nullcontext
+)
+"""While compiling: a context in which a user's `jit` or `cond` does not reuse an earlier trace.
+It is entered for users' code alone, since JAX keeps what is traced in each such context."""
 
 
 def call(xp: Any, function: Callable[..., Any], *arguments: Any) -> Any:

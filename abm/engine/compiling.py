@@ -11,6 +11,7 @@ import jax
 
 from abm.economy.arrays import TRACED_TYPES
 from abm.economy.custom import OwnFunction
+from abm.economy.users_code import fresh_traces
 from abm.errors import InputError
 
 _registered: set[type] = set()
@@ -32,10 +33,13 @@ class Foreign:
         self._inner = inner
 
     def __getattr__(self, name: str) -> Any:
+        if name in ("terms", "accrue", "settle"):
+            return Foreign(getattr(self._inner, name))
         return getattr(self._inner, name)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self._inner(*arguments)
+        with fresh_traces.get()():
+            return self._inner(*arguments)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Foreign) and self._inner is other._inner
@@ -58,6 +62,7 @@ class Compiler:
 
     def __init__(self) -> None:
         self._private: dict[Callable[..., Any], Any] = {}
+        self._edition = next(_editions)
 
     def compiled(self, function: Callable[..., Any], *inputs: Any) -> Callable[..., Any]:
         """`function`, for these inputs from `on_device`."""
@@ -68,7 +73,7 @@ class Compiler:
             while len(self._latest) > _MOST_PRIVATE:
                 self._latest.pop(0)._free()
             if function not in self._private:
-                self._private[function] = jax.jit(traced_anew(function))
+                self._private[function] = jax.jit(traced_anew(function, self._edition))
             private: Callable[..., Any] = self._private[function]
             return private
 
@@ -77,13 +82,16 @@ class Compiler:
             self._private.popitem()[1].clear_cache()
 
 
-def traced_anew(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A copy that shares no trace with earlier ones, not even of a `jit` or a `cond` inside it."""
-    edition = next(_editions)
+def traced_anew(function: Callable[..., Any], edition: int | None = None) -> Callable[..., Any]:
+    """A copy whose users' code shares no trace with another edition, even of a `jit` in it."""
+    number = next(_editions) if edition is None else edition
 
     def copy(*given: Any) -> Any:
-        with _edition(edition):
+        token = fresh_traces.set(lambda: _edition(number))
+        try:
             return function(*given)
+        finally:
+            fresh_traces.reset(token)
 
     return copy
 
