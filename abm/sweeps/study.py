@@ -203,7 +203,12 @@ def _task(settings: Mapping[str, Any]) -> tuple[Task, dict[str, Any]]:
 
 
 def _count(settings: Mapping[str, Any], key: str, most: int) -> int | None:
-    return Count(1, most).argument(key, plain(settings[key])) if key in settings else None
+    if key not in settings:
+        return None
+    try:
+        return Count(1, most).number(plain(settings[key]))
+    except ValueError as rule:
+        raise InputError(f"{key} = {shown(settings[key])}: {rule}.") from None
 
 
 def _check(study: Study, changes: Mapping[str, Any]) -> None:
