@@ -38,11 +38,6 @@ class OwnerCosts:
     def has_own_functions(self) -> bool:
         return bool(self.own_running or self.own_final)
 
-    @property
-    def is_linear(self) -> bool:
-        curved = self.quadratic_loss is not None or self.ignores_negative_risk
-        return not (curved or self.has_own_functions)
-
     def running(self, time: Array, risk: Array, flow: Array) -> Array:
         if self.own_running:
             return self.own_running(time, self._counted(risk), flow)

@@ -87,10 +87,6 @@ class Noise:
         return self.incident_rate * self.incident_size
 
     @property
-    def is_constant_gaussian(self) -> bool:
-        return not (self.proportional or self.has_incidents)
-
-    @property
     def is_silent(self) -> bool:
         entries: Array = getattr(self.volatility, "entries", self.volatility)
         return not (entries.any() or self.has_incidents)

@@ -21,6 +21,7 @@ import optax
 from abm.contracts.promise import PromiseContract
 from abm.economy.arrays import Array, diagonal
 from abm.economy.dynamics import Draws
+from abm.economy.features import has_linear_loss
 from abm.economy.game import step_weights
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
@@ -175,7 +176,7 @@ class _Tuning:
         self._setting = self._setting._replace(
             windfall_price=self._discount * pay_per_windfall(outcome)
         )
-        if world.noise.proportional or not world.owner.is_linear:
+        if world.noise.proportional or not has_linear_loss(world):
             self._rule = replace(self._rule, usual_risk=means.risk)
         if self._shell.corridor is not None:
             mean, spread = totals.accrued.mean(axis=1), totals.accrued.std(axis=1)

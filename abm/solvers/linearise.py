@@ -12,12 +12,13 @@ from dataclasses import replace
 import numpy as np
 
 from abm.economy.arrays import Array, Diagonal
+from abm.economy.features import has_linear_loss
 from abm.economy.world import World
 
 
 def linearised(world: World) -> World:
     owner, middle = world.owner, world.clock.horizon / 2
-    if not owner.is_linear:
+    if not has_linear_loss(world):
         # Slopes are taken at a risk well above zero, where a kink or a parabola has none.
         risk = np.abs(world.network.initial_risk) + typical_risk(world) / 2
         step = 1e-4 * risk.max()
