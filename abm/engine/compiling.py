@@ -4,6 +4,7 @@ import itertools
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from functools import cache
 from typing import Any, ClassVar
 
@@ -14,7 +15,8 @@ from abm.economy.custom import OwnFunction
 from abm.economy.users_code import fresh_traces
 from abm.errors import InputError
 
-_registered: set[type] = set()
+_registered: list[type] = []
+_registering = threading.Lock()
 
 _edition = jax.make_user_context()  # type: ignore[no-untyped-call]
 """Part of the key of each of JAX's caches."""
@@ -111,10 +113,9 @@ def _holds_users_code(structure: Any) -> bool:
 
 def on_device(value: Any) -> Any:
     """Move the arrays of a value to JAX once, rather than at every call."""
-    for cls in TRACED_TYPES:
-        if cls not in _registered:
-            _registered.add(cls)
-            jax.tree_util.register_dataclass(cls)
+    with _registering:
+        for cls in TRACED_TYPES[len(_registered) :]:
+            _register(cls)
 
     def prepared(leaf: Any) -> Any:
         if isinstance(leaf, int | float):
@@ -123,6 +124,23 @@ def on_device(value: Any) -> Any:
 
     with jax.enable_x64(True):
         return jax.device_put(jax.tree_util.tree_map(prepared, value, is_leaf=_is_foreign_tuple))
+
+
+def _register(cls: type) -> None:
+    """With the class among the constants. Under JAX's `register_dataclass`, two classes with like
+    fields compare equal, so its caches now and then run the code of one for the other."""
+    fixed = [part.name for part in fields(cls) if part.metadata.get("static")]
+    free = [part.name for part in fields(cls) if part.name not in fixed]
+
+    def flatten(value: Any) -> tuple[list[Any], tuple[Any, ...]]:
+        constants = [getattr(value, name) for name in fixed]
+        return [getattr(value, name) for name in free], (cls, *constants)
+
+    def unflatten(constants: tuple[Any, ...], parts: Any) -> Any:
+        return cls(**dict(zip(fixed + free, (*constants[1:], *parts), strict=True)))
+
+    jax.tree_util.register_pytree_node(cls, flatten, unflatten)
+    _registered.append(cls)
 
 
 def _is_foreign_tuple(value: Any) -> bool:

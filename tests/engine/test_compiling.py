@@ -1,5 +1,7 @@
 """Users' code is read anew at each call, runs in float64, and leaves nothing compiled behind."""
 
+import itertools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +10,10 @@ from cases import one_node
 from jax.extend.backend import get_backend
 
 import abm
+from abm.economy.arrays import traced
+from abm.economy.utility import Cara, Crra, HolmstromMilgrom
 from abm.engine import compiling
+from abm.engine.compiling import double_precision, on_device
 
 
 class Fine:
@@ -139,3 +144,16 @@ def test_compiled_code_does_not_pile_up_even_while_its_models_live():
     before = len(get_backend().live_executables())
     models += [weighed() for _ in range(3)]
     assert len(get_backend().live_executables()) <= before
+
+
+def test_classes_with_like_fields_never_share_compiled_code():
+    utilities = [Cara(0.1), Crra(0.1), HolmstromMilgrom(0.1)]
+    structures = [jax.tree.structure(on_device(utility)) for utility in utilities]
+    assert all(left != right for left, right in itertools.combinations(structures, 2))
+
+    # JAX's caches mistake equal structures only where their hashes collide, so try many.
+    scale = jax.jit(lambda value: value.factor * value.amount)
+    for factor in range(60):
+        cls = traced(type("Scaled", (), {"__annotations__": {"amount": float}, "factor": factor}))
+        with double_precision():
+            assert scale(on_device(cls(1.0))) == factor
