@@ -16,6 +16,7 @@ from abm.errors import InputError
 from abm.inputs.scenario import Scenario
 
 if TYPE_CHECKING:
+    from abm.bounds.gain import Bound
     from abm.engine.simulator import Simulator
     from abm.search.best_response import BestResponse
 
@@ -39,6 +40,8 @@ class Manager(Agent):  # type: ignore[misc]
         """The effort of the latest step."""
         self.suggested: Array = self.effort
         """What was suggested for it."""
+        self.proved_bound: Bound | None = None
+        """On the gain, as of the latest search, which stops early if little is left."""
 
     @cached_property
     def simulator(self) -> "Simulator":
@@ -54,16 +57,20 @@ class Manager(Agent):  # type: ignore[misc]
 
     def search(self, own_policies: Sequence[Policy] = ()) -> "BestResponse":
         """Look for the best deviation, and adopt it if it gains more than the tolerance."""
+        from abm.bounds.gain import ceiling_of, gain_bound
         from abm.search.best_response import best_response
 
         if not isinstance(own_policies, list | tuple):
             raise InputError(f"policies = {own_policies!r}: must be a list, even of one policy.")
         for policy in own_policies:
             try_policy(self._world, self._contract, policy)
+        simulator = self._fresh_simulator()
+        self.proved_bound = gain_bound(simulator, self._contract)
         found = best_response(
-            self._fresh_simulator(),
+            simulator,
             self._case.names,
             own_policies,
+            ceiling=ceiling_of(self.proved_bound),
             **dict(self._case.settings.audit),
         )
         self.policy = found.policy

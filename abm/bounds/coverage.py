@@ -9,6 +9,8 @@ LINEAR_PAY = NONLINEAR_LOSS | OTHER_NOISE | {Feature.LINEAR_EFFORT_COST}
 ONE_STATE = (
     NONLINEAR_LOSS | PAY_LIMITS | UTILITY_OF_PAY | {Feature.LINEAR_EFFORT_COST, Feature.OWN_UTILITY}
 )
+# Its proof needs a fixed price of entropy, a known curvature of effort cost, and a cost that adds.
+SAMPLED = ONE_STATE | {Feature.INCIDENTS}
 
 
 class Conditions(NamedTuple):

@@ -1,10 +1,10 @@
-"""The upper bound on J_A(comply) - J_A(policy) over all policies on the time grid.
+"""A proved upper bound on J_A(comply) - J_A(policy) over all policies on the time grid.
 
 Nothing is computed here. A proof is used if the contract's kind offers the structure that it
 needs, and it covers every feature of the true world.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from abm.bounds import coverage
 from abm.bounds.identity import leaves_no_gain, linear_gain
@@ -16,6 +16,8 @@ from abm.economy.features import features_of
 from abm.economy.protocols import Contract
 from abm.engine.simulator import Simulator
 
+Assurance = Literal["proved", "sampled", "search"]
+
 IDENTITY = "the verification identity"
 _PROGRAMME = "dynamic programming on the time grid"
 
@@ -25,6 +27,9 @@ class Bound(NamedTuple):
     method: str
     faults: tuple[str, ...] = ()
     """Signs that the computation went wrong. With any, `gain` is no bound."""
+    error: float = 0.0
+    """The margin for sampling that `gain` includes."""
+    assurance: Assurance = "proved"
 
 
 def gain_bound(simulator: Simulator, contract: Contract) -> Bound | None:
@@ -41,3 +46,8 @@ def gain_bound(simulator: Simulator, contract: Contract) -> Bound | None:
     if (promise := kind.kept_promise(contract)) and leaves_no_gain(world, promise):
         return Bound(0.0, IDENTITY)
     return None
+
+
+def ceiling_of(bound: Bound | None) -> float | None:
+    """The gain near which a search may stop."""
+    return bound.gain if bound and not bound.faults else None

@@ -11,7 +11,7 @@ V_0(0) less the same recursion's value with m = 0.
 """
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from abm.bounds.score import Score
 from abm.checks.rounding import rounded_into
@@ -27,8 +27,10 @@ _POINTS_PER_DEVIATION, _FEWEST_POINTS, _MOST_POINTS = 16, 4096, 32768
 keep a bound within seconds."""
 _FORESIGHT_POINTS = 2**18
 """One maximum over these replaces all the steps, so they can be many."""
+_LUCK = np.linspace(-_DEVIATIONS, _DEVIATIONS, 225)
+"""Where luck is that small, a sixteenth of its deviation is far below the tolerance."""
 _PRICES = np.union1d(np.linspace(0, 1, 25), np.geomspace(1e-3, 1, 24))
-"""Prices of a shift to try in each step, as shares of the steepest slope of the value."""
+"""Prices at which the cost of a shift is worked out, as shares of the steepest slope of the value."""
 
 
 def greatest_gain(world: World, problem: Score, faults: list[str]) -> float | None:
@@ -105,18 +107,17 @@ def _gain_with_foresight(offers: _Offers, problem: Score, high: float, faults: l
     prices = top * np.union1d(np.linspace(0, 1, 200), np.geomspace(1e-6, 1, 100))
     shifts, costs = offers.total(prices)
     fine = np.linspace(shifts[0], min(high, shifts[-1]), _FORESIGHT_POINTS)
-    # Between two prices the shift is taken as linear in the price, as it is off the box's edges.
-    index = np.clip(np.searchsorted(shifts, fine) - 1, 0, len(shifts) - 1)
-    mean_price = 0.5 * (prices[index] + np.interp(fine, shifts, prices))
-    cost = costs[index] + mean_price * (fine - shifts[index])
+    cost = _cost_of(fine, prices, shifts, costs)
     # Each shift is charged as the one below it, so that a step in pay between them is not missed.
     cost = np.append(cost[0], cost[:-1])
     deviation = np.sqrt(np.sum(problem.deviations**2))
-    luck, complying = (deviation * ndtri((np.arange(n) + 0.5) / n) for n in (32, 4096))
-    best = np.mean([np.max(problem.worth(fine + z) - cost) for z in np.unique(luck)])
-    honest = problem.worth(complying).mean()
-    # The error of the few quantiles, of the cost between two prices, and of rounding.
-    error = abs(problem.worth(luck).mean() - honest) + 1e-3 * abs(costs[0]) + 1e-12 * abs(honest)
+    # More luck is never worse, so counting each cell of luck at its top cannot err low.
+    luck, cell = np.unique(deviation * _LUCK, return_inverse=True)
+    tops = np.array([np.max(problem.worth(fine + z) - cost) for z in luck])[cell]
+    best = np.diff(ndtr(_LUCK[:-1]), prepend=0.0, append=1.0) @ tops
+    honest = problem.worth(deviation * ndtri((np.arange(2**16) + 0.5) / 2**16)).mean()
+    # The error of the cost between two prices, and of rounding.
+    error = 1e-3 * abs(costs[0]) + 1e-12 * abs(honest)
     return rounded_into(best - honest, error, "The bound on the gain", faults, low=0.0)
 
 
@@ -161,8 +162,9 @@ def _smoothed(value: Array, deviation: float) -> Array:
 def _best_shift(offers: _Offers, step: int, scores: Array, value: Array) -> Array:
     """max over m of value(x + m) - cost(m), at each score x.
 
-    A scan over prices finds the right hill. A damped fixed-point iteration on the first-order
-    condition, cost'(m) = value'(x + m), then climbs it. Complying, m = 0, is always a candidate.
+    The best point of the grid to land on gives the right hill. A damped fixed-point iteration on the
+    first-order condition, cost'(m) = value'(x + m), then climbs it between the points. Complying,
+    m = 0, is always a candidate.
     """
     gap = scores[1] - scores[0]
     slope = np.maximum(np.gradient(value, gap), 0.0)
@@ -172,24 +174,46 @@ def _best_shift(offers: _Offers, step: int, scores: Array, value: Array) -> Arra
         if slope.max() > 100 * usual > 0:
             prices = np.union1d(prices, np.geomspace(1e-3 * usual, slope.max(), 64))
     shifts, costs = offers.in_step(step, prices)
-    best, chosen = value.copy(), np.zeros_like(value)
-    for shift, cost in zip(shifts, costs, strict=True):
-        tried = _shifted(value, shift / gap) - cost
-        np.putmask(chosen, tried > best, shift)
-        np.maximum(best, tried, out=best)
-    # Between the prices tried, move to where the price equals the slope at the landing point.
+    moves = gap * np.arange(1 - len(scores), len(scores))
+    within = np.clip(moves, shifts[0], shifts[-1])
+    # Beyond the shifts on offer the cost is steep and finite, which keeps it convex.
+    table = _cost_of(within, prices, shifts, costs) + 2 * prices[-1] * np.abs(moves - within)
+    chosen = np.clip(scores[_best_landings(value, table)] - scores, shifts[0], shifts[-1])
+    best = np.maximum(
+        value, np.interp(scores + chosen, scores, value) - _cost_of(chosen, prices, shifts, costs)
+    )
     for _ in range(3):
         price = np.interp(scores + chosen, scores, slope)
-        index = np.clip(np.searchsorted(prices, price) - 1, 0, len(prices) - 1)
         shift = np.interp(price, prices, shifts)
-        cost = costs[index] + 0.5 * (prices[index] + price) * (shift - shifts[index])
+        cost = _cost_of(shift, prices, shifts, costs)
         best = np.maximum(best, np.interp(scores + shift, scores, value) - cost)
         chosen = 0.3 * chosen + 0.7 * shift
     return best
 
 
-def _shifted(value: Array, points: float) -> Array:
-    """The value some grid points further on, level beyond either end."""
-    whole = int(np.clip(np.floor(points), -len(value), len(value)))
-    moved = value.take(np.arange(whole, whole + len(value) + 1), mode="clip")
-    return moved[:-1] + (points - np.floor(points)) * np.diff(moved)
+def _cost_of(shift: Array, prices: Array, shifts: Array, costs: Array) -> Array:
+    """Between two prices the shift is taken as linear in the price, as it is off the box's edges."""
+    index = np.clip(np.searchsorted(shifts, shift) - 1, 0, len(shifts) - 1)
+    mean_price = 0.5 * (prices[index] + np.interp(shift, shifts, prices))
+    return costs[index] + mean_price * (shift - shifts[index])
+
+
+def _best_landings(value: Array, cost: Array) -> Array:
+    """For each point i, the j that maximises value[j] - cost[j - i], with `cost` centred on 0.
+
+    With a convex cost, j never falls as i rises. So each point is searched only between the answers
+    for two others, halving their distance in each round (monotone divide and conquer).
+    """
+    last = len(value) - 1
+    landings = np.empty(last + 1, int)
+    landings[[0, last]] = np.argmax(value - cost[last:]), np.argmax(value - cost[: last + 1])
+    for half in 2 ** np.arange(int(np.log2(last - 1)), -1, -1):
+        points = np.arange(half, last, 2 * half)
+        low, high = np.sort([landings[points - half], landings[np.minimum(points + half, last)]], 0)
+        counts = high - low + 1
+        starts = np.cumsum(counts) - counts
+        tried = np.repeat(low - starts, counts) + np.arange(counts.sum())
+        worth = value[tried] - cost[tried + np.repeat(last - points, counts)]
+        is_best = worth == np.repeat(np.maximum.reduceat(worth, starts), counts)
+        landings[points] = np.maximum.reduceat(np.where(is_best, tried, 0), starts)
+    return landings

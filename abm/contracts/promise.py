@@ -6,12 +6,11 @@ Where the manager counts in money, the promise is final pay itself, net of flow 
 Otherwise it is utility, and is settled as M_T = u⁻¹(w_T).
 """
 
-import numpy as np
-
 from abm.contracts.corridor import Corridor, carry
 from abm.contracts.rules import Rule
-from abm.economy.arrays import Array, clip, dot, namespace, static, traced
+from abm.economy.arrays import Array, clip, dot, static, traced
 from abm.economy.game import surprise
+from abm.economy.premium import risk_premium
 from abm.economy.protocols import Observation, State, Terms
 from abm.economy.world import World
 
@@ -58,18 +57,3 @@ class PromiseContract:
         if self.world.manager.counts_in_money:
             return promise
         return self.world.manager.utility.inverse(promise) - flow_paid
-
-
-def risk_premium(world: World, time: Array, sensitivity: Array, risk: Array) -> Array:
-    """What a Holmström-Milgrom manager must get per unit of time for bearing ζᵀdY."""
-    aversion = aversion_at(world, time)
-    return world.noise.cumulant(aversion * sensitivity, risk) / aversion
-
-
-def aversion_at(world: World, time: Array) -> Array:
-    """A Holmström-Milgrom manager's aversion to risk in money of `time`: η e^(r(T-t))."""
-    manager = world.manager
-    to_horizon = namespace(time, manager.discount).exp(
-        manager.discount * (world.clock.horizon - time)
-    )
-    return getattr(manager.utility, "aversion", np.nan) * to_horizon

@@ -126,6 +126,16 @@ class ManagerCosts:
         slope = self.effort_cost @ effort
         return slope + self.linear_effort_cost * (effort > 0) if self.has_linear_cost else slope
 
+    def supporting_sensitivity(
+        self, time: Array, flow: Array, wanted: Array, slope: Array
+    ) -> Array:
+        """A ζ under which `feasible(wanted)` is best. On the box's edge many are; this one goes on
+        beyond it at `slope`, so that each ζ has one `wanted` (Robinson's normal map)."""
+        effort = self.feasible(wanted)
+        # Just above zero, so that the cost of the first unit counts.
+        inside = namespace(effort).maximum(effort, 1e-100)
+        return self.marginal_cost(time, flow, inside) + slope * (wanted - effort)
+
     def feasible(self, effort: Array) -> Array:
         return clip(effort, 0.0, self.max_effort)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.economy.arrays import Array, Matrix, dot, namespace, static, traced
+from abm.economy.arrays import Array, Diagonal, Matrix, dot, namespace, static, traced
 from abm.economy.sparse import Sparse
 
 
@@ -95,6 +95,13 @@ class Noise:
         sources = risk * draws.normal if self.proportional else draws.normal
         diffusion = dt**0.5 * (self.volatility @ sources)
         return diffusion if draws.incidents is None else diffusion + draws.incidents
+
+    def node_volatility(self, risk: Array) -> Array:
+        """Each node's Gaussian deviation over a unit of time, at a column of risks."""
+        sources = risk**2 if self.proportional else np.ones_like(risk)
+        if isinstance(self.volatility, Diagonal):
+            return np.sqrt(self.volatility.entries**2 * sources)
+        return np.sqrt(self.volatility**2 @ sources)
 
     def diffusion_variance(self, weight: Array, risk: Array) -> Array:
         """Variance per unit of time of weightᵀ Σ(Y) dB."""

@@ -56,8 +56,11 @@ def stated_terms(contract: Contract, state: State) -> Terms:
 
 def exert(world: World, policy: Policy, state: State, suggested: Array) -> Array:
     """The effort that a policy chooses, within what the manager can really do."""
-    effort = call(state.xp, policy, state, suggested)
-    return world.manager.feasible(_per_node(effort, state, "policy's effort"))
+    return world.manager.feasible(wanted_effort(policy, state, suggested))
+
+
+def wanted_effort(policy: Policy, state: State, suggested: Array) -> Array:
+    return _per_node(call(state.xp, policy, state, suggested), state, "policy's effort")
 
 
 def observe(contract: Contract, midpoint: Array, risk: Array, effort: Array) -> Observation:

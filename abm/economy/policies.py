@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.economy.arrays import Array, at_step, dot, namespace, traced
 from abm.economy.interpolation import along_knots
-from abm.economy.protocols import State
+from abm.economy.protocols import Policy, State
 from abm.economy.world import World
 
 
@@ -87,3 +87,12 @@ class Feedback:
         for reaction in self.reactions:
             effort = effort + reaction(state)
         return effort
+
+
+@traced
+class Detour:
+    """Another policy on some of the nodes."""
+
+    nodes: Array
+    """(nodes, 1), true on those."""
+    policy: Policy

@@ -27,6 +27,8 @@ class Stream(IntEnum):
     SELECTION = 2
     DESIGN_TRAINING = 3
     DESIGN_ESTIMATE = 4
+    LEARNING = 5
+    BOUND = 6
 
 
 def block_paths(world: World) -> int:
@@ -62,26 +64,41 @@ def batches(first: int, paths: int, size: int = PATHS_AT_ONCE) -> Iterator[tuple
 class BlockSource:
     """One block's noise, step after step. Normals are drawn for the first half of its paths."""
 
-    def __init__(self, world: World, seed: int, stream: Stream, block: int) -> None:
+    def __init__(
+        self, world: World, seed: int, stream: Stream, block: int, paths: int | None = None
+    ) -> None:
         self._noise, self._dt = world.noise, world.clock.dt
-        self._nodes, self._paths = world.nodes, block_paths(world)
+        self._nodes, self._paths = world.nodes, paths or block_paths(world)
         self._key = (seed, int(stream), block)
         self._normals = self._generator(0)
         if world.noise.has_incidents:
             self._counts, self._sizes = self._generator(1), self._generator(2)
 
+    def normals(self, steps: int) -> Array:
+        return self._normals.standard_normal(out=_aligned((steps, self._nodes, self._paths // 2)))
+
     def take(self, steps: int) -> Draws:
-        normal = _aligned((steps, self._nodes, self._paths // 2))
-        self._normals.standard_normal(out=normal)
+        normal = self.normals(steps)
         if not self._noise.has_incidents:
             return Draws(normal)
         shape = (steps, self._nodes, self._paths)
-        counts = self._counts.poisson(self._dt * self._noise.incident_rate, shape)
-        return Draws(normal, self._noise.incident_size * self._sizes.standard_gamma(counts))
+        rate, size = self._dt * self._noise.incident_rate, self._noise.incident_size
+        return Draws(normal, incident_totals(rate, size, shape, self._counts, self._sizes))
 
     def _generator(self, purpose: int) -> np.random.Generator:
         sequence = np.random.SeedSequence(self._key[0], spawn_key=(*self._key[1:], purpose))
         return np.random.Generator(np.random.SFC64(sequence))
+
+
+def incident_totals(
+    rate: Array,
+    size: Array,
+    shape: tuple[int, ...],
+    counts: np.random.Generator,
+    sizes: np.random.Generator,
+) -> Array:
+    """Sums of a Poisson number of exponential sizes."""
+    return size * sizes.standard_gamma(counts.poisson(rate, shape))
 
 
 def mirrored(draws: Draws) -> Draws:

@@ -28,7 +28,7 @@ class Means(NamedTuple):
 @traced
 class History:
     def __call__(self, moment: Moment) -> tuple[Totals, Means]:
-        state, suggested, effort, _ = moment
+        state, suggested, effort = moment[:3]
         everywhere = 0.0 * state.flow_paid
         totals = Totals(
             effort.sum(axis=0) + everywhere,

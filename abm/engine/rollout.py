@@ -22,6 +22,9 @@ class Moment(NamedTuple):
     effort: Array
     shock: Array
     """Noise and incidents, less their expectation."""
+    flow: Array = None
+    normal: Array = None
+    """The standard normals behind the shock."""
 
 
 Probe = Callable[[Moment], Any]
@@ -54,10 +57,13 @@ def rollout(
     hedge: Array | None = None,
     probe: Probe | None = None,
     nudge: Nudge | None = None,
+    *,
+    in_pairs: bool = True,
 ) -> Played:
+    """With `in_pairs`, each normal draw is also played with its sign changed."""
     dt = world.clock.dt
 
-    def one_step(carried: Any, half: Draws) -> tuple[Any, Any]:
+    def one_step(carried: Any, given: Draws) -> tuple[Any, Any]:
         state, loss, labour, luck = carried
         noise_source = state.risk
         if nudge is not None:
@@ -66,7 +72,8 @@ def rollout(
             noise_source = jnp.where(nudge.holds_shocks, held, state.risk)
         terms = game.stated_terms(contract, state)
         effort = game.exert(world, policy, state, terms.effort)
-        shock = world.noise.shock(noise_source, mirrored(half), dt)
+        drawn = mirrored(given) if in_pairs else given
+        shock = world.noise.shock(noise_source, drawn, dt)
         centred = shock - dt * world.noise.drift if world.noise.has_incidents else shock
         if nudge is not None:
             shock = shock + at_step(nudge.shock, state.step)
@@ -78,9 +85,10 @@ def rollout(
             game.book_labour(world, labour, state.time, terms.flow, effort),
             luck if hedge is None else luck + dot(at_step(hedge, state.step), centred),
         )
-        return carried, probe and probe(Moment(state, terms.effort, effort, centred))
+        moment = Moment(state, terms.effort, effort, centred, terms.flow, drawn.normal)
+        return carried, probe and probe(moment)
 
-    start = game.opening_state(world, contract, 2 * draws.normal.shape[-1])
+    start = game.opening_state(world, contract, (1 + in_pairs) * draws.normal.shape[-1])
     start = start._replace(step=jnp.zeros((), int), time=jnp.zeros(()))
     nothing = start.flow_paid
     opening = (start, nothing, game.Labour(nothing, nothing, nothing), nothing)

@@ -150,7 +150,21 @@ class Simulator:
         value, slope = jax.tree.map(lambda value: value / block_count(self.world, paths), total)
         return float(value), slope
 
-    def _bound(self, function: Callable[..., T], policy: Policy) -> Callable[..., T]:
+    def experiment(
+        self, function: Callable[[World, Contract, Any, Any], T], fixed: Any
+    ) -> Callable[[Callable[[int], Any], Iterable[int]], list[T]]:
+        """For work that brings its own noise. The result takes `batch` and some numbers, and gives
+        function(world, contract, fixed, batch(number)) for each, compiled and on all cores."""
+        compiled = self._bound(function, on_device(fixed))
+
+        def run(batch: Callable[[int], Any], number: int) -> T:
+            with double_precision():
+                result: T = jax.device_get(compiled(batch(number)))
+                return result
+
+        return lambda batch, numbers: list(_in_order(partial(run, batch), numbers))
+
+    def _bound(self, function: Callable[..., T], policy: Any) -> Callable[..., T]:
         """A function of (world, contract, policy, ...), compiled, with those three given."""
         return partial(self._compiler.compiled(function, self._game, policy), *self._game, policy)
 

@@ -1,19 +1,22 @@
 """The audit: offer the contract, let the manager search, replay the result in Mesa, and judge."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from abm.agents.model import ContractModel
-from abm.bounds.gain import IDENTITY, Bound, gain_bound
+from abm.bounds.gain import IDENTITY, Bound
+from abm.bounds.sampled import Searched, Unbounded, sampled_bound
 from abm.checks.rounding import FAULT
 from abm.economy.game import Outcome
+from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, Policy
 from abm.engine import progress
 from abm.engine.noise import Stream
 from abm.engine.probes import Means, Totals
+from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate, restated
 from abm.errors import InputError, ReplayError
 from abm.experiments import frames
@@ -26,6 +29,7 @@ from abm.experiments.text.readable import Block, Readable
 from abm.inputs.scenario import Scenario, checked
 from abm.search import explain
 from abm.search.best_response import BestResponse
+from abm.search.pace import Paces, paces_in_words, paces_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,19 +45,14 @@ class Audit(Findings, Readable):
     _totals: Totals
     _means: Means
     _has_own_contract: bool
+    _paces: Paces | None = field(default=None, kw_only=True)
+    """None where the best response is a plan, which has nothing to tell of them."""
 
     def to_dict(self) -> dict[str, Any]:
         keys = (
-            *("verdict", "gain", "gain_bound", "bound_method", "tolerance", "owner_damage"),
-            *(
-                "participates",
-                "effort_gap",
-                "best_deviation",
-                "explanation",
-                "searched",
-                "repair",
-                "paths",
-            ),
+            *("verdict", "assurance", "gain", "gain_bound", "bound_error", "bound_method"),
+            *("why_no_bound", "tolerance", "owner_cost", "owner_damage", "participates"),
+            *("effort_gap", "best_deviation", "explanation", "searched", "repair", "paths"),
         )
         deviations = [
             _json(deviation, ("family", "description", "gain", "owner_damage", "paths"))
@@ -96,6 +95,30 @@ class Audit(Findings, Readable):
             {"state": name, **{key: table.ravel() for key, table in columns.items()}}
         )
 
+    @property
+    def _follows_own_risk(self) -> bool:
+        return self._paces is not None and bool(np.isfinite(self._paces.threshold).any())
+
+    def by_risk(self) -> "pd.DataFrame":
+        """Effort on a node against its own risk, by step and group of paths, for up to 50 nodes:
+        those whose effort varies most, in that order. `distance` is from the node's `threshold`."""
+        world = self.scenario.actual
+        paces = self._paces or paces_of(
+            Simulator(world, self.contract, self.scenario.settings.seed), self.policy, self._means
+        )
+        steps, nodes, groups = np.indices(paces.risk.shape)
+        columns = {
+            "node": np.array(self.scenario.names, dtype=object)[paces.nodes[nodes]],
+            "time": steps * world.clock.dt,
+            "share": paces.share[groups],
+            "threshold": paces.threshold[nodes],
+            **{
+                name: getattr(paces, name)
+                for name in ("risk", "distance", "effort", "suggested", "pace")
+            },
+        }
+        return frames.frame({key: table.swapaxes(0, 1).ravel() for key, table in columns.items()})
+
     def _blocks(self) -> list[Block]:
         return audit_blocks(self)
 
@@ -121,15 +144,23 @@ def audited(
     )
     found, simulator = model.manager.search(policies), model.manager.simulator
     _replay(model, found)
-    bound = gain_bound(simulator, contract)
-    faults = _faults(bound, found, scenario.settings.audit.confidence) if bound else ()
-    bound = None if faults else bound
-    verdict = judge(found.best.gain, bound.gain if bound else None, found.tolerance)
+    confidence, proved = scenario.settings.audit.confidence, model.manager.proved_bound
+    faults = _faults(proved, found, confidence) if proved else ()
+    searched = Searched(found.best.policy, found.best.gain, found.far_plans, found.hedge)
+    limit = proved or sampled_bound(simulator, contract, searched, found.tolerance, confidence)
+    if faults:
+        limit = Unbounded("a check on the proved one failed")
+    bound = limit if isinstance(limit, Bound) else None
+    room = limit.gain if isinstance(limit, Bound) else limit.suspected
+    verdict = judge(found.best.gain, room, found.tolerance)
     if verdict == "holds" and faults:
         verdict = "inconclusive"
     if verdict == "holds" and not (bound and bound.gain == 0 and bound.method == IDENTITY):
         _refuse_if_lost_in_rounding(found)
     totals, means = Compiled(simulator).history(found.policy)
+    names, dt = scenario.names, scenario.actual.clock.dt
+    paces = None if isinstance(found.policy, Plan) else paces_of(simulator, found.policy, means)
+    following = paces_in_words(paces, names, dt) if paces else ""
     return Audit(
         scenario=scenario,
         contract=contract,
@@ -144,9 +175,7 @@ def audited(
         best_deviation=found.best.family if found.policy is found.best.policy else "none",
         policy=found.policy,
         deviations=found.deviations,
-        explanation=explain.departure_in_words(
-            totals, means, scenario.names, scenario.actual.clock.dt
-        ),
+        explanation=explain.departure_in_words(totals, means, names, dt, following),
         searched=what_was_searched(found, REPLAYED_PATHS),
         repair=repair_command(scenario) if verdict == "broken" and not is_own else None,
         paths=found.best.paths,
@@ -154,6 +183,11 @@ def audited(
         _totals=totals,
         _means=means,
         _has_own_contract=is_own,
+        _paces=paces,
+        assurance=bound.assurance if bound else "search",
+        bound_error=bound.error if bound else None,
+        why_no_bound=limit.reason if isinstance(limit, Unbounded) else None,
+        owner_cost=found.owner_cost,
     )
 
 

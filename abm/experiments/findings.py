@@ -1,8 +1,9 @@
 """What an audit found, apart from how it is told or tabulated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
+from abm.bounds.gain import Assurance
 from abm.economy.protocols import Contract, Policy
 from abm.engine.statistics import Estimate
 from abm.inputs.scenario import Scenario
@@ -34,3 +35,10 @@ class Findings:
     """A command that designs for what broke the contract."""
     paths: int
     warnings: tuple[str, ...]
+    assurance: Assurance = field(default="search", kw_only=True)
+    """What `gain_bound` rests on; "search" where there is none."""
+    bound_error: float | None = field(default=None, kw_only=True)
+    """The margin for sampling that `gain_bound` includes."""
+    why_no_bound: str | None = field(default=None, kw_only=True)
+    owner_cost: Estimate | None = field(default=None, kw_only=True)
+    """At the manager's best response. Every audit that riskpact makes has it."""

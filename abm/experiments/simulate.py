@@ -184,10 +184,14 @@ def policy_name(policy: Policy | str) -> str:
 def _named_policy(name: str, scenario: Scenario, contract: Contract) -> Policy:
     if name in _FIXED_POLICIES:
         return Plan.comply(scenario.actual).scaled(_FIXED_POLICIES[name])
+    from abm.bounds.gain import ceiling_of, gain_bound
     from abm.search.best_response import best_response
 
     simulator = Simulator(scenario.actual, contract, scenario.settings.seed)
-    found = best_response(simulator, scenario.names, **dict(scenario.settings.audit))
+    ceiling = ceiling_of(gain_bound(simulator, contract))
+    found = best_response(
+        simulator, scenario.names, ceiling=ceiling, **dict(scenario.settings.audit)
+    )
     policies = {
         deviation.family.replace(" ", "-"): deviation.policy for deviation in found.deviations
     }

@@ -42,6 +42,7 @@ def tables(result: Single) -> dict[str, pd.DataFrame]:
         "bands": result.bands(),
         "deviations": result.to_frame(),
         "response": result.by_state(),
+        **({"pace": result.by_risk()} if result._follows_own_risk else {}),
     }
 
 

@@ -2,9 +2,10 @@
 
     maximise over policies π:   gain(π) = J_A(comply) - J_A(π),   in the true world
 
-It is a multistart local search in ever richer families: `named` deviations, a free `schedule`, and
-`feedback` on events. Training, selection and scoring use separate paths (`contest`), so the gain
-reported is an unbiased estimate for the policy found, and a lower bound on the best gain.
+It is a multistart local search in ever richer families: `named` deviations, a free `schedule`, `far`
+leaps, and policies that react, by `feedback` on a few sums or `learned` for each node. Training,
+selection and scoring use separate paths (`contest`), so the gain reported is an unbiased estimate
+for the policy found, and a lower bound on the best gain.
 """
 
 from collections.abc import Sequence
@@ -13,22 +14,30 @@ from dataclasses import dataclass
 import numpy as np
 
 from abm.economy.arrays import Array
-from abm.economy.policies import Plan
+from abm.economy.policies import Detour, Plan
 from abm.economy.protocols import Policy
 from abm.economy.world import World
 from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths
 from abm.engine.probes import History
 from abm.engine.simulator import Simulator
-from abm.engine.statistics import estimate
+from abm.engine.statistics import Estimate, estimate
 from abm.search.contest import Contest, Deviation
+from abm.search.far import far_leaps, leap_in_words
 from abm.search.feedback import feedback_deviations
+from abm.search.learned.starts import can_learn, learned_policy
 from abm.search.named import Candidate, named_deviations
 from abm.search.schedule import best_schedule
 from abm.search.sensing import Survey
 
 _BENEFIT_OF_DOUBT = 0.9999
 """A manager declines only when this sure, since most contracts are worth just the reservation."""
+_ENOUGH = 0.98
+"""With this share of a proved bound found, far leaps and learning are skipped."""
+_SMALL = 400
+"""Nodes times steps. Up to here learning is as quick as feedback on sums, and finds more."""
+_FAR_STARTS = 2
+_LEARNED = "effort that follows each node's risk, its neighbours' and the account"
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +59,12 @@ class BestResponse:
     """Whether the manager's cost was linear in the shocks, so that no reaction was searched."""
     lost_slopes: bool
     hedge: Array
+    owner_cost: Estimate
+    """Under `policy`."""
+    far_plans: tuple[Detour, ...]
+    """Where the search looked far, for a sampled bound to look too."""
+    looked_far: bool
+    has_learned: bool
 
 
 def best_response(
@@ -60,8 +75,10 @@ def best_response(
     tolerance: float | None,
     confidence: float,
     paths: int | None,
+    ceiling: float | None = None,
 ) -> BestResponse:
-    """The last three are the keys of [audit]."""
+    """`ceiling` is a proved bound on the gain, which only says when to stop. The three before it
+    are the keys of [audit]."""
     progress.report("Trying simple deviations")
     survey = Survey(simulator)
     candidates, best_simple, runners_up = named_deviations(survey, names)
@@ -87,23 +104,43 @@ def best_response(
         schedules.append(best_schedule(survey, start))
     schedule = survey.cheapest(schedules)
     candidates.append(Candidate("free schedule", "effort chosen for each node and step", schedule))
-    if not survey.is_certain:
-        starts = [comply, comply.scaled(0.5)]
-        if np.subtract(*survey.mean_costs([comply, schedule])) > survey.tolerance:
-            starts.append(schedule)
-        if runners_up:
-            starts.append(survey.cheapest(runners_up))
-        candidates += feedback_deviations(survey, starts)
-
     tolerance = tolerance or survey.tolerance
+    known = survey.cheapest([comply, best_simple, schedule])
+
+    leaps, reactions = [], []
+    enough = np.inf if ceiling is None else _ENOUGH * ceiling
+    looks_far = ceiling is None or (ceiling > tolerance and _falls_short(survey, [known], enough))
+    if looks_far:
+        progress.report("Looking for far rewards")
+        leaps = far_leaps(survey, known)
+    if leaps:
+        survey.is_certain = False
+        leap = survey.cheapest(leaps, key=lambda leap: leap.plan)
+        candidates.append(Candidate("leap far", leap_in_words(leap, names), leap.plan))
+    learns = looks_far and not survey.is_certain and can_learn(survey.world)
+    is_small = survey.world.nodes * survey.world.clock.steps <= _SMALL
+    if not (survey.is_certain or (learns and is_small)):
+        far = [*runners_up, *(leap.plan for leap in leaps)]
+        reactions = feedback_deviations(survey, _feedback_starts(survey, schedule, far))
+        learns = learns and _falls_short(survey, [found.policy for found in reactions], enough)
+    if learns:
+        policy = learned_policy(survey, known, leaps[:_FAR_STARTS], tolerance, enough)
+        reactions.append(Candidate("react to events", _LEARNED, policy))
+    if len(reactions) > 1:
+        reactions = [reactions[survey.gains([found.policy for found in reactions]).argmax()]]
+    candidates += reactions
+
     contest = Contest(survey, tolerance, confidence, paths)
     winner = contest.choose(candidates)
-    deviations = contest.measure(candidates, winner)
+    deviations, owner_costs = contest.measure(candidates, winner)
     best = deviations[winner]
+    deviates = best.gain.mean > tolerance
+    everywhere = np.ones((survey.world.nodes, 1), bool)
+    uniform = [comply.scaled(0.0), comply.scaled(2.0), *runners_up[:1]]
     return BestResponse(
         best=best,
         deviations=tuple(deviations),
-        policy=best.policy if best.gain.mean > tolerance else survey.comply,
+        policy=best.policy if deviates else survey.comply,
         tolerance=tolerance,
         bill=survey.bill,
         resolution=survey.resolution,
@@ -113,7 +150,27 @@ def best_response(
         is_certain=survey.is_certain,
         lost_slopes=survey.lost_slopes,
         hedge=survey.hedge,
+        owner_cost=owner_costs[deviates],
+        far_plans=(
+            *(Detour(everywhere, plan) for plan in uniform),
+            *(Detour(leap.nodes, leap.plan) for leap in leaps),
+        ),
+        looked_far=looks_far,
+        has_learned=learns,
     )
+
+
+def _falls_short(survey: Survey, policies: Sequence[Policy], enough: float) -> bool:
+    if not (policies and np.isfinite(enough)):
+        return True
+    return bool(survey.gains(policies, 0 if survey.is_certain else 1e7).max() < enough)
+
+
+def _feedback_starts(survey: Survey, schedule: Plan, far: list[Plan]) -> list[Plan]:
+    starts = [survey.comply, survey.comply.scaled(0.5)]
+    if np.subtract(*survey.mean_costs([survey.comply, schedule])) > survey.tolerance:
+        starts.append(schedule)
+    return [*starts, survey.cheapest(far)] if far else starts
 
 
 def is_acceptable(survey: Survey, policy: Policy) -> bool:

@@ -15,6 +15,7 @@ from abm.economy.protocols import Policy
 from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths, batches, whole_pairs
 from abm.engine.statistics import Estimate, Moments, estimate
+from abm.search.learned.policy import Learned
 from abm.search.named import Candidate
 from abm.search.sensing import Survey
 
@@ -24,6 +25,8 @@ which is enough to act on. Half of that would take four times the paths."""
 _TIE = 2e-3
 """A simpler deviation wins if it falls short of the best by no more than this share,
 which is about what the named scans resolve."""
+_LEARNED_COST = 4
+"""A learned policy is several times as slow to play, so it gets this much less of the budget."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,18 +66,23 @@ class Contest:
         enough = max((1 - _TIE) * best, np.nextafter(self._tolerance, np.inf))
         return next(index for index, gain in enumerate(gains) if gain.mean >= enough)
 
-    def measure(self, candidates: list[Candidate], winner: int) -> list[Deviation]:
-        """All on the first batch of fresh paths; the winner on more, until its verdict is clear."""
+    def measure(
+        self, candidates: list[Candidate], winner: int
+    ) -> tuple[list[Deviation], list[Estimate]]:
+        """All on the first batch of fresh paths; the winner on more, until its verdict is clear.
+        Also gives the owner's cost under compliance and under the winner."""
         progress.report("Measuring the gain")
         scores = [_Score(candidate) for candidate in candidates]
         self._play(scores, self._first)
         best = scores[winner]
-        while best.paths < self._budget and not self._is_settled(
-            best.gain.estimate(self._confidence)
-        ):
-            progress.report("Measuring the gain", best.paths / self._budget)
-            self._play([best], min(best.paths, self._budget - best.paths))
-        return [score.summary(self._confidence) for score in scores]
+        budget = self._budget
+        if isinstance(best.candidate.policy, Learned):
+            budget = max(whole_pairs(budget // _LEARNED_COST), self._first)
+        while best.paths < budget and not self._is_settled(best.gain.estimate(self._confidence)):
+            progress.report("Measuring the gain", best.paths / budget)
+            self._play([best], min(best.paths, budget - best.paths))
+        owner_costs = [cost.estimate(self._confidence) for cost in best.owner_costs]
+        return [score.summary(self._confidence) for score in scores], owner_costs
 
     def _is_settled(self, gain: Estimate) -> bool:
         is_precise = gain.margin <= _PRECISION * gain.mean
@@ -89,11 +97,14 @@ class Contest:
             for row, score in enumerate(scores, 1):
                 score.gain.add_pairs(manager[0] - manager[row])
                 score.damage.add_pairs(owner[row] - owner[0])
+                for cost, samples in zip(score.owner_costs, owner[[0, row]], strict=True):
+                    cost.add_pairs(samples)
 
 
 class _Score:
     def __init__(self, candidate: Candidate) -> None:
         self.candidate, self.gain, self.damage = candidate, Moments(), Moments()
+        self.owner_costs = Moments(), Moments()
 
     @property
     def paths(self) -> int:

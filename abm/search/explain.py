@@ -19,9 +19,14 @@ _NAMED_NODES = 4
 """As many as a sentence can bear."""
 _NOTABLE = 0.05
 """A change in effort worth a mention, as a share of the suggestion; less could be noise."""
+CLEARLY = 1.1
+"""Where risk and accrued pay move together, a policy may read either; pay is then the reason."""
 
 
-def departure_in_words(totals: Totals, means: Means, names: Sequence[str], dt: float) -> str:
+def departure_in_words(
+    totals: Totals, means: Means, names: Sequence[str], dt: float, paces: str = ""
+) -> str:
+    """`paces` says how nodes follow their own risk, which tells more than totals do."""
     squared = means.squared_departure
     if not squared.sum() > 1e-12 * means.squared_suggestion.sum():
         return "The manager follows the suggested effort."
@@ -48,7 +53,7 @@ def departure_in_words(totals: Totals, means: Means, names: Sequence[str], dt: f
         start, end = early[0] / early[1], late[0] / late[1]
         if abs(end - start) >= _NOTABLE:
             sentence += f", going from {start:.0%} at first to {end:.0%} at the end"
-    return f"{sentence}.{_in_which_states(totals, steps)}"
+    return f"{sentence}. {paces}" if paces else f"{sentence}.{_in_which_states(totals, steps)}"
 
 
 def by_state(values: Array, totals: Totals, groups: int) -> tuple[Array, Array, Array]:
@@ -64,7 +69,7 @@ def by_state(values: Array, totals: Totals, groups: int) -> tuple[Array, Array, 
 
 
 def telling_state(totals: Totals) -> tuple[str, Array]:
-    """Accrued pay or total risk: whichever sorts the paths' departures more sharply."""
+    """Accrued pay, unless total risk sorts the paths' departures clearly more sharply."""
 
     def sharpness(option: tuple[str, Array]) -> float:
         if not np.ptp(option[1], axis=1).max() > 1e-9 * np.abs(option[1]).max():
@@ -75,7 +80,8 @@ def telling_state(totals: Totals) -> tuple[str, Array]:
             float(np.var(effort - suggested, axis=1).sum() / (np.sum(totals.effort**2) or 1.0)), 14
         )
 
-    return max(("accrued pay", totals.accrued), ("total risk", totals.risk), key=sharpness)
+    pay, risk = ("accrued pay", totals.accrued), ("total risk", totals.risk)
+    return risk if sharpness(risk) > CLEARLY * max(sharpness(pay), 0.0) else pay
 
 
 def _departing_nodes(means: Means) -> Array:

@@ -23,7 +23,7 @@ from abm.engine.slopes import differentiate, direct_slopes
 
 T = TypeVar("T")
 
-_TOLERATED_SHARE = 1e-3
+TOLERATED_SHARE = 1e-3
 """The default tolerance, as a share of the compliant effort bill. It is what straying from
 the best effort by about 3% costs, which no owner would notice."""
 
@@ -41,6 +41,15 @@ class Survey:
         spread = np.maximum(means.squared_suggestion - means.suggested**2, 0.0)
         self.suggestion_variance = np.where(spread > 1e-10 * means.squared_suggestion, spread, 0.0)
 
+        risk = np.abs(means.risk).mean(axis=0)[:, None]
+        self.volatility = world.noise.node_volatility(risk)
+        scale = risk + world.clock.horizon * (
+            means.effort.mean(axis=0)[:, None] + world.noise.drift
+        )
+        scale += np.sqrt(world.clock.horizon) * self.volatility
+        self.risk_scale = np.where(scale > 0, scale, scale.max() or 1.0)
+        """(nodes, 1): about as much risk as effort could ever be wanted to remove."""
+
         self._marginal_utility = marginal_utility = _marginal_utility(world, outcome)
         self.weights = marginal_utility * step_weights(world)[:, None]
         """What a unit of running cost in each step adds to J_A."""
@@ -53,7 +62,7 @@ class Survey:
         self.money = self.bill or float(size) or 1.0
         self.resolution = float(max(1e-10 * size, 1e-300))
         """A gain smaller than this could be rounding."""
-        self.tolerance = max(_TOLERATED_SHARE * self.bill, self.resolution)
+        self.tolerance = max(TOLERATED_SHARE * self.bill, self.resolution)
 
         self.hedge = direct_slopes(simulator, self.comply, paths, of_accrued=False).shock
         """How the manager's cost moves with each shock. Taking that out cuts the noise."""
@@ -82,6 +91,13 @@ class Survey:
     def mean_costs(self, policies: Sequence[Policy]) -> Array:
         costs = self.simulator.costs(policies, self.hedge, Stream.TRAINING, self.paths)[0]
         return costs.mean(axis=1)
+
+    def gains(self, policies: Sequence[Policy], node_steps: float = 1e7) -> Array:
+        """Mean gains over complying, on paths that no policy was trained on."""
+        paths = affordable_paths(self.world, node_steps, 32, 2**16)
+        costs = self.simulator.costs([self.comply, *policies], self.hedge, Stream.SELECTION, paths)
+        means = costs[0].mean(axis=1)
+        return means[0] - means[1:]
 
     def cheapest(self, options: Sequence[T], key: Callable[[Any], Policy] = lambda plan: plan) -> T:
         return options[int(self.mean_costs([key(option) for option in options]).argmin())]

@@ -14,10 +14,11 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
-from abm.contracts.promise import PromiseContract, aversion_at, risk_premium
+from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Timetable
 from abm.contracts.solution import Solution
 from abm.economy.arrays import Array
+from abm.economy.premium import aversion_at, risk_premium
 from abm.economy.world import World
 from abm.solvers.flow import cheapest_flow, flow_balance
 from abm.solvers.forecast import forecast, promise_deviation

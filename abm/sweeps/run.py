@@ -52,8 +52,9 @@ _FIGURES: dict[Task, dict[str, type]] = {
     },
     "audit": {
         "verdict": str,
-        **_estimates("gain owner_damage"),
-        **_numbers("gain_bound tolerance effort_gap"),
+        "assurance": str,
+        **_estimates("gain owner_damage response_owner_cost"),
+        **_numbers("gain_bound bound_error tolerance effort_gap"),
         "participates": bool,
         "best_deviation": str,
         "paths": int,
@@ -142,6 +143,8 @@ def _figures(
         from abm.experiments.audit import audit
 
         played = audit(scenario, contract=designed.contract).to_dict()
+        # In an audit's row, `owner_cost` is the design's.
+        played["response_owner_cost"] = played.pop("owner_cost")
     warnings = "\n".join(dict.fromkeys([*designed.warnings, *played["warnings"]]))
     figures.update(frames.flattened(played), warnings=warnings or None)
     return figures, {name: column.to_numpy() for name, column in designed.to_frame().items()}

@@ -29,49 +29,74 @@ def audit_blocks(audit: Findings) -> list[Block]:
     ]
 
 
+_HOLDS = {
+    "proved": "The contract HOLDS, and that is proved.",
+    "sampled": "The contract HOLDS, by a sampled bound.",
+    "search": "The contract HOLDS by search alone, which is weaker: a way to cheat may be missed.",
+}
+_BACKING = {
+    "proved": "with a proved bound on the gain",
+    "sampled": "with a sampled bound on the gain",
+    "search": "by search alone",
+}
+
+
 def headline(audit: Findings) -> str:
     like, tolerance = 10 * audit.tolerance, amount(audit.tolerance)
     gain, damage = interval(audit.gain, like), interval(audit.owner_damage, like)
     if audit.verdict == "holds":
         return (
-            "The contract HOLDS. No deviation found gains the manager more than the tolerance "
-            f"of {tolerance}."
+            f"{_HOLDS[audit.assurance]} No deviation found gains the manager more than the "
+            f"tolerance of {tolerance}."
         )
     if audit.verdict == "broken":
         return (
-            f"The contract is BROKEN. The manager gains {gain} by deviating "
-            f"({audit.best_deviation}), against a tolerance of {tolerance}. That changes the "
-            f"owner's cost by {'+' * (audit.owner_damage.mean > 0)}{damage}."
+            f"The contract is BROKEN, {_BACKING[audit.assurance]}. The manager gains {gain} by "
+            f"deviating ({audit.best_deviation}), against a tolerance of {tolerance}. That changes "
+            f"the owner's cost by {'+' * (audit.owner_damage.mean > 0)}{damage}."
         )
     if audit.gain.high > audit.tolerance:
         reason = "more paths (audit.paths) could settle it"
     elif audit.gain_bound is None:
-        reason = "but a check on the upper bound failed, as the warning says"
+        reason = "but an upper bound that failed its checks leaves doubt"
     else:
         reason = "but the upper bound leaves room for one that the search missed"
     return (
-        f"The audit is INCONCLUSIVE. The best deviation found gains {gain} against a tolerance "
-        f"of {tolerance}; {reason}."
+        f"The audit is INCONCLUSIVE, {_BACKING[audit.assurance]}. The best deviation found gains "
+        f"{gain} against a tolerance of {tolerance}; {reason}."
     )
 
 
 def assurance(audit: Findings) -> str:
     if audit.gain_bound is None:
-        return "No upper bound on the gain applies here, so the verdict rests on search alone."
-    bound = amount(audit.gain_bound, max(audit.gain_bound, 10 * audit.tolerance))
-    return f"By {audit.bound_method}, no policy gains more than {bound}."
+        return f"There is no upper bound on the gain: {audit.why_no_bound}."
+    like = max(audit.gain_bound, 10 * audit.tolerance)
+    claim = f"By {audit.bound_method}, no policy gains more than {amount(audit.gain_bound, like)}"
+    if audit.assurance == "proved":
+        return f"{claim}."
+    return (
+        f"{claim}, of which {amount(audit.bound_error or 0.0, like)} is a margin for sampling. "
+        "A sample can miss a reward that none of its paths reach."
+    )
 
 
 def participation(audit: Findings) -> str:
-    gap = (
-        f"Starting from no effort, the search ends {audit.effort_gap:.1%} away from the "
-        "suggested effort."
+    sentences = []
+    if audit.verdict != "broken":
+        sentences.append(
+            f"Starting from no effort, the search ends {audit.effort_gap:.1%} away from the "
+            "suggested effort."
+        )
+    if audit.owner_cost:
+        sentences.append(
+            f"At the manager's best response the owner's cost is {interval(audit.owner_cost)}."
+        )
+    sentences.append(
+        "The manager accepts the contract."
+        if audit.participates
+        else "But the manager would DECLINE the contract: it is worth less than the reservation."
     )
-    if audit.participates:
-        return f"{gap} The manager accepts the contract."
-    return (
-        f"{gap} But the manager would DECLINE the contract: it is worth less than the reservation."
-    )
+    return " ".join(sentences)
 
 
 def advice(audit: Findings) -> list[Block]:
@@ -91,12 +116,21 @@ def advice(audit: Findings) -> list[Block]:
 
 
 def what_was_searched(found: BestResponse, replayed: int) -> str:
-    schedules = "a free effort for every node and step from three starts"
-    searched = f"the simple deviations above, {schedules}, and policies that react to pay and risk"
+    parts = [
+        "the simple deviations above",
+        "a free effort for every node and step from three starts",
+    ]
+    if found.looked_far:
+        parts.append("far leaps in effort")
+    if found.has_learned:
+        parts.append("a policy learned for each node")
+    elif not found.is_certain:
+        parts.append("policies that react to pay and total risk")
+    searched = f"{', '.join(parts[:-1])}, and {parts[-1]}"
     if found.is_certain:
-        searched = (
-            f"the simple deviations above, and {schedules}. The manager's cost was linear in the "
-            "shocks, so policies that react to events were not tried"
+        searched += (
+            ". The manager's cost was linear in the shocks, so policies that react to events were "
+            "not tried"
         )
     return (
         f"Searched: {searched}. The best was scored on {found.best.paths:,} fresh paths, and "

@@ -15,7 +15,7 @@ from abm.experiments.design import Design
 from abm.experiments.simulate import Simulation
 from abm.inputs.scenario import Scenario
 from abm.networks.spectrum import off_diagonal
-from abm.reporting.figures import contracts, course, deviations, network, style, sweep
+from abm.reporting.figures import contracts, course, deviations, network, pace, style, sweep
 from abm.reporting.figures.canvas import Panel, drawn
 from abm.reporting.plays import plays
 from abm.reporting.tables import Single, by_node
@@ -36,7 +36,7 @@ def plot(result: Result, kind: str | None = None) -> Figure:
     """Draw a figure of a result; by default the first of its kinds.
 
     Design, Simulation: "timeline", "network", "exceedance".
-    Audit: "deviations", "response", and those three.
+    Audit: "deviations", "response", and those three; "pace" if effort follows nodes' own risk.
     Comparison: "contracts", "timeline", "exceedance".
     Scenario: "network".
     Results of a sweep: a varied key, against which its figures are drawn.
@@ -53,6 +53,8 @@ def plot(result: Result, kind: str | None = None) -> Figure:
 def kinds(result: Result) -> tuple[str, ...]:
     if isinstance(result, Results):
         return sweep.keys(result)
+    if isinstance(result, Audit) and result._follows_own_risk:
+        return (*_KINDS[Audit], "pace")
     for known, available in _KINDS.items():
         if isinstance(result, known):
             return available
@@ -93,6 +95,7 @@ _RECIPES: dict[str, tuple[Callable[[Any], Any], Sequence[Callable[[Any, Axes], N
     "network": (_node_values, [network.network_map, network.node_ranking]),
     "deviations": (_itself, [deviations.gain_by_deviation]),
     "response": (_itself, [deviations.effort_by_time_and_state, deviations.effort_against_state]),
+    "pace": (_itself, [pace.effort_by_time_and_risk, pace.effort_against_risk]),
     "contracts": (
         _itself,
         [

@@ -14,6 +14,12 @@ from abm.reporting.html.page import Banner, Cards, Folded, Part, Plate, Points, 
 from abm.reporting.plays import COMPLYING, plays
 from abm.reporting.rerun import SCENARIO_FILE
 
+_BEYOND_THE_SEARCH = {
+    "proved": "; only the upper bound speaks for every policy.",
+    "sampled": "; the upper bound speaks for every policy, but is itself estimated from paths.",
+    "search": ", and there is no upper bound here.",
+}
+
 
 def audit_sections(audit: Audit) -> list[Section]:
     return [
@@ -52,6 +58,13 @@ def _verdict(audit: Audit) -> list[Part]:
 
 
 def _response(audit: Audit) -> Plate:
+    if audit._follows_own_risk:
+        caption = (
+            "The node whose effort varies most. At each moment its simulated paths are ranked by "
+            "its risk and cut into groups; the darker a dot, the harder the manager works. The "
+            "second chart shows the same groups at a few moments."
+        )
+        return Plate(panels(audit, "pace"), caption)
     if not depends_on_state(audit):
         caption = "The deviation is much the same on every path, whatever happens on the way."
         return Plate([partial(effort_over_time, plays(audit))], caption)
@@ -106,9 +119,10 @@ def _remedy(audit: Audit) -> list[Part]:
             "when the manager deviates, and audit again."
         ]
     elif audit.verdict == "inconclusive":
+        more = "Audit it again with more paths (audit.paths), or set"
         parts.append(
-            "Do not rely on the contract yet. Audit it again with more paths (audit.paths), or "
-            "set audit.tolerance to the largest gain that you can live with."
+            f"Do not rely on the contract yet. {more if audit.gain.high > audit.tolerance else 'Set'} "
+            "audit.tolerance to the largest gain that you can live with."
         )
     elif audit.participates:
         parts.append(
@@ -132,12 +146,7 @@ def _limits(audit: Audit) -> list[str]:
     return [
         audit.searched,
         "A search can miss a deviation. The gain found is a lower limit on what a manager could "
-        "gain"
-        + (
-            ", and no upper bound applies here."
-            if audit.gain_bound is None
-            else "; only the upper bound speaks for every policy."
-        ),
+        "gain" + _BEYOND_THE_SEARCH[audit.assurance],
         f"Figures after ± are {100 * confidence:.6g}% confidence intervals. They cover the noise "
         "of simulation, not errors in the scenario.",
         "The damage is that of the deviation that suits the manager best. Another could gain less "

@@ -1,0 +1,77 @@
+"""Whether the relative-entropy bound applies, which policies to take it about, and when to trust it.
+
+    best gain ≤ gain of the reference + its excess
+
+Both terms are sampled, on separate paths, and the bound includes their joint margin of error.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.bounds import coverage
+from abm.bounds.entropy import entropy_price, excess_over
+from abm.bounds.gain import Bound
+from abm.economy.arrays import Array
+from abm.economy.features import features_of
+from abm.economy.game import observes_effort
+from abm.economy.policies import Detour, Plan
+from abm.economy.protocols import Contract, Policy
+from abm.engine.simulator import Simulator
+from abm.engine.statistics import Estimate
+
+_METHOD = "the relative-entropy inequality"
+_PRECISE = 0.01
+"""The bound is much the same about any policy. About compliance it needs no measured gain, so that
+is tried too unless the best deviation's gain is known to this share."""
+
+
+class Unbounded(NamedTuple):
+    reason: str
+    suspected: float | None = None
+    """A bound that could not be trusted. Sampling errs low, so a true one would be no less."""
+
+
+class Searched(NamedTuple):
+    """What a search found, and where it looked."""
+
+    policy: Policy
+    gain: Estimate
+    far_plans: Sequence[Detour]
+    hedge: Array
+
+
+def sampled_bound(
+    simulator: Simulator, contract: Contract, found: Searched, tolerance: float, confidence: float
+) -> Bound | Unbounded:
+    world, gain = simulator.world, found.gain
+    if observes_effort(contract):
+        return Unbounded("the contract sees effort")
+    if outside := features_of(world) - coverage.SAMPLED:
+        return Unbounded(f"none allows for {' with '.join(sorted(outside))}")
+    if not entropy_price(world) > 0:
+        return Unbounded("some node, or some mix of nodes, has no Gaussian noise")
+
+    comply, everywhere = Plan.comply(world), np.ones((world.nodes, 1), bool)
+    references = [(found.policy, gain, comply)]
+    if gain.low <= tolerance or gain.margin > _PRECISE * gain.mean:
+        references.insert(0, (comply, Estimate(0.0, 0.0, 0.0), found.policy))
+    trusted, suspected = [], []
+    for reference, its_gain, other in references:
+        detours = [Detour(everywhere, other), *found.far_plans]
+        excess = excess_over(simulator, reference, detours, found.hedge, confidence)
+        if excess is None:
+            return Unbounded("pay is not a finite number on some paths that the manager could take")
+        error = float(np.hypot(its_gain.margin, excess.margin))
+        # Complying gains nothing, so a sum below zero is sampling error, and zero is the bound.
+        limit = max(its_gain.mean + excess.mean + error, 0.0)
+        if not (excess.is_trusted and limit >= gain.low - _PRECISE * tolerance):
+            suspected.append(max(limit, gain.high))
+            continue
+        trusted.append(Bound(limit, _METHOD, error=error, assurance="sampled"))
+        if limit <= tolerance:
+            break
+    if trusted:
+        return min(trusted, key=lambda bound: bound.gain)
+    return Unbounded("too few paths carry the weight of the sampled one", max(suspected))

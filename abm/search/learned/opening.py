@@ -1,0 +1,98 @@
+"""An untrained policy, with its senses and units taken from a first few paths of a plan."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from scipy import sparse
+
+from abm.economy.arrays import Array
+from abm.economy.dynamics import Draws
+from abm.economy.policies import Plan
+from abm.economy.protocols import Contract
+from abm.economy.sparse import Sparse
+from abm.economy.world import World
+from abm.engine.rollout import Moment, rollout
+from abm.networks.spectrum import off_diagonal
+from abm.search.learned.account import layout_of
+from abm.search.learned.policy import Learned, Weights
+from abm.search.learned.practice import Practice
+from abm.search.learned.senses import Course, alike, rows_of, senses_for
+from abm.search.sensing import Survey
+
+FIRST_BLOCKS = 2
+"""Of the learning stream's blocks, those that are spent here."""
+_PASSED_ON = 0.3
+"""The share of the horizon for which a unit of risk is at first taken to spread to a neighbour."""
+
+
+def untrained(survey: Survey, plan: Plan) -> tuple[Learned, Practice]:
+    world, stiffness = survey.world, survey.stiffness[:, None]
+    horizon = world.clock.horizon
+    level = world.manager.feasible(survey.level_and_follow(plan)[0].T)
+    effort = np.sqrt(np.mean(level**2, axis=1, keepdims=True))
+    idle = not effort.any()
+    practice = Practice(
+        survey.simulator,
+        survey.volatility,
+        survey.risk_scale / horizon if idle else np.maximum(effort, 0.25 * effort.mean()),
+    )
+    course, cost = _first_paths(survey, plan, practice)
+    senses = senses_for(world, course, layout_of(course.account, course.shock))
+
+    # Where the plan works little, the spread of the cost says how much a reaction could be worth.
+    implied = np.nanstd(cost) / np.sqrt(horizon * np.sum((practice.widest * stiffness) ** 2))
+    # A larger unit would move the paths further in a few updates than their noise can show.
+    most = 1.6 * practice.widest / np.sqrt(horizon)
+    unit = np.minimum(np.maximum(effort, implied), most)
+    unit = alike(np.where(unit > 1e-6 * most, unit, most))
+
+    spread = world.network.spread.csr
+    links = off_diagonal(spread)
+    worth = _PASSED_ON * horizon * (unit * stiffness)[:, 0]
+    passed = sparse.diags_array(1 / stiffness[:, 0]) @ links.T @ sparse.diags_array(worth)
+    known = (unit, senses.risk_unit, stiffness, world.network.initial_risk, spread.diagonal())
+    traits = np.array([_scored(trait) for trait in (*known, links.sum(axis=0), links.sum(axis=1))])
+    clock = _clock(course)
+    weights = Weights.random(senses, traits, clock, survey.simulator.seed)
+    return Learned(plan, senses, traits, clock, unit, Sparse.of(passed), weights), practice
+
+
+def _first_paths(survey: Survey, plan: Plan, practice: Practice) -> tuple[Course, Array]:
+    """In the widest noise, so that rows which seldom move are seen to."""
+    world = survey.world
+    paths = 2 * int(np.clip(5e5 / (world.nodes * world.clock.steps), 32, 512))
+    blocks = survey.simulator.experiment(_watched, plan)(
+        lambda block: practice.batch(block, paths, 0.0).draws, range(FIRST_BLOCKS)
+    )
+    course, cost = jax.tree.map(lambda *parts: np.concatenate(parts, axis=-1), *blocks)
+    return Course(*map(np.nan_to_num, course)), cost
+
+
+def _watched(world: World, contract: Contract, plan: Plan, draws: Draws) -> tuple[Course, Array]:
+    def probe(moment: Moment) -> Course:
+        state = moment.state
+        suggested = jnp.broadcast_to(moment.suggested, state.risk.shape)
+        return Course(state.risk, rows_of(state), suggested, moment.shock)
+
+    played = rollout(world, contract, plan, draws, probe=probe)
+    return played.record, played.outcome.manager_cost
+
+
+def _clock(course: Course) -> Array:
+    """Shapes of the time left, and of the wait for the next review: a step that moves pay, or
+    failing that any row, differently from path to path."""
+    steps = np.arange(len(course.account))
+    moves = np.ptp(np.diff(course.account, axis=0), axis=2) > 1e-9 * np.abs(course.account).max()
+    reviews = np.append(
+        np.flatnonzero(moves[:, 0] if moves[:, 0].any() else moves.any(1)), steps[-1]
+    )
+    wait = reviews[np.searchsorted(reviews, steps)] - steps + 1.0
+    left = 1 - steps / len(steps)
+    shapes = (left, np.sqrt(left), np.log(left), wait, 1 / np.sqrt(wait))
+    return np.array([np.ones(len(steps)), *(1.2 * _scored(shape) for shape in shapes)]).T
+
+
+def _scored(values: Array) -> Array:
+    """Standard scores, damped where the values differ little beside their size."""
+    values = np.ravel(values)
+    return (values - values.mean()) / (values.std() + 0.2 * np.abs(values).mean() or 1.0)

@@ -1,0 +1,121 @@
+"""One small neural network, shared by all nodes, that corrects a plan.
+
+    h_i = s(W₂ s(a_k (W₁ x_i + U g + V (traits_i, code_i) + b_k)) + c_k)
+    o_i = d_k · gain_i · W₃ h_i
+    E_i = plan_i + unit_i · (o_i0 + level_i) + Σ_j passed_ij · o_j1
+
+Here s is a sigmoid, x_i is what node i senses, and g what all do. The step k sets biases b and c, and scales a and d,
+since reactions grow sharper and stronger as a review nears. The last sum lets a node work for those
+that its risk spreads to. A node's code, gain and level are its own, so nodes may differ.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.economy.arrays import Array, namespace, traced
+from abm.economy.policies import Plan
+from abm.economy.protocols import State
+from abm.economy.sparse import Sparse
+from abm.search.learned.senses import Inputs, Senses
+
+_WIDTH = 24
+"""On reviewed contracts 16 finds about as much; the rest is room for harder ones."""
+_CODE = 3
+"""Few, since each node's code is learned from that node alone."""
+_OUTPUTS = 3
+"""Two for effort, and the worth of an incident, which only takes noise out of the training."""
+_FARTHEST = 12.0
+"""Inputs stop at so many units from their centre, so that a wild path does no harm."""
+
+
+class Weights(NamedTuple):
+    on_node: Array
+    on_path: Array
+    on_traits: Array
+    on_clock: Array
+    """With `by_step`, gives b and c."""
+    by_step: Array
+    scales: Array
+    """On the clock, for the logarithms of a and d."""
+    hidden: Array
+    output: Array
+    code: Array
+    gain: Array
+    """Its logarithm."""
+    level: Array
+
+    @classmethod
+    def random(cls, senses: Senses, traits: Array, clock: Array, seed: int) -> "Weights":
+        """In single precision, and with no output, so that training starts from the plan."""
+        generator = np.random.default_rng(seed)
+
+        def drawn(size: float, *shape: int) -> Array:
+            return size * generator.standard_normal(shape) / np.sqrt(shape[-1])
+
+        (by_node, by_path), nodes = senses.counts, traits.shape[1]
+        weights = cls(
+            on_node=drawn(3.0, _WIDTH, by_node),
+            on_path=drawn(0.5, _WIDTH, by_path),
+            on_traits=drawn(0.7, _WIDTH, len(traits) + _CODE),
+            on_clock=drawn(1.0, 2, _WIDTH, clock.shape[1]),
+            by_step=np.zeros((len(clock), 2, _WIDTH)),
+            scales=np.zeros((2, clock.shape[1])),
+            hidden=drawn(1.5, _WIDTH, _WIDTH),
+            output=np.zeros((_OUTPUTS, _WIDTH)),
+            code=np.zeros((_CODE, nodes)),
+            gain=np.zeros((nodes, 1)),
+            level=np.zeros((nodes, 1)),
+        )
+        return weights.in_precision(np.float32)
+
+    def in_precision(self, precision: type) -> "Weights":
+        return Weights(*(np.asarray(part, precision) for part in self))
+
+
+@traced
+class Learned:
+    plan: Plan
+    senses: Senses
+    traits: Array
+    """(traits, nodes): what is known of each node beforehand."""
+    clock: Array
+    """(steps, inputs): what is known of each step beforehand."""
+    unit: Array
+    """(nodes, 1), of effort."""
+    passed: Sparse
+    weights: Weights
+
+    def __call__(self, state: State, suggested: Array) -> Array:
+        outputs = self.outputs(self.inputs(state, suggested), state.step)
+        return self.plan(state, suggested) + self.correction(outputs)
+
+    def inputs(self, state: State, suggested: Array) -> Inputs:
+        """In the precision of the weights: single while they are trained, and then double."""
+        sensed, precision = self.senses(state, suggested), self.weights.hidden.dtype
+        return Inputs(*(part.astype(precision).clip(-_FARTHEST, _FARTHEST) for part in sensed))
+
+    def outputs(self, inputs: Inputs, step: Array) -> Array:
+        """(outputs, nodes, paths)"""
+        xp, weights, precision = namespace(inputs.by_node), self.weights, inputs.by_node.dtype
+        count, nodes, paths = inputs.by_node.shape
+        clock = self.clock[step].astype(precision)
+        first, second = weights.by_step[step] + weights.on_clock @ clock
+        sharpness, strength = xp.exp(weights.scales @ clock)
+        known = xp.concatenate([self.traits.astype(precision), weights.code])
+        by_node, by_path = weights.on_traits @ known, weights.on_path @ inputs.by_path
+        bias = ((by_node + first[:, None])[:, :, None] + by_path[:, None, :]).reshape(_WIDTH, -1)
+        layer = _bent(sharpness * (weights.on_node @ inputs.by_node.reshape(count, -1) + bias))
+        layer = _bent(weights.hidden @ layer + second[:, None])
+        outputs = (weights.output @ layer).reshape(-1, nodes, paths)
+        return outputs * (strength * xp.exp(weights.gain))
+
+    def correction(self, outputs: Array) -> Array:
+        own = self.unit * (outputs[0] + self.weights.level)
+        return own + self.passed @ outputs[1].astype(own.dtype)
+
+
+def _bent(values: Array) -> Array:
+    """Shaped like tanh, but with no division, which would take a third of the time."""
+    near = namespace(values).clip(values, -2, 2)
+    return near - 0.25 * near * abs(near)

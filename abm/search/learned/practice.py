@@ -1,0 +1,60 @@
+"""The noise in which a policy is trained: the world's own, and Gaussian jitter that fades away.
+
+Jitter smooths the manager's problem, so that effort can change from one kind of plan to another,
+such as from sprinting to giving up: a continuation method, or graduated optimisation. It also
+shows what a shock is worth on a node that has none. The total deviation falls geometrically.
+
+A further shock in the first step scatters the paths (exploring starts). It fades later, so that
+both sides of the line between two kinds of plan are still visited while that line moves.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.economy.arrays import Array
+from abm.economy.dynamics import Draws
+from abm.engine.noise import BlockSource, Stream
+from abm.engine.simulator import Simulator
+
+_WIDENING = 2.5
+"""Of the noise at first. A reward five deviations away is then met on one path in forty."""
+_FIRST_SHARE, _LAST_SHARE = 0.25, 0.01
+"""The least noise at first and at last, as shares of the risk that effort removes."""
+_SHARE_OF_INCIDENTS = 0.3
+"""The least Gaussian noise beside incidents, in which its effect is not yet lost."""
+_FADING, _GATHERING = 0.4, (0.4, 0.8)
+"""Shares of the training: by when the jitter has faded, and when the scatter does."""
+_SCATTER = 0.4
+"""Of the widest noise over the horizon. On a far bonus, 0.3 to 0.8 all found when to give up."""
+
+
+class Batch(NamedTuple):
+    draws: Draws
+    """With the jitter among the incidents, which the dynamics simply add."""
+    incidents: Array | None
+    """The true ones."""
+
+
+class Practice:
+    def __init__(self, simulator: Simulator, noise: Array, effort: Array) -> None:
+        """`noise` is each node's volatility and `effort` its scale of effort, both columns."""
+        self._world, self._seed, self._own = simulator.world, simulator.seed, noise
+        world = self._world
+        removed = effort * np.sqrt(world.clock.horizon)
+        incidents = np.sqrt(2 * world.noise.drift * world.noise.incident_size)
+        self._last = np.max([noise, _SHARE_OF_INCIDENTS * incidents, _LAST_SHARE * removed], axis=0)
+        self.widest = np.maximum(_WIDENING * self._last, _FIRST_SHARE * removed)
+
+    def batch(self, block: int, paths: int, progress: float) -> Batch:
+        """`progress` runs from 0 to 1 over the training."""
+        world, clock = self._world, self._world.clock
+        source = BlockSource(world, self._seed, Stream.LEARNING, block, paths)
+        normal, incidents = source.take(clock.steps)
+        total = self._last * (self.widest / self._last) ** max(1 - progress / _FADING, 0)
+        variance = np.repeat([clock.dt * (total**2 - self._own**2)], clock.steps, axis=0)
+        scatter = _SCATTER * self.widest * np.interp(progress, _GATHERING, (1, 0))
+        variance[0] += clock.horizon * scatter**2
+        jitter = np.sqrt(variance) * source.normals(clock.steps)
+        added = np.concatenate([jitter, -jitter], axis=2)
+        return Batch(Draws(normal, added if incidents is None else added + incidents), incidents)

@@ -1,0 +1,67 @@
+"""Which plans to train a policy from, and for how long: a multistart with short trials."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from abm.economy.policies import Plan
+from abm.economy.world import World
+from abm.engine import progress
+from abm.search.far import Leap
+from abm.search.learned.opening import untrained
+from abm.search.learned.policy import Learned
+from abm.search.learned.training import trained
+from abm.search.sensing import TOLERATED_SHARE, Survey
+
+_ROUNDS, _FEWEST_ROUNDS = 300, 150
+_BLOCK = 4e4
+"""Node-steps in a block, where that is between the fewest and the most paths."""
+_FEWEST_PATHS, _MOST_PATHS = 32, 512
+_BUDGET = 3e8
+"""Node-steps for one training. On two cores that is about a minute."""
+_LARGEST = 1e5
+"""Nodes times steps. Even the fewest rounds then take three times the budget."""
+_TRIAL = 0.25
+"""The share of the rounds that a far start gets, to show that it leads somewhere better."""
+_COMPARING = 3e6
+"""Node-steps. Policies are compared on common paths, so few tell them apart."""
+_CLEAR = 3.0
+"""Tolerances, on the bill or on the far plan's. Until a gain is this large the verdict is at stake,
+and a far start gets all rounds at once."""
+
+
+def can_learn(world: World) -> bool:
+    return world.nodes * world.clock.steps <= _LARGEST
+
+
+def learned_policy(
+    survey: Survey, near: Plan, far: Sequence[Leap], tolerance: float, enough: float
+) -> Learned:
+    """The best from a near start and some far ones. It stops at a gain of `enough`."""
+    size = survey.world.nodes * survey.world.clock.steps
+    paths = 2 * int(np.clip(_BLOCK / size, _FEWEST_PATHS, _MOST_PATHS) / 2)
+    rounds = int(np.clip(_BUDGET / (2 * paths * size), _FEWEST_ROUNDS, _ROUNDS))
+
+    def train(plan: Plan, share: float, stage: str) -> Learned:
+        policy, practice = untrained(survey, plan)
+        return trained(
+            survey,
+            policy,
+            practice,
+            int(share * rounds),
+            paths,
+            lambda done: progress.report(stage, done),
+        )
+
+    best = train(near, 1.0, "Learning a policy")
+    gain = survey.gains([best], _COMPARING)[0] if far else 0.0
+    for _, plan, strain in far:
+        if gain >= enough:
+            break
+        is_clear = gain > _CLEAR * max(tolerance, TOLERATED_SHARE * strain)
+        for share in (_TRIAL, 1.0) if is_clear else (1.0,):
+            tried = train(plan, share, "Learning a policy from a far plan")
+            if (its_gain := survey.gains([tried], _COMPARING)[0]) <= gain:
+                break
+            best, gain = tried, its_gain
+    return best

@@ -1,0 +1,145 @@
+"""Training a policy on its own paths, with no derivative of pay: the deep BSDE method.
+
+A policy's effort E_k is best against some sensitivity ζ_k. On each path, with w_k a step's weight,
+
+    residual = J_A - Σ_k (w_k / dt) ζ_kᵀ shock_k
+
+The ζ that leaves the least variance in it is the worth of a shock. Effort is a negative shock, so a
+policy whose own ζ does that meets the first-order condition. Each round plays fresh paths, holds
+them fixed, and takes one Adam step down the variance. That slope is also the likelihood-ratio
+gradient of J_A (REINFORCE), with ζᵀshock as control variate, so a round tends to lower the cost.
+
+Only the Gaussian part of a shock shows a slope, so incidents get a coefficient of their own. For a
+Holmström-Milgrom manager J_A is replaced by its certainty equivalent, with the premium for ζ.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+
+from abm.economy.arrays import Array, dot, traced
+from abm.economy.game import Outcome, step_weight
+from abm.economy.premium import risk_premium
+from abm.economy.protocols import Contract
+from abm.economy.world import World
+from abm.engine.rollout import Moment, rollout
+from abm.search.learned.opening import FIRST_BLOCKS
+from abm.search.learned.policy import Learned, Weights
+from abm.search.learned.practice import Batch, Practice
+from abm.search.learned.senses import Inputs
+from abm.search.sensing import Survey
+
+_RATE = 0.04
+"""On reviewed contracts, half and twice this find within 2% as much."""
+_RELATIVE_RATES = Weights(
+    **dict.fromkeys(("on_node", "on_traits", "on_clock", "by_step"), 1.0),
+    **dict.fromkeys(("on_path", "hidden", "output"), 0.5),
+    **dict.fromkeys(("scales", "code", "gain"), 0.3),
+    level=0.1,
+)
+"""Less for weights that act on many others, or that are learned from one node alone."""
+_WARM_UP, _DECAY = 0.03, 0.7
+"""Shares of the rounds: the rate rises in the first, and falls to zero in the last."""
+_ADAM = optax.chain(optax.zero_nans(), optax.scale_by_adam(b1=0.8, b2=0.95, eps=1e-15))
+"""A short memory, since the paths change with the policy."""
+_BLOCKS = 2
+"""In a round. It is fixed, so that the result does not depend on the number of cores."""
+_LARGEST_RESIDUAL = 1e6
+"""In units of what a unit of effort is worth. CARA's tail would overflow single precision."""
+
+
+@traced
+class Lesson:
+    policy: Learned
+    stiffness: Array
+    """(nodes, 1): how ζ moves with effort."""
+    money: float
+
+
+def trained(
+    survey: Survey,
+    policy: Learned,
+    practice: Practice,
+    rounds: int,
+    paths: int,
+    report: Callable[[float], None],
+) -> Learned:
+    """`paths` is for each of a round's blocks."""
+    stiffness, weights = survey.stiffness[:, None], policy.weights
+    money = survey.world.clock.horizon * np.mean(stiffness * policy.unit * practice.widest)
+    slopes_in = survey.simulator.experiment(_slope, Lesson(policy, stiffness, float(money)))
+    with jax.enable_x64(False):
+        state = _ADAM.init(weights)
+        for done in range(rounds):
+            report(share := done / rounds)
+            first = FIRST_BLOCKS + _BLOCKS * done
+
+            def batch(block: int, at: Weights = weights, share: float = share) -> Any:
+                return at, practice.batch(block, paths, share)
+
+            slopes = slopes_in(batch, range(first, first + _BLOCKS))
+            rate = _RATE * min((done + 1) / (_WARM_UP * rounds), 1.0, (1 - share) / _DECAY)
+            weights, state = _adam_step(weights, slopes, state, rate)
+    return replace(policy, weights=weights.in_precision(np.float64))
+
+
+@jax.jit
+def _adam_step(weights: Weights, slopes: list[Weights], state: Any, rate: float) -> Any:
+    change, state = _ADAM.update(jax.tree.map(lambda *parts: sum(parts), *slopes), state)
+    moved = jax.tree.map(lambda w, c, r: w - rate * r * c, weights, change, _RELATIVE_RATES)
+    return moved, state
+
+
+def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weights, Batch]) -> Any:
+    """The gradient of half the residual's variance in the weights."""
+    weights, batch = given
+    policy, dt = replace(lesson.policy, weights=weights), world.clock.dt
+
+    def probe(moment: Moment) -> tuple[Inputs, Array, Array, Array]:
+        state, middle = moment.state, moment.state.time + 0.5 * dt
+        inputs = policy.inputs(state, moment.suggested)
+        outputs = policy.outputs(inputs, state.step)
+        wanted = policy.plan(state, moment.suggested) + policy.correction(outputs)
+        zeta = world.manager.supporting_sensitivity(middle, moment.flow, wanted, lesson.stiffness)
+        jump = (
+            0.0 if batch.incidents is None else batch.incidents[state.step] - dt * world.noise.drift
+        )
+        on_correction = lesson.stiffness * (moment.shock - jump)
+        on_incident = lesson.stiffness * policy.unit * jump
+        luck = dot(zeta, moment.shock) + (outputs[2] * on_incident).sum(axis=0)
+        if world.manager.nets_effort_from_pay:
+            luck = luck - dt * risk_premium(world, middle, zeta, state.risk)
+        weight = step_weight(world, state.time) / dt
+        return inputs, weight * on_correction, weight * on_incident, weight * luck
+
+    played = rollout(world, contract, policy, batch.draws, probe=probe)
+    *kept, luck = played.record
+    residual = (_additive_cost(world, played.outcome) - luck.sum(axis=0)) / lesson.money
+    residual = jnp.clip(residual, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
+    residual = jnp.nan_to_num(residual - jnp.nanmean(residual))
+
+    def add_step(total: Weights, kept: Any) -> tuple[Weights, None]:
+        step, inputs, on_correction, on_incident = kept
+
+        def unexplained(weights: Weights) -> Array:
+            tried = replace(policy, weights=weights)
+            outputs = tried.outputs(inputs, step)
+            luck = tried.correction(outputs) * on_correction + outputs[2] * on_incident
+            return -jnp.mean(residual * luck.sum(axis=0)) / lesson.money
+
+        return jax.tree.map(jnp.add, total, jax.grad(unexplained)(weights)), None
+
+    nothing = jax.tree.map(jnp.zeros_like, weights)
+    return jax.lax.scan(add_step, nothing, (jnp.arange(world.clock.steps), *kept))[0]
+
+
+def _additive_cost(world: World, outcome: Outcome) -> Array:
+    if not world.manager.nets_effort_from_pay:
+        return outcome.manager_cost
+    discount = jnp.exp(-world.manager.discount * world.clock.horizon)
+    return outcome.running_cost - discount * (outcome.pay + outcome.flow_paid)

@@ -1,0 +1,175 @@
+"""How effort on a node follows that node's own risk: where it sprints, coasts or gives up.
+
+At each step a node's paths are ranked by its risk and cut into groups, finer in the tails (quantile
+binning). A step in pay is worth most effort when risk is expected to land on it, and a kink halves
+effort there. So a node's *threshold* is read from effort alone: the expected risk at the step's end,
+where effort peaks or else has fallen by half, as a median over the steps in which it is steepest.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.economy.arrays import Array, traced
+from abm.economy.dynamics import push
+from abm.economy.protocols import Policy
+from abm.economy.world import World
+from abm.engine.noise import Stream, affordable_paths
+from abm.engine.probes import Means
+from abm.engine.rollout import Moment
+from abm.engine.simulator import Simulator
+from abm.search.explain import CLEARLY
+
+SPRINTS, STEADY, COASTS, GIVES_UP = "sprints", "steady", "coasts", "gives up"
+_CUTS = np.array([0, 0.005, 0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.995])
+_MOST_NODES = 50
+_FAST, _SLOW = 1.5, 0.4
+"""Effort as a multiple of the node's mean."""
+_TELLING = 0.2
+"""The share of the variance in a node's departure that its own risk must explain."""
+_NOTABLE = 0.003
+"""The share of all steps and paths that a pace must have to be mentioned."""
+_NAMED = 3
+
+
+class Paces(NamedTuple):
+    """For the nodes whose effort varies most, in that order. Tables are (steps, nodes, groups)."""
+
+    nodes: Array
+    share: Array
+    """Of the paths, (groups,)."""
+    risk: Array
+    effort: Array
+    suggested: Array
+    threshold: Array
+    """(nodes,); NaN where effort does not follow the node's own risk."""
+
+    @property
+    def distance(self) -> Array:
+        return self.risk - self.threshold[:, None]
+
+    @property
+    def pace(self) -> Array:
+        usual = (self.effort @ self.share).mean(axis=0)[:, None]
+        is_slow, distance = self.effort < _SLOW * usual, self.distance
+        is_fast = (self.effort > _FAST * usual) & np.isfinite(distance)
+        cases = [is_fast, is_slow & (distance < 0), is_slow & (distance >= 0)]
+        return np.select(cases, [SPRINTS, COASTS, GIVES_UP], STEADY)
+
+
+@traced
+class _NodeProbe:
+    world: World
+    nodes: Array
+
+    def __call__(self, moment: Moment) -> tuple[tuple[Array, Array], None]:
+        state, xp, dt = moment.state, moment.state.xp, self.world.clock.dt
+        pushed = push(moment.effort, dt * self.world.noise.drift, dt)
+        landing = self.world.network.advance(state.risk, pushed, dt)[1]
+        figures = xp.broadcast_arrays(state.risk, moment.effort, moment.suggested, landing)
+        rivals = xp.stack([state.accrued, state.risk.sum(axis=0)])
+        return (xp.stack([figure[self.nodes] for figure in figures]), rivals), None
+
+
+def paces_of(simulator: Simulator, policy: Policy, means: Means) -> Paces:
+    world = simulator.world
+    varying = (means.squared_departure - (means.effort - means.suggested) ** 2).mean(axis=0)
+    nodes = np.argsort(-varying, kind="stable")[:_MOST_NODES]
+    paths = affordable_paths(world, 2.5e6, 64, 4096)
+    _, (figures, rivals), _ = simulator.record(
+        policy, _NodeProbe(world, nodes), Stream.ESTIMATE, paths
+    )
+    figures, starts = figures.swapaxes(0, 1), np.unique((_CUTS * paths).astype(int))
+    sizes = np.diff(starts, append=paths)
+
+    def grouped(values: Array, by: Array) -> Array:
+        order = np.broadcast_to(np.argsort(by, axis=-1, kind="stable"), values.shape)
+        return np.add.reduceat(np.take_along_axis(values, order, axis=-1), starts, axis=-1) / sizes
+
+    risk, effort, suggested, landing = grouped(figures, figures[0])
+    departure = figures[1] - figures[2]
+    departure -= departure.mean(axis=2, keepdims=True)
+    total = np.mean(departure**2, axis=(0, 2))
+    own, of_pay, of_total = (
+        (grouped(departure, by) ** 2 @ sizes).mean(axis=0) / paths
+        for by in (figures[0], rivals[:, :1], rivals[:, 1:])
+    )
+    follows = (own > _TELLING * total) & (own > CLEARLY * of_pay) & (own >= of_total)
+    # Less variation than this is what is left of the noise in training.
+    follows &= total > 0.02 * total.max() + 1e-6 * np.mean(figures[1] ** 2)
+    threshold = [
+        _threshold(risk[:, index], effort[:, index], landing[:, index])
+        if follows[index]
+        else np.nan
+        for index in range(len(nodes))
+    ]
+    return Paces(nodes, sizes / paths, risk, effort, suggested, np.array(threshold))
+
+
+def _threshold(risk: Array, effort: Array, landing: Array) -> float:
+    span, found = np.ptp(effort, axis=1), []
+    gaps = np.diff(risk)
+    steepness = np.sum(np.diff(effort) ** 2 / np.where(gaps > 0, gaps, np.inf), axis=1)
+    for step in np.flatnonzero(steepness >= 0.7 * steepness.max()):
+        height = (effort[step] - effort[step].min()) / (span[step] or 1.0)
+        if height[0] < 0.7:
+            found.append(np.average(landing[step], weights=np.maximum(height - 0.8, 1e-12)))
+        else:
+            fall = np.minimum.accumulate(height)
+            found.append(np.interp(-0.5, -fall, landing[step]))
+    return float(np.median(found))
+
+
+def paces_in_words(paces: Paces, names: Sequence[str], dt: float) -> str:
+    """Empty if no node's effort follows its own risk."""
+    following = np.flatnonzero(np.isfinite(paces.threshold))
+    if not len(following):
+        return ""
+    listed = [names[node] for node in paces.nodes[following]]
+    lead, threshold = following[0], paces.threshold[following[0]]
+    if len(names) == 1:
+        opening = "It follows risk, and"
+    elif len(listed) <= _NAMED:
+        opening = f"It follows own risk on node{'s' * (len(listed) > 1)} {', '.join(listed)}."
+    else:
+        more = " or more" if len(listed) == _MOST_NODES < len(names) else ""
+        opening = (
+            f"It follows own risk on {len(listed)}{more} of {len(names):,} nodes, "
+            f"most of all {', '.join(listed[:_NAMED])}."
+        )
+    pace, distance = paces.pace[:, lead], paces.distance[:, lead]
+    clauses = [
+        _clause(name, distance, mass, dt)
+        for name in (SPRINTS, COASTS, GIVES_UP)
+        if (mass := (pace == name) * paces.share).sum() >= _NOTABLE * len(pace)
+    ]
+    where = "" if len(names) == 1 else f" On node {listed[0]} it"
+    turning = f"{opening}{where} turns on a threshold near {threshold:.3g}"
+    return f"{turning}: the manager {'; '.join(clauses)}." if clauses else f"{turning}."
+
+
+def _clause(pace: str, distance: Array, mass: Array, dt: float) -> str:
+    low, high = np.quantile(distance, [0.1, 0.9], weights=mass, method="inverted_cdf")
+    where = {
+        SPRINTS: f"from {_side(low)} to {_side(high)}" if high > low else f"at {_side(low)}",
+        COASTS: f"at {_side(high)} or lower",
+        GIVES_UP: f"at {_side(low)} or higher",
+    }
+    return f"{pace} {where[pace]}{_when(mass.sum(axis=1), dt)}"
+
+
+def _side(distance: float) -> str:
+    return f"{abs(distance):.2g} {'below' if distance < 0 else 'above'} it"
+
+
+def _when(mass: Array, dt: float) -> str:
+    is_often = np.concatenate([[False], mass >= 0.5 * mass.max(), [False]])
+    starts, ends = dt * np.flatnonzero(np.diff(is_often)).reshape(-1, 2).T
+    if is_often.sum() > 0.7 * len(mass):
+        return ", at any time"
+    if len(ends) == 1:
+        return f", mostly from t = {starts[0]:.3g} to {ends[0]:.3g}"
+    more = f" and {len(ends) - _NAMED} later times" if len(ends) > _NAMED + 1 else ""
+    times = ", ".join(f"{end:.3g}" for end in (ends[:_NAMED] if more else ends))
+    return f", mostly just before t = {times}{more}"
