@@ -1,6 +1,6 @@
 """How far an audit can be trusted: false alarms, coverage, and the smallest flaw that it finds.
 
-    python analysis/calibration.py [false-alarms] [coverage] [flaws]
+    python -m analysis.calibration [flawed] [sound] [false-alarms] [coverage] [flaws]
 
 Prints the tables of docs/calibration.md. Seeds count up from zero.
 """
@@ -15,6 +15,7 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import abm
+from analysis.drawn import drawn
 
 STEPS = 20
 SOUND: dict[str, dict[str, Any]] = {
@@ -119,7 +120,48 @@ def flaws(seeds_by_size: dict[float, int]) -> pd.DataFrame:
     return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["flaw", "size"]))
 
 
+def drawn_audit(number: int, *, is_flawed: bool) -> dict[str, Any]:
+    family, scenario, contract, exact = drawn(number, is_flawed=is_flawed)
+    audit = abm.audit(scenario, contract=contract)
+    return {
+        "family": family,
+        "nodes": len(scenario.names),
+        "verdict": audit.verdict,
+        "size": exact / audit.tolerance,
+        "exact": exact,
+        "found": audit.gain.mean,
+        "bound": audit.gain_bound,
+        "error": audit.bound_error,
+        "tolerance": audit.tolerance,
+    }
+
+
+def summary(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
+    """Of drawn audits: by nodes, by family, and of all."""
+    table = pd.DataFrame(rows).astype({"bound": float, "error": float})
+
+    def figures(part: pd.DataFrame) -> dict[str, float]:
+        flawed = part[part["size"] > 1]
+        # The dynamic programme is good to a hundredth of the tolerance.
+        is_low = part.bound + part.error < part.exact - 0.01 * part.tolerance
+        return {
+            **{name: (part.verdict == name).sum() for name in ("holds", "inconclusive", "broken")},
+            "least size": part["size"].min(),
+            "greatest size": part["size"].max(),
+            "median share": (flawed.found / flawed.exact).median(),
+            "worst share": (flawed.found / flawed.exact).min(),
+            "no bound": part.bound.isna().sum(),
+            "bound too low": is_low.sum(),
+            "median bound / exact": (flawed.bound / flawed.exact).median(),
+        }
+
+    parts = [*table.groupby("nodes"), *table.groupby("family"), ("all", table)]
+    return pd.DataFrame([figures(part) for _, part in parts], [name for name, _ in parts])
+
+
 STUDIES = {
+    "flawed": lambda: summary([drawn_audit(number, is_flawed=True) for number in range(100)]),
+    "sound": lambda: summary([drawn_audit(number, is_flawed=False) for number in range(100)]),
     "false-alarms": lambda: false_alarms(dict(zip(SOUND, (40, 40, 40, 20, 40, 20), strict=True))),
     "coverage": lambda: coverage(1000),
     "flaws": lambda: flaws({1.2: 10, 1.5: 10, 3.0: 100}),

@@ -42,8 +42,9 @@ from abm.engine.statistics import Moments
 
 _HEAVIEST = 0.01
 """The share of the whole mean that one path may carry before its term is tempered."""
-_HEAVIEST_ISLAND = 0.6
-"""If one island carries more than this, the others missed what it found, and it may miss more."""
+_DISAGREEMENT = 30.0
+"""The most that an island's mean may be, over the median's. If they are lognormal, the bias of
+their mean is then still within its margin of error."""
 _BUDGET, _MOST_MOVES = 3e8, 500
 """Node-steps for tempering, which is about half a minute with a learned policy; and moves."""
 _SINGULAR = 1e-12
@@ -147,7 +148,7 @@ class _Estimator:
         return Excess(
             float(self._price * (top + np.log(means.mean()))),
             Moments().add(influence).estimate(confidence).margin,
-            is_trusted and bool(means.max() <= _HEAVIEST_ISLAND * means.sum()),
+            is_trusted and bool(means.max() <= _DISAGREEMENT * np.median(means)),
         )
 
     def _paths(self, node_steps: float, fewest: int, most: int) -> int:

@@ -5,7 +5,7 @@ p_β ∝ p · exp(β score), from β = 0 to 1:
 
     E exp(score) = Π over stages of  E_β exp((β' - β) score)
 
-Each stage goes as far as keeps half of the sample effective, resamples, and then moves the paths by
+Each stage goes as far as keeps most of the sample effective, resamples, and then moves the paths by
 Metropolis steps that redraw the noise of some nodes. On less than a whole node, a move mixes old and
 new noise (preconditioned Crank-Nicolson). Islands are resampled apart, so their spread is the error.
 """
@@ -22,8 +22,9 @@ from abm.economy.world import World
 from abm.engine.noise import incident_totals
 
 ISLANDS = 8
-_EFFECTIVE = 0.5
-_RENEWED = 0.5
+_EFFECTIVE = 0.8
+"""On 100 nodes, many short stages gave islands that agree better than few long ones did."""
+_RENEWED = 0.6
 """The share of its noise that a path should have redrawn, on average, after each resampling."""
 _ACCEPTED = 0.3
 """The share of moves to aim for, near the best for a random walk."""
@@ -122,5 +123,5 @@ def _rise(scores: Array, left: float) -> float:
 
     if spare(np.log(left)) >= 0:
         return left
-    # With all weights within a factor e of each other, more than half are effective.
-    return float(np.exp(brentq(spare, -np.log(np.ptp(scores)), np.log(left), xtol=0.01)))
+    # With all weights within a factor √e of each other, over 90% are effective.
+    return float(np.exp(brentq(spare, -np.log(2 * np.ptp(scores)), np.log(left), xtol=0.01)))

@@ -117,7 +117,9 @@ def best_response(
         survey.is_certain = False
         leap = survey.cheapest(leaps, key=lambda leap: leap.plan)
         candidates.append(Candidate("leap far", leap_in_words(leap, names), leap.plan))
-    learns = looks_far and not survey.is_certain and can_learn(survey.world)
+    # A node without noise hides any step in pay from the test of certainty.
+    may_react = not (survey.is_certain and survey.volatility.all())
+    learns = looks_far and may_react and can_learn(survey.world)
     is_small = survey.world.nodes * survey.world.clock.steps <= _SMALL
     if not (survey.is_certain or (learns and is_small)):
         far = [*runners_up, *(leap.plan for leap in leaps)]

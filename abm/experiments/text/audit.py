@@ -127,7 +127,7 @@ def what_was_searched(found: BestResponse, replayed: int) -> str:
     elif not found.is_certain:
         parts.append("policies that react to pay and total risk")
     searched = f"{', '.join(parts[:-1])}, and {parts[-1]}"
-    if found.is_certain:
+    if found.is_certain and not found.has_learned:
         searched += (
             ". The manager's cost was linear in the shocks, so policies that react to events were "
             "not tried"
