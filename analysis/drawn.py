@@ -4,9 +4,9 @@ Each node has its own clause, so the exact gain is a sum over nodes of what `exa
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -17,7 +17,8 @@ from analysis.exact import GAP, RISKS, Array, Node
 Draw = np.random.Generator
 
 
-class Sort(NamedTuple):
+@dataclass(frozen=True)
+class Sort:
     """Some like nodes."""
 
     node: Node
@@ -140,7 +141,7 @@ def strikes(draw: Draw, nodes: int, size: float) -> list[Sort]:
 
 
 def best_reply_suggested(draw: Draw, nodes: int, size: float) -> list[Sort]:
-    return [sort._replace(suggestion=solved(sort.node)[1]) for sort in credits(draw, nodes, size)]
+    return [replace(sort, suggestion=solved(sort.node)[1]) for sort in credits(draw, nodes, size)]
 
 
 def linear(draw: Draw, nodes: int, size: float) -> list[Sort]:
@@ -174,8 +175,8 @@ def one_reviewed(draw: Draw, nodes: int, size: float) -> list[Sort]:
 
 
 def _singled_out(sorts: list[Sort]) -> tuple[Sort, list[Sort]]:
-    rest = [sorts[0]._replace(members=sorts[0].members - 1), *sorts[1:]]
-    return sorts[0]._replace(members=1), [sort for sort in rest if sort.members]
+    rest = [replace(sorts[0], members=sorts[0].members - 1), *sorts[1:]]
+    return replace(sorts[0], members=1), [sort for sort in rest if sort.members]
 
 
 def _sized(
@@ -187,19 +188,19 @@ def _sized(
 ) -> list[Sort]:
     """Set one term so that the gain is `size` tolerances, or as near as its range allows."""
     bill = sum(
-        members * node.weights @ (node.effort_cost * suggestion[:, 0, 0] ** 2 / 2)
-        for node, members, suggestion in (flawed, *rest)
+        sort.members * sort.node.effort_cost * sort.node.weights @ sort.suggestion[:, 0, 0] ** 2 / 2
+        for sort in (flawed, *rest)
     )
 
     def excess(term: float) -> float:
-        gain = flawed._replace(node=with_term(term)).gain
+        gain = replace(flawed, node=with_term(term)).gain
         return float(np.log(max(gain, 1e-9) / (size * 1e-3 * bill)))
 
     if excess(ends[0]) * excess(ends[1]) < 0:
         term = brentq(excess, *ends, rtol=1e-4)
     else:
         term = max(ends, key=excess)
-    return [flawed._replace(node=with_term(term)), *rest]
+    return [replace(flawed, node=with_term(term)), *rest]
 
 
 FLAWED = (credits, strikes, capped_liability, far_prize, one_reviewed)

@@ -25,6 +25,9 @@ _METHOD = "the relative-entropy inequality"
 _PRECISE = 0.01
 """The bound is much the same about any policy. About compliance it needs no measured gain, so that
 is tried too unless the best deviation's gain is known to this share."""
+_VACUOUS = 0.01
+"""With λ below this share of the tolerance the bound is in effect the best of all paths, which is
+high for nearly any contract. Its failure then casts no doubt."""
 
 
 class Unbounded(NamedTuple):
@@ -74,4 +77,6 @@ def sampled_bound(
             break
     if trusted:
         return min(trusted, key=lambda bound: bound.gain)
+    if entropy_price(world) < _VACUOUS * tolerance:
+        return Unbounded("the noise is too small beside pay for a sampled one")
     return Unbounded("too few paths carry the weight of the sampled one", max(suspected))
