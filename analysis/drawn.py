@@ -205,7 +205,7 @@ def _sized(
 
 FLAWED = (credits, strikes, capped_liability, far_prize, one_reviewed)
 SOUND = (linear, best_reply_suggested, capped_liability, far_prize, one_reviewed)
-_NODES = (1, 10, 1, 50, 10, 1, 10, 1, 50, 1, 10, 1, 10, 50, 1, 10, 1, 1, 10, 1)
+_NODES = (1, 10, 1, 50, 10, 1, 1, 1, 50, 1, 10, 1, 10, 50, 1, 10, 1, 1, 10, 1)
 
 
 def drawn(number: int, *, is_flawed: bool) -> tuple[str, abm.Scenario, Clauses, float]:

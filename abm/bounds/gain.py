@@ -1,4 +1,4 @@
-"""A proved upper bound on J_A(comply) - J_A(policy) over all policies on the time grid.
+"""Upper bounds on J_A(comply) - J_A(policy) over all policies on the time grid: the proved ones.
 
 Nothing is computed here. A proof is used if the contract's kind offers the structure that it
 needs, and it covers every feature of the true world.

@@ -164,7 +164,7 @@ def _best_shift(offers: _Offers, step: int, scores: Array, value: Array) -> Arra
 
     The best point of the grid to land on gives the right hill. A damped fixed-point iteration on the
     first-order condition, cost'(m) = value'(x + m), then climbs it between the points. Complying,
-    m = 0, is always a candidate.
+    m = 0, and the least and the greatest shift are always candidates.
     """
     gap = scores[1] - scores[0]
     slope = np.maximum(np.gradient(value, gap), 0.0)
@@ -182,6 +182,8 @@ def _best_shift(offers: _Offers, step: int, scores: Array, value: Array) -> Arra
     best = np.maximum(
         value, np.interp(scores + chosen, scores, value) - _cost_of(chosen, prices, shifts, costs)
     )
+    for end in (0, -1):
+        best = np.maximum(best, np.interp(scores + shifts[end], scores, value) - costs[end])
     for _ in range(3):
         price = np.interp(scores + chosen, scores, slope)
         shift = np.interp(price, prices, shifts)
@@ -192,10 +194,12 @@ def _best_shift(offers: _Offers, step: int, scores: Array, value: Array) -> Arra
 
 
 def _cost_of(shift: Array, prices: Array, shifts: Array, costs: Array) -> Array:
-    """Between two prices the shift is taken as linear in the price, as it is off the box's edges."""
-    index = np.clip(np.searchsorted(shifts, shift) - 1, 0, len(shifts) - 1)
-    mean_price = 0.5 * (prices[index] + np.interp(shift, shifts, prices))
-    return costs[index] + mean_price * (shift - shifts[index])
+    """Between two known shifts: the parabola through their costs, with the first one's price as its
+    slope. That is exact off the box's edges, and where effort reaches its limit."""
+    index = np.clip(np.searchsorted(shifts, shift) - 1, 0, len(shifts) - 2)
+    width, beyond = np.diff(shifts), shift - shifts[index]
+    bend = (np.diff(costs) - prices[:-1] * width) / np.where(width > 0, width, np.inf) ** 2
+    return costs[index] + beyond * (prices[index] + bend[index] * beyond)
 
 
 def _best_landings(value: Array, cost: Array) -> Array:

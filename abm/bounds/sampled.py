@@ -13,6 +13,7 @@ import numpy as np
 from abm.bounds import coverage
 from abm.bounds.entropy import entropy_price, excess_over
 from abm.bounds.gain import Bound
+from abm.bounds.weighing import NotFinite, Weigher
 from abm.economy.arrays import Array
 from abm.economy.features import features_of
 from abm.economy.game import observes_effort
@@ -22,9 +23,10 @@ from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate
 
 _METHOD = "the relative-entropy inequality"
-_PRECISE = 0.01
-"""The bound is much the same about any policy. About compliance it needs no measured gain, so that
-is tried too unless the best deviation's gain is known to this share."""
+_NEGLIGIBLE = 0.03
+"""The bound is much the same about any policy. About compliance it needs no measured gain, and
+about the best deviation its weights are more even. Both are tried unless they could differ by no
+more than this share."""
 _VACUOUS = 0.01
 """With λ below this share of the tolerance the bound is in effect the best of all paths, which is
 high for nearly any contract. Its failure then casts no doubt."""
@@ -41,6 +43,8 @@ class Searched(NamedTuple):
 
     policy: Policy
     gain: Estimate
+    is_well_measured: bool
+    """A few paths can miss a reward altogether, and then show neither gain nor error."""
     far_plans: Sequence[Detour]
     hedge: Array
 
@@ -56,27 +60,30 @@ def sampled_bound(
     if not entropy_price(world) > 0:
         return Unbounded("some node, or some mix of nodes, has no Gaussian noise")
 
-    comply, everywhere = Plan.comply(world), np.ones((world.nodes, 1), bool)
-    references = [(found.policy, gain, comply)]
-    if gain.low <= tolerance or gain.margin > _PRECISE * gain.mean:
-        references.insert(0, (comply, Estimate(0.0, 0.0, 0.0), found.policy))
+    # Each reference with its gain, and with how much the other one could improve on its bound.
+    references = [(0, Estimate(0.0, 0.0, 0.0), gain.mean)]
+    if found.is_well_measured:
+        references.insert(int(gain.low <= tolerance), (1, gain, gain.margin))
+    weigher = Weigher(simulator, [Plan.comply(world), found.policy], found.far_plans, found.hedge)
     trusted, suspected = [], []
-    for reference, its_gain, other in references:
-        detours = [Detour(everywhere, other), *found.far_plans]
-        excess = excess_over(simulator, reference, detours, found.hedge, confidence)
-        if excess is None:
-            return Unbounded("pay is not a finite number on some paths that the manager could take")
+    for reference, its_gain, at_stake in references:
+        try:
+            excess = excess_over(weigher, reference, tolerance, confidence)
+        except NotFinite:
+            continue
         error = float(np.hypot(its_gain.margin, excess.margin))
         # Complying gains nothing, so a sum below zero is sampling error, and zero is the bound.
         limit = max(its_gain.mean + excess.mean + error, 0.0)
-        if not (excess.is_trusted and limit >= gain.low - _PRECISE * tolerance):
+        if not (excess.is_trusted and limit >= gain.low - _NEGLIGIBLE * tolerance):
             suspected.append(max(limit, gain.high))
             continue
         trusted.append(Bound(limit, _METHOD, error=error, assurance="sampled"))
-        if limit <= tolerance:
+        if limit <= tolerance or at_stake <= _NEGLIGIBLE * limit:
             break
     if trusted:
         return min(trusted, key=lambda bound: bound.gain)
+    if not suspected:
+        return Unbounded("pay is not a finite number on some paths that the manager could take")
     if entropy_price(world) < _VACUOUS * tolerance:
         return Unbounded("the noise is too small beside pay for a sampled one")
     return Unbounded("too few paths carry the weight of the sampled one", max(suspected))

@@ -38,6 +38,8 @@ REPLAYED_PATHS = 4
 _REPLAY_TOLERANCE = 1e-8
 _BEYOND_CHANCE, _ENOUGH_PATHS = 1 - 1e-6, 1000
 """For a gain to refute a bound. Fewer paths could miss a rare loss, and show no spread at all."""
+_PATHS_FOR_A_BOUND = 256
+"""For a measured gain to be part of one, where its error need only be right at the confidence."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,7 +148,10 @@ def audited(
     _replay(model, found)
     confidence, proved = scenario.settings.audit.confidence, model.manager.proved_bound
     faults = _faults(proved, found, confidence) if proved else ()
-    searched = Searched(found.best.policy, found.best.gain, found.far_plans, found.hedge)
+    is_well_measured = found.is_certain or found.best.paths >= _PATHS_FOR_A_BOUND
+    searched = Searched(
+        found.best.policy, found.best.gain, is_well_measured, found.far_plans, found.hedge
+    )
     limit = proved or sampled_bound(simulator, contract, searched, found.tolerance, confidence)
     if faults:
         limit = Unbounded("a check on the proved one failed")

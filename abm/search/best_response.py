@@ -107,13 +107,13 @@ def best_response(
     tolerance = tolerance or survey.tolerance
     known = survey.cheapest([comply, best_simple, schedule])
 
-    leaps, reactions = [], []
+    sighted, reactions = [], []
     enough = np.inf if ceiling is None else _ENOUGH * ceiling
     looks_far = ceiling is None or (ceiling > tolerance and _falls_short(survey, [known], enough))
     if looks_far:
         progress.report("Looking for far rewards")
-        leaps = far_leaps(survey, known)
-    if leaps:
+        sighted = far_leaps(survey, known)
+    if leaps := [leap for leap in sighted if leap.is_hopeful]:
         survey.is_certain = False
         leap = survey.cheapest(leaps, key=lambda leap: leap.plan)
         candidates.append(Candidate("leap far", leap_in_words(leap, names), leap.plan))
@@ -155,7 +155,7 @@ def best_response(
         owner_cost=owner_costs[deviates],
         far_plans=(
             *(Detour(everywhere, plan) for plan in uniform),
-            *(Detour(leap.nodes, leap.plan) for leap in leaps),
+            *(Detour(leap.nodes, leap.plan) for leap in sighted),
         ),
         looked_far=looks_far,
         has_learned=learns,

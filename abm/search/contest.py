@@ -25,8 +25,10 @@ which is enough to act on. Half of that would take four times the paths."""
 _TIE = 2e-3
 """A simpler deviation wins if it falls short of the best by no more than this share,
 which is about what the named scans resolve."""
-_LEARNED_COST = 4
-"""A learned policy is several times as slow to play, so it gets this much less of the budget."""
+_BUDGET, _LEARNED_BUDGET = 1.5e9, 2e8
+"""Node-steps: about twenty seconds on two cores, for a plan and for a learned policy."""
+_FOR_PRECISION = 0.25
+"""The share of a learned policy's budget to spend once the verdict is clear."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +52,7 @@ class Contest:
         world = survey.world
         self._batch = affordable_paths(world, 2e6 if survey.is_certain else 1e7, 32, 2**16)
         self._first = whole_pairs(paths) if paths else self._batch
-        self._budget = self._first if paths else affordable_paths(world, 1.5e9, 256, 2**20)
+        self._is_fixed = bool(paths)
 
     def choose(self, candidates: list[Candidate]) -> int:
         """The candidate to measure. Earlier candidates are simpler, and win ties."""
@@ -75,18 +77,22 @@ class Contest:
         scores = [_Score(candidate) for candidate in candidates]
         self._play(scores, self._first)
         best = scores[winner]
-        budget = self._budget
-        if isinstance(best.candidate.policy, Learned):
-            budget = max(whole_pairs(budget // _LEARNED_COST), self._first)
-        while best.paths < budget and not self._is_settled(best.gain.estimate(self._confidence)):
+        while best.paths < (budget := self._paths_wanted(best)):
             progress.report("Measuring the gain", best.paths / budget)
             self._play([best], min(best.paths, budget - best.paths))
         owner_costs = [cost.estimate(self._confidence) for cost in best.owner_costs]
         return [score.summary(self._confidence) for score in scores], owner_costs
 
-    def _is_settled(self, gain: Estimate) -> bool:
-        is_precise = gain.margin <= _PRECISION * gain.mean
-        return gain.high <= self._tolerance or (gain.low > self._tolerance and is_precise)
+    def _paths_wanted(self, score: "_Score") -> int:
+        """None more once the gain is within the tolerance, or above it and precise."""
+        gain = score.gain.estimate(self._confidence)
+        is_clear, is_precise = gain.low > self._tolerance, gain.margin <= _PRECISION * gain.mean
+        if self._is_fixed or gain.high <= self._tolerance or (is_clear and is_precise):
+            return score.paths
+        budget = _BUDGET
+        if isinstance(score.candidate.policy, Learned):
+            budget = _LEARNED_BUDGET * (_FOR_PRECISION if is_clear else 1.0)
+        return affordable_paths(self._survey.world, budget, 256, 2**20)
 
     def _play(self, scores: list["_Score"], paths: int) -> None:
         survey = self._survey

@@ -1,14 +1,15 @@
 """Plans far from the best known, on one node at a time and on all: a scan for distant rewards.
 
-A *leap* stops effort on some nodes, or adds to it for the first quarter, half or all of the horizon.
-If pay were linear and the known plan best, a leap would lose just the excess of its effort cost over
-the tangent (the Bregman divergence),
+A *leap* stops effort on some nodes, or adds to it for a while. If pay were linear and the known plan
+best, a leap would lose just the excess of its effort cost over the tangent (the Bregman divergence),
 
     strain = Σ_k w_k [ f(E') - f(E) - ζᵀ(E' - E) ],
 
-so gain + strain is pay that the neighbourhood of the plan gave no sign of. A leap is kept if that
-covers a good share of its strain, since a finer plan, or one that reacts, may then gain. All leaps
-are screened side by side on a few common paths, and the best are tried again on many.
+so gain + strain is a *windfall*: pay that the neighbourhood of the plan gave no sign of. A leap is
+hopeful if its windfall covers a good share of its strain, since a finer plan, or one that reacts,
+may then gain. Leaps are screened side by side on a few common paths. First all nodes leap together,
+in windows of every length and place; then each alone, in the windows that showed a windfall and in
+a few long ones. The best are tried again on many paths.
 """
 
 from collections.abc import Sequence
@@ -27,17 +28,17 @@ from abm.engine.noise import BlockSource, Stream, block_paths, mirrored
 from abm.engine.rollout import Moment, rollout
 from abm.search.sensing import Survey
 
-_REACHES = 2.0 ** np.arange(-3, 3.1, 0.5)
+_REACHES = 2.0 ** np.arange(-5, 3.1, 0.5)
 """Risk to remove, in units of a node's own. Strain doubles from one to the next."""
-_SPANS = (0.25, 0.5, 1.0)
-_HOPE = 0.7
-"""The share of strain that is forgiven: a leap may cost twice what is needed in size, and half as
-much again in shape."""
+_LONG_SPANS = (0.25, 0.5, 1.0)
+_NEEDED = 0.3
+"""The share of its strain that a hopeful leap's windfall covers. A leap may cost twice what is
+needed for its size, and half as much again for its shape."""
 _FAR = 2.0
-"""Deviations of a node's noise. A learned policy finds nearer rewards by itself."""
-_BUDGET, _MOST_PAIRS, _FEWEST_GROUPS = 3e8, 16, 4
-"""Node-steps for the screen. Where they do not suffice for each node, nodes leap in groups."""
-_TRIED_AGAIN, _KEPT = 8, 4
+"""Deviations of a node's noise. Ordinary paths meet nearer rewards."""
+_BUDGET, _MOST_PAIRS, _FEWEST_GROUPS, _MOST_WINDOWS = 2e8, 8, 4, 512
+"""Node-steps for a screen. If they do not suffice, short windows go and nodes leap in groups."""
+_TRIED_AGAIN, _KEPT = 6, 3
 
 
 class Leap(NamedTuple):
@@ -45,6 +46,7 @@ class Leap(NamedTuple):
     """(nodes, 1), true on those that leap."""
     plan: Plan
     strain: float
+    is_hopeful: bool = False
 
 
 class _Moves(NamedTuple):
@@ -55,7 +57,8 @@ class _Moves(NamedTuple):
     """The share of the known plan that stays, 0 or 1."""
     extra: Array
     """Effort in units of a node's risk."""
-    until: Array
+    start: Array
+    end: Array
 
 
 @traced
@@ -68,35 +71,48 @@ class _Screen:
 
 
 def far_leaps(survey: Survey, known: Plan) -> list[Leap]:
-    """The most promising first."""
-    world = survey.world
-    moves, groups, pairs = _all_moves(world)
-    cost, strain = _screened(survey, known, moves, pairs)
-    hope = np.nan_to_num(cost[0] - cost + _HOPE * strain, nan=-np.inf, posinf=-np.inf)
-    level = np.abs(survey.level_and_follow(known)[0]).sum(axis=0)[:, None]
-    pushed = world.clock.dt * np.where(
-        moves.keep, moves.extra * moves.until * survey.risk_scale, level
-    )
-    is_far = pushed > _FAR * survey.volatility * np.sqrt(world.clock.horizon)
-    hope[~(is_far & moves.nodes).any(axis=0)] = -np.inf
+    """The hopeful leaps, best first. Failing any, the one with most windfall for its strain."""
+    world, steps = survey.world, survey.world.clock.steps
+    affordable = _BUDGET / (2 * world.nodes * steps)
+    everywhere = np.ones((world.nodes, 1), bool)
+    short = _bursts(world, _windows(steps, min(affordable / len(_REACHES), _MOST_WINDOWS)))
+    windfall, strain = _screened(survey, known, _crossed(everywhere, short))
+    telling = _best(windfall - _NEEDED * strain / world.nodes, survey.tolerance)[:_TRIED_AGAIN]
+    faint = _best(windfall / strain, 0.0, windfall > survey.tolerance)[:1]
 
-    best = 1 + np.arange(groups) * (len(hope) // groups) + hope[1:].reshape(groups, -1).argmax(1)
-    best = best[np.argsort(-hope[best], kind="stable")]
-    best = best[hope[best] > survey.tolerance]
+    long = _bursts(world, [(0, int(np.ceil(span * steps))) for span in _LONG_SPANS])
+    kinds = np.column_stack([[0.0, 0.0, 0, steps], long, short[:, [*telling, *faint]]])
+    count = int(min(max(affordable / kinds.shape[1], _FEWEST_GROUPS), world.nodes))
+    groups = np.arange(world.nodes)[:, None] % count == np.arange(count)
+    moves = _crossed(np.hstack([groups, everywhere]) if count > 1 else groups, kinds)
+    windfall, strain = _screened(survey, known, moves)
+    hope = windfall - _NEEDED * strain
+    by_group = hope.reshape(-1, kinds.shape[1])
+    firsts = by_group.argmax(axis=1) + kinds.shape[1] * np.arange(len(by_group))
+    best = firsts[_best(hope[firsts], survey.tolerance)]
     choices = [[index] for index in best[:_TRIED_AGAIN]]
-    apart = [index for index in best if not moves.nodes[:, index].all()]
-    if len(apart) > 1:
+    if len(apart := [index for index in best if not moves.nodes[:, index].all()]) > 1:
         choices.append(apart)
+    choices += [[index] for index in _best(windfall / strain, 0.0, windfall > survey.tolerance)[:1]]
     leaps = [_leap(survey, known, moves, chosen, strain[chosen].sum()) for chosen in choices]
-    if not leaps:
-        return []
-    base, *gains = survey.gains([known, *(leap.plan for leap in leaps)], node_steps=2e6)
-    hopes = np.array(
-        [gain - base + _HOPE * leap.strain for gain, leap in zip(gains, leaps, strict=True)]
-    )
-    return [
-        leaps[i] for i in np.argsort(-hopes, kind="stable")[:_KEPT] if hopes[i] > survey.tolerance
-    ]
+    return _confirmed(survey, known, leaps) if leaps else []
+
+
+def _confirmed(survey: Survey, known: Plan, leaps: list[Leap]) -> list[Leap]:
+    """The last leap is the one with most windfall for its strain."""
+    gains = survey.gains([known, *(leap.plan for leap in leaps)], 1e6)
+    strain = np.array([leap.strain for leap in leaps])
+    windfall = gains[1:] - gains[0] + strain
+    hopeful = _best((windfall - _NEEDED * strain)[:-1], survey.tolerance)[:_KEPT]
+    if len(hopeful):
+        return [leaps[index]._replace(is_hopeful=True) for index in hopeful]
+    return leaps[-1:] if windfall[-1] > survey.tolerance else []
+
+
+def _best(scores: Array, least: float, allowed: Array = True) -> Array:
+    """The places of the scores above `least`, highest first."""
+    places = np.flatnonzero((scores > least) & allowed)
+    return places[np.argsort(-scores[places], kind="stable")]
 
 
 def leap_in_words(leap: Leap, names: Sequence[str]) -> str:
@@ -105,53 +121,76 @@ def leap_in_words(leap: Leap, names: Sequence[str]) -> str:
     return f"far more effort, or none, on {where}"
 
 
-def _all_moves(world: World) -> tuple[_Moves, int, int]:
-    """No move, and then each group's. Also the number of groups, and of pairs of paths for each."""
-    steps = world.clock.steps
-    spans = np.unique(np.ceil(np.array(_SPANS) * steps))
-    until, reach = (table.ravel() for table in np.meshgrid(spans, _REACHES))
-    kinds = np.array([np.ones_like(reach), reach / (until * world.clock.dt), until])
-    kinds = np.column_stack([[0.0, 0.0, steps], kinds])
-    affordable = _BUDGET / (2 * kinds.shape[1] * world.nodes * steps)
-    count = int(min(max(affordable, _FEWEST_GROUPS), world.nodes))
-    groups = np.arange(world.nodes)[:, None] % count == np.arange(count)
-    if count > 1:
-        groups = np.column_stack([groups, np.ones(world.nodes, bool)])
-    nodes = np.repeat(groups, kinds.shape[1], axis=1)
-    moves = _Moves(
-        np.column_stack([np.zeros(world.nodes, bool), nodes]),
-        *np.column_stack([[1.0, 0.0, 0.0], np.tile(kinds, groups.shape[1])]),
-    )
-    # More pairs get a tenth of the budget: the second trial is what decides.
-    pairs = 2 ** int(np.log2(np.clip(0.1 * affordable / count, 1, _MOST_PAIRS)))
-    return moves, groups.shape[1], pairs
+def _windows(steps: int, most: float) -> list[tuple[int, int]]:
+    """The horizon, then windows ever half as long, each overlapping the next by half."""
+    windows, length = [(0, steps)], steps
+    while length > 1:
+        length = -(-length // 2)
+        starts = {*range(0, steps - length, max(length // 2, 1)), steps - length}
+        if len(windows) + len(starts) > most:
+            break
+        windows += [(start, start + length) for start in sorted(starts)]
+    return windows
 
 
-def _screened(survey: Survey, known: Plan, moves: _Moves, pairs: int) -> Array:
-    """Each move's mean cost and strain."""
-    world, simulator = survey.world, survey.simulator
+def _bursts(world: World, windows: list[tuple[int, int]]) -> Array:
+    """Each reach in each window, as the last four fields of `_Moves`."""
+    return np.array(
+        [
+            (1.0, reach / ((end - start) * world.clock.dt), start, end)
+            for start, end in dict.fromkeys(windows)
+            for reach in _REACHES
+        ]
+    ).T
+
+
+def _crossed(groups: Array, kinds: Array) -> _Moves:
+    return _Moves(np.repeat(groups, kinds.shape[1], axis=1), *np.tile(kinds, groups.shape[1]))
+
+
+def _screened(survey: Survey, known: Plan, moves: _Moves) -> tuple[Array, Array]:
+    """Each move's windfall and strain. One that is not far, or not finite, has no windfall."""
+    world, simulator, clock = survey.world, survey.simulator, survey.world.clock
+    # A small network has paths to spare.
+    pairs = 2 ** int(np.log2(np.clip(4e3 / (world.nodes * clock.steps), 1, _MOST_PAIRS)))
     source = BlockSource(world, simulator.seed, Stream.TRAINING, 0, 2 * pairs)
-    draws = mirrored(source.take(world.clock.steps))
+    draws = mirrored(source.take(clock.steps))
     screen = _Screen(known, survey.risk_scale, draws, survey.hedge, survey.weights[:, 0])
-    count, together = len(moves.keep), max(block_paths(world) // (2 * pairs), 1)
+    together = max(block_paths(world) // (2 * pairs), 1)
+
+    duration = clock.dt * (moves.end - moves.start)
+    usual = np.abs(survey.level_and_follow(known)[0]).mean(axis=0)[:, None]
+    change = np.where(moves.keep, moves.extra * survey.risk_scale, usual)
+    is_far = (change * np.sqrt(duration) > _FAR * survey.volatility) & moves.nodes
+    played = np.flatnonzero(is_far.any(axis=0))
 
     def batch(first: int) -> _Moves:
-        return _Moves(
-            *(part.take(range(first, first + together), -1, mode="clip") for part in moves)
+        """The first move played is made on no node."""
+        places = np.arange(first, first + together)
+        chosen = _Moves(
+            *(part[..., np.append(0, played).take(places, mode="clip")] for part in moves)
         )
+        return chosen._replace(nodes=chosen.nodes & (places > 0))
 
-    results = simulator.experiment(_play_moves, screen)(batch, range(0, count, together))
-    return np.concatenate(results, axis=1)[:, :count]
+    results = simulator.experiment(_play_moves, screen)(batch, range(0, len(played) + 1, together))
+    cost, strain = np.concatenate(results, axis=1)[:, : len(played) + 1]
+    windfalls, strains = np.zeros(len(moves.keep)), np.full(len(moves.keep), np.inf)
+    is_usable = np.isfinite(cost + cost[0] + strain)[1:] & (strain[1:] > 0)
+    cost, strain = (np.append(part[0], part[1:][is_usable]) for part in (cost, strain))
+    windfalls[played[is_usable]] = (cost[0] - cost + strain)[1:]
+    strains[played[is_usable]] = strain[1:]
+    return windfalls, strains
 
 
 def _play_moves(world: World, contract: Contract, screen: _Screen, moves: _Moves) -> Array:
     count, paths, manager = len(moves.keep), screen.draws.normal.shape[-1], world.manager
-    nodes, keep, extra, until = (jnp.repeat(part, paths, axis=-1) for part in moves)
+    nodes, keep, extra, start, end = (jnp.repeat(part, paths, axis=-1) for part in moves)
     draws = Draws(*(None if part is None else jnp.tile(part, count) for part in screen.draws))
 
     def policy(state: State, suggested: Array) -> Array:
         usual = screen.plan(state, suggested)
-        leaping = keep * usual + extra * screen.risk_scale * (state.step < until)
+        during = (start <= state.step) & (state.step < end)
+        leaping = keep * usual + extra * screen.risk_scale * during
         return jnp.where(nodes, leaping, usual)
 
     def strain(moment: Moment) -> Array:
@@ -168,9 +207,10 @@ def _play_moves(world: World, contract: Contract, screen: _Screen, moves: _Moves
 
 def _leap(survey: Survey, known: Plan, moves: _Moves, chosen: list[int], strain: float) -> Leap:
     """Moves on separate nodes, as one plan."""
-    nodes, keep, extra, until = (part[..., chosen] for part in moves)
+    nodes, keep, extra, start, end = (part[..., chosen] for part in moves)
     kept = 1 - nodes @ (1 - keep)
-    during = np.arange(survey.world.clock.steps)[:, None] < until
+    step = np.arange(survey.world.clock.steps)[:, None]
+    during = (start <= step) & (step < end)
     schedule = known.schedule * kept + (during * extra) @ (nodes * survey.risk_scale).T
     plan = replace(known, schedule=schedule, by_node=known.by_node * kept[:, None])
     return Leap(nodes.any(axis=1, keepdims=True), plan, float(strain))

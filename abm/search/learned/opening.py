@@ -25,7 +25,8 @@ _PASSED_ON = 0.3
 """The share of the horizon for which a unit of risk is at first taken to spread to a neighbour."""
 
 
-def untrained(survey: Survey, plan: Plan) -> tuple[Learned, Practice]:
+def untrained(survey: Survey, plan: Plan, focus: Array) -> tuple[Learned, Practice]:
+    """Only the nodes in `focus`, a column of booleans, and those that spread to them will react."""
     world, stiffness = survey.world, survey.stiffness[:, None]
     horizon = world.clock.horizon
     level = world.manager.feasible(survey.level_and_follow(plan)[0].T)
@@ -49,12 +50,13 @@ def untrained(survey: Survey, plan: Plan) -> tuple[Learned, Practice]:
     spread = world.network.spread.csr
     links = off_diagonal(spread)
     worth = _PASSED_ON * horizon * (unit * stiffness)[:, 0]
-    passed = sparse.diags_array(1 / stiffness[:, 0]) @ links.T @ sparse.diags_array(worth)
+    reacts = focus | (abs(links).T @ focus > 0)
+    passed = sparse.diags_array((reacts / stiffness)[:, 0]) @ links.T @ sparse.diags_array(worth)
     known = (unit, senses.risk_unit, stiffness, world.network.initial_risk, spread.diagonal())
     traits = np.array([_scored(trait) for trait in (*known, links.sum(axis=0), links.sum(axis=1))])
     clock = _clock(course)
     weights = Weights.random(senses, traits, clock, survey.simulator.seed)
-    return Learned(plan, senses, traits, clock, unit, Sparse.of(passed), weights), practice
+    return Learned(plan, senses, traits, clock, reacts * unit, Sparse.of(passed), weights), practice
 
 
 def _first_paths(survey: Survey, plan: Plan, practice: Practice) -> tuple[Course, Array]:

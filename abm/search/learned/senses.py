@@ -93,9 +93,11 @@ class Senses:
 
 
 def rows_of(state: State) -> Array:
-    """The account as (rows, paths), with flow pay so far as a last row."""
+    """The account as (rows, paths), with flow pay so far as a last row. A row for the worst so far
+    may open at an infinity, which reads as zero."""
     xp = state.xp
-    return xp.concatenate([xp.atleast_2d(state.account), state.flow_paid[None]])
+    rows = xp.concatenate([xp.atleast_2d(state.account), state.flow_paid[None]])
+    return xp.where(xp.isfinite(rows), rows, 0.0)
 
 
 def senses_for(world: World, course: Course, layout: Layout) -> Senses:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from abm.economy.arrays import Array
 from abm.economy.policies import Plan
 from abm.economy.world import World
 from abm.engine import progress
@@ -42,8 +43,8 @@ def learned_policy(
     paths = 2 * int(np.clip(_BLOCK / size, _FEWEST_PATHS, _MOST_PATHS) / 2)
     rounds = int(np.clip(_BUDGET / (2 * paths * size), _FEWEST_ROUNDS, _ROUNDS))
 
-    def train(plan: Plan, share: float, stage: str) -> Learned:
-        policy, practice = untrained(survey, plan)
+    def train(plan: Plan, focus: Array, share: float, stage: str) -> Learned:
+        policy, practice = untrained(survey, plan, focus)
         return trained(
             survey,
             policy,
@@ -53,14 +54,17 @@ def learned_policy(
             lambda done: progress.report(stage, done),
         )
 
-    best = train(near, 1.0, "Learning a policy")
+    everywhere = np.ones((survey.world.nodes, 1), bool)
+    best = train(near, everywhere, 1.0, "Learning a policy")
     gain = survey.gains([best], _COMPARING)[0] if far else 0.0
-    for _, plan, strain in far:
+    for leap in far:
         if gain >= enough:
             break
-        is_clear = gain > _CLEAR * max(tolerance, TOLERATED_SHARE * strain)
+        is_clear = gain > _CLEAR * max(tolerance, TOLERATED_SHARE * leap.strain)
+        # With nothing to gain on the other nodes, reacting there would only add noise.
+        focus = everywhere if is_clear else leap.nodes
         for share in (_TRIAL, 1.0) if is_clear else (1.0,):
-            tried = train(plan, share, "Learning a policy from a far plan")
+            tried = train(leap.plan, focus, share, "Learning a policy from a far plan")
             if (its_gain := survey.gains([tried], _COMPARING)[0]) <= gain:
                 break
             best, gain = tried, its_gain
