@@ -112,6 +112,9 @@ def excess_over(weigher: Weigher, reference: int, tolerance: float, confidence: 
         # large. Tempering that is dear, so it is done only if the contract would otherwise hold.
         has_windfall = log_weights(plain[term][0], 0.0).max() > np.log(len(scores))
         if is_heavy or (has_windfall and term != reference and so_far <= tolerance):
+            # Tempering takes about three moves for each unit of variance in the scores.
+            if term == reference and 2 * np.ptp(np.quantile(scores, [0.5, 0.84])) ** 2 > moves:
+                return excess(False)
             found = sampler.log_means(partial(score, term), plain_draws(term), scores)
             if found is None:
                 return excess(False)

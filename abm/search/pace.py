@@ -2,8 +2,8 @@
 
 At each step a node's paths are ranked by its risk and cut into groups, finer in the tails (quantile
 binning). A step in pay is worth most effort when risk is expected to land on it, and a kink halves
-effort there. So a node's *threshold* is read from effort alone: the expected risk at the step's end,
-where effort peaks or else has fallen by half, as a median over the steps in which it is steepest.
+effort there. So a node's *threshold* is read from effort alone: the risk expected at a step's end
+where effort peaks, in the steps in which it is steepest; or else where it has fallen by half.
 """
 
 from collections.abc import Sequence
@@ -108,17 +108,17 @@ def paces_of(simulator: Simulator, policy: Policy, means: Means) -> Paces:
 
 
 def _threshold(risk: Array, effort: Array, landing: Array) -> float:
-    span, found = np.ptp(effort, axis=1), []
-    gaps = np.diff(risk)
+    """Each is (steps, groups)."""
+    span, gaps = np.ptp(effort, axis=1), np.diff(risk)
+    height = (effort - effort.min(axis=1)[:, None]) / np.where(span > 0, span, 1.0)[:, None]
     steepness = np.sum(np.diff(effort) ** 2 / np.where(gaps > 0, gaps, np.inf), axis=1)
-    for step in np.flatnonzero(steepness >= 0.7 * steepness.max()):
-        height = (effort[step] - effort[step].min()) / (span[step] or 1.0)
-        if height[0] < 0.7:
-            found.append(np.average(landing[step], weights=np.maximum(height - 0.8, 1e-12)))
-        else:
-            fall = np.minimum.accumulate(height)
-            found.append(np.interp(-0.5, -fall, landing[step]))
-    return float(np.median(found))
+    steep = steepness >= 0.7 * steepness.max()
+    if np.median(height[steep, 0]) < 0.7:
+        weights = np.maximum(height[steep] - 0.8, 1e-12)
+        return float(np.median(np.average(landing[steep], axis=1, weights=weights)))
+    # Effort only falls. It does so nearest to the kink just before that is read.
+    last = np.flatnonzero(span >= 0.5 * span.max())[-1]
+    return float(np.interp(-0.5, -np.minimum.accumulate(height[last]), landing[last]))
 
 
 def paces_in_words(paces: Paces, names: Sequence[str], dt: float) -> str:
