@@ -164,7 +164,7 @@ STUDIES = {
     "sound": lambda: summary([drawn_audit(number, is_flawed=False) for number in range(100)]),
     "false-alarms": lambda: false_alarms(dict(zip(SOUND, (40, 40, 40, 20, 40, 20), strict=True))),
     "coverage": lambda: coverage(1000),
-    "flaws": lambda: flaws({1.2: 10, 1.5: 10, 3.0: 100}),
+    "flaws": lambda: flaws({1.2: 10, 3.0: 10}),
 }
 
 if __name__ == "__main__":

@@ -106,7 +106,7 @@ def _plain_nodes(draw: Draw, nodes: int) -> list[tuple[Node, int]]:
         "volatility": (1.7, 2.4),
         "initial_risk": (3.0, 7.0),
     }
-    groups = np.array_split(range(nodes), min(nodes, draw.integers(1, 4)))
+    groups = np.array_split(np.arange(nodes), min(nodes, int(draw.integers(1, 4))))
     return [(replace(shared, **_uniform(draw, ranges)), len(group)) for group in groups]
 
 

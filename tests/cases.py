@@ -34,3 +34,11 @@ QUADRATIC_PROPORTIONAL = {
 FLOOR = {"manager": {"pay_floor": 0}, "noise": {"volatility": 3}}
 INCIDENTS = {"noise": {"incident_rate": 2, "incident_size": 0.5}}
 FLOW = {"manager": {"flow_value": 0.1}, "contract": {"max_flow": 10}}
+
+
+class OwnCopy:
+    """A contract as a user would wrap it, so that nothing is known of its structure."""
+
+    def __init__(self, inner):
+        self.opening, self.terms = inner.opening, inner.terms
+        self.accrue, self.settle = inner.accrue, inner.settle

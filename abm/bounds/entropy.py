@@ -4,9 +4,9 @@ Take a reference policy π, and a ζ against which its effort is best. On any pa
 
     G = worth of pay - Σ_k w_k f(π_k) + Σ_k (w_k / dt) ζ_kᵀ (the shock that π would have needed).
 
-Another policy, δ away from π, changes only the path's law, to Q. It earns at most
-E_Q G - Σ w_k ½ δᵀRδ ≤ E_Q G - λ KL(Q ‖ P_π), with λ the least w_k / dt times the least eigenvalue of
-ΣᵀRΣ. So by the Gibbs variational principle (Donsker and Varadhan) it beats π by at most
+Another policy, δ away from π, changes only the path's law, to Q. It earns at most E_Q G - Σ w_k ½
+δᵀRδ ≤ E_Q G - λ KL(Q ‖ P_π), with λ the least w_k / dt times the least eigenvalue of ΣᵀRΣ. So by
+the Gibbs variational principle (Donsker and Varadhan) it beats π by at most
 
     excess = λ log E_π exp((G - E_π G) / λ).
 

@@ -30,7 +30,7 @@ _FORESIGHT_POINTS = 2**18
 _LUCK = np.linspace(-_DEVIATIONS, _DEVIATIONS, 225)
 """Where luck is that small, a sixteenth of its deviation is far below the tolerance."""
 _PRICES = np.union1d(np.linspace(0, 1, 25), np.geomspace(1e-3, 1, 24))
-"""Prices at which the cost of a shift is worked out, as shares of the steepest slope of the value."""
+"""Prices at which a shift is costed, as shares of the steepest slope of the value."""
 
 
 def greatest_gain(world: World, problem: Score, faults: list[str]) -> float | None:
@@ -162,9 +162,9 @@ def _smoothed(value: Array, deviation: float) -> Array:
 def _best_shift(offers: _Offers, step: int, scores: Array, value: Array) -> Array:
     """max over m of value(x + m) - cost(m), at each score x.
 
-    The best point of the grid to land on gives the right hill. A damped fixed-point iteration on the
-    first-order condition, cost'(m) = value'(x + m), then climbs it between the points. Complying,
-    m = 0, and the least and the greatest shift are always candidates.
+    The best point of the grid to land on gives the right hill. A damped fixed-point iteration on
+    the first-order condition, cost'(m) = value'(x + m), then climbs it between the points.
+    Complying, m = 0, and the least and the greatest shift are always candidates.
     """
     gap = scores[1] - scores[0]
     slope = np.maximum(np.gradient(value, gap), 0.0)

@@ -1,4 +1,4 @@
-"""Whether the relative-entropy bound applies, which policies to take it about, and when to trust it.
+"""Whether the relative-entropy bound applies, about which policies, and when to trust it.
 
     best gain ≤ gain of the reference + its excess
 

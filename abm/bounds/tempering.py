@@ -6,8 +6,9 @@ p_β ∝ p · exp(β score), from β = 0 to 1:
     E exp(score) = Π over stages of  E_β exp((β' - β) score)
 
 Each stage goes as far as keeps most of the sample effective, resamples, and then moves the paths by
-Metropolis steps that redraw the noise of some nodes. On less than a whole node, a move mixes old and
-new noise (preconditioned Crank-Nicolson). Islands are resampled apart, so their spread is the error.
+Metropolis steps that redraw the noise of some nodes. On less than a whole node, a move mixes old
+and new noise (preconditioned Crank-Nicolson). Islands are resampled apart, so their spread is the
+error.
 """
 
 from collections.abc import Callable

@@ -150,7 +150,7 @@ def audited(
     faults = _faults(proved, found, confidence) if proved else ()
     is_well_measured = found.is_certain or found.best.paths >= _PATHS_FOR_A_BOUND
     searched = Searched(
-        found.best.policy, found.best.gain, is_well_measured, found.far_plans, found.hedge
+        found.best.policy, found.best.gain, is_well_measured, found.explored.far_plans, found.hedge
     )
     limit = proved or sampled_bound(simulator, contract, searched, found.tolerance, confidence)
     if faults:

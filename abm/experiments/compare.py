@@ -49,6 +49,7 @@ class Comparison(Readable):
         return {
             "kind": kind,
             "verdict": audit.verdict,
+            "assurance": audit.assurance,
             "participates": audit.participates,
             "best_deviation": audit.best_deviation,
             "owner_cost": asdict(played.owner_cost),

@@ -2,10 +2,10 @@
 
     maximise over policies π:   gain(π) = J_A(comply) - J_A(π),   in the true world
 
-It is a multistart local search in ever richer families: `named` deviations, a free `schedule`, `far`
-leaps, and policies that react, by `feedback` on a few sums or `learned` for each node. Training,
-selection and scoring use separate paths (`contest`), so the gain reported is an unbiased estimate
-for the policy found, and a lower bound on the best gain.
+It is a multistart local search in ever richer families: `named` deviations, a free `schedule`, and
+the far leaps and reacting policies of `explore`. Training, selection and scoring use separate paths
+(`contest`), so the gain reported is an unbiased estimate for the policy found, and a lower bound on
+the best gain.
 """
 
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from abm.economy.arrays import Array
-from abm.economy.policies import Detour, Plan
+from abm.economy.policies import Plan
 from abm.economy.protocols import Policy
 from abm.economy.world import World
 from abm.engine import progress
@@ -23,21 +23,13 @@ from abm.engine.probes import History
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate, estimate
 from abm.search.contest import Contest, Deviation
-from abm.search.far import far_leaps, leap_in_words
-from abm.search.feedback import feedback_deviations
-from abm.search.learned.starts import can_learn, learned_policy
+from abm.search.explore import Explored, Start, explore
 from abm.search.named import Candidate, named_deviations
 from abm.search.schedule import best_schedule
 from abm.search.sensing import Survey
 
 _BENEFIT_OF_DOUBT = 0.9999
 """A manager declines only when this sure, since most contracts are worth just the reservation."""
-_ENOUGH = 0.98
-"""With this share of a proved bound found, far leaps and learning are skipped."""
-_SMALL = 400
-"""Nodes times steps. Up to here learning is as quick as feedback on sums, and finds more."""
-_FAR_STARTS = 2
-_LEARNED = "effort that follows each node's risk, its neighbours' and the account"
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,10 +53,7 @@ class BestResponse:
     hedge: Array
     owner_cost: Estimate
     """Under `policy`."""
-    far_plans: tuple[Detour, ...]
-    """Where the search looked far, for a sampled bound to look too."""
-    looked_far: bool
-    has_learned: bool
+    explored: Explored
 
 
 def best_response(
@@ -107,38 +96,14 @@ def best_response(
     tolerance = tolerance or survey.tolerance
     known = survey.cheapest([comply, best_simple, schedule])
 
-    sighted, reactions = [], []
-    enough = np.inf if ceiling is None else _ENOUGH * ceiling
-    looks_far = ceiling is None or (ceiling > tolerance and _falls_short(survey, [known], enough))
-    if looks_far:
-        progress.report("Looking for far rewards")
-        sighted = far_leaps(survey, known)
-    if leaps := [leap for leap in sighted if leap.is_hopeful]:
-        survey.is_certain = False
-        leap = survey.cheapest(leaps, key=lambda leap: leap.plan)
-        candidates.append(Candidate("leap far", leap_in_words(leap, names), leap.plan))
-    # A node without noise hides any step in pay from the test of certainty.
-    may_react = not (survey.is_certain and survey.volatility.all())
-    learns = looks_far and may_react and can_learn(survey.world)
-    is_small = survey.world.nodes * survey.world.clock.steps <= _SMALL
-    if not (survey.is_certain or (learns and is_small)):
-        far = [*runners_up, *(leap.plan for leap in leaps)]
-        reactions = feedback_deviations(survey, _feedback_starts(survey, schedule, far))
-        learns = learns and _falls_short(survey, [found.policy for found in reactions], enough)
-    if learns:
-        policy = learned_policy(survey, known, leaps[:_FAR_STARTS], tolerance, enough)
-        reactions.append(Candidate("react to events", _LEARNED, policy))
-    if len(reactions) > 1:
-        reactions = [reactions[survey.gains([found.policy for found in reactions]).argmax()]]
-    candidates += reactions
+    explored = explore(survey, names, Start(known, schedule, runners_up), tolerance, ceiling)
+    candidates += explored.candidates
 
     contest = Contest(survey, tolerance, confidence, paths)
     winner = contest.choose(candidates)
     deviations, owner_costs = contest.measure(candidates, winner)
     best = deviations[winner]
     deviates = best.gain.mean > tolerance
-    everywhere = np.ones((survey.world.nodes, 1), bool)
-    uniform = [comply.scaled(0.0), comply.scaled(2.0), *runners_up[:1]]
     return BestResponse(
         best=best,
         deviations=tuple(deviations),
@@ -153,26 +118,8 @@ def best_response(
         lost_slopes=survey.lost_slopes,
         hedge=survey.hedge,
         owner_cost=owner_costs[deviates],
-        far_plans=(
-            *(Detour(everywhere, plan) for plan in uniform),
-            *(Detour(leap.nodes, leap.plan) for leap in sighted),
-        ),
-        looked_far=looks_far,
-        has_learned=learns,
+        explored=explored,
     )
-
-
-def _falls_short(survey: Survey, policies: Sequence[Policy], enough: float) -> bool:
-    if not (policies and np.isfinite(enough)):
-        return True
-    return bool(survey.gains(policies, 0 if survey.is_certain else 1e7).max() < enough)
-
-
-def _feedback_starts(survey: Survey, schedule: Plan, far: list[Plan]) -> list[Plan]:
-    starts = [survey.comply, survey.comply.scaled(0.5)]
-    if np.subtract(*survey.mean_costs([survey.comply, schedule])) > survey.tolerance:
-        starts.append(schedule)
-    return [*starts, survey.cheapest(far)] if far else starts
 
 
 def is_acceptable(survey: Survey, policy: Policy) -> bool:

@@ -1,7 +1,8 @@
 """Plans far from the best known, on one node at a time and on all: a scan for distant rewards.
 
-A *leap* stops effort on some nodes, or adds to it for a while. If pay were linear and the known plan
-best, a leap would lose just the excess of its effort cost over the tangent (the Bregman divergence),
+A *leap* stops effort on some nodes, or adds to it for a while. If pay were linear and the known
+plan best, a leap would lose just the excess of its effort cost over the tangent (the Bregman
+divergence),
 
     strain = Σ_k w_k [ f(E') - f(E) - ζᵀ(E' - E) ],
 

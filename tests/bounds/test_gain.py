@@ -40,7 +40,7 @@ def test_a_floor_that_only_a_shirker_reaches_is_seen():
 
 
 @pytest.mark.parametrize("noise", [{"kind": "proportional"}, INCIDENTS["noise"]])
-def test_a_floor_under_other_noise_has_no_bound(noise):
+def test_a_floor_under_other_noise_has_no_proof(noise):
     assert bound_for(one_node(steps=20, noise=noise, reality={"manager": {"pay_floor": 0}})) is None
 
 
@@ -157,3 +157,19 @@ def test_flow_pay_counts_towards_a_risk_averse_managers_wealth():
     assert bound_for(scenario, with_flow).gain == pytest.approx(
         bound_for(dearer, contract).gain / factor, rel=1e-4
     )
+
+
+def test_the_programme_is_exact_where_effort_is_at_its_limit():
+    terms = {"target_effort": 0, "bonus": 80, "threshold": 10}
+    keys = {"steps": 1, "network.matrix": [[0]], "manager.max_effort": 1.234, "contract": terms}
+    exact = 80 * (ndtr((1.234 - 3) / 3) - ndtr(-1)) - 0.75 * 1.234**2
+    assert bound_for(abm.load("bonus", keys)).gain == pytest.approx(exact, abs=80e-5)
+
+
+@pytest.mark.parametrize("points", [3, 4, 17, 64, 333])
+def test_the_best_landing_is_found_among_many_hills(points):
+    value = np.random.default_rng(points).exponential(size=points).cumsum() ** 1.1
+    value += 40 * (np.arange(points) // 7)
+    cost = 0.9 * (np.arange(1 - points, points) + 1.3) ** 2
+    every = [np.argmax(value - cost[points - 1 - at :][:points]) for at in range(points)]
+    assert list(one_state._best_landings(value, cost)) == every

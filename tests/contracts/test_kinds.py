@@ -22,14 +22,14 @@ class TipKind(SignedKind):
         return contract, Extra.evenly(7.0 + 0 * designer.prospects.loss)
 
 
-def test_a_new_kind_needs_only_its_row_and_has_no_bound_until_it_offers_one(monkeypatch):
+def test_a_new_kind_needs_only_its_row_and_has_no_proof_until_it_offers_one(monkeypatch):
     monkeypatch.setitem(KINDS, "tip", TipKind())
     # The schema was built from the table at import, so the name is put in past it.
     scenario = Scenario("one-node", {"steps": 20})
     vars(scenario.settings.contract)["kind"] = "tip"
     design, audit = abm.design(scenario), abm.audit(scenario)
     assert design.terms == {"fee": pytest.approx(1.3498588 * (BILL + 10) - 7, rel=0.003)}
-    assert (audit.verdict, audit.gain_bound) == ("broken", None)
+    assert (audit.verdict, audit.assurance) == ("broken", "sampled")
     assert 'contract.kind="optimal"' in audit.repair
 
 

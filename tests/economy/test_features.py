@@ -83,6 +83,7 @@ def test_the_manuals_table_is_the_codes():
         bounds.RISK_NEUTRAL.covers | bounds.RISK_PREMIUM.covers,
         bounds.IN_A_CORRIDOR.covers,
         bounds.EFFORT_SEEN_IN_A_CORRIDOR.covers,
+        bounds.SAMPLED,
     )
     page = (Path(__file__).parents[2] / "docs" / "coverage.md").read_text(encoding="utf-8")
     listed = {feature: [] for feature in Feature}

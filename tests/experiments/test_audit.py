@@ -153,3 +153,15 @@ def test_own_functions_may_not_silently_undo_a_difference_in_reality():
     ):
         with pytest.raises(abm.InputError, match=r"reality\.manager\.effort_cost would have no"):
             make(one_node())
+
+
+@pytest.mark.parametrize("kind", ["optimal", "fixed-fee"])
+def test_the_owners_cost_is_at_the_best_response(kind):
+    scenario = one_node(steps=20, contract={"kind": kind})
+    audit = abm.audit(scenario)
+    played = abm.simulate(scenario, policy=audit.policy, paths=audit.paths)
+    assert audit.owner_cost.mean == pytest.approx(played.owner_cost.mean, rel=1e-12)
+    figures = audit.to_dict()
+    assert (figures["assurance"], figures["bound_error"]) == ("proved", 0)
+    assert figures["owner_cost"]["mean"] == audit.owner_cost.mean
+    assert "proved" in " ".join(str(audit).split()).split(".")[0]

@@ -30,11 +30,13 @@ def test_a_flaw_on_one_node_in_a_hundred():
     audit = abm.audit(scenario, contract=Weakened(scenario, factors))
     effort = abm.design(scenario).timeline().query("node == '73'")
     node_bill = (0.01 * np.exp(-0.3 * (effort.time + 0.005)) * 0.75 * effort.effort**2).sum()
-    assert (audit.verdict, audit.gain_bound, audit.repair) == ("broken", None, None)
+    assert (audit.verdict, audit.assurance, audit.repair) == ("broken", "sampled", None)
+    assert audit.gain_bound == pytest.approx(audit.gain.mean, rel=1e-4)
     assert audit.gain.mean == pytest.approx(0.7**2 * node_bill, rel=1e-6)
     assert "on node 73 averages 30% of the suggestion throughout" in audit.explanation
     assert set(audit.timeline().query("departure > 1e-3").node) == {"73"}
-    assert "search alone" in str(audit).replace("\n", " ")
+    text = " ".join(str(audit).split())
+    assert "BROKEN, with a sampled bound" in text and "Starting from no effort" not in text
 
 
 def test_a_flaw_in_a_tenth_of_the_horizon():

@@ -179,7 +179,10 @@ def test_simulate_and_audit_give_the_figures_of_a_single_call(sweep):
 
     results = sweep(scenario, task="audit")
     (row,) = results.runs.iloc
-    assert (row["verdict"], row["gain"]) == ("broken", abm.audit(scenario).gain.mean)
+    audit = abm.audit(scenario)
+    assert (row["verdict"], row["assurance"], row["gain"]) == ("broken", "proved", audit.gain.mean)
+    assert row["owner_cost"] == abm.design(scenario).owner_cost
+    assert row["response_owner_cost_high"] == audit.owner_cost.high
     assert "broken" in str(results)
 
 

@@ -120,14 +120,14 @@ def what_was_searched(found: BestResponse, replayed: int) -> str:
         "the simple deviations above",
         "a free effort for every node and step from three starts",
     ]
-    if found.looked_far:
+    if found.explored.looked_far:
         parts.append("far leaps in effort")
-    if found.has_learned:
+    if found.explored.has_learned:
         parts.append("a policy learned for each node")
     elif not found.is_certain:
         parts.append("policies that react to pay and total risk")
     searched = f"{', '.join(parts[:-1])}, and {parts[-1]}"
-    if found.is_certain and not found.has_learned:
+    if found.is_certain and not found.explored.has_learned:
         searched += (
             ". The manager's cost was linear in the shocks, so policies that react to events were "
             "not tried"

@@ -13,7 +13,7 @@ def comparison_blocks(
     rows = [
         (
             row["kind"],
-            row["verdict"] + ("" if row["participates"] else ", declined"),
+            _verdict(row),
             *(amount(row[key]["mean"]) for key in ("owner_cost", "pay", "effort")),
             amount(
                 row["gain"]["mean"],
@@ -30,3 +30,8 @@ def comparison_blocks(
         "Tail loss is the owner's mean loss, before pay, on the worst 5% of paths. The "
         "full-information contract needs an owner who sees effort.",
     ]
+
+
+def _verdict(row: dict[str, Any]) -> str:
+    is_weak = (row["verdict"], row["assurance"]) == ("holds", "search")
+    return f"{row['verdict']}{' by search' * is_weak}{'' if row['participates'] else ', declined'}"

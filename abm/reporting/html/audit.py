@@ -119,10 +119,11 @@ def _remedy(audit: Audit) -> list[Part]:
             "when the manager deviates, and audit again."
         ]
     elif audit.verdict == "inconclusive":
-        more = "Audit it again with more paths (audit.paths), or set"
+        is_noisy = audit.gain.high > audit.tolerance
+        remedy = "Audit it again with more paths (audit.paths), or set" if is_noisy else "Set"
         parts.append(
-            f"Do not rely on the contract yet. {more if audit.gain.high > audit.tolerance else 'Set'} "
-            "audit.tolerance to the largest gain that you can live with."
+            f"Do not rely on the contract yet. {remedy} audit.tolerance to the largest gain that "
+            "you can live with."
         )
     elif audit.participates:
         parts.append(

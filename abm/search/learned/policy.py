@@ -4,9 +4,10 @@
     o_i = d_k · gain_i · W₃ h_i
     E_i = plan_i + unit_i · (o_i0 + level_i) + Σ_j passed_ij · o_j1
 
-Here s is a sigmoid, x_i is what node i senses, and g what all do. The step k sets biases b and c, and scales a and d,
-since reactions grow sharper and stronger as a review nears. The last sum lets a node work for those
-that its risk spreads to. A node's code, gain and level are its own, so nodes may differ.
+Here s is a sigmoid, x_i is what node i senses, and g what all do. The step k sets biases b and c,
+and scales a and d, since reactions grow sharper and stronger as a review nears. The last sum lets a
+node work for those that its risk spreads to. A node's code, gain and level are its own, so nodes
+may differ.
 """
 
 from typing import NamedTuple

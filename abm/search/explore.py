@@ -1,0 +1,91 @@
+"""The costly part of the search, and when to spare it: far leaps, and policies that react.
+
+Policies react by `feedback` on a few sums, which is quick on any network, or are `learned` for each
+node. Leaps and learning are skipped once a proved bound leaves little to find.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.economy.policies import Detour, Plan
+from abm.economy.protocols import Policy
+from abm.engine import progress
+from abm.search.far import far_leaps, leap_in_words
+from abm.search.feedback import feedback_deviations
+from abm.search.learned.starts import can_learn, learned_policy
+from abm.search.named import Candidate
+from abm.search.sensing import Survey
+
+_ENOUGH = 0.98
+"""With this share of a proved bound found, far leaps and learning are skipped."""
+_SMALL = 400
+"""Nodes times steps. Up to here learning is as quick as feedback on sums, and finds more."""
+_FAR_STARTS = 2
+"""Each can take as long as the near start."""
+_LEARNED = "effort that follows each node's risk, its neighbours' and the account"
+
+
+class Start(NamedTuple):
+    """What the search of fixed plans found."""
+
+    best: Plan
+    schedule: Plan
+    runners_up: list[Plan]
+
+
+class Explored(NamedTuple):
+    candidates: list[Candidate]
+    far_plans: list[Detour]
+    """Where a sampled bound should look too."""
+    looked_far: bool
+    has_learned: bool
+
+
+def explore(
+    survey: Survey, names: Sequence[str], start: Start, tolerance: float, ceiling: float | None
+) -> Explored:
+    world, candidates, reactions, sighted = survey.world, [], [], []
+    enough = np.inf if ceiling is None else _ENOUGH * ceiling
+    looks_far = ceiling is None or (
+        ceiling > tolerance and _falls_short(survey, [start.best], enough)
+    )
+    if looks_far:
+        progress.report("Looking for far rewards")
+        sighted = far_leaps(survey, start.best)
+    if leaps := [leap for leap in sighted if leap.is_hopeful]:
+        survey.is_certain = False
+        leap = survey.cheapest(leaps, key=lambda leap: leap.plan)
+        candidates.append(Candidate("leap far", leap_in_words(leap, names), leap.plan))
+
+    # A node without noise hides any step in pay from the test of certainty.
+    may_react = not (survey.is_certain and survey.volatility.all())
+    learns = looks_far and may_react and can_learn(world)
+    if not (survey.is_certain or (learns and world.nodes * world.clock.steps <= _SMALL)):
+        far = [*start.runners_up, *(leap.plan for leap in leaps)]
+        reactions = feedback_deviations(survey, _feedback_starts(survey, start.schedule, far))
+        learns = learns and _falls_short(survey, [found.policy for found in reactions], enough)
+    if learns:
+        policy = learned_policy(survey, start.best, leaps[:_FAR_STARTS], tolerance, enough)
+        reactions.append(Candidate("react to events", _LEARNED, policy))
+    if len(reactions) > 1:
+        reactions = [reactions[survey.gains([found.policy for found in reactions]).argmax()]]
+
+    uniform = [survey.comply.scaled(0.0), survey.comply.scaled(2.0), *start.runners_up[:1]]
+    far_plans = [Detour(np.ones((world.nodes, 1), bool), plan) for plan in uniform]
+    far_plans += [Detour(leap.nodes, leap.plan) for leap in sighted]
+    return Explored(candidates + reactions, far_plans, looks_far, learns)
+
+
+def _falls_short(survey: Survey, policies: Sequence[Policy], enough: float) -> bool:
+    if not (policies and np.isfinite(enough)):
+        return True
+    return bool(survey.gains(policies, 0 if survey.is_certain else 1e7).max() < enough)
+
+
+def _feedback_starts(survey: Survey, schedule: Plan, far: list[Plan]) -> list[Plan]:
+    starts = [survey.comply, survey.comply.scaled(0.5)]
+    if np.subtract(*survey.mean_costs([survey.comply, schedule])) > survey.tolerance:
+        starts.append(schedule)
+    return [*starts, survey.cheapest(far)] if far else starts
