@@ -11,10 +11,11 @@ the Gibbs variational principle (Donsker and Varadhan) it beats π by at most
     excess = λ log E_π exp((G - E_π G) / λ).
 
 Incidents keep their law under any policy, so they add nothing to KL. To see rewards that π hardly
-ever reaches, paths are also played with far plans j, and weighted by the balance heuristic of
-multiple importance sampling, L = p_π / Σ_j p_j. With g the exponent above, and since Σ_j E_j L = 1,
+ever reaches, paths are also played with far plans j, in parts α_j, and weighted by the balance
+heuristic of multiple importance sampling, L_j = α_j p_π / Σ_i α_i p_i. With g the exponent above,
+and since Σ_j E_j L_j = 1,
 
-    E_π exp(g) = 1 + Σ_j E_j (exp(g) - 1) L,
+    E_π exp(g) = 1 + Σ_j E_j (exp(g) - 1) L_j,
 
 which is exact, with no noise, where G is constant. A term that rests on few paths is `tempered`.
 """
@@ -25,8 +26,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from abm.bounds.tempering import ISLANDS, Sampler, fresh
-from abm.bounds.weighing import Weigher
+from abm.bounds.tempering import ISLANDS, MOVES_PER_VARIANCE, Sampler, fresh
+from abm.bounds.weighing import REFERENCE_PART, Weigher
 from abm.economy.arrays import Array, Diagonal, dense
 from abm.economy.dynamics import Draws
 from abm.economy.game import step_weights
@@ -40,7 +41,7 @@ _HEAVIEST = 0.01
 _DISAGREEMENT = 30.0
 """The most that an island's mean may be, over the median's. If they are lognormal, the bias of
 their mean is then still within its margin of error."""
-_BUDGET, _MOST_MOVES = 3e8, 500
+_BUDGET, _MOST_MOVES = 3e8, 1000
 """Node-steps for tempering, which is about half a minute with a learned policy; and moves."""
 _SINGULAR = 1e-12
 
@@ -71,8 +72,13 @@ def excess_over(weigher: Weigher, reference: int, tolerance: float, confidence: 
         return np.random.default_rng([weigher.seed, Stream.BOUND, purpose])
 
     def plain_draws(term: int) -> Draws:
-        size = (4e6, 64, 2**16) if term == reference else (5e5, 16, 2**12)
-        return fresh(world, generator(term), _paths(world, *size), np.arange(world.nodes))
+        part = REFERENCE_PART if term == reference else 1
+        return fresh(
+            world,
+            generator(term),
+            _paths(world, part * 5e5, part * 8, part * 2**13),
+            np.arange(world.nodes),
+        )
 
     progress.report("Sampling a bound")
     plain = [weigher(reference, term, plain_draws(term)) for term in range(weigher.terms)]
@@ -101,7 +107,11 @@ def excess_over(weigher: Weigher, reference: int, tolerance: float, confidence: 
             is_trusted and bool(means.max() <= _DISAGREEMENT * np.median(means)),
         )
 
-    paths = _paths(world, 8e5, 256, 4096)
+    # The variance of the scores, from their upper half, which is the one that carries the mean.
+    needed = (
+        MOVES_PER_VARIANCE * np.ptp(np.quantile(log_weights(*plain[reference]), [0.5, 0.84])) ** 2
+    )
+    paths = _paths(world, min(6e5, _BUDGET / (3 * needed + 1)), 256, 4096)
     moves = int(min(_BUDGET / (paths * world.nodes * world.clock.steps), _MOST_MOVES))
     sampler = Sampler(world, generator(weigher.terms), paths, moves)
     for term in sorted(range(weigher.terms), key=lambda term: term != reference):
@@ -112,8 +122,7 @@ def excess_over(weigher: Weigher, reference: int, tolerance: float, confidence: 
         # large. Tempering that is dear, so it is done only if the contract would otherwise hold.
         has_windfall = log_weights(plain[term][0], 0.0).max() > np.log(len(scores))
         if is_heavy or (has_windfall and term != reference and so_far <= tolerance):
-            # Tempering takes about three moves for each unit of variance in the scores.
-            if term == reference and 2 * np.ptp(np.quantile(scores, [0.5, 0.84])) ** 2 > moves:
+            if term == reference and needed > moves:
                 return excess(False)
             found = sampler.log_means(partial(score, term), plain_draws(term), scores)
             if found is None:

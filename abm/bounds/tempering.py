@@ -23,12 +23,15 @@ from abm.economy.world import World
 from abm.engine.noise import incident_totals
 
 ISLANDS = 8
-_EFFECTIVE = 0.8
-"""On 100 nodes, many short stages gave islands that agree better than few long ones did."""
-_RENEWED = 0.6
-"""The share of its noise that a path should have redrawn, on average, after each resampling."""
-_ACCEPTED = 0.3
-"""The share of moves to aim for, near the best for a random walk."""
+_EFFECTIVE = 0.6
+"""The share of the sample that a stage keeps effective."""
+_RENEWED = 1.2
+"""How often each bit of a path's noise should be redrawn, on average, after each resampling. With
+half of this, log means of a known sum of 60 steps in pay came out several times as far too low."""
+_ACCEPTED = 0.5
+"""The share of moves to aim for. With bolder moves the heaviest paths stay stuck."""
+MOVES_PER_VARIANCE = 5
+"""About what these settings take, for each unit of variance in the scores."""
 _MOST_MOVES = 60
 """In one stage. A narrow peak needs small moves, and these then suffice to spread the copies."""
 

@@ -17,6 +17,9 @@ from abm.engine.noise import block_paths
 from abm.engine.rollout import Moment, rollout
 from abm.engine.simulator import Simulator
 
+REFERENCE_PART = 8
+"""The reference gets about so many times the paths of each other term, and as much weight."""
+
 
 @traced
 class _Mixture:
@@ -100,7 +103,9 @@ def _weigh(
         world, contract, lambda *seen: wishes(*seen)[term], draws, probe=probe, in_pairs=False
     )
     adjustment, log_densities = (part.sum(axis=0) for part in played.record)
-    log_share = log_densities[reference] - logsumexp(log_densities, axis=0)
+    log_parts = np.log(REFERENCE_PART) * (jnp.arange(len(log_densities)) == reference)
+    mixed = logsumexp(log_parts[:, None] + log_densities, axis=0)
+    log_share = log_parts[term] + log_densities[reference] - mixed
     return jnp.stack([adjustment - played.outcome.manager_cost, log_share])
 
 
