@@ -4,9 +4,12 @@ Take a reference policy π, and a ζ against which its effort is best. On any pa
 
     G = worth of pay - Σ_k w_k f(π_k) + Σ_k (w_k / dt) ζ_kᵀ (the shock that π would have needed).
 
-Another policy, δ away from π, changes only the path's law, to Q. It earns at most E_Q G - Σ w_k ½
-δᵀRδ ≤ E_Q G - λ KL(Q ‖ P_π), with λ the least w_k / dt times the least eigenvalue of ΣᵀRΣ. So by
-the Gibbs variational principle (Donsker and Varadhan) it beats π by at most
+Another policy, δ away from π, changes only the path's law, to Q. With λ the least w_k / dt times
+the least eigenvalue of ΣᵀRΣ, it earns at most
+
+    E_Q [G - Σ_k w_k ½ δᵀRδ]  ≤  E_Q G - λ KL(Q ‖ P_π).
+
+So by the Gibbs variational principle (Donsker and Varadhan) it beats π by at most
 
     excess = λ log E_π exp((G - E_π G) / λ).
 
@@ -73,12 +76,8 @@ def excess_over(weigher: Weigher, reference: int, tolerance: float, confidence: 
 
     def plain_draws(term: int) -> Draws:
         part = REFERENCE_PART if term == reference else 1
-        return fresh(
-            world,
-            generator(term),
-            _paths(world, part * 5e5, part * 8, part * 2**13),
-            np.arange(world.nodes),
-        )
+        paths = _paths(world, part * 5e5, part * 8, part * 2**13)
+        return fresh(world, generator(term), paths, np.arange(world.nodes))
 
     progress.report("Sampling a bound")
     plain = [weigher(reference, term, plain_draws(term)) for term in range(weigher.terms)]
@@ -108,9 +107,8 @@ def excess_over(weigher: Weigher, reference: int, tolerance: float, confidence: 
         )
 
     # The variance of the scores, from their upper half, which is the one that carries the mean.
-    needed = (
-        MOVES_PER_VARIANCE * np.ptp(np.quantile(log_weights(*plain[reference]), [0.5, 0.84])) ** 2
-    )
+    middle, upper = np.quantile(log_weights(*plain[reference]), [0.5, 0.84])
+    needed = MOVES_PER_VARIANCE * (upper - middle) ** 2
     paths = _paths(world, min(6e5, _BUDGET / (3 * needed + 1)), 256, 4096)
     moves = int(min(_BUDGET / (paths * world.nodes * world.clock.steps), _MOST_MOVES))
     sampler = Sampler(world, generator(weigher.terms), paths, moves)

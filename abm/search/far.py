@@ -74,7 +74,8 @@ class _Screen:
 def far_leaps(survey: Survey, known: Plan) -> list[Leap]:
     """The hopeful leaps, best first. Failing any, the one with most windfall for its strain."""
     world, steps = survey.world, survey.world.clock.steps
-    affordable = _BUDGET / (2 * world.nodes * steps)
+    # The table of moves by nodes takes memory, however few the steps.
+    affordable = _BUDGET / (2 * world.nodes * max(steps, 10))
     everywhere = np.ones((world.nodes, 1), bool)
     short = _bursts(world, _windows(steps, min(affordable / len(_REACHES), _MOST_WINDOWS)))
     windfall, strain = _screened(survey, known, _crossed(everywhere, short))

@@ -165,3 +165,12 @@ def test_the_owners_cost_is_at_the_best_response(kind):
     assert (figures["assurance"], figures["bound_error"]) == ("proved", 0)
     assert figures["owner_cost"]["mean"] == audit.owner_cost.mean
     assert "proved" in " ".join(str(audit).split()).split(".")[0]
+
+
+def test_a_plan_has_no_threshold_and_no_figure_of_pace():
+    audit = abm.audit(one_node(steps=20, contract={"incentive_scale": 0.5}))
+    rows = audit.by_risk()
+    assert rows.threshold.isna().all() and set(rows.pace) == {"steady"}
+    np.testing.assert_allclose(rows.effort, 0.5 * rows.suggested, rtol=0.01)
+    with pytest.raises(abm.InputError, match="no such figure"):
+        abm.plot(audit, "pace")

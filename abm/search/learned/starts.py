@@ -15,6 +15,7 @@ from abm.search.learned.training import trained
 from abm.search.sensing import TOLERATED_SHARE, Survey
 
 _ROUNDS, _FEWEST_ROUNDS = 300, 150
+"""On the hardest reviewed contract tried, these find about 99% and 97% of the gain."""
 _BLOCK = 4e4
 """Node-steps in a block, where that is between the fewest and the most paths."""
 _FEWEST_PATHS, _MOST_PATHS = 32, 512
@@ -22,6 +23,8 @@ _BUDGET = 3e8
 """Node-steps for one training. On two cores that is about a minute."""
 _LARGEST = 1e5
 """Nodes times steps. Even the fewest rounds then take three times the budget."""
+_MOST_NODES = 3000
+"""Matching the account's rows to nodes takes a table of the one by the other."""
 _TRIAL = 0.25
 """The share of the rounds that a far start gets, to show that it leads somewhere better."""
 _COMPARING = 3e6
@@ -32,7 +35,7 @@ and a far start gets all rounds at once."""
 
 
 def can_learn(world: World) -> bool:
-    return world.nodes * world.clock.steps <= _LARGEST
+    return world.nodes * world.clock.steps <= _LARGEST and world.nodes <= _MOST_NODES
 
 
 def learned_policy(

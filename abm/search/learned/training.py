@@ -35,7 +35,7 @@ from abm.search.learned.senses import Inputs
 from abm.search.sensing import Survey
 
 _RATE = 0.04
-"""On reviewed contracts, half and twice this find within 2% as much."""
+"""On the hardest reviewed contract tried, half and twice this found within 2% as much."""
 _RELATIVE_RATES = Weights(
     **dict.fromkeys(("on_node", "on_traits", "on_clock", "by_step"), 1.0),
     **dict.fromkeys(("on_path", "hidden", "output"), 0.5),
