@@ -52,9 +52,12 @@ class Paces(NamedTuple):
     @property
     def pace(self) -> Array:
         usual = (self.effort @ self.share).mean(axis=0)[:, None]
-        is_slow, distance = self.effort < _SLOW * usual, self.distance
-        is_fast = (self.effort > _FAST * usual) & np.isfinite(distance)
-        cases = [is_fast, is_slow & (distance < 0), is_slow & (distance >= 0)]
+        follows = np.isfinite(self.threshold)[:, None]
+        is_slow, is_fast = self.effort < _SLOW * usual, self.effort > _FAST * usual
+        # Long before a reading, the manager gives up below the threshold that risk will grow past.
+        is_past_peak = np.arange(len(self.share)) > self.effort.argmax(axis=2)[..., None]
+        is_high = np.where(is_slow.all(axis=2, keepdims=True), self.distance >= 0, is_past_peak)
+        cases = [is_fast & follows, is_slow & ~is_high & follows, is_slow & is_high & follows]
         return np.select(cases, [SPRINTS, COASTS, GIVES_UP], STEADY)
 
 

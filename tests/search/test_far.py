@@ -9,6 +9,7 @@ import abm
 from abm.engine.simulator import Simulator
 from abm.search.far import far_leaps
 from abm.search.sensing import Survey
+from analysis.exact import Node
 
 STEPS = 12
 
@@ -65,5 +66,6 @@ def test_a_bonus_worth_trying_for_only_after_good_luck():
     own = abm.audit(scenario, contract=OwnCopy(known.contract))
     assert (known.verdict, known.assurance) == ("broken", "proved")
     assert (own.verdict, own.assurance) == ("broken", "sampled")
-    assert known.gain_bound == pytest.approx(0.25, abs=0.005)
-    assert own.gain.low <= known.gain_bound <= own.gain_bound
+    node = Node(steps=20, reviews=1, discount=0, growth=1, volatility=1, prize=50)
+    exact = node.solve()[0] - node.solve(np.zeros((20, 1, 1)))[0]
+    assert own.gain.mean - 2 * own.gain.margin <= exact <= known.gain_bound <= own.gain_bound
