@@ -21,7 +21,7 @@ def exact_gain(volatility=2.0, proportional=False, rate=0.0, most=16.0, linear=0
     a, b = 1 + 0.5 * dt + 0.125 * dt**2, 1 + 0.25 * dt
     efforts = np.union1d(np.linspace(0, most, 81), [SUGGESTED])
     start = np.append(RISKS, 5.0)[:, None, None]
-    deviation = b * volatility * np.sqrt(dt) * (np.abs(start) if proportional else 1.0)
+    deviation = b * volatility * np.sqrt(dt) * (np.abs(start) + 1e-9 if proportional else 1.0)
     below = norm.cdf(EDGES[1:-1], a * start - b * dt * efforts[:, None], deviation)
     moves = np.diff(below, prepend=0.0, append=1.0)
     if rate:
