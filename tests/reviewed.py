@@ -98,10 +98,10 @@ def case(name, nodes=1):
 
 
 def on_a_network(name):
-    """A clause for each node, with a limit of its own."""
+    """A clause for each node, whose limit is the risk that it starts with."""
     if name == "demo":
         scenario = abm.load("demo", {"steps": STEPS})
-        opening = np.array([6, 7, 5, 7, 4, 8, 7, 6.0])
+        opening = scenario.actual.network.initial_risk
         return scenario, Reviews(8, 3.0, opening, credit=10.0)
     generator = np.random.default_rng(0)
     opening, cost, noise, credit = generator.uniform([3, 1.2, 1.7, 2], [8, 2, 2.3, 4], (50, 4)).T

@@ -21,7 +21,7 @@ from abm.search.sensing import Survey
 _ENOUGH = 0.98
 """With this share of a proved bound found, far leaps and learning are skipped."""
 _SMALL = 400
-"""Nodes times steps. Up to here learning is as quick as feedback on sums, and finds more."""
+"""Nodes times steps. Up to here learning is as quick as feedback on sums, and finds as much."""
 _FAR_STARTS = 2
 """Each can take as long as the near start."""
 _LEARNED = "effort that follows each node's risk, its neighbours' and the account"
@@ -62,7 +62,9 @@ def explore(
     # A node without noise hides any step in pay from the test of certainty.
     may_react = not (survey.is_certain and survey.volatility.all())
     learns = looks_far and may_react and can_learn(world)
-    if not (survey.is_certain or (learns and world.nodes * world.clock.steps <= _SMALL)):
+    # Where there is a proof, pay depends on one sum, and following that is often enough.
+    only_learns = learns and ceiling is None and world.nodes * world.clock.steps <= _SMALL
+    if not (survey.is_certain or only_learns):
         far = [*start.runners_up, *(leap.plan for leap in leaps)]
         reactions = feedback_deviations(survey, _feedback_starts(survey, start.schedule, far))
         learns = learns and _falls_short(survey, [found.policy for found in reactions], enough)

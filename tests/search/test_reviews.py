@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from reviewed import case
+from reviewed import case, on_a_network
 
 import abm
 
@@ -49,3 +49,10 @@ def test_three_failures_in_a_row_on_ten_nodes_are_found_and_explained(tmp_path):
     report = abm.save(audit, tmp_path / "out").read_text("utf-8")
     assert "with a sampled bound" in report and "When the manager works on" in report
     assert (tmp_path / "out" / "pace.csv").exists()
+
+
+@pytest.mark.parametrize("name", ["demo", "scale-free"])
+def test_on_linked_and_unequal_nodes_the_gain_is_most_of_the_bound(name):
+    scenario, contract = on_a_network(name)
+    audit = abm.audit(scenario, contract=contract)
+    assert 0.75 * audit.gain_bound <= audit.gain.mean <= audit.gain_bound
