@@ -20,6 +20,8 @@ from abm.search.sensing import Survey
 
 _ENOUGH = 0.98
 """With this share of a proved bound found, far leaps and learning are skipped."""
+_CLOSE = 0.05
+"""A gain this near to enough is measured again on more paths, which is quicker than learning."""
 _SMALL = 400
 """Nodes times steps. Up to here learning is as quick as feedback on sums, and finds as much."""
 _FAR_STARTS = 2
@@ -83,7 +85,10 @@ def explore(
 def _falls_short(survey: Survey, policies: Sequence[Policy], enough: float) -> bool:
     if not (policies and np.isfinite(enough)):
         return True
-    return bool(survey.gains(policies, 0 if survey.is_certain else 1e7).max() < enough)
+    gain = survey.gains(policies, 0 if survey.is_certain else 1e7).max()
+    if not survey.is_certain and abs(gain - enough) < _CLOSE * enough:
+        gain = survey.gains(policies, 6e7, 2**20).max()
+    return bool(gain < enough)
 
 
 def _feedback_starts(survey: Survey, schedule: Plan, far: list[Plan]) -> list[Plan]:

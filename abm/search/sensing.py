@@ -92,9 +92,11 @@ class Survey:
         costs = self.simulator.costs(policies, self.hedge, Stream.TRAINING, self.paths)[0]
         return costs.mean(axis=1)
 
-    def gains(self, policies: Sequence[Policy], node_steps: float = 1e7) -> Array:
+    def gains(
+        self, policies: Sequence[Policy], node_steps: float = 1e7, most: int = 2**16
+    ) -> Array:
         """Mean gains over complying, on paths that no policy was trained on."""
-        paths = affordable_paths(self.world, node_steps, 32, 2**16)
+        paths = affordable_paths(self.world, node_steps, 32, most)
         costs = self.simulator.costs([self.comply, *policies], self.hedge, Stream.SELECTION, paths)
         means = costs[0].mean(axis=1)
         return means[0] - means[1:]
