@@ -1,4 +1,4 @@
-"""How far an audit can be trusted: false alarms, coverage, and the smallest flaw that it finds.
+"""How far an audit can be trusted: drawn contracts, false alarms, coverage, the smallest flaw.
 
     python -m analysis.calibration [flawed] [sound] [false-alarms] [coverage] [flaws]
 
@@ -164,7 +164,7 @@ STUDIES = {
     "sound": lambda: summary([drawn_audit(number, is_flawed=False) for number in range(100)]),
     "false-alarms": lambda: false_alarms(dict(zip(SOUND, (40, 40, 40, 20, 40, 20), strict=True))),
     "coverage": lambda: coverage(1000),
-    "flaws": lambda: flaws({1.2: 10, 3.0: 10}),
+    "flaws": lambda: flaws({1.2: 5, 3.0: 5}),
 }
 
 if __name__ == "__main__":
