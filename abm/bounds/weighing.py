@@ -45,11 +45,8 @@ class Weigher:
         detours: Sequence[Detour],
         hedge: Array,
     ) -> None:
-        self.world, self.seed, self.terms = (
-            simulator.world,
-            simulator.seed,
-            len(references) + len(detours),
-        )
+        self.world, self.seed = simulator.world, simulator.seed
+        self.terms = len(references) + len(detours)
         volatility = self.world.noise.volatility
         is_diagonal = isinstance(volatility, Diagonal)
         whitening = Diagonal(1 / volatility.entries) if is_diagonal else np.linalg.inv(volatility)

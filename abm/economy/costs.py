@@ -164,6 +164,10 @@ class ManagerCosts:
             return -discount * self.utility.value(total_pay - running / discount)
         return running - discount * self.utility.value(total_pay)
 
+    def in_money(self, running: Array, total_pay: Array, horizon: float) -> Array:
+        """What `total` would be for a risk-neutral manager."""
+        return running - namespace(total_pay, horizon).exp(-self.discount * horizon) * total_pay
+
     def opening_promise(self) -> float:
         """The reservation in the units of a promise: money where that is possible, else utility."""
         if self.counts_in_money:

@@ -58,14 +58,17 @@ def departure_in_words(
 
 def by_state(values: Array, totals: Totals, groups: int) -> tuple[Array, Array, Array]:
     """Mean value, effort and suggestion, by step, in equal groups of paths ranked by `values`."""
-    order = np.argsort(values, axis=1, kind="stable")
     starts = np.arange(groups) * values.shape[1] // groups
-    sizes = np.diff(np.append(starts, values.shape[1]))
-    level, effort, suggested = (
-        np.add.reduceat(np.take_along_axis(figure, order, axis=1), starts, axis=1) / sizes
-        for figure in (values, totals.effort, totals.suggested)
-    )
+    figures = np.array([values, totals.effort, totals.suggested])
+    level, effort, suggested = group_means(figures, values, starts)
     return level, effort, suggested
+
+
+def group_means(figures: Array, by: Array, starts: Array) -> Array:
+    """Means over the last axis, in groups of paths ranked by `by` that begin at `starts`."""
+    order = np.broadcast_to(np.argsort(by, axis=-1, kind="stable"), figures.shape)
+    sums = np.add.reduceat(np.take_along_axis(figures, order, axis=-1), starts, axis=-1)
+    return sums / np.diff(starts, append=figures.shape[-1])
 
 
 def telling_state(totals: Totals) -> tuple[str, Array]:

@@ -19,7 +19,7 @@ from abm.engine.noise import Stream, affordable_paths
 from abm.engine.probes import Means
 from abm.engine.rollout import Moment
 from abm.engine.simulator import Simulator
-from abm.search.explain import CLEARLY
+from abm.search.explain import CLEARLY, group_means
 
 SPRINTS, STEADY, COASTS, GIVES_UP = "sprints", "steady", "coasts", "gives up"
 _CUTS = np.array([0, 0.005, 0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.995])
@@ -86,16 +86,12 @@ def paces_of(simulator: Simulator, policy: Policy, means: Means) -> Paces:
     figures, starts = figures.swapaxes(0, 1), np.unique((_CUTS * paths).astype(int))
     sizes = np.diff(starts, append=paths)
 
-    def grouped(values: Array, by: Array) -> Array:
-        order = np.broadcast_to(np.argsort(by, axis=-1, kind="stable"), values.shape)
-        return np.add.reduceat(np.take_along_axis(values, order, axis=-1), starts, axis=-1) / sizes
-
-    risk, effort, suggested, landing = grouped(figures, figures[0])
+    risk, effort, suggested, landing = group_means(figures, figures[0], starts)
     departure = figures[1] - figures[2]
     departure -= departure.mean(axis=2, keepdims=True)
     total = np.mean(departure**2, axis=(0, 2))
     own, of_pay, of_total = (
-        (grouped(departure, by) ** 2 @ sizes).mean(axis=0) / paths
+        (group_means(departure, by, starts) ** 2 @ sizes).mean(axis=0) / paths
         for by in (figures[0], rivals[:, :1], rivals[:, 1:])
     )
     follows = (own > _TELLING * total) & (own > CLEARLY * of_pay) & (own >= of_total)

@@ -119,11 +119,7 @@ class Survey:
             return hedged.manager_cost
         pay = hedged.pay + hedged.flow_paid
         luck = manager.total(hedged.running_cost, pay, horizon) - hedged.manager_cost
-        return (
-            self._marginal_utility
-            * (hedged.running_cost - np.exp(-manager.discount * horizon) * pay)
-            - luck
-        )
+        return self._marginal_utility * manager.in_money(hedged.running_cost, pay, horizon) - luck
 
     def effort_worth(self, value: Array) -> Array:
         """The extra effort, (steps, nodes), whose marginal cost in J_A equals `value`."""

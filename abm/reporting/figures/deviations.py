@@ -63,12 +63,9 @@ def effort_by_time_and_state(audit: Audit, axes: Axes) -> None:
     dots = axes.scatter(
         rows.time, rows.level, c=rows.measure, cmap=colours, norm=scale, s=24, linewidths=0
     )
-    bar = axes.figure.colorbar(dots, ax=axes, pad=0.03)
-    bar.set_label(measure, fontsize=9.5)
-    bar.ax.tick_params(labelsize=9)
-    bar.ax.set_yscale("linear")
-    bar.ax.set_ylim(low, max(rows.measure.max(), neutral))
-    bar.ax.spines["outline"].set_visible(False)
+    bar = style.colour_bar(axes, dots, measure)
+    bar.set_yscale("linear")
+    bar.set_ylim(low, max(rows.measure.max(), neutral))
     entries: dict[str, Artist] = {
         name: axes.axhline(level, color=style.INK, linestyle="--", linewidth=1)
         for name, level in _pay_limits(audit, rows).items()

@@ -20,10 +20,7 @@ def effort_by_time_and_risk(audit: Audit, axes: Axes) -> None:
     rows = rows[rows.time.isin(style.visible_times(rows.time))]
     colours = sns.blend_palette(["0.85", style.BLUE, "#08306b"], as_cmap=True)
     dots = axes.scatter(rows.time, rows.risk, c=rows.effort, cmap=colours, s=22, linewidths=0)
-    bar = axes.figure.colorbar(dots, ax=axes, pad=0.03)
-    bar.set_label(_EFFORT, fontsize=9.5)
-    bar.ax.tick_params(labelsize=9)
-    bar.ax.spines["outline"].set_visible(False)
+    style.colour_bar(axes, dots, _EFFORT)
     style.span_horizon(axes, audit.scenario)
     style.plain_numbers(axes.yaxis)
     style.label(axes, f"When the manager works on {name}", style.TIME, _RISK)

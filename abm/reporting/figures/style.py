@@ -8,6 +8,7 @@ import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.cm import ScalarMappable
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from abm.contracts.kinds import kind_of
@@ -96,6 +97,14 @@ def legend(axes: Axes, entries: Mapping[str, Artist], title: str = "", columns: 
     box.get_title().set(**LITERAL)
     for text, name in zip(box.get_texts(), entries, strict=True):
         text.set(text=name, **LITERAL)
+
+
+def colour_bar(axes: Axes, dots: ScalarMappable, text: str) -> Axes:
+    bar = axes.figure.colorbar(dots, ax=axes, pad=0.03)
+    bar.set_label(text, fontsize=9.5)
+    bar.ax.tick_params(labelsize=9)
+    bar.ax.spines["outline"].set_visible(False)
+    return bar.ax
 
 
 def plain_numbers(axis: Axis) -> None:

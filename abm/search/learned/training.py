@@ -141,5 +141,5 @@ def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weight
 def _additive_cost(world: World, outcome: Outcome) -> Array:
     if not world.manager.nets_effort_from_pay:
         return outcome.manager_cost
-    discount = jnp.exp(-world.manager.discount * world.clock.horizon)
-    return outcome.running_cost - discount * (outcome.pay + outcome.flow_paid)
+    pay = outcome.pay + outcome.flow_paid
+    return world.manager.in_money(outcome.running_cost, pay, world.clock.horizon)
