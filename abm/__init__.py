@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from abm.experiments.compare import Comparison, compare
     from abm.experiments.design import Design, design
     from abm.experiments.simulate import Simulation, simulate
+    from abm.experiments.tune import Tuning, tune
     from abm.inputs.scenario import Scenario, load
     from abm.reporting.figures.plot import plot
     from abm.reporting.folder import save
@@ -34,6 +35,7 @@ _HOMES = {
     "experiments.design": ("Design", "design"),
     "sweeps.results": ("Results", "read_results"),
     "experiments.simulate": ("Simulation", "simulate"),
+    "experiments.tune": ("Tuning", "tune"),
     "sweeps.sweep": ("sweep",),
     "inputs.scenario": ("Scenario", "load"),
     "reporting.figures.plot": ("plot",),
@@ -57,6 +59,7 @@ __all__ = [
     "Simulation",
     "State",
     "Terms",
+    "Tuning",
     "audit",
     "compare",
     "design",
@@ -66,6 +69,7 @@ __all__ = [
     "save",
     "simulate",
     "sweep",
+    "tune",
 ]
 
 

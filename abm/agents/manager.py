@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from mesa import Agent, Model
 
+from abm.contracts.kinds import kind_of
 from abm.economy import game
 from abm.economy.arrays import Array
 from abm.economy.policies import Plan
@@ -35,11 +36,13 @@ class Manager(Agent):  # type: ignore[misc]
         super().__init__(model)
         self._case, self._world, self._contract = scenario, scenario.actual, contract
         self.policy: Policy = Plan.comply(self._world) if policy is None else policy
+        self._default = self.policy if policy is None else None
         self.labour = game.Labour(*np.zeros((3, paths)))
         self.effort: Array = np.zeros((self._world.nodes, 1))
         """The effort of the latest step."""
         self.suggested: Array = self.effort
         """What was suggested for it."""
+        self._chosen: BestResponse | None = None
         self.proved_bound: Bound | None = None
         """On the gain, as of the latest search, which stops early if little is left."""
 
@@ -57,6 +60,12 @@ class Manager(Agent):  # type: ignore[misc]
 
     def search(self, own_policies: Sequence[Policy] = ()) -> "BestResponse":
         """Look for the best deviation, and adopt it if it gains more than the tolerance."""
+        found = self._best_response(own_policies)
+        self.policy = found.policy
+        self._chosen = found
+        return found
+
+    def _best_response(self, own_policies: Sequence[Policy] = ()) -> "BestResponse":
         from abm.bounds.gain import ceiling_of, gain_bound
         from abm.search.best_response import best_response
 
@@ -66,26 +75,33 @@ class Manager(Agent):  # type: ignore[misc]
             try_policy(self._world, self._contract, policy)
         simulator = self._fresh_simulator()
         self.proved_bound = gain_bound(simulator, self._contract)
-        found = best_response(
+        return best_response(
             simulator,
             self._case.names,
             own_policies,
             ceiling=ceiling_of(self.proved_bound),
             **dict(self._case.settings.audit),
         )
-        self.policy = found.policy
-        return found
 
     def accepts(self) -> bool:
-        """Whether the contract is worth the reservation to a manager who plays `policy`."""
+        """Whether the contract is worth the reservation to a manager who plays `policy`.
+
+        A fee may be set for the best response, so a manager who was given no policy does not judge
+        a contract with reviews by complying with it.
+        """
         from abm.search.best_response import is_acceptable
         from abm.search.sensing import Survey
 
-        return is_acceptable(Survey(self._fresh_simulator()), self.policy)
+        if self._chosen and self.policy is self._chosen.policy and self._chosen.participates:
+            return True
+        if is_acceptable(Survey(self._fresh_simulator()), self.policy):
+            return True
+        is_open = self.policy is self._default and kind_of(self._contract).is_reviewed
+        return is_open and self._best_response().participates
 
     def work(self, state: State, terms: Terms) -> Array:
         self.suggested = terms.effort
-        self.effort = game.exert(self._world, self.policy, state, terms.effort)
+        self.effort = game.exert(self._world, self._contract, self.policy, state, terms.effort)
         self.labour = game.book_labour(
             self._world, self.labour, state.time, terms.flow, self.effort
         )

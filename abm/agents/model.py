@@ -24,7 +24,7 @@ from abm.economy.trial import try_contract, try_policy
 from abm.engine.noise import step_by_step
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario, checked
-from abm.solvers.offer import Offer
+from abm.offers.offer import Offer
 
 _MOST_VALUES = 10**8
 """Nodes times paths: the model holds all its paths at once."""

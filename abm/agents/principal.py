@@ -5,7 +5,7 @@ from mesa import Agent, Model
 from abm.economy import game
 from abm.economy.arrays import Array
 from abm.economy.protocols import Contract, Observation, State, Terms
-from abm.solvers.offer import Offer
+from abm.offers.offer import Offer
 
 
 class Principal(Agent):  # type: ignore[misc]

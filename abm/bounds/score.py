@@ -6,7 +6,7 @@ less its mean under compliance, signed so that more is better for the manager:
     x_(k+1) = x_k + a_kᵀ(E_k - E*_k) + b_kᵀ shock_k,     x_0 = 0
 
 For an account, a and b are its derivatives in the true world, by automatic differentiation of the
-rollout. For a reading of final risk, they come from the adjoint of the dynamics.
+rollout. For a reading of risk, they come from the adjoint of the dynamics.
 """
 
 from collections.abc import Callable
@@ -18,6 +18,7 @@ from abm.contracts.structure import FinalReading, LinearAccount
 from abm.economy.arrays import Array
 from abm.economy.game import within_limits
 from abm.economy.policies import Plan
+from abm.economy.world import World
 from abm.engine.noise import Stream
 from abm.engine.simulator import Simulator
 from abm.engine.slopes import direct_slopes
@@ -39,8 +40,8 @@ def score_of(simulator: Simulator, pay: LinearAccount | FinalReading) -> Score:
     effort, comply = world.manager.feasible(pay.effort.T).T, Plan.comply(world)
     outcome = simulator.play(comply, Stream.ESTIMATE, 2, hedge=comply.schedule)
     if isinstance(pay, FinalReading):
-        on_risk, on_push = world.network.forecast_weights(pay.weights, world.clock)
-        reading = on_risk[0] @ world.network.initial_risk[:, 0] - dt * np.sum(on_push * effort)
+        on_start, on_push = _reading_weights(world, pay)
+        reading = on_start @ world.network.initial_risk[:, 0] - dt * np.sum(on_push * effort)
         on_effort, on_shock = dt * on_push, -on_push
 
         def pay_for(score: Array) -> Array:
@@ -59,3 +60,14 @@ def score_of(simulator: Simulator, pay: LinearAccount | FinalReading) -> Score:
 
     variance = dt * world.noise.diffusion_variance(on_shock.T, 1.0)
     return Score(effort, on_effort, np.sqrt(variance), worth)
+
+
+def _reading_weights(world: World, pay: FinalReading) -> tuple[Array, Array]:
+    """On initial risk, and on each step's push."""
+    on_risk, on_push = world.network.forecast_weights(pay.weights, world.clock)
+    if not pay.is_mean:
+        return on_risk[0], on_push
+    # The dynamics do not change with time, so a reading at any step has these weights, shifted.
+    steps, now = world.clock.steps, np.ravel(pay.weights)
+    later = np.cumsum(on_push[::-1], axis=0)[::-1] - 0.5 * on_push
+    return (on_risk.sum(axis=0) + 0.5 * (now - on_risk[0])) / steps, later / steps

@@ -9,7 +9,7 @@ from jax.nn import logsumexp
 from abm.bounds.tempering import picked
 from abm.economy.arrays import Array, Diagonal, Matrix, at_step, diagonal, dot, traced
 from abm.economy.dynamics import Draws
-from abm.economy.game import step_weight, wanted_effort
+from abm.economy.game import step_weight, until_dismissed, wanted_effort
 from abm.economy.policies import Detour
 from abm.economy.protocols import Contract, Policy, State
 from abm.economy.world import World
@@ -83,13 +83,14 @@ def _weigh(
             jnp.where(detour.nodes, wanted_effort(detour.policy, state, suggested), usual)
             for detour in mixture.detours
         )
-        return jnp.stack([*own, *others])
+        return until_dismissed(contract, state, jnp.stack([*own, *others]))
 
     def probe(moment: Moment) -> tuple[Array, Array]:
         state, made = moment.state, moment.effort
         wanted, weight = wishes(state, moment.suggested), step_weight(world, state.time)
         own = manager.feasible(wanted[reference])
         zeta = _sensitivity(world, mixture, moment, wanted[reference], weight / dt)
+        zeta = until_dismissed(contract, state, zeta)
         saved = manager.exertion(made) - manager.exertion(own)
         adjustment = weight * (saved + dot(zeta, moment.shock / dt + own - made))
         # The change in the standard normals by which each term would have made the same path.

@@ -49,3 +49,8 @@ def folded(heading: str) -> str:
     """A heading without case, spaces, punctuation or a unit in brackets."""
     words = heading.partition("(")[0].partition("[")[0] or heading
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", words).casefold()))
+
+
+def figure(value: float) -> str:
+    """A term of a contract, to six digits."""
+    return f"{value + 0.0:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value + 0.0:,.6g}"

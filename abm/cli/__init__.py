@@ -25,6 +25,7 @@ for command in (
     contracts.design,
     contracts.simulate,
     contracts.compare,
+    contracts.tune,
     sweep.sweep,
     networks.network,
     networks.init,

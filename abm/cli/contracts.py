@@ -90,6 +90,23 @@ def compare(
     _run(lambda: abm.compare(loaded(source, assignments)), out, as_json)
 
 
+def tune(
+    source: Source,
+    assignments: Assignments = None,
+    free: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=LOW:HIGH",
+            help="A term to tune, and its range. Repeatable. By default, the natural terms.",
+        ),
+    ] = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Which terms should I sign? Choose those that cost least when the manager responds best."""
+    _run(lambda: abm.tune(loaded(source, assignments), free=free or None), out, as_json)
+
+
 def _run(experiment: Callable[[], Any], out: Path | None, as_json: bool) -> Any:
     check_out(out)
     with progress_bar():

@@ -1,11 +1,14 @@
 """A fee, and a bonus if the final loss is low enough."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from abm.checks.keys import Finite, NonNegative
-from abm.contracts.kind import Designer
+from abm.checks.wording import figure
+from abm.contracts.kind import Designer, Span
 from abm.contracts.rules import timetable_of
-from abm.contracts.signed import Extra, FeeKeys, Signed, SignedKind
+from abm.contracts.signed import Extra, FeeKeys, Signed, SignedKind, fee_in_words, stake
 from abm.contracts.structure import FinalReading
 from abm.economy.arrays import Array, traced
 from abm.economy.features import has_linear_loss
@@ -38,7 +41,6 @@ class BonusKind(SignedKind):
     name = "bonus"
     rules = Bonus
     keys = BonusKeys
-    in_words = "It pays the fee, and the bonus if the final loss is at most the threshold."
 
     def without_fee(self, designer: Designer, keys: BonusKeys) -> tuple[Bonus, Extra]:
         from scipy.special import ndtr
@@ -58,6 +60,22 @@ class BonusKind(SignedKind):
     def amounts(self, contract: Bonus) -> dict[str, float]:
         own = {"bonus": float(contract.bonus), "threshold": float(contract.threshold)}
         return {**super().amounts(contract), **own}
+
+    def term_sheet(self, contract: Bonus, names: Sequence[str]) -> tuple[str, ...]:
+        return (
+            fee_in_words(contract),
+            "The owner's final loss is measured once, at the end.",
+            f"If it is at most {figure(contract.threshold)}, a bonus of {figure(contract.bonus)} "
+            "is added.",
+        )
+
+    def free_terms(self, designer: Designer, keys: BonusKeys) -> dict[str, Span]:
+        worked, idle = (designer.world.owner.final(designer.risk_paths(f)[-1]) for f in (1.2, 0.0))
+        return {
+            "contract.bonus": Span.between(0.0, stake(designer)),
+            "contract.threshold": Span.between(np.quantile(worked, 0.1), np.quantile(idle, 0.9)),
+            **super().free_terms(designer, keys),
+        }
 
     def linear_pay(self, contract: Bonus) -> FinalReading | None:
         if not ((table := timetable_of(contract.rule)) and has_linear_loss(contract.world)):

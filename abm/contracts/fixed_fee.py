@@ -1,8 +1,10 @@
 """A fixed fee, whatever happens."""
 
-from abm.contracts.kind import Designer
+from collections.abc import Sequence
+
+from abm.contracts.kind import Designer, Span
 from abm.contracts.rules import timetable_of
-from abm.contracts.signed import Extra, FeeKeys, Signed, SignedKind
+from abm.contracts.signed import Extra, FeeKeys, Signed, SignedKind, fee_in_words
 from abm.contracts.structure import LinearAccount
 from abm.economy.arrays import traced
 
@@ -15,11 +17,16 @@ class FixedFee(Signed):
 class FixedFeeKind(SignedKind):
     name = "fixed-fee"
     rules = FixedFee
-    in_words = "It pays the fee, whatever happens."
 
     def without_fee(self, designer: Designer, keys: FeeKeys) -> tuple[FixedFee, Extra]:
         contract = FixedFee(designer.world, designer.suggestion, 0.0)
         return contract, Extra.evenly(0 * designer.prospects.loss)
+
+    def term_sheet(self, contract: FixedFee, names: Sequence[str]) -> tuple[str, ...]:
+        return fee_in_words(contract), "Nothing is measured: it is paid whatever happens."
+
+    def free_terms(self, designer: Designer, keys: FeeKeys) -> dict[str, Span]:
+        return {}
 
     def linear_pay(self, contract: FixedFee) -> LinearAccount | None:
         table = timetable_of(contract.rule)

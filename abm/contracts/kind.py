@@ -1,11 +1,14 @@
 """What a kind of contract states about itself, and the help that it gets to work out its terms."""
 
+import math
+from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 from abm.checks.keys import NonNegative, NonNegativePerNode, Section
+from abm.contracts.conduct import Conduct, Paths
 from abm.contracts.rules import Rule
 from abm.contracts.solution import Solution
-from abm.contracts.structure import FinalReading, KeptPromise, LinearAccount
+from abm.contracts.structure import FinalReading, KeptPromise, LinearAccount, ReviewedNodes
 from abm.economy.arrays import Array
 from abm.economy.protocols import Contract
 from abm.economy.world import World
@@ -31,11 +34,29 @@ class Prospects(NamedTuple):
     """If so, each loss is exact quantiles, and the two do not belong to the same paths."""
 
 
+class Span(NamedTuple):
+    """The range over which a term is tuned."""
+
+    low: float
+    high: float
+    is_share: bool = False
+    """If so, of the fee, and the term is written as a percentage."""
+
+    @classmethod
+    def between(cls, low: Array, high: Array, is_share: bool = False) -> "Span":
+        """With its ends rounded to about a thousandth of its width, since they are shown."""
+        decimals = 3 - math.ceil(math.log10(high - low)) if high > low else 12
+        return cls(round(float(low), decimals), round(float(max(high, low)), decimals), is_share)
+
+
 class Designer(Protocol):
     """The solvers and the simulator, in the world that the owner believes in."""
 
     @property
     def world(self) -> World: ...
+
+    @property
+    def names(self) -> Sequence[str]: ...
 
     @property
     def has_target(self) -> bool:
@@ -58,25 +79,45 @@ class Designer(Protocol):
     def measure(self, contract: Contract, method: str) -> Solution:
         """A contract's figures, by simulation."""
 
+    def risk_paths(self, follow: float) -> Array:
+        """(steps + 1, nodes, paths), under so many times the suggested effort."""
+
+    def tendered(self, contract: Any) -> Any:
+        """With the fee that leaves a manager who responds best the reservation."""
+
 
 class Kind:
     """The answers here are those for a contract of which nothing is known, such as a user's own.
 
-    So a kind has no proved bound until it overrides `linear_pay` or `kept_promise`.
+    So a kind has no proved bound until it overrides one of the last three methods.
     """
 
     name: ClassVar[str] = ""
     rules: ClassVar[type | None] = None
     """The class that plays it."""
     keys: ClassVar[type[Keys]] = Keys
-    in_words: ClassVar[str] = ""
-    """What it pays, as a sentence."""
+    counts: ClassVar[tuple[str, ...]] = ()
+    """The last parts of the keys that take whole numbers."""
     is_solved_for: ClassVar[bool] = False
     """Whether a solver chooses its incentives, so that telling the designer more can repair it."""
+    is_reviewed: ClassVar[bool] = False
+    """If so, nobody expects the suggestion to be followed, and an audit leads with `conduct`."""
 
     def describes(self, contract: Any) -> bool:
         """Not a subclass, which could break what the kind says of it."""
         return type(contract) is self.rules
+
+    def is_stated(self, keys: Any) -> bool:
+        """Whether the keys say enough to offer it."""
+        return True
+
+    def steps_multiple(self, keys: Any) -> tuple[str, int] | None:
+        """A key whose value must divide the steps, with that value."""
+        return None
+
+    def check(self, keys: Any, names: Sequence[str], order_is_implied: bool) -> list[str]:
+        """Refuse keys that contradict each other or the network, and warn of doubtful ones."""
+        return []
 
     def draft(self, designer: Designer, keys: Any) -> Contract:
         """The contract, with defaults worked out for the keys that are not set."""
@@ -93,6 +134,24 @@ class Kind:
         """The numbers that the parties sign, by key."""
         return {}
 
+    def term_sheet(self, contract: Any, names: Sequence[str]) -> tuple[str, ...]:
+        """What is measured, when, and what is paid, in sentences."""
+        return ()
+
+    def free_terms(self, designer: Designer, keys: Any) -> dict[str, Span]:
+        """What `tune` moves unless it is told, by dotted key."""
+        return {}
+
+    def fee_moves_incentives(self, contract: Any) -> bool:
+        """Whether a higher fee does more than add the same amount to pay on every path."""
+        return False
+
+    def lowest_fee(self, contract: Any) -> float:
+        return -math.inf
+
+    def conduct(self, contract: Any, paths: Paths, names: Sequence[str]) -> Conduct:
+        raise NotImplementedError
+
     def opening_promise(self, contract: Any) -> float | None:
         """What a manager who complies is promised, if the account is such a promise."""
         return None
@@ -108,4 +167,7 @@ class Kind:
         return None
 
     def kept_promise(self, contract: Any) -> KeptPromise | None:
+        return None
+
+    def reviewed_nodes(self, contract: Any) -> ReviewedNodes | None:
         return None

@@ -10,18 +10,27 @@ from abm.contracts.fixed_fee import FixedFeeKind
 from abm.contracts.kind import Keys, Kind
 from abm.contracts.loss_share import LossShareKind
 from abm.contracts.optimal import FullInformationKind, OptimalKind
+from abm.contracts.service_level.kind import ServiceLevelKind
 from abm.economy.protocols import Contract
 
 OPTIMAL = OptimalKind()
 KINDS: dict[str, Kind] = {
     kind.name: kind
-    for kind in (OPTIMAL, FullInformationKind(), FixedFeeKind(), LossShareKind(), BonusKind())
+    for kind in (
+        *(OPTIMAL, FullInformationKind()),
+        *(FixedFeeKind(), LossShareKind(), BonusKind(), ServiceLevelKind()),
+    )
 }
 _UNKNOWN = Kind()
 
 
 def kind_of(contract: Contract) -> Kind:
     return next((kind for kind in KINDS.values() if kind.describes(contract)), _UNKNOWN)
+
+
+def stated_kinds(keys: "ContractSettings") -> list[str]:
+    """The kinds that these keys can offer, and the chosen one in any case."""
+    return [name for name, kind in KINDS.items() if kind.is_stated(keys) or name == keys.kind]
 
 
 if TYPE_CHECKING:

@@ -1,9 +1,12 @@
 """A fee, less a share of the owner's loss."""
 
+from collections.abc import Sequence
+
 from abm.checks.keys import NonNegative
-from abm.contracts.kind import Designer
+from abm.checks.wording import figure
+from abm.contracts.kind import Designer, Span
 from abm.contracts.rules import timetable_of
-from abm.contracts.signed import Extra, FeeKeys, Signed, SignedKind
+from abm.contracts.signed import Extra, FeeKeys, Signed, SignedKind, fee_in_words
 from abm.contracts.structure import LinearAccount
 from abm.economy.arrays import Array, traced
 from abm.economy.features import has_linear_loss
@@ -11,6 +14,8 @@ from abm.economy.protocols import Observation, State, Terms
 
 _DEFAULT_SHARE = 0.5
 """Midway between a fixed fee and selling the manager the whole loss."""
+_HIGHEST_SHARE = 1.5
+"""To tune. It is above 1, so that the best share of a risk-neutral manager lies inside."""
 
 
 @traced
@@ -35,7 +40,6 @@ class LossShareKind(SignedKind):
     name = "loss-share"
     rules = LossShare
     keys = LossShareKeys
-    in_words = "It pays the fee, less a share of the owner's loss carried to the end."
 
     def without_fee(self, designer: Designer, keys: LossShareKeys) -> tuple[LossShare, Extra]:
         share = _DEFAULT_SHARE if keys.share is None else keys.share
@@ -44,6 +48,17 @@ class LossShareKind(SignedKind):
 
     def amounts(self, contract: LossShare) -> dict[str, float]:
         return {**super().amounts(contract), "share": float(contract.share)}
+
+    def term_sheet(self, contract: LossShare, names: Sequence[str]) -> tuple[str, ...]:
+        return (
+            fee_in_words(contract),
+            "The owner's loss is measured all the time, and once more at the end.",
+            f"{figure(100 * contract.share)}% of that loss, with interest to the end, comes off "
+            "the fee.",
+        )
+
+    def free_terms(self, designer: Designer, keys: LossShareKeys) -> dict[str, Span]:
+        return {"contract.share": Span(0.0, _HIGHEST_SHARE), **super().free_terms(designer, keys)}
 
     def linear_pay(self, contract: LossShare) -> LinearAccount | None:
         table = timetable_of(contract.rule)

@@ -1,9 +1,12 @@
 """The two kinds that keep a promise: the paper's contract, and its full-information benchmark."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
-from abm.contracts.kind import Designer, Keys, Kind
+from abm.checks.wording import figure
+from abm.contracts.equivalence import fee_of_the_same_loss_share
+from abm.contracts.kind import Designer, Keys, Kind, Span
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import implements_its_effort, timetable_of
 from abm.contracts.solution import Solution
@@ -53,6 +56,9 @@ class _PromiseKind(Kind):
     def warnings(self, designer: Designer, keys: Keys) -> tuple[str, ...]:
         return designer.promise(sees_effort=self.sees_effort).warnings
 
+    def free_terms(self, designer: Designer, keys: Keys) -> dict[str, Span]:
+        return {"contract.incentive_scale": Span(0.0, 2.0)}
+
     def opening_promise(self, contract: PromiseContract) -> float:
         return float(contract.opening)
 
@@ -81,13 +87,57 @@ class _PromiseKind(Kind):
 class OptimalKind(_PromiseKind):
     name = "optimal"
     sees_effort = False
-    in_words = "It pays a promise that falls with the risk that the owner did not expect."
+
+    def term_sheet(self, contract: PromiseContract, names: Sequence[str]) -> tuple[str, ...]:
+        sheet = (
+            _account_in_words(contract),
+            "Each node's risk is measured all the time, and set against what the suggested effort "
+            "should have led to. Each unit more takes the node's sensitivity off the account, and "
+            "each unit less adds it.",
+            *_settlement_in_words(contract),
+        )
+        if (fee := fee_of_the_same_loss_share(contract)) is None:
+            return sheet
+        share = contract.incentive_scale
+        part = "the whole" if share == 1 else f"{figure(100 * share)}%"
+        moral = " The manager insures the owner, and so weighs effort as the owner would."
+        return (
+            f"It amounts to a fixed fee of {figure(fee)}, less {part} of the owner's loss with "
+            f"interest to the end.{moral * (share == 1)}",
+            *sheet,
+        )
 
 
 class FullInformationKind(_PromiseKind):
     name = "full-information"
     sees_effort = True
-    in_words = "It pays a promise that rises with the effort that the owner sees."
+
+    def term_sheet(self, contract: PromiseContract, names: Sequence[str]) -> tuple[str, ...]:
+        return (
+            _account_in_words(contract),
+            "Effort on each node is measured all the time, and risk is not. Each unit short of the "
+            "suggestion takes the node's sensitivity off the account, and each unit more adds it.",
+            *_settlement_in_words(contract),
+        )
+
+
+def _account_in_words(contract: PromiseContract) -> str:
+    manager = contract.world.manager
+    return (
+        f"The manager has an account in {'money' if manager.counts_in_money else 'utility'}, which "
+        f"opens at {figure(contract.opening)}. It earns interest and the cost of the suggested "
+        f"effort{', and a premium for risk' * manager.nets_effort_from_pay}, less the worth of any "
+        "pay along the way."
+    )
+
+
+def _settlement_in_words(contract: PromiseContract) -> Iterator[str]:
+    if contract.corridor is not None:
+        yield "Near a limit of pay or utility, less is asked and less is at stake."
+    if contract.world.manager.counts_in_money:
+        yield "At the end the account is paid out. If it is negative, the manager owes it."
+    else:
+        yield "At the end the manager is paid the money that is worth that utility."
 
 
 def _negative_pay_share(solved: Solution, scale: float) -> float:

@@ -6,13 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.checks.keys import Finite
-from abm.contracts.kind import Designer, Keys, Kind
+from abm.checks.wording import figure
+from abm.contracts.kind import Designer, Keys, Kind, Span
 from abm.contracts.rules import Rule
 from abm.economy.arrays import Array, traced
 from abm.economy.game import within_limits
 from abm.economy.protocols import Observation, State, Terms
 from abm.economy.world import World
 from abm.errors import InputError
+
+_LEAST_KEPT = 1e-3
+"""Keeps the range that is searched finite, where credits take all of the fee."""
 
 
 @traced
@@ -75,34 +79,76 @@ class SignedKind(Kind):
             if is_set
         )
 
+    def free_terms(self, designer: Designer, keys: Any) -> dict[str, Span]:
+        manager = designer.world.manager
+        has_floor = np.isfinite(max(manager.pay_floor, manager.utility.lowest_pay))
+        return free_fee(designer, keys) if has_floor else {}
+
     def amounts(self, contract: Any) -> dict[str, float]:
         return {"fee": float(contract.fee)}
 
 
-def binding_fee(world: World, running: Array, extra: Extra) -> float:
-    """Solve E J_A(fee + extra) = the reservation's, by Brent's method. J_A falls with the fee."""
+def plain_fee(designer: Designer) -> float:
+    """What pays for the suggested effort and the reservation: a first guess at any fee."""
+    world = designer.world
+    interest = np.exp(world.owner.discount * world.clock.horizon)
+    return float(interest * (designer.prospects.bill + world.manager.reservation))
+
+
+def free_fee(designer: Designer, keys: FeeKeys) -> dict[str, Span]:
+    """For a manager who can lose little more than the fee, so that a rent buys incentives."""
+    plain, floor = plain_fee(designer), max(designer.world.manager.pay_floor, 0.0)
+    low = max(floor, designer.world.manager.reservation)
+    return {
+        "contract.fee": Span.between(
+            low, max(max(plain, floor) + stake(designer) / 2, keys.fee or low)
+        )
+    }
+
+
+def stake(designer: Designer, parts: int = 1) -> float:
+    """More money than incentives on so many equal parts of the loss could need: a few times what
+    effort costs, and what luck is worth."""
+    prospects, world = designer.prospects, designer.world
+    interest = np.exp(world.owner.discount * world.clock.horizon)
+    return float(4 * (interest * prospects.bill + np.sqrt(parts) * prospects.loss.std()))
+
+
+def fee_in_words(contract: Signed) -> str:
+    return f"The fee is {figure(contract.fee)}, paid at the end."
+
+
+def binding_fee(world: World, running: Array, extra: Extra, kept: Array = 1.0) -> float:
+    """Solve E J_A(kept · fee + extra) = the reservation's, by Brent's method. `kept` is the share
+    of the fee that each outcome pays, and J_A falls with the fee."""
     from scipy.optimize import brentq
 
     amounts, chances = extra
     manager, horizon = world.manager, world.clock.horizon
 
     def shortfall(fee: float) -> float:
-        costs = manager.total(running, within_limits(world, fee + amounts), horizon)
+        costs = manager.total(running, within_limits(world, kept * fee + amounts), horizon)
         return float(costs @ chances - manager.acceptable_cost(horizon))
 
     interest = np.exp(manager.discount * horizon)
     size = (
         float(interest * (abs(manager.reservation) + np.abs(running).max()) + np.abs(amounts).max())
         or 1.0
-    )
+    ) / max(float(np.mean(kept)), _LEAST_KEPT)
     if shortfall(-4 * size) <= 0:
         # The floor alone is enough, so take the highest fee that never pays more than it.
-        return float(max(manager.pay_floor, manager.utility.lowest_pay, -4 * size) - amounts.max())
+        floor = max(manager.pay_floor, manager.utility.lowest_pay, -4 * size)
+        return float(np.min((floor - amounts) / np.maximum(kept, _LEAST_KEPT)))
     for reach in size * 4.0 ** np.arange(1, 12):
         if shortfall(reach) <= 0:
             return float(brentq(shortfall, -4 * size, reach, xtol=1e-14 * size, maxiter=500))
-    raise InputError(
-        f"No fee leaves a compliant manager the reservation (manager.reservation = "
-        f"{manager.reservation:g}): pay is capped at {world.owner.pay_cap:g}, or its utility is "
-        "bounded. Set contract.fee, lower the reservation, or raise owner.pay_cap."
+    raise no_fee_suffices(world)
+
+
+def no_fee_suffices(world: World) -> InputError:
+    return InputError(
+        f"No fee leaves the manager the reservation (manager.reservation = "
+        f"{world.manager.reservation:g}): pay is capped at {world.owner.pay_cap:g}, its utility is "
+        "bounded, or credits take the whole fee. Set contract.fee, lower the reservation, or raise "
+        "owner.pay_cap."
     )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from abm.contracts.kinds import KINDS
+from abm.contracts.kinds import stated_kinds
 from abm.economy.arrays import Array, Diagonal
 from abm.inputs.scenario import Scenario
 from abm.networks.spectrum import off_diagonal
@@ -43,7 +43,9 @@ def controls(base: Scenario) -> dict[str, Any]:
     return {
         "base": base,
         "policy": select("Manager's policy", POLICIES, COMPLY),
-        "kind": select("Contract", tuple(KINDS), base.settings.contract.kind),
+        "kind": select(
+            "Contract", tuple(stated_kinds(base.settings.contract)), base.settings.contract.kind
+        ),
         **{
             name: {**slider, "label": label, "min": low, "max": high}
             for name, (label, low, high) in _SLIDERS.items()

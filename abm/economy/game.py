@@ -54,9 +54,19 @@ def stated_terms(contract: Contract, state: State) -> Terms:
     )
 
 
-def exert(world: World, policy: Policy, state: State, suggested: Array) -> Array:
+def exert(
+    world: World, contract: Contract, policy: Policy, state: State, suggested: Array
+) -> Array:
     """The effort that a policy chooses, within what the manager can really do."""
-    return world.manager.feasible(wanted_effort(policy, state, suggested))
+    effort = world.manager.feasible(wanted_effort(policy, state, suggested))
+    return until_dismissed(contract, state, effort)
+
+
+def until_dismissed(contract: Contract, state: State, values: Array) -> Array:
+    """Zero on the paths where the contract has ended early, since no work can be done there."""
+    if not getattr(contract, "may_dismiss", False):
+        return values
+    return state.xp.where(contract.has_dismissed(state.account), 0.0, values)  # type: ignore[attr-defined]
 
 
 def wanted_effort(policy: Policy, state: State, suggested: Array) -> Array:

@@ -60,7 +60,7 @@ def try_policy(world: World, contract: Contract, policy: Policy) -> None:
     def step(paths: int) -> list[Array]:
         state = _scattered(world, contract, paths)
         suggested = game.stated_terms(contract, state).effort
-        return [game.exert(world, policy, state, suggested) + np.zeros(paths)]
+        return [game.exert(world, contract, policy, state, suggested) + np.zeros(paths)]
 
     _try(world, step, "policy")
 

@@ -33,6 +33,13 @@ class World:
     def has_own_functions(self) -> bool:
         return self.owner.has_own_functions or self.manager.has_own_functions
 
+    def without_pay_limits(self) -> "World":
+        manager, owner = (
+            replace(self.manager, pay_floor=-np.inf),
+            replace(self.owner, pay_cap=np.inf),
+        )
+        return replace(self, manager=manager, owner=owner)
+
     def with_costs(self, costs: CostFunctions) -> "World":
         owner, manager = self.owner, self.manager
         if costs.owner_running:

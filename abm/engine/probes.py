@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 from abm.economy.arrays import Array, traced
+from abm.economy.dynamics import push
+from abm.economy.world import World
 from abm.engine.rollout import Moment
 
 
@@ -38,3 +40,16 @@ class History:
         )
         per_node = (effort, suggested, state.risk, (effort - suggested) ** 2, suggested**2)
         return totals, Means(*(values.mean(axis=1) for values in per_node))
+
+
+@traced
+class Trail:
+    """Each path's risk at the end of the step, with the effort made and suggested in it."""
+
+    world: World
+
+    def __call__(self, moment: Moment) -> tuple[list[Array], None]:
+        state, dt = moment.state, self.world.clock.dt
+        pushed = push(moment.effort, moment.shock + dt * self.world.noise.drift, dt)
+        risk = self.world.network.advance(state.risk, pushed, dt)[1]
+        return state.xp.broadcast_arrays(risk, moment.effort, moment.suggested), None

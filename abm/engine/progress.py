@@ -30,3 +30,12 @@ def part(start: float, length: float) -> Iterator[None]:
     outer = _listener.get()
     with listening(lambda stage, share: outer(stage, start + length * share) if outer else None):
         yield
+
+
+@contextmanager
+def as_one_stage(stage: str, share: float) -> Iterator[None]:
+    """Report the work inside under this name and share, whatever its own stages."""
+    outer = _listener.get()
+    report(stage, share)
+    with listening(lambda *_: outer(stage, share) if outer else None):
+        yield

@@ -71,7 +71,7 @@ def rollout(
             held = jax.lax.stop_gradient(state.risk)
             noise_source = jnp.where(nudge.holds_shocks, held, state.risk)
         terms = game.stated_terms(contract, state)
-        effort = game.exert(world, policy, state, terms.effort)
+        effort = game.exert(world, contract, policy, state, terms.effort)
         drawn = mirrored(given) if in_pairs else given
         shock = world.noise.shock(noise_source, drawn, dt)
         centred = shock - dt * world.noise.drift if world.noise.has_incidents else shock

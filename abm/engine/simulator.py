@@ -13,7 +13,7 @@ import numpy as np
 
 from abm.economy.arrays import Array
 from abm.economy.dynamics import Draws
-from abm.economy.game import Outcome
+from abm.economy.game import Outcome, opening_state
 from abm.economy.protocols import Contract, Policy
 from abm.economy.world import World
 from abm.engine import progress
@@ -46,6 +46,12 @@ class Simulator:
         other = copy.copy(self)
         other._game = (self._game[0], on_device(contract))
         return other
+
+    @property
+    def opening(self) -> Array:
+        """The account at the start, which both parties see."""
+        with double_precision():
+            return opening_state(self.world, self._game[1], 1).account[..., 0]
 
     def play(
         self,

@@ -10,6 +10,8 @@ from abm.agents.model import ContractModel
 from abm.bounds.gain import IDENTITY, Bound
 from abm.bounds.sampled import Searched, Unbounded, sampled_bound
 from abm.checks.rounding import FAULT
+from abm.contracts.conduct import Series
+from abm.contracts.kinds import kind_of
 from abm.economy.game import Outcome
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, Policy
@@ -22,11 +24,13 @@ from abm.errors import InputError, ReplayError
 from abm.experiments import frames
 from abm.experiments.engines import Compiled
 from abm.experiments.findings import Findings, Verdict
+from abm.experiments.service import service_under
 from abm.experiments.simulate import contract_and_warnings
 from abm.experiments.text.audit import audit_blocks, repair_command, what_was_searched
 from abm.experiments.text.cautions import about_the_search
 from abm.experiments.text.readable import Block, Readable
 from abm.inputs.scenario import Scenario, checked
+from abm.offers.offer import Offer
 from abm.search import explain
 from abm.search.best_response import BestResponse
 from abm.search.pace import Paces, paces_in_words, paces_of
@@ -60,7 +64,12 @@ class Audit(Findings, Readable):
             _json(deviation, ("family", "description", "gain", "owner_damage", "paths"))
             for deviation in self.deviations
         ]
-        return {**_json(self, keys), "deviations": deviations, "warnings": list(self.warnings)}
+        return {
+            **_json(self, keys),
+            "service": self.service and self.service.to_dict(),
+            "deviations": deviations,
+            "warnings": list(self.warnings),
+        }
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each family of deviations."""
@@ -121,6 +130,12 @@ class Audit(Findings, Readable):
         }
         return frames.frame({key: table.swapaxes(0, 1).ravel() for key, table in columns.items()})
 
+    def by_clause(self) -> "pd.DataFrame":
+        """A row for each series of a service level's clauses, at the best response. For any other
+        contract there are none."""
+        rows = self.service._series if self.service else ()
+        return frames.frame({key: [getattr(row, key) for row in rows] for key in Series._fields})
+
     def _blocks(self) -> list[Block]:
         return audit_blocks(self)
 
@@ -129,12 +144,14 @@ def audit(
     scenario: Scenario, *, contract: Contract | None = None, policies: Sequence[Policy] = ()
 ) -> Audit:
     """Does the contract hold? Audit the scenario's, or your own; `policies` join the search."""
-    offered, warnings = contract_and_warnings(checked(scenario), contract)
-    return audited(scenario, offered, warnings, policies, is_own=contract is not None)
+    offer = Offer.of(checked(scenario))
+    offered, warnings = contract_and_warnings(scenario, contract, offer)
+    return audited(scenario, offer, offered, warnings, policies, is_own=contract is not None)
 
 
 def audited(
     scenario: Scenario,
+    offer: Offer,
     contract: Contract,
     warnings: tuple[str, ...],
     policies: Sequence[Policy] = (),
@@ -166,6 +183,9 @@ def audited(
     names, dt = scenario.names, scenario.actual.clock.dt
     paces = None if isinstance(found.policy, Plan) else paces_of(simulator, found.policy, means)
     following = paces_in_words(paces, names, dt) if paces else ""
+    service = None
+    if kind_of(contract).is_reviewed:
+        service = service_under(scenario, offer, contract, simulator, found.policy)
     return Audit(
         scenario=scenario,
         contract=contract,
@@ -193,6 +213,7 @@ def audited(
         bound_error=bound.error if bound else None,
         why_no_bound=limit.reason if isinstance(limit, Unbounded) else None,
         owner_cost=found.owner_cost,
+        service=service,
     )
 
 

@@ -1,7 +1,7 @@
 """Designing a scenario's contract."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -15,8 +15,8 @@ from abm.experiments.text.cautions import cautions
 from abm.experiments.text.design import design_blocks
 from abm.experiments.text.readable import Block, Readable
 from abm.inputs.scenario import Scenario, checked
+from abm.offers.offer import Offer
 from abm.solvers.forecast import mean_risk
-from abm.solvers.offer import Offer
 from abm.solvers.owner import OwnersProblem
 
 if TYPE_CHECKING:
@@ -53,11 +53,16 @@ class Design(Readable):
     warnings: tuple[str, ...]
     _mean_effort: Array
     _forced_general: bool
+    term_sheet: tuple[str, ...] = field(default=(), kw_only=True)
+    """What is measured, when, and what is paid."""
+    response_owner_cost: float | None = field(default=None, kw_only=True)
+    """The owner's cost at the manager's best response, where the fee was set for that."""
 
     def to_dict(self) -> dict[str, Any]:
         private = ("scenario", "contract", "_mean_effort", "_forced_general")
         return {
             **{key: value for key, value in vars(self).items() if key not in private},
+            "term_sheet": list(self.term_sheet),
             "warnings": list(self.warnings),
         }
 
@@ -90,6 +95,8 @@ class Design(Readable):
             mean_pay=self.mean_pay,
             manager_rent=self.manager_rent,
             terms=self.terms,
+            term_sheet=self.term_sheet,
+            response_owner_cost=self.response_owner_cost,
             effort=self.initial_effort,
             sensitivity=self.initial_sensitivity,
             final_risk=self.final_risk,
@@ -139,6 +146,8 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
         warnings=(*faults, *warnings),
         _mean_effort=solution.mean_effort,
         _forced_general=method == "general",
+        term_sheet=offer.kind.term_sheet(contract, scenario.names),
+        response_owner_cost=offer.bid.owner_cost if offer.bid else None,
     )
 
 

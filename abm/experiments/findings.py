@@ -6,6 +6,7 @@ from typing import Literal
 from abm.bounds.gain import Assurance
 from abm.economy.protocols import Contract, Policy
 from abm.engine.statistics import Estimate
+from abm.experiments.service import Service
 from abm.inputs.scenario import Scenario
 from abm.search.contest import Deviation
 
@@ -42,3 +43,5 @@ class Findings:
     why_no_bound: str | None = field(default=None, kw_only=True)
     owner_cost: Estimate | None = field(default=None, kw_only=True)
     """At the manager's best response. Every audit that riskpact makes has it."""
+    service: Service | None = field(default=None, kw_only=True)
+    """For a contract with reviews."""

@@ -25,8 +25,8 @@ from abm.experiments.text.cautions import cautions
 from abm.experiments.text.readable import Block, Readable
 from abm.experiments.text.simulate import simulation_blocks
 from abm.inputs.scenario import Scenario, checked
+from abm.offers.offer import Offer
 from abm.search.named import FAMILIES
-from abm.solvers.offer import Offer
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -157,11 +157,11 @@ def simulate(
 
 
 def contract_and_warnings(
-    scenario: Scenario, own: Contract | None
+    scenario: Scenario, own: Contract | None, offer: Offer | None = None
 ) -> tuple[Contract, tuple[str, ...]]:
     """The user's own contract if there is one, else the scenario's."""
     if own is None:
-        offer = Offer.of(scenario)
+        offer = offer or Offer.of(scenario)
         return offer.contract, cautions(scenario, offer)
     try_contract(scenario.actual, own)
     return own, cautions(scenario, None)

@@ -8,7 +8,9 @@ from pydantic import ValidationError
 
 from abm.checks.keys import Section
 from abm.checks.wording import nearest, shown
+from abm.contracts.service_level.keys import CLAUSES, ClauseKeys, clause_key
 from abm.errors import InputError
+from abm.inputs.overrides import within_a_clause
 from abm.inputs.scenario_file import STUDY_KEYS
 from abm.inputs.settings import Settings, TrueSettings
 
@@ -33,6 +35,8 @@ def validated(model: type[S], tables: Mapping[str, Any], prefix: str = "") -> S:
 
 def is_known(key: str) -> bool:
     """Whether a dotted key is a scenario's, or lies inside one's value as a node's name does."""
+    if inside := within_a_clause(key):
+        return len(inside) == 1 or inside[1] in ClauseKeys.model_fields
     keys = _scenario_keys()
     tables = {other.rpartition(".")[0] for other in keys}
     return key in keys or any(key.startswith(f"{leaf}.") for leaf in keys if leaf not in tables)
@@ -50,6 +54,8 @@ def check_known(key: str, value: Any) -> None:
 
 def _message(fault: Mapping[str, Any], prefix: str) -> str:
     key = prefix + ".".join(map(str, fault["loc"]))
+    if key.startswith(f"{CLAUSES}."):
+        key = clause_key(*fault["loc"][2:4])
     value, context = fault["input"], fault.get("ctx", {})
     is_loose = key.count(".") == 1 and key.startswith("reality.")
     if fault["type"] == "extra_forbidden" or (
@@ -59,7 +65,7 @@ def _message(fault: Mapping[str, Any], prefix: str) -> str:
     if fault["type"] == "missing":
         return f'The scenario has no [{key}] table. Add one, for example with file = "links.csv".'
     if isinstance(context.get("error"), InputError):
-        return f"[{key}] {context['error']}."
+        return f"[{key}] {context['error']}." if key else f"{context['error']}."
     if fault["type"] == "literal_error":
         rule = f"must be {context['expected']}"
     else:
@@ -72,8 +78,11 @@ def _other_key(key: str) -> str:
         return "Use discount for both parties, or reality.manager.discount for the manager alone."
     if key in STUDY_KEYS:
         return "It belongs in a study file, which riskpact sweep runs."
-    known = _scenario_keys()
     table, _, name = key.rpartition(".")
+    known = _scenario_keys()
+    if table.startswith("contract"):
+        clause = table if within_a_clause(table) else clause_key("NAME")
+        known = (*(f"{clause}.{own}" for own in ClauseKeys.model_fields), *known)
     siblings = [other.rpartition(".")[2] for other in known if other.rpartition(".")[0] == table]
     elsewhere = [other for other in known if other.rpartition(".")[2] == name]
     if table.startswith("reality"):

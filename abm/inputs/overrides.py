@@ -1,6 +1,7 @@
 """Changes to a scenario's tables, by dotted key."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -9,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from abm.checks.ranges import OTHER_NODES, is_matrix
-from abm.checks.wording import shown
+from abm.checks.wording import counted, shown
+from abm.contracts.service_level.keys import CLAUSES, clause_key
 from abm.errors import InputError
 from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS
 
@@ -18,6 +20,7 @@ Tables = dict[str, Any]
 _WORLD_TABLES = ("network", "noise", "owner", "manager")
 TABLES = {*_WORLD_TABLES, "contract", "audit", "reality", *(f"reality.{t}" for t in _WORLD_TABLES)}
 _TEXT_KEYS = {"title", "network.file", "network.nodes", "network.sheet", "network.encoding"}
+_TIER = ("limit", "credit")
 _SOURCE_KEYS = set().union(*KEYS_BY_SOURCE.values())
 
 
@@ -87,13 +90,14 @@ def dotted(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
 
 
 def _spelled_out(key: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if key not in TABLES or not isinstance(value, dict):
+    holds_keys = key == CLAUSES or len(within_a_clause(key)) == 1
+    if not (isinstance(value, dict) and (key in TABLES or (holds_keys and value))):
         yield key, value
         return
     if key.endswith("network") and "generator" in value and "args" not in value:
         yield f"{key}.args", None
     for name, entry in value.items():
-        yield from _spelled_out(f"{key}.{name}", entry)
+        yield from _spelled_out(clause_key(name) if key == CLAUSES else f"{key}.{name}", entry)
 
 
 def combined(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
@@ -121,6 +125,27 @@ def is_set(tables: Tables, key: str) -> bool:
     return True
 
 
+def value_in(tables: Tables, key: str) -> Any:
+    """None if it is not set. A node without a value of its own has the common one."""
+    inner: Any = tables
+    for name in _path(key):
+        if isinstance(inner, dict):
+            inner = inner.get(name, inner.get(OTHER_NODES))
+        elif isinstance(inner, list | tuple):
+            number, _, part = name.partition(".")
+            is_tier = number.isdecimal() and 0 < int(number) <= len(inner) and part in _TIER
+            inner = inner[int(number) - 1][_TIER.index(part)] if is_tier else None
+    return inner
+
+
+def is_per_node(key: str) -> bool:
+    of_a_clause = within_a_clause(key)[1:]
+    return key.removeprefix("reality.") in PER_NODE_KEYS or of_a_clause in (
+        ["limit"],
+        ["final_limit"],
+    )
+
+
 def entry_of(key: str) -> tuple[str, str] | None:
     """The key and the name within it, for one such as owner.loss.db."""
     path = _path(key)
@@ -140,19 +165,55 @@ def _displaced(overrides: Mapping[str, Any]) -> Iterator[str]:
 
 def _path(key: str) -> list[str]:
     """Split at dots, except within the last part, which may be a node such as `db.example`."""
-    path = key.split(".", 3 if key.startswith("reality.") else 2)
-    last = path[-1]
-    if len(last) > 1 and last[0] == last[-1] and last[0] in "\"'":
-        path[-1] = last[1:-1]
-    return path
+    if inside := within_a_clause(key):
+        return [*CLAUSES.split("."), *inside]
+    *path, last = key.split(".", 3 if key.startswith("reality.") else 2)
+    return [*path, _unquoted(last)]
+
+
+def within_a_clause(key: str) -> list[str]:
+    """A clause's name, then any key of it, then any part of that. Empty for other keys."""
+    if not key.startswith(f"{CLAUSES}."):
+        return []
+    found = re.fullmatch(r"""(".*?"|'.*?'|[^.]*)(?:\.(.*))?""", key[len(CLAUSES) + 1 :], re.S)
+    assert found
+    inside = [found[1], *([] if found[2] is None else found[2].split(".", 1))]
+    return list(map(_unquoted, inside))
+
+
+def _unquoted(name: str) -> str:
+    return name[1:-1] if len(name) > 1 and name[0] == name[-1] and name[0] in "\"'" else name
+
+
+def _with_tier(tiers: Any, part: str, value: Any, key: str) -> list[Any]:
+    """`part` is such as "2.credit"."""
+    tiers = tiers if isinstance(tiers, list) else []
+    number, _, name = part.partition(".")
+    numbers = [
+        str(at) for at, tier in enumerate(tiers, 1) if isinstance(tier, list) and len(tier) == 2
+    ]
+    if number not in numbers or name not in _TIER or value is None:
+        raise InputError(
+            f"{key}.{part}: the clause has {counted(len(tiers), 'tier')}. Give a value for a key "
+            f"such as {key}.1.limit or {key}.1.credit, or set {key} as a whole."
+        )
+    changed = [*tiers]
+    changed[int(number) - 1] = list(
+        {**dict(zip(_TIER, tiers[int(number) - 1], strict=True)), name: value}.values()
+    )
+    return changed
 
 
 def _with_value(table: Tables, path: list[str], value: Any, prefix: str) -> Tables:
-    name, key = path[0], prefix + path[0]
-    if len(path) > 1:
+    name = path[0]
+    key = clause_key(name) if prefix == f"{CLAUSES}." else prefix + name
+    of_a_clause = within_a_clause(key)[1:]
+    if len(path) > 1 and of_a_clause == ["tiers"]:
+        value = _with_tier(table.get(name), path[1], value, key)
+    elif len(path) > 1:
         inner = table.get(name, {})
         if not isinstance(inner, dict):
-            if key.removeprefix("reality.") not in PER_NODE_KEYS or is_matrix(inner):
+            if not is_per_node(key) or is_matrix(inner):
                 if value is None:
                     return table
                 raise InputError(

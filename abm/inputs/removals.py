@@ -5,14 +5,16 @@ from collections.abc import Sequence
 from abm.checks.ranges import OTHER_NODES
 from abm.checks.wording import clean_name, shown, suggestion
 from abm.errors import InputError
-from abm.inputs.overrides import entry_of
+from abm.inputs.overrides import entry_of, within_a_clause
 from abm.inputs.settings import PER_NODE_KEYS, Settings
 from abm.networks.generators import parameters_of
 
 
 def check_removals(removed: Sequence[str], settings: Settings, names: Sequence[str]) -> None:
     for key in removed:
-        if (entry := entry_of(key)) is None:
+        if inside := within_a_clause(key):
+            _check_clause(key, inside, settings, names)
+        if inside or (entry := entry_of(key)) is None:
             continue
         table, name = entry
         if table.removeprefix("reality.") in PER_NODE_KEYS:
@@ -24,6 +26,16 @@ def check_removals(removed: Sequence[str], settings: Settings, names: Sequence[s
         else:
             raise InputError(f"{key}= removes nothing: {table} has no such part. Write {table}=.")
         if clean_name(name) not in known:
+            raise InputError(
+                f"{key}= removes nothing: {shown(name)} is not {what}. {suggestion(name, known)}"
+            )
+
+
+def _check_clause(key: str, inside: list[str], settings: Settings, names: Sequence[str]) -> None:
+    clauses = list(dict(settings.contract)["clauses"])
+    parts = [(inside[0], "a clause", clauses), *((node, "a node", [*names]) for node in inside[2:])]
+    for name, what, known in parts:
+        if name not in (*known, OTHER_NODES):
             raise InputError(
                 f"{key}= removes nothing: {shown(name)} is not {what}. {suggestion(name, known)}"
             )

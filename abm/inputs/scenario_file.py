@@ -8,7 +8,9 @@ from importlib import resources
 from pathlib import Path
 from typing import Any, Literal
 
+from abm.checks.keys import Section
 from abm.checks.wording import nearest, shown
+from abm.contracts.kinds import KINDS, stated_kinds
 from abm.errors import InputError
 from abm.inputs.overrides import Tables
 from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS, Settings
@@ -115,8 +117,38 @@ def write_toml(settings: Settings) -> str:
             left_out |= {key for key in unset if f"{section}.{key}" in PER_NODE_KEYS}
         if section == "network":
             left_out |= unset - KEYS_BY_SOURCE[settings.network.source]
-        tables[section] = {k: v for k, v in part if v is not None and k not in left_out}
+        if section == "contract":
+            # The terms of a kind that is not stated would only puzzle a reader.
+            stated = (KINDS[name].keys.model_fields for name in stated_kinds(settings.contract))
+            left_out |= unset.difference(["kind"], *stated)
+        tables[section] = {k: v for k, v in as_table(part).items() if k not in left_out}
     return tomli_w.dumps({key: value for key, value in tables.items() if value != {}})
+
+
+def contract_toml(settings: Settings) -> str:
+    """The [contract] table and those inside it, with only the keys that are set."""
+
+    def lines(heading: str, section: Section) -> list[str]:
+        given = {key: value for key, value in section if key in section.model_fields_set}
+        own, inner = [f"[{heading}]"], []
+        for key, value in given.items():
+            parts = value.items() if isinstance(value, dict) else ()
+            tables = {name: part for name, part in parts if isinstance(part, Section)}
+            for name, part in tables.items():
+                bare = name if re.fullmatch("[A-Za-z0-9_-]+", name) else inline_toml(name)
+                inner += ["", *lines(f"{heading}.{key}.{bare}", part)]
+            own += [] if tables else [f"{key} = {inline_toml(value)}"]
+        return own + inner
+
+    return "\n".join(lines("contract", settings.contract))
+
+
+def as_table(section: Section) -> Tables:
+    table = {key: value for key, value in section if value is not None}
+    for key, value in table.items():
+        if isinstance(value, dict):
+            table[key] = {k: as_table(v) if isinstance(v, Section) else v for k, v in value.items()}
+    return table
 
 
 def inline_toml(value: Any) -> str:

@@ -16,7 +16,7 @@ from abm.checks.keys import (
 )
 from abm.checks.limits import MAX_PATHS, MAX_STEPS
 from abm.checks.ranges import FINITE, NON_NEGATIVE, POSITIVE, Count, PerNodeValue, Rows
-from abm.contracts.kinds import ContractSettings
+from abm.contracts.kinds import KINDS, ContractSettings
 from abm.errors import InputError
 from abm.inputs import values
 
@@ -31,7 +31,7 @@ PER_NODE_KEYS = {
     "owner.quadratic_loss": NON_NEGATIVE,
     "manager.effort_cost": POSITIVE,
     "manager.linear_effort_cost": NON_NEGATIVE,
-    "manager.max_effort": ranges.EFFORT_LIMIT,
+    "manager.max_effort": ranges.NON_NEGATIVE_LIMIT,
     "contract.target_effort": NON_NEGATIVE,
 }
 
@@ -112,7 +112,9 @@ class OwnerSettings(Section):
 class ManagerSettings(Section):
     effort_cost: Annotated[PerNodeValue | Rows, PlainValidator(POSITIVE.per_node_or_matrix)] = 1.5
     linear_effort_cost: NonNegativePerNode = 0.0
-    max_effort: Annotated[PerNodeValue, PlainValidator(ranges.EFFORT_LIMIT.per_node)] = math.inf
+    max_effort: Annotated[PerNodeValue, PlainValidator(ranges.NON_NEGATIVE_LIMIT.per_node)] = (
+        math.inf
+    )
     reservation: Finite = 10.0
     utility: Literal["linear", "cara", "crra", "holmstrom-milgrom"] = "linear"
     risk_aversion: NonNegative = 0.0
@@ -170,3 +172,15 @@ class Settings(Section):
     contract: ContractSettings = Field(default_factory=ContractSettings)
     reality: dict[str, dict[str, Any]] = Field(default_factory=dict)
     audit: AuditSettings = Field(default_factory=AuditSettings)
+
+    @model_validator(mode="after")
+    def _has_a_step_for_each_review(self) -> Self:
+        for key, count in filter(None, (k.steps_multiple(self.contract) for k in KINDS.values())):
+            rounded = -(-self.steps // count) * count
+            if "steps" in self.model_fields_set and rounded != self.steps:
+                raise InputError(
+                    f"steps = {self.steps} is not a multiple of {key} = {count}. Set steps = "
+                    f"{rounded}, or leave it out"
+                )
+            vars(self)["steps"] = rounded
+        return self

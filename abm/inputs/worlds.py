@@ -8,6 +8,7 @@ from scipy import sparse
 
 from abm.checks.limits import MAX_MAGNITUDE, MAX_NODE_STEPS, check_limit
 from abm.checks.wording import shown
+from abm.contracts.kinds import KINDS, stated_kinds
 from abm.economy.world import World, build_world
 from abm.errors import InputError
 from abm.inputs.faults import validated
@@ -58,6 +59,8 @@ def build_worlds(settings: Settings, tables: Tables) -> Worlds:
     believed = _world(settings, settings, topology, per_node)
     actual = _true_world(settings, truth, topology, per_node) if truth else believed
     target = _target_effort(settings, topology, per_node, believed)
+    for kind in stated_kinds(settings.contract):
+        warnings += KINDS[kind].check(settings.contract, topology.names, per_node.order_is_implied)
     unique = tuple(dict.fromkeys(warnings))
     return Worlds(topology.names, believed, actual, target, topology.direction, unique)
 

@@ -15,6 +15,8 @@ from abm.experiments.audit import Audit
 from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
 from abm.experiments.simulate import Simulation
+from abm.experiments.text.readable import printable
+from abm.experiments.tune import Tuning
 from abm.inputs.scenario import Scenario, load
 from abm.reporting.tables import Single, scenario_of
 from abm.tables.writing import write_atomically
@@ -23,12 +25,14 @@ from abm.versions import package_versions
 FORMAT_VERSION = 1
 SCENARIO_FILE = "scenario.toml"
 
+_START_FILE = "start.toml"
 _INPUTS = "inputs"
 _TASKS = {
     Design: "design",
     Simulation: "simulate",
     Audit: "audit",
     Comparison: "compare",
+    Tuning: "tune",
     Scenario: "network",
 }
 
@@ -44,32 +48,44 @@ class Rerun:
 
 
 def write_scenario(result: Single, folder: Path) -> Rerun:
-    """Write the resolved scenario so that it runs wherever the folder is moved."""
-    scenario, path = scenario_of(result), folder / SCENARIO_FILE
+    """Write the resolved scenario so that it runs wherever the folder is moved. A tuning's is the
+    tuned one, and its command starts from a second file."""
+    scenario = scenario_of(result)
     task = next(name for kind, name in _TASKS.items() if isinstance(result, kind))
-    command = shlex.join(["riskpact", task, SCENARIO_FILE, *_options(result)])
-    tables = tomllib.loads(scenario.to_toml())
-    _copy_inputs(tables, folder)
-    text = tomli_w.dumps(tables)
-    write_atomically(path, text)
+    files = {SCENARIO_FILE: scenario}
+    if isinstance(result, Tuning):
+        files[_START_FILE] = result.start
+    command = shlex.join(["riskpact", task, [*files][-1], *_options(result)])
+    texts = {name: _portable(one, folder) for name, one in files.items()}
+    write_atomically(folder / SCENARIO_FILE, texts[SCENARIO_FILE])
     caveats = [
         f"The {part} came from Python, and {SCENARIO_FILE} cannot hold that. Keep the script."
         for part in _parts_from_python(result)
     ]
-    if not scenario.actual.has_own_functions and not _loads_the_same(path, scenario):
+    if not (scenario.actual.has_own_functions or _loads_the_same(folder / SCENARIO_FILE, scenario)):
         caveats.append(
             f"A network or node file was changed or removed after it was read, so {SCENARIO_FILE} "
             "will not give these figures."
         )
     versions = ", ".join(f"{name} {version}" for name, version in package_versions().items())
     notes = [f"Results of format {FORMAT_VERSION}, made with {versions}.", *caveats, command]
-    write_atomically(path, "".join(f"# {note}\n" for note in notes) + f"\n{text}")
-    return Rerun(task, command, text, tuple(caveats))
+    heading = "".join(f"# {printable(note)}\n" for note in notes)
+    for name, text in texts.items():
+        write_atomically(folder / name, f"{heading}\n{text}")
+    return Rerun(task, command, texts[SCENARIO_FILE], tuple(caveats))
+
+
+def _portable(scenario: Scenario, folder: Path) -> str:
+    tables = tomllib.loads(scenario.to_toml())
+    _copy_inputs(tables, folder)
+    return tomli_w.dumps(tables)
 
 
 def _options(result: Single) -> list[str]:
     if isinstance(result, Design) and result._forced_general:
         return ["--general"]
+    if isinstance(result, Tuning):
+        return [word for term in result._free for word in ("--free", term.as_an_option)]
     if not isinstance(result, Simulation):
         return []
     policy = [] if _has_own_policy(result) else ["--policy", result.policy_name]

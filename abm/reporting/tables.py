@@ -9,10 +9,11 @@ from abm.experiments.audit import Audit
 from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
 from abm.experiments.simulate import Simulation
+from abm.experiments.tune import Tuning
 from abm.inputs.scenario import Scenario
 from abm.networks.spectrum import off_diagonal
 
-Single = Design | Simulation | Audit | Comparison | Scenario
+Single = Design | Simulation | Audit | Comparison | Tuning | Scenario
 """Whatever comes of one scenario, and the scenario itself."""
 
 
@@ -24,6 +25,8 @@ def tables(result: Single) -> dict[str, pd.DataFrame]:
     """By the name of the file that each is written to."""
     if isinstance(result, Scenario):
         return {"nodes": by_node(result), "links": _links(result)}
+    if isinstance(result, Tuning):
+        return {"trials": result.to_frame(), **tables(result.audit)}
     if isinstance(result, Comparison):
         deviations = {kind: audit.to_frame() for kind, audit in result.audits.items()}
         nodes = {kind: by_node(audit) for kind, audit in result.audits.items()}
@@ -43,6 +46,7 @@ def tables(result: Single) -> dict[str, pd.DataFrame]:
         "deviations": result.to_frame(),
         "response": result.by_state(),
         **({"pace": result.by_risk()} if result._follows_own_risk else {}),
+        **({"clauses": result.by_clause()} if result.service else {}),
     }
 
 

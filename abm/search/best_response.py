@@ -30,6 +30,9 @@ from abm.search.sensing import Survey
 
 _BENEFIT_OF_DOUBT = 0.9999
 """A manager declines only when this sure, since most contracts are worth just the reservation."""
+_SHORTFALL = 0.1
+"""Of what reacting to events gains over the best fixed plan: so much the search may fall short of
+the best response, for which a fee may have been set."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,8 +71,45 @@ def best_response(
 ) -> BestResponse:
     """`ceiling` is a proved bound on the gain, which only says when to stop. The three before it
     are the keys of [audit]."""
-    progress.report("Trying simple deviations")
     survey = Survey(simulator)
+    tolerance = tolerance or survey.tolerance
+    candidates, explored, from_nothing = searched(survey, names, own_policies, tolerance, ceiling)
+    contest = Contest(survey, tolerance, confidence, paths)
+    winner = contest.choose(candidates)
+    deviations, owner_costs = contest.measure(candidates, winner)
+    best = deviations[winner]
+    deviates = best.gain.mean > tolerance
+    return BestResponse(
+        best=best,
+        deviations=tuple(deviations),
+        policy=best.policy if deviates else survey.comply,
+        tolerance=tolerance,
+        bill=survey.bill,
+        resolution=survey.resolution,
+        can_comply=np.allclose(survey.usual_effort, survey.usual_suggestion, rtol=1e-6, atol=0),
+        effort_gap=_effort_gap(survey, from_nothing),
+        participates=is_acceptable(
+            survey,
+            best.policy if best.gain.mean > 0 else survey.comply,
+            _unfound(deviations, best, ceiling),
+        ),
+        is_certain=survey.is_certain,
+        lost_slopes=survey.lost_slopes,
+        hedge=survey.hedge,
+        owner_cost=owner_costs[deviates],
+        explored=explored,
+    )
+
+
+def searched(
+    survey: Survey,
+    names: Sequence[str],
+    own_policies: Sequence[Policy],
+    tolerance: float,
+    ceiling: float | None,
+) -> tuple[list[Candidate], Explored, Plan]:
+    """The best of each family, and the schedule that the search reaches from no effort."""
+    progress.report("Trying simple deviations")
     candidates, best_simple, runners_up = named_deviations(survey, names)
     if survey.is_certain:
         survey.check_certainty([best_simple, *runners_up, *own_policies])
@@ -93,42 +133,30 @@ def best_response(
         schedules.append(best_schedule(survey, start))
     schedule = survey.cheapest(schedules)
     candidates.append(Candidate("free schedule", "effort chosen for each node and step", schedule))
-    tolerance = tolerance or survey.tolerance
     known = survey.cheapest([comply, best_simple, schedule])
 
     explored = explore(survey, names, Start(known, schedule, runners_up), tolerance, ceiling)
-    candidates += explored.candidates
-
-    contest = Contest(survey, tolerance, confidence, paths)
-    winner = contest.choose(candidates)
-    deviations, owner_costs = contest.measure(candidates, winner)
-    best = deviations[winner]
-    deviates = best.gain.mean > tolerance
-    return BestResponse(
-        best=best,
-        deviations=tuple(deviations),
-        policy=best.policy if deviates else survey.comply,
-        tolerance=tolerance,
-        bill=survey.bill,
-        resolution=survey.resolution,
-        can_comply=np.allclose(survey.usual_effort, survey.usual_suggestion, rtol=1e-6, atol=0),
-        effort_gap=_effort_gap(survey, schedules[0]),
-        participates=is_acceptable(survey, best.policy if best.gain.mean > 0 else survey.comply),
-        is_certain=survey.is_certain,
-        lost_slopes=survey.lost_slopes,
-        hedge=survey.hedge,
-        owner_cost=owner_costs[deviates],
-        explored=explored,
-    )
+    return candidates + explored.candidates, explored, schedules[0]
 
 
-def is_acceptable(survey: Survey, policy: Policy) -> bool:
-    """Whether the contract, played by this policy, is worth the manager's reservation."""
+def _unfound(deviations: list[Deviation], best: Deviation, ceiling: float | None) -> float:
+    """How much more than `best` the best response may gain."""
+    planned = max(found.gain.mean for found in deviations if isinstance(found.policy, Plan))
+    found = max(best.gain.mean, 0.0)
+    room = _SHORTFALL * (found - max(planned, 0.0))
+    return max(room if ceiling is None else min(room, ceiling - found), 0.0)
+
+
+def is_acceptable(survey: Survey, policy: Policy, unfound: float = 0.0) -> bool:
+    """Whether the contract is worth the reservation, if played by this policy or by one that gains
+    `unfound` more."""
     world: World = survey.world
     paths = 4 if survey.is_certain else affordable_paths(world, 2e7, 64, 2**16)
     costs = survey.simulator.costs([policy], survey.hedge, Stream.SELECTION, paths)[0][0]
     cost = estimate(costs, _BENEFIT_OF_DOUBT if len(costs) > 8 else 0.95)
-    return cost.low <= world.manager.acceptable_cost(world.clock.horizon) + survey.tolerance
+    return (
+        cost.low - unfound <= world.manager.acceptable_cost(world.clock.horizon) + survey.tolerance
+    )
 
 
 def _effort_gap(survey: Survey, reached: Plan) -> float:

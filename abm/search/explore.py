@@ -14,6 +14,7 @@ from abm.economy.protocols import Policy
 from abm.engine import progress
 from abm.search.far import far_leaps, leap_in_words
 from abm.search.feedback import feedback_deviations
+from abm.search.learned.policy import Learned
 from abm.search.learned.starts import can_learn, learned_policy
 from abm.search.named import Candidate
 from abm.search.sensing import Survey
@@ -42,7 +43,7 @@ class Explored(NamedTuple):
     far_plans: list[Detour]
     """Where a sampled bound should look too."""
     looked_far: bool
-    has_learned: bool
+    learned: Learned | None
 
 
 def explore(
@@ -64,22 +65,24 @@ def explore(
     # A node without noise hides any step in pay from the test of certainty.
     may_react = not (survey.is_certain and survey.volatility.all())
     learns = looks_far and may_react and can_learn(world)
-    # Where there is a proof, pay depends on one sum, and following that is often enough.
-    only_learns = learns and ceiling is None and world.nodes * world.clock.steps <= _SMALL
+    # With a proof and an account of one number, pay follows one sum, and that is often enough.
+    follows_a_sum = ceiling is not None and not survey.has_rows
+    only_learns = learns and not follows_a_sum and world.nodes * world.clock.steps <= _SMALL
     if not (survey.is_certain or only_learns):
         far = [*start.runners_up, *(leap.plan for leap in leaps)]
         reactions = feedback_deviations(survey, _feedback_starts(survey, start.schedule, far))
         learns = learns and _falls_short(survey, [found.policy for found in reactions], enough)
+    learned = None
     if learns:
-        policy = learned_policy(survey, start.best, leaps[:_FAR_STARTS], tolerance, enough)
-        reactions.append(Candidate("react to events", _LEARNED, policy))
+        learned = learned_policy(survey, start.best, leaps[:_FAR_STARTS], tolerance, enough)
+        reactions.append(Candidate("react to events", _LEARNED, learned))
     if len(reactions) > 1:
         reactions = [reactions[survey.gains([found.policy for found in reactions]).argmax()]]
 
     uniform = [survey.comply.scaled(0.0), survey.comply.scaled(2.0), *start.runners_up[:1]]
     far_plans = [Detour(np.ones((world.nodes, 1), bool), plan) for plan in uniform]
     far_plans += [Detour(leap.nodes, leap.plan) for leap in sighted]
-    return Explored(candidates + reactions, far_plans, looks_far, learns)
+    return Explored(candidates + reactions, far_plans, looks_far, learned)
 
 
 def _falls_short(survey: Survey, policies: Sequence[Policy], enough: float) -> bool:

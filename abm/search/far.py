@@ -22,6 +22,7 @@ import numpy as np
 
 from abm.economy.arrays import Array, dot, traced
 from abm.economy.dynamics import Draws
+from abm.economy.game import exert
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, State
 from abm.economy.world import World
@@ -197,7 +198,7 @@ def _play_moves(world: World, contract: Contract, screen: _Screen, moves: _Moves
 
     def strain(moment: Moment) -> Array:
         time, flow = moment.state.time + 0.5 * world.clock.dt, moment.flow
-        usual = manager.feasible(screen.plan(moment.state, moment.suggested))
+        usual = exert(world, contract, screen.plan, moment.state, moment.suggested)
         tangent = dot(manager.supporting_sensitivity(time, flow, usual, 0.0), moment.effort - usual)
         dearer = manager.running(time, flow, moment.effort) - manager.running(time, flow, usual)
         return screen.weights[moment.state.step] * (dearer - tangent)

@@ -6,6 +6,7 @@ Luck has mean zero under any policy, so J_A - luck has the mean of J_A and less 
 variate. If it has no noise at all, J_A is linear in the shocks, and reacting to them gains nothing.
 """
 
+import copy
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
@@ -37,6 +38,8 @@ class Survey:
         self.comply = Plan.comply(world)
         paths = affordable_paths(world, 2.5e6, 16, 4096)
         outcome, _, means = simulator.record(self.comply, History(), Stream.TRAINING, paths)
+        self.has_rows = simulator.opening.ndim > 0
+        """Whether the account is more than one number."""
         self.usual_suggestion, self.usual_effort = means.suggested, means.effort
         spread = np.maximum(means.squared_suggestion - means.suggested**2, 0.0)
         self.suggestion_variance = np.where(spread > 1e-10 * means.squared_suggestion, spread, 0.0)
@@ -71,6 +74,12 @@ class Survey:
         self.is_certain, self._many_paths = True, paths
         """Whether the hedge has left no noise so far, so that there is nothing to react to."""
         self.check_certainty([self.comply.scaled(factor) for factor in (1.0, 0.0, 2.0)])
+
+    def of(self, simulator: Simulator) -> "Survey":
+        """The same scales and aids, for a contract that differs little."""
+        other = copy.copy(self)
+        other.simulator = simulator
+        return other
 
     @property
     def paths(self) -> int:

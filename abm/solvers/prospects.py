@@ -8,8 +8,6 @@ loss is Gaussian instead: an antithetic pair gives its exact mean, and its varia
 so evenly spaced normal quantiles stand in for paths (stratified sampling).
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import ndtri
 
@@ -41,13 +39,8 @@ _GAUSSIAN_LOSS = (
 
 
 def prospects(world: World, rule: Rule, seed: int) -> Prospects:
-    unlimited = replace(
-        world,
-        manager=replace(world.manager, pay_floor=-np.inf),
-        owner=replace(world.owner, pay_cap=np.inf),
-    )
     # With a whole share and no fee, pay is minus the loss: one run gives all that is needed.
-    simulator = Simulator(unlimited, LossShare(world, rule, 0.0, 1.0), seed)
+    simulator = Simulator(world.without_pay_limits(), LossShare(world, rule, 0.0, 1.0), seed)
     played = simulator.play(
         Plan.comply(world), Stream.DESIGN_TRAINING, affordable_paths(world, 3e7, 256, 2**17)
     )

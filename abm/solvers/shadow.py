@@ -82,6 +82,15 @@ class ShadowPrice:
         return float(ERROR_GROWTH * TOLERANCE * self._size * risk.sum())
 
 
+def grid_idle_loss(world: World) -> float:
+    """The owner's expected linear loss in the discrete game, if no effort is made."""
+    owner, dt, risk, loss = world.owner, world.clock.dt, world.network.initial_risk, 0.0
+    for step in range(world.clock.steps):
+        start, (_, risk) = risk, world.network.advance(risk, dt * world.noise.drift, dt)
+        loss += owner.over_step(step * dt, dt, start, risk, 0.0)[0]
+    return float(loss + np.exp(-owner.discount * world.clock.horizon) * owner.final(risk)[0])
+
+
 def grid_prices(world: World) -> Prices:
     """The exact K of the discrete game: the cost of each step's push, in money of mid-step."""
     clock, owner = world.clock, world.owner

@@ -43,7 +43,7 @@ _MEASURES = {
 }
 _DESIGN = {**_numbers("first_best_cost information_rent mean_pay manager_rent"), "method": str}
 _FIGURES: dict[Task, dict[str, type]] = {
-    "design": {**_numbers("owner_cost owner_cost_error"), **_DESIGN},
+    "design": {**_numbers("owner_cost owner_cost_error response_owner_cost"), **_DESIGN},
     "simulate": {
         **_estimates("owner_cost manager_cost pay"),
         **_numbers("pay_sd negative_pay_share designed_owner_cost"),
@@ -57,6 +57,8 @@ _FIGURES: dict[Task, dict[str, type]] = {
         **_numbers("gain_bound bound_error tolerance effort_gap"),
         "participates": bool,
         "best_deviation": str,
+        **_estimates("credits dismissal"),
+        "patterns": str,
         "paths": int,
         **_numbers("owner_cost owner_cost_error"),
         **_DESIGN,
@@ -132,7 +134,9 @@ def _figures(
     scenario: Scenario, task: Task, options: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     designed = design(scenario)
-    figures = {key: getattr(designed, key) for key in (*_DESIGN, "owner_cost")}
+    figures = {
+        key: getattr(designed, key) for key in (*_DESIGN, "owner_cost", "response_owner_cost")
+    }
     figures.update(owner_cost_error=designed.error, designed_owner_cost=designed.owner_cost)
     played: dict[str, Any] = {"warnings": []}
     if task == "simulate":
@@ -145,6 +149,11 @@ def _figures(
         played = audit(scenario, contract=designed.contract).to_dict()
         # In an audit's row, `owner_cost` is the design's.
         played["response_owner_cost"] = played.pop("owner_cost")
+        if service := played.pop("service"):
+            patterns = ", ".join(pattern["name"] for pattern in service["patterns"])
+            played.update(
+                credits=service["credits"], dismissal=service["dismissal"], patterns=patterns
+            )
     warnings = "\n".join(dict.fromkeys([*designed.warnings, *played["warnings"]]))
     figures.update(frames.flattened(played), warnings=warnings or None)
     return figures, {name: column.to_numpy() for name, column in designed.to_frame().items()}

@@ -7,7 +7,7 @@ from cases import CARA, FLOOR, HOLMSTROM_MILGROM, INCIDENTS, QUADRATIC, one_node
 from scipy.special import ndtr
 
 import abm
-from abm.bounds import one_state
+from abm.bounds import bellman, one_state
 from abm.bounds.gain import gain_bound
 from abm.engine.simulator import Simulator
 
@@ -172,4 +172,4 @@ def test_the_best_landing_is_found_among_many_hills(points):
     value += 40 * (np.arange(points) // 7)
     cost = 0.9 * (np.arange(1 - points, points) + 1.3) ** 2
     every = [np.argmax(value - cost[points - 1 - at :][:points]) for at in range(points)]
-    assert list(one_state._best_landings(value, cost)) == every
+    assert list(bellman._best_landings(value, cost)) == every

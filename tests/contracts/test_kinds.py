@@ -35,7 +35,13 @@ def test_a_new_kind_needs_only_its_row_and_has_no_proof_until_it_offers_one(monk
 
 @pytest.mark.parametrize("name", KINDS)
 def test_a_contract_is_known_for_its_kind_and_gives_that_kinds_keys(name):
-    design, kind = abm.design(one_node(steps=20, contract={"kind": name})), KINDS[name]
-    assert kind_of(design.contract) is kind and kind.in_words
-    own_keys = kind.keys.model_fields.keys() - {"incentive_scale", "target_effort", "max_flow"}
-    assert design.terms.keys() == own_keys
+    keys = {"kind": name, "reviews": 4, "clauses": {"backlog": {"limit": 5, "credit": 3}}}
+    design, kind = abm.design(one_node(steps=20, contract=keys)), KINDS[name]
+    assert kind_of(design.contract) is kind
+    assert design.terms.keys() == kind.keys.model_fields.keys() & {
+        *("fee", "share", "bonus", "threshold")
+    }
+    sheet = " ".join(design.term_sheet)
+    assert "at the end" in sheet.lower() and sheet in " ".join(str(design).split())
+    for key, value in design.terms.items():
+        assert f"{value * (100 if key == 'share' else 1):,.6g}" in sheet

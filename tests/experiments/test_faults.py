@@ -110,6 +110,6 @@ def test_a_gradient_that_is_lost_is_reported():
 
 @pytest.mark.slow
 def test_a_comparison_passes_on_the_fault_of_any_kind(monkeypatch):
-    monkeypatch.setattr("abm.experiments.compare.KINDS", ["fixed-fee"])
+    monkeypatch.setattr("abm.experiments.compare.stated_kinds", lambda keys: ["fixed-fee"])
     plant(monkeypatch, gain, "linear_gain", lambda bound: 0.9 * bound)
     assert "fixed-fee contract: The search found" in abm.compare(one_node(steps=20)).warnings[0]

@@ -6,6 +6,7 @@ from typing import Any
 from abm.contracts.kinds import KINDS, OPTIMAL
 from abm.experiments.findings import Findings
 from abm.experiments.text.readable import Block, Command, Table, amount, interval
+from abm.experiments.text.service import service_blocks
 from abm.inputs.scenario import Scenario
 from abm.inputs.scenario_file import inline_toml
 from abm.search.best_response import BestResponse
@@ -20,6 +21,7 @@ def audit_blocks(audit: Findings) -> list[Block]:
     ]
     return [
         audit.scenario.settings.title,
+        *(service_blocks(audit, audit.service) if audit.service else ()),
         headline(audit),
         f"How: {audit.explanation}" if audit.best_deviation != "none" else "",
         f"{assurance(audit)} {participation(audit)}",
@@ -87,7 +89,7 @@ def participation(audit: Findings) -> str:
             f"Starting from no effort, the search ends {audit.effort_gap:.1%} away from the "
             "suggested effort."
         )
-    if audit.owner_cost:
+    if audit.owner_cost and not audit.service:
         sentences.append(
             f"At the manager's best response the owner's cost is {interval(audit.owner_cost)}."
         )
@@ -103,6 +105,8 @@ def advice(audit: Findings) -> list[Block]:
     if audit.verdict != "broken":
         return []
     blocks: list[Block] = []
+    if audit.repair and audit.service:
+        blocks += ["To find better terms:", Command(_command("tune", audit.scenario, {}))]
     if audit.repair:
         blocks += [
             "To design a contract that allows for this (with `audit` for `design` to check it):",
@@ -122,12 +126,12 @@ def what_was_searched(found: BestResponse, replayed: int) -> str:
     ]
     if found.explored.looked_far:
         parts.append("far leaps in effort")
-    if found.explored.has_learned:
+    if found.explored.learned:
         parts.append("a policy learned for each node")
     elif not found.is_certain:
         parts.append("policies that react to pay and total risk")
     searched = f"{', '.join(parts[:-1])}, and {parts[-1]}"
-    if found.is_certain and not found.explored.has_learned:
+    if found.is_certain and not found.explored.learned:
         searched += (
             ". The manager's cost was linear in the shocks, so policies that react to events were "
             "not tried"
@@ -148,9 +152,11 @@ def repair_command(scenario: Scenario) -> str | None:
         changes["contract.kind"] = OPTIMAL.name
     if terms.incentive_scale != 1:
         changes["contract.incentive_scale"] = 1
-    if not changes:
-        return None
-    words = ["riskpact", "design", scenario.source or "SCENARIO"]
+    return _command("design", scenario, changes) if changes else None
+
+
+def _command(verb: str, scenario: Scenario, changes: dict[str, Any]) -> str:
+    words = ["riskpact", verb, scenario.source or "SCENARIO"]
     earlier = (
         {key: value for key, value in scenario.overrides.items() if key not in changes}
         if scenario.source

@@ -6,8 +6,8 @@ import numpy as np
 
 from abm.checks.wording import some
 from abm.inputs.scenario import Scenario
+from abm.offers.offer import Offer
 from abm.solvers.forecast import mean_risk
-from abm.solvers.offer import Offer
 
 if TYPE_CHECKING:
     from abm.search.best_response import BestResponse

@@ -23,12 +23,20 @@ def comparison_blocks(
         )
         for row in contracts
     ]
+    tenders = [
+        (row["kind"], amount(row["tender_fee"]), amount(row["tender_owner_cost"]["mean"]))
+        for row in contracts
+        if row["tender_fee"] is not None
+    ]
     return [
         scenario.settings.title,
         "Each contract in the true world, with the manager at the best response found.",
         Table(rows, ("contract", "verdict", "owner's cost", "pay", "effort", "gain", "tail loss")),
         "Tail loss is the owner's mean loss, before pay, on the worst 5% of paths. The "
         "full-information contract needs an owner who sees effort.",
+        "A tender would drive each fee to where a manager who responds best gets just the "
+        "reservation:" * bool(tenders),
+        Table(tenders, ("contract", "fee at a tender", "owner's cost")) if tenders else "",
     ]
 
 

@@ -1,6 +1,7 @@
 """A design in plain words."""
 
 from abm.checks.wording import counted
+from abm.contracts.kinds import KINDS
 from abm.experiments.text.readable import Block, Table, amount
 from abm.inputs.scenario import Scenario
 
@@ -18,6 +19,8 @@ def design_blocks(
     mean_pay: float,
     manager_rent: float | None,
     terms: dict[str, float],
+    term_sheet: tuple[str, ...],
+    response_owner_cost: float | None,
     effort: dict[str, float],
     sensitivity: dict[str, float],
     final_risk: dict[str, float],
@@ -40,6 +43,7 @@ def design_blocks(
         f"The {scenario.settings.contract.kind} contract for "
         f"{counted(len(names), 'node')}, if the manager complies. Method: {method}.",
         Table([("Owner's cost", shown_cost), *known]),
+        _not_to_be_expected(scenario, response_owner_cost),
         Table(
             [(name, *(amount(column[name]) for column in columns)) for name in busiest],
             ("node", "initial effort", "initial sensitivity", "expected final risk"),
@@ -47,4 +51,17 @@ def design_blocks(
         f"These are the {_SHOWN_NODES} nodes that get most effort; --json or --out gives all."
         if len(names) > _SHOWN_NODES
         else "",
+        "The terms:",
+        *term_sheet,
     ]
+
+
+def _not_to_be_expected(scenario: Scenario, response_owner_cost: float | None) -> str:
+    if not KINDS[scenario.settings.contract.kind].is_reviewed:
+        return ""
+    if response_owner_cost is None:
+        return "Do not expect the manager to comply. An audit gives the cost to expect."
+    return (
+        "Do not expect the manager to comply. The fee leaves the reservation to one who responds "
+        f"best, and the owner's cost is then {amount(response_owner_cost)}."
+    )

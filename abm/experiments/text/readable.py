@@ -24,7 +24,14 @@ class Command:
     line: str
 
 
-Block = str | Table | Command
+@dataclass(frozen=True)
+class Listing:
+    """Lines to copy into a file."""
+
+    text: str
+
+
+Block = str | Table | Command | Listing
 
 
 class Readable(ABC):
@@ -68,6 +75,8 @@ def as_text(blocks: Sequence[Block]) -> str:
 def _as_text(block: Block) -> str:
     if isinstance(block, Command):
         return f"  {printable(block.line)}"
+    if isinstance(block, Listing):
+        return "\n".join(map(printable, block.text.split("\n")))
     if isinstance(block, str):
         return textwrap.fill(
             printable(block), _WIDTH, break_on_hyphens=False, break_long_words=False
@@ -85,6 +94,8 @@ def _as_text(block: Block) -> str:
 def _as_html(block: Block) -> str:
     if isinstance(block, Command):
         return f"<pre>{html.escape(block.line)}</pre>"
+    if isinstance(block, Listing):
+        return f"<pre>{html.escape(block.text)}</pre>"
     # The classes keep a notebook from reading $ in a user's text as mathematics.
     plain = 'class="tex2jax_ignore mathjax_ignore"'
     if isinstance(block, str):

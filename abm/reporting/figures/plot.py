@@ -13,9 +13,20 @@ from abm.experiments.audit import Audit
 from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
 from abm.experiments.simulate import Simulation
+from abm.experiments.tune import Tuning
 from abm.inputs.scenario import Scenario
 from abm.networks.spectrum import off_diagonal
-from abm.reporting.figures import contracts, course, deviations, network, pace, style, sweep
+from abm.reporting.figures import (
+    contracts,
+    course,
+    deviations,
+    network,
+    pace,
+    service,
+    style,
+    sweep,
+    tuning,
+)
 from abm.reporting.figures.canvas import Panel, drawn
 from abm.reporting.plays import plays
 from abm.reporting.tables import Single, by_node
@@ -36,7 +47,9 @@ def plot(result: Result, kind: str | None = None) -> Figure:
     """Draw a figure of a result; by default the first of its kinds.
 
     Design, Simulation: "timeline", "network", "exceedance".
-    Audit: "deviations", "response", and those three; "pace" if effort follows nodes' own risk.
+    Audit: "deviations", "response", and those three; "pace" if effort follows nodes' own risk,
+    and "clauses" for a service level.
+    Tuning: "terms", if any was free, and those of its audit.
     Comparison: "contracts", "timeline", "exceedance".
     Scenario: "network".
     Results of a sweep: a varied key, against which its figures are drawn.
@@ -53,14 +66,17 @@ def plot(result: Result, kind: str | None = None) -> Figure:
 def kinds(result: Result) -> tuple[str, ...]:
     if isinstance(result, Results):
         return sweep.keys(result)
-    if isinstance(result, Audit) and result._follows_own_risk:
-        return (*_KINDS[Audit], "pace")
+    if isinstance(result, Tuning):
+        return (*["terms"] * bool(result.terms), *kinds(result.audit))
+    if isinstance(result, Audit):
+        more = {"pace": result._follows_own_risk, "clauses": result.service}
+        return (*_KINDS[Audit], *(kind for kind, applies in more.items() if applies))
     for known, available in _KINDS.items():
         if isinstance(result, known):
             return available
     raise InputError(
         f"Expected a result or a Scenario, not {type(result).__name__}. Pass what abm.design, "
-        "simulate, audit, compare, sweep or load returns."
+        "simulate, audit, compare, tune, sweep or load returns."
     )
 
 
@@ -68,6 +84,10 @@ def panels(result: Result, kind: str) -> list[Panel]:
     if isinstance(result, Results):
         figures = sweep.FIGURES[result.task]
         return [partial(sweep.figure_against, result, kind, figure) for figure in figures]
+    if isinstance(result, Tuning):
+        if kind != "terms":
+            return panels(result.audit, kind)
+        return [partial(tuning.cost_against_term, result, at) for at in range(len(result.terms))]
     subject_of, painters = _RECIPES[kind]
     subject = subject_of(result)
     return [partial(painter, subject) for painter in painters]
@@ -96,6 +116,7 @@ _RECIPES: dict[str, tuple[Callable[[Any], Any], Sequence[Callable[[Any, Axes], N
     "deviations": (_itself, [deviations.gain_by_deviation]),
     "response": (_itself, [deviations.effort_by_time_and_state, deviations.effort_against_state]),
     "pace": (_itself, [pace.effort_by_time_and_risk, pace.effort_against_risk]),
+    "clauses": (_itself, [service.failures_by_series, service.effort_by_series]),
     "contracts": (
         _itself,
         [

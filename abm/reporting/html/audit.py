@@ -1,10 +1,12 @@
 """An audit's report: the verdict and the money, how, what to change, the terms, the limits."""
 
+import re
 from functools import partial
 
 from abm.experiments.audit import Audit
 from abm.experiments.text.audit import advice, assurance, headline, participation
 from abm.experiments.text.readable import Block, Command, Table, amount, interval
+from abm.experiments.text.service import clause_table, outlook
 from abm.reporting.figures.course import effort_over_time
 from abm.reporting.figures.deviations import depends_on_state
 from abm.reporting.figures.plot import panels
@@ -23,6 +25,7 @@ _BEYOND_THE_SEARCH = {
 
 def audit_sections(audit: Audit) -> list[Section]:
     return [
+        Section("What the manager will do", service_parts(audit)),
         Section("Verdict", _verdict(audit)),
         Section(
             "How the manager cheats" if audit.verdict == "broken" else "What the manager tried",
@@ -32,6 +35,31 @@ def audit_sections(audit: Audit) -> list[Section]:
         sections.terms_section(audit),
         sections.course_section(audit),
         Section("Limits of the method", [Points(_limits(audit))]),
+    ]
+
+
+def service_parts(audit: Audit) -> list[Part]:
+    """None for a contract without reviews."""
+    if (service := audit.service) is None:
+        return []
+    assert audit.owner_cost
+    cards = [("Owner's cost", interval(audit.owner_cost), "loss and pay, at the best response")]
+    if service.optimal_cost is not None:
+        cards.append(("Optimal contract", amount(service.optimal_cost), "its cost, as designed"))
+    cards.append(("Credits", interval(service.credits), "on average, net of refunds"))
+    if chance := service.dismissal:
+        early = f"of paths; {service.early_dismissal:.1%} before the last review"
+        cards.append(("Dismissal", f"{chance.mean:.1%}", early))
+    caption = (
+        "The series that fail most often: a node, or a clause's total, worst node or loss. The "
+        "table of clauses beside this report has all."
+    )
+    return [
+        Banner(outlook(audit, service), "plain"),
+        Cards(cards),
+        Points([pattern.description for pattern in service.patterns]),
+        clause_table(service),
+        Plate(panels(audit, "clauses"), caption),
     ]
 
 
@@ -50,8 +78,11 @@ def _verdict(audit: Audit) -> list[Part]:
         ("Final pay", interval(complying.pay), "on average, if the manager complies"),
     ]
     return [
-        Banner(headline(audit), audit.verdict),
-        Cards(cards),
+        *(
+            [headline(audit)]
+            if audit.service
+            else [Banner(headline(audit), audit.verdict), Cards(cards)]
+        ),
         f"{assurance(audit)} {participation(audit)}",
         *(f"Warning: {warning}" for warning in audit.warnings),
     ]
@@ -111,7 +142,7 @@ def _remedy(audit: Audit) -> list[Part]:
             "The contract was designed for one world and played in another:",
             sections.reality_table(audit.scenario),
         ]
-    elif audit.repair:
+    elif audit.repair and not audit.service:
         parts.append("Offer the optimal contract instead, with its incentives at full strength.")
     if audit.verdict == "broken":
         parts += [_for_a_page(block) for block in advice(audit)] or [
@@ -138,7 +169,9 @@ def _remedy(audit: Audit) -> list[Part]:
 def _for_a_page(advice: Block) -> Block:
     """Advice without a terminal's backticks, and with a file for a scenario made in Python."""
     if isinstance(advice, Command):
-        return Command(advice.line.replace("design SCENARIO ", f"design {SCENARIO_FILE} ", 1))
+        return Command(
+            re.sub(r"^(riskpact \w+) SCENARIO(?= |$)", rf"\1 {SCENARIO_FILE}", advice.line)
+        )
     return advice.replace("`", '"') if isinstance(advice, str) else advice
 
 

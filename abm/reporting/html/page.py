@@ -17,7 +17,7 @@ SIGNATURE = '<meta name="generator" content="riskpact">'
 class Banner:
     text: str
     tone: str
-    """A verdict."""
+    """A verdict, or "plain"."""
 
 
 @dataclass(frozen=True)
@@ -41,19 +41,14 @@ class Points:
 
 
 @dataclass(frozen=True)
-class Listing:
-    text: str
-
-
-@dataclass(frozen=True)
 class Folded:
     """Hidden until the reader asks for it."""
 
     summary: str
-    part: Block | Listing | Points
+    part: Block | Points
 
 
-Part = Block | Banner | Cards | Plate | Points | Listing | Folded
+Part = Block | Banner | Cards | Plate | Points | Folded
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,17 @@ from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
 from abm.experiments.simulate import Simulation
 from abm.experiments.text.audit import headline
-from abm.experiments.text.readable import Block, Readable, Table, amount
+from abm.experiments.text.readable import Block, Listing, Readable, Table, amount
+from abm.experiments.text.tune import cost_table, tuning_headline
+from abm.experiments.tune import Tuning
 from abm.inputs.scenario import Scenario
+from abm.inputs.scenario_file import contract_toml
 from abm.inputs.summary import describe_network
 from abm.reporting.figures import sweep
 from abm.reporting.figures.plot import kinds, panels
 from abm.reporting.html import sections
-from abm.reporting.html.audit import audit_sections
-from abm.reporting.html.page import Cards, Folded, Listing, Page, Part, Plate, Points, Section
+from abm.reporting.html.audit import audit_sections, service_parts
+from abm.reporting.html.page import Banner, Cards, Folded, Page, Part, Plate, Points, Section
 from abm.reporting.rerun import Rerun
 from abm.reporting.tables import Single, by_node, scenario_of
 from abm.sweeps.results import Results
@@ -30,6 +33,8 @@ def report(result: Single, rerun: Rerun, versions: Mapping[str, str]) -> Page:
         body = audit_sections(result)
     elif isinstance(result, Comparison):
         body = _comparison_sections(result)
+    elif isinstance(result, Tuning):
+        body = _tuning_sections(result)
     elif isinstance(result, Scenario):
         body = _network_sections(result)
     else:
@@ -120,6 +125,36 @@ def _comparison_sections(comparison: Comparison) -> list[Section]:
         sections.warnings_section(comparison.warnings),
         Section("The verdicts", [Points(verdicts)]),
         sections.course_section(comparison),
+        Section("Limits of the method", [Points(limits)]),
+    ]
+
+
+def _tuning_sections(tuning: Tuning) -> list[Section]:
+    figures, audit = tuning.to_dict(), tuning.audit
+    caption = (
+        "Each trial is at the fee that a tender would reach, with a quick search for the manager's "
+        "response. Trials that cost far more than a fixed fee are off the chart."
+    )
+    limits = [
+        "These are the best terms found within the ranges. Others may be better.",
+        f"The cost is from a fresh audit of these terms. {audit.searched}",
+        *sections.MODEL_LIMITS,
+    ]
+    return [
+        Section(
+            "The terms to sign",
+            [
+                Banner(tuning_headline(tuning.scenario, figures, audit), "plain"),
+                cost_table(figures),
+                Listing(contract_toml(tuning.scenario.settings)),
+            ],
+        ),
+        sections.warnings_section(tuning.warnings),
+        Section(
+            "Cost against each term", [Plate(panels(tuning, "terms"), caption)] * bool(tuning.terms)
+        ),
+        Section("What the manager will do", service_parts(audit) or [audit.explanation]),
+        sections.terms_section(audit),
         Section("Limits of the method", [Points(limits)]),
     ]
 

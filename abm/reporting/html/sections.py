@@ -12,10 +12,10 @@ from abm.experiments.audit import Audit
 from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
 from abm.experiments.simulate import Simulation
-from abm.experiments.text.readable import Command, Table, amount
+from abm.experiments.text.readable import Command, Listing, Table, amount
 from abm.inputs.scenario import Scenario
 from abm.reporting.figures.plot import panels
-from abm.reporting.html.page import Folded, Listing, Part, Plate, Points, Section
+from abm.reporting.html.page import Folded, Part, Plate, Points, Section
 from abm.reporting.plays import plays
 from abm.reporting.rerun import SCENARIO_FILE, Rerun
 from abm.reporting.tables import by_node
@@ -70,11 +70,10 @@ def terms_section(result: Design | Simulation | Audit) -> Section:
     """What the contract asks of each node, and what it pays for."""
     contract, table = result.contract, by_node(result)
     kind = kind_of(contract)
-    amounts = [(key.capitalize(), amount(value)) for key, value in kind.amounts(contract).items()]
     is_own = not isinstance(result, Design) and result._has_own_contract
     name = "a contract given in Python" if is_own else f"the {kind.name} contract"
-    sentences = (f"This is {name}.", kind.in_words, "Effort is risk removed per unit of time.")
-    meaning = " ".join(filter(None, sentences))
+    sheet = kind.term_sheet(contract, result.scenario.names)
+    meaning = "Effort is risk removed per unit of time."
     if "initial_sensitivity" in table and table.initial_sensitivity.any():
         meaning += (
             " Sensitivity is what the manager is credited for each unit of effort that the owner "
@@ -89,7 +88,7 @@ def terms_section(result: Design | Simulation | Audit) -> Section:
     if isinstance(result, Design):
         headings.update(mean_effort="mean effort", final_risk="expected final risk")
     order = "mean_suggested" if "mean_suggested" in table else "mean_effort"
-    parts: list[Part] = [meaning, Table(amounts) if amounts else ""]
+    parts: list[Part] = [f"This is {name}.", Points(sheet) if sheet else "", meaning]
     parts += node_table(table.sort_values(order, ascending=False, kind="stable"), headings)
     if len(table) > 1:
         deviates = isinstance(result, Audit) and result.best_deviation != "none"

@@ -29,14 +29,7 @@ def untrained(survey: Survey, plan: Plan, focus: Array) -> tuple[Learned, Practi
     """Only the nodes in `focus`, a column of booleans, and those that spread to them will react."""
     world, stiffness = survey.world, survey.stiffness[:, None]
     horizon = world.clock.horizon
-    level = world.manager.feasible(survey.level_and_follow(plan)[0].T)
-    effort = np.sqrt(np.mean(level**2, axis=1, keepdims=True))
-    idle = not effort.any()
-    practice = Practice(
-        survey.simulator,
-        survey.volatility,
-        survey.risk_scale / horizon if idle else np.maximum(effort, 0.25 * effort.mean()),
-    )
+    effort, practice = _usual_effort(survey, plan), practice_for(survey, plan)
     course, cost = _first_paths(survey, plan, practice)
     senses = senses_for(world, course, layout_of(course.account, course.shock))
 
@@ -57,6 +50,18 @@ def untrained(survey: Survey, plan: Plan, focus: Array) -> tuple[Learned, Practi
     clock = _clock(course)
     weights = Weights.random(senses, traits, clock, survey.simulator.seed)
     return Learned(plan, senses, traits, clock, reacts * unit, Sparse.of(passed), weights), practice
+
+
+def practice_for(survey: Survey, plan: Plan) -> Practice:
+    effort = _usual_effort(survey, plan)
+    if not effort.any():
+        effort = survey.risk_scale / survey.world.clock.horizon
+    return Practice(survey.simulator, survey.volatility, np.maximum(effort, 0.25 * effort.mean()))
+
+
+def _usual_effort(survey: Survey, plan: Plan) -> Array:
+    level = survey.world.manager.feasible(survey.level_and_follow(plan)[0].T)
+    return np.sqrt(np.mean(level**2, axis=1, keepdims=True))
 
 
 def _first_paths(survey: Survey, plan: Plan, practice: Practice) -> tuple[Course, Array]:

@@ -38,13 +38,18 @@ def can_learn(world: World) -> bool:
     return world.nodes * world.clock.steps <= _LARGEST and world.nodes <= _MOST_NODES
 
 
+def rounds_and_paths(world: World) -> tuple[int, int]:
+    """Of a whole training, and of one of its blocks."""
+    size = world.nodes * world.clock.steps
+    paths = 2 * int(np.clip(_BLOCK / size, _FEWEST_PATHS, _MOST_PATHS) / 2)
+    return int(np.clip(_BUDGET / (2 * paths * size), _FEWEST_ROUNDS, _ROUNDS)), paths
+
+
 def learned_policy(
     survey: Survey, near: Plan, far: Sequence[Leap], tolerance: float, enough: float
 ) -> Learned:
     """The best from a near start and some far ones. It stops at a gain of `enough`."""
-    size = survey.world.nodes * survey.world.clock.steps
-    paths = 2 * int(np.clip(_BLOCK / size, _FEWEST_PATHS, _MOST_PATHS) / 2)
-    rounds = int(np.clip(_BUDGET / (2 * paths * size), _FEWEST_ROUNDS, _ROUNDS))
+    rounds, paths = rounds_and_paths(survey.world)
 
     def train(plan: Plan, focus: Array, share: float, stage: str) -> Learned:
         policy, practice = untrained(survey, plan, focus)

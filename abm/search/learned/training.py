@@ -23,7 +23,7 @@ import numpy as np
 import optax
 
 from abm.economy.arrays import Array, dot, traced
-from abm.economy.game import Outcome, step_weight
+from abm.economy.game import Outcome, step_weight, until_dismissed
 from abm.economy.premium import risk_premium
 from abm.economy.protocols import Contract
 from abm.economy.world import World
@@ -68,15 +68,19 @@ def trained(
     rounds: int,
     paths: int,
     report: Callable[[float], None],
+    begun: float = 0.0,
 ) -> Learned:
-    """`paths` is for each of a round's blocks."""
-    stiffness, weights = survey.stiffness[:, None], policy.weights
+    """`paths` is for each of a round's blocks. A policy that was trained before, for a like
+    contract, starts with a share of the schedules of noise and rate `begun`."""
+    stiffness, weights = survey.stiffness[:, None], policy.weights.in_precision(np.float32)
+    policy = replace(policy, weights=weights)
     money = survey.world.clock.horizon * np.mean(stiffness * policy.unit * practice.widest)
     slopes_in = survey.simulator.experiment(_slope, Lesson(policy, stiffness, float(money)))
     with jax.enable_x64(False):
         state = _ADAM.init(weights)
         for done in range(rounds):
-            report(share := done / rounds)
+            report(done / rounds)
+            share = begun + (1 - begun) * done / rounds
             first = FIRST_BLOCKS + _BLOCKS * done
 
             def batch(block: int, at: Weights = weights, share: float = share) -> Any:
@@ -114,7 +118,7 @@ def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weight
         luck = dot(zeta, moment.shock) + (outputs[2] * on_incident).sum(axis=0)
         if world.manager.nets_effort_from_pay:
             luck = luck - dt * risk_premium(world, middle, zeta, state.risk)
-        weight = step_weight(world, state.time) / dt
+        weight = until_dismissed(contract, state, step_weight(world, state.time) / dt)
         return inputs, weight * on_correction, weight * on_incident, weight * luck
 
     played = rollout(world, contract, policy, batch.draws, probe=probe)

@@ -3,25 +3,42 @@
 Nothing is solved here. The kind drafts its contract, and asks `Desk` for what it needs.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from abm.contracts.fixed_fee import FixedFee
 from abm.contracts.kind import Prospects
 from abm.contracts.kinds import KINDS, ContractSettings
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Rule, Timetable, timetable_of
+from abm.contracts.signed import plain_fee
 from abm.contracts.solution import Solution
 from abm.economy.arrays import Array
+from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
+from abm.economy.world import World
+from abm.errors import InputError
 from abm.inputs.scenario import Scenario
 from abm.solvers.owner import OwnersProblem
+
+if TYPE_CHECKING:
+    from abm.offers.tender import Bid, Tender
 
 
 class Desk:
     """The `Designer` that kinds are given. It solves each problem once, whichever kind asks."""
 
-    def __init__(self, problem: OwnersProblem, target_effort: Array | None) -> None:
+    def __init__(
+        self, problem: OwnersProblem, target_effort: Array | None, names: Sequence[str]
+    ) -> None:
+        self.names = names
+        self._risk_paths: dict[float, Array] = {}
+        self.bid: Bid | None = None
+        """The latest that set a fee."""
         self.problem, self.world, self._target = problem, problem.world, target_effort
         self.has_target, self.noise_is_free = target_effort is not None, problem.noise_is_free
 
@@ -55,6 +72,28 @@ class Desk:
 
         return measure(self.world, contract, self.problem.seed, method)
 
+    def risk_paths(self, follow: float) -> Array:
+        from abm.engine.noise import Stream
+        from abm.engine.simulator import Simulator
+        from abm.offers.trails import trails
+
+        if follow not in self._risk_paths:
+            world, plan = self.world, Plan.comply(self.world).scaled(follow)
+            simulator = Simulator(world, FixedFee(world, self.suggestion, 0.0), self.problem.seed)
+            self._risk_paths[follow] = trails(simulator, plan, Stream.DESIGN_TRAINING, 2e5).risk
+        return self._risk_paths[follow]
+
+    def tender_in(self, world: World) -> "Tender":
+        from abm.offers.tender import Tender
+
+        return Tender(world, self.names, self.problem.seed, self.prospects.bill)
+
+    def tendered(self, contract: Any) -> Any:
+        from abm.offers.tender import FULL
+
+        self.bid = self.tender_in(self.world).bid(replace(contract, fee=plain_fee(self)), FULL)
+        return self.bid.contract
+
     @cached_property
     def _implemented(self) -> Solution:
         return self.problem.implement(self._target)
@@ -62,7 +101,7 @@ class Desk:
 
 class Offer:
     def __init__(self, desk: Desk, keys: ContractSettings) -> None:
-        self._desk, self._keys, self.kind = desk, keys, KINDS[keys.kind]
+        self.desk, self._keys, self.kind = desk, keys, KINDS[keys.kind]
         self.problem, self.world = desk.problem, desk.world
 
     @classmethod
@@ -72,22 +111,37 @@ class Offer:
         problem = OwnersProblem(
             scenario.believed, settings.contract.max_flow, settings.seed, general=general
         )
-        return cls(Desk(problem, scenario.target_effort), settings.contract)
+        return cls(Desk(problem, scenario.target_effort, scenario.names), settings.contract)
 
-    def of_kind(self, kind: str) -> "Offer":
-        """Another kind of contract that shares this one's solved problems."""
-        return Offer(self._desk, self._keys.model_copy(update={"kind": kind}))
+    def with_keys(self, keys: ContractSettings) -> "Offer":
+        """Another contract in the same world, which shares this one's solved problems."""
+        return Offer(self.desk, keys)
 
     @cached_property
     def contract(self) -> Contract:
-        return self.kind.draft(self._desk, self._keys)
+        return self.kind.draft(self.desk, self._keys)
 
     @cached_property
     def solution(self) -> Solution:
         """The contract's figures if the manager complies."""
-        return self.kind.figures(self._desk, self._keys, self.contract)
+        return self.kind.figures(self.desk, self._keys, self.contract)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        own = self.kind.warnings(self._desk, self._keys)
-        return tuple(dict.fromkeys([*own, *self.solution.warnings]))
+        own = self.kind.warnings(self.desk, self._keys)
+        of_the_fee = self.bid.warnings if self.bid else ()
+        return tuple(dict.fromkeys([*own, *of_the_fee, *self.solution.warnings]))
+
+    @property
+    def bid(self) -> "Bid | None":
+        """How the fee was set, if that was for a manager who responds best."""
+        contract, bid = self.contract, self.desk.bid
+        return bid if bid and bid.contract is contract else None
+
+    @property
+    def optimal_cost(self) -> float | None:
+        """None if no optimal contract can be designed."""
+        try:
+            return float(self.problem.optimum.owner_cost)
+        except InputError:
+            return None

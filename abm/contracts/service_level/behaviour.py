@@ -1,0 +1,175 @@
+"""What a manager did under a service level: failures, credits, and the patterns that have names.
+
+Patterns are read from played paths, period by period. Effort on a series is that on its nodes, and
+is set against what was suggested for them.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.contracts.conduct import Conduct, Paths, Pattern, Series
+from abm.contracts.service_level.clause import Clause
+from abm.contracts.service_level.rules import Entry, Review, ServiceLevel
+from abm.contracts.service_level.sheet import listed
+from abm.economy.arrays import Array
+
+_OFTEN = 0.05
+"""The share of paths, or of periods, from which a pattern is named."""
+_LITTLE, _NEXT_TO_NONE = 0.5, 0.25
+"""Shares of the suggested effort."""
+_SPRINT = 1.25
+"""Effort late in a period over effort early in it. A trend over the horizon gives far less."""
+
+
+class _Record(NamedTuple):
+    """One clause, each (reviews, series, paths). All is zero after a dismissal."""
+
+    is_held: Array
+    began_below: Array
+    failed: Array
+    credits: Array
+    is_capped: Array
+    """Whether a worse reading would have cost no more, because of a cap."""
+    effort: Array
+    suggested: Array
+
+
+def conduct_of(contract: ServiceLevel, paths: Paths, names: Sequence[str]) -> Conduct:
+    reviews = list(contract.along(paths.risk))
+    records = [_record(contract, place, reviews, paths) for place in range(len(contract.clauses))]
+    series: list[Series] = []
+    labels: list[str] = []
+    for clause, record in zip(contract.clauses, records, strict=True):
+        is_each = clause.measure == "each"
+        nodes = [names[node] for node in clause.nodes] if is_each else [clause.measure]
+        labels += (
+            [f"node {node}" for node in nodes] if is_each else [f'what "{clause.name}" measures']
+        )
+        figures = (
+            record.failed.sum(axis=(0, 2)) / record.is_held.sum(axis=(0, 2)),
+            record.credits.sum(axis=0).mean(axis=1),
+            *(effort.mean(axis=(0, 2)) for effort in (record.effort, record.suggested)),
+        )
+        for node, row in zip(nodes, np.transpose(figures).tolist(), strict=True):
+            series.append(Series(clause.name, node, *row))
+    whole = _Record(*(np.concatenate(parts, axis=1) for parts in zip(*records, strict=True)))
+    measured = np.unique(np.concatenate([clause.nodes for clause in contract.clauses]))
+    patterns = [
+        *_sprinting(paths, measured, int(contract.period)),
+        *_coasting(whole),
+        *_abandoning(whole, labels),
+        *_paying_the_cap(whole),
+        *_neglecting(paths, measured, names),
+    ]
+    is_dismissed = contract.has_dismissed(reviews[-1].account) if contract.may_dismiss else None
+    return Conduct(
+        whole.credits.sum(axis=(0, 1)), is_dismissed, ~reviews[-1].is_held, series, patterns
+    )
+
+
+def _record(contract: ServiceLevel, place: int, reviews: list[Review], paths: Paths) -> _Record:
+    clause, period, dt = contract.clauses[place], int(contract.period), contract.world.clock.dt
+    entry = Entry(*map(np.array, zip(*(review.entries[place] for review in reviews), strict=True)))
+    is_held = np.broadcast_to([review.is_held[None] for review in reviews], entry.failed.shape)
+    began_below = [
+        clause.measured(contract.world, done * period * dt, paths.risk[done * period])
+        <= clause.limit_at((done + 1) / contract.reviews)
+        for done in range(len(reviews))
+    ]
+    return _Record(
+        is_held,
+        is_held & began_below,
+        is_held & entry.failed,
+        is_held * (entry.charged - entry.refunded),
+        is_held & list(_capped(contract, place, reviews)),
+        *(_by_period(clause, effort, period) for effort in (paths.effort, paths.suggested)),
+    )
+
+
+def _by_period(clause: Clause, effort: Array, period: int) -> Array:
+    own = effort[:, clause.nodes]
+    if clause.measure != "each":
+        own = own.sum(axis=1, keepdims=True)
+    return own.reshape(-1, period, *own.shape[1:]).mean(axis=1)
+
+
+def _capped(contract: ServiceLevel, place: int, reviews: list[Review]) -> Iterator[Array]:
+    clause, fee, nearly = contract.clauses[place], contract.fee, 1 - 1e-9
+    before = contract.opening[:, None]
+    for review in reviews:
+        own, memories = contract.unpacked(before)
+        charged = sum(entry.charged.sum(axis=0) for entry in review.entries)
+        yield (
+            (memories[place].get("charged", 0 * clause.limit) >= nearly * clause.cap.at(fee))
+            | (own.get("credits", 0.0) >= nearly * contract.credit_cap.at(fee))
+            | (charged >= nearly * contract.review_cap.at(fee / contract.reviews))
+        )
+        before = review.account
+
+
+def _sprinting(paths: Paths, measured: Array, period: int) -> Iterator[Pattern]:
+    part = max(period // 3, 1)
+    effort = paths.effort[:, measured].sum(axis=(1, 2)).reshape(-1, period).sum(axis=0)
+    early, late = effort[:part].sum(), effort[-part:].sum()
+    if late > _SPRINT * early and effort.sum() > _OFTEN * paths.suggested[:, measured].sum():
+        yield Pattern(
+            "sprinting",
+            f"Sprinting before reviews: effort just after a review is {early / late:.0%} of that "
+            "just before the next.",
+        )
+
+
+def _coasting(whole: _Record) -> Iterator[Pattern]:
+    is_safe = whole.began_below & ~whole.failed & ~whole.is_capped
+    coasts = is_safe & (whole.effort < _LITTLE * whole.suggested)
+    if (share := coasts.sum() / whole.is_held.sum()) >= _OFTEN:
+        yield Pattern(
+            "coasting",
+            f"Coasting below the limit: in {share:.0%} of periods a series is below its limit, and "
+            f"gets {_of_the_suggestion(whole, coasts)}.",
+        )
+
+
+def _abandoning(whole: _Record, labels: list[str]) -> Iterator[Pattern]:
+    is_left = whole.failed & ~whole.began_below & (whole.effort < _NEXT_TO_NONE * whole.suggested)
+    # Where a cap is reached, that is the reason.
+    is_left &= ~whole.is_capped.any(axis=0)
+    lasts = is_left[1:] & is_left[:-1] if len(is_left) > 2 else is_left
+    shares = lasts.any(axis=0).mean(axis=1)
+    ranked = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares >= _OFTEN)]
+    if len(ranked):
+        left = list(dict.fromkeys(labels[place] for place in ranked))
+        others = f" It also happens to {listed(np.arange(1, len(left)), left)}." if left[1:] else ""
+        yield Pattern(
+            "abandoning",
+            f"Abandoning a system: on {shares.max():.0%} of paths, {left[0]} is left to fail with "
+            f"next to no effort, once above the limit.{others}",
+        )
+
+
+def _paying_the_cap(whole: _Record) -> Iterator[Pattern]:
+    idles = whole.is_capped & (whole.effort < _NEXT_TO_NONE * whole.suggested)
+    if (share := idles.any(axis=(0, 1)).mean()) >= _OFTEN:
+        yield Pattern(
+            "paying the cap",
+            f"Paying the capped credits and doing nothing: on {share:.0%} of paths a cap is "
+            f"reached, and what it covers then gets {_of_the_suggestion(whole, idles)}.",
+        )
+
+
+def _neglecting(paths: Paths, measured: Array, names: Sequence[str]) -> Iterator[Pattern]:
+    effort, suggested = (values.sum(axis=(0, 2)) for values in (paths.effort, paths.suggested))
+    nodes = np.setdiff1d(np.flatnonzero(effort < _LITTLE * suggested), measured)
+    if len(nodes):
+        nodes = nodes[np.argsort(effort[nodes] - suggested[nodes], kind="stable")]
+        yield Pattern(
+            "neglecting",
+            f"Neglecting what no clause measures: effort on {listed(nodes, names)} is "
+            f"{effort[nodes].sum() / suggested[nodes].sum():.0%} of the suggestion.",
+        )
+
+
+def _of_the_suggestion(whole: _Record, where: Array) -> str:
+    return f"{whole.effort[where].sum() / whole.suggested[where].sum():.0%} of the suggested effort"

@@ -1,0 +1,89 @@
+"""The service level's row in the table of kinds."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from abm.checks.wording import some
+from abm.contracts.conduct import Conduct, Paths
+from abm.contracts.kind import Designer, Span
+from abm.contracts.service_level import doubts
+from abm.contracts.service_level.behaviour import conduct_of
+from abm.contracts.service_level.drafting import clause_of, drafted
+from abm.contracts.service_level.freedom import natural_terms
+from abm.contracts.service_level.keys import ServiceLevelKeys, check_consistent
+from abm.contracts.service_level.rules import ServiceLevel
+from abm.contracts.service_level.sheet import sheet_of
+from abm.contracts.service_level.splitting import node_by_node, read_once
+from abm.contracts.signed import SignedKind, free_fee
+from abm.contracts.structure import FinalReading, ReviewedNodes
+from abm.errors import InputError
+
+
+class ServiceLevelKind(SignedKind):
+    name = "service-level"
+    rules = ServiceLevel
+    keys = ServiceLevelKeys
+    counts = ("reviews", "dismiss_after", "earn_back", "strikes")
+    is_reviewed = True
+
+    def is_stated(self, keys: ServiceLevelKeys) -> bool:
+        return bool(keys.clauses)
+
+    def steps_multiple(self, keys: ServiceLevelKeys) -> tuple[str, int] | None:
+        return ("contract.reviews", keys.reviews) if keys.clauses else None
+
+    def check(
+        self, keys: ServiceLevelKeys, names: Sequence[str], order_is_implied: bool
+    ) -> list[str]:
+        if not keys.clauses:
+            raise InputError(
+                f'contract.kind = "{self.name}" needs a clause. Add a table such as '
+                "[contract.clauses.backlog], with limit = 5 and credit = 3."
+            )
+        check_consistent(keys)
+        for name, clause in keys.clauses.items():
+            clause_of(name, clause, names)
+        return [
+            f"{key} is taken in the order of the nodes in the file: {some(names)}."
+            for key in (doubts.implied_orders(keys) if order_is_implied else ())
+        ]
+
+    def draft(self, designer: Designer, keys: Any) -> ServiceLevel:
+        contract = _as_stated(designer, keys)
+        return designer.tendered(contract) if keys.fee is None else contract
+
+    def warnings(self, designer: Designer, keys: Any) -> tuple[str, ...]:
+        contract = _as_stated(designer, keys)
+        return (
+            *super().warnings(designer, keys),
+            *doubts.idle_terms(keys),
+            *doubts.falling_tiers(contract),
+            *doubts.foregone_clauses(contract, designer.risk_paths(0.0), designer.risk_paths(1.0)),
+        )
+
+    def term_sheet(self, contract: ServiceLevel, names: Sequence[str]) -> tuple[str, ...]:
+        return tuple(sheet_of(contract, names))
+
+    def free_terms(self, designer: Designer, keys: ServiceLevelKeys) -> dict[str, Span]:
+        fee = free_fee if keys.dismiss_after else super().free_terms
+        return dict(natural_terms(designer, keys, _as_stated(designer, keys))) | fee(designer, keys)
+
+    def fee_moves_incentives(self, contract: ServiceLevel) -> bool:
+        return contract.may_dismiss or contract.has_shares
+
+    def lowest_fee(self, contract: ServiceLevel) -> float:
+        return 0.0 if contract.has_shares else -math.inf
+
+    def conduct(self, contract: ServiceLevel, paths: Paths, names: Sequence[str]) -> Conduct:
+        return conduct_of(contract, paths, names)
+
+    def linear_pay(self, contract: ServiceLevel) -> FinalReading | None:
+        return read_once(contract)
+
+    def reviewed_nodes(self, contract: ServiceLevel) -> ReviewedNodes | None:
+        return node_by_node(contract)
+
+
+def _as_stated(designer: Designer, keys: ServiceLevelKeys) -> ServiceLevel:
+    return drafted(designer.world, designer.suggestion, designer.names, keys)

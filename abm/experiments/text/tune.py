@@ -1,0 +1,83 @@
+"""A tuning in plain words."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from abm.checks.wording import counted
+from abm.experiments.findings import Findings
+from abm.experiments.text.readable import Block, Listing, Table, amount, interval
+from abm.experiments.text.service import clause_table, credits_and_dismissal
+from abm.inputs.scenario import Scenario
+from abm.inputs.scenario_file import contract_toml
+from abm.offers.offer import Offer
+from abm.offers.terms import FEE, Term
+
+_AT_THE_EDGE = 0.005
+"""Of a range."""
+
+
+def tuning_blocks(tuned: Scenario, figures: dict[str, Any], audit: Findings) -> list[Block]:
+    """`figures` is the JSON object."""
+    service = audit.service
+    return [
+        tuned.settings.title,
+        tuning_headline(tuned, figures, audit),
+        cost_table(figures),
+        "Each cost is with a manager who responds best, at the fee that a tender would reach. That "
+        "of the tuned terms is from a fresh audit.",
+        *((clause_table(service), credits_and_dismissal(service)) if service else ()),
+        *(pattern.description for pattern in (service.patterns if service else ())),
+        "The terms, to paste over those in the scenario file:",
+        Listing(contract_toml(tuned.settings)),
+    ]
+
+
+def tuning_headline(tuned: Scenario, figures: dict[str, Any], audit: Findings) -> str:
+    assert audit.owner_cost
+    terms, captured = figures["terms"], figures["captured"]
+    sentence = (
+        f"With {counted(len(terms), 'term')} tuned in {counted(figures['trials'], 'trial')}, the "
+        f"{tuned.settings.contract.kind} contract costs the owner {interval(audit.owner_cost)}."
+    )
+    if captured is None:
+        return sentence
+    return (
+        f"{sentence} That captures {round(captured, 2) + 0.0:.0%} of what the optimal contract "
+        "saves over a fixed fee."
+    )
+
+
+def cost_table(figures: dict[str, Any]) -> Table:
+    costs = {
+        "A fixed fee": figures["fixed_fee_cost"],
+        "The terms at the start": figures["starting_cost"],
+        "The tuned terms": figures["owner_cost"]["mean"],
+        "The optimal contract": figures["optimal_cost"],
+    }
+    rows = [(name, amount(cost)) for name, cost in costs.items() if cost is not None]
+    return Table(rows, ("contract", "owner's cost"))
+
+
+def about_the_terms(
+    scenario: Scenario, offer: Offer, terms: Sequence[Term], best: Sequence[float]
+) -> Iterator[str]:
+    if scenario.reality:
+        yield "Tuning does not know of [reality]. Audit the tuned scenario to test it against that."
+    for term, value in zip(terms, best, strict=True):
+        place, (low, high, _) = term.place_of(value), term.span
+        is_bound = place >= 1 - _AT_THE_EDGE or (place <= _AT_THE_EDGE and low != 0)
+        if is_bound and high > low and not (term.key == FEE and place < 0.5):
+            yield (
+                f"{term.key} = {term.written(value)} is at an end of its range. A wider range, "
+                "given with --free, may do better."
+            )
+    is_free = any(term.key == FEE for term in terms)
+    if (
+        terms
+        and not is_free
+        and FEE in offer.kind.free_terms(offer.desk, scenario.settings.contract)
+    ):
+        yield (
+            "The manager can lose little more than the fee, so a fee above the tender's may buy "
+            f"more effort than it costs. To try that, add --free {FEE}."
+        )

@@ -1,0 +1,146 @@
+"""Tuning a contract's terms, and checking the winner with an audit of its own."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from abm.contracts.fixed_fee import FixedFee
+from abm.engine import progress
+from abm.engine.statistics import Estimate
+from abm.experiments import frames
+from abm.experiments.audit import Audit, audited
+from abm.experiments.text.cautions import cautions
+from abm.experiments.text.readable import Block, Readable
+from abm.experiments.text.tune import about_the_terms, tuning_blocks
+from abm.inputs.scenario import Scenario, checked
+from abm.offers.offer import Offer
+from abm.offers.tender import FULL
+from abm.offers.terms import FEE, Free, Term, free_terms
+from abm.offers.trials import Trials, Values
+from abm.offers.tuning import optimise
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_FEE_DIGITS = 6
+_DISAGREEMENT = 0.05
+"""Of what the optimal contract saves. A smaller gap between the trials and the audit is usual."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tuning(Readable):
+    """All figures are of the believed world, with the manager at the best response."""
+
+    scenario: Scenario
+    """With the tuned terms and the fee."""
+    start: Scenario
+    terms: dict[str, float | str]
+    fee: float | None
+    owner_cost: Estimate
+    """From `audit`."""
+    starting_cost: float | None
+    """Under the terms that the tuning began with, at the fee that a tender would reach."""
+    optimal_cost: float | None
+    fixed_fee_cost: float
+    captured: float | None
+    audit: Audit
+    warnings: tuple[str, ...]
+    _free: tuple[Term, ...]
+    _trials: tuple[tuple[Values, float, float], ...]
+    """Each with its fee and its cost."""
+    _scanned: Values
+    _best: Values
+
+    def to_dict(self) -> dict[str, Any]:
+        costs = ("starting_cost", "optimal_cost", "fixed_fee_cost", "captured")
+        return {
+            "terms": dict(self.terms),
+            "fee": self.fee,
+            "owner_cost": asdict(self.owner_cost),
+            **{key: getattr(self, key) for key in costs},
+            "verdict": self.audit.verdict,
+            "participates": self.audit.participates,
+            "trials": len(self._trials),
+            "warnings": list(self.warnings),
+        }
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each trial, in order. A share of the fee is a fraction, and `scan` names the
+        term in which alone the trial differs from the point that was scanned."""
+        values, fees, costs = map(np.array, zip(*self._trials, strict=True))
+        keys = np.array([*(term.key for term in self._free), "all", None], dtype=object)
+        moved = values != np.array(self._scanned)
+        which = np.select(
+            [moved.sum(axis=1) == 1, ~moved.any(axis=1)],
+            [moved @ np.arange(len(self._free)), -2],
+            -1,
+        )
+        terms = {term.key: values[:, at] for at, term in enumerate(self._free)}
+        return frames.frame({**terms, "fee": fees, "owner_cost": costs, "scan": keys[which]})
+
+    def _blocks(self) -> list[Block]:
+        return tuning_blocks(self.scenario, self.to_dict(), self.audit)
+
+
+def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
+    """Choose the terms that cost the owner least, given a manager who responds best.
+
+    `free` gives ranges by dotted key, such as {"contract.share": (0, 1)}. Without it, the kind of
+    contract picks its natural terms and their ranges.
+    """
+    believed = checked(scenario).set({"reality": None}) if checked(scenario).reality else scenario
+    offer = Offer.of(believed)
+    terms = free_terms(believed, offer, free)
+    trials = Trials(believed, offer, terms)
+    scanned = optimise(trials, scenario.settings.seed)
+    best, first = trials.best, next(iter(trials.tried.values()))
+    if best.bid is None:
+        raise trials.refusals[0]
+
+    with progress.as_one_stage("Setting the fee of the best terms", 1.0):
+        bid = trials.bid(best.values, FULL) if trials.has_fee else best.bid
+    fee = float(f"{bid.contract.fee:.{_FEE_DIGITS}g}") if trials.has_fee else None
+    changes = trials.changes(best.values) | ({} if fee is None else {FEE: fee})
+    winner = believed.set(changes)
+    offered = trials.offer_of(winner)
+    audit = audited(winner, offered, offered.contract, cautions(winner, offered))
+    assert audit.owner_cost
+
+    optimal_cost = offer.optimal_cost
+    fixed_fee = FixedFee(offer.world, offer.desk.suggestion, 0.0)
+    fixed_fee_cost = offer.desk.tender_in(offer.world).fixed_fee_cost(fixed_fee)
+    at_stake = None if optimal_cost is None else fixed_fee_cost - optimal_cost
+    has_stake = at_stake is not None and at_stake > 1e-6 * abs(fixed_fee_cost)
+    warnings = [*about_the_terms(scenario, offer, terms, best.values), *bid.warnings]
+    saving = at_stake if at_stake and has_stake else abs(fixed_fee_cost - best.cost)
+    if (
+        abs(audit.owner_cost.mean - best.cost)
+        > _DISAGREEMENT * saving + audit.owner_cost.margin + audit.tolerance
+    ):
+        warnings.append(
+            f"The trials put the owner's cost under these terms at {best.cost:.4g}, and the audit "
+            f"at {audit.owner_cost.mean:.4g}. So their searches found different responses, and "
+            "other terms may be better. Tune again from these terms, in narrower ranges."
+        )
+    return Tuning(
+        scenario=scenario.set(changes),
+        start=scenario,
+        terms={term.key: changes[term.key] for term in terms},
+        fee=fee,
+        owner_cost=audit.owner_cost,
+        starting_cost=first.cost if first.bid else None,
+        optimal_cost=optimal_cost,
+        fixed_fee_cost=fixed_fee_cost,
+        captured=(fixed_fee_cost - audit.owner_cost.mean) / saving if has_stake else None,
+        audit=audit,
+        warnings=(*warnings, *audit.warnings),
+        _free=tuple(terms),
+        _trials=tuple(
+            (values, getattr(bid.contract, "fee", np.nan), bid.owner_cost)
+            for values, bid in trials.tried.values()
+            if bid
+        ),
+        _scanned=scanned,
+        _best=best.values,
+    )

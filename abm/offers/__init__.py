@@ -1,0 +1,1 @@
+"""What the owner offers: a drafted contract, its fee at a tender, and its best terms."""

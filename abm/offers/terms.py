@@ -1,0 +1,156 @@
+"""The free terms of a tuning: their keys, their ranges, and where they start."""
+
+import math
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from abm.checks.wording import shown
+from abm.contracts.kind import Keys, Kind, Span
+from abm.contracts.service_level.keys import share_in
+from abm.errors import InputError
+from abm.inputs.faults import check_known
+from abm.inputs.overrides import value_in
+from abm.inputs.scenario import Scenario
+from abm.inputs.scenario_file import as_table
+from abm.offers.offer import Offer
+
+FEE = "contract.fee"
+Free = Mapping[str, Any] | Sequence[str] | None
+"""Ranges by key, or a list of "KEY=LOW:HIGH". A key without a range gets its natural one."""
+
+_MOST_TERMS = 24
+_DIGITS = 4
+"""Of a term's range. No cost that a search measures tells finer terms apart."""
+
+
+class Term(NamedTuple):
+    key: str
+    span: Span
+    start: float
+    levels: tuple[int, ...] = ()
+    """The values that it can take, if they are whole numbers."""
+
+    def at(self, place: float) -> float:
+        """`place` runs from 0 to 1 over the range."""
+        low, high, _ = self.span
+        if high == low:
+            return low
+        decimals = _DIGITS - math.ceil(math.log10(high - low))
+        return min(max(round(float(low + place * (high - low)), decimals), low), high)
+
+    def place_of(self, value: float) -> float:
+        return (value - self.span.low) / (self.span.high - self.span.low or 1.0)
+
+    @property
+    def as_an_option(self) -> str:
+        low, high = (self._replace(levels=()).written(end) for end in self.span[:2])
+        return f"{self.key}={low}:{high}"
+
+    def written(self, value: float) -> float | str:
+        if self.span.is_share:
+            return f"{100 * value:.10g}%"
+        return int(value) if self.levels else float(value)
+
+
+def free_terms(scenario: Scenario, offer: Offer, free: Free) -> list[Term]:
+    keys, kind = scenario.settings.contract, offer.kind
+    asked = None if free is None else _by_key(free)
+    is_complete = asked is not None and None not in asked.values()
+    natural = {} if is_complete else kind.free_terms(offer.desk, keys)
+    terms = []
+    for key, given in (dict.fromkeys(natural) if asked is None else asked).items():
+        _check_is_a_term(key, kind)
+        if given is None and key not in natural:
+            raise InputError(f"{key} has no natural range. Give one, as in --free {key}=LOW:HIGH.")
+        span = natural[key] if given is None else _span(key, given)
+        start = _start(scenario, key, span)
+        if key.rpartition(".")[2] in kind.counts:
+            levels = _levels(scenario, kind, key, span)
+            terms.append(Term(key, span, min(levels, key=lambda level: abs(level - start)), levels))
+        else:
+            terms.append(Term(key, span, start))
+    if len(terms) > _MOST_TERMS:
+        raise InputError(
+            f"There are {len(terms)} terms to tune, above the limit of {_MOST_TERMS}. Name fewer, "
+            "each with --free."
+        )
+    return terms
+
+
+def _by_key(free: Any) -> dict[str, Any]:
+    if isinstance(free, Mapping):
+        return {str(key): given for key, given in free.items()}
+    if not (isinstance(free, list | tuple) and all(isinstance(text, str) for text in free)):
+        raise InputError(
+            f'free = {shown(free)}: give ranges by key, such as {{"contract.share": (0, 1)}}.'
+        )
+    by_key: dict[str, Any] = {}
+    for text in free:
+        key, _, ends = (part.strip() for part in text.partition("="))
+        if key in by_key:
+            raise InputError(f"--free names {key} twice. Give it one range.")
+        by_key[key] = ends or None
+    return by_key
+
+
+def _check_is_a_term(key: str, kind: Kind) -> None:
+    check_known(key, None)
+    own = [
+        name
+        for name in kind.keys.model_fields
+        if kind.is_solved_for or name not in Keys.model_fields
+    ]
+    if not any(f"{key}.".startswith(f"contract.{name}.") for name in own):
+        raise InputError(
+            f"{key} is not a term of the {kind.name} contract, whose terms are "
+            f"{', '.join(f'contract.{name}' for name in own)}. To vary another key, use a sweep."
+        )
+
+
+def _span(key: str, given: Any) -> Span:
+    ends = given.split(":") if isinstance(given, str) else given
+    with suppress(TypeError, ValueError):
+        (low, low_is_share), (high, is_share) = map(_number, ends)
+        if math.isfinite(high - low) and low <= high and (low_is_share == is_share or low == 0):
+            return Span(low, high, is_share)
+    raise InputError(
+        f"The range of {key} is {shown(given)}. Give two finite numbers, the lower first, as in "
+        f"--free {key}=0:10; or two shares of the fee, as in 0%:30%."
+    )
+
+
+def _number(given: Any) -> tuple[float, bool]:
+    """With whether it is a share."""
+    if isinstance(given, str) and (share := share_in(given)) is not None:
+        return share, True
+    if isinstance(given, bool) or not isinstance(given, str | Real):
+        raise TypeError
+    return float(given), False
+
+
+def _start(scenario: Scenario, key: str, span: Span) -> float:
+    """The scenario's value, if it has one of the range's sort; else the middle."""
+    stated = value_in({"contract": as_table(scenario.settings.contract)}, key)
+    with suppress(TypeError, ValueError):
+        value, is_share = _number(stated)
+        if is_share == span.is_share or value == 0:
+            return float(np.clip(value, span.low, span.high))
+    return (span.low + span.high) / 2
+
+
+def _levels(scenario: Scenario, kind: Kind, key: str, span: Span) -> tuple[int, ...]:
+    """No count can be above the steps, and one that must divide them is kept on their grid."""
+    steps, rule = scenario.settings.steps, kind.steps_multiple(scenario.settings.contract)
+    must_divide = rule is not None and rule[0] == key
+    within = range(max(math.ceil(span.low), 1), min(math.floor(span.high), steps) + 1)
+    levels = tuple(level for level in within if not (must_divide and steps % level))
+    if not levels or span.is_share:
+        raise InputError(
+            f"{key} takes a whole number{f' that divides steps = {steps}' * must_divide}, and none "
+            f"from {span.low:g} to {span.high:g} is possible. Widen the range."
+        )
+    return levels

@@ -1,0 +1,110 @@
+"""The owner's cost under one set of terms after another, each at the fee of a tender."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from abm.contracts.kind import Keys
+from abm.contracts.signed import plain_fee
+from abm.engine import progress
+from abm.errors import InputError
+from abm.inputs.scenario import Scenario
+from abm.offers.offer import Offer
+from abm.offers.tender import TRIAL, Bid, Care
+from abm.offers.terms import FEE, Term
+
+Values = tuple[float, ...]
+
+_NEAR = 0.2
+"""Of the ranges. Within it, the response to an earlier trial is a better start than none."""
+_FOR_THE_SOLVER = tuple(f"contract.{key}" for key in Keys.model_fields if key != "incentive_scale")
+
+
+class Trial(NamedTuple):
+    values: Values
+    bid: Bid | None
+    """None if the terms contradict each other, or no fee is enough."""
+
+    @property
+    def cost(self) -> float:
+        return self.bid.owner_cost if self.bid else math.inf
+
+
+class Trials:
+    def __init__(self, scenario: Scenario, offer: Offer, terms: list[Term]) -> None:
+        self._scenario, self._offer, self.terms = scenario, offer, terms
+        self._tender = offer.desk.tender_in(offer.world)
+        self.has_fee = "fee" in offer.kind.keys.model_fields
+        self.tried: dict[Values, Trial] = {}
+        self.refusals: list[InputError] = []
+        self.expected = 1
+        """How many trials the progress bar allows for."""
+
+    @property
+    def best(self) -> Trial:
+        return min(self.tried.values(), key=lambda trial: trial.cost)
+
+    @property
+    def are_exact(self) -> bool:
+        """Whether costs have come from dynamic programming, and so are quick and smooth."""
+        return all(trial.bid.response is None for trial in self.tried.values() if trial.bid)
+
+    def cost(self, values: Values) -> float:
+        if values not in self.tried:
+            done = len(self.tried)
+            share = done / max(self.expected, done + 1)
+            try:
+                with progress.as_one_stage(f"Trying terms: trial {done + 1}", share):
+                    self.tried[values] = Trial(values, self.bid(values, TRIAL))
+            except InputError as error:
+                self.refusals.append(error)
+                self.tried[values] = Trial(values, None)
+        return self.tried[values].cost
+
+    def bid(self, values: Values, care: Care) -> Bid:
+        changes, near = self.changes(values), self._nearest(values)
+        least = changes.get(FEE, -math.inf)
+        if self.has_fee:
+            changes[FEE] = self._likely_fee(near, least)
+        offer = self.offer_of(self._scenario.set(changes))
+        earlier = None
+        if near and near.bid and not care.is_thorough:
+            earlier = near.bid.response if self._distance(near.values, values) <= _NEAR else None
+        return self._tender.bid(offer.contract, care, least, earlier)
+
+    def offer_of(self, variant: Scenario) -> Offer:
+        if any(term.key.startswith(_FOR_THE_SOLVER) for term in self.terms):
+            return Offer.of(variant)
+        return self._offer.with_keys(variant.settings.contract)
+
+    def changes(self, values: Values) -> dict[str, Any]:
+        changes = {
+            term.key: term.written(value) for term, value in zip(self.terms, values, strict=True)
+        }
+        # Left unset, the steps would follow a count that must divide them.
+        rule = self._offer.kind.steps_multiple(self._scenario.settings.contract)
+        if rule and rule[0] in changes:
+            changes["steps"] = self._scenario.settings.steps
+        return changes
+
+    def _likely_fee(self, near: Trial | None, least: float) -> float:
+        """A free fee is tried as it is, and raised only if the manager would decline it."""
+        if math.isfinite(least):
+            return least
+        if near and near.bid:
+            return float(near.bid.contract.fee)
+        stated = dict(self._scenario.settings.contract)["fee"]
+        return float(plain_fee(self._offer.desk) if stated is None else stated)
+
+    def _nearest(self, values: Values) -> Trial | None:
+        known = (trial for trial in self.tried.values() if trial.bid)
+        return min(known, key=lambda trial: self._distance(trial.values, values), default=None)
+
+    def _distance(self, one: Values, other: Values) -> float:
+        """A policy is tied to the times of reviews, so any change in a count is far."""
+        gaps = [
+            1.0 * (left != right) if term.levels else term.place_of(left) - term.place_of(right)
+            for term, left, right in zip(self.terms, one, other, strict=True)
+        ]
+        return float(np.linalg.norm(gaps))
