@@ -116,3 +116,24 @@ def on_a_network(name):
         {"network": network}, {**keys, **{k: list(v) for k, v in unequal.items()}}
     )
     return scenario, Reviews(50, 3.0, opening, credit=credit)
+
+
+def service_level(clause, nodes=1, **keys):
+    """The case of the reference values, with a clause named "a" on each of some unlinked nodes."""
+    contract = {"kind": "service-level", "clauses": {"a": clause}}
+    return unlinked(nodes, **{"owner.loss": 3, "manager.reservation": 0, "contract": contract}).set(
+        keys
+    )
+
+
+def as_a_service_level(name, nodes=1):
+    """The scenario of `case`, with its contract as keys; and the exact gain."""
+    if name in ("linked", "worst"):
+        clause = {"limit": 5, "credit": 3}
+        clause |= {"credit": 6, "measure": "worst"} if name == "worst" else {}
+        keys = {"network.matrix": _PAIR, "contract.target_effort": 4, "contract.fee": 200}
+        return service_level(clause, 2, **keys), case(name)[2]
+    clause, gain = ROWS[name]
+    clause = {**clause, **({"strikes": 3} if "bonus" in clause else {})}
+    keys = {"target_effort": clause.pop("effort"), "reviews": clause.pop("reviews", 12)}
+    return service_level(clause, nodes, contract={**keys, "fee": 100 * nodes}), nodes * gain

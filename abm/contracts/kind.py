@@ -41,6 +41,8 @@ class Span(NamedTuple):
     high: float
     is_share: bool = False
     """If so, of the fee, and the term is written as a percentage."""
+    at_most: str = ""
+    """The key of a term that this one should not exceed."""
 
     @classmethod
     def between(cls, low: Array, high: Array, is_share: bool = False) -> "Span":

@@ -89,7 +89,7 @@ def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
     `free` gives ranges by dotted key, such as {"contract.share": (0, 1)}. Without it, the kind of
     contract picks its natural terms and their ranges.
     """
-    believed = checked(scenario).set({"reality": None}) if checked(scenario).reality else scenario
+    believed = scenario.set({"reality": None}) if checked(scenario).reality else scenario
     offer = Offer.of(believed)
     terms = free_terms(believed, offer, free)
     trials = Trials(believed, offer, terms)

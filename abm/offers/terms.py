@@ -36,7 +36,7 @@ class Term(NamedTuple):
 
     def at(self, place: float) -> float:
         """`place` runs from 0 to 1 over the range."""
-        low, high, _ = self.span
+        low, high = self.span[:2]
         if high == low:
             return low
         decimals = _DIGITS - math.ceil(math.log10(high - low))
@@ -62,11 +62,14 @@ def free_terms(scenario: Scenario, offer: Offer, free: Free) -> list[Term]:
     is_complete = asked is not None and None not in asked.values()
     natural = {} if is_complete else kind.free_terms(offer.desk, keys)
     terms = []
-    for key, given in (dict.fromkeys(natural) if asked is None else asked).items():
+    ranges = dict.fromkeys(natural) if asked is None else asked
+    for key, given in ranges.items():
         _check_is_a_term(key, kind)
         if given is None and key not in natural:
             raise InputError(f"{key} has no natural range. Give one, as in --free {key}=LOW:HIGH.")
         span = natural[key] if given is None else _span(key, given)
+        if span.at_most and span.at_most not in ranges:
+            span = Span(span.low, _start(scenario, span.at_most, span), span.is_share)
         start = _start(scenario, key, span)
         if key.rpartition(".")[2] in kind.counts:
             levels = _levels(scenario, kind, key, span)

@@ -51,6 +51,7 @@ class Trials:
         return all(trial.bid.response is None for trial in self.tried.values() if trial.bid)
 
     def cost(self, values: Values) -> float:
+        values = self._in_order(values)
         if values not in self.tried:
             done = len(self.tried)
             share = done / max(self.expected, done + 1)
@@ -88,12 +89,23 @@ class Trials:
             changes["steps"] = self._scenario.settings.steps
         return changes
 
+    def _in_order(self, values: Values) -> Values:
+        """Each term cut to the one that it should not exceed, which may be cut in turn."""
+        by_key = {term.key: value for term, value in zip(self.terms, values, strict=True)}
+        for term in self.terms * len(self.terms):
+            by_key[term.key] = min(by_key[term.key], by_key.get(term.span.at_most, math.inf))
+        return tuple(by_key.values())
+
     def _likely_fee(self, near: Trial | None, least: float) -> float:
-        """A free fee is tried as it is, and raised only if the manager would decline it."""
+        """A free fee is tried as it is, unless that of the nearest trial had to be raised."""
+        if (
+            near
+            and near.bid
+            and near.bid.contract.fee > self.changes(near.values).get(FEE, -math.inf)
+        ):
+            return max(float(near.bid.contract.fee), least)
         if math.isfinite(least):
             return least
-        if near and near.bid:
-            return float(near.bid.contract.fee)
         stated = dict(self._scenario.settings.contract)["fee"]
         return float(plain_fee(self._offer.desk) if stated is None else stated)
 

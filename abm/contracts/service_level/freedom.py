@@ -1,6 +1,7 @@
 """The terms of a service level that are worth tuning, and over which ranges."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,10 +35,12 @@ def natural_terms(
         )
         spans = dict(_limits(clause, own, low, high, designer.names))
         credit, review_fee = money / contract.reviews, contract.fee / contract.reviews
+        caps = (clause.cap.at(contract.fee), contract.credit_cap.at(contract.fee))
+        most = min(*caps, contract.review_cap.at(review_fee))
         amounts = {
-            "credit": (own.credit, credit, review_fee),
+            "credit": (own.credit, min(credit, most), review_fee),
             **{
-                f"tiers.{number}.credit": (written, 2 * credit, review_fee)
+                f"tiers.{number}.credit": (written, min(2 * credit, most), review_fee)
                 for number, (_, written) in enumerate(own.tiers, 1)
             },
             "per_unit": (own.per_unit, 4 * credit / (np.mean(high - low) or 1.0), review_fee),
@@ -45,6 +48,12 @@ def natural_terms(
         }
         in_use = [key for key, (written, *_) in amounts.items() if any(amount_of(written))]
         spans.update({key: _amount_span(*amounts[key]) for key in in_use or ["credit"]})
+        # A worse reading should never cost less.
+        rising = [key for key in amounts if key.endswith("credit") and key in spans]
+        rising.sort(key=lambda key: amount_of(amounts[key][0]).at(review_fee))
+        for lower, higher in pairwise(rising):
+            if spans[lower].is_share == spans[higher].is_share:
+                spans[lower] = spans[lower]._replace(at_most=clause_key(clause.name, higher))
         yield from ((clause_key(clause.name, key), span) for key, span in spans.items())
 
 

@@ -64,7 +64,7 @@ def about_the_terms(
     if scenario.reality:
         yield "Tuning does not know of [reality]. Audit the tuned scenario to test it against that."
     for term, value in zip(terms, best, strict=True):
-        place, (low, high, _) = term.place_of(value), term.span
+        place, (low, high) = term.place_of(value), term.span[:2]
         is_bound = place >= 1 - _AT_THE_EDGE or (place <= _AT_THE_EDGE and low != 0)
         if is_bound and high > low and not (term.key == FEE and place < 0.5):
             yield (
