@@ -2,6 +2,7 @@ import base64
 from xml.etree import ElementTree
 
 import pytest
+from reviewed import service_level
 
 import abm
 
@@ -72,4 +73,19 @@ def test_every_other_report_opens_with_its_figures(
         assert [image["loaded"] for image in images_of(page)] == [True] * count, name
         assert page.locator("script").count() == 0, name
         assert fits_a_phone(page), name
+    assert outside_requests == []
+
+
+@pytest.mark.slow
+def test_a_service_levels_reports_open_with_its_names_as_text(page, outside_requests, tmp_path):
+    name = "<b>$5$ & up</b>"
+    scenario = service_level({"limit": 5, "credit": 3}, **{"network.names": ["=<i>"]}).set(
+        {"contract.clauses.a": None, "contract.clauses": {name: {"limit": 5, "credit": 3}}}
+    )
+    tuning = abm.tune(scenario, free={f"contract.clauses.{name}.credit": (2, 3)})
+    for result, count in ((tuning, 3), (tuning.audit, 10)):
+        page.goto(abm.save(result, tmp_path / str(count)).as_uri())
+        assert [image["loaded"] for image in images_of(page)] == [True] * count
+        assert page.get_by_role("cell", name=name, exact=True).is_visible()
+        assert page.locator("b, i").count() == 0 and fits_a_phone(page)
     assert outside_requests == []
