@@ -75,11 +75,15 @@ class Manager(Agent):  # type: ignore[misc]
             try_policy(self._world, self._contract, policy)
         simulator = self._fresh_simulator()
         self.proved_bound = gain_bound(simulator, self._contract)
+        ceiling, keys = ceiling_of(self.proved_bound), dict(self._case.settings.contract)
+        # A fee that was set for the best response, or a proof, says that there is more to find.
+        is_known_better = ceiling is not None or keys["fee"] is None
         return best_response(
             simulator,
             self._case.names,
             own_policies,
-            ceiling=ceiling_of(self.proved_bound),
+            ceiling=ceiling,
+            may_fall_short=kind_of(self._contract).is_reviewed and is_known_better,
             **dict(self._case.settings.audit),
         )
 

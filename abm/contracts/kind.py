@@ -148,7 +148,8 @@ class Kind:
         """Whether a higher fee does more than add the same amount to pay on every path."""
         return False
 
-    def lowest_fee(self, contract: Any) -> float:
+    def lowest_fee(self, contract: Any, floor: float) -> float:
+        """Below it a fee has no meaning, or never pays more than the floor."""
         return -math.inf
 
     def conduct(self, contract: Any, paths: Paths, names: Sequence[str]) -> Conduct:

@@ -80,8 +80,7 @@ class SignedKind(Kind):
         )
 
     def free_terms(self, designer: Designer, keys: Any) -> dict[str, Span]:
-        manager = designer.world.manager
-        has_floor = np.isfinite(max(manager.pay_floor, manager.utility.lowest_pay))
+        has_floor = np.isfinite(designer.world.manager.lowest_pay)
         return free_fee(designer, keys) if has_floor else {}
 
     def amounts(self, contract: Any) -> dict[str, float]:
@@ -115,7 +114,12 @@ def stake(designer: Designer, parts: int = 1) -> float:
 
 
 def fee_in_words(contract: Signed) -> str:
-    return f"The fee is {figure(contract.fee)}, paid at the end."
+    limits = {"below": contract.world.manager.pay_floor, "above": contract.world.owner.pay_cap}
+    return f"The fee is {figure(contract.fee)}, paid at the end." + "".join(
+        f" Whatever follows, final pay is never {side} {figure(limit)}."
+        for side, limit in limits.items()
+        if np.isfinite(limit)
+    )
 
 
 def binding_fee(world: World, running: Array, extra: Extra, kept: Array = 1.0) -> float:
@@ -137,7 +141,7 @@ def binding_fee(world: World, running: Array, extra: Extra, kept: Array = 1.0) -
     ) / max(float(np.mean(kept)), _LEAST_KEPT)
     if shortfall(-4 * size) <= 0:
         # The floor alone is enough, so take the highest fee that never pays more than it.
-        floor = max(manager.pay_floor, manager.utility.lowest_pay, -4 * size)
+        floor = max(manager.lowest_pay, -4 * size)
         return float(np.min((floor - amounts) / np.maximum(kept, _LEAST_KEPT)))
     for reach in size * 4.0 ** np.arange(1, 12):
         if shortfall(reach) <= 0:

@@ -99,6 +99,11 @@ class ManagerCosts:
         return isinstance(self.utility, HolmstromMilgrom)
 
     @property
+    def lowest_pay(self) -> float:
+        """Less pay than this is not made, or is worth no less."""
+        return max(self.pay_floor, self.utility.lowest_pay)
+
+    @property
     def counts_in_money(self) -> bool:
         """Whether a unit of running cost is made good by a fixed amount of pay."""
         return self.is_risk_neutral or self.nets_effort_from_pay

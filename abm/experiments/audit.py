@@ -175,7 +175,9 @@ def audited(
     bound = limit if isinstance(limit, Bound) else None
     room = limit.gain if isinstance(limit, Bound) else limit.suspected
     verdict = judge(found.best.gain, room, found.tolerance)
-    if verdict == "holds" and faults:
+    # The search cannot slide along limits that bind at several reviews, as they do without noise.
+    is_reviewed = kind_of(contract).is_reviewed
+    if verdict == "holds" and (faults or (is_reviewed and not bound)):
         verdict = "inconclusive"
     if verdict == "holds" and not (bound and bound.gain == 0 and bound.method == IDENTITY):
         _refuse_if_lost_in_rounding(found)
@@ -184,7 +186,7 @@ def audited(
     paces = None if isinstance(found.policy, Plan) else paces_of(simulator, found.policy, means)
     following = paces_in_words(paces, names, dt) if paces else ""
     service = None
-    if kind_of(contract).is_reviewed:
+    if is_reviewed:
         service = service_under(scenario, offer, contract, simulator, found.policy)
     return Audit(
         scenario=scenario,

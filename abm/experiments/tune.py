@@ -12,10 +12,10 @@ from abm.experiments import frames
 from abm.experiments.audit import Audit, audited
 from abm.experiments.text.cautions import cautions
 from abm.experiments.text.readable import Block, Readable
-from abm.experiments.text.tune import about_the_terms, tuning_blocks
+from abm.experiments.text.tune import about_the_cost, about_the_terms, tuning_blocks
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
-from abm.offers.tender import FULL
+from abm.offers.tender import FULL, Bid
 from abm.offers.terms import FEE, Free, Term, free_terms
 from abm.offers.trials import Trials, Values
 from abm.offers.tuning import optimise
@@ -23,9 +23,7 @@ from abm.offers.tuning import optimise
 if TYPE_CHECKING:
     import pandas as pd
 
-_FEE_DIGITS = 6
-_DISAGREEMENT = 0.05
-"""Of what the optimal contract saves. A smaller gap between the trials and the audit is usual."""
+_FEE_DIGITS, _ROUNDING = 6, 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -97,37 +95,24 @@ def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
     best, first = trials.best, next(iter(trials.tried.values()))
     if best.bid is None:
         raise trials.refusals[0]
-
-    with progress.as_one_stage("Setting the fee of the best terms", 1.0):
-        bid = trials.bid(best.values, FULL) if trials.has_fee else best.bid
-    fee = float(f"{bid.contract.fee:.{_FEE_DIGITS}g}") if trials.has_fee else None
-    changes = trials.changes(best.values) | ({} if fee is None else {FEE: fee})
-    winner = believed.set(changes)
-    offered = trials.offer_of(winner)
-    audit = audited(winner, offered, offered.contract, cautions(winner, offered))
+    changes, audit, of_the_fee = _checked(believed, trials)
     assert audit.owner_cost
 
     optimal_cost = offer.optimal_cost
-    fixed_fee = FixedFee(offer.world, offer.desk.suggestion, 0.0)
-    fixed_fee_cost = offer.desk.tender_in(offer.world).fixed_fee_cost(fixed_fee)
-    at_stake = None if optimal_cost is None else fixed_fee_cost - optimal_cost
-    has_stake = at_stake is not None and at_stake > 1e-6 * abs(fixed_fee_cost)
-    warnings = [*about_the_terms(scenario, offer, terms, best.values), *bid.warnings]
-    saving = at_stake if at_stake and has_stake else abs(fixed_fee_cost - best.cost)
-    if (
-        abs(audit.owner_cost.mean - best.cost)
-        > _DISAGREEMENT * saving + audit.owner_cost.margin + audit.tolerance
-    ):
-        warnings.append(
-            f"The trials put the owner's cost under these terms at {best.cost:.4g}, and the audit "
-            f"at {audit.owner_cost.mean:.4g}. So their searches found different responses, and "
-            "other terms may be better. Tune again from these terms, in narrower ranges."
-        )
+    fixed_fee_cost = trials.tender.fixed_fee_cost(FixedFee(offer.world, offer.desk.suggestion, 0.0))
+    saving = 0.0 if optimal_cost is None else fixed_fee_cost - optimal_cost
+    has_stake = saving > _ROUNDING * abs(fixed_fee_cost)
+    scale = max(saving, fixed_fee_cost - best.cost, _ROUNDING * abs(fixed_fee_cost))
+    warnings = [
+        *about_the_terms(scenario, offer, terms, best.values),
+        *about_the_cost(audit.owner_cost, best.cost, optimal_cost, scale),
+        *of_the_fee,
+    ]
     return Tuning(
         scenario=scenario.set(changes),
         start=scenario,
         terms={term.key: changes[term.key] for term in terms},
-        fee=fee,
+        fee=changes.get(FEE),
         owner_cost=audit.owner_cost,
         starting_cost=first.cost if first.bid else None,
         optimal_cost=optimal_cost,
@@ -144,3 +129,26 @@ def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
         _scanned=scanned,
         _best=best.values,
     )
+
+
+def _checked(believed: Scenario, trials: Trials) -> tuple[dict[str, Any], Audit, tuple[str, ...]]:
+    """The best terms with their fee, as changes; their audit; and any warnings about that fee."""
+
+    def audit_at(bid: Bid | None) -> tuple[dict[str, Any], Audit, tuple[str, ...]]:
+        changes = trials.changes(trials.best.values)
+        if bid:
+            changes[FEE] = float(f"{bid.contract.fee:.{_FEE_DIGITS}g}")
+        winner = believed.set(changes)
+        offer = trials.offer_of(winner)
+        audit = audited(winner, offer, offer.contract, cautions(winner, offer))
+        return changes, audit, bid.warnings if bid else ()
+
+    if not trials.has_fee:
+        return audit_at(None)
+    with progress.as_one_stage("Setting the fee of the best terms", 1.0):
+        bid = trials.bid(trials.best.values, FULL)
+    changes, audit, warnings = audit_at(bid)
+    if audit.participates:
+        return changes, audit, warnings
+    # The fee was set for a better response than the audit found, so it is raised to suit that.
+    return audit_at(trials.tender.bid_after(audit.contract, audit.policy))

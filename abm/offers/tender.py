@@ -56,7 +56,7 @@ TRIAL = Care(5, 3e6, 2e-2, 3)
 """For one of many contracts that an optimiser tries."""
 _FAR = 0.15
 """A fee that moves by this share of its size and the bill may call for another kind of policy."""
-_DOUBLINGS = 24
+_DOUBLINGS, _NEXT_TO_NOTHING = 24, 1e-3
 _NO_REACTION = NONLINEAR_LOSS | {Feature.LINEAR_EFFORT_COST, Feature.HOLMSTROM_MILGROM}
 """With these features, and pay linear in risk, the best effort is fixed in advance."""
 
@@ -89,9 +89,18 @@ class Tender:
             paths = affordable_paths(self._world, care.node_steps, 256, 2**17)
             outcome = response.survey.simulator.play(response.policy, Stream.DESIGN_ESTIMATE, paths)
             return Bid(contract, float(outcome.owner_cost.mean()), response)
-        least = max(least, kind.lowest_fee(contract))
+        lowest = kind.lowest_fee(contract, self._world.manager.lowest_pay)
+        least = max(least, lowest)
         contract = replace(contract, fee=max(contract.fee, least))
-        return self._solved(contract, care, least) or self._searched(contract, care, least, near)
+        bid = self._solved(contract, care, least) or self._searched(contract, care, least, near)
+        if bid.contract.fee > lowest + _NEXT_TO_NOTHING * self._bill:
+            return bid
+        note = (
+            f"A tender takes the fee down to {bid.contract.fee:.4g}, where nothing is at stake: a "
+            "manager who does no work gets the reservation anyway. State a higher contract.fee, "
+            "or tune with it free."
+        )
+        return bid._replace(warnings=(*bid.warnings, note))
 
     def _fee_only_adds(self, contract: Any) -> bool:
         world = self._world
@@ -101,7 +110,7 @@ class Tender:
     def bid_after(self, contract: Any, policy: Policy) -> Bid:
         """Starting from the best response that an audit of this contract found."""
         known = responses.known(self._offering(contract), policy)
-        least = kind_of(contract).lowest_fee(contract)
+        least = kind_of(contract).lowest_fee(contract, self._world.manager.lowest_pay)
         return self._searched(contract, AFTER_AN_AUDIT, least, None, known)
 
     def fixed_fee_cost(self, contract: FixedFee) -> float:

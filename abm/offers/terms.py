@@ -68,6 +68,8 @@ def free_terms(scenario: Scenario, offer: Offer, free: Free) -> list[Term]:
         if given is None and key not in natural:
             raise InputError(f"{key} has no natural range. Give one, as in --free {key}=LOW:HIGH.")
         span = natural[key] if given is None else _span(key, given)
+        if key == FEE and span.is_share:
+            raise InputError(f"The range of {FEE} is {shown(given)}. Give it in money.")
         if span.at_most and span.at_most not in ranges:
             span = Span(span.low, _start(scenario, span.at_most, span), span.is_share)
         start = _start(scenario, key, span)

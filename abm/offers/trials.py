@@ -34,7 +34,7 @@ class Trial(NamedTuple):
 class Trials:
     def __init__(self, scenario: Scenario, offer: Offer, terms: list[Term]) -> None:
         self._scenario, self._offer, self.terms = scenario, offer, terms
-        self._tender = offer.desk.tender_in(offer.world)
+        self.tender = offer.desk.tender_in(offer.world)
         self.has_fee = "fee" in offer.kind.keys.model_fields
         self.tried: dict[Values, Trial] = {}
         self.refusals: list[InputError] = []
@@ -72,7 +72,7 @@ class Trials:
         earlier = None
         if near and near.bid and not care.is_thorough:
             earlier = near.bid.response if self._distance(near.values, values) <= _NEAR else None
-        return self._tender.bid(offer.contract, care, least, earlier)
+        return self.tender.bid(offer.contract, care, least, earlier)
 
     def offer_of(self, variant: Scenario) -> Offer:
         if any(term.key.startswith(_FOR_THE_SOLVER) for term in self.terms):

@@ -68,9 +68,11 @@ def best_response(
     confidence: float,
     paths: int | None,
     ceiling: float | None = None,
+    may_fall_short: bool = False,
 ) -> BestResponse:
     """`ceiling` is a proved bound on the gain, which only says when to stop. The three before it
-    are the keys of [audit]."""
+    are the keys of [audit]. With `may_fall_short`, the manager does not decline over what the
+    search is likely to have missed."""
     survey = Survey(simulator)
     tolerance = tolerance or survey.tolerance
     candidates, explored, from_nothing = searched(survey, names, own_policies, tolerance, ceiling)
@@ -91,7 +93,7 @@ def best_response(
         participates=is_acceptable(
             survey,
             best.policy if best.gain.mean > 0 else survey.comply,
-            _unfound(deviations, best, ceiling),
+            may_fall_short * _unfound(deviations, best, ceiling),
         ),
         is_certain=survey.is_certain,
         lost_slopes=survey.lost_slopes,

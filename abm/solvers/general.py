@@ -96,7 +96,7 @@ class _Tuning:
         )
         self._simulator = Simulator(world, self._shell, seed)
         _, bill, deviation = first_best_span(world, guide)
-        has_floor = np.isfinite(max(world.manager.pay_floor, world.manager.utility.lowest_pay))
+        has_floor = np.isfinite(world.manager.lowest_pay)
         self._discount = np.exp(-world.owner.discount * world.clock.horizon)
         rent_unit = (
             self._discount * min(bill, deviation) if has_floor and not observes_effort else 0.0

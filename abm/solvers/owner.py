@@ -134,7 +134,7 @@ class OwnersProblem:
         from abm.solvers.measure import measure
 
         solution, world = measure(self.world, contract, self.seed, method), self.world
-        lowest = max(world.manager.pay_floor, world.manager.utility.lowest_pay)
+        lowest = world.manager.lowest_pay
         if world.noise.has_incidents and np.isfinite(lowest) and not contract.observes_effort:
             note = (
                 "A large incident can cost more than is left of the promise, so near the lowest "

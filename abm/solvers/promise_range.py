@@ -51,11 +51,7 @@ def promise_price(world: World, promise: float) -> float:
 def honourable_range(world: World) -> tuple[float, float]:
     """The least and the greatest final promise that some allowed pay delivers."""
     manager = world.manager
-    lowest = (
-        manager.pay_floor
-        if manager.counts_in_money
-        else max(manager.pay_floor, manager.utility.lowest_pay)
-    )
+    lowest = manager.pay_floor if manager.counts_in_money else manager.lowest_pay
     highest = world.owner.pay_cap
     if isinstance(manager.utility, Cara) and not manager.counts_in_money:
         # Past this pay, u differs from its limit by less than rounding can keep apart.

@@ -11,6 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from abm.checks.wording import counted
+from abm.contracts.kinds import KINDS
 from abm.errors import InputError
 from abm.experiments.text.readable import Block, Readable, Table, amount
 from abm.sweeps import store
@@ -109,7 +110,7 @@ class Results(Readable):
             f"{self.failed:,} failed.",
         ]
         points = self.runs.groupby(self.runs["run"] // study["replications"])
-        figures = _HEADLINES[self.task]
+        figures = [telling_column(self, figure) for figure in _HEADLINES[self.task]]
         rows = [
             (
                 *(_shown(group[key].iloc[0]) for key in self.varied),
@@ -120,11 +121,26 @@ class Results(Readable):
         ]
         header = (*self.varied, *figures, *(["verdict"] if self.task == "audit" else []))
         notes = []
+        if "owner_cost" in figures and self.task == "design" and _has_reviews(self):
+            notes.append("owner_cost is for a manager who complies. Audit for the cost to expect.")
         if study["replications"] > 1:
             notes.append(f"Means over {study['replications']:,} replications.")
         if points.ngroups > _SHOWN_POINTS:
             notes.append(f"These are the first {_SHOWN_POINTS} of {points.ngroups:,} combinations.")
         return [*heading, Table(rows, header), " ".join(notes)]
+
+
+def telling_column(results: Results, column: str) -> str:
+    """Nobody complies with a service level, so its cost is shown at the best response."""
+    if column != "owner_cost" or "response_owner_cost" not in results.runs:
+        return column
+    is_known = results.runs.response_owner_cost.notna() | results.runs.owner_cost.isna()
+    return "response_owner_cost" if is_known.all() and _has_reviews(results) else column
+
+
+def _has_reviews(results: Results) -> bool:
+    kinds = results.runs.get("kind", pd.Series()).dropna()
+    return any(KINDS[kind].is_reviewed for kind in kinds.unique() if kind in KINDS)
 
 
 def read_results(folder: str | os.PathLike[str]) -> Results:

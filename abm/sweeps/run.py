@@ -76,7 +76,15 @@ def schemas(inputs: RunInputs, task: Task) -> Schemas:
     """They are the same for every run of a study, failed or not."""
     varied = {key: type(label) for key, label in inputs.labels.items()}
     place = {"run": int, **varied, "replication": int}
-    runs = {**place, "seed": int, **_MEASURES, **_FIGURES[task], "warnings": str, "error": str}
+    runs = {
+        **place,
+        "seed": int,
+        **_MEASURES,
+        **_FIGURES[task],
+        "kind": str,
+        "warnings": str,
+        "error": str,
+    }
     return _schema(runs), _schema({**place, **_NODE_COLUMNS})
 
 
@@ -138,6 +146,7 @@ def _figures(
         key: getattr(designed, key) for key in (*_DESIGN, "owner_cost", "response_owner_cost")
     }
     figures.update(owner_cost_error=designed.error, designed_owner_cost=designed.owner_cost)
+    figures["kind"] = scenario.settings.contract.kind
     played: dict[str, Any] = {"warnings": []}
     if task == "simulate":
         from abm.experiments.simulate import simulate

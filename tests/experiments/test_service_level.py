@@ -111,3 +111,25 @@ def test_the_dashboard_offers_a_service_level_where_there_are_clauses():
     while game.running:
         game.step()
     assert np.all(game.run.model.outcome.pay == 50 - 12 * 3)
+
+
+@pytest.mark.slow
+def test_without_a_bound_a_service_level_does_not_hold():
+    """With no noise, working later within each period gains ten tolerances, which is missed."""
+    keys = {"reviews": 2, "fee": 100, "target_effort": 2.5}
+    silent = {"noise.volatility": 0, "discount": 1.2, "steps": 12, "contract": keys}
+    assert abm.audit(service_level({"limit": 5, "credit": 50}, **silent)).verdict != "holds"
+
+
+@pytest.mark.slow
+def test_a_stated_fee_that_falls_short_is_declined_without_a_proof():
+    keys = {"steps": 12, "noise.incident_rate": 0.5, "noise.incident_size": 0.3, "contract.fee": 0}
+    assert not abm.audit(abm.load("bonus", keys)).participates
+
+
+def test_a_sweep_shows_the_cost_at_the_best_response():
+    results = abm.sweep(
+        service_level(CLAUSE), vary={"contract.clauses.a.credit": [0, 3]}, workers=1
+    )
+    assert list(results.runs.response_owner_cost) == pytest.approx([42.468, 34.104], rel=3e-4)
+    assert "34.10" in str(results) and "best response" in abm.plot(results).axes[0].get_ylabel()

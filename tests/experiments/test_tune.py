@@ -124,17 +124,18 @@ def test_natural_terms_keep_shares_and_the_order_of_tiers():
     scenario = abm.load("cloud")
     terms = terms_of(scenario)
     names = [term.key.removeprefix("contract.clauses.storefront.") for term in terms]
-    assert names == ["limit", "credit", "tiers.1.credit", "tiers.2.credit"]
-    assert terms[0].span.high < 23.5 and [term.written(term.start) for term in terms][1:] == [
+    assert names == ["limit", "credit", "tiers.1.credit", "tiers.2.credit", "contract.fee"]
+    assert terms[0].span.high < 23.5 and [term.written(term.start) for term in terms][1:4] == [
         "10%",
         "30%",
         "100%",
     ]
-    assert Trials(scenario, Offer.of(scenario), terms)._in_order((22, 0.9, 0.8, 0.5)) == (
+    assert Trials(scenario, Offer.of(scenario), terms)._in_order((22, 0.9, 0.8, 0.5, 99)) == (
         22,
         0.5,
         0.5,
         0.5,
+        99,
     )
     assert terms_of(scenario, [terms[1].key])[0].span.high == 0.3
 
@@ -149,6 +150,7 @@ def test_natural_terms_keep_shares_and_the_order_of_tiers():
         (["contract.share=0,5:1"], "two finite numbers"),
         (["contract.share=0:inf"], "two finite numbers"),
         (["contract.share=0:1", "contract.share=0:2"], "twice"),
+        (["contract.fee=0%:100%"], "Give it in money"),
         (["contract.fee"], "no natural range"),
         (["contract.share=-2:-1"], "0 or more"),
         ({"contract.share": 1}, "two finite numbers"),

@@ -29,15 +29,14 @@ def test_the_default_fee_is_set_in_the_believed_world():
 
 def test_a_floor_that_is_enough_alone_is_all_that_is_paid():
     offer = Offer.of(service_level(CLAUSE, **{"manager.pay_floor": 2}))
+    assert offer.contract.fee == 2 and "nothing is at stake" in offer.bid.warnings[0]
+    assert "never below 2." in offer.kind.term_sheet(offer.contract, ["1"])[0]
     assert offer.bid.owner_cost == pytest.approx(42.468 + 2 * np.exp(-0.05), rel=1e-4)
 
 
 def test_credits_that_take_every_fee_are_refused():
-    offer = Offer.of(
-        service_level(
-            {"limit": -50, "credit": "100%"}, **{"contract.fee": 50, "manager.reservation": 10}
-        )
-    )
+    keys = {"contract.clauses.a.credit": "100%", "contract.fee": 50, "manager.reservation": 10}
+    offer = Offer.of(service_level({"limit": -50}, **keys))
     with pytest.raises(abm.InputError, match="No fee leaves"):
         offer.desk.tendered(offer.contract)
 

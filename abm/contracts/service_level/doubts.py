@@ -17,12 +17,17 @@ SELDOM = 1e-3
 
 
 def idle_terms(keys: ServiceLevelKeys) -> Iterator[str]:
+    if dict(keys).get("bonus"):
+        yield "contract.bonus has no effect on a service level, whose bonus goes in a clause."
     for name, clause in keys.clauses.items():
         credits = [clause.credit, clause.per_unit, *(credit for _, credit in clause.tiers)]
         has_credit = any(any(amount_of(credit)) for credit in credits)
         has_bonus = any(amount_of(clause.bonus))
-        if not (has_credit or has_bonus or keys.dismiss_after):
-            yield f"Failing clause {shown(name)} costs nothing: it has no credit and no bonus."
+        if not (has_credit or has_bonus):
+            # By itself, it is a contract of dismissal alone. Beside others it may be a misspelling.
+            if not keys.dismiss_after or len(keys.clauses) > 1:
+                effect = "counts only towards dismissal" if keys.dismiss_after else "costs nothing"
+                yield f"Failing clause {shown(name)} {effect}: it has no credit and no bonus."
             continue
         needs = {"credit": ("repeat", "earn_back", "cap"), "bonus": ("strikes", "in_a_row")}
         for need, is_met in (("credit", has_credit), ("bonus", has_bonus)):

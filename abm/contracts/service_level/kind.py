@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from abm.checks.wording import some
 from abm.contracts.conduct import Conduct, Paths
 from abm.contracts.kind import Designer, Span
@@ -66,14 +68,19 @@ class ServiceLevelKind(SignedKind):
         return tuple(sheet_of(contract, names))
 
     def free_terms(self, designer: Designer, keys: ServiceLevelKeys) -> dict[str, Span]:
-        fee = free_fee if keys.dismiss_after else super().free_terms
-        return dict(natural_terms(designer, keys, _as_stated(designer, keys))) | fee(designer, keys)
+        contract = _as_stated(designer, keys)
+        fee = free_fee if self.fee_moves_incentives(contract) else super().free_terms
+        return dict(natural_terms(designer, keys, contract)) | fee(designer, keys)
 
     def fee_moves_incentives(self, contract: ServiceLevel) -> bool:
         return contract.may_dismiss or contract.has_shares
 
-    def lowest_fee(self, contract: ServiceLevel) -> float:
-        return 0.0 if contract.has_shares else -math.inf
+    def lowest_fee(self, contract: ServiceLevel, floor: float) -> float:
+        least = 0.0 if contract.has_shares else -math.inf
+        if floor < 0 and contract.may_dismiss:
+            return least
+        money, share = np.sum([np.multiply(one.series, one.bonus) for one in contract.clauses], 0)
+        return max(least, float((floor - money) / (1 + share)))
 
     def conduct(self, contract: ServiceLevel, paths: Paths, names: Sequence[str]) -> Conduct:
         return conduct_of(contract, paths, names)

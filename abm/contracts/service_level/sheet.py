@@ -87,7 +87,7 @@ def _consequences(contract: ServiceLevel, clause: Clause, names: Sequence[str]) 
     if any(clause.per_unit):
         yield f"Each unit above the limit costs {_of_a_review(contract, clause.per_unit)}."
     if "failed" in clause.rows:
-        yield f"The credit is multiplied by {figure(clause.repeat)} if the last review failed too."
+        yield f"A failure straight after another costs {figure(clause.repeat)} times as much."
     if "charged" in clause.rows:
         yield f"These credits stop at {_of_the_fee(contract, clause.cap)}{each}."
     if "latest" in clause.rows:

@@ -59,6 +59,8 @@ def headline(audit: Findings) -> str:
         )
     if audit.gain.high > audit.tolerance:
         reason = "more paths (audit.paths) could settle it"
+    elif audit.gain_bound is None and audit.service:
+        reason = "but under reviews a search can miss a gain, and there is no upper bound"
     elif audit.gain_bound is None:
         reason = "but an upper bound that failed its checks leaves doubt"
     else:
@@ -108,8 +110,9 @@ def advice(audit: Findings) -> list[Block]:
     if audit.repair and audit.service:
         blocks += ["To find better terms:", Command(_command("tune", audit.scenario, {}))]
     if audit.repair:
+        what = "the optimal contract" if audit.service else "a contract that allows for this"
         blocks += [
-            "To design a contract that allows for this (with `audit` for `design` to check it):",
+            f"To design {what} (with `audit` for `design` to check it):",
             Command(audit.repair),
         ]
     if "manager.discount" in audit.scenario.reality:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from abm.checks.wording import some
+from abm.contracts.kinds import KINDS
 from abm.inputs.scenario import Scenario
 from abm.offers.offer import Offer
 from abm.solvers.forecast import mean_risk
@@ -21,7 +22,7 @@ def cautions(scenario: Scenario, offer: Offer | None) -> tuple[str, ...]:
     """`offer` is None where the user brought their own contract."""
     found = [*scenario.warnings, *_idle_keys(scenario), *_coarse_grid(scenario)]
     if offer is not None:
-        found += [*offer.warnings, *_negative_risk(scenario, offer)]
+        found += [*_unused_terms(scenario), *offer.warnings, *_negative_risk(scenario, offer)]
         share = offer.solution.negative_pay_share
         if share >= _LIKELY and scenario.actual.manager.pay_floor < 0:
             found.append(
@@ -59,6 +60,16 @@ def about_the_search(found: "BestResponse") -> list[str]:
             "who does nothing could pass."
         )
     return notes
+
+
+def _unused_terms(scenario: Scenario) -> list[str]:
+    keys = scenario.settings.contract
+    return [
+        f"The clauses are not used: contract.kind is not stated, so this is the {keys.kind} "
+        f'contract. Add kind = "{name}" to [contract].'
+        for name, kind in KINDS.items()
+        if kind.is_reviewed and kind.is_stated(keys) and "kind" not in keys.model_fields_set
+    ]
 
 
 def _idle_keys(scenario: Scenario) -> list[str]:

@@ -44,7 +44,7 @@ def clause_table(service: Service) -> Table:
         rows.append((name, f"{figures['failure_rate']:.1%}", amount(figures["credits"]), most))
     if more := len(service.clauses) - len(rows):
         rows.append((f"and {more:,} more", "", "", ""))
-    header = ("clause", "reviews failed", "credits", "most often")
+    header = ("clause", "readings failed", "credits", "most often")
     columns = len(header) - (not any(row[-1] for row in rows))
     return Table([row[:columns] for row in rows], header[:columns])
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from abm.checks.wording import counted
+from abm.engine.statistics import Estimate
 from abm.experiments.findings import Findings
 from abm.experiments.text.readable import Block, Listing, Table, amount, interval
 from abm.experiments.text.service import clause_table, credits_and_dismissal
@@ -14,6 +15,8 @@ from abm.offers.terms import FEE, Term
 
 _AT_THE_EDGE = 0.005
 """Of a range."""
+_DISAGREEMENT, _GRID = 0.05, 0.01
+"""Of what the optimal contract saves. Smaller gaps come of the search's noise, and of the grid."""
 
 
 def tuning_blocks(tuned: Scenario, figures: dict[str, Any], audit: Findings) -> list[Block]:
@@ -58,6 +61,24 @@ def cost_table(figures: dict[str, Any]) -> Table:
     return Table(rows, ("contract", "owner's cost"))
 
 
+def about_the_cost(
+    cost: Estimate, tried: float, optimal: float | None, saving: float
+) -> Iterator[str]:
+    """`tried` is what the trials made of the same terms, and `saving` the scale of a difference."""
+    if abs(cost.mean - tried) > _DISAGREEMENT * saving + cost.margin:
+        yield (
+            f"The trials put the owner's cost under these terms at {tried:.4g}, and the audit at "
+            f"{cost.mean:.4g}. So their searches found different responses, and other terms may be "
+            "better. Tune again from these terms, in narrower ranges."
+        )
+    if optimal is not None and cost.high < optimal - _GRID * saving:
+        yield (
+            "The tuned contract comes out cheaper than the optimal one. That is designed in "
+            "continuous time, or approximately, while a manager on a coarse grid has fewer ways to "
+            "cheat. Use more steps."
+        )
+
+
 def about_the_terms(
     scenario: Scenario, offer: Offer, terms: Sequence[Term], best: Sequence[float]
 ) -> Iterator[str]:
@@ -66,6 +87,10 @@ def about_the_terms(
     for term, value in zip(terms, best, strict=True):
         place, (low, high) = term.place_of(value), term.span[:2]
         is_bound = place >= 1 - _AT_THE_EDGE or (place <= _AT_THE_EDGE and low != 0)
+        if term.levels:
+            is_bound = (value == term.levels[0] > 1) or value == term.levels[
+                -1
+            ] < scenario.settings.steps
         if is_bound and high > low and not (term.key == FEE and place < 0.5):
             yield (
                 f"{term.key} = {term.written(value)} is at an end of its range. A wider range, "

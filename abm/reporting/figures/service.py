@@ -13,7 +13,7 @@ _MOST_ROWS = 12
 def failures_by_series(audit: Audit, axes: Axes) -> None:
     rows = _most_often_failed(audit, axes)
     _bars(100 * rows.failure_rate, axes)
-    style.label(axes, "How often each fails", "Reviews failed (%)")
+    style.label(axes, "How often each fails", "Readings failed (%)")
 
 
 def effort_by_series(audit: Audit, axes: Axes) -> None:

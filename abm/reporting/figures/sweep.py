@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from abm.reporting.figures import style
-from abm.sweeps.results import Results
+from abm.sweeps.results import Results, telling_column
 
 _OWNER = ("owner_cost", "Owner's cost", "money")
 FIGURES = {
@@ -53,6 +53,8 @@ def series_key(results: Results, key: str) -> str | None:
 
 def figure_against(results: Results, key: str, figure: tuple[str, str, str], axes: Axes) -> None:
     column, name, unit = figure
+    if (telling := telling_column(results, column)) != column:
+        column, name = telling, "Owner's cost at the best response"
     runs, by = results.runs.dropna(subset=column), series_key(results, key)
     if runs.empty:
         axes.text(0.5, 0.5, "No run has this figure.", ha="center", transform=axes.transAxes)

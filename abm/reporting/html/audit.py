@@ -151,11 +151,12 @@ def _remedy(audit: Audit) -> list[Part]:
         ]
     elif audit.verdict == "inconclusive":
         is_noisy = audit.gain.high > audit.tolerance
+        is_unbounded = audit.service and audit.gain_bound is None and not is_noisy
         remedy = "Audit it again with more paths (audit.paths), or set" if is_noisy else "Set"
-        parts.append(
-            f"Do not rely on the contract yet. {remedy} audit.tolerance to the largest gain that "
-            "you can live with."
-        )
+        remedy += " audit.tolerance to the largest gain that you can live with."
+        if is_unbounded:
+            remedy = "For an upper bound, audit it with additive noise on every node."
+        parts.append(f"Do not rely on the contract yet. {remedy}")
     elif audit.participates:
         parts.append(
             "Nothing, if the scenario is right. To test an assumption that you doubt, such as the "

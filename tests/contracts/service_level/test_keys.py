@@ -66,6 +66,8 @@ def test_a_slip_or_a_contradiction_is_named(assignments, message):
         ([f"{A}.credit=0"], "costs nothing"),
         ([f"{A}.strikes=2"], "no effect without a bonus"),
         ([f"{A}.tiers=[[7, 2]]"], "a worse reading can cost less"),
+        (["contract.bonus=20"], "goes in a clause"),
+        (["contract.dismiss_after=3", "contract.clauses.b.limit=6"], "only towards dismissal"),
         ([], None),
     ],
 )
@@ -73,6 +75,11 @@ def test_a_doubtful_clause_gets_a_warning(assignments, message):
     offer = Offer.of(changed(*assignments))
     warnings = offer.kind.warnings(offer.desk, changed(*assignments).settings.contract)
     assert [message in warning for warning in warnings] == [True] * bool(message)
+
+
+def test_clauses_without_a_kind_are_not_passed_over_in_silence():
+    assert "The clauses are not used" in abm.design(changed("contract.kind=")).warnings[0]
+    assert "clauses" not in " ".join(abm.design(changed("contract.kind=optimal")).warnings)
 
 
 def test_steps_round_up_only_if_unset_and_there_are_clauses():
@@ -110,7 +117,7 @@ def test_the_term_sheet_states_every_term():
         'Clause "a" reads the risk of db as a mean over each period. A reading above the limit '
         "fails. That is 4.83333 at the first review, and moves in equal steps to 3 at the last. A "
         "failure costs 3; above 8 it costs 5 (50% of a review's fee) instead. Each unit above the "
-        "limit costs 0.5. The credit is multiplied by 2 if the last review failed too. These "
+        "limit costs 0.5. A failure straight after another costs 2 times as much. These "
         "credits stop at 24. After 2 passed reviews in a row, the latest credit is refunded. A "
         "bonus of 11 is paid at the end, unless it failed 3 reviews in a row.",
         "Credits at one review are at most 7.",
