@@ -128,6 +128,12 @@ def service_level(clause, nodes=1, **keys):
 
 def as_a_service_level(name, nodes=1):
     """The scenario of `case`, with its contract as keys; and the exact gain."""
+    if name == "liability":
+        # Risk is never near -20, so a credit for each unit above that, up to 12, is the liability.
+        keys = {"noise.volatility": 3, "owner.loss": 0, "owner.terminal_loss": 4}
+        clause = {"limit": -20, "per_unit": 4, "cap": 4 * 32}
+        scenario = service_level(clause, nodes, **keys, contract={"reviews": 1, "fee": 150 * nodes})
+        return scenario, case(name, nodes)[2]
     if name in ("linked", "worst"):
         clause = {"limit": 5, "credit": 3}
         clause |= {"credit": 6, "measure": "worst"} if name == "worst" else {}

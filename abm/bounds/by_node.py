@@ -16,7 +16,7 @@ manager without limits on pay adds up the nodes. For any other, m also holds pay
 one node may be reviewed. Effort on a node without a clause is worth nothing.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -34,8 +34,8 @@ from abm.engine import progress
 _ADDS_UP = NONLINEAR_LOSS | {Feature.LINEAR_EFFORT_COST}
 _MOST_POINTS_PER_FINENESS, _COARSEST = 512, 5.0
 """A wide grid gets fewer points to a deviation, but no fewer than a fifth of those asked for."""
-_BUDGET = 1.2e4
-"""Steps times memories, over all unlike nodes: about a quarter of a minute at a fineness of 16."""
+BUDGET = 1.2e4
+"""Steps times memories, over all unlike nodes. On a grid of fineness 16 that is half a minute."""
 _MOST_MEMORIES = 200
 """At one review. More is the sign of a memory that varies smoothly with the reading."""
 
@@ -56,7 +56,11 @@ class _TooLarge(Exception):
 
 
 def best_by_node(
-    world: World, pay: ReviewedNodes, fineness: float, prices: Array | None = None
+    world: World,
+    pay: ReviewedNodes,
+    fineness: float,
+    budget: float = BUDGET,
+    prices: Array | None = None,
 ) -> Expected | None:
     """None where the problem does not split, or is too large. `fineness` is grid points to the
     deviation of a step, and `prices` is (steps, nodes)."""
@@ -77,7 +81,7 @@ def best_by_node(
     try:
         for done, (node, count) in enumerate(zip(nodes[unlike], counts, strict=True)):
             progress.report("Solving node by node", done / len(unlike))
-            programme = _Programme(world, node, asked[node], pay, fineness, _BUDGET / len(unlike))
+            programme = _Programme(world, node, asked[node], pay, fineness, budget / len(unlike))
             # Each node counts the fee and the other effort, so each takes its part of them.
             total += count * programme.solved(prices[:, node], elsewhere / len(nodes), len(nodes))
     except _TooLarge:
@@ -152,18 +156,18 @@ class _Programme:
             budget -= self._period * len(self._memories[-1])
             if budget < 0:
                 raise _TooLarge
-            after = (self._reviewed(number, one)[0] for one in self._memories[-1].values())
-            self._memories.append(self._listed(after))
+            # After the last review nothing need be remembered, since pay is known.
+            if number < reviewed.reviews:
+                after = (self._reviewed(number, one) for one in self._memories[-1].values())
+                self._memories.append(self._listed(map(self._kept, after)))
 
     def solved(self, prices: Array, elsewhere: Array, nodes: int) -> Array:
         offers, scores = self._offers, self._scores
         bill = offers.weights * offers.manager.exertion(offers.asked.T)
-        paid = self._pay.pay_for(np.column_stack([*self._memories[-1].values()]))
-        paid = within_limits(self._world, paid + self._adds_up * self._pay.opening[0] / nodes)
-        tables = self._receiving(paid)[..., None] + np.zeros(len(scores))
+        tables = self._before_the_end(self._adds_up * self._pay.opening[0] / nodes)
         for step in reversed(range(len(bill))):
             number = step // self._period + 1
-            if (step + 1) % self._period == 0:
+            if (step + 1) % self._period == 0 and number < len(self._memories):
                 tables = self._before_review(number, tables)
             for place, memory in enumerate(self._memories[number - 1].values()):
                 if self._pay.has_dismissed(memory[:, None])[0]:
@@ -182,17 +186,28 @@ class _Programme:
                 )
         return tables[:, 0, self._start]
 
+    def _before_the_end(self, fee: float) -> Array:
+        last = len(self._memories)
+        owed = (self._pay.pay_for(self._reviewed(last, one)) for one in self._memories[-1].values())
+        return self._by_cell(
+            last, [self._receiving(within_limits(self._world, fee + pay)) for pay in owed]
+        )
+
     def _before_review(self, number: int, tables: Array) -> Array:
         place = {key: index for index, key in enumerate(self._memories[number])}
-        _, cells, widths = self._pieces(number)
-        firsts, before = np.flatnonzero(np.diff(cells, prepend=-1)), []
+        cells, worth = self._pieces(number)[1], []
         for memory in self._memories[number - 1].values():
-            after, paid = self._reviewed(number, memory)
-            keys, starts = zip(*self._runs(after), strict=True)
+            after = self._reviewed(number, memory)
+            keys, starts = zip(*self._runs(self._kept(after)), strict=True)
             leads_to = np.repeat([place[key] for key in keys], np.diff(starts, append=len(cells)))
-            worth = tables[:, leads_to, cells] + (self._receiving(paid) if self._adds_up else 0.0)
-            before.append(np.add.reduceat(worth * widths, firsts, axis=1))
-        return np.stack(before, axis=1)
+            paid = self._receiving(after[0]) if self._adds_up else 0.0
+            worth.append(tables[:, leads_to, cells] + paid)
+        return self._by_cell(number, worth)
+
+    def _by_cell(self, number: int, by_memory: list[Array]) -> Array:
+        _, cells, widths = self._pieces(number)
+        firsts = np.flatnonzero(np.diff(cells, prepend=-1))
+        return np.add.reduceat(np.stack(by_memory, axis=1) * widths, firsts, axis=2)
 
     def _receiving(self, pay: Array) -> Array:
         worth = -self._world.manager.total(0.0, pay, self._world.clock.horizon)
@@ -210,16 +225,15 @@ class _Programme:
         risk = self._usual[step] - self._growth[step] * (cuts[:-1] + cuts[1:]) / 2
         return risk, cells, np.diff(cuts) / np.diff(walls)[cells]
 
-    def _reviewed(self, number: int, memory: Array) -> tuple[Array, Array]:
-        """For each piece: the next memory, and what the review pays."""
+    def _reviewed(self, number: int, memory: Array) -> Array:
+        """The account that each piece leads to."""
         risk = self._pieces(number)[0]
-        after = self._pay.review(number, memory[:, None] + np.zeros(len(risk)), risk)
-        return self._kept(after), after[0] - memory[0]
+        return self._pay.review(number, memory[:, None] + np.zeros(len(risk)), risk)
 
     def _kept(self, account: Array) -> Array:
         return np.vstack([0 * account[0], account[1:]]) if self._adds_up else account
 
-    def _listed(self, accounts: Iterator[Array] | list[Array]) -> dict[bytes, Array]:
+    def _listed(self, accounts: Iterable[Array]) -> dict[bytes, Array]:
         memories: dict[bytes, Array] = {}
         for account in accounts:
             for key, start in self._runs(account):

@@ -7,7 +7,7 @@ needs, and it covers every feature of the true world.
 from typing import Literal, NamedTuple
 
 from abm.bounds import coverage
-from abm.bounds.by_node import best_by_node
+from abm.bounds.by_node import BUDGET, best_by_node
 from abm.bounds.identity import leaves_no_gain, linear_gain
 from abm.bounds.one_state import greatest_gain
 from abm.bounds.score import score_of
@@ -23,8 +23,8 @@ Assurance = Literal["proved", "sampled", "search"]
 
 IDENTITY = "the verification identity"
 _PROGRAMME = "dynamic programming on the time grid"
-_FINENESS = 16
-"""Grid points to the deviation of a step. Interpolation then adds under 0.1% to its variance."""
+_FINENESSES, _PRECISION = (8, 16, 32, 64), 2e-3
+"""Grid points to the deviation of a step. They double until the gain moves by less than that."""
 
 
 class Bound(NamedTuple):
@@ -58,14 +58,19 @@ def gain_bound(simulator: Simulator, contract: Contract) -> Bound | None:
 
 def _node_by_node(world: World, pay: ReviewedNodes) -> Bound | None:
     """The gain on a fine grid, plus its distance from the gain on one half as fine."""
-    fine = best_by_node(world, pay, _FINENESS)
-    coarse = fine and best_by_node(world, pay, _FINENESS / 2)
-    if not (fine and coarse):
-        return None
-    faults: list[str] = []
-    gain, rounding = fine.value - fine.complying, 1e-12 * abs(fine.complying)
-    gain = rounded_into(gain, rounding, "The bound on the gain", faults, low=0.0)
-    return Bound(gain + abs(gain - coarse.value + coarse.complying), _PROGRAMME, (*faults,))
+    bound, coarse = None, None
+    for fineness in _FINENESSES:
+        if (solved := best_by_node(world, pay, fineness, BUDGET * min(16 / fineness, 1))) is None:
+            break
+        faults: list[str] = []
+        gain, rounding = solved.value - solved.complying, 1e-12 * abs(solved.complying)
+        gain = rounded_into(gain, rounding, "The bound on the gain", faults, low=0.0)
+        if coarse is not None:
+            bound = Bound(gain + abs(gain - coarse), _PROGRAMME, (*faults,))
+            if abs(gain - coarse) <= _PRECISION * gain:
+                break
+        coarse = gain
+    return bound
 
 
 def ceiling_of(bound: Bound | None) -> float | None:

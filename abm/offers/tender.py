@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from abm.bounds.by_node import Expected, best_by_node
+from abm.bounds.by_node import BUDGET, Expected, best_by_node
 from abm.contracts.fixed_fee import FixedFee
 from abm.contracts.kinds import kind_of
 from abm.contracts.signed import no_fee_suffices
@@ -40,7 +40,8 @@ class Care(NamedTuple):
     """How much work goes into one fee."""
 
     fineness: float
-    """Grid points to a deviation, for dynamic programming."""
+    budget: float
+    """With `fineness`, for dynamic programming: see `best_by_node`."""
     node_steps: float
     """To price a policy."""
     precision: float
@@ -49,10 +50,10 @@ class Care(NamedTuple):
     is_thorough: bool = False
 
 
-FULL = Care(16, 3e7, 1e-3, 8, is_thorough=True)
+FULL = Care(16, BUDGET, 3e7, 1e-3, 8, is_thorough=True)
 """For a fee that will be offered."""
-AFTER_AN_AUDIT = Care(16, 2e7, 3e-3, 8)
-TRIAL = Care(5, 3e6, 2e-2, 3)
+AFTER_AN_AUDIT = Care(16, BUDGET, 2e7, 3e-3, 8)
+TRIAL = Care(5, BUDGET / 8, 3e6, 2e-2, 3)
 """For one of many contracts that an optimiser tries."""
 _FAR = 0.15
 """A fee that moves by this share of its size and the bill may call for another kind of policy."""
@@ -165,7 +166,10 @@ class Tender:
         @cache
         def best(fee: float) -> Expected:
             nodes = kind.reviewed_nodes(replace(contract, fee=fee))
-            if not (found := nodes and best_by_node(world, nodes, care.fineness, self._prices)):
+            if not (
+                found := nodes
+                and best_by_node(world, nodes, care.fineness, care.budget, self._prices)
+            ):
                 raise _Unsolved
             return found
 

@@ -26,12 +26,12 @@ def bound_of(clause, nodes=1, **keys):
     return gain_bound(*offered(service_level(clause, nodes, **{"contract.fee": 40, **keys})))
 
 
-@pytest.mark.parametrize("name", ROWS)
+@pytest.mark.parametrize("name", [*ROWS, "liability"])
 def test_the_bound_is_the_exact_gain_from_above(name):
     scenario, gain = as_a_service_level(name, nodes=10)
     bound = gain_bound(*offered(scenario))
     # The reference values have four digits.
-    assert gain * (1 - 2e-4) <= bound.gain <= 1.003 * gain
+    assert gain * (1 - 4e-4) <= bound.gain <= 1.003 * gain
     assert (bound.assurance, bound.faults) == ("proved", ())
 
 

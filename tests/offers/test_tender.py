@@ -36,7 +36,7 @@ def test_a_floor_that_is_enough_alone_is_all_that_is_paid():
 
 def test_credits_that_take_every_fee_are_refused():
     keys = {"contract.clauses.a.credit": "100%", "contract.fee": 50, "manager.reservation": 10}
-    offer = Offer.of(service_level({"limit": -50}, **keys))
+    offer = Offer.of(service_level({"limit": -50}, **keys, **{"manager.max_effort": 1}))
     with pytest.raises(abm.InputError, match="No fee leaves"):
         offer.desk.tendered(offer.contract)
 

@@ -20,7 +20,7 @@ _OFTEN = 0.05
 _LITTLE, _NEXT_TO_NONE = 0.5, 0.25
 """Shares of the suggested effort."""
 _SPRINT = 1.25
-"""Effort late in a period over effort early in it. A trend over the horizon gives far less."""
+"""Effort in a period's last step, over both that in its first and the suggestion."""
 
 
 class _Record(NamedTuple):
@@ -33,6 +33,8 @@ class _Record(NamedTuple):
     is_capped: Array
     """Whether a worse reading would have cost no more, because of a cap."""
     effort: Array
+    first_effort: Array
+    last_effort: Array
     suggested: Array
 
 
@@ -57,7 +59,7 @@ def conduct_of(contract: ServiceLevel, paths: Paths, names: Sequence[str]) -> Co
     whole = _Record(*(np.concatenate(parts, axis=1) for parts in zip(*records, strict=True)))
     measured = np.unique(np.concatenate([clause.nodes for clause in contract.clauses]))
     patterns = [
-        *_sprinting(paths, measured, int(contract.period)),
+        *_sprinting(whole),
         *_coasting(whole),
         *_abandoning(whole, labels),
         *_paying_the_cap(whole),
@@ -78,21 +80,24 @@ def _record(contract: ServiceLevel, place: int, reviews: list[Review], paths: Pa
         <= clause.limit_at((done + 1) / contract.reviews)
         for done in range(len(reviews))
     ]
+    effort = _by_period(clause, paths.effort, period)
     return _Record(
         is_held,
         is_held & began_below,
         is_held & entry.failed,
         is_held * (entry.charged - entry.refunded),
         is_held & list(_capped(contract, place, reviews)),
-        *(_by_period(clause, effort, period) for effort in (paths.effort, paths.suggested)),
+        *(effort.mean(axis=1), effort[:, 0], effort[:, -1]),
+        _by_period(clause, paths.suggested, period).mean(axis=1),
     )
 
 
 def _by_period(clause: Clause, effort: Array, period: int) -> Array:
+    """(reviews, steps of a period, series, paths)"""
     own = effort[:, clause.nodes]
     if clause.measure != "each":
         own = own.sum(axis=1, keepdims=True)
-    return own.reshape(-1, period, *own.shape[1:]).mean(axis=1)
+    return own.reshape(-1, period, *own.shape[1:])
 
 
 def _capped(contract: ServiceLevel, place: int, reviews: list[Review]) -> Iterator[Array]:
@@ -109,15 +114,15 @@ def _capped(contract: ServiceLevel, place: int, reviews: list[Review]) -> Iterat
         before = review.account
 
 
-def _sprinting(paths: Paths, measured: Array, period: int) -> Iterator[Pattern]:
-    part = max(period // 3, 1)
-    effort = paths.effort[:, measured].sum(axis=(1, 2)).reshape(-1, period).sum(axis=0)
-    early, late = effort[:part].sum(), effort[-part:].sum()
-    if late > _SPRINT * early and effort.sum() > _OFTEN * paths.suggested[:, measured].sum():
+def _sprinting(whole: _Record) -> Iterator[Pattern]:
+    """Mean effort hardly rises towards a review: the sprints are on the paths that near a limit."""
+    sprints = whole.last_effort > _SPRINT * np.maximum(whole.first_effort, whole.suggested)
+    if (share := sprints.sum() / whole.is_held.sum()) >= _OFTEN:
+        rise = whole.last_effort[sprints].mean(), whole.first_effort[sprints].mean()
         yield Pattern(
             "sprinting",
-            f"Sprinting before reviews: effort just after a review is {early / late:.0%} of that "
-            "just before the next.",
+            f"Sprinting before reviews: in {share:.0%} of periods effort on a series rises well "
+            f"above the suggestion, from {rise[1]:.3g} to {rise[0]:.3g} on average.",
         )
 
 
