@@ -21,8 +21,8 @@ that, differences between searched costs are mostly noise."""
 _TRIALS_A_TERM = {True: 30, False: 8}
 _SAMPLES_A_TERM = {True: 16, False: 4}
 _SCAN = {True: 12, False: 4}
-_WORTH_A_DESCENT = 0.01
-"""A share of the saving so far, by which a scan must beat the best point."""
+_WORTH_A_DESCENT = 0.1
+"""By so much a scan must beat the best point, as a share of how far that is below the sample."""
 
 
 def optimise(trials: Trials, seed: int) -> Values:
@@ -37,7 +37,7 @@ def optimise(trials: Trials, seed: int) -> Values:
     exact = trials.are_exact
     samples = 2 ** int(np.ceil(np.log2(_SAMPLES_A_TERM[exact] * len(smooth) or 1)))
     descent = _TRIALS_A_TERM[exact] * (len(smooth) + 1)
-    trials.expected = samples + descent * (1 + len(counts)) + _SCAN[exact] * len(terms)
+    trials.expected = samples + descent * (1 + len(counts)) + (_SCAN[exact] + 2) * len(terms)
 
     def placed(values: Values, places: Array) -> Values:
         moved = dict(zip(smooth, places, strict=True))
@@ -60,6 +60,7 @@ def optimise(trials: Trials, seed: int) -> Values:
     if smooth:
         for places in qmc.Sobol(len(smooth), rng=seed).random(samples):
             trials.cost(placed(start, places))
+    usual = np.median([trial.cost for trial in trials.tried.values() if trial.bid] or 0.0)
     descend(trials.best.values, descent)
     for at in counts:
         for side in (1, -1):
@@ -73,10 +74,7 @@ def optimise(trials: Trials, seed: int) -> Values:
 
     centre = trials.best
     _scan(trials, centre.values)
-    costs = [trial.cost for trial in trials.tried.values() if trial.bid]
-    if costs and centre.cost - trials.best.cost > _WORTH_A_DESCENT * (
-        np.median(costs) - min(costs)
-    ):
+    if centre.bid and centre.cost - trials.best.cost > _WORTH_A_DESCENT * (usual - centre.cost):
         descend(trials.best.values, descent // 2)
         if trials.are_exact:
             _scan(trials, (centre := trials.best).values)
@@ -87,7 +85,10 @@ def _scan(trials: Trials, centre: Values) -> None:
     """Outwards from the centre, so that each trial has a neighbour to start from."""
     count = _SCAN[trials.are_exact]
     for at, term in enumerate(trials.terms):
-        values = [term.at(place) for place in np.linspace(0, 1, count + 1)]
+        places, middle = np.linspace(0, 1, count + 1), term.place_of(centre[at])
+        # The best terms often lie in a narrow valley, just before those at which work stops.
+        closer = np.clip(middle + np.array([-1, 1]) / (3 * count), 0, 1)
+        values = [term.at(place) for place in (*places, *closer)]
         if term.levels:
             values = [min(term.levels, key=lambda level: abs(level - value)) for value in values]
         for value in sorted(values, key=lambda value: abs(value - centre[at])):

@@ -30,7 +30,8 @@ _SURE = 0.9999
 def measure(world: World, contract: Contract, seed: int, method: str) -> Solution:
     simulator, comply = Simulator(world, contract, seed), Plan.comply(world)
     paths = affordable_paths(world, 1e8, 256, 2**17)
-    outcome = simulator.play(comply, Stream.DESIGN_ESTIMATE, paths, "Measuring the contract")
+    stage = "Measuring the contract"
+    outcome = simulator.play(comply, Stream.DESIGN_ESTIMATE, paths, stage, hedge=comply.schedule)
     cost, pay = outcome.owner_cost, outcome.pay
     warnings: tuple[str, ...] = ()
     if (opening := kind_of(contract).opening_promise(contract)) is not None:

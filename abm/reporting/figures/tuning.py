@@ -39,6 +39,6 @@ def cost_against_term(tuning: Tuning, place: int, axes: Axes) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         style.plain_numbers(axis)
     name = style.shortened(term.key.removeprefix("contract.").removeprefix("clauses."), 30)
-    across = f"{name} (% of the fee)" if term.span.is_share else name
+    across = f"{name} (%)" if term.span.is_share else name
     style.label(axes, f"Cost against {name}", across, "Owner's cost (money)")
     style.legend(axes, marks)
