@@ -64,9 +64,9 @@ def exert(
 
 def until_dismissed(contract: Contract, state: State, values: Array) -> Array:
     """Zero on the paths where the contract has ended early, since no work can be done there."""
-    if not getattr(contract, "may_dismiss", False):
-        return values
-    return state.xp.where(contract.has_dismissed(state.account), 0.0, values)  # type: ignore[attr-defined]
+    # A private name, so that it cannot meet one of a user's own contract.
+    has_dismissed = getattr(contract, "_dismissal", None)
+    return state.xp.where(has_dismissed(state.account), 0.0, values) if has_dismissed else values
 
 
 def wanted_effort(policy: Policy, state: State, suggested: Array) -> Array:

@@ -38,7 +38,7 @@ class Tuning(Readable):
     owner_cost: Estimate
     """From `audit`."""
     starting_cost: float | None
-    """Under the terms that the tuning began with, at the fee that a tender would reach."""
+    """Under the terms that the tuning began with."""
     optimal_cost: float | None
     fixed_fee_cost: float
     captured: float | None

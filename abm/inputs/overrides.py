@@ -1,5 +1,6 @@
 """Changes to a scenario's tables, by dotted key."""
 
+import copy
 import os
 import re
 import tomllib
@@ -139,11 +140,8 @@ def value_in(tables: Tables, key: str) -> Any:
 
 
 def is_per_node(key: str) -> bool:
-    of_a_clause = within_a_clause(key)[1:]
-    return key.removeprefix("reality.") in PER_NODE_KEYS or of_a_clause in (
-        ["limit"],
-        ["final_limit"],
-    )
+    is_a_limit = within_a_clause(key)[1:] in (["limit"], ["final_limit"])
+    return is_a_limit or key.removeprefix("reality.") in PER_NODE_KEYS
 
 
 def entry_of(key: str) -> tuple[str, str] | None:
@@ -197,10 +195,8 @@ def _with_tier(tiers: Any, part: str, value: Any, key: str) -> list[Any]:
             f"{key}.{part}: the clause has {counted(len(tiers), 'tier')}. Give a value for a key "
             f"such as {key}.1.limit or {key}.1.credit, or set {key} as a whole."
         )
-    changed = [*tiers]
-    changed[int(number) - 1] = list(
-        {**dict(zip(_TIER, tiers[int(number) - 1], strict=True)), name: value}.values()
-    )
+    changed: list[Any] = copy.deepcopy(tiers)
+    changed[int(number) - 1][_TIER.index(name)] = value
     return changed
 
 

@@ -35,12 +35,12 @@ class Desk:
     def __init__(
         self, problem: OwnersProblem, target_effort: Array | None, names: Sequence[str]
     ) -> None:
+        self.problem, self.world, self._target = problem, problem.world, target_effort
+        self.has_target, self.noise_is_free = target_effort is not None, problem.noise_is_free
         self.names = names
         self._risk_paths: dict[float, Array] = {}
         self.bid: Bid | None = None
         """The latest that set a fee."""
-        self.problem, self.world, self._target = problem, problem.world, target_effort
-        self.has_target, self.noise_is_free = target_effort is not None, problem.noise_is_free
 
     def promise(self, *, sees_effort: bool) -> Solution:
         if self.has_target:

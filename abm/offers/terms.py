@@ -138,13 +138,13 @@ def _number(given: Any) -> tuple[float, bool]:
 
 
 def _start(scenario: Scenario, key: str, span: Span) -> float:
-    """The scenario's value, if it has one of the range's sort; else the middle."""
+    """The scenario's value, if it has one of the range's sort; else the middle, or the lowest fee."""
     stated = value_in({"contract": as_table(scenario.settings.contract)}, key)
     with suppress(TypeError, ValueError):
         value, is_share = _number(stated)
         if is_share == span.is_share or value == 0:
             return float(np.clip(value, span.low, span.high))
-    return (span.low + span.high) / 2
+    return span.low if key == FEE else (span.low + span.high) / 2
 
 
 def _levels(scenario: Scenario, kind: Kind, key: str, span: Span) -> tuple[int, ...]:

@@ -9,7 +9,7 @@
 Row 0 of the account is pay. The contract's own rows follow, and then each clause's.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -69,6 +69,11 @@ class ServiceLevel(Signed):
             amounts += [clause.credit, clause.per_unit, clause.cap, clause.bonus]
             amounts += [tier.credit for tier in clause.tiers]
         return any(amount.share for amount in amounts)
+
+    @property
+    def _dismissal(self) -> Callable[[Array], Array] | None:
+        """Tells the game where to stop work."""
+        return self.has_dismissed if self.may_dismiss else None
 
     def has_dismissed(self, account: Array) -> Array:
         if not self.may_dismiss:

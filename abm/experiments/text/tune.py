@@ -26,8 +26,9 @@ def tuning_blocks(tuned: Scenario, figures: dict[str, Any], audit: Findings) -> 
         tuned.settings.title,
         tuning_headline(tuned, figures, audit),
         cost_table(figures),
-        "Each cost is with a manager who responds best, at the fee that a tender would reach. That "
-        "of the tuned terms is from a fresh audit.",
+        "Each cost is with a manager who responds best, at the fee that a tender would reach"
+        f"{', or a higher one that was free' * (FEE in figures['terms'])}. That of the tuned terms "
+        "is from a fresh audit.",
         *((clause_table(service), credits_and_dismissal(service)) if service else ()),
         *(pattern.description for pattern in (service.patterns if service else ())),
         "The terms, to paste over those in the scenario file:",
