@@ -138,7 +138,7 @@ def _number(given: Any) -> tuple[float, bool]:
 
 
 def _start(scenario: Scenario, key: str, span: Span) -> float:
-    """The scenario's value, if it has one of the range's sort; else the middle, or the lowest fee."""
+    """The scenario's value, if it is of the range's sort; else the middle, or the lowest fee."""
     stated = value_in({"contract": as_table(scenario.settings.contract)}, key)
     with suppress(TypeError, ValueError):
         value, is_share = _number(stated)
