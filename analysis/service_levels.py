@@ -24,7 +24,7 @@ NODE = {
     "manager.reservation": 0.0,
     "contract.kind": "service-level",
 }
-NODES, CHOSEN, DEAR = 10, 3, 12.0
+NODES, CHOSEN, CHEAP, DEAR = 10, 3, 1.0, 3.0
 SHAPES = {
     "ring": nx.cycle_graph(NODES),
     "star": nx.star_graph(NODES - 1),
@@ -47,7 +47,7 @@ def tuned(graph: nx.Graph, keys: dict[str, Any], **clause: Any) -> Row:
         "cost": result.owner_cost.mean,
         "margin": result.owner_cost.margin,
         "saving": result.fixed_fee_cost - (result.optimal_cost or math.nan),
-        "doubts": sum("range" in warning for warning in result.warnings),
+        "warned of": [note.split()[0] for note in result.warnings if "range" in note],
     }
 
 
@@ -74,7 +74,7 @@ def placement() -> Iterator[Row]:
         graph = nx.barabasi_albert_graph(NODES, 1, seed=seed)
         dear = list(graph)[-CHOSEN:]
         hubs = sorted(graph, key=graph.degree, reverse=True)[:CHOSEN]
-        losses = {"*": NODE["owner.loss"], **dict.fromkeys(map(str, dear), DEAR)}
+        losses = {"*": CHEAP, **dict.fromkeys(map(str, dear), DEAR)}
         for coupling in (0.05, 0.4):
             keys = {"network.coupling": coupling, "owner.loss": losses}
             for where, nodes in (("hubs", hubs), ("costliest", dear)):
