@@ -18,6 +18,7 @@ one node may be reviewed. Effort on a node without a clause is worth nothing.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -151,6 +152,7 @@ class _Programme:
         self._start = int(reach / self._gap) + 1
         self._scores = self._gap * np.arange(-self._start, (farthest + reach) / self._gap + 1)
 
+        self._pieces = lru_cache(maxsize=1)(self._cut)
         self._memories = [self._listed([self._kept(self._pay.opening[:, None])])]
         for number in numbers:
             budget -= self._period * len(self._memories[-1])
@@ -217,7 +219,7 @@ class _Programme:
         step = number * self._period
         return (self._usual[step] - self._pay.edges(number)) / self._growth[step]
 
-    def _pieces(self, number: int) -> tuple[Array, Array, Array]:
+    def _cut(self, number: int) -> tuple[Array, Array, Array]:
         """The cells, cut at the edges: each piece's risk, its cell, and its share of that cell."""
         walls = np.append(self._scores, self._scores[-1] + self._gap) - self._gap / 2
         cuts = np.union1d(walls, np.clip(self._edges(number), walls[0], walls[-1]))

@@ -15,6 +15,7 @@ from abm.economy.protocols import Observation, State, Terms
 from abm.economy.world import World
 from abm.errors import InputError
 
+FEE = "contract.fee"
 _LEAST_KEPT = 1e-3
 """Keeps the range that is searched finite, where credits take all of the fee."""
 
@@ -98,11 +99,7 @@ def free_fee(designer: Designer, keys: FeeKeys) -> dict[str, Span]:
     """For a manager who can lose little more than the fee, so that a rent buys incentives."""
     plain, floor = plain_fee(designer), max(designer.world.manager.pay_floor, 0.0)
     low = max(floor, designer.world.manager.reservation)
-    return {
-        "contract.fee": Span.between(
-            low, max(max(plain, floor) + stake(designer) / 2, keys.fee or low)
-        )
-    }
+    return {FEE: Span.between(low, max(max(plain, floor) + stake(designer) / 2, keys.fee or low))}
 
 
 def stake(designer: Designer, parts: int = 1) -> float:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from abm.contracts.fixed_fee import FixedFee
+from abm.contracts.signed import FEE
 from abm.engine import progress
 from abm.engine.statistics import Estimate
 from abm.experiments import frames
@@ -16,7 +17,7 @@ from abm.experiments.text.tune import about_the_cost, about_the_terms, tuning_bl
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
 from abm.offers.tender import FULL, Bid
-from abm.offers.terms import FEE, Free, Term, free_terms
+from abm.offers.terms import Free, Term, free_terms
 from abm.offers.trials import Trials, Values
 from abm.offers.tuning import optimise
 

@@ -11,6 +11,7 @@ import numpy as np
 from abm.checks.wording import shown
 from abm.contracts.kind import Keys, Kind, Span
 from abm.contracts.service_level.keys import share_in
+from abm.contracts.signed import FEE
 from abm.errors import InputError
 from abm.inputs.faults import check_known
 from abm.inputs.overrides import value_in
@@ -18,7 +19,6 @@ from abm.inputs.scenario import Scenario
 from abm.inputs.scenario_file import as_table
 from abm.offers.offer import Offer
 
-FEE = "contract.fee"
 Free = Mapping[str, Any] | Sequence[str] | None
 """Ranges by key, or a list of "KEY=LOW:HIGH". A key without a range gets its natural one."""
 

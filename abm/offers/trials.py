@@ -6,13 +6,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.contracts.kind import Keys
-from abm.contracts.signed import plain_fee
+from abm.contracts.signed import FEE, plain_fee
 from abm.engine import progress
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario
 from abm.offers.offer import Offer
 from abm.offers.tender import TRIAL, Bid, Care
-from abm.offers.terms import FEE, Term
+from abm.offers.terms import Term
 
 Values = tuple[float, ...]
 

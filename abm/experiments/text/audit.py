@@ -6,7 +6,7 @@ from typing import Any
 from abm.contracts.kinds import KINDS, OPTIMAL
 from abm.experiments.findings import Findings
 from abm.experiments.text.readable import Block, Command, Table, amount, interval
-from abm.experiments.text.service import service_blocks
+from abm.experiments.text.service import conduct_blocks, outlook
 from abm.inputs.scenario import Scenario
 from abm.inputs.scenario_file import inline_toml
 from abm.search.best_response import BestResponse
@@ -21,7 +21,7 @@ def audit_blocks(audit: Findings) -> list[Block]:
     ]
     return [
         audit.scenario.settings.title,
-        *(service_blocks(audit, audit.service) if audit.service else ()),
+        *([outlook(audit, audit.service), *conduct_blocks(audit.service)] if audit.service else ()),
         headline(audit),
         f"How: {audit.explanation}" if audit.best_deviation != "none" else "",
         f"{assurance(audit)} {participation(audit)}",

@@ -7,11 +7,10 @@ from abm.experiments.text.readable import Block, Table, amount, interval
 _SHOWN_CLAUSES = 12
 
 
-def service_blocks(audit: Findings, service: Service) -> list[Block]:
+def conduct_blocks(service: Service) -> list[Block]:
     return [
-        outlook(audit, service),
         clause_table(service),
-        credits_and_dismissal(service),
+        _credits_and_dismissal(service),
         *(pattern.description for pattern in service.patterns),
     ]
 
@@ -49,7 +48,7 @@ def clause_table(service: Service) -> Table:
     return Table([row[:columns] for row in rows], header[:columns])
 
 
-def credits_and_dismissal(service: Service) -> str:
+def _credits_and_dismissal(service: Service) -> str:
     sentence = f"Credits come to {interval(service.credits)} on average."
     if (chance := service.dismissal) is None:
         return sentence

@@ -4,14 +4,15 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from abm.checks.wording import counted
+from abm.contracts.signed import FEE
 from abm.engine.statistics import Estimate
 from abm.experiments.findings import Findings
 from abm.experiments.text.readable import Block, Listing, Table, amount, interval
-from abm.experiments.text.service import clause_table, credits_and_dismissal
+from abm.experiments.text.service import conduct_blocks
 from abm.inputs.scenario import Scenario
 from abm.inputs.scenario_file import contract_toml
 from abm.offers.offer import Offer
-from abm.offers.terms import FEE, Term
+from abm.offers.terms import Term
 
 _AT_THE_EDGE = 0.005
 """Of a range."""
@@ -21,7 +22,6 @@ _DISAGREEMENT, _GRID = 0.05, 0.01
 
 def tuning_blocks(tuned: Scenario, figures: dict[str, Any], audit: Findings) -> list[Block]:
     """`figures` is the JSON object."""
-    service = audit.service
     return [
         tuned.settings.title,
         tuning_headline(tuned, figures, audit),
@@ -29,8 +29,7 @@ def tuning_blocks(tuned: Scenario, figures: dict[str, Any], audit: Findings) -> 
         "Each cost is with a manager who responds best, at the fee that a tender would reach"
         f"{', or a higher one that was free' * (FEE in figures['terms'])}. That of the tuned terms "
         "is from a fresh audit.",
-        *((clause_table(service), credits_and_dismissal(service)) if service else ()),
-        *(pattern.description for pattern in (service.patterns if service else ())),
+        *(conduct_blocks(audit.service) if audit.service else ()),
         "The terms, to paste over those in the scenario file:",
         Listing(contract_toml(tuned.settings)),
     ]
@@ -89,9 +88,8 @@ def about_the_terms(
         place, (low, high) = term.place_of(value), term.span[:2]
         is_bound = place >= 1 - _AT_THE_EDGE or (place <= _AT_THE_EDGE and low != 0)
         if term.levels:
-            is_bound = (value == term.levels[0] > 1) or value == term.levels[
-                -1
-            ] < scenario.settings.steps
+            first, last = term.levels[0], term.levels[-1]
+            is_bound = value == first > 1 or value == last < scenario.settings.steps
         if is_bound and high > low and not (term.key == FEE and place < 0.5):
             yield (
                 f"{term.key} = {term.written(value)} is at an end of its range. A wider range, "

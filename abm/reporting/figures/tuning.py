@@ -3,6 +3,7 @@
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from abm.contracts.signed import FEE
 from abm.experiments.tune import Tuning
 from abm.reporting.figures import style
 
@@ -23,7 +24,7 @@ def cost_against_term(tuning: Tuning, place: int, axes: Axes) -> None:
         marks["other trials"] = axes.scatter(
             unit * others[term.key], others.owner_cost, color="0.75", s=9, linewidths=0
         )
-    chosen = tuning.fee if term.key == "contract.fee" else tuning._best[place]
+    chosen = tuning.fee if term.key == FEE else tuning._best[place]
     marks["chosen, as audited"] = axes.scatter(
         [unit * (chosen or 0.0)], [tuning.owner_cost.mean], color=style.RED, marker="D", zorder=3
     )
