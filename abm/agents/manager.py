@@ -8,10 +8,10 @@ import numpy as np
 from mesa import Agent, Model
 
 from abm.contracts.kinds import kind_of
-from abm.economy import game
+from abm.economy import game, hiding
 from abm.economy.arrays import Array
 from abm.economy.policies import Plan
-from abm.economy.protocols import Contract, Policy, State, Terms
+from abm.economy.protocols import Contract, Observation, Policy, State, Terms
 from abm.economy.trial import try_policy
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario
@@ -23,7 +23,8 @@ if TYPE_CHECKING:
 
 
 class Manager(Agent):  # type: ignore[misc]
-    """Knows the true world. Searches for the best policy, accepts or declines, and works."""
+    """Knows the true world. Searches for the best policy, accepts or declines, works, and
+    reports."""
 
     def __init__(
         self,
@@ -42,6 +43,11 @@ class Manager(Agent):  # type: ignore[misc]
         """The effort of the latest step."""
         self.suggested: Array = self.effort
         """What was suggested for it."""
+        can_hide = self._world.allows_hiding
+        self.hidden: Array | None = np.zeros((self._world.nodes, paths)) if can_hide else None
+        """All that is hidden so far. Like `hiding`, it is None in a world without any."""
+        self.hiding: Array | None = self.hidden
+        """Its rate in the latest step."""
         self._chosen: BestResponse | None = None
         self.proved_bound: Bound | None = None
         """On the gain, as of the latest search, which stops early if little is left."""
@@ -105,8 +111,16 @@ class Manager(Agent):  # type: ignore[misc]
 
     def work(self, state: State, terms: Terms) -> Array:
         self.suggested = terms.effort
-        self.effort = game.exert(self._world, self._contract, self.policy, state, terms.effort)
+        self.effort, self.hiding = hiding.act(
+            self._world, self._contract, self.policy, state, terms.effort, self.hidden
+        )
         self.labour = game.book_labour(
-            self._world, self.labour, state.time, terms.flow, self.effort
+            self._world, self.labour, state.time, terms.flow, self.effort, self.hiding
         )
         return self.effort
+
+    def report(self, midpoint: Array, end: Array) -> Observation:
+        """What the Principal gets to see of the step's true risk."""
+        dt = self._world.clock.dt
+        midpoint, end, self.hidden = hiding.report(midpoint, end, self.hidden, self.hiding, dt)
+        return game.observe(self._contract, midpoint, end, self.effort)

@@ -16,12 +16,12 @@ from abm.agents.principal import Principal
 from abm.checks.limits import MAX_PATHS, check_limit
 from abm.checks.ranges import Count
 from abm.checks.wording import shown
-from abm.economy import game
+from abm.economy import game, hiding
 from abm.economy.arrays import Array
 from abm.economy.dynamics import Draws, push
 from abm.economy.protocols import Contract, Policy
 from abm.economy.trial import try_contract, try_policy
-from abm.engine.noise import step_by_step
+from abm.engine.noise import Stream, inspections, step_by_step
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
@@ -63,6 +63,8 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
         self.world, self.step_count, self.elapsed = scenario.actual, 0, 0.0
         self.risk: Array = self.world.network.initial_risk + np.zeros(paths)
         self.noise: Iterator[Draws] = step_by_step(self.world, seed, paths)
+        self.inspected: Array = inspections(self.world, seed, Stream.ESTIMATE, paths)
+        """1 on the paths that will be inspected, which no agent is told."""
         self.accepted: bool | None = None if may_decline else True
         self.outcome: game.Outcome | None = None
         self._running_loss = np.zeros(paths)
@@ -75,7 +77,7 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
         self.principal.open_account(self.risk)
         self.manager = Manager(self, scenario, self.principal.contract, policy, paths)
         self._place_nodes(scenario.names)
-        self.datacollector = _collector(collect_nodes)
+        self.datacollector = _collector(collect_nodes, self.world.allows_hiding)
         self._collect()
 
     def step(self) -> None:
@@ -97,18 +99,24 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
             node.reach_end(start, midpoint, pushed, dt, end)
         self.risk = end
 
-        self.principal.observe(game.observe(self.principal.contract, midpoint, end, effort))
+        self.principal.observe(self.manager.report(midpoint, end))
         self._running_loss += world.owner.over_step(self.elapsed, dt, start, end, terms.flow)
         self.step_count += 1
         self.elapsed = self.step_count * dt
         self._collect()
         if self.step_count == world.clock.steps:
-            state, owed = self.principal.state, self.principal.settle()
-            self.outcome = game.conclude(
-                world, state, owed, self._running_loss, self.manager.labour
-            )
+            self.outcome = self._settle()
             self.running = False
             self._let_go()
+
+    def _settle(self) -> game.Outcome:
+        principal, manager, penalty = self.principal, self.manager, 0.0
+        if manager.hidden is not None:
+            found = self.inspected * manager.hidden
+            principal.inspect(found)
+            penalty = hiding.penalty(self.world, found)
+        ending = (self._running_loss, manager.labour, self.risk, manager.hidden)
+        return game.conclude(self.world, principal.state, principal.settle() - penalty, *ending)
 
     def _let_go(self) -> None:
         """Mesa 3.3 would keep every model alive through its table of agent ids."""
@@ -131,6 +139,7 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
 
     def _collect(self) -> None:
         self.mean_risk = self.risk.mean(axis=1).tolist()
+        self.mean_reported = self.principal.state.risk.mean(axis=1).tolist()
         self.mean_effort = self.manager.effort.mean(axis=1).tolist()
         self.mean_suggestion = self.manager.suggested.mean(axis=1).tolist()
         self.datacollector.collect(self)
@@ -143,7 +152,7 @@ def _as_seed(given: Any) -> int:
     raise InputError(f"seed = {shown(given)}: must be a whole number, 0 or more.")
 
 
-def _collector(collect_nodes: bool) -> Any:
+def _collector(collect_nodes: bool, allows_hiding: bool) -> Any:
     """Means over paths. A row's effort is that of the step which led to it."""
 
     def of_nodes(read: Callable[[Node], Any]) -> Callable[[Any], Any]:
@@ -154,13 +163,14 @@ def _collector(collect_nodes: bool) -> Any:
         "risk": of_nodes(lambda node: node.model.mean_risk[node.index]),
         "effort": of_nodes(lambda node: node.model.mean_effort[node.index]),
     }
-    return mesa.DataCollector(
-        model_reporters={
-            "time": lambda model: model.elapsed,
-            "risk": lambda model: sum(model.mean_risk),
-            "effort": lambda model: sum(model.mean_effort),
-            "suggested": lambda model: sum(model.mean_suggestion),
-            "accrued": lambda model: float(model.principal.state.accrued.mean()),
-        },
-        agent_reporters=per_node if collect_nodes else None,
-    )
+    totals = {
+        "time": lambda model: model.elapsed,
+        "risk": lambda model: sum(model.mean_risk),
+        "effort": lambda model: sum(model.mean_effort),
+        "suggested": lambda model: sum(model.mean_suggestion),
+        "accrued": lambda model: float(model.principal.state.accrued.mean()),
+    }
+    if allows_hiding:
+        per_node["reported"] = of_nodes(lambda node: node.model.mean_reported[node.index])
+        totals["reported"] = lambda model: sum(model.mean_reported)
+    return mesa.DataCollector(totals, per_node if collect_nodes else None)

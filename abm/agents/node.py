@@ -10,10 +10,10 @@ from abm.economy.dynamics import move
 
 
 class Node(CellAgent):  # type: ignore[misc]
-    """Holds its risk on every path, and moves by its neighbours, its effort and its noise.
+    """Holds its true risk on every path, and moves by its neighbours, its effort and its noise.
 
     A step has two stages, so that all nodes move at once. Each node writes its own row of the
-    model's arrays, where its neighbours and the Principal can see it.
+    model's arrays, where its neighbours and the Manager can see it.
     """
 
     def __init__(self, model: Model, cell: Any, name: str, sources: Array, weights: Array) -> None:

@@ -2,14 +2,14 @@
 
 from mesa import Agent, Model
 
-from abm.economy import game
+from abm.economy import game, hiding
 from abm.economy.arrays import Array
 from abm.economy.protocols import Contract, Observation, State, Terms
 from abm.offers.offer import Offer
 
 
 class Principal(Agent):  # type: ignore[misc]
-    """Offers a contract, and keeps its account from observed risk alone.
+    """Offers a contract, and keeps its account from reported risk alone.
 
     It is given the believed world and observations: never effort, noise or the true world.
     """
@@ -29,9 +29,16 @@ class Principal(Agent):  # type: ignore[misc]
         return self._terms._replace(sensitivity=None)
 
     def observe(self, seen: Observation) -> None:
+        self._last_step = self.state, seen
         self.state = game.next_state(
             self.contract, self.state, self._terms, seen, self._beliefs.clock.dt
         )
+
+    def inspect(self, found: Array) -> None:
+        """Correct the final reading by the hidden risk that an inspection found, if any."""
+        before, seen = self._last_step
+        dt = self._beliefs.clock.dt
+        self.state = hiding.corrected(self.contract, before, seen, self.state, found, dt)
 
     def settle(self) -> Array:
         return game.owed(self.contract, self.state)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from abm.economy.features import NONLINEAR_LOSS, OTHER_NOISE, PAY_LIMITS, UTILITY_OF_PAY, Feature
 
 # The owner's true loss is in every list, since the manager's problem does not contain it.
-LINEAR_PAY = NONLINEAR_LOSS | OTHER_NOISE | {Feature.LINEAR_EFFORT_COST}
+_NEUTRAL = NONLINEAR_LOSS | OTHER_NOISE | {Feature.LINEAR_EFFORT_COST}
+LINEAR_PAY = _NEUTRAL | {Feature.HIDING}
 ONE_STATE = (
     NONLINEAR_LOSS | PAY_LIMITS | UTILITY_OF_PAY | {Feature.LINEAR_EFFORT_COST, Feature.OWN_UTILITY}
 )
@@ -28,6 +29,8 @@ _OF_NO_CONCERN = frozenset(
         *("network.initial_risk", "manager.reservation"),
         # What counts is whether the true limits ever cut the contract's pay.
         *("owner.pay_cap", "manager.pay_floor"),
+        # Each proof either allows no hiding in the true world, or pays nothing for it.
+        *("manager.hiding_cost", "owner.inspection", "owner.hiding_penalty"),
     }
 )
 _NOISE = frozenset(
@@ -36,9 +39,9 @@ _NOISE = frozenset(
         *("noise.incident_rate", "noise.incident_size", "noise.has_incidents"),
     }
 )
-_MONEY = LINEAR_PAY | {Feature.HOLMSTROM_MILGROM}
+_MONEY = _NEUTRAL | {Feature.HOLMSTROM_MILGROM}
 
-RISK_NEUTRAL = Conditions(LINEAR_PAY, _OF_NO_CONCERN | _NOISE)
+RISK_NEUTRAL = Conditions(_NEUTRAL, _OF_NO_CONCERN | _NOISE)
 RISK_PREMIUM = Conditions(_MONEY - {Feature.INCIDENTS}, _OF_NO_CONCERN)
 # The corridor's step is exact for Gaussian noise, and what its truncation offers a shirker is
 # outweighed only by a cost that is quadratic all the way.
@@ -46,5 +49,7 @@ IN_A_CORRIDOR = Conditions(
     NONLINEAR_LOSS | PAY_LIMITS | UTILITY_OF_PAY | {Feature.PROPORTIONAL_NOISE},
     _OF_NO_CONCERN,
 )
-EFFORT_SEEN = Conditions(_MONEY, _OF_NO_CONCERN | _NOISE | {"network.spread"})
-EFFORT_SEEN_IN_A_CORRIDOR = Conditions(_MONEY | PAY_LIMITS | UTILITY_OF_PAY, EFFORT_SEEN.may_differ)
+EFFORT_SEEN = Conditions(_MONEY | {Feature.HIDING}, _OF_NO_CONCERN | _NOISE | {"network.spread"})
+EFFORT_SEEN_IN_A_CORRIDOR = Conditions(
+    EFFORT_SEEN.covers | PAY_LIMITS | UTILITY_OF_PAY, EFFORT_SEEN.may_differ
+)

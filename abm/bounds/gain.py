@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 from abm.bounds import coverage
 from abm.bounds.by_node import BUDGET, best_by_node
+from abm.bounds.hiding import linear_hiding_gain
 from abm.bounds.identity import leaves_no_gain, linear_gain
 from abm.bounds.one_state import greatest_gain
 from abm.bounds.score import score_of
@@ -44,7 +45,10 @@ def gain_bound(simulator: Simulator, contract: Contract) -> Bound | None:
     faults: list[str] = []
     if pay := kind.linear_pay(contract):
         if isinstance(pay, LinearAccount) and features <= coverage.LINEAR_PAY:
-            return Bound(linear_gain(world, score_of(simulator, pay), faults), IDENTITY, (*faults,))
+            linear = linear_gain(world, score_of(simulator, pay), faults)
+            if world.allows_hiding:
+                linear += linear_hiding_gain(simulator, contract)
+            return Bound(linear, IDENTITY, (*faults,))
         if features <= coverage.ONE_STATE:
             gain = greatest_gain(world, score_of(simulator, pay), faults)
             if gain is not None:

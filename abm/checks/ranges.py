@@ -66,6 +66,8 @@ POSITIVE = Range("a finite number above 0", low=1 / MAX_MAGNITUDE)
 UPPER_LIMIT = Range("a number, or inf for no limit", unlimited=math.inf)
 LOWER_LIMIT = Range("a number, or -inf for no limit", unlimited=-math.inf)
 NON_NEGATIVE_LIMIT = Range("0 or more, or inf for no limit", low=0.0, unlimited=math.inf)
+POSITIVE_LIMIT = Range("above 0, or inf", low=1 / MAX_MAGNITUDE, unlimited=math.inf)
+CHANCE = Range("a chance from 0 to 1, such as 0.25", low=0.0, high=1.0)
 EXPONENT = Range("above 0 and at most 1", low=1 / MAX_MAGNITUDE, high=1.0)
 CONFIDENCE = Range("above 0 and below 1, such as 0.95", low=1 / MAX_MAGNITUDE, high=1 - 1e-12)
 

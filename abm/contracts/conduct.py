@@ -9,8 +9,10 @@ class Paths(NamedTuple):
     """Each is (steps, nodes, paths), and risk has one step more."""
 
     risk: Array
+    """As the contract reads it: reported, and at the end corrected if there is an inspection."""
     effort: Array
     suggested: Array
+    hiding: Array
 
 
 class Pattern(NamedTuple):

@@ -14,7 +14,7 @@ from abm.economy.world import World
 def fee_of_the_same_loss_share(contract: PromiseContract) -> float | None:
     """Both are played on a few arbitrary paths. They are the same if they differ by a constant."""
     world = contract.world
-    if contract.corridor is not None or not timetable_of(contract.rule):
+    if contract.corridor or contract.foresight or not timetable_of(contract.rule):
         return None
     shared = LossShare(world, contract.rule, 0.0, contract.incentive_scale)
     promised, lost = _pay(world, contract), _pay(world, shared)

@@ -31,6 +31,11 @@ class LossShare(Signed):
         final = xp.where(state.step == clock.steps - 1, owner.final(seen.risk), 0.0)
         return state.account - self.share * (loss + final)
 
+    def _correction(self, reported: Array, found: Array) -> Array:
+        """An inspection changes the final loss alone."""
+        final = self.world.owner.final
+        return self.share * (final(reported + found) - final(reported))
+
 
 class LossShareKeys(FeeKeys):
     share: NonNegative | None = None

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
+import numpy as np
+
 from abm.checks.wording import figure
 from abm.contracts.equivalence import fee_of_the_same_loss_share
 from abm.contracts.kind import Designer, Keys, Kind, Span
@@ -13,10 +15,11 @@ from abm.contracts.solution import Solution
 from abm.contracts.structure import KeptPromise, LinearAccount
 from abm.economy.arrays import Array
 from abm.economy.features import NONLINEAR_LOSS, OTHER_NOISE, PAY_LIMITS, Feature, features_of
+from abm.economy.game import step_weights
 
 _PAID_IN_MONEY = NONLINEAR_LOSS | PAY_LIMITS | {Feature.LINEAR_EFFORT_COST, Feature.OWN_EFFORT_COST}
 _LINEAR_BELIEFS = (
-    _PAID_IN_MONEY | OTHER_NOISE,
+    _PAID_IN_MONEY | OTHER_NOISE | {Feature.HIDING},
     # Under proportional noise the risk premium would vary with risk.
     _PAID_IN_MONEY | {Feature.INCIDENTS, Feature.HOLMSTROM_MILGROM},
 )
@@ -79,7 +82,8 @@ class _PromiseKind(Kind):
         world, rule, corridor = contract.world, contract.rule, contract.corridor
         # A corridor derives ζ anew from the effort, so a timetable's own ζ is not used there.
         is_derived = corridor is not None and timetable_of(rule) is not None
-        if contract.incentive_scale == 1 and (is_derived or implements_its_effort(world, rule)):
+        is_plain = contract.incentive_scale == 1 and contract.foresight is None
+        if is_plain and (is_derived or implements_its_effort(world, rule)):
             return KeptPromise(world, self.sees_effort, corridor, contract.pay_for)
         return None
 
@@ -94,6 +98,7 @@ class OptimalKind(_PromiseKind):
             "Each node's risk is measured all the time, and set against what the suggested effort "
             "should have led to. Each unit more takes the node's sensitivity off the account, and "
             "each unit less adds it.",
+            *_foresight_in_words(contract),
             *_settlement_in_words(contract),
         )
         if (fee := fee_of_the_same_loss_share(contract)) is None:
@@ -128,6 +133,20 @@ def _account_in_words(contract: PromiseContract) -> str:
         f"opens at {figure(contract.opening)}. It earns interest and the cost of the suggested "
         f"effort{', and a premium for risk' * manager.nets_effort_from_pay}, less the worth of any "
         "pay along the way."
+    )
+
+
+def _foresight_in_words(contract: PromiseContract) -> Iterator[str]:
+    if (ahead := contract.foresight) is None:
+        return
+    world = contract.world
+    profit = step_weights(world) @ ahead.profit(
+        np.arange(len(ahead.hiding)), contract.incentive_scale
+    )
+    yield (
+        f"The manager is expected to hide {figure(world.clock.dt * ahead.hiding.sum())} of risk in "
+        f"all. What that gains the manager, {figure(profit)} in present value, comes off the "
+        "account."
     )
 
 

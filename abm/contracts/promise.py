@@ -3,12 +3,16 @@
     dw = (r w + f_A(p, E*)) dt - ζᵀ(dY - A Y dt + E* dt)
 
 Where the manager counts in money, the promise is final pay itself, net of flow pay already made.
-Otherwise it is utility, and is settled as M_T = u⁻¹(w_T).
+Otherwise it is utility, and is settled as M_T = u⁻¹(w_T). A promise that foresees hiding falls by
+what the manager gains from it.
 """
 
+from collections.abc import Callable
+
 from abm.contracts.corridor import Corridor, carry
+from abm.contracts.foresight import Foresight
 from abm.contracts.rules import Rule
-from abm.economy.arrays import Array, clip, dot, static, traced
+from abm.economy.arrays import Array, at_step, clip, dot, static, traced
 from abm.economy.game import surprise
 from abm.economy.premium import risk_premium
 from abm.economy.protocols import Observation, State, Terms
@@ -24,6 +28,21 @@ class PromiseContract:
     incentive_scale: float = 1.0
     corridor: Corridor | None = None
     observes_effort: bool = static(default=False)
+    final_sensitivity: Array | None = None
+    """What each unit found by an inspection takes off the promise, as a column. Without it, that
+    is the last step's sensitivity."""
+    foresight: Foresight | None = None
+
+    @property
+    def _foreseen_hiding(self) -> Callable[[State], Array] | None:
+        ahead = self.foresight
+        return None if ahead is None else lambda state: at_step(ahead.hiding, state.step)
+
+    @property
+    def _correction(self) -> Callable[[Array, Array], Array] | None:
+        if self.final_sensitivity is None or self.observes_effort:
+            return None
+        return lambda _, found: self.incentive_scale * dot(self.final_sensitivity, found)
 
     def terms(self, state: State) -> Terms:
         terms = self.rule(self.world, state)
@@ -39,6 +58,9 @@ class PromiseContract:
         if self.observes_effort:
             return expected + interest * dt * dot(sensitivity, seen.effort - terms.effort)
         reward = -interest * surprise(world, sensitivity, state, terms, seen)
+        if self.foresight is not None:
+            profit = self.foresight.profit(state.step, self.incentive_scale)
+            expected = expected - interest * dt * profit
         if world.manager.nets_effort_from_pay:
             expected = expected + interest * dt * risk_premium(
                 world, state.time + 0.5 * dt, sensitivity, state.risk

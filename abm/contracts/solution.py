@@ -25,3 +25,5 @@ class Solution:
     warnings: tuple[str, ...] = ()
     is_simulated: bool = False
     """If so, `error` covers sampling alone."""
+    hidden_risk: float = 0.0
+    """What the contract foresees, in all by the end."""

@@ -33,6 +33,9 @@ class OwnerCosts:
     own_final: OwnFunction | None = static(default=None)
     softness: Array | None = None
     """Width in risk over which max(Y, 0) is rounded off while a design is being trained."""
+    inspection: float = 0.0
+    """The chance that final risk is checked."""
+    hiding_penalty: float = 0.0
 
     @property
     def has_own_functions(self) -> bool:
@@ -85,6 +88,8 @@ class ManagerCosts:
     discount: float
     has_linear_cost: bool = static()
     own_running: OwnFunction | None = static(default=None)
+    hiding_cost: Array | None = None
+    """c, infinite on a node where nothing can be hidden; None if that is so of all."""
 
     @property
     def has_own_functions(self) -> bool:
@@ -115,6 +120,24 @@ class ManagerCosts:
 
     def exertion(self, effort: Array) -> Array:
         return dot(0.5 * (self.effort_cost @ effort) + self.linear_effort_cost, effort)
+
+    def concealment(self, hiding: Array) -> Array:
+        """½ Σ c g², for feasible rates of hiding g."""
+        return dot(0.5 * self.hiding_stiffness, hiding**2)
+
+    @property
+    def hiding_stiffness(self) -> Array:
+        """c, and 0 where nothing can be hidden."""
+        return namespace(self.hiding_cost).where(self.max_hiding > 0, self.hiding_cost, 0.0)
+
+    @property
+    def max_hiding(self) -> Array:
+        xp = namespace(self.hiding_cost)
+        return xp.where(xp.isfinite(self.hiding_cost), np.inf, 0.0)
+
+    def best_hiding(self, worth: Array) -> Array:
+        """argmax over g ≥ 0 of worth · g - ½ c g²."""
+        return np.maximum(worth, 0.0) / self.hiding_cost
 
     def flow_benefit(self, flow: Array) -> Array:
         if self.flow_exponent == 1:

@@ -69,6 +69,8 @@ class Draws(NamedTuple):
 
     normal: Array
     incidents: Array | None = None
+    hidden: Array | None = None
+    """Added to hidden risk, but only while a policy is trained."""
 
 
 @traced

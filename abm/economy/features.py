@@ -1,9 +1,10 @@
 """What a world has beyond the base game, so that a solver or a proof can list what it covers.
 
 The base game has linear loss, quadratic effort cost within a box, additive Gaussian noise, flow
-pay, and a risk-neutral manager whose pay has no limits. Every field of a `World` is named below,
-as part of that game or as a feature. A field or a utility that is not named counts as a feature
-that nothing covers: no bound is claimed and no contract is designed until someone places it.
+pay, and a risk-neutral manager whose pay has no limits and who cannot hide risk. Every field of a
+`World` is named below, as part of that game or as a feature. A field or a utility that is not named
+counts as a feature that nothing covers: no bound is claimed and no contract is designed until
+someone places it.
 """
 
 from collections.abc import Callable, Iterator
@@ -28,6 +29,7 @@ class Feature(StrEnum):
     PAY_CAP = "owner.pay_cap"
     PAY_FLOOR = "manager.pay_floor"
     LINEAR_EFFORT_COST = "manager.linear_effort_cost"
+    HIDING = "manager.hiding_cost"
     CARA = 'manager.utility = "cara"'
     CRRA = 'manager.utility = "crra"'
     HOLMSTROM_MILGROM = 'manager.utility = "holmstrom-milgrom"'
@@ -51,6 +53,7 @@ _BASE_GAME = {
     *("manager.flow_exponent", "manager.reservation", "manager.discount"),
     # These have no effect unless a switch below is on.
     *("noise.incident_rate", "noise.incident_size", "owner.softness", "manager.linear_effort_cost"),
+    *("owner.inspection", "owner.hiding_penalty"),
 }
 _SWITCHES: dict[str, tuple[Feature, Callable[[Any], bool]]] = {
     "noise.proportional": (Feature.PROPORTIONAL_NOISE, bool),
@@ -62,6 +65,7 @@ _SWITCHES: dict[str, tuple[Feature, Callable[[Any], bool]]] = {
     "owner.own_final": (Feature.OWN_FINAL_LOSS, bool),
     "manager.pay_floor": (Feature.PAY_FLOOR, isfinite),
     "manager.has_linear_cost": (Feature.LINEAR_EFFORT_COST, bool),
+    "manager.hiding_cost": (Feature.HIDING, lambda cost: cost is not None),
     "manager.own_running": (Feature.OWN_EFFORT_COST, bool),
 }
 _UTILITIES = {

@@ -15,7 +15,7 @@ class Labour(NamedTuple):
     """The manager's private ledger, per path."""
 
     running_cost: Array
-    """Present value of f_A."""
+    """Present value of f_A, and of the cost of hiding."""
     bill: Array
     """Present value of the part of f_A that effort causes."""
     effort: Array
@@ -36,6 +36,8 @@ class Outcome(NamedTuple):
     accrued: Array
     flow_paid: Array
     final_loss: Array
+    hidden_risk: Array
+    """In all, at the end."""
 
 
 def opening_state(world: World, contract: Contract, paths: int) -> State:
@@ -47,19 +49,11 @@ def opening_state(world: World, contract: Contract, paths: int) -> State:
 
 def stated_terms(contract: Contract, state: State) -> Terms:
     terms: Terms = call(state.xp, contract.terms, state)
-    effort = _per_node(terms.effort, state, "contract's suggested effort")
+    effort = per_node(terms.effort, state, "contract's suggested effort")
     is_jax_array = state.xp is np and hasattr(terms.flow, "devices")
     return terms._replace(
         effort=effort, flow=np.asarray(terms.flow) if is_jax_array else terms.flow
     )
-
-
-def exert(
-    world: World, contract: Contract, policy: Policy, state: State, suggested: Array
-) -> Array:
-    """The effort that a policy chooses, within what the manager can really do."""
-    effort = world.manager.feasible(wanted_effort(policy, state, suggested))
-    return until_dismissed(contract, state, effort)
 
 
 def until_dismissed(contract: Contract, state: State, values: Array) -> Array:
@@ -70,7 +64,7 @@ def until_dismissed(contract: Contract, state: State, values: Array) -> Array:
 
 
 def wanted_effort(policy: Policy, state: State, suggested: Array) -> Array:
-    return _per_node(call(state.xp, policy, state, suggested), state, "policy's effort")
+    return per_node(call(state.xp, policy, state, suggested), state, "policy's effort")
 
 
 def observe(contract: Contract, midpoint: Array, risk: Array, effort: Array) -> Observation:
@@ -112,12 +106,15 @@ def step_weights(world: World) -> Array:
     return step_weight(world, np.arange(world.clock.steps) * world.clock.dt)
 
 
-def book_labour(world: World, labour: Labour, time: Array, flow: Array, effort: Array) -> Labour:
+def book_labour(
+    world: World, labour: Labour, time: Array, flow: Array, effort: Array, hiding: Array | None
+) -> Labour:
     dt, weight = world.clock.dt, step_weight(world, time)
     running = world.manager.running(time + 0.5 * dt, flow, effort)
     idle = world.manager.running(time + 0.5 * dt, flow, np.zeros((world.nodes, 1)))
+    in_all = running if hiding is None else running + world.manager.concealment(hiding)
     return Labour(
-        labour.running_cost + weight * running,
+        labour.running_cost + weight * in_all,
         labour.bill + weight * (running - idle),
         labour.effort + dt * effort.sum(axis=0),
     )
@@ -128,13 +125,19 @@ def within_limits(world: World, pay: Array) -> Array:
 
 
 def conclude(
-    world: World, state: State, pay_owed: Array, running_loss: Array, labour: Labour
+    world: World,
+    state: State,
+    pay_owed: Array,
+    running_loss: Array,
+    labour: Labour,
+    risk: Array,
+    hidden: Array | None,
 ) -> Outcome:
-    """Both parties' costs, once the contract has said what is owed."""
+    """Both parties' costs, once the contract has said what is owed. `risk` is the true one."""
     xp, horizon = state.xp, world.clock.horizon
     pay = within_limits(world, pay_owed) + xp.zeros_like(state.flow_paid)
     discount = xp.exp(-world.owner.discount * horizon)
-    final_loss = world.owner.final(state.risk)
+    final_loss = world.owner.final(risk)
     loss = running_loss + discount * final_loss
     return Outcome(
         owner_cost=loss + discount * pay,
@@ -147,10 +150,11 @@ def conclude(
         accrued=state.accrued,
         flow_paid=state.flow_paid,
         final_loss=final_loss,
+        hidden_risk=xp.zeros_like(pay) if hidden is None else hidden.sum(axis=0),
     )
 
 
-def _per_node(effort: Array, state: State, what: str) -> Array:
+def per_node(effort: Array, state: State, what: str) -> Array:
     nodes, paths = state.risk.shape
     given = state.xp.asarray(effort, dtype=float)
     shaped = given if given.ndim >= 2 else given.reshape(-1, 1)

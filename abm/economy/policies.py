@@ -1,17 +1,18 @@
-"""The effort policies that the search chooses among."""
+"""The policies that the search chooses among."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from abm.economy.arrays import Array, at_step, dot, namespace, traced
+from abm.economy.hiding import Action, Hider
 from abm.economy.interpolation import along_knots
 from abm.economy.protocols import Policy, State
 from abm.economy.world import World
 
 
 @traced
-class Plan:
+class Plan(Hider):
     """Effort = schedule + by_step · by_node · suggested effort."""
 
     schedule: Array
@@ -20,17 +21,20 @@ class Plan:
     """(steps,)"""
     by_node: Array
     """(nodes, 1)"""
+    hiding: Array | None = None
+    """Beyond what the contract foresees, (steps, nodes). None in a world without hiding."""
 
     @classmethod
     def comply(cls, world: World) -> "Plan":
-        steps = world.clock.steps
-        return cls(np.zeros((steps, world.nodes)), np.ones(steps), np.ones((world.nodes, 1)))
+        steps, nodes = world.clock.steps, world.nodes
+        hiding = np.zeros((steps, nodes)) if world.allows_hiding else None
+        return cls(np.zeros((steps, nodes)), np.ones(steps), np.ones((nodes, 1)), hiding)
 
     @classmethod
-    def fixed(cls, schedule: Array, follow: float = 0.0) -> "Plan":
+    def fixed(cls, schedule: Array, follow: float = 0.0, hiding: Array | None = None) -> "Plan":
         """A schedule, plus `follow` times the suggested effort."""
         steps, nodes = schedule.shape
-        return cls(schedule, np.full(steps, float(follow)), np.ones((nodes, 1)))
+        return cls(schedule, np.full(steps, float(follow)), np.ones((nodes, 1)), hiding)
 
     def scaled(self, factor: Array) -> "Plan":
         """Follow the suggestion `factor` times as much, at every step or step by step."""
@@ -39,6 +43,10 @@ class Plan:
     def __call__(self, state: State, suggested: Array) -> Array:
         share = namespace(state.step).asarray(self.by_step)[state.step] * self.by_node
         return at_step(self.schedule, state.step) + share * suggested
+
+    def act(self, state: State, asked: Action, hidden: Array) -> Action:
+        more = 0.0 if self.hiding is None else at_step(self.hiding, state.step)
+        return Action(self(state, asked.effort), asked.hiding + more)
 
 
 @traced
@@ -76,8 +84,8 @@ class Reaction:
 
 
 @traced
-class Feedback:
-    """A plan, adjusted by reactions to how things stand."""
+class Feedback(Hider):
+    """A plan, with its effort adjusted by reactions to how things stand."""
 
     plan: Plan
     reactions: tuple[Reaction, ...]
@@ -87,6 +95,9 @@ class Feedback:
         for reaction in self.reactions:
             effort = effort + reaction(state)
         return effort
+
+    def act(self, state: State, asked: Action, hidden: Array) -> Action:
+        return Action(self(state, asked.effort), self.plan.act(state, asked, hidden).hiding)
 
 
 @traced

@@ -15,7 +15,7 @@ class State(NamedTuple):
     step: Array
     time: Array
     risk: Array
-    """(nodes, paths)"""
+    """As reported, (nodes, paths)."""
     account: Array
     """The contract's running account: (paths,), or (rows, paths) with accrued pay in row 0."""
     flow_paid: Array
@@ -44,7 +44,8 @@ class Terms(NamedTuple):
 
 
 class Observation(NamedTuple):
-    """What the owner sees of one step: risk in its middle and at its end, each (nodes, paths)."""
+    """What the owner sees of one step: reported risk in its middle and at its end, each
+    (nodes, paths)."""
 
     midpoint: Array
     risk: Array

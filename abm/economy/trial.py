@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.economy import game
+from abm.economy import game, hiding
 from abm.economy.arrays import Array
 from abm.economy.protocols import Contract, Policy, State, Terms
 from abm.economy.users_code import call
@@ -60,7 +60,9 @@ def try_policy(world: World, contract: Contract, policy: Policy) -> None:
     def step(paths: int) -> list[Array]:
         state = _scattered(world, contract, paths)
         suggested = game.stated_terms(contract, state).effort
-        return [game.exert(world, contract, policy, state, suggested) + np.zeros(paths)]
+        hidden = 0.1 * state.risk if world.allows_hiding else None
+        action = hiding.act(world, contract, policy, state, suggested, hidden)
+        return [part + np.zeros(paths) for part in action if part is not None]
 
     _try(world, step, "policy")
 

@@ -33,6 +33,13 @@ class World:
     def has_own_functions(self) -> bool:
         return self.owner.has_own_functions or self.manager.has_own_functions
 
+    @property
+    def allows_hiding(self) -> bool:
+        return self.manager.hiding_cost is not None
+
+    def without_hiding(self) -> "World":
+        return replace(self, manager=replace(self.manager, hiding_cost=None))
+
     def without_pay_limits(self) -> "World":
         manager, owner = (
             replace(self.manager, pay_floor=-np.inf),
@@ -70,7 +77,7 @@ def build_world(
     each matrix as a (nodes, nodes) array. `manager` may hold its own `discount`.
     """
     rate, size = column(noise["incident_rate"]), column(noise["incident_size"])
-    quadratic = column(owner["quadratic_loss"])
+    quadratic, hiding_cost = column(owner["quadratic_loss"]), column(manager["hiding_cost"])
     return World(
         Clock(float(horizon), int(steps)),
         Network(Sparse.of(spread), column(initial_risk)),
@@ -89,6 +96,8 @@ def build_world(
             pay_cap=float(owner["pay_cap"]),
             discount=float(discount),
             ignores_negative_risk=owner["negative_risk"] == "ignore",
+            inspection=float(owner["inspection"]),
+            hiding_penalty=float(owner["hiding_penalty"]),
         ),
         ManagerCosts(
             effort_cost=square(manager["effort_cost"]),
@@ -101,6 +110,7 @@ def build_world(
             pay_floor=float(manager["pay_floor"]),
             discount=float(manager.get("discount", discount)),
             has_linear_cost=bool(np.any(manager["linear_effort_cost"])),
+            hiding_cost=hiding_cost if np.isfinite(hiding_cost).any() else None,
         ),
     )
 

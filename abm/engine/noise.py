@@ -69,7 +69,7 @@ class BlockSource:
     ) -> None:
         self._noise, self._dt = world.noise, world.clock.dt
         self._nodes, self._paths = world.nodes, paths or block_paths(world)
-        self._key = (seed, int(stream), block)
+        self._key, self._inspection = (seed, int(stream), block), world.owner.inspection
         self._normals = self._generator(0)
         if world.noise.has_incidents:
             self._counts, self._sizes = self._generator(1), self._generator(2)
@@ -84,6 +84,11 @@ class BlockSource:
         shape = (steps, self._nodes, self._paths)
         rate, size = self._dt * self._noise.incident_rate, self._noise.incident_size
         return Draws(normal, incident_totals(rate, size, shape, self._counts, self._sizes))
+
+    def inspections(self) -> Array:
+        """Whether each path is inspected, in the order of `mirrored`."""
+        half = self._generator(3).random(self._paths // 2)
+        return np.concatenate([half < self._inspection, 1 - half <= self._inspection]) * 1.0
 
     def _generator(self, purpose: int) -> np.random.Generator:
         sequence = np.random.SeedSequence(self._key[0], spawn_key=(*self._key[1:], purpose))
@@ -131,6 +136,12 @@ def step_by_step(world: World, seed: int, paths: int, first: int = 0) -> Iterato
         if world.noise.has_incidents:
             incidents = paired([draws.incidents for draws in drawn])[0, :, :paths]
         yield Draws(normal[:, :paths], incidents)
+
+
+def inspections(world: World, seed: int, stream: Stream, paths: int, first: int = 0) -> Array:
+    """1 on each path that is inspected, and else 0. `first` is the start of a block."""
+    blocks = range(block_count(world, first), block_count(world, first + paths))
+    return paired([BlockSource(world, seed, stream, at).inspections() for at in blocks])[:paths]
 
 
 def _aligned(shape: tuple[int, ...]) -> Array:

@@ -3,18 +3,19 @@
 from typing import NamedTuple
 
 from abm.economy.arrays import Array, traced
-from abm.economy.dynamics import push
 from abm.economy.world import World
 from abm.engine.rollout import Moment
 
 
 class Totals(NamedTuple):
-    """Sums over nodes, each (steps, paths)."""
+    """Sums over nodes, each (steps, paths). The last two are None in a world without hiding."""
 
     effort: Array
     suggested: Array
     risk: Array
     accrued: Array
+    reported: Array = None
+    hiding: Array = None
 
 
 class Means(NamedTuple):
@@ -25,31 +26,35 @@ class Means(NamedTuple):
     risk: Array
     squared_departure: Array
     squared_suggestion: Array
+    reported: Array = None
+    hiding: Array = None
 
 
 @traced
 class History:
     def __call__(self, moment: Moment) -> tuple[Totals, Means]:
         state, suggested, effort = moment[:3]
-        everywhere = 0.0 * state.flow_paid
+        everywhere, risk = 0.0 * state.flow_paid, moment.true_risk
+        of_hiding = () if moment.hidden is None else (state.risk, moment.hiding)
         totals = Totals(
             effort.sum(axis=0) + everywhere,
             suggested.sum(axis=0) + everywhere,
-            state.risk.sum(axis=0),
+            risk.sum(axis=0),
             state.accrued,
+            *(values.sum(axis=0) + everywhere for values in of_hiding),
         )
-        per_node = (effort, suggested, state.risk, (effort - suggested) ** 2, suggested**2)
+        per_node = (effort, suggested, risk, (effort - suggested) ** 2, suggested**2, *of_hiding)
         return totals, Means(*(values.mean(axis=1) for values in per_node))
 
 
 @traced
 class Trail:
-    """Each path's risk at the end of the step, with the effort made and suggested in it."""
+    """Each path's reported risk at the end of the step, with the effort made and suggested in it,
+    and the hiding."""
 
     world: World
 
     def __call__(self, moment: Moment) -> tuple[list[Array], None]:
-        state, dt = moment.state, self.world.clock.dt
-        pushed = push(moment.effort, moment.shock + dt * self.world.noise.drift, dt)
-        risk = self.world.network.advance(state.risk, pushed, dt)[1]
-        return state.xp.broadcast_arrays(risk, moment.effort, moment.suggested), None
+        risk = moment.landing(self.world, moment.shock)
+        hiding = 0.0 if moment.hiding is None else moment.hiding
+        return moment.state.xp.broadcast_arrays(risk, moment.effort, moment.suggested, hiding), None

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import jax
 import numpy as np
@@ -32,6 +32,15 @@ Objective = Callable[[Any, World, Contract, Draws, Any], Array]
 """(parameters, world, contract, draws, fixed inputs) -> the mean over one block."""
 
 
+class Costs(NamedTuple):
+    """Each is (policies, paths)."""
+
+    manager: Array
+    """Less luck."""
+    owner: Array
+    hidden_risk: Array
+
+
 class Simulator:
     """A contract in a world. All that it reveals of the contract is how simulated paths went."""
 
@@ -40,6 +49,9 @@ class Simulator:
         self._game = on_device((world, contract))
         self._kept: dict[tuple[Stream, int], Draws] = {}
         self._compiler = Compiler()
+        # By path, so that expectations share their code with drawn inspections.
+        chances = np.full(block_paths(world), world.owner.inspection)
+        self._chances = chances if world.allows_hiding else None
 
     def offering(self, contract: Contract) -> "Simulator":
         """Another contract in the same world, with the noise and the code that are at hand."""
@@ -68,8 +80,10 @@ class Simulator:
         shape = (len(Outcome._fields), block_count(self.world, paths), block_paths(self.world))
         figures = np.empty(shape)
 
-        def play_one(draws: Draws) -> Array:
-            return paired([np.asarray(play(draws, hedge)[0])[:-1]])
+        def play_one(draws: Draws, block: int) -> Array:
+            source = BlockSource(self.world, self.seed, stream, block)
+            inspected = source.inspections() if self.world.allows_hiding else None
+            return paired([np.asarray(play(draws, hedge, inspected)[0])[:-1]])
 
         for index, block in enumerate(self._each_block(play_one, stream, paths, first, stage)):
             figures[:, index] = block
@@ -81,23 +95,26 @@ class Simulator:
         """The manager's cost and luck, each (paths,), and final risk, (nodes, paths)."""
         policy, hedge = on_device((policy, hedge))
         play = self._bound(_play, policy)
-        blocks = self._each_block(lambda draws: np.vstack(play(draws, hedge)), stream, paths)
+        blocks = self._each_block(
+            lambda draws, _: np.vstack(play(draws, hedge, self._chances)), stream, paths
+        )
         figures, luck = paired(list(blocks)), len(Outcome._fields)
         return figures[1], figures[luck], figures[luck + 1 :]
 
     def costs(
         self, policies: Sequence[Policy], hedge: Array, stream: Stream, paths: int, first: int = 0
-    ) -> tuple[Array, Array]:
-        """The manager's cost less luck, and the owner's, on common noise: (policies, paths)."""
+    ) -> Costs:
+        """On common noise, and in expectation over the inspection."""
         moved, hedge = on_device((list(policies), hedge))
         plays = [self._bound(_play, policy) for policy in moved]
 
-        def play_all(draws: Draws) -> Array:
-            rows = [np.asarray(play(draws, hedge)[0]) for play in plays]
-            return np.array([[row[1] - row[-1] for row in rows], [row[0] for row in rows]])
+        def play_all(draws: Draws, _: int) -> Array:
+            rows = [np.asarray(play(draws, hedge, self._chances)[0]) for play in plays]
+            *figures, luck = np.stack(rows, axis=1)
+            outcome = Outcome(*figures)
+            return np.array([outcome.manager_cost - luck, outcome.owner_cost, outcome.hidden_risk])
 
-        manager, owner = finite(paired(list(self._each_block(play_all, stream, paths, first))))
-        return manager, owner
+        return Costs(*finite(paired(list(self._each_block(play_all, stream, paths, first)))))
 
     def record(
         self,
@@ -117,7 +134,7 @@ class Simulator:
         record = self._bound(rollout, policy)
         outcomes, per_path, total = [], [], None
         for played in self._each_block(
-            lambda draws: jax.device_get(record(draws, hedge, probe)),
+            lambda draws, _: jax.device_get(record(draws, hedge, probe)),
             stream,
             paths,
             first,
@@ -147,7 +164,7 @@ class Simulator:
         compiled = self._compiler.compiled(_value_and_gradient(objective), self._game, parameters)
         total = None
         for block in self._each_block(
-            lambda draws: jax.device_get(compiled(parameters, *self._game, draws, fixed)),
+            lambda draws, _: jax.device_get(compiled(parameters, *self._game, draws, fixed)),
             stream,
             paths,
             first,
@@ -176,7 +193,7 @@ class Simulator:
 
     def _each_block(
         self,
-        work: Callable[[Draws], T],
+        work: Callable[[Draws, int], T],
         stream: Stream,
         paths: int,
         first: int = 0,
@@ -184,7 +201,7 @@ class Simulator:
     ) -> Iterator[T]:
         def run(block: int) -> T:
             with double_precision():
-                return work(self._draws(stream, block))
+                return work(self._draws(stream, block), block)
 
         start, count = block_count(self.world, first), block_count(self.world, paths)
         for done, result in enumerate(_in_order(run, range(start, start + count)), 1):
@@ -207,9 +224,9 @@ class Simulator:
 
 
 def _play(
-    world: World, contract: Contract, policy: Policy, draws: Draws, hedge: Array
+    world: World, contract: Contract, policy: Policy, draws: Draws, hedge: Array, inspected: Array
 ) -> tuple[Array, Array]:
-    played = rollout(world, contract, policy, draws, hedge)
+    played = rollout(world, contract, policy, draws, hedge, inspected=inspected)
     return jax.numpy.stack([*played.outcome, played.luck]), played.final_risk
 
 

@@ -59,6 +59,7 @@ class Audit(Findings, Readable):
             *("verdict", "assurance", "gain", "gain_bound", "bound_error", "bound_method"),
             *("why_no_bound", "tolerance", "owner_cost", "owner_damage", "participates"),
             *("effort_gap", "best_deviation", "explanation", "searched", "repair", "paths"),
+            "hidden_risk",
         )
         deviations = [
             _json(deviation, ("family", "description", "gain", "owner_damage", "paths"))
@@ -215,6 +216,7 @@ def audited(
         bound_error=bound.error if bound else None,
         why_no_bound=limit.reason if isinstance(limit, Unbounded) else None,
         owner_cost=found.owner_cost,
+        hidden_risk=found.hidden_risk,
         service=service,
     )
 

@@ -39,8 +39,8 @@ class Design(Readable):
     """An estimate of the numerical or sampling error in `owner_cost`."""
     first_best_cost: float | None
     information_rent: float | None
-    """What hidden effort adds to the cost of the optimal contract, whatever kind is offered.
-    None if this kind can be offered but no optimal contract can."""
+    """What hidden effort and hiding add to the cost of the optimal contract, whatever kind is
+    offered. None if this kind can be offered but no optimal contract can."""
     mean_pay: float
     opening_promise: float | None
     manager_rent: float | None
@@ -57,6 +57,8 @@ class Design(Readable):
     """What is measured, when, and what is paid."""
     response_owner_cost: float | None = field(default=None, kw_only=True)
     """The owner's cost at the manager's best response, where the fee was set for that."""
+    hidden_risk: float = field(default=0.0, kw_only=True)
+    """The hiding that the contract foresees, in all by the end."""
 
     def to_dict(self) -> dict[str, Any]:
         private = ("scenario", "contract", "_mean_effort", "_forced_general")
@@ -97,6 +99,7 @@ class Design(Readable):
             terms=self.terms,
             term_sheet=self.term_sheet,
             response_owner_cost=self.response_owner_cost,
+            hidden_risk=self.hidden_risk,
             effort=self.initial_effort,
             sensitivity=self.initial_sensitivity,
             final_risk=self.final_risk,
@@ -148,6 +151,7 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
         _forced_general=method == "general",
         term_sheet=offer.kind.term_sheet(contract, scenario.names),
         response_owner_cost=offer.bid.owner_cost if offer.bid else None,
+        hidden_risk=solution.hidden_risk,
     )
 
 
@@ -166,5 +170,5 @@ def _information_rent(problem: OwnersProblem, faults: list[str]) -> float:
             "the game on the time grid, and may be above its optimum. Try more steps."
         )
         return rent
-    highest = 0.0 if problem.noise_is_free else math.inf
+    highest = 0.0 if problem.noise_is_free and not problem.world.allows_hiding else math.inf
     return rounded_into(rent, error, "The information rent", faults, low=0.0, high=highest)

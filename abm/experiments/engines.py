@@ -1,8 +1,10 @@
 """The two ways to play a policy on many paths. They play the same paths, and agree to rounding."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import TYPE_CHECKING, Literal, Protocol
 
+import jax
 import numpy as np
 
 from abm.economy.game import Outcome
@@ -15,6 +17,7 @@ from abm.engine.noise import (
     affordable_paths,
     batches,
     block_paths,
+    inspections,
     step_by_step,
 )
 from abm.engine.probes import History, Means, Totals
@@ -75,13 +78,18 @@ class Agents:
         for model, _, count in self._models(policy, paths, 0):
             steps = []
             while model.running:
-                state, manager = model.principal.state, model.manager
+                manager = model.manager
+                state, hidden = model.principal.state, manager.hidden
                 model.step()
-                steps.append(History()(Moment(state, manager.suggested, manager.effort, None)))
-            by_path, by_node = (np.stack(part, axis=1) for part in zip(*steps, strict=True))
+                moment = Moment(state, manager.suggested, manager.effort, None)
+                steps.append(History()(moment._replace(hidden=hidden, hiding=manager.hiding)))
+            by_path, by_node = jax.tree.map(lambda *rows: np.stack(rows), *steps)
             totals.append(by_path)
-            means.append(by_node * (count / paths))
-        return Totals(*np.concatenate(totals, axis=-1)), Means(*np.sum(means, axis=0))
+            means.append(jax.tree.map(partial(np.multiply, count / paths), by_node))
+        return (
+            jax.tree.map(lambda *parts: np.concatenate(parts, axis=-1), *totals),
+            jax.tree.map(lambda *parts: sum(parts), *means),
+        )
 
     def _models(
         self, policy: Policy, paths: int, first: int
@@ -101,6 +109,7 @@ class Agents:
                 collect_nodes=False,
             )
             model.noise = step_by_step(world, seed, count, start)
+            model.inspected = inspections(world, seed, Stream.ESTIMATE, count, start)
             yield model, start, count
 
 

@@ -43,5 +43,7 @@ class Findings:
     why_no_bound: str | None = field(default=None, kw_only=True)
     owner_cost: Estimate | None = field(default=None, kw_only=True)
     """At the manager's best response. Every audit that riskpact makes has it."""
+    hidden_risk: Estimate | None = field(default=None, kw_only=True)
+    """Likewise: the total at the end."""
     service: Service | None = field(default=None, kw_only=True)
     """For a contract with reviews."""

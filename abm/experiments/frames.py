@@ -10,7 +10,7 @@ from abm.economy.arrays import Array
 if TYPE_CHECKING:
     import pandas as pd
 
-    from abm.engine.probes import Totals
+    from abm.engine.probes import Means, Totals
 
 
 def frame(columns: Any) -> "pd.DataFrame":
@@ -29,15 +29,22 @@ def by_time_and_node(names: Sequence[str], dt: float, **tables: Array) -> "pd.Da
     return frame({**labels, **{name: table.ravel() for name, table in tables.items()}})
 
 
+def course_of(means: "Means") -> dict[str, Array]:
+    """The tables of a timeline; the last two only in a world with hiding."""
+    names = ("effort", "suggested", "risk", "reported", "hiding")
+    return {name: table for name in names if (table := getattr(means, name)) is not None}
+
+
 def bands(totals: "Totals", dt: float) -> "pd.DataFrame":
     """A row for each step and total: its mean over paths, and its 5% and 95% quantiles."""
-    values = np.array(totals)
+    known = {name: total for name, total in totals._asdict().items() if total is not None}
+    values = np.array(list(known.values()))
     kinds, steps, _ = values.shape
     low, high = np.quantile(values, [0.05, 0.95], axis=2)
     return frame(
         {
             "time": np.tile(np.arange(steps) * dt, kinds),
-            "quantity": np.repeat(totals._fields, steps),
+            "quantity": np.repeat(list(known), steps),
             "mean": values.mean(axis=2).ravel(),
             "low": low.ravel(),
             "high": high.ravel(),

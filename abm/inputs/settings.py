@@ -32,6 +32,7 @@ PER_NODE_KEYS = {
     "manager.effort_cost": POSITIVE,
     "manager.linear_effort_cost": NON_NEGATIVE,
     "manager.max_effort": ranges.NON_NEGATIVE_LIMIT,
+    "manager.hiding_cost": ranges.POSITIVE_LIMIT,
     "contract.target_effort": NON_NEGATIVE,
 }
 
@@ -107,6 +108,8 @@ class OwnerSettings(Section):
     negative_risk: Literal["credit", "ignore"] = "credit"
     flow_cost: NonNegative = 1.0
     pay_cap: Annotated[float, PlainValidator(ranges.UPPER_LIMIT.number)] = math.inf
+    inspection: Annotated[float, PlainValidator(ranges.CHANCE.number)] = 0.0
+    hiding_penalty: NonNegative = 0.0
 
 
 class ManagerSettings(Section):
@@ -115,6 +118,7 @@ class ManagerSettings(Section):
     max_effort: Annotated[PerNodeValue, PlainValidator(ranges.NON_NEGATIVE_LIMIT.per_node)] = (
         math.inf
     )
+    hiding_cost: Annotated[PerNodeValue, PlainValidator(ranges.POSITIVE_LIMIT.per_node)] = math.inf
     reservation: Finite = 10.0
     utility: Literal["linear", "cara", "crra", "holmstrom-milgrom"] = "linear"
     risk_aversion: NonNegative = 0.0

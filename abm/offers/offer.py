@@ -39,12 +39,13 @@ class Desk:
         self.has_target, self.noise_is_free = target_effort is not None, problem.noise_is_free
         self.names = names
         self._risk_paths: dict[float, Array] = {}
+        self._for_the_target: dict[OwnersProblem, Solution] = {}
         self.bid: Bid | None = None
         """The latest that set a fee."""
 
     def promise(self, *, sees_effort: bool) -> Solution:
         if self.has_target:
-            return self._implemented
+            return self._implemented(self.problem.honest if sees_effort else self.problem)
         return self.problem.first_best if sees_effort else self.problem.optimum
 
     @cached_property
@@ -65,7 +66,7 @@ class Desk:
     def prospects(self) -> Prospects:
         from abm.solvers.prospects import prospects
 
-        return prospects(self.world, self.suggestion, self.problem.seed)
+        return prospects(self.world.without_hiding(), self.suggestion, self.problem.seed)
 
     def measure(self, contract: Contract, method: str) -> Solution:
         from abm.solvers.measure import measure
@@ -94,9 +95,10 @@ class Desk:
         self.bid = self.tender_in(self.world).bid(replace(contract, fee=plain_fee(self)), FULL)
         return self.bid.contract
 
-    @cached_property
-    def _implemented(self) -> Solution:
-        return self.problem.implement(self._target)
+    def _implemented(self, problem: OwnersProblem) -> Solution:
+        if problem not in self._for_the_target:
+            self._for_the_target[problem] = problem.implement(self._target)
+        return self._for_the_target[problem]
 
 
 class Offer:

@@ -1,6 +1,6 @@
 """The fee that leaves a manager the reservation for a given policy, and the owner's cost at it.
 
-Paths are played once, with their effort held. On each, pay is then linear in the fee,
+Paths are played once, with their effort and hiding held. On each, pay is then linear in the fee,
 
     owed(fee') = owed(fee) + kept · (fee' - fee),     kept = ∂ owed / ∂ fee,
 
@@ -16,9 +16,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from abm.contracts.signed import Extra, binding_fee
-from abm.economy.arrays import Array
+from abm.economy.arrays import Array, traced
 from abm.economy.dynamics import Draws
 from abm.economy.game import within_limits
+from abm.economy.hiding import Action, Hider, wanted
 from abm.economy.protocols import Policy, State
 from abm.economy.world import World
 from abm.engine.noise import BlockSource, Stream, affordable_paths, block_count, paired
@@ -57,22 +58,33 @@ def played(simulator: Simulator, policy: Policy, node_steps: float) -> Played:
     world = simulator.world
     paths = affordable_paths(world, node_steps, 256, 2**19)
 
-    def draws(block: int) -> Draws:
+    def draws(block: int) -> tuple[Draws, Array]:
         source = BlockSource(world, simulator.seed, Stream.DESIGN_ESTIMATE, block)
-        return source.take(world.clock.steps)
+        return source.take(world.clock.steps), source.inspections()
 
     blocks = simulator.experiment(_play, policy)(draws, range(block_count(world, paths)))
     return Played(*finite(paired(blocks)))
 
 
-def _play(world: World, contract: Any, policy: Policy, draws: Draws) -> Array:
-    def held(state: State, suggested: Array) -> Array:
-        return policy(*jax.lax.stop_gradient((state, suggested)))
+@traced
+class _Held(Hider):
+    """A policy that does not answer to the fee."""
+
+    policy: Any
+
+    def __call__(self, state: State, suggested: Array) -> Array:
+        return self.policy(*jax.lax.stop_gradient((state, suggested)))
+
+    def act(self, state: State, asked: Action, hidden: Array) -> Action:
+        return wanted(self.policy, *jax.lax.stop_gradient((state, asked, hidden)))
+
+
+def _play(world: World, contract: Any, policy: Policy, given: tuple[Draws, Array]) -> Array:
+    draws, inspected = given
 
     def owed(fee: Array) -> tuple[Array, Any]:
-        outcome = rollout(
-            world.without_pay_limits(), replace(contract, fee=fee), held, draws
-        ).outcome
+        unlimited, priced = world.without_pay_limits(), replace(contract, fee=fee)
+        outcome = rollout(unlimited, priced, _Held(policy), draws, inspected=inspected).outcome
         return outcome.pay, outcome
 
     fee = jnp.asarray(contract.fee, float)

@@ -58,8 +58,12 @@ TRIAL = Care(5, BUDGET / 8, 3e6, 2e-2, 3)
 _FAR = 0.15
 """A fee that moves by this share of its size and the bill may call for another kind of policy."""
 _DOUBLINGS, _NEXT_TO_NOTHING = 24, 1e-3
-_NO_REACTION = NONLINEAR_LOSS | {Feature.LINEAR_EFFORT_COST, Feature.HOLMSTROM_MILGROM}
-"""With these features, and pay linear in risk, the best effort is fixed in advance."""
+_NO_REACTION = NONLINEAR_LOSS | {
+    Feature.LINEAR_EFFORT_COST,
+    Feature.HOLMSTROM_MILGROM,
+    Feature.HIDING,
+}
+"""With these features, and pay linear in risk, the best response is fixed in advance."""
 
 
 class Bid(NamedTuple):
@@ -88,8 +92,9 @@ class Tender:
         if "fee" not in kind.amounts(contract):
             response = self._response(contract, care, near)
             paths = affordable_paths(self._world, care.node_steps, 256, 2**17)
-            outcome = response.survey.simulator.play(response.policy, Stream.DESIGN_ESTIMATE, paths)
-            return Bid(contract, float(outcome.owner_cost.mean()), response)
+            survey, stream = response.survey, Stream.DESIGN_ESTIMATE
+            costs = survey.simulator.costs([response.policy], survey.hedge, stream, paths)
+            return Bid(contract, float(costs.owner.mean()), response)
         lowest = kind.lowest_fee(contract, self._world.manager.lowest_pay)
         least = max(least, lowest)
         contract = replace(contract, fee=max(contract.fee, least))

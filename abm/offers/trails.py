@@ -4,7 +4,7 @@ import numpy as np
 
 from abm.contracts.conduct import Paths
 from abm.economy.protocols import Policy
-from abm.engine.noise import Stream, affordable_paths
+from abm.engine.noise import Stream, affordable_paths, inspections
 from abm.engine.probes import Trail
 from abm.engine.simulator import Simulator
 
@@ -12,6 +12,7 @@ from abm.engine.simulator import Simulator
 def trails(simulator: Simulator, policy: Policy, stream: Stream, node_steps: float) -> Paths:
     world = simulator.world
     paths = affordable_paths(world, node_steps, 32, 2**15)
-    risk, effort, suggested = simulator.record(policy, Trail(world), stream, paths)[1]
+    risk, effort, suggested, hiding = simulator.record(policy, Trail(world), stream, paths)[1]
     start = np.broadcast_to(world.network.initial_risk, risk[:1].shape)
-    return Paths(np.concatenate([start, risk]), effort, suggested)
+    risk[-1] += inspections(world, simulator.seed, stream, paths) * world.clock.dt * hiding.sum(0)
+    return Paths(np.concatenate([start, risk]), effort, suggested, hiding)

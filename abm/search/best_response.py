@@ -55,7 +55,8 @@ class BestResponse:
     lost_slopes: bool
     hedge: Array
     owner_cost: Estimate
-    """Under `policy`."""
+    hidden_risk: Estimate
+    """Both under `policy`."""
     explored: Explored
 
 
@@ -78,7 +79,7 @@ def best_response(
     candidates, explored, from_nothing = searched(survey, names, own_policies, tolerance, ceiling)
     contest = Contest(survey, tolerance, confidence, paths)
     winner = contest.choose(candidates)
-    deviations, owner_costs = contest.measure(candidates, winner)
+    deviations, played = contest.measure(candidates, winner)
     best = deviations[winner]
     deviates = best.gain.mean > tolerance
     return BestResponse(
@@ -98,7 +99,8 @@ def best_response(
         is_certain=survey.is_certain,
         lost_slopes=survey.lost_slopes,
         hedge=survey.hedge,
-        owner_cost=owner_costs[deviates],
+        owner_cost=played[deviates].owner_cost,
+        hidden_risk=played[deviates].hidden_risk,
         explored=explored,
     )
 
@@ -134,7 +136,10 @@ def searched(
         progress.report("Searching effort schedules", done / len(starts))
         schedules.append(best_schedule(survey, start))
     schedule = survey.cheapest(schedules)
-    candidates.append(Candidate("free schedule", "effort chosen for each node and step", schedule))
+    chosen = "effort and hiding" if survey.world.allows_hiding else "effort"
+    candidates.append(
+        Candidate("free schedule", f"{chosen} chosen for each node and step", schedule)
+    )
     known = survey.cheapest([comply, best_simple, schedule])
 
     explored = explore(survey, names, Start(known, schedule, runners_up), tolerance, ceiling)

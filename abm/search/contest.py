@@ -8,6 +8,7 @@ until it settles the verdict (sequential sampling).
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,6 +44,13 @@ class Deviation:
     paths: int
 
 
+class Played(NamedTuple):
+    """Under one policy."""
+
+    owner_cost: Estimate
+    hidden_risk: Estimate
+
+
 class Contest:
     def __init__(
         self, survey: Survey, tolerance: float, confidence: float, paths: int | None
@@ -70,9 +78,9 @@ class Contest:
 
     def measure(
         self, candidates: list[Candidate], winner: int
-    ) -> tuple[list[Deviation], list[Estimate]]:
+    ) -> tuple[list[Deviation], list[Played]]:
         """All on the first batch of fresh paths; the winner on more, until its verdict is clear.
-        Also gives the owner's cost under compliance and under the winner."""
+        Also gives how compliance and the winner play."""
         progress.report("Measuring the gain")
         scores = [_Score(candidate) for candidate in candidates]
         self._play(scores, self._first)
@@ -80,8 +88,8 @@ class Contest:
         while best.paths < (budget := self._paths_wanted(best)):
             progress.report("Measuring the gain", best.paths / budget)
             self._play([best], min(best.paths, budget - best.paths))
-        owner_costs = [cost.estimate(self._confidence) for cost in best.owner_costs]
-        return [score.summary(self._confidence) for score in scores], owner_costs
+        played = [Played(*(part.estimate(self._confidence) for part in one)) for one in best.played]
+        return [score.summary(self._confidence) for score in scores], played
 
     def _paths_wanted(self, score: "_Score") -> int:
         """None more once the gain is within the tolerance, or above it and precise."""
@@ -99,18 +107,19 @@ class Contest:
         policies = [survey.comply, *(score.candidate.policy for score in scores)]
         for first, count in batches(scores[0].paths, paths):
             costs = survey.simulator.costs(policies, survey.hedge, Stream.ESTIMATE, count, first)
-            manager, owner = (cost[:, :count] for cost in costs)
+            manager, owner, hidden = (cost[:, :count] for cost in costs)
             for row, score in enumerate(scores, 1):
                 score.gain.add_pairs(manager[0] - manager[row])
                 score.damage.add_pairs(owner[row] - owner[0])
-                for cost, samples in zip(score.owner_costs, owner[[0, row]], strict=True):
-                    cost.add_pairs(samples)
+                for (cost, hidden_risk), policy in zip(score.played, (0, row), strict=True):
+                    cost.add_pairs(owner[policy])
+                    hidden_risk.add_pairs(hidden[policy])
 
 
 class _Score:
     def __init__(self, candidate: Candidate) -> None:
         self.candidate, self.gain, self.damage = candidate, Moments(), Moments()
-        self.owner_costs = Moments(), Moments()
+        self.played = [(Moments(), Moments()) for _ in range(2)]
 
     @property
     def paths(self) -> int:

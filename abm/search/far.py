@@ -1,8 +1,8 @@
 """Plans far from the best known, on one node at a time and on all: a scan for distant rewards.
 
-A *leap* stops effort on some nodes, or adds to it for a while. If pay were linear and the known
-plan best, a leap would lose just the excess of its effort cost over the tangent (the Bregman
-divergence),
+A *leap* stops effort on some nodes, or adds to it for a while. Where risk can be hidden, a second
+scan adds to the hiding in the same way. If pay were linear and the known plan best, a leap would
+lose just the excess of its cost over the tangent (the Bregman divergence),
 
     strain = Σ_k w_k [ f(E') - f(E) - ζᵀ(E' - E) ],
 
@@ -15,6 +15,7 @@ a few long ones. The best are tried again on many paths.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -22,7 +23,7 @@ import numpy as np
 
 from abm.economy.arrays import Array, dot, traced
 from abm.economy.dynamics import Draws
-from abm.economy.game import exert
+from abm.economy.hiding import Action, Hider, act
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, State
 from abm.economy.world import World
@@ -48,6 +49,7 @@ class Leap(NamedTuple):
     """(nodes, 1), true on those that leap."""
     plan: Plan
     strain: float
+    hides: bool = False
     is_hopeful: bool = False
 
 
@@ -70,16 +72,49 @@ class _Screen:
     draws: Draws
     hedge: Array
     weights: Array
+    hides: float
+    """1 if what a leap adds is hiding, and 0 if it is effort."""
+
+
+@traced
+class _Leaping(Hider):
+    """Each path's move, on top of the known plan."""
+
+    screen: _Screen
+    moves: _Moves
+
+    def __call__(self, state: State, suggested: Array) -> Array:
+        usual = self.screen.plan(state, suggested)
+        leaping = self.moves.keep * usual + (1 - self.screen.hides) * self._added(state)
+        return jnp.where(self.moves.nodes, leaping, usual)
+
+    def act(self, state: State, asked: Action, hidden: Array) -> Action:
+        usual = self.screen.plan.act(state, asked, hidden).hiding
+        more = self.screen.hides * self.moves.nodes * self._added(state)
+        return Action(self(state, asked.effort), usual + more)
+
+    def _added(self, state: State) -> Array:
+        during = (self.moves.start <= state.step) & (state.step < self.moves.end)
+        return self.moves.extra * self.screen.risk_scale * during
 
 
 def far_leaps(survey: Survey, known: Plan) -> list[Leap]:
     """The hopeful leaps, best first. Failing any, the one with most windfall for its strain."""
+    leaps = _leaps(survey, known, hides=False)
+    if not survey.world.allows_hiding:
+        return leaps
+    # By turns, so that the first few hold the best of each sort.
+    pairs = zip_longest(leaps, _leaps(survey, known, hides=True))
+    return [leap for pair in pairs for leap in pair if leap]
+
+
+def _leaps(survey: Survey, known: Plan, *, hides: bool) -> list[Leap]:
     world, steps = survey.world, survey.world.clock.steps
     # The table of moves by nodes takes memory, however few the steps.
     affordable = _BUDGET / (2 * world.nodes * max(steps, 10))
     everywhere = np.ones((world.nodes, 1), bool)
     short = _bursts(world, _windows(steps, min(affordable / len(_REACHES), _MOST_WINDOWS)))
-    windfall, strain = _screened(survey, known, _crossed(everywhere, short))
+    windfall, strain = _screened(survey, known, _crossed(everywhere, short), hides)
     telling = _best(windfall - _NEEDED * strain / world.nodes, survey.tolerance)[:_TRIED_AGAIN]
     faint = _best(windfall / strain, 0.0, windfall > survey.tolerance)[:1]
 
@@ -88,7 +123,7 @@ def far_leaps(survey: Survey, known: Plan) -> list[Leap]:
     count = int(min(max(affordable / kinds.shape[1], _FEWEST_GROUPS), world.nodes))
     groups = np.arange(world.nodes)[:, None] % count == np.arange(count)
     moves = _crossed(np.hstack([groups, everywhere]) if count > 1 else groups, kinds)
-    windfall, strain = _screened(survey, known, moves)
+    windfall, strain = _screened(survey, known, moves, hides)
     hope = windfall - _NEEDED * strain
     by_group = hope.reshape(-1, kinds.shape[1])
     firsts = by_group.argmax(axis=1) + kinds.shape[1] * np.arange(len(by_group))
@@ -97,7 +132,7 @@ def far_leaps(survey: Survey, known: Plan) -> list[Leap]:
     if len(apart := [index for index in best if not moves.nodes[:, index].all()]) > 1:
         choices.append(apart)
     choices += [[index] for index in _best(windfall / strain, 0.0, windfall > survey.tolerance)[:1]]
-    leaps = [_leap(survey, known, moves, chosen, strain[chosen].sum()) for chosen in choices]
+    leaps = [_leap(survey, known, moves, chosen, strain[chosen].sum(), hides) for chosen in choices]
     return _confirmed(survey, known, leaps) if leaps else []
 
 
@@ -121,7 +156,7 @@ def _best(scores: Array, least: float, allowed: Array = True) -> Array:
 def leap_in_words(leap: Leap, names: Sequence[str]) -> str:
     nodes = np.flatnonzero(leap.nodes)
     where = names[nodes[0]] if len(nodes) == 1 else f"{len(nodes):,} of {len(names):,} nodes"
-    return f"far more effort, or none, on {where}"
+    return f"far more {'hiding, or no effort' if leap.hides else 'effort, or none'}, on {where}"
 
 
 def _windows(steps: int, most: float) -> list[tuple[int, int]]:
@@ -151,14 +186,14 @@ def _crossed(groups: Array, kinds: Array) -> _Moves:
     return _Moves(np.repeat(groups, kinds.shape[1], axis=1), *np.tile(kinds, groups.shape[1]))
 
 
-def _screened(survey: Survey, known: Plan, moves: _Moves) -> tuple[Array, Array]:
+def _screened(survey: Survey, known: Plan, moves: _Moves, hides: bool) -> tuple[Array, Array]:
     """Each move's windfall and strain. One that is not far, or not finite, has no windfall."""
     world, simulator, clock = survey.world, survey.simulator, survey.world.clock
     # A small network has paths to spare.
     pairs = 2 ** int(np.log2(np.clip(4e3 / (world.nodes * clock.steps), 1, _MOST_PAIRS)))
     source = BlockSource(world, simulator.seed, Stream.TRAINING, 0, 2 * pairs)
     draws = mirrored(source.take(clock.steps))
-    screen = _Screen(known, survey.risk_scale, draws, survey.hedge, survey.weights[:, 0])
+    screen = _Screen(known, survey.risk_scale, draws, survey.hedge, survey.weights[:, 0], hides)
     together = max(block_paths(world) // (2 * pairs), 1)
 
     duration = clock.dt * (moves.end - moves.start)
@@ -187,33 +222,35 @@ def _screened(survey: Survey, known: Plan, moves: _Moves) -> tuple[Array, Array]
 
 def _play_moves(world: World, contract: Contract, screen: _Screen, moves: _Moves) -> Array:
     count, paths, manager = len(moves.keep), screen.draws.normal.shape[-1], world.manager
-    nodes, keep, extra, start, end = (jnp.repeat(part, paths, axis=-1) for part in moves)
+    policy = _Leaping(screen, _Moves(*(jnp.repeat(part, paths, axis=-1) for part in moves)))
     draws = Draws(*(None if part is None else jnp.tile(part, count) for part in screen.draws))
 
-    def policy(state: State, suggested: Array) -> Array:
-        usual = screen.plan(state, suggested)
-        during = (start <= state.step) & (state.step < end)
-        leaping = keep * usual + extra * screen.risk_scale * during
-        return jnp.where(nodes, leaping, usual)
-
     def strain(moment: Moment) -> Array:
-        time, flow = moment.state.time + 0.5 * world.clock.dt, moment.flow
-        usual = exert(world, contract, screen.plan, moment.state, moment.suggested)
+        state, flow = moment.state, moment.flow
+        time = state.time + 0.5 * world.clock.dt
+        usual, hiding = act(world, contract, screen.plan, state, moment.suggested, moment.hidden)
         tangent = dot(manager.supporting_sensitivity(time, flow, usual, 0.0), moment.effort - usual)
         dearer = manager.running(time, flow, moment.effort) - manager.running(time, flow, usual)
-        return screen.weights[moment.state.step] * (dearer - tangent)
+        of_hiding = 0.0 if hiding is None else manager.concealment(moment.hiding - hiding)
+        return screen.weights[state.step] * (dearer - tangent + of_hiding)
 
     played = rollout(world, contract, policy, draws, screen.hedge, strain, in_pairs=False)
     figures = jnp.stack([played.outcome.manager_cost - played.luck, played.record.sum(axis=0)])
     return figures.reshape(2, count, paths).mean(axis=2)
 
 
-def _leap(survey: Survey, known: Plan, moves: _Moves, chosen: list[int], strain: float) -> Leap:
+def _leap(
+    survey: Survey, known: Plan, moves: _Moves, chosen: list[int], strain: float, hides: bool
+) -> Leap:
     """Moves on separate nodes, as one plan."""
     nodes, keep, extra, start, end = (part[..., chosen] for part in moves)
     kept = 1 - nodes @ (1 - keep)
     step = np.arange(survey.world.clock.steps)[:, None]
     during = (start <= step) & (step < end)
-    schedule = known.schedule * kept + (during * extra) @ (nodes * survey.risk_scale).T
-    plan = replace(known, schedule=schedule, by_node=known.by_node * kept[:, None])
-    return Leap(nodes.any(axis=1, keepdims=True), plan, float(strain))
+    added = (during * extra) @ (nodes * survey.risk_scale).T
+    plan = replace(known, schedule=known.schedule * kept, by_node=known.by_node * kept[:, None])
+    if hides:
+        plan = replace(plan, hiding=plan.hiding + added)
+    else:
+        plan = replace(plan, schedule=plan.schedule + added)
+    return Leap(nodes.any(axis=1, keepdims=True), plan, float(strain), hides)

@@ -26,6 +26,8 @@ FAMILIES = (
     "neglect a node",
     "steady effort",
     "aim at the final loss",
+    "hide risk",
+    "hide and slack",
     "free schedule",
     "leap far",
     "react to events",
@@ -68,6 +70,9 @@ def named_deviations(survey: Survey, names: Sequence[str]) -> Named:
     if survey.world.nodes > 1:
         found.append(_neglect(survey, names))
     found += scans[1][:1] + scans[2][:1]
+    if survey.world.allows_hiding:
+        scans += [_hide(survey), _hide_and_slack(survey)]
+        found += scans[3][:1] + scans[4][:1]
     best = survey.cheapest(found, key=_POLICY).policy
     return Named(found, best, [candidate.policy for scan in scans for candidate in scan[1:]])
 
@@ -136,7 +141,9 @@ def _steady(survey: Survey) -> list[Candidate]:
     shape = np.ones_like(survey.usual_effort)
     return [
         Candidate(
-            "steady effort", f"{level:.3g} on every node throughout", Plan.fixed(level * shape)
+            "steady effort",
+            f"{level:.3g} on every node throughout",
+            survey.plan_around(level * shape),
         )
         for level in _best_multiples(survey, shape, shape[0])
     ]
@@ -154,10 +161,67 @@ def _aim_at_final_loss(survey: Survey) -> list[Candidate]:
         Candidate(
             "aim at the final loss",
             f"the cheapest schedule that takes {multiple * effect:.4g} off the final loss",
-            Plan.fixed(multiple * shape),
+            survey.plan_around(multiple * shape),
         )
         for multiple in _best_multiples(survey, shape, world.owner.terminal_loss)
     ]
+
+
+def _hide(survey: Survey) -> list[Candidate]:
+    """Beside the suggested effort, in the best of a few shapes."""
+    steps, ease = survey.world.clock.steps, 1 / survey.world.manager.hiding_cost.T
+    left = (steps - np.arange(steps))[:, None]
+    windows = {
+        "steadily": left > 0,
+        "in the last quarter of the horizon": left <= -(-steps // 4),
+        "in the last step": left == 1,
+    }
+    shapes = {how: _all_of_a_nodes_risk(survey, ease * during) for how, during in windows.items()}
+    # Newton's step, which is the best hiding where pay is linear.
+    newton = ease * np.maximum(-survey.slopes(survey.comply)[1].hiding, 0.0) / survey.weights
+    if newton.max() > 0:
+        shapes["in proportion to what it pays"] = newton
+    return _best_hiding(survey, "hide risk", [(1.0, *shape) for shape in shapes.items()])
+
+
+def _hide_and_slack(survey: Survey) -> list[Candidate]:
+    shape = _all_of_a_nodes_risk(
+        survey, survey.comply.hiding + 1 / survey.world.manager.hiding_cost.T
+    )
+    return _best_hiding(
+        survey, "hide and slack", [(level, "steadily", shape) for level in (0, 0.5)]
+    )
+
+
+def _all_of_a_nodes_risk(survey: Survey, shape: Array) -> Array:
+    """The multiple of a shape that hides just that, where it hides the greatest share."""
+    return shape / np.max(survey.world.clock.dt * shape.sum(axis=0) / survey.risk_scale[:, 0])
+
+
+def _best_hiding(
+    survey: Survey, family: str, options: list[tuple[float, str, Array]]
+) -> list[Candidate]:
+    """Each option is a share of the suggested effort, and a shape of hiding with its name."""
+
+    def scan(level: float, how: str, shape: Array) -> list[Candidate]:
+        def plan_for(multiple: float) -> Plan:
+            return replace(survey.comply.scaled(level), hiding=multiple * shape)
+
+        effort = f"{level:.0%} of " * (level != 1) + "the suggested effort"
+        hidden, more = (
+            survey.world.clock.dt * shape.sum(),
+            " more" * bool(survey.usual_hiding.any()),
+        )
+        return [
+            Candidate(
+                family,
+                f"{effort}, and {multiple * hidden:.3g}{more} risk hidden {how}",
+                plan_for(multiple),
+            )
+            for multiple in _best_factors(survey, plan_for, _REACHES)
+        ]
+
+    return survey.cheapest([scan(*option) for option in options], key=lambda dips: dips[0].policy)
 
 
 def _best_multiples(survey: Survey, shape: Array, weights: Array) -> list[float]:
@@ -172,4 +236,6 @@ def _best_multiples(survey: Survey, shape: Array, weights: Array) -> list[float]
     added = dt * np.sum(on_push * (survey.usual_effort + world.noise.drift.T))
     risk = on_risk[0] @ start[:, 0] + noise + added or np.sum(weights)
     unit = risk / (dt * np.sum(shape * on_push) or 1.0)
-    return _best_factors(survey, lambda multiple: Plan.fixed(multiple * shape), unit * _REACHES)
+    return _best_factors(
+        survey, lambda multiple: survey.plan_around(multiple * shape), unit * _REACHES
+    )

@@ -12,7 +12,6 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.economy.arrays import Array, traced
-from abm.economy.dynamics import push
 from abm.economy.protocols import Policy
 from abm.economy.world import World
 from abm.engine.noise import Stream, affordable_paths
@@ -67,9 +66,7 @@ class _NodeProbe:
     nodes: Array
 
     def __call__(self, moment: Moment) -> tuple[tuple[Array, Array], None]:
-        state, xp, dt = moment.state, moment.state.xp, self.world.clock.dt
-        pushed = push(moment.effort, dt * self.world.noise.drift, dt)
-        landing = self.world.network.advance(state.risk, pushed, dt)[1]
+        state, xp, landing = moment.state, moment.state.xp, moment.landing(self.world)
         figures = xp.broadcast_arrays(state.risk, moment.effort, moment.suggested, landing)
         rivals = xp.stack([state.accrued, state.risk.sum(axis=0)])
         return (xp.stack([figure[self.nodes] for figure in figures]), rivals), None

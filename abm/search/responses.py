@@ -63,7 +63,8 @@ def fresh(simulator: Simulator, names: Sequence[str]) -> Response:
         return thorough(simulator, names)
     survey, (rounds, paths) = Survey(simulator), rounds_and_paths(simulator.world)
     plan = named_deviations(survey, names).best
-    policy, practice = untrained(survey, plan, np.ones((survey.world.nodes, 1), bool))
+    everywhere = np.ones((survey.world.nodes, 1), bool)
+    policy, practice = untrained(survey, plan, everywhere, survey.world.allows_hiding)
     learned = trained(survey, policy, practice, int(_FRESH * rounds), paths, lambda done: None)
     return _best(survey, [plan, learned], learned)
 
@@ -77,7 +78,7 @@ def nearby(simulator: Simulator, names: Sequence[str], earlier: Response) -> Res
     usual = policy.senses.usual_shared.copy()
     usual[:, 0] += np.ravel(opening - earlier.opening)[0]
     policy = replace(policy, senses=replace(policy.senses, usual_shared=usual))
-    practice = practice_for(survey, policy.plan)
+    practice = practice_for(survey, policy.plan, policy.hiding_for_effort is not None)
     learned = trained(
         survey, policy, practice, int(_NEARBY * rounds), paths, lambda done: None, _BEGUN
     )

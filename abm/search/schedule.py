@@ -1,10 +1,10 @@
 """Gradient search over a free effort for every node and step: the best open-loop plan.
 
-    minimise over 0 ≤ level ≤ max_effort, 0 ≤ follow ≤ 3:
+    minimise over 0 ≤ level ≤ max_effort, 0 ≤ follow ≤ 3, and any hiding g ≥ 0:
         mean J_A of   E_k = level_k + follow · (suggestion_k - its mean)
 
 The paths are fixed (sample average approximation), gradients are pathwise, and the optimiser is
-L-BFGS-B, scaled by the curvature of effort cost. Without noise in the cost it runs to convergence.
+L-BFGS-B, scaled by the curvature of the costs. Without noise in the cost it runs to convergence.
 With noise it stops early, since further steps would fit the sample.
 """
 
@@ -19,31 +19,45 @@ from abm.search.sensing import Survey
 def best_schedule(survey: Survey, start: Plan) -> Plan:
     """Descend from `start`. Where the suggestion varies from path to path, one more variable
     says how far to follow its ups and downs; a start of no effort does not follow them."""
-    usual, world = survey.usual_suggestion, survey.world
+    usual, manager = survey.usual_suggestion, survey.world.manager
     stiffness = survey.weights * survey.stiffness
     variation = float(np.sum(stiffness * survey.suggestion_variance))
+    can_hide = survey.world.allows_hiding
+    # A variable for each step and each node that can hide.
+    hides = np.broadcast_to(manager.max_hiding.T > 0 if can_hide else False, usual.shape)
 
     def plan_at(point: Array) -> Plan:
-        return survey.plan_around(point[:-1].reshape(usual.shape), point[-1])
+        level, follow, hiding = point[: usual.size], point[usual.size], np.zeros(usual.shape)
+        hiding[hides] = point[usual.size + 1 :]
+        more = hiding - survey.usual_hiding if can_hide else None
+        return survey.plan_around(level.reshape(usual.shape), follow, more)
 
     def objective(point: Array) -> tuple[float, Array]:
         cost, slope = survey.slopes(plan_at(point))
         of_follow = slope.by_step.sum() - np.sum(slope.schedule * usual) if variation else 0.0
-        return cost, np.append(slope.schedule, of_follow)
+        return cost, _joined(slope.schedule, of_follow, slope.hiding[hides] if can_hide else [])
 
     level, follow = survey.level_and_follow(start)
-    limit = np.broadcast_to(world.manager.max_effort.T, usual.shape)
-    level = np.clip(level, 0.0, limit)
+    limit = np.broadcast_to(manager.max_effort.T, usual.shape)
+    hiding = np.maximum(survey.usual_hiding + start.hiding, 0.0)[hides] if can_hide else []
+    first = _joined(np.clip(level, 0.0, limit), follow if variation else 0.0, hiding)
     money = 2 * survey.money
-    floor = 1e-12 * stiffness.max()
-    unit = np.sqrt(money / np.append(np.maximum(stiffness, floor), variation or money))
+    curvature = _joined(
+        np.maximum(stiffness, 1e-12 * stiffness.max()),
+        variation or money,
+        (survey.weights * manager.hiding_cost.T)[hides] if can_hide else [],
+    )
     found = descend(
         objective,
-        np.append(level, follow if variation else 0.0),
-        unit,
-        (np.zeros(level.size + 1), np.append(limit, 3.0)),
+        first,
+        np.sqrt(money / curvature),
+        (np.zeros(len(first)), _joined(limit, 3.0, np.full(len(hiding), np.inf))),
         money,
         evaluations=200 if survey.is_certain else 20,
         precision=1e-11 if survey.is_certain else 1e-6,
     )
     return plan_at(found)
+
+
+def _joined(*parts: Array) -> Array:
+    return np.concatenate([np.ravel(part) for part in parts])

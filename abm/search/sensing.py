@@ -8,6 +8,7 @@ variate. If it has no noise at all, J_A is linear in the shocks, and reacting to
 
 import copy
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -41,6 +42,8 @@ class Survey:
         self.has_rows = simulator.opening.ndim > 0
         """Whether the account is more than one number."""
         self.usual_suggestion, self.usual_effort = means.suggested, means.effort
+        self.usual_hiding = means.hiding
+        """What the contract foresees; None in a world without hiding."""
         spread = np.maximum(means.squared_suggestion - means.suggested**2, 0.0)
         self.suggestion_variance = np.where(spread > 1e-10 * means.squared_suggestion, spread, 0.0)
 
@@ -73,7 +76,11 @@ class Survey:
         """Whether some gradient was not finite, which stops a descent where it stands."""
         self.is_certain, self._many_paths = True, paths
         """Whether the hedge has left no noise so far, so that there is nothing to react to."""
-        self.check_certainty([self.comply.scaled(factor) for factor in (1.0, 0.0, 2.0)])
+        plans = [self.comply.scaled(factor) for factor in (1.0, 0.0, 2.0)]
+        if world.allows_hiding:
+            steady = self.comply.hiding + self.risk_scale.T / world.clock.horizon
+            plans.append(replace(self.comply, hiding=0.25 * steady))
+        self.check_certainty(plans)
 
     def of(self, simulator: Simulator) -> "Survey":
         """The same scales and aids, for a contract that differs little."""
@@ -113,9 +120,11 @@ class Survey:
     def cheapest(self, options: Sequence[T], key: Callable[[Any], Policy] = lambda plan: plan) -> T:
         return options[int(self.mean_costs([key(option) for option in options]).argmin())]
 
-    def plan_around(self, level: Array, follow: float) -> Plan:
-        """Effort of mean `level`, with `follow` times the suggestion's ups and downs."""
-        return Plan.fixed(level - follow * self.usual_suggestion, follow)
+    def plan_around(self, level: Array, follow: float = 0.0, hiding: Array | None = None) -> Plan:
+        """Effort of mean `level`, with `follow` times the suggestion's ups and downs. `hiding` is
+        beyond what is foreseen."""
+        hiding = self.comply.hiding if hiding is None else hiding
+        return Plan.fixed(level - follow * self.usual_suggestion, follow, hiding)
 
     def level_and_follow(self, plan: Plan) -> tuple[Array, float]:
         share = plan.by_step[:, None] * plan.by_node.T

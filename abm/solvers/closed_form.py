@@ -76,10 +76,14 @@ def _solution(
     effort, sensitivity = choose(times, prices)
     rule = Timetable(effort.T, cheapest_flow(world, times, 1.0, max_flow), sensitivity.T)
     first_effort, first_sensitivity = choose(0.0, shadow(0.0))
-    mean_pay = float(pay * np.exp(world.owner.discount * world.clock.horizon))
+    horizon = world.clock.horizon
+    _, last_sensitivity = choose(horizon, world.owner.terminal_loss)
+    mean_pay = float(pay * np.exp(world.owner.discount * horizon))
     spread = promise_deviation(world, rule.effort, rule.sensitivity)
     return Solution(
-        contract=PromiseContract(world, rule, manager.reservation),
+        contract=PromiseContract(
+            world, rule, manager.reservation, final_sensitivity=last_sensitivity
+        ),
         method=method,
         owner_cost=ahead.loss + flow_cost + pay,
         error=ahead.error,

@@ -11,3 +11,6 @@ GENERAL = FIRST_BEST | NONLINEAR_LOSS | {Feature.OWN_EFFORT_COST, Feature.OWN_UT
 
 NOISE_IS_FREE = LINEAR_QUADRATIC | NONLINEAR_LOSS | {Feature.OWN_EFFORT_COST}
 """A risk-neutral manager with unlimited pay bears noise for nothing, so there is no rent."""
+
+FORESEEN_HIDING = OTHER_NOISE | {Feature.HIDING}
+"""The one solver for a manager who can hide risk. An owner who sees effort need not mind that."""

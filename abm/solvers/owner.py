@@ -6,7 +6,8 @@
 
 Keeping a promise (the continuation value) meets the first, and its opening meets the second. That
 leaves a control problem, which goes to the first method that covers the world, as `coverage` lists.
-The first best drops the first constraint.
+The first best drops the first constraint. Where risk can be hidden, the contract without hiding is
+solved for first, and then weakened.
 """
 
 from dataclasses import replace
@@ -23,6 +24,7 @@ from abm.economy.world import World
 from abm.errors import InputError
 from abm.solvers import closed_form, coverage
 from abm.solvers.first_best import first_best, first_best_rule
+from abm.solvers.foreseeing import foreseeing
 from abm.solvers.promise_range import corridor_for, least_opening
 from abm.solvers.shadow import ShadowPrice
 
@@ -31,21 +33,48 @@ _MOST_TUNED_VALUES = 2_000_000
 """Nodes times steps. Past this the general solver would take hours."""
 
 
+def why_hiding_is_not_designed_for(world: World) -> str | None:
+    """None if it is, or if there is none."""
+    outside = features_of(world) - coverage.FORESEEN_HIDING
+    if not (world.allows_hiding and outside):
+        return None
+    if outside == {Feature.LINEAR_EFFORT_COST}:
+        why = "whether to ask for any effort at all is then a choice that is not convex"
+    else:
+        why = (
+            "the worth of hiding is known in advance only for linear loss, quadratic effort cost "
+            "and a risk-neutral manager with unlimited pay"
+        )
+    listed = ", ".join(sorted(outside))
+    return f"No solver designs for manager.hiding_cost together with {listed}: {why}."
+
+
 class OwnersProblem:
     """Solves on demand. Solvers that need JAX are imported only when they are used."""
 
     def __init__(self, world: World, max_flow: float, seed: int, *, general: bool = False) -> None:
         self.world, self.max_flow, self.seed = world, max_flow, seed
         self._features, self._general = features_of(world), general
-        self.noise_is_free = self._features <= coverage.NOISE_IS_FREE
+        self.noise_is_free = self._features - {Feature.HIDING} <= coverage.NOISE_IS_FREE
         if world.has_own_functions:
             from abm.solvers.assumptions import check_assumptions
 
             check_assumptions(world, max_flow)
 
     @cached_property
+    def honest(self) -> "OwnersProblem":
+        """The same problem, with a manager who cannot hide risk."""
+        if not self.world.allows_hiding:
+            return self
+        world = self.world.without_hiding()
+        return OwnersProblem(world, self.max_flow, self.seed, general=self._general)
+
+    @cached_property
     def optimum(self) -> Solution:
         """The best contract when effort is hidden."""
+        if self.world.allows_hiding:
+            self._refuse_hiding_beyond_its_solver()
+            return foreseeing(self.world, self.honest.optimum)
         self._refuse_unsolvable()
         world, found = self.world, None
         if self._fits(coverage.LINEAR_QUADRATIC):
@@ -66,6 +95,8 @@ class OwnersProblem:
     @cached_property
     def first_best(self) -> Solution:
         """The best contract when the owner sees effort."""
+        if self.world.allows_hiding:
+            return self.honest.first_best
         self._refuse_without_a_first_best()
         if self._fits(coverage.FIRST_BEST):
             return first_best(self.world, self._shadow, self.max_flow)
@@ -75,6 +106,10 @@ class OwnersProblem:
 
     def implement(self, target_effort: Array) -> Solution:
         """The contract under which the manager chooses a constant effort."""
+        if self.world.allows_hiding:
+            self._refuse_hiding_beyond_its_solver()
+            honest = self.honest.implement(target_effort)
+            return foreseeing(self.world, honest, column(target_effort))
         self._refuse_unsolvable()
         world, target, steps = self.world, column(target_effort), self.world.clock.steps
         if self._fits(coverage.LINEAR_QUADRATIC) or self._fits(coverage.HOLMSTROM_MILGROM):
@@ -142,6 +177,18 @@ class OwnersProblem:
             )
             return replace(solution, warnings=(*solution.warnings, note))
         return solution
+
+    def _refuse_hiding_beyond_its_solver(self) -> None:
+        if reason := why_hiding_is_not_designed_for(self.world):
+            raise InputError(
+                f"{reason} Remove one of them, or move it under [reality] to test a contract "
+                "against it. A contract with a fee can still be audited and tuned."
+            )
+        if self._general:
+            raise InputError(
+                "The general solver does not allow for manager.hiding_cost: it implements effort "
+                "at full strength. Design without --general."
+            )
 
     def _refuse_unsolvable(self) -> None:
         self._refuse_without_a_first_best()

@@ -25,18 +25,23 @@ _PASSED_ON = 0.3
 """The share of the horizon for which a unit of risk is at first taken to spread to a neighbour."""
 
 
-def untrained(survey: Survey, plan: Plan, focus: Array) -> tuple[Learned, Practice]:
-    """Only the nodes in `focus`, a column of booleans, and those that spread to them will react."""
+def untrained(survey: Survey, plan: Plan, focus: Array, hides: bool) -> tuple[Learned, Practice]:
+    """Only the nodes in `focus`, a column of booleans, and those that spread to them will react.
+    Unless it `hides`, the policy changes effort alone."""
     world, stiffness = survey.world, survey.stiffness[:, None]
     horizon = world.clock.horizon
-    effort, practice = _usual_effort(survey, plan), practice_for(survey, plan)
+    effort, practice = _usual_effort(survey, plan), practice_for(survey, plan, hides)
     course, cost = _first_paths(survey, plan, practice)
+    course = course if hides else course._replace(hidden=None)
     senses = senses_for(world, course, layout_of(course.account, course.shock))
 
     # Where the plan works little, the spread of the cost says how much a reaction could be worth.
     implied = np.nanstd(cost) / np.sqrt(horizon * np.sum((practice.widest * stiffness) ** 2))
     # A larger unit would move the paths further in a few updates than their noise can show.
     most = 1.6 * practice.widest / np.sqrt(horizon)
+    hiding_for_effort = stiffness / world.manager.hiding_cost if hides else None
+    if hides:
+        most = most / (1 + hiding_for_effort)
     unit = np.minimum(np.maximum(effort, implied), most)
     unit = alike(np.where(unit > 1e-6 * most, unit, most))
 
@@ -49,14 +54,16 @@ def untrained(survey: Survey, plan: Plan, focus: Array) -> tuple[Learned, Practi
     traits = np.array([_scored(trait) for trait in (*known, links.sum(axis=0), links.sum(axis=1))])
     clock = _clock(course)
     weights = Weights.random(senses, traits, clock, survey.simulator.seed)
-    return Learned(plan, senses, traits, clock, reacts * unit, Sparse.of(passed), weights), practice
+    parts = (senses, traits, clock, reacts * unit, Sparse.of(passed), weights, hiding_for_effort)
+    return Learned(plan, *parts), practice
 
 
-def practice_for(survey: Survey, plan: Plan) -> Practice:
+def practice_for(survey: Survey, plan: Plan, hides: bool) -> Practice:
     effort = _usual_effort(survey, plan)
     if not effort.any():
         effort = survey.risk_scale / survey.world.clock.horizon
-    return Practice(survey.simulator, survey.volatility, np.maximum(effort, 0.25 * effort.mean()))
+    effort = np.maximum(effort, 0.25 * effort.mean())
+    return Practice(survey.simulator, survey.volatility, effort, hides)
 
 
 def _usual_effort(survey: Survey, plan: Plan) -> Array:
@@ -72,14 +79,14 @@ def _first_paths(survey: Survey, plan: Plan, practice: Practice) -> tuple[Course
         lambda block: practice.batch(block, paths, 0.0).draws, range(FIRST_BLOCKS)
     )
     course, cost = jax.tree.map(lambda *parts: np.concatenate(parts, axis=-1), *blocks)
-    return Course(*map(np.nan_to_num, course)), cost
+    return jax.tree.map(np.nan_to_num, course), cost
 
 
 def _watched(world: World, contract: Contract, plan: Plan, draws: Draws) -> tuple[Course, Array]:
     def probe(moment: Moment) -> Course:
         state = moment.state
         suggested = jnp.broadcast_to(moment.suggested, state.risk.shape)
-        return Course(state.risk, rows_of(state), suggested, moment.shock)
+        return Course(state.risk, rows_of(state), suggested, moment.shock, moment.hidden)
 
     played = rollout(world, contract, plan, draws, probe=probe)
     return played.record, played.outcome.manager_cost

@@ -8,6 +8,11 @@ Here s is a sigmoid, x_i is what node i senses, and g what all do. The step k se
 and scales a and d, since reactions grow sharper and stronger as a review nears. The last sum lets a
 node work for those that its risk spreads to. A node's code, gain and level are its own, so nodes
 may differ.
+
+Where risk can be hidden, a unit hidden is worth a unit removed, less the *burden* of carrying it:
+it spreads, and may be found. The network states the burden, and hiding follows from the two:
+
+    g_i = plan_i + (R_ii / c_i) (E_i - plan_i - unit_i · (o_i3 + level'_i))
 """
 
 from typing import NamedTuple
@@ -15,6 +20,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.economy.arrays import Array, namespace, traced
+from abm.economy.hiding import Action, Hider
 from abm.economy.policies import Plan
 from abm.economy.protocols import State
 from abm.economy.sparse import Sparse
@@ -25,7 +31,8 @@ _WIDTH = 24
 _CODE = 3
 """Few, since each node's code is learned from that node alone."""
 _OUTPUTS = 3
-"""Two for effort, and the worth of an incident, which only takes noise out of the training."""
+"""Two for effort, and the worth of an incident, which only takes noise out of the training. A
+policy that hides has one more, for the burden."""
 _FARTHEST = 12.0
 """Inputs stop at so many units from their centre, so that a wild path does no harm."""
 
@@ -45,6 +52,7 @@ class Weights(NamedTuple):
     gain: Array
     """Its logarithm."""
     level: Array
+    """(nodes, 1), and a second column for the burden."""
 
     @classmethod
     def random(cls, senses: Senses, traits: Array, clock: Array, seed: int) -> "Weights":
@@ -55,6 +63,7 @@ class Weights(NamedTuple):
             return size * generator.standard_normal(shape) / np.sqrt(shape[-1])
 
         (by_node, by_path), nodes = senses.counts, traits.shape[1]
+        hides = senses.hidden_unit is not None
         weights = cls(
             on_node=drawn(3.0, _WIDTH, by_node),
             on_path=drawn(0.5, _WIDTH, by_path),
@@ -63,10 +72,10 @@ class Weights(NamedTuple):
             by_step=np.zeros((len(clock), 2, _WIDTH)),
             scales=np.zeros((2, clock.shape[1])),
             hidden=drawn(1.5, _WIDTH, _WIDTH),
-            output=np.zeros((_OUTPUTS, _WIDTH)),
+            output=np.zeros((_OUTPUTS + hides, _WIDTH)),
             code=np.zeros((_CODE, nodes)),
             gain=np.zeros((nodes, 1)),
-            level=np.zeros((nodes, 1)),
+            level=np.zeros((nodes, 1 + hides)),
         )
         return weights.in_precision(np.float32)
 
@@ -75,7 +84,7 @@ class Weights(NamedTuple):
 
 
 @traced
-class Learned:
+class Learned(Hider):
     plan: Plan
     senses: Senses
     traits: Array
@@ -86,14 +95,28 @@ class Learned:
     """(nodes, 1), of effort."""
     passed: Sparse
     weights: Weights
+    hiding_for_effort: Array | None = None
+    """R / c, as a column. None if the policy hides only what its plan does."""
 
     def __call__(self, state: State, suggested: Array) -> Array:
-        outputs = self.outputs(self.inputs(state, suggested), state.step)
+        """The effort, while nothing is hidden."""
+        outputs = self.outputs(self.inputs(state, suggested, 0.0), state.step)
         return self.plan(state, suggested) + self.correction(outputs)
 
-    def inputs(self, state: State, suggested: Array) -> Inputs:
+    def act(self, state: State, asked: Action, hidden: Array) -> Action:
+        outputs = self.outputs(self.inputs(state, asked.effort, hidden), state.step)
+        return self.corrected(self.plan.act(state, asked, hidden), outputs)
+
+    def corrected(self, planned: Action, outputs: Array) -> Action:
+        more = self.correction(outputs)
+        if self.hiding_for_effort is None:
+            return Action(planned.effort + more, planned.hiding)
+        hiding = self.hiding_for_effort * (more - self.burden(outputs))
+        return Action(planned.effort + more, planned.hiding + hiding)
+
+    def inputs(self, state: State, suggested: Array, hidden: Array | None) -> Inputs:
         """In the precision of the weights: single while they are trained, and then double."""
-        sensed, precision = self.senses(state, suggested), self.weights.hidden.dtype
+        sensed, precision = self.senses(state, suggested, hidden), self.weights.hidden.dtype
         return Inputs(*(part.astype(precision).clip(-_FARTHEST, _FARTHEST) for part in sensed))
 
     def outputs(self, inputs: Inputs, step: Array) -> Array:
@@ -112,8 +135,12 @@ class Learned:
         return outputs * (strength * xp.exp(weights.gain))
 
     def correction(self, outputs: Array) -> Array:
-        own = self.unit * (outputs[0] + self.weights.level)
+        own = self.unit * (outputs[0] + self.weights.level[:, :1])
         return own + self.passed @ outputs[1].astype(own.dtype)
+
+    def burden(self, outputs: Array) -> Array:
+        """Beyond what the plan implies, in units of effort."""
+        return self.unit * (outputs[3] + self.weights.level[:, 1:])
 
 
 def _bent(values: Array) -> Array:

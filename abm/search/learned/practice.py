@@ -6,6 +6,9 @@ shows what a shock is worth on a node that has none. The total deviation falls g
 
 A further shock in the first step scatters the paths (exploring starts). It fades later, so that
 both sides of the line between two kinds of plan are still visited while that line moves.
+
+A policy that hides also gets jitter in hidden risk, which leaves reported risk as it is. That shows
+the burden of what is hidden, on which the world's own noise has nothing to say.
 """
 
 from typing import NamedTuple
@@ -27,6 +30,8 @@ _FADING, _GATHERING = 0.4, (0.4, 0.8)
 """Shares of the training: by when the jitter has faded, and when the scatter does."""
 _SCATTER = 0.4
 """Of the widest noise over the horizon. On a far bonus, 0.3 to 0.8 all found when to give up."""
+_IN_HIDING = 0.5
+"""The jitter in hidden risk, as a share of the total deviation."""
 
 
 class Batch(NamedTuple):
@@ -37,10 +42,10 @@ class Batch(NamedTuple):
 
 
 class Practice:
-    def __init__(self, simulator: Simulator, noise: Array, effort: Array) -> None:
+    def __init__(self, simulator: Simulator, noise: Array, effort: Array, hides: bool) -> None:
         """`noise` is each node's volatility and `effort` its scale of effort, both columns."""
         self._world, self._seed, self._own = simulator.world, simulator.seed, noise
-        world = self._world
+        world, self._hides = self._world, hides
         removed = effort * np.sqrt(world.clock.horizon)
         incidents = np.sqrt(2 * world.noise.drift * world.noise.incident_size)
         self._last = np.max([noise, _SHARE_OF_INCIDENTS * incidents, _LAST_SHARE * removed], axis=0)
@@ -50,11 +55,18 @@ class Practice:
         """`progress` runs from 0 to 1 over the training."""
         world, clock = self._world, self._world.clock
         source = BlockSource(world, self._seed, Stream.LEARNING, block, paths)
-        normal, incidents = source.take(clock.steps)
+        normal, incidents, _ = source.take(clock.steps)
         total = self._last * (self.widest / self._last) ** max(1 - progress / _FADING, 0)
         variance = np.repeat([clock.dt * (total**2 - self._own**2)], clock.steps, axis=0)
         scatter = _SCATTER * self.widest * np.interp(progress, _GATHERING, (1, 0))
         variance[0] += clock.horizon * scatter**2
         jitter = np.sqrt(variance) * source.normals(clock.steps)
         added = np.concatenate([jitter, -jitter], axis=2)
-        return Batch(Draws(normal, added if incidents is None else added + incidents), incidents)
+        hidden = None
+        if self._hides:
+            deviation = _IN_HIDING * np.sqrt(clock.dt) * total * (world.manager.max_hiding > 0)
+            # Without its sign changed, so that a pair tells it apart from the other shocks.
+            hidden = np.tile(deviation * source.normals(clock.steps), 2)
+            added = added + hidden
+        shocks = added if incidents is None else added + incidents
+        return Batch(Draws(normal, shocks, hidden), incidents)

@@ -1,4 +1,4 @@
-"""The public state as the inputs of a network: centred, and in units of their spread.
+"""What the manager knows, as the inputs of a network: centred, and in units of their spread.
 
 Centres and units come from paths that were played, so no unit of risk or money is assumed.
 """
@@ -26,6 +26,7 @@ class Course(NamedTuple):
     account: Array
     suggested: Array
     shock: Array
+    hidden: Array | None = None
 
 
 class Inputs(NamedTuple):
@@ -58,13 +59,17 @@ class Senses:
     usual_shared: Array
     """(steps, shared rows)"""
     shared_scale: Array
+    usual_hidden: Array | None
+    hidden_unit: Array | None
+    """Both are None for a policy that does not choose what to hide."""
 
     @property
     def counts(self) -> tuple[int, int]:
         """Of the inputs by node and by path."""
-        return 7 + len(self.own_rows), len(self.shared_rows) + 3 + len(self.own_rows)
+        of_hiding = 0 if self.hidden_unit is None else 2
+        return 7 + of_hiding + len(self.own_rows), len(self.shared_rows) + 3 + len(self.own_rows)
 
-    def __call__(self, state: State, suggested: Array) -> Inputs:
+    def __call__(self, state: State, suggested: Array, hidden: Array | None) -> Inputs:
         xp, step, risk = state.xp, state.step, state.risk
         account = rows_of(state)
         unusual = risk - at_step(self.usual_risk, step)
@@ -82,6 +87,9 @@ class Senses:
             self.downstream @ standing,
             asked + xp.zeros_like(risk),
         ]
+        if self.hidden_unit is not None:
+            truly = (unusual + hidden - at_step(self.usual_hidden, step)) / self.risk_unit
+            by_node += [truly, hidden / self.hidden_unit + xp.zeros_like(risk)]
         shared = account[self.shared_rows] - at_step(self.usual_shared, step)
         by_path = [
             shared * self.shared_scale,
@@ -133,6 +141,8 @@ def senses_for(world: World, course: Course, layout: Layout) -> Senses:
         shared_rows=layout.shared,
         usual_shared=usual_shared,
         shared_scale=1 / _spread(shared - usual_shared[..., None], np.abs(shared).max(axis=(0, 2))),
+        usual_hidden=None if course.hidden is None else course.hidden.mean(axis=2),
+        hidden_unit=None if course.hidden is None else alike(risk_unit + _spread(course.hidden)),
     )
 
 

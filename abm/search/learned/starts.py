@@ -52,7 +52,7 @@ def learned_policy(
     rounds, paths = rounds_and_paths(survey.world)
 
     def train(plan: Plan, focus: Array, share: float, stage: str) -> Learned:
-        policy, practice = untrained(survey, plan, focus)
+        policy, practice = untrained(survey, plan, focus, survey.world.allows_hiding)
         return trained(
             survey,
             policy,

@@ -11,6 +11,9 @@ gradient of J_A (REINFORCE), with ζᵀshock as control variate, so a round tend
 
 Only the Gaussian part of a shock shows a slope, so incidents get a coefficient of their own. For a
 Holmström-Milgrom manager J_A is replaced by its certainty equivalent, with the premium for ζ.
+
+Hiding g is best against a worth L = c g. A jitter η in hidden risk adds Lᵀη to the residual in the
+same way, so a policy whose own L leaves the least variance hides best.
 """
 
 from collections.abc import Callable
@@ -24,6 +27,7 @@ import optax
 
 from abm.economy.arrays import Array, dot, traced
 from abm.economy.game import Outcome, step_weight, until_dismissed
+from abm.economy.hiding import Action, foreseen
 from abm.economy.premium import risk_premium
 from abm.economy.protocols import Contract
 from abm.economy.world import World
@@ -103,23 +107,29 @@ def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weight
     """The gradient of half the residual's variance in the weights."""
     weights, batch = given
     policy, dt = replace(lesson.policy, weights=weights), world.clock.dt
+    hides = policy.hiding_for_effort is not None
 
-    def probe(moment: Moment) -> tuple[Inputs, Array, Array, Array]:
+    def probe(moment: Moment) -> tuple[Inputs, Array, Array, Array, Array]:
         state, middle = moment.state, moment.state.time + 0.5 * dt
-        inputs = policy.inputs(state, moment.suggested)
+        inputs = policy.inputs(state, moment.suggested, moment.hidden)
         outputs = policy.outputs(inputs, state.step)
-        wanted = policy.plan(state, moment.suggested) + policy.correction(outputs)
+        asked = Action(moment.suggested, foreseen(contract, state))
+        wanted, hiding = policy.corrected(policy.plan.act(state, asked, moment.hidden), outputs)
         zeta = world.manager.supporting_sensitivity(middle, moment.flow, wanted, lesson.stiffness)
         jump = (
             0.0 if batch.incidents is None else batch.incidents[state.step] - dt * world.noise.drift
         )
-        on_correction = lesson.stiffness * (moment.shock - jump)
+        jitter = 0.0 if batch.draws.hidden is None else batch.draws.hidden[state.step]
+        on_correction = lesson.stiffness * (moment.shock - jump - jitter)
         on_incident = lesson.stiffness * policy.unit * jump
         luck = dot(zeta, moment.shock) + (outputs[2] * on_incident).sum(axis=0)
+        if hides:
+            luck = luck - dot(world.manager.hiding_stiffness * hiding, jitter)
         if world.manager.nets_effort_from_pay:
             luck = luck - dt * risk_premium(world, middle, zeta, state.risk)
         weight = until_dismissed(contract, state, step_weight(world, state.time) / dt)
-        return inputs, weight * on_correction, weight * on_incident, weight * luck
+        on_burden = weight * lesson.stiffness * jitter if hides else None
+        return inputs, weight * on_correction, weight * on_incident, on_burden, weight * luck
 
     played = rollout(world, contract, policy, batch.draws, probe=probe)
     *kept, luck = played.record
@@ -128,12 +138,14 @@ def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weight
     residual = jnp.nan_to_num(residual - jnp.nanmean(residual))
 
     def add_step(total: Weights, kept: Any) -> tuple[Weights, None]:
-        step, inputs, on_correction, on_incident = kept
+        step, inputs, on_correction, on_incident, on_burden = kept
 
         def unexplained(weights: Weights) -> Array:
             tried = replace(policy, weights=weights)
             outputs = tried.outputs(inputs, step)
             luck = tried.correction(outputs) * on_correction + outputs[2] * on_incident
+            if hides:
+                luck = luck + tried.burden(outputs) * on_burden
             return -jnp.mean(residual * luck.sum(axis=0)) / lesson.money
 
         return jax.tree.map(jnp.add, total, jax.grad(unexplained)(weights)), None
