@@ -50,7 +50,7 @@ def linear_hiding_gain(simulator: Simulator, contract: Contract) -> float:
     """Over hiding what the contract foresees."""
     world, owner, manager = simulator.world, simulator.world.owner, simulator.world.manager
     weights, clock = step_weights(world), world.clock
-    in_pay = _worth(simulator, contract).under(owner.inspection, owner.hiding_penalty)
+    in_pay = _worth(world, contract, simulator.seed).under(owner.inspection, owner.hiding_penalty)
     worth = np.exp(-manager.discount * clock.horizon) * clock.dt * in_pay / weights
     asked = simulator.record(Plan.comply(world), History(), Stream.TRAINING, 2)[2].hiding.T
     best = manager.best_hiding(worth)
@@ -59,17 +59,15 @@ def linear_hiding_gain(simulator: Simulator, contract: Contract) -> float:
     return float(weights @ excess)
 
 
-def deterrents(simulator: Simulator, contract: Contract) -> list[Deterrent] | None:
+def deterrents(world: World, contract: Contract, seed: int) -> list[Deterrent]:
     """Pairs that leave hiding worthless, and in which neither part can be less: with certain
-    inspection, with today's chance, and with today's penalty. None where pay is not linear."""
-    world, pay = simulator.world, kind_of(contract).linear_pay(contract)
+    inspection, with today's chance, and with today's penalty. None are known for other pay."""
+    pay = kind_of(contract).linear_pay(contract)
     if isinstance(pay, FinalReading):
-        return None if pay.is_mean else [Deterrent(1.0, 0.0)]
+        return [] if pay.is_mean else [Deterrent(1.0, 0.0)]
     if pay is None:
-        return None
-    worth, owner = _worth(simulator, contract), world.owner
-    if not worth.under(owner.inspection, owner.hiding_penalty).max() > 0:
         return []
+    worth, owner = _worth(world, contract, seed), world.owner
 
     def least_penalty(chance: float) -> float:
         return max(float(worth.under(chance, 0.0).max()) / chance, 0.0)
@@ -92,12 +90,11 @@ def deterrents(simulator: Simulator, contract: Contract) -> list[Deterrent] | No
     return [pair for pair in found if worth.under(*pair).max() <= allowed]
 
 
-def _worth(simulator: Simulator, contract: Contract) -> _Worth:
+def _worth(world: World, contract: Contract, seed: int) -> _Worth:
     def under(inspection: float) -> Array:
-        world: World = replace(simulator.world, owner=replace(owner, inspection=inspection))
-        played = Simulator(world, contract, simulator.seed)
-        slopes = direct_slopes(played, Plan.comply(world), 2, of_accrued=True).plan.hiding
+        inspecting = replace(world, owner=replace(world.owner, inspection=inspection))
+        simulator = Simulator(inspecting, contract, seed)
+        slopes = direct_slopes(simulator, Plan.comply(world), 2, of_accrued=True).plan.hiding
         return np.where(world.manager.max_hiding > 0, slopes.T / world.clock.dt, 0.0)
 
-    owner = simulator.world.owner
     return _Worth(under(0.0), under(1.0))

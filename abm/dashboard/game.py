@@ -51,6 +51,7 @@ class Moment(NamedTuple):
     effort: Band
     risk: Band
     accrued: Band
+    reported: Band
 
 
 class Run:
@@ -74,17 +75,17 @@ class Run:
         self._record()
 
     def by_node(self, quantity: str) -> Array:
-        """The mean over paths of risk or of effort."""
-        return np.array(self.model.mean_risk if quantity == "risk" else self.model.mean_effort)
+        """The mean over paths of risk, reported risk or effort."""
+        return np.array(getattr(self.model, f"mean_{quantity}"))
 
     def step(self) -> None:
         self.model.step()
         self._record()
 
     def _record(self) -> None:
-        model = self.model
+        model, state = self.model, self.model.principal.state
         totals = (model.manager.effort.sum(axis=0), model.risk.sum(axis=0))
-        bands = map(Band.of, (*totals, model.principal.state.accrued))
+        bands = map(Band.of, (*totals, state.accrued, state.risk.sum(axis=0)))
         self.history.append(Moment(model.elapsed, *bands))
         for quantity, (low, high) in self.extremes.items():
             values = self.by_node(quantity)

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from abm.dashboard.controls import COMPLY
@@ -91,7 +92,15 @@ class CoursePanel(LivePanel):
         style.plain_numbers(axes.yaxis)
         self._lines = {name: axes.plot([], [], **_look(name))[0] for name in game.runs}
         entries: dict[str, Artist] = {**self._lines, "5% to 95%": Patch(color="0.87")}
-        style.legend(axes, entries)
+        self._reported = {}
+        if self.quantity == "risk" and game.case.actual.allows_hiding:
+            style.label(axes, "True risk, all nodes", style.TIME, unit)
+            for name, line in self._lines.items():
+                (self._reported[name],) = axes.plot(
+                    [], [], color=line.get_color(), ls=style.REPORTED
+                )
+            entries["as reported"] = Line2D([], [], color=style.INK, linestyle=style.REPORTED)
+        style.legend(axes, entries, columns=2 if self._reported else 3)
 
     def _update(self, axes: Axes) -> None:
         for band in list(axes.collections):
@@ -110,6 +119,10 @@ class CoursePanel(LivePanel):
             line.set_data(times[shown], mean)
             axes.fill_between(times[shown], low, high, color=line.get_color(), alpha=0.13, lw=0)
             levels += [low.min(), high.max(), mean.min(), mean.max()]
+            if self._reported:
+                reported = np.array([moment.reported.mean for moment in moments])[shown]
+                self._reported[policy].set_data(times[shown], reported)
+                levels.append(reported.min())
         margin = 0.05 * (max(levels) - min(levels))
         axes.set_ylim((min(levels) - margin, max(levels) + margin) if margin else (-0.05, 1))
         style.plain_numbers(axes.yaxis)

@@ -88,7 +88,7 @@ class ManagerCosts:
     discount: float
     has_linear_cost: bool = static()
     own_running: OwnFunction | None = static(default=None)
-    hiding_cost: Array | None = None
+    hiding_cost: Array = None
     """c, infinite on a node where nothing can be hidden; None if that is so of all."""
 
     @property

@@ -21,7 +21,7 @@ class Plan(Hider):
     """(steps,)"""
     by_node: Array
     """(nodes, 1)"""
-    hiding: Array | None = None
+    hiding: Array = None
     """Beyond what the contract foresees, (steps, nodes). None in a world without hiding."""
 
     @classmethod

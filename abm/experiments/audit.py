@@ -21,7 +21,7 @@ from abm.engine.probes import Means, Totals
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate, restated
 from abm.errors import InputError, ReplayError
-from abm.experiments import frames
+from abm.experiments import concealment, frames
 from abm.experiments.engines import Compiled
 from abm.experiments.findings import Findings, Verdict
 from abm.experiments.service import service_under
@@ -65,8 +65,10 @@ class Audit(Findings, Readable):
             _json(deviation, ("family", "description", "gain", "owner_damage", "paths"))
             for deviation in self.deviations
         ]
+        pairs = self.deterrents
         return {
             **_json(self, keys),
+            "deterrents": None if pairs is None else [pair._asdict() for pair in pairs],
             "service": self.service and self.service.to_dict(),
             "deviations": deviations,
             "warnings": list(self.warnings),
@@ -78,13 +80,10 @@ class Audit(Findings, Readable):
 
     def timeline(self) -> "pd.DataFrame":
         """The best response by step and node: mean effort, suggestion and risk, and the root mean
-        square of effort less suggestion."""
-        means = self._means
-        tables = {"effort": means.effort, "suggested": means.suggested, "risk": means.risk}
-        dt = self.scenario.actual.clock.dt
-        return frames.by_time_and_node(
-            self.scenario.names, dt, **tables, departure=np.sqrt(means.squared_departure)
-        )
+        square of effort less suggestion. Where risk can be hidden, also `reported` and `hiding`."""
+        tables = frames.course_of(self._means)
+        tables["departure"] = np.sqrt(self._means.squared_departure)
+        return frames.by_time_and_node(self.scenario.names, self.scenario.actual.clock.dt, **tables)
 
     def bands(self) -> "pd.DataFrame":
         """Totals under the best response by step: mean, 5% and 95%."""
@@ -176,6 +175,9 @@ def audited(
     bound = limit if isinstance(limit, Bound) else None
     room = limit.gain if isinstance(limit, Bound) else limit.suspected
     verdict = judge(found.best.gain, room, found.tolerance)
+    if verdict == "holds" and not bound and scenario.actual.allows_hiding:
+        room = concealment.bound_without_hiding(scenario, contract, found)
+        verdict = judge(found.best.gain, room, found.tolerance)
     # The search cannot slide along limits that bind at several reviews, as they do without noise.
     is_reviewed = kind_of(contract).is_reviewed
     if verdict == "holds" and (faults or (is_reviewed and not bound)):
@@ -186,7 +188,14 @@ def audited(
     names, dt = scenario.names, scenario.actual.clock.dt
     paces = None if isinstance(found.policy, Plan) else paces_of(simulator, found.policy, means)
     following = paces_in_words(paces, names, dt) if paces else ""
-    service = None
+    explanation = explain.departure_in_words(totals, means, names, dt, following)
+    service, deterrents = None, None
+    if concealment.cheats_by_hiding(scenario, found, means):
+        explanation = f"{concealment.hiding_told(scenario, means)} {explanation}"
+        if verdict == "broken":
+            deterrents = (
+                *concealment.deterrents_of(scenario, contract, None if is_own else offer),
+            )
     if is_reviewed:
         service = service_under(scenario, offer, contract, simulator, found.policy)
     return Audit(
@@ -203,7 +212,7 @@ def audited(
         best_deviation=found.best.family if found.policy is found.best.policy else "none",
         policy=found.policy,
         deviations=found.deviations,
-        explanation=explain.departure_in_words(totals, means, names, dt, following),
+        explanation=explanation,
         searched=what_was_searched(found, REPLAYED_PATHS),
         repair=repair_command(scenario) if verdict == "broken" and not is_own else None,
         paths=found.best.paths,
@@ -217,6 +226,7 @@ def audited(
         why_no_bound=limit.reason if isinstance(limit, Unbounded) else None,
         owner_cost=found.owner_cost,
         hidden_risk=found.hidden_risk,
+        deterrents=deterrents,
         service=service,
     )
 

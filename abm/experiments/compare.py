@@ -61,6 +61,7 @@ class Comparison(Readable):
             "pay": asdict(played.pay),
             "effort": asdict(estimate(outcome.effort, self.scenario.settings.audit.confidence)),
             "gain": asdict(audit.gain),
+            "hidden_risk": asdict(played.hidden_risk),
             "loss_p95": quantile,
             "loss_tail_mean": float(outcome.loss[outcome.loss >= quantile].mean()),
             "tender_fee": fee,

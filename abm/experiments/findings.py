@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from abm.bounds.gain import Assurance
+from abm.bounds.hiding import Deterrent
 from abm.economy.protocols import Contract, Policy
 from abm.engine.statistics import Estimate
 from abm.experiments.service import Service
@@ -45,5 +46,8 @@ class Findings:
     """At the manager's best response. Every audit that riskpact makes has it."""
     hidden_risk: Estimate | None = field(default=None, kw_only=True)
     """Likewise: the total at the end."""
+    deterrents: tuple[Deterrent, ...] | None = field(default=None, kw_only=True)
+    """The least inspections and penalties that are known to make hiding worthless. None unless
+    hiding helps to break the contract."""
     service: Service | None = field(default=None, kw_only=True)
     """For a contract with reviews."""

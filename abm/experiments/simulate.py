@@ -1,6 +1,6 @@
 """Playing a contract on many paths in the true world."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -51,6 +51,8 @@ class Simulation(Readable):
     _kept: Outcome
     _has_own_contract: bool
     engine: EngineName = "compiled"
+    hidden_risk: Estimate = field(default=Estimate(0.0, 0.0, 0.0), kw_only=True)
+    """In all, at the end."""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -58,6 +60,7 @@ class Simulation(Readable):
             "manager_cost": asdict(self.manager_cost),
             "pay": {**asdict(self.pay), "sd": self.pay_sd},
             "negative_pay_share": self.negative_pay_share,
+            "hidden_risk": asdict(self.hidden_risk),
             "paths": self.paths,
             "policy": self.policy_name,
             "engine": self.engine,
@@ -66,13 +69,14 @@ class Simulation(Readable):
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each path, up to the first 131,072. Paths 2i and 2i + 1 are antithetic."""
-        columns = {name: getattr(self._kept, name) for name in _COLUMNS}
+        names = (*_COLUMNS, *["hidden_risk"] * self.scenario.actual.allows_hiding)
+        columns = {name: getattr(self._kept, name) for name in names}
         return frames.frame({"path": np.arange(len(self._kept.pay)), **columns})
 
     def timeline(self) -> "pd.DataFrame":
-        """Mean effort, suggested effort and risk, a row for each step and node."""
-        means = self._history[1]
-        tables = {"effort": means.effort, "suggested": means.suggested, "risk": means.risk}
+        """Mean effort, suggested effort and risk, a row for each step and node. Where risk can be
+        hidden, also `reported` risk and the rate of `hiding`."""
+        tables = frames.course_of(self._history[1])
         return frames.by_time_and_node(self.scenario.names, self.scenario.actual.clock.dt, **tables)
 
     def bands(self) -> "pd.DataFrame":
@@ -94,6 +98,7 @@ class Simulation(Readable):
             pay=self.pay,
             pay_sd=self.pay_sd,
             negative_pay_share=self.negative_pay_share,
+            hidden_risk=self.hidden_risk,
         )
 
 
@@ -124,7 +129,7 @@ def simulate(
         try_policy(world, offered, policy)
     player = engine_for(engine, scenario, offered)
 
-    owner, manager, pay, spread = (Moments() for _ in range(4))
+    owner, manager, pay, hidden, spread = (Moments() for _ in range(5))
     negative, kept = 0, None
     for first, count in batches(0, paths):
         with progress.part(first / paths, count / paths):
@@ -132,6 +137,7 @@ def simulate(
         owner.add_pairs(outcome.owner_cost)
         manager.add_pairs(outcome.manager_cost)
         pay.add_pairs(outcome.pay)
+        hidden.add_pairs(outcome.hidden_risk)
         spread.add(outcome.pay)
         negative += int(np.count_nonzero(outcome.pay < 0))
         kept = kept or outcome
@@ -153,6 +159,7 @@ def simulate(
         _kept=kept,
         _has_own_contract=contract is not None,
         engine=engine,
+        hidden_risk=hidden.estimate(settings.audit.confidence),
     )
 
 

@@ -99,14 +99,14 @@ def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
     changes, audit, of_the_fee = _checked(believed, trials)
     assert audit.owner_cost
 
-    optimal_cost = offer.optimal_cost
+    optimal_cost = (Offer.of(audit.scenario) if trials.deters else offer).optimal_cost
     fixed_fee_cost = trials.tender.fixed_fee_cost(FixedFee(offer.world, offer.desk.suggestion, 0.0))
     saving = 0.0 if optimal_cost is None else fixed_fee_cost - optimal_cost
     has_stake = saving > _ROUNDING * abs(fixed_fee_cost)
     scale = max(saving, fixed_fee_cost - best.cost, _ROUNDING * abs(fixed_fee_cost))
     warnings = [
         *about_the_terms(scenario, offer, terms, best.values),
-        *about_the_cost(audit.owner_cost, best.cost, optimal_cost, scale),
+        *about_the_cost(audit.owner_cost, best.bid.owner_cost, optimal_cost, scale),
         *of_the_fee,
     ]
     return Tuning(
@@ -115,7 +115,7 @@ def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
         terms={term.key: changes[term.key] for term in terms},
         fee=changes.get(FEE),
         owner_cost=audit.owner_cost,
-        starting_cost=first.cost if first.bid else None,
+        starting_cost=first.bid.owner_cost if first.bid else None,
         optimal_cost=optimal_cost,
         fixed_fee_cost=fixed_fee_cost,
         captured=(fixed_fee_cost - audit.owner_cost.mean) / saving if has_stake else None,
@@ -152,4 +152,5 @@ def _checked(believed: Scenario, trials: Trials) -> tuple[dict[str, Any], Audit,
     if audit.participates:
         return changes, audit, warnings
     # The fee was set for a better response than the audit found, so it is raised to suit that.
-    return audit_at(trials.tender.bid_after(audit.contract, audit.policy))
+    tender = trials.tender_for(trials.offer_of(audit.scenario))
+    return audit_at(tender.bid_after(audit.contract, audit.policy))

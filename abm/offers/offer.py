@@ -119,6 +119,10 @@ class Offer:
         """Another contract in the same world, which shares this one's solved problems."""
         return Offer(self.desk, keys)
 
+    def without_hiding(self) -> "Offer":
+        """The same keys, for a manager who cannot hide risk."""
+        return Offer(Desk(self.problem.honest, self.desk._target, self.desk.names), self._keys)
+
     @cached_property
     def contract(self) -> Contract:
         return self.kind.draft(self.desk, self._keys)

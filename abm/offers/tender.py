@@ -79,9 +79,12 @@ class Bid(NamedTuple):
 class Tender:
     def __init__(self, world: World, names: Sequence[str], seed: int, bill: float) -> None:
         """`bill` is about what the suggested effort costs."""
-        self._world, self._names, self._seed = world, names, seed
+        self._world, self._names, self._seed, self._suggested_bill = world, names, seed, bill
         self._bill = bill + abs(world.manager.reservation) or 1.0
         self._simulator: Simulator | None = None
+
+    def within(self, world: World) -> "Tender":
+        return Tender(world, self._names, self._seed, self._suggested_bill)
 
     def bid(
         self, contract: Any, care: Care, least: float = -math.inf, near: Response | None = None

@@ -22,6 +22,11 @@ from abm.offers.offer import Offer
 Free = Mapping[str, Any] | Sequence[str] | None
 """Ranges by key, or a list of "KEY=LOW:HIGH". A key without a range gets its natural one."""
 
+DETERRENCE = ("owner.inspection", "owner.hiding_penalty")
+"""Terms of any kind of contract, where risk can be hidden. They are tuned only if named."""
+
+_PENALTY_IN_LOSSES = 4
+"""The natural range's end, in what a unit hidden throughout is worth under the whole loss."""
 _MOST_TERMS = 24
 _DIGITS = 4
 """Of a term's range. No cost that a search measures tells finer terms apart."""
@@ -59,10 +64,12 @@ class Term(NamedTuple):
 def free_terms(scenario: Scenario, offer: Offer, free: Free) -> list[Term]:
     keys, kind = scenario.settings.contract, offer.kind
     asked = None if free is None else _by_key(free)
-    is_complete = asked is not None and None not in asked.values()
-    natural = {} if is_complete else kind.free_terms(offer.desk, keys)
+    needs_ranges = asked is None or any(asked[key] is None for key in asked.keys() - {*DETERRENCE})
+    natural = kind.free_terms(offer.desk, keys) if needs_ranges else {}
     terms = []
     ranges = dict.fromkeys(natural) if asked is None else asked
+    if named := [key for key in DETERRENCE if key in ranges]:
+        natural |= _deterrence(scenario, named)
     for key, given in ranges.items():
         _check_is_a_term(key, kind)
         if given is None and key not in natural:
@@ -70,6 +77,8 @@ def free_terms(scenario: Scenario, offer: Offer, free: Free) -> list[Term]:
         span = natural[key] if given is None else _span(key, given)
         if key == FEE and span.is_share:
             raise InputError(f"The range of {FEE} is {shown(given)}. Give it in money.")
+        if key in DETERRENCE:
+            span = _checked(scenario, key, span)
         if span.at_most and span.at_most not in ranges:
             span = Span(span.low, _start(scenario, span.at_most, span), span.is_share)
         start = _start(scenario, key, span)
@@ -84,6 +93,32 @@ def free_terms(scenario: Scenario, offer: Offer, free: Free) -> list[Term]:
             "each with --free."
         )
     return terms
+
+
+def _deterrence(scenario: Scenario, named: list[str]) -> dict[str, Span]:
+    """The natural ranges."""
+    world, (inspection, penalty) = scenario.believed, DETERRENCE
+    if not world.allows_hiding:
+        raise InputError(
+            f"{named[0]} has no effect on a manager who cannot hide risk, and tuning does not "
+            "know of [reality]. Set manager.hiding_cost."
+        )
+    if named == [penalty] and not world.owner.inspection:
+        raise InputError(
+            f"{penalty} has no effect while {inspection} is 0. Set that, or free it too."
+        )
+    owner, horizon = world.owner, world.clock.horizon
+    worth = np.exp(owner.discount * horizon) * (horizon * owner.loss + owner.terminal_loss).max()
+    return {inspection: Span(0.0, 1.0), penalty: Span.between(0.0, _PENALTY_IN_LOSSES * worth)}
+
+
+def _checked(scenario: Scenario, key: str, span: Span) -> Span:
+    """A chance may be given as a percentage. The scenario refuses an end that is out of range."""
+    if span.is_share and key != DETERRENCE[0]:
+        raise InputError(f"The range of {key} is in shares of the fee. Give it in money.")
+    for end in span[:2]:
+        scenario.set({key: end})
+    return span._replace(is_share=False)
 
 
 def _by_key(free: Any) -> dict[str, Any]:
@@ -104,6 +139,8 @@ def _by_key(free: Any) -> dict[str, Any]:
 
 def _check_is_a_term(key: str, kind: Kind) -> None:
     check_known(key, None)
+    if key in DETERRENCE:
+        return
     own = [
         name
         for name in kind.keys.model_fields
@@ -139,7 +176,8 @@ def _number(given: Any) -> tuple[float, bool]:
 
 def _start(scenario: Scenario, key: str, span: Span) -> float:
     """The scenario's value, if it is of the range's sort; else the middle, or the lowest fee."""
-    stated = value_in({"contract": as_table(scenario.settings.contract)}, key)
+    tables = {name: as_table(getattr(scenario.settings, name)) for name in ("contract", "owner")}
+    stated = value_in(tables, key)
     with suppress(TypeError, ValueError):
         value, is_share = _number(stated)
         if is_share == span.is_share or value == 0:

@@ -11,24 +11,28 @@ from abm.engine import progress
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario
 from abm.offers.offer import Offer
-from abm.offers.tender import TRIAL, Bid, Care
-from abm.offers.terms import Term
+from abm.offers.tender import TRIAL, Bid, Care, Tender
+from abm.offers.terms import DETERRENCE, Term
 
 Values = tuple[float, ...]
 
 _NEAR = 0.2
 """Of the ranges. Within it, the response to an earlier trial is a better start than none."""
 _FOR_THE_SOLVER = tuple(f"contract.{key}" for key in Keys.model_fields if key != "incentive_scale")
+_MILDNESS = 1e-3
+"""Of the bill: what the whole range of inspection or of penalty counts as costing. They are free in
+the model, so without this any that deters enough would do, and the result would be arbitrary."""
 
 
 class Trial(NamedTuple):
     values: Values
     bid: Bid | None
     """None if the terms contradict each other, or no fee is enough."""
+    severity: float = 0.0
 
     @property
     def cost(self) -> float:
-        return self.bid.owner_cost if self.bid else math.inf
+        return self.bid.owner_cost + self.severity if self.bid else math.inf
 
 
 class Trials:
@@ -36,6 +40,7 @@ class Trials:
         self._scenario, self._offer, self.terms = scenario, offer, terms
         self.tender = offer.desk.tender_in(offer.world)
         self.has_fee = "fee" in offer.kind.keys.model_fields
+        self.deters = any(term.key in DETERRENCE for term in terms)
         self.tried: dict[Values, Trial] = {}
         self.refusals: list[InputError] = []
         self.expected = 1
@@ -57,7 +62,9 @@ class Trials:
             share = done / max(self.expected, done + 1)
             try:
                 with progress.as_one_stage(f"Trying terms: trial {done + 1}", share):
-                    self.tried[values] = Trial(values, self.bid(values, TRIAL))
+                    self.tried[values] = Trial(
+                        values, self.bid(values, TRIAL), self._severity(values)
+                    )
             except InputError as error:
                 self.refusals.append(error)
                 self.tried[values] = Trial(values, None)
@@ -72,10 +79,14 @@ class Trials:
         earlier = None
         if near and near.bid and not care.is_thorough:
             earlier = near.bid.response if self._distance(near.values, values) <= _NEAR else None
-        return self.tender.bid(offer.contract, care, least, earlier)
+        return self.tender_for(offer).bid(offer.contract, care, least, earlier)
+
+    def tender_for(self, offer: Offer) -> Tender:
+        """A free inspection or penalty makes a world of each trial."""
+        return self.tender.within(offer.world) if self.deters else self.tender
 
     def offer_of(self, variant: Scenario) -> Offer:
-        if any(term.key.startswith(_FOR_THE_SOLVER) for term in self.terms):
+        if self.deters or any(term.key.startswith(_FOR_THE_SOLVER) for term in self.terms):
             return Offer.of(variant)
         return self._offer.with_keys(variant.settings.contract)
 
@@ -88,6 +99,13 @@ class Trials:
         if rule and rule[0] in changes:
             changes["steps"] = self._scenario.settings.steps
         return changes
+
+    def _severity(self, values: Values) -> float:
+        if not self.deters:
+            return 0.0
+        pairs = zip(self.terms, values, strict=True)
+        places = sum(term.place_of(value) for term, value in pairs if term.key in DETERRENCE)
+        return _MILDNESS * self._offer.desk.prospects.bill * places
 
     def _in_order(self, values: Values) -> Values:
         """Each term cut to the one that it should not exceed, which may be cut in turn."""

@@ -70,7 +70,8 @@ def by_node(result: Design | Simulation | Audit | Scenario) -> pd.DataFrame:
     names, timeline = result.scenario.names, result.timeline()
     means = {
         f"mean_{column}": timeline[column].to_numpy().reshape(-1, len(names)).mean(axis=0)
-        for column in ("suggested", "effort", "risk")
+        for column in ("suggested", "effort", "risk", "reported", "hiding")
+        if column in timeline
     }
     return pd.DataFrame({"node": names, **_opening_terms(result), **means})
 

@@ -57,6 +57,8 @@ class BestResponse:
     owner_cost: Estimate
     hidden_risk: Estimate
     """Both under `policy`."""
+    foreseen_hiding: Array | None
+    """(steps, nodes); None in a world without hiding."""
     explored: Explored
 
 
@@ -101,6 +103,7 @@ def best_response(
         hedge=survey.hedge,
         owner_cost=played[deviates].owner_cost,
         hidden_risk=played[deviates].hidden_risk,
+        foreseen_hiding=survey.usual_hiding,
         explored=explored,
     )
 

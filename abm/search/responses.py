@@ -12,14 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.economy.arrays import Array
+from abm.economy.arrays import Array, same
 from abm.economy.policies import Plan
 from abm.economy.protocols import Policy
 from abm.engine.simulator import Simulator
 from abm.search.best_response import searched
 from abm.search.learned.opening import practice_for, untrained
 from abm.search.learned.policy import Learned
-from abm.search.learned.starts import can_learn, rounds_and_paths
+from abm.search.learned.starts import can_learn, near_starts, rounds_and_paths
 from abm.search.learned.training import trained
 from abm.search.named import named_deviations
 from abm.search.schedule import best_schedule
@@ -63,15 +63,21 @@ def fresh(simulator: Simulator, names: Sequence[str]) -> Response:
         return thorough(simulator, names)
     survey, (rounds, paths) = Survey(simulator), rounds_and_paths(simulator.world)
     plan = named_deviations(survey, names).best
-    everywhere = np.ones((survey.world.nodes, 1), bool)
-    policy, practice = untrained(survey, plan, everywhere, survey.world.allows_hiding)
-    learned = trained(survey, policy, practice, int(_FRESH * rounds), paths, lambda done: None)
-    return _best(survey, [plan, learned], learned)
+    everywhere, learned = np.ones((survey.world.nodes, 1), bool), []
+    for start, hides in near_starts(survey, plan):
+        policy, practice = untrained(survey, start, everywhere, hides)
+        learned.append(
+            trained(survey, policy, practice, int(_FRESH * rounds), paths, lambda done: None)
+        )
+    best = learned[survey.gains(learned, _COMPARING).argmax() if learned[1:] else 0]
+    return _best(survey, [plan, best], best)
 
 
 def nearby(simulator: Simulator, names: Sequence[str], earlier: Response) -> Response:
     opening, policy = simulator.opening, earlier.learned
-    if policy is None or opening.shape != earlier.opening.shape:
+    # A policy that was trained for one inspection and penalty is no start for others.
+    is_elsewhere = not same(simulator.world.owner, earlier.survey.world.owner)
+    if policy is None or is_elsewhere or opening.shape != earlier.opening.shape:
         return fresh(simulator, names)
     survey, (rounds, paths) = earlier.survey.of(simulator), rounds_and_paths(simulator.world)
     # The policy reads accrued pay against its usual level, which moves with the fee.

@@ -43,9 +43,12 @@ _MEASURES = {
 }
 _DESIGN = {**_numbers("first_best_cost information_rent mean_pay manager_rent"), "method": str}
 _FIGURES: dict[Task, dict[str, type]] = {
-    "design": {**_numbers("owner_cost owner_cost_error response_owner_cost"), **_DESIGN},
+    "design": {
+        **_numbers("owner_cost owner_cost_error response_owner_cost hidden_risk"),
+        **_DESIGN,
+    },
     "simulate": {
-        **_estimates("owner_cost manager_cost pay"),
+        **_estimates("owner_cost manager_cost pay hidden_risk"),
         **_numbers("pay_sd negative_pay_share designed_owner_cost"),
         "paths": int,
         **_DESIGN,
@@ -53,7 +56,7 @@ _FIGURES: dict[Task, dict[str, type]] = {
     "audit": {
         "verdict": str,
         "assurance": str,
-        **_estimates("gain owner_damage response_owner_cost"),
+        **_estimates("gain owner_damage response_owner_cost hidden_risk"),
         **_numbers("gain_bound bound_error tolerance effort_gap"),
         "participates": bool,
         "best_deviation": str,
@@ -142,9 +145,8 @@ def _figures(
     scenario: Scenario, task: Task, options: Mapping[str, Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     designed = design(scenario)
-    figures = {
-        key: getattr(designed, key) for key in (*_DESIGN, "owner_cost", "response_owner_cost")
-    }
+    keys = (*_DESIGN, "owner_cost", "response_owner_cost", "hidden_risk")
+    figures = {key: getattr(designed, key) for key in keys}
     figures.update(owner_cost_error=designed.error, designed_owner_cost=designed.owner_cost)
     figures["kind"] = scenario.settings.contract.kind
     played: dict[str, Any] = {"warnings": []}

@@ -59,6 +59,7 @@ def conduct_of(contract: ServiceLevel, paths: Paths, names: Sequence[str]) -> Co
     whole = _Record(*(np.concatenate(parts, axis=1) for parts in zip(*records, strict=True)))
     measured = np.unique(np.concatenate([clause.nodes for clause in contract.clauses]))
     patterns = [
+        *_hiding(contract, paths),
         *_sprinting(whole),
         *_coasting(whole),
         *_abandoning(whole, labels),
@@ -112,6 +113,21 @@ def _capped(contract: ServiceLevel, place: int, reviews: list[Review]) -> Iterat
             | (charged >= nearly * contract.review_cap.at(fee / contract.reviews))
         )
         before = review.account
+
+
+def _hiding(contract: ServiceLevel, paths: Paths) -> Iterator[Pattern]:
+    period, hidden = int(contract.period), paths.hiding.sum()
+    if not hidden > _OFTEN * (hidden + paths.effort.sum()):
+        return
+    by_place = paths.hiding.sum(axis=(1, 2)).reshape(-1, period).sum(axis=0)
+    first, last = by_place[: period // 2].sum(), by_place[period - period // 2 :].sum()
+    share = hidden / (hidden + paths.effort.sum())
+    what = f"{share:.0%} of the risk that seems to be removed is only hidden"
+    if last > _SPRINT * first:
+        what += f", and {last / (first + last):.0%} of that in the later half of a period"
+        yield Pattern("hiding", f"Hiding before reviews: {what}.")
+    else:
+        yield Pattern("hiding", f"Hiding: {what}.")
 
 
 def _sprinting(whole: _Record) -> Iterator[Pattern]:

@@ -1,15 +1,23 @@
 """An audit in plain words."""
 
 import shlex
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, Context
 from typing import Any
 
+from abm.bounds.hiding import Deterrent
 from abm.contracts.kinds import KINDS, OPTIMAL
+from abm.economy.features import Feature
 from abm.experiments.findings import Findings
 from abm.experiments.text.readable import Block, Command, Table, amount, interval
 from abm.experiments.text.service import conduct_blocks, outlook
 from abm.inputs.scenario import Scenario
 from abm.inputs.scenario_file import inline_toml
+from abm.offers.terms import DETERRENCE
 from abm.search.best_response import BestResponse
+from abm.solvers.owner import why_hiding_is_not_designed_for
+
+_HIDING_COST = Feature.HIDING.value
 
 
 def audit_blocks(audit: Findings) -> list[Block]:
@@ -61,6 +69,8 @@ def headline(audit: Findings) -> str:
         reason = "more paths (audit.paths) could settle it"
     elif audit.gain_bound is None and audit.service:
         reason = "but under reviews a search can miss a gain, and there is no upper bound"
+    elif audit.gain_bound is None and audit.scenario.actual.allows_hiding:
+        reason = "but even without hiding an upper bound leaves room for one that the search missed"
     elif audit.gain_bound is None:
         reason = "but an upper bound that failed its checks leaves doubt"
     else:
@@ -107,7 +117,7 @@ def advice(audit: Findings) -> list[Block]:
     if audit.verdict != "broken":
         return []
     blocks: list[Block] = []
-    if audit.repair and audit.service:
+    if audit.service and (audit.repair or audit.deterrents is not None):
         blocks += ["To find better terms:", Command(_command("tune", audit.scenario, {}))]
     if audit.repair:
         what = "the optimal contract" if audit.service else "a contract that allows for this"
@@ -115,6 +125,9 @@ def advice(audit: Findings) -> list[Block]:
             f"To design {what} (with `audit` for `design` to check it):",
             Command(audit.repair),
         ]
+    if audit.deterrents is not None:
+        blocks += filter(None, [why_hiding_is_not_designed_for(audit.scenario.actual)])
+        blocks += _deterrence(audit, audit.deterrents)
     if "manager.discount" in audit.scenario.reality:
         blocks.append(
             "No design allows for a manager whose discount rate differs from the owner's."
@@ -122,13 +135,46 @@ def advice(audit: Findings) -> list[Block]:
     return blocks
 
 
+def _deterrence(audit: Findings, pairs: Sequence[Deterrent]) -> list[Block]:
+    scenario = audit.scenario
+    if not pairs:
+        unknown = (
+            "The least inspection and penalty that make hiding worthless are known only for pay "
+            "that is linear in risk."
+        )
+        kind = KINDS[scenario.settings.contract.kind]
+        if kind.is_solved_for or not kind.describes(audit.contract):
+            return [f"{unknown} Set owner.inspection and owner.hiding_penalty, and audit again."]
+        known = {key: value for key, value in scenario.reality.items() if key == _HIDING_COST}
+        free = " ".join(f"--free {key}" for key in DETERRENCE)
+        return [
+            f"{unknown} To search for some:",
+            Command(f"{_command('tune', scenario, known)} {free}"),
+        ]
+    shown = [Deterrent(*map(_rounded_up, pair)) for pair in pairs]
+    listed = "; or ".join(f"{chance:g} and a penalty of {penalty:g}" for chance, penalty in shown)
+    keys = {f"owner.{key}": value for key, value in shown[0]._asdict().items()}
+    keys |= {f"reality.{key}": None for key in keys if key in scenario.reality}
+    return [
+        f"Hiding is worthless with a chance of inspection of {listed} for each unit found. With "
+        "less of either it pays. To check that:",
+        Command(_command("audit", scenario, keys)),
+    ]
+
+
+def _rounded_up(value: float) -> float:
+    """To four digits, and up so that it still suffices."""
+    return float(Context(prec=4, rounding=ROUND_CEILING).create_decimal(f"{value:.12g}"))
+
+
 def what_was_searched(found: BestResponse, replayed: int) -> str:
+    levers = "effort" if found.foreseen_hiding is None else "effort and hiding"
     parts = [
         "the simple deviations above",
-        "a free effort for every node and step from three starts",
+        f"a free {levers} for every node and step from three starts",
     ]
     if found.explored.looked_far:
-        parts.append("far leaps in effort")
+        parts.append(f"far leaps in {levers}")
     if found.explored.learned:
         parts.append("a policy learned for each node")
     elif not found.is_certain:
@@ -151,6 +197,10 @@ def repair_command(scenario: Scenario) -> str | None:
     changes: dict[str, Any] = {
         key: value for key, value in scenario.reality.items() if key != "manager.discount"
     }
+    if why_hiding_is_not_designed_for(scenario.actual):
+        changes.pop(_HIDING_COST, None)
+        if scenario.believed.allows_hiding:
+            return None
     if not KINDS[terms.kind].is_solved_for:
         changes["contract.kind"] = OPTIMAL.name
     if terms.incentive_scale != 1:

@@ -84,6 +84,11 @@ def _idle_keys(scenario: Scenario) -> list[str]:
                 f'{table}.utility = "{utility}" has no effect: the manager is risk neutral until '
                 f"{table}.risk_aversion is above 0."
             )
+    owner = scenario.actual.owner
+    if owner.inspection and not (scenario.actual.allows_hiding or scenario.believed.allows_hiding):
+        found.append("owner.inspection has no effect until manager.hiding_cost is finite.")
+    if owner.hiding_penalty and not owner.inspection:
+        found.append("owner.hiding_penalty has no effect until owner.inspection is above 0.")
     if manager.flow_value and not scenario.settings.contract.max_flow:
         found.append("manager.flow_value has no effect until contract.max_flow is above 0.")
     return found

@@ -28,12 +28,14 @@ def comparison_blocks(
         for row in contracts
         if row["tender_fee"] is not None
     ]
+    hidden = ", ".join(f"{row['kind']} {amount(row['hidden_risk']['mean'])}" for row in contracts)
     return [
         scenario.settings.title,
         "Each contract in the true world, with the manager at the best response found.",
         Table(rows, ("contract", "verdict", "owner's cost", "pay", "effort", "gain", "tail loss")),
         "Tail loss is the owner's mean loss, before pay, on the worst 5% of paths. The "
         "full-information contract needs an owner who sees effort.",
+        f"Risk hidden by the end: {hidden}." * scenario.actual.allows_hiding,
         "A tender would drive each fee to where a manager who responds best gets just the "
         "reservation:" * bool(tenders),
         Table(tenders, ("contract", "fee at a tender", "owner's cost")) if tenders else "",

@@ -16,7 +16,9 @@ def simulation_blocks(
     pay: Estimate,
     pay_sd: float,
     negative_pay_share: float,
+    hidden_risk: Estimate,
 ) -> list[Block]:
+    hidden = [("Risk hidden by the end", interval(hidden_risk))] * scenario.actual.allows_hiding
     return [
         scenario.settings.title,
         f"Means over {paths:,} paths, with {scenario.settings.audit.confidence:.4g} "
@@ -33,6 +35,7 @@ def simulation_blocks(
                     amount(pay_sd, max(pay_sd, abs(pay.mean))),
                 ),
                 ("Paths with negative pay", f"{negative_pay_share:.2%}"),
+                *hidden,
             ]
         ),
     ]

@@ -12,7 +12,7 @@ from abm.experiments.text.service import conduct_blocks
 from abm.inputs.scenario import Scenario
 from abm.inputs.scenario_file import contract_toml
 from abm.offers.offer import Offer
-from abm.offers.terms import Term
+from abm.offers.terms import DETERRENCE, Term
 
 _AT_THE_EDGE = 0.005
 """Of a range."""
@@ -31,8 +31,15 @@ def tuning_blocks(tuned: Scenario, figures: dict[str, Any], audit: Findings) -> 
         "is from a fresh audit.",
         *(conduct_blocks(audit.service) if audit.service else ()),
         "The terms, to paste over those in the scenario file:",
-        Listing(contract_toml(tuned.settings)),
+        terms_listing(tuned, figures["terms"]),
     ]
+
+
+def terms_listing(tuned: Scenario, terms: dict[str, Any]) -> Listing:
+    """As TOML."""
+    lines = [f"{key.removeprefix('owner.')} = {terms[key]}" for key in DETERRENCE if key in terms]
+    owner = "\n".join(["[owner]", *lines, "", ""]) if lines else ""
+    return Listing(owner + contract_toml(tuned.settings))
 
 
 def tuning_headline(tuned: Scenario, figures: dict[str, Any], audit: Findings) -> str:
@@ -90,6 +97,7 @@ def about_the_terms(
         if term.levels:
             first, last = term.levels[0], term.levels[-1]
             is_bound = value == first > 1 or value == last < scenario.settings.steps
+        is_bound &= (term.key, value) != (DETERRENCE[0], 1)
         if is_bound and high > low and not (term.key == FEE and place < 0.5):
             yield (
                 f"{term.key} = {term.written(value)} is at an end of its range. A wider range, "

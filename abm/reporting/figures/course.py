@@ -6,6 +6,7 @@ import numpy as np
 import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
@@ -35,7 +36,15 @@ def effort_over_time(plays: Plays, axes: Axes) -> None:
 
 
 def risk_over_time(plays: Plays, axes: Axes) -> None:
-    _finish(axes, _means_and_bands(plays, "risk", axes), "Risk, all nodes", "Risk (risk units)")
+    lines = _means_and_bands(plays, "risk", axes)
+    hiders = {name: play for name, play in plays.items() if play.hidden_risk.mean > 0}
+    for name, play in hiders.items():
+        rows = play.bands().query("quantity == 'reported'")
+        rows = rows[rows.time.isin(style.visible_times(rows.time))]
+        colour = style.series_style(list(plays).index(name), len(plays))["color"]
+        axes.plot(rows.time, rows["mean"], color=colour, linestyle=style.REPORTED, linewidth=1.4)
+        lines["as reported"] = Line2D([], [], color=style.INK, linestyle=style.REPORTED)
+    _finish(axes, lines, f"{'True risk' if hiders else 'Risk'}, all nodes", "Risk (risk units)")
 
 
 def pay_over_time(plays: Plays, axes: Axes) -> None:

@@ -20,6 +20,7 @@ from abm.reporting.figures import (
     contracts,
     course,
     deviations,
+    hiding,
     network,
     pace,
     service,
@@ -49,6 +50,7 @@ def plot(result: Result, kind: str | None = None) -> Figure:
     Design, Simulation: "timeline", "network", "exceedance".
     Audit: "deviations", "response", and those three; "pace" if effort follows nodes' own risk,
     and "clauses" for a service level.
+    Simulation, Audit: also "hiding", where risk can be hidden.
     Tuning: "terms", if any was free, and those of its audit.
     Comparison: "contracts", "timeline", "exceedance".
     Scenario: "network".
@@ -68,12 +70,14 @@ def kinds(result: Result) -> tuple[str, ...]:
         return sweep.keys(result)
     if isinstance(result, Tuning):
         return (*["terms"] * bool(result.terms), *kinds(result.audit))
+    more: dict[str, Any] = {}
     if isinstance(result, Audit):
         more = {"pace": result._follows_own_risk, "clauses": result.service}
-        return (*_KINDS[Audit], *(kind for kind, applies in more.items() if applies))
+    if isinstance(result, Audit | Simulation):
+        more["hiding"] = result.scenario.actual.allows_hiding
     for known, available in _KINDS.items():
         if isinstance(result, known):
-            return available
+            return (*available, *(kind for kind, applies in more.items() if applies))
     raise InputError(
         f"Expected a result or a Scenario, not {type(result).__name__}. Pass what abm.design, "
         "simulate, audit, compare, tune, sweep or load returns."
@@ -116,6 +120,7 @@ _RECIPES: dict[str, tuple[Callable[[Any], Any], Sequence[Callable[[Any, Axes], N
     "deviations": (_itself, [deviations.gain_by_deviation]),
     "response": (_itself, [deviations.effort_by_time_and_state, deviations.effort_against_state]),
     "pace": (_itself, [pace.effort_by_time_and_risk, pace.effort_against_risk]),
+    "hiding": (_itself, [hiding.reported_against_true, hiding.hiding_over_time]),
     "clauses": (_itself, [service.failures_by_series, service.effort_by_series]),
     "contracts": (
         _itself,

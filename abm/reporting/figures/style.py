@@ -22,6 +22,8 @@ BLUE, RED, GREEN = _PALETTE[0], _PALETTE[3], _PALETTE[2]
 INK = "0.25"
 _COLOURS = (BLUE, RED, GREEN, _PALETTE[4], INK, _PALETTE[9], _PALETTE[1], _PALETTE[5])
 _DASHES = ("-", "--", "-.", ":")
+REPORTED = (0, (1, 2.5))
+"""The dashes of reported risk."""
 MOST_SERIES = len(_COLOURS)
 
 TIME = "Time (time units)"

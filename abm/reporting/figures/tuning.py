@@ -39,7 +39,7 @@ def cost_against_term(tuning: Tuning, place: int, axes: Axes) -> None:
         axes.set_ylim(max(low, lowest - 0.08 * span), min(high, top))
     for axis in (axes.xaxis, axes.yaxis):
         style.plain_numbers(axis)
-    name = style.shortened(term.key.removeprefix("contract.").removeprefix("clauses."), 30)
+    name = style.shortened(term.key.partition(".")[2].removeprefix("clauses."), 30)
     across = f"{name} (%)" if term.span.is_share else name
     style.label(axes, f"Cost against {name}", across, "Owner's cost (money)")
     style.legend(axes, marks)

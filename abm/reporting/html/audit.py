@@ -21,6 +21,10 @@ _BEYOND_THE_SEARCH = {
     "sampled": "; the upper bound speaks for every policy, but is itself estimated from paths.",
     "search": ", and there is no upper bound here.",
 }
+_HIDING = (
+    "Means at the best response. The contract pays on reported risk, and the owner's loss is on "
+    "true risk."
+)
 
 
 def audit_sections(audit: Audit) -> list[Section]:
@@ -110,7 +114,11 @@ def _response(audit: Audit) -> Plate:
 def _search(audit: Audit) -> list[Part]:
     parts: list[Part] = []
     if audit.best_deviation != "none":
-        parts += [audit.explanation, _response(audit)]
+        parts.append(audit.explanation)
+        if audit.deterrents is not None:
+            parts.append(Plate(panels(audit, "hiding"), _HIDING))
+        if audit.deterrents is None or audit._means.squared_departure.any():
+            parts.append(_response(audit))
     like = 10 * audit.tolerance
     ranked = sorted(audit.deviations, key=lambda found: -found.gain.mean)
     rows = [

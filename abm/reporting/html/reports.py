@@ -10,10 +10,9 @@ from abm.experiments.design import Design
 from abm.experiments.simulate import Simulation
 from abm.experiments.text.audit import headline
 from abm.experiments.text.readable import Block, Listing, Readable, Table, amount
-from abm.experiments.text.tune import cost_table, tuning_headline
+from abm.experiments.text.tune import cost_table, terms_listing, tuning_headline
 from abm.experiments.tune import Tuning
 from abm.inputs.scenario import Scenario
-from abm.inputs.scenario_file import contract_toml
 from abm.inputs.summary import describe_network
 from abm.reporting.figures import sweep
 from abm.reporting.figures.plot import kinds, panels
@@ -146,7 +145,7 @@ def _tuning_sections(tuning: Tuning) -> list[Section]:
             [
                 Banner(tuning_headline(tuning.scenario, figures, audit), "plain"),
                 cost_table(figures),
-                Listing(contract_toml(tuning.scenario.settings)),
+                terms_listing(tuning.scenario, tuning.terms),
             ],
         ),
         sections.warnings_section(tuning.warnings),

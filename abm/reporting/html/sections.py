@@ -29,14 +29,16 @@ _NODE_HEADINGS = {
     "initial_sensitivity": "sensitivity at first",
     "mean_suggested": "mean effort asked",
     "mean_effort": "mean effort made",
+    "mean_hiding": "mean rate of hiding",
 }
 
 MODEL_LIMITS = (
     "Every figure is only as good as the scenario's values, and is in its units of money, risk "
     "and time.",
     "Risk spreads linearly along fixed links, and no attacker adapts to the defence.",
-    "There is one manager, who cannot quit, renegotiate, or tamper with the risk that the owner "
-    "sees.",
+    "There is one manager, who cannot quit or renegotiate.",
+    "The owner sees true risk unless manager.hiding_cost is set. With it, risk can be hidden but "
+    "not revealed again, and the one inspection is at the end, is free and finds everything.",
 )
 
 
@@ -125,13 +127,14 @@ def reality_table(scenario: Scenario) -> Table:
         believed = getattr(getattr(settings, section), name, settings.discount)
         if key in ("network.file", "network.nodes"):
             believed, actual = (path and PurePath(str(path)).name for path in (believed, actual))
-        rows.append((key, _setting(believed), _setting(actual)))
+        infinite = "cannot hide" if key == "manager.hiding_cost" else "no limit"
+        rows.append((key, _setting(believed, infinite), _setting(actual, infinite)))
     return Table(rows, ("setting", "designed for", "in reality"))
 
 
-def _setting(value: object) -> str:
+def _setting(value: object, infinite: str) -> str:
     if isinstance(value, int | float) and not isinstance(value, bool):
-        return f"{value:g}" if np.isfinite(value) else "no limit"
+        return f"{value:g}" if np.isfinite(value) else infinite
     return "not set" if value is None else shown(_as_lists(value))
 
 

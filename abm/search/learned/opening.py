@@ -1,5 +1,7 @@
 """An untrained policy, with its senses and units taken from a first few paths of a plan."""
 
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -30,6 +32,7 @@ def untrained(survey: Survey, plan: Plan, focus: Array, hides: bool) -> tuple[Le
     Unless it `hides`, the policy changes effort alone."""
     world, stiffness = survey.world, survey.stiffness[:, None]
     horizon = world.clock.horizon
+    plan = _with_the_loss_from_hiding(survey, plan) if hides else plan
     effort, practice = _usual_effort(survey, plan), practice_for(survey, plan, hides)
     course, cost = _first_paths(survey, plan, practice)
     course = course if hides else course._replace(hidden=None)
@@ -39,8 +42,9 @@ def untrained(survey: Survey, plan: Plan, focus: Array, hides: bool) -> tuple[Le
     implied = np.nanstd(cost) / np.sqrt(horizon * np.sum((practice.widest * stiffness) ** 2))
     # A larger unit would move the paths further in a few updates than their noise can show.
     most = 1.6 * practice.widest / np.sqrt(horizon)
-    hiding_for_effort = stiffness / world.manager.hiding_cost if hides else None
+    hiding_for_effort = None
     if hides:
+        hiding_for_effort = stiffness / world.manager.hiding_cost
         most = most / (1 + hiding_for_effort)
     unit = np.minimum(np.maximum(effort, implied), most)
     unit = alike(np.where(unit > 1e-6 * most, unit, most))
@@ -64,6 +68,15 @@ def practice_for(survey: Survey, plan: Plan, hides: bool) -> Practice:
         effort = survey.risk_scale / survey.world.clock.horizon
     effort = np.maximum(effort, 0.25 * effort.mean())
     return Practice(survey.simulator, survey.volatility, effort, hides)
+
+
+def _with_the_loss_from_hiding(survey: Survey, plan: Plan) -> Plan:
+    """The same plan, but where it hides nothing it wants less than nothing, by as much as hiding
+    would lose. A heavy penalty then need not be learned, which would drown all else in noise."""
+    loss = np.nan_to_num(survey.slopes(plan)[1].hiding) / survey.weights
+    is_honest = survey.usual_hiding + plan.hiding <= 0
+    less = survey.world.manager.best_hiding(loss.T).T
+    return replace(plan, hiding=np.where(is_honest, -survey.usual_hiding - less, plan.hiding))
 
 
 def _usual_effort(survey: Survey, plan: Plan) -> Array:

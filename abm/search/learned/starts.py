@@ -1,6 +1,7 @@
 """Which plans to train a policy from, and for how long: a multistart with short trials."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -45,14 +46,22 @@ def rounds_and_paths(world: World) -> tuple[int, int]:
     return int(np.clip(_BUDGET / (2 * paths * size), _FEWEST_ROUNDS, _ROUNDS)), paths
 
 
+def near_starts(survey: Survey, plan: Plan) -> list[tuple[Plan, bool]]:
+    """Each with whether the policy is to choose what it hides. An inspection can make hiding
+    worthless, and a policy that need not find that out learns its effort much better."""
+    if not (survey.world.allows_hiding and survey.world.owner.inspection):
+        return [(plan, survey.world.allows_hiding)]
+    return [(replace(plan, hiding=survey.comply.hiding), False), (plan, True)]
+
+
 def learned_policy(
     survey: Survey, near: Plan, far: Sequence[Leap], tolerance: float, enough: float
 ) -> Learned:
     """The best from a near start and some far ones. It stops at a gain of `enough`."""
     rounds, paths = rounds_and_paths(survey.world)
 
-    def train(plan: Plan, focus: Array, share: float, stage: str) -> Learned:
-        policy, practice = untrained(survey, plan, focus, survey.world.allows_hiding)
+    def train(plan: Plan, hides: bool, focus: Array, share: float, stage: str) -> Learned:
+        policy, practice = untrained(survey, plan, focus, hides)
         return trained(
             survey,
             policy,
@@ -63,8 +72,13 @@ def learned_policy(
         )
 
     everywhere = np.ones((survey.world.nodes, 1), bool)
-    best = train(near, everywhere, 1.0, "Learning a policy")
-    gain = survey.gains([best], _COMPARING)[0] if far else 0.0
+    nearby = [
+        train(plan, hides, everywhere, 1.0, "Learning a policy")
+        for plan, hides in near_starts(survey, near)
+    ]
+    gains = survey.gains(nearby, _COMPARING) if far or nearby[1:] else np.zeros(1)
+    best, gain = nearby[gains.argmax()], gains.max()
+    chooses_hiding = best.hiding_for_effort is not None
     for leap in far:
         if gain >= enough:
             break
@@ -72,7 +86,8 @@ def learned_policy(
         # With nothing to gain on the other nodes, reacting there would only add noise.
         focus = everywhere if is_clear else leap.nodes
         for share in (_TRIAL, 1.0) if is_clear else (1.0,):
-            tried = train(leap.plan, focus, share, "Learning a policy from a far plan")
+            hides = chooses_hiding or leap.hides
+            tried = train(leap.plan, hides, focus, share, "Learning a policy from a far plan")
             if (its_gain := survey.gains([tried], _COMPARING)[0]) <= gain:
                 break
             best, gain = tried, its_gain

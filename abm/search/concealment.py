@@ -1,0 +1,53 @@
+"""How much a policy hides, where and when, in words.
+
+Mean hiding is summed over steps to rank the nodes, and over nodes to find when it happens. It comes
+in *bursts* if it rises and falls again several times, as it does before reviews.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from abm.checks.wording import some
+from abm.economy.arrays import Array
+from abm.engine.probes import Means
+
+_MOST = 0.9
+"""The share of the hiding that the nodes and the times named must cover."""
+_BURST = 1.25
+"""The rate in a burst's last step, over that in the next. Less could be the noise of training."""
+_NAMED = 3
+
+
+def hiding_in_words(means: Means, final_risk: float, names: Sequence[str], dt: float) -> str:
+    """`final_risk` is the true total at the end."""
+    hidden = dt * means.hiding.sum()
+    return (
+        f"The manager hides {hidden:.3g} of risk{_where(means.hiding.sum(axis=0), names)}, "
+        f"{_when(means.hiding.sum(axis=1), dt)}. At the end {final_risk - hidden:.3g} is reported "
+        f"in all, where true risk is {final_risk:.3g}."
+    )
+
+
+def _where(by_node: Array, names: Sequence[str]) -> str:
+    ranked = np.argsort(-by_node, kind="stable")
+    count = np.searchsorted(np.cumsum(by_node[ranked]), _MOST * by_node.sum()) + 1
+    if len(names) == 1:
+        return ""
+    if count > 0.7 * len(names):
+        return ", spread over the nodes"
+    listed = some([names[node] for node in ranked[:count]], _NAMED)
+    return f", most of it on {'node' if count == 1 else 'nodes'} {listed}"
+
+
+def _when(rate: Array, dt: float) -> str:
+    before, after = np.append(0.0, rate[:-1]), np.append(rate[1:], 0.0)
+    peaks = np.flatnonzero((rate > before) & (rate > _BURST * after) & (rate > 0.2 * rate.max()))
+    if len(peaks[peaks > 0]) > 1:
+        ends = [f"{(peak + 1) * dt:.3g}" for peak in peaks]
+        more = f" and {len(ends) - _NAMED} later times" if len(ends) > _NAMED + 1 else ""
+        return f"in bursts just before t = {', '.join(ends[:_NAMED] if more else ends)}{more}"
+    first, last = np.searchsorted(np.cumsum(rate) / rate.sum(), [0.5 - _MOST / 2, 0.5 + _MOST / 2])
+    if last + 1 - first > 0.6 * len(rate):
+        return "throughout"
+    return f"mostly from t = {first * dt:.3g} to {(last + 1) * dt:.3g}"
