@@ -1,10 +1,12 @@
 """The table of kinds. To add one, write its file and list it here."""
 
-from typing import TYPE_CHECKING, Literal
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
 from pydantic import create_model
 
 from abm.checks.keys import Section
+from abm.checks.wording import figure
 from abm.contracts.bonus import BonusKind
 from abm.contracts.fixed_fee import FixedFeeKind
 from abm.contracts.kind import Keys, Kind
@@ -26,6 +28,19 @@ _UNKNOWN = Kind()
 
 def kind_of(contract: Contract) -> Kind:
     return next((kind for kind in KINDS.values() if kind.describes(contract)), _UNKNOWN)
+
+
+def term_sheet_of(contract: Any, names: Sequence[str]) -> tuple[str, ...]:
+    """The kind's, and the inspection that any kind may have. Empty for a user's own contract."""
+    sheet = kind_of(contract).term_sheet(contract, names)
+    if not (sheet and (owner := contract.world.owner).inspection):
+        return sheet
+    penalty = f", and each unit found hidden costs a further {figure(owner.hiding_penalty)}"
+    return (
+        *sheet,
+        f"At the end, with a chance of {figure(100 * owner.inspection)}%, risk is inspected. The "
+        f"final reading is then corrected{penalty * bool(owner.hiding_penalty)}.",
+    )
 
 
 def stated_kinds(keys: "ContractSettings") -> list[str]:

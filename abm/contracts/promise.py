@@ -28,7 +28,7 @@ class PromiseContract:
     incentive_scale: float = 1.0
     corridor: Corridor | None = None
     observes_effort: bool = static(default=False)
-    final_sensitivity: Array | None = None
+    final_sensitivity: Array = None
     """What each unit found by an inspection takes off the promise, as a column. Without it, that
     is the last step's sensitivity."""
     foresight: Foresight | None = None

@@ -17,7 +17,7 @@ class Labour(NamedTuple):
     running_cost: Array
     """Present value of f_A, and of the cost of hiding."""
     bill: Array
-    """Present value of the part of f_A that effort causes."""
+    """Present value of the part of that which effort and hiding cause."""
     effort: Array
     """Effort, summed over nodes and time."""
 
@@ -112,9 +112,10 @@ def book_labour(
     dt, weight = world.clock.dt, step_weight(world, time)
     running = world.manager.running(time + 0.5 * dt, flow, effort)
     idle = world.manager.running(time + 0.5 * dt, flow, np.zeros((world.nodes, 1)))
-    in_all = running if hiding is None else running + world.manager.concealment(hiding)
+    if hiding is not None:
+        running = running + world.manager.concealment(hiding)
     return Labour(
-        labour.running_cost + weight * in_all,
+        labour.running_cost + weight * running,
         labour.bill + weight * (running - idle),
         labour.effort + dt * effort.sum(axis=0),
     )

@@ -23,7 +23,7 @@ from abm.errors import InputError
 
 class Action(NamedTuple):
     effort: Array
-    hiding: Array | None = None
+    hiding: Array = None
     """g, the risk hidden per unit of time."""
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from abm.checks.rounding import rounded_into
+from abm.contracts.kinds import term_sheet_of
 from abm.economy.arrays import Array
 from abm.economy.protocols import Contract
 from abm.errors import InputError
@@ -149,7 +150,7 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
         warnings=(*faults, *warnings),
         _mean_effort=solution.mean_effort,
         _forced_general=method == "general",
-        term_sheet=offer.kind.term_sheet(contract, scenario.names),
+        term_sheet=term_sheet_of(contract, scenario.names),
         response_owner_cost=offer.bid.owner_cost if offer.bid else None,
         hidden_risk=solution.hidden_risk,
     )

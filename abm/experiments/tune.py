@@ -124,7 +124,7 @@ def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
         _free=tuple(terms),
         _trials=tuple(
             (values, getattr(bid.contract, "fee", np.nan), bid.owner_cost)
-            for values, bid in trials.tried.values()
+            for values, bid, _ in trials.tried.values()
             if bid
         ),
         _scanned=scanned,

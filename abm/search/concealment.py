@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from abm.checks.wording import some
 from abm.economy.arrays import Array
 from abm.engine.probes import Means
 
@@ -23,9 +22,9 @@ def hiding_in_words(means: Means, final_risk: float, names: Sequence[str], dt: f
     """`final_risk` is the true total at the end."""
     hidden = dt * means.hiding.sum()
     return (
-        f"The manager hides {hidden:.3g} of risk{_where(means.hiding.sum(axis=0), names)}, "
-        f"{_when(means.hiding.sum(axis=1), dt)}. At the end {final_risk - hidden:.3g} is reported "
-        f"in all, where true risk is {final_risk:.3g}."
+        f"The manager hides risk {_when(means.hiding.sum(axis=1), dt)}: {hidden:.3g} in all"
+        f"{_where(means.hiding.sum(axis=0), names)}. At the end the owner is told of a total risk "
+        f"of {final_risk - hidden:.3g}, where the truth is {final_risk:.3g}."
     )
 
 
@@ -36,8 +35,9 @@ def _where(by_node: Array, names: Sequence[str]) -> str:
         return ""
     if count > 0.7 * len(names):
         return ", spread over the nodes"
-    listed = some([names[node] for node in ranked[:count]], _NAMED)
-    return f", most of it on {'node' if count == 1 else 'nodes'} {listed}"
+    listed = ", ".join(names[node] for node in ranked[: min(count, _NAMED)])
+    more = f" and {count - _NAMED:,} more" * int(count > _NAMED)
+    return f", most of it on {'node' if count == 1 else 'nodes'} {listed}{more}"
 
 
 def _when(rate: Array, dt: float) -> str:

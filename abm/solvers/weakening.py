@@ -8,9 +8,14 @@ what is hidden at mid-step, the last term's slope in ζ_k is w_k (g_k - A H_k), 
 sparse products.
 
 Where effort ends on a side of its box, ζ may go beyond R E at no cost in effort. An active-set
-method pins effort there and frees that slack, until no more is pinned.
+method pins effort there and frees that slack, until no more is pinned. Slack takes ζ no lower than
+0 and no higher than K: a risk-neutral manager would bear any stake, however absurd.
+
+Hiding that is far cheaper than effort makes the problem stiff. So its cost is first raised, and
+then lowered in stages (a continuation method).
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +26,11 @@ from abm.economy.world import World
 from abm.engine.optimise import descend
 from abm.solvers.shadow import Prices
 
-_EVALUATIONS, _PRECISION = 3000, 1e-13
-"""Most problems take under 50. Cheap hiding under an inspection is stiff, and can take all."""
+_EVALUATIONS, _PRECISION = 2000, 1e-13
+"""Most problems take under 20, and stiff ones a few hundred."""
 _PASSES = 6
+_STAGE = 10.0
+"""By so much hiding gets cheaper in each stage, from that much cheaper than effort."""
 
 
 class Weakened(NamedTuple):
@@ -36,46 +43,64 @@ class Weakened(NamedTuple):
 
 
 def weakened(world: World, prices: Prices) -> Weakened:
+    manager = world.manager
+    stiffness, cost = diagonal(manager.effort_cost)[:, None], manager.hiding_cost
+    stages = max(int(np.ceil(np.log((stiffness / cost).max()) / np.log(_STAGE))), 1)
+    effort = manager.best_effort(prices.values) / (1 + np.minimum(stiffness / cost, _STAGE))
+    pinned = np.zeros(effort.shape, bool)
+    found = Weakened(effort, manager.effort_cost @ effort)
+    for stage in range(1, stages):
+        dearer = replace(manager, hiding_cost=np.maximum(cost, stiffness / _STAGE**stage))
+        found = _descended(replace(world, manager=dearer), prices, found, pinned)
+    for _ in range(_PASSES):
+        found = _descended(world, prices, found, pinned)
+        low, high = _room_for_slack(world, prices, found.effort)
+        if not ((high > low) & ~pinned).any():
+            break
+        pinned = pinned | (high > low)
+    return found
+
+
+def _room_for_slack(world: World, prices: Prices, effort: Array) -> tuple[Array, Array]:
+    marginal = world.manager.effort_cost @ effort
+    low = np.where(effort <= 0, np.minimum(-marginal, 0.0), 0.0)
+    is_full = effort >= world.manager.max_effort
+    return low, np.where(is_full, np.maximum(prices.values - marginal, 0.0), 0.0)
+
+
+def _descended(world: World, prices: Prices, start: Weakened, pinned: Array) -> Weakened:
+    """A variable is effort, or slack where effort is pinned."""
     manager, (_, weights, values) = world.manager, prices
     stiffness = diagonal(manager.effort_cost)[:, None]
-    cheapness = 1 + stiffness / manager.hiding_cost
-    full = manager.best_effort(values)
-    effort, slack = full / cheapness, np.zeros_like(full)
-    most, pinned = manager.max_effort + slack, np.zeros(full.shape, bool)
-    money = float(weights @ dot(values, values / stiffness))
 
     def split(point: Array) -> tuple[Array, Array]:
-        point = point.reshape(full.shape)
-        return np.where(pinned, effort, point), np.where(pinned, point, 0.0)
+        """Effort and ζ."""
+        point = point.reshape(pinned.shape)
+        effort = np.where(pinned, start.effort, point)
+        return effort, manager.effort_cost @ effort + np.where(pinned, point, 0.0)
 
     def objective(point: Array) -> tuple[float, Array]:
-        tried, beyond = split(point)
-        marginal = manager.effort_cost @ tried
-        worth = worth_of_hiding(world, marginal + beyond, world.owner.terminal_loss)
-        hiding = manager.best_hiding(worth)
+        effort, sensitivity = split(point)
+        hiding = manager.best_hiding(worth_of_hiding(world, sensitivity, world.owner.terminal_loss))
         hidden = world.clock.dt * (np.cumsum(hiding, axis=1) - 0.5 * hiding)
         of_slack = hiding - world.network.spread @ hidden
-        of_effort = marginal - values + manager.effort_cost @ of_slack
-        cost = manager.exertion(tried) - dot(values, tried) + manager.concealment(hiding)
+        of_effort = manager.effort_cost @ (effort + of_slack) - values
+        cost = manager.exertion(effort) - dot(values, effort) + manager.concealment(hiding)
         return float(weights @ cost), (weights * np.where(pinned, of_slack, of_effort)).ravel()
 
-    for _ in range(_PASSES):
-        # No sensitivity is made negative, which would reward a rise in risk.
-        least = np.where(effort > 0, 0.0, np.minimum(-(manager.effort_cost @ effort), slack))
-        low = np.where(pinned, least, 0.0).ravel()
-        high = np.where(pinned, np.where(effort < most, 0.0, np.inf), most).ravel()
-        curvature = (weights * np.where(pinned, 1 / stiffness, stiffness)).ravel()
-        unit = np.sqrt(money / (curvature * np.repeat(cheapness, len(weights))))
-        start = np.where(pinned, slack, effort).ravel()
-        point = descend(objective, start, unit, (low, high), money, _EVALUATIONS, _PRECISION)
-        # Scaling there and back leaves a limit off by rounding.
-        point = np.where(np.isclose(point, high, rtol=1e-14, atol=0), high, point)
-        slope = objective(point)[1]
-        move = np.clip(point - slope / curvature, low, high) - point
-        gap = -float(move @ (slope + 0.5 * curvature * move))
-        effort, slack = split(point)
-        on_a_side = (effort >= most) | ((effort <= 0) & (manager.effort_cost @ effort > 0))
-        if not (on_a_side & ~pinned).any():
-            break
-        pinned = pinned | on_a_side
-    return Weakened(effort, manager.effort_cost @ effort + slack, gap)
+    def either(for_slack: Array, for_effort: Array) -> Array:
+        return np.where(pinned, for_slack, for_effort).ravel()
+
+    least, most = _room_for_slack(world, prices, start.effort)
+    low, high = either(least, 0.0), either(most, manager.max_effort)
+    first = either(start.sensitivity - manager.effort_cost @ start.effort, start.effort)
+    curvature = either(weights / stiffness, weights * stiffness)
+    cheapness = np.repeat(1 + stiffness / manager.hiding_cost, len(weights))
+    money = float(weights @ dot(values, values / stiffness))
+    unit = np.sqrt(money / (curvature * cheapness))
+    point = descend(objective, first, unit, (low, high), money, _EVALUATIONS, _PRECISION)
+    # Scaling there and back leaves a limit off by rounding.
+    point = np.where(np.isclose(point, high, rtol=1e-14, atol=0), high, point)
+    slope = objective(point)[1]
+    move = np.clip(point - slope / curvature, low, high) - point
+    return Weakened(*split(point), -float(move @ (slope + 0.5 * curvature * move)))

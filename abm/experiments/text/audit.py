@@ -152,12 +152,14 @@ def _deterrence(audit: Findings, pairs: Sequence[Deterrent]) -> list[Block]:
             Command(f"{_command('tune', scenario, known)} {free}"),
         ]
     shown = [Deterrent(*map(_rounded_up, pair)) for pair in pairs]
-    listed = "; or ".join(f"{chance:g} and a penalty of {penalty:g}" for chance, penalty in shown)
+    rows = [(f"{chance:g}", f"{penalty:g}") for chance, penalty in shown]
     keys = {f"owner.{key}": value for key, value in shown[0]._asdict().items()}
     keys |= {f"reality.{key}": None for key in keys if key in scenario.reality}
     return [
-        f"Hiding is worthless with a chance of inspection of {listed} for each unit found. With "
-        "less of either it pays. To check that:",
+        "The least inspection and penalty that would make hiding worthless"
+        f"{', in each of these ways' * (len(rows) > 1)}:",
+        Table(rows, ("chance of inspection", "penalty for each unit found")),
+        "To check that:",
         Command(_command("audit", scenario, keys)),
     ]
 

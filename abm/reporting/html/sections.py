@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from abm.checks.wording import counted, shown
-from abm.contracts.kinds import kind_of
+from abm.contracts.kinds import kind_of, term_sheet_of
 from abm.experiments.audit import Audit
 from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
@@ -74,7 +74,7 @@ def terms_section(result: Design | Simulation | Audit) -> Section:
     kind = kind_of(contract)
     is_own = not isinstance(result, Design) and result._has_own_contract
     name = "a contract given in Python" if is_own else f"the {kind.name} contract"
-    sheet = kind.term_sheet(contract, result.scenario.names)
+    sheet = term_sheet_of(contract, result.scenario.names)
     meaning = "Effort is risk removed per unit of time."
     if "initial_sensitivity" in table and table.initial_sensitivity.any():
         meaning += (
