@@ -108,6 +108,26 @@ def incentive_compatibility() -> Claim:
     )
 
 
+def truthful_reports() -> Claim:
+    ring = four_nodes()["case 2"]
+    cheating = {
+        "ring": ring.set({"reality.manager.hiding_cost": 3}),
+        "one node": abm.load("hidden-risk"),
+    }
+    return Claim(
+        "Theorem 1, on what the owner sees",
+        "Paying on observed risk is enough to make the contract incentive compatible.",
+        [
+            audited("ring, true risk seen", ring),
+            *(
+                audited(f"{what}, risk can be hidden", case).unless("risk cannot be misreported")
+                for what, case in cheating.items()
+            ),
+            audited("ring, designed for hiding", ring.set({"manager.hiding_cost": 3})),
+        ],
+    )
+
+
 def audited(what: str, scenario: abm.Scenario, predicted: str = "holds") -> Check:
     audit = abm.audit(scenario)
     gain = figure(audit.gain.mean, ".3f")
@@ -157,6 +177,7 @@ CLAIMS = (
     martingale,
     pay_process,
     incentive_compatibility,
+    truthful_reports,
     neutrality,
     controllability,
 )

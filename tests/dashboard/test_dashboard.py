@@ -69,6 +69,14 @@ def test_the_best_policy_found_halves_effort_under_half_the_incentive():
     assert "Changed: incentive × 0.5." in status and "Best deviation found: 50" in status
 
 
+def test_reported_risk_is_drawn_beside_true_risk():
+    game = played(abm.load("hidden-risk", {"steps": 10}), "best found")
+    ends = {name: run.history[-1] for name, run in game.runs.items()}
+    hidden = {name: end.risk.mean - end.reported.mean for name, end in ends.items()}
+    assert hidden == pytest.approx({"best found": 2.2, "comply": 0}, abs=0.02)
+    assert b"as reported" in CoursePanel(game, "risk").svg()
+
+
 def test_under_the_optimal_contract_the_best_policy_is_to_comply():
     game = played(abm.load("one-node", {"steps": 10}), "best found")
     assert list(game.runs) == ["best found"]

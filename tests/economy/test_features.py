@@ -24,6 +24,7 @@ KEYS = {
     Feature.PAY_CAP: {"owner.pay_cap": 0},
     Feature.PAY_FLOOR: {"manager.pay_floor": 0},
     Feature.LINEAR_EFFORT_COST: {"manager.linear_effort_cost": 1},
+    Feature.HIDING: {"manager.hiding_cost": 1},
     Feature.CARA: {"manager.utility": "cara", "manager.risk_aversion": 0.1},
     Feature.CRRA: {"manager.utility": "crra", "manager.risk_aversion": 0.1},
     Feature.HOLMSTROM_MILGROM: {"manager.utility": "holmstrom-milgrom", "manager.risk_aversion": 1},
@@ -79,7 +80,7 @@ def test_a_field_added_later_has_no_bound_and_no_design(part, case):
 def test_the_manuals_table_is_the_codes():
     columns = (
         *(solvers.LINEAR_QUADRATIC, solvers.HOLMSTROM_MILGROM, solvers.HJB, solvers.RICCATI),
-        *(solvers.GENERAL, bounds.LINEAR_PAY, bounds.ONE_STATE),
+        *(solvers.GENERAL, solvers.FORESEEN_HIDING, bounds.LINEAR_PAY, bounds.ONE_STATE),
         bounds.RISK_NEUTRAL.covers | bounds.RISK_PREMIUM.covers,
         bounds.IN_A_CORRIDOR.covers,
         bounds.EFFORT_SEEN_IN_A_CORRIDOR.covers,

@@ -7,6 +7,7 @@ RISKPACT_EXAMPLES to the number wanted.
 import json
 import os
 
+import numpy as np
 import pytest
 from cases import one_node
 from hypothesis import HealthCheck, Phase, given, settings
@@ -146,6 +147,20 @@ def test_a_linear_quadratic_design_has_no_rent():
 
     check()
     assert len(designs) >= 50
+
+
+@seeded(60)
+@given(
+    scenarios(linear=True),
+    st.sampled_from([1e-3, 1.0, 1e3]),
+    st.sampled_from([0.0, 0.3, 1.0]),
+)
+def test_hiding_never_saves_the_owner_money(tables, times_effort_cost, inspection):
+    cost = times_effort_cost * np.max(tables["manager"]["effort_cost"])
+    tables = {**tables, "owner": {**tables["owner"], "inspection": inspection}}
+    tables["manager"] = {**tables["manager"], "hiding_cost": float(cost)}
+    if design := finite_or_refused(abm.design, tables):
+        assert design.information_rent >= 0
 
 
 def check_against_bound(audit):
