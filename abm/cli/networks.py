@@ -24,6 +24,7 @@ def network(
     facts = [
         ("Nodes", f"{summary.nodes:,}"),
         ("Links", f"{summary.links:,}"),
+        *[("Read as", summary.columns_in_words)] * bool(summary.columns),
         ("Direction", summary.direction),
         ("Components", f"{summary.components:,} ({summary.isolated:,} of them isolated nodes)"),
         ("Spectral radius", amount(summary.spectral_radius)),
@@ -32,7 +33,11 @@ def network(
         [(name, amount(weight)) for name, weight in summary.spreaders],
         ("spreads most risk", "influence on others"),
     )
-    text = as_text([scenario.settings.title, Table(facts), spreaders if summary.spreaders else ""])
+    examples = Table([(sentence,) for sentence in summary.examples], ("for example",))
+    tables = [examples, spreaders] if summary.links else []
+    text = as_text(
+        [scenario.settings.title, Table(facts), *(table for table in tables if table.rows)]
+    )
     show({**asdict(summary), "spreaders": dict(summary.spreaders)}, text, as_json)
     write_out(scenario, out)
 

@@ -10,7 +10,8 @@ from abm.checks.limits import MAX_CELLS, check_limit, check_network_size
 from abm.checks.wording import shown
 from abm.errors import InputError
 from abm.inputs.faults import validated
-from abm.inputs.overrides import plain
+from abm.inputs.node_table import attribute_columns
+from abm.inputs.overrides import Tables, applied, plain
 from abm.inputs.settings import NetworkSettings
 from abm.networks.links import Links
 from abm.networks.readers.attributed import AttributedGraph
@@ -18,7 +19,9 @@ from abm.networks.readers.link_table import links_in_table
 from abm.networks.readers.options import ReadOptions
 from abm.tables.table import Table, typed_cell
 
-FRAME_KEYS = ("network.weight", "network.columns", "network.header")
+FRAME_KEYS = tuple(
+    f"network.{key}" for key in ("weight", "columns", "header", "separator", "placeholders")
+)
 """Keys that say how to read a DataFrame, and are used up once it is read."""
 
 _LARGEST_DENSE_MATRIX = 200
@@ -43,12 +46,20 @@ def matrix_keys(matrix: Any) -> dict[str, Any]:
     return {"network.matrix": plain(matrix)}
 
 
-def graph_keys(graph: Any, weight: Any, warnings: list[str]) -> dict[str, Any]:
+def graph_keys(graph: Any, reading: Mapping[str, Any], warnings: list[str]) -> dict[str, Any]:
     if kind_of(graph) != "graph":
         raise InputError(f"Expected a networkx graph, not {shown(graph)}.")
-    options = _options({"network.weight": weight})
-    links = AttributedGraph.of_networkx(graph, "the graph").links(options.weight)
-    return _inline(links, warnings)
+    options = _options(reading)
+    links = AttributedGraph.of_networkx(graph, "the graph").links(options)
+    columns = attribute_columns(links.origin, links.attributes, options.decimal, warnings)
+    attributes = {key.partition(".")[2]: column for key, column in columns.items()}
+    keys = _inline(links, reading, warnings)
+    return {**keys, "network.attributes": attributes} if attributes else keys
+
+
+def with_graph_keys(tables: Tables, keys: Mapping[str, Any]) -> Tables:
+    """Without what belonged to an earlier network, or was used up in reading this one."""
+    return applied(tables, {"network.attributes": None, **keys, "network.weight": None})
 
 
 def frame_keys(frame: Any, reading: Mapping[str, Any], warnings: list[str]) -> dict[str, Any]:
@@ -77,13 +88,7 @@ def frame_keys(frame: Any, reading: Mapping[str, Any], warnings: list[str]) -> d
         options = options._replace(header=True)
     first = len(frame) - len(rows)
     table = Table.of_cells("the DataFrame", enumerate(rows, first))
-    links = links_in_table(table, options)
-    if links.points_at_dependencies:
-        warnings.append(
-            "The DataFrame points from each caller to what it depends on. Risk runs the other way "
-            'only with network.direction = "reverse".'
-        )
-    return _inline(links, warnings)
+    return _inline(links_in_table(table, options), reading, warnings)
 
 
 def _options(reading: Mapping[str, Any]) -> ReadOptions:
@@ -91,8 +96,10 @@ def _options(reading: Mapping[str, Any]) -> ReadOptions:
     return ReadOptions.of(validated(NetworkSettings, {"file": "", **keys}, "network."))
 
 
-def _inline(links: Links, warnings: list[str]) -> dict[str, Any]:
+def _inline(links: Links, reading: Mapping[str, Any], warnings: list[str]) -> dict[str, Any]:
     warnings.extend(links.warnings)
+    if links.course and not reading.get("network.direction"):
+        warnings.append(links.course.advice(links.origin.replace("the", "The", 1)))
     names = np.array(links.names, dtype=object)
     back = links.two_way & (links.source != links.target)
     sources = names[np.concatenate([links.source, links.target[back]])]

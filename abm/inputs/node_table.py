@@ -1,17 +1,19 @@
-"""The node table: a name column, and any per-node key as a column."""
+"""Per-node keys as the columns of a node table, or as the attributes of a graph's nodes."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 from abm.checks.limits import check_network_size
 from abm.checks.wording import folded, nearest, shown, some
 from abm.errors import InputError
 from abm.inputs.settings import PER_NODE_KEYS
 from abm.networks.readers.options import ReadOptions
-from abm.tables.numbers import parse_numbers
+from abm.tables.numbers import is_currency, is_number, parse_numbers
 from abm.tables.reading import read_table
-from abm.tables.table import HEADER_SEARCH, Row, Table, cell
+from abm.tables.table import HEADER_SEARCH, SUMS, Row, Table, cell, typed_cell
 
 _NAME_HEADINGS = (
     *("name", "node", "nodename", "label", "id", "nodeid", "asset", "assetname", "system"),
@@ -22,13 +24,20 @@ _KEY_BY_HEADING = {
 }
 
 
+Columns = dict[str, dict[str, float]]
+"""By dotted key and then by node name, without the blank cells."""
+
+
+def amended(columns: Columns, changes: Columns) -> Columns:
+    return {key: columns.get(key, {}) | changes.get(key, {}) for key in columns | changes}
+
+
 @dataclass(frozen=True)
 class NodeTable:
     origin: str
     isolated: tuple[str, ...]
     """Nodes that only this table lists."""
-    columns: dict[str, dict[str, float]]
-    """By dotted key and then by node name, without the blank cells."""
+    columns: Columns
 
 
 def read_node_table(
@@ -62,7 +71,7 @@ def read_node_table(
             f"network.nodes: {table.origin} lists {some(names) or 'nothing'}, and none is a node "
             f"of the network ({some(network_names)}). Use the same names, or remove network.nodes."
         )
-    if isolated and folded(isolated[-1]) in ("total", "totals", "grandtotal", "sum"):
+    if isolated and folded(isolated[-1]) in SUMS:
         raise InputError(
             f"{table.origin}: {shown(isolated[-1])} looks like a sum, not a node. Remove that "
             f"{table.unit}."
@@ -77,7 +86,51 @@ def read_node_table(
         key: _column(table, rows, names, at, key, options)
         for key, at in _key_columns(table, header, name_at, warnings).items()
     }
+    _warn_of_units(table.origin, header.cells, warnings)
     return NodeTable(table.origin, isolated, columns)
+
+
+def attribute_columns(
+    origin: str,
+    attributes: Mapping[str, Mapping[str, Any]],
+    decimal: str | None,
+    warnings: list[str],
+) -> Columns:
+    """Nodes carry much else, so other attributes are passed over without a word."""
+    columns: Columns = {}
+    for heading, given in attributes.items():
+        if (key := _KEY_BY_HEADING.get(folded(heading))) is None:
+            continue
+        texts = {name: text for name, value in given.items() if (text := typed_cell(value))}
+        names = [name for name in texts if texts[name] != "nan"]
+        if not any(is_number(texts[name]) for name in names):
+            warnings.append(
+                f"{origin}: left out the nodes' {shown(heading)}, which holds no numbers."
+            )
+            continue
+        if key in columns:
+            raise InputError(f"{origin}: two attributes of the nodes give {key}. Keep one.")
+        places = [f"{origin}: {shown(heading)} of the node {shown(name)}" for name in names]
+        numbers = parse_numbers(
+            [texts[n] for n in names], places.__getitem__, PER_NODE_KEYS[key], decimal
+        )
+        columns[key] = dict(zip(names, numbers.tolist(), strict=True))
+    _warn_of_units(origin, list(attributes), warnings)
+    return columns
+
+
+def _warn_of_units(origin: str, headings: Sequence[str], warnings: list[str]) -> None:
+    """A currency alone is harmless, if it is the only one."""
+    units = {
+        heading: found[0].strip("()[] ")
+        for heading in headings
+        if folded(heading) in _KEY_BY_HEADING and (found := re.search(r"[(\[%$€£].*", heading))
+    }
+    if len(set(units.values())) > 1 or not all(map(is_currency, units.values())):
+        warnings.append(
+            f"{origin}: the units in {some(list(units))} were not applied, so the numbers count as "
+            "written. Give all money in one unit, all rates per unit of time, and 5% as 0.05."
+        )
 
 
 def _has_name(cells: Sequence[str]) -> bool:

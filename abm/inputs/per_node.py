@@ -11,18 +11,18 @@ from numpy.typing import NDArray
 from abm.checks.ranges import OTHER_NODES, is_matrix
 from abm.checks.wording import counted, shown, some, suggestion
 from abm.errors import InputError
-from abm.inputs.node_table import NodeTable
+from abm.inputs.node_table import Columns
 
 Values = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
 class Layer:
-    """The dotted keys that one part of a scenario gives, over the columns of its node table."""
+    """The dotted keys that one part of a scenario gives, over what its nodes give."""
 
     prefix: str
     given: Mapping[str, Any]
-    table: NodeTable | None
+    columns: Columns
 
 
 @dataclass(frozen=True)
@@ -39,14 +39,15 @@ class PerNode:
         # NaN marks the nodes that nothing has set; no given value can be NaN.
         found: Values = np.full(len(self.names), np.nan)
         for layer in self.layers:
-            column = layer.table.columns.get(key) if layer.table else None
+            column = layer.columns.get(key)
             if column is not None:
                 found = self._amended(found, column, key)
             if key in layer.given:
                 value = layer.given[key]
                 if column and (not isinstance(value, dict) or OTHER_NODES in value):
                     self.warnings.append(
-                        f"{layer.prefix}{key} replaces that column of the node table."
+                        f"{layer.prefix}{key} replaces that column of the node table, or that "
+                        "attribute of the nodes."
                     )
                 found = self._amended(found, value, layer.prefix + key)
             if not layer.prefix and (column is not None or key in layer.given):

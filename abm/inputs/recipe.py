@@ -78,11 +78,14 @@ def _found(source: str | os.PathLike[str], overrides: Overrides) -> Recipe:
 def in_memory(kind: str, network: Any, overrides: Overrides) -> Recipe:
     changes = dotted(overrides)
     warnings: list[str] = []
+    lasting = {key: changes.get(key) for key in ("network.decimal", "network.direction")}
     if kind == "matrix":
         keys = matrix_keys(network)
     elif kind == "graph":
-        keys = graph_keys(network, changes.pop("network.weight", "weight"), warnings)
+        keys = graph_keys(
+            network, {**lasting, "network.weight": changes.pop("network.weight", None)}, warnings
+        )
     else:
         reading = {key: changes.pop(key) for key in FRAME_KEYS if key in changes}
-        keys = frame_keys(network, reading, warnings)
+        keys = frame_keys(network, lasting | reading, warnings)
     return Recipe(applied({}, keys), Path.cwd(), warnings=(*warnings,)).changed(changes)

@@ -13,8 +13,7 @@ from abm.economy.custom import CostFunctions
 from abm.economy.world import World
 from abm.errors import InputError
 from abm.inputs.faults import validated
-from abm.inputs.in_memory import graph_keys
-from abm.inputs.overrides import applied
+from abm.inputs.in_memory import graph_keys, with_graph_keys
 from abm.inputs.per_node import Values
 from abm.inputs.recipe import Overrides, Recipe, in_memory, recipe_of
 from abm.inputs.removals import check_removals
@@ -125,8 +124,15 @@ class Scenario:
     def with_graph(self, graph: Any) -> "Scenario":
         """A copy whose nodes and links are those of a networkx graph."""
         warnings: list[str] = []
-        keys = graph_keys(graph, self.settings.network.weight, warnings)
-        tables = applied(self._recipe.tables, {**keys, "network.weight": None})
+        keys = graph_keys(
+            graph,
+            {
+                f"network.{key}": getattr(self.settings.network, key)
+                for key in ("weight", "decimal")
+            },
+            warnings,
+        )
+        tables = with_graph_keys(self._recipe.tables, keys)
         return Scenario(replace(self._recipe, tables=tables, source=None, warnings=(*warnings,)))
 
     def with_costs(self, costs: CostFunctions) -> "Scenario":
@@ -143,7 +149,7 @@ class Scenario:
 
     def to_toml(self) -> str:
         """A file that loads to the same worlds, apart from any cost functions written in Python."""
-        return write_toml(self.settings)
+        return write_toml(self.settings, self._worlds.has_node_values)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise FrozenInstanceError(f"A scenario never changes. Use .set({{{name!r}: ...}}).")

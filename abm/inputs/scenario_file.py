@@ -101,7 +101,7 @@ def _located(key: str, given: str, folders: tuple[Path, ...]) -> str:
     return str(next(iter(found.values()), places[0]))
 
 
-def write_toml(settings: Settings) -> str:
+def write_toml(settings: Settings, has_node_values: bool) -> str:
     """Every key that has a value, defaults included."""
     import tomli_w
 
@@ -112,8 +112,8 @@ def write_toml(settings: Settings) -> str:
             continue
         unset = type(part).model_fields.keys() - part.model_fields_set
         left_out = set()
-        if settings.network.nodes:
-            # Written out, a default would replace the node table's column.
+        if settings.network.nodes or has_node_values:
+            # Written out, a default would replace the node table's column, or an attribute.
             left_out |= {key for key in unset if f"{section}.{key}" in PER_NODE_KEYS}
         if section == "network":
             left_out |= unset - KEYS_BY_SOURCE[settings.network.source]

@@ -40,9 +40,11 @@ _LINK_KEYS = {"growth", "coupling", "normalize", "direction", "weight"}
 _COMMON_KEYS = {"nodes", "initial_risk", "encoding", "decimal"}
 KEYS_BY_SOURCE = {
     "matrix": _COMMON_KEYS | {"matrix", "names"},
-    "file": _COMMON_KEYS | _LINK_KEYS | {"file", "delimiter", "header", "columns", "sheet"},
+    "file": _COMMON_KEYS
+    | _LINK_KEYS
+    | {"file", "delimiter", "header", "columns", "sheet", "separator", "placeholders"},
     "generator": _COMMON_KEYS | _LINK_KEYS | {"generator", "args"},
-    "links": _COMMON_KEYS | _LINK_KEYS | {"links", "names"},
+    "links": _COMMON_KEYS | _LINK_KEYS | {"links", "names", "attributes"},
 }
 """The keys of [network] that have a meaning beside each source of a network."""
 
@@ -67,6 +69,9 @@ class NetworkSettings(Section):
     header: bool | None = None
     columns: Annotated[tuple[str, ...], PlainValidator(values.column_pair)] | None = None
     sheet: str | None = None
+    separator: Annotated[str | bool, PlainValidator(values.list_separator)] | None = None
+    placeholders: Annotated[tuple[str, ...], PlainValidator(values.placeholders)] | None = None
+    attributes: Annotated[dict[str, Any], PlainValidator(values.node_attributes)] | None = None
 
     @property
     def source(self) -> str:

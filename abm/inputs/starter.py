@@ -51,11 +51,12 @@ def suited_keys(path: Path, overrides: Mapping[str, Any], warnings: list[str]) -
     network = validated(Settings, applied(applied({}, keys), overrides)).network
     links = read_links(network, seed=0)
     direction = network.direction
-    if links.points_at_dependencies and "network.direction" not in overrides:
-        direction = keys["network.direction"] = "reverse"
+    if links.course and links.course.is_sure and "network.direction" not in overrides:
+        direction = keys["network.direction"] = links.course.direction
+        way = "both ways" if direction == "both" else "the other way"
         warnings.append(
-            f"{links.origin} points from each caller to what it depends on, so risk was taken to "
-            'run the other way: network.direction = "reverse".'
+            f"{links.origin} {links.course.reason}, so risk was taken to run {way}: "
+            f'network.direction = "{direction}".'
         )
     weights = weight_matrix(links, direction, [])
     if "network.normalize" not in overrides and (rule := _suited_scaling(weights)) != "none":

@@ -1,13 +1,15 @@
 """What was understood of a scenario's network."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from abm.inputs.scenario import Scenario
 from abm.networks.spectrum import off_diagonal, spectral_radius
 
-_SPREADERS = 10
+_SPREADERS, _EXAMPLES = 10, 4
 _DIRECTIONS = {
     "forward": "risk runs from each link's source to its target",
     "reverse": "risk runs from each link's target to its source",
@@ -32,6 +34,14 @@ class NetworkSummary:
     spreaders: tuple[tuple[str, float], ...]
     """The nodes with most influence on others, each with its column sum of A off the diagonal."""
     warnings: tuple[str, ...]
+    columns: dict[str, str]
+    """What was read as a link's source, target and weight, where a file left a choice."""
+    examples: tuple[str, ...]
+    """A few links, as sentences."""
+
+    @property
+    def columns_in_words(self) -> str:
+        return "; ".join(f"{role}: {heading}" for role, heading in self.columns.items())
 
 
 def describe_network(scenario: Scenario) -> NetworkSummary:
@@ -57,4 +67,18 @@ def describe_network(scenario: Scenario) -> NetworkSummary:
             (scenario.names[node], float(influence[node])) for node in ranked if influence[node] > 0
         ),
         warnings=tuple(dict.fromkeys(warnings)),
+        columns=dict(scenario._worlds.columns),
+        examples=_examples(links, scenario.names),
     )
+
+
+def _examples(links: Any, names: Sequence[str]) -> tuple[str, ...]:
+    """Those of the first nodes, which are from the top of the file."""
+    cells = links.tocoo()
+    sentences: dict[frozenset[int], str] = {}
+    for at in np.lexsort((cells.col, np.maximum(cells.row, cells.col)))[: 2 * _EXAMPLES]:
+        source, target = cells.col[at], cells.row[at]
+        back = ", and back" if links[source, target] else ""
+        sentence = f"risk runs from {names[source]} to {names[target]}{back}"
+        sentences.setdefault(frozenset((source, target)), sentence)
+    return tuple(sentences.values())[:_EXAMPLES]

@@ -1,5 +1,6 @@
 """The nodes and links that a [network] table describes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ from scipy import sparse
 
 from abm.checks.wording import shown, some
 from abm.errors import InputError
-from abm.inputs.node_table import NodeTable, read_node_table
+from abm.inputs.node_table import Columns, NodeTable, amended, attribute_columns, read_node_table
 from abm.inputs.settings import NetworkSettings
 from abm.networks.generators import generate
 from abm.networks.links import Links, links_between, normalized, weight_matrix
@@ -26,6 +27,15 @@ class Topology:
     table: NodeTable | None
     direction: str
     """As understood: "forward", "reverse", "both" or "undirected"."""
+    attributes: Columns
+    """What the network's own nodes give of the per-node keys."""
+    columns: Mapping[str, str]
+    """As in `Links`."""
+
+    @property
+    def values(self) -> Columns:
+        """The attributes, amended by the node table."""
+        return amended(self.attributes, self.table.columns if self.table else {})
 
     def in_order(self, names: tuple[str, ...]) -> "Topology":
         """The true network, with its nodes in the order of the believed one."""
@@ -49,16 +59,14 @@ class Topology:
 def read_topology(network: NetworkSettings, seed: int, warnings: list[str]) -> Topology:
     if network.source == "matrix":
         names, matrix = _given_matrix(network, warnings)
-        direction = "forward"
+        direction, attributes, columns = "forward", {}, {}
     else:
         links = read_links(network, seed)
         warnings.extend(links.warnings)
-        if links.points_at_dependencies and "direction" not in network.model_fields_set:
-            warnings.append(
-                f"{links.origin} points from each caller to what it depends on, and risk usually "
-                'runs the other way. Set network.direction to "reverse", or "forward" to confirm.'
-            )
-        names = links.names
+        if links.course and "direction" not in network.model_fields_set:
+            warnings.append(links.course.advice(links.origin))
+        names, columns = links.names, dict(links.columns)
+        attributes = attribute_columns(links.origin, links.attributes, network.decimal, warnings)
         matrix = normalized(weight_matrix(links, network.direction, warnings), network.normalize)
         direction = (
             "undirected" if links.two_way.size and links.two_way.all() else network.direction
@@ -66,7 +74,7 @@ def read_topology(network: NetworkSettings, seed: int, warnings: list[str]) -> T
         if not matrix.nnz and network.file:
             warnings.append(f"{links.origin} has no links between different nodes.")
     if network.nodes is None:
-        return Topology(names, matrix, None, direction)
+        return Topology(names, matrix, None, direction, attributes, columns)
 
     options = ReadOptions(encoding=network.encoding, decimal=network.decimal)
     table = read_node_table(Path(network.nodes), options, names, warnings)
@@ -79,7 +87,7 @@ def read_topology(network: NetworkSettings, seed: int, warnings: list[str]) -> T
         warnings.append(f"{table.origin}: left out the growth column; network.matrix sets growth.")
     names += table.isolated
     matrix.resize((len(names), len(names)))
-    return Topology(names, matrix, table, direction)
+    return Topology(names, matrix, table, direction, attributes, columns)
 
 
 def read_links(network: NetworkSettings, seed: int) -> Links:
@@ -99,6 +107,7 @@ def read_links(network: NetworkSettings, seed: int) -> Links:
         [link[1] for link in given],
         [link[2] for link in given] if network.weight else 1.0,
         names=network.names or (),
+        attributes=network.attributes or {},
     )
 
 

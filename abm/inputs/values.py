@@ -71,6 +71,25 @@ def weight_name(value: Any) -> str | bool:
     raise ValueError("must name a column or attribute, or be false to ignore weights")
 
 
+def list_separator(value: Any) -> str | bool:
+    if value is False or (isinstance(value, str) and value):
+        return "\n" if value == "\\n" else value
+    raise ValueError('must be the text between the names in a cell, such as ",", or false')
+
+
+def placeholders(value: Any) -> tuple[str, ...]:
+    listed = value if isinstance(value, list | tuple) else [value]
+    if any(type(entry) not in (str, int) for entry in listed):
+        raise ValueError('must list the cells that mean no link, such as ["N/A", "-"]')
+    return tuple(clean_name(str(entry)) for entry in listed)
+
+
+def node_attributes(value: Any) -> dict[str, Any]:
+    if not (isinstance(value, dict) and all(isinstance(one, dict) for one in value.values())):
+        raise ValueError("must hold a table by node name for each key, as in { loss = { db = 9 } }")
+    return value
+
+
 def one_character(value: Any) -> str:
     if value in ("tab", "\\t"):
         return "\t"

@@ -1,5 +1,6 @@
 """From checked settings to the believed world and the true one."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -7,18 +8,21 @@ import numpy as np
 from scipy import sparse
 
 from abm.checks.limits import MAX_MAGNITUDE, MAX_NODE_STEPS, check_limit
-from abm.checks.wording import shown
+from abm.checks.wording import figure, shown
 from abm.contracts.kinds import KINDS, stated_kinds
 from abm.economy.world import World, build_world
 from abm.errors import InputError
 from abm.inputs.faults import validated
+from abm.inputs.node_table import amended
 from abm.inputs.overflow import check_growth
 from abm.inputs.overrides import Tables, applied
 from abm.inputs.per_node import Layer, PerNode, Values
-from abm.inputs.settings import PER_NODE_KEYS, Settings, TrueSettings
+from abm.inputs.settings import PER_NODE_KEYS, OwnerSettings, Settings, TrueSettings
 from abm.inputs.topology import Topology, read_topology
 
 _KEYS_THAT_KEEP_LINKS = {"network.initial_risk", "network.growth", "network.coupling"}
+_USUAL_LOSS = (0.02, 200.0)
+"""Beyond these, the default cost of effort makes the best effort next to none, or absurd."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +33,9 @@ class Worlds:
     target_effort: Values | None
     direction: str
     warnings: tuple[str, ...]
+    columns: Mapping[str, str]
+    """What was read as a link's source, target and weight."""
+    has_node_values: bool
 
 
 def reality_keys(settings: Settings) -> dict[str, Any]:
@@ -52,7 +59,7 @@ def build_worlds(settings: Settings, tables: Tables) -> Worlds:
     given = {key: _value(settings, key) for key in PER_NODE_KEYS if _is_set(settings, key)}
     per_node = PerNode(
         topology.names,
-        (Layer("", given, topology.table),),
+        (Layer("", given, topology.values),),
         order_is_implied=settings.network.source == "file",
         warnings=warnings,
     )
@@ -61,8 +68,31 @@ def build_worlds(settings: Settings, tables: Tables) -> Worlds:
     target = _target_effort(settings, topology, per_node, believed)
     for kind in stated_kinds(settings.contract):
         warnings += KINDS[kind].check(settings.contract, topology.names, per_node.order_is_implied)
+    warnings += _money_in_two_units(settings, {*given, *topology.values}, believed)
     unique = tuple(dict.fromkeys(warnings))
-    return Worlds(topology.names, believed, actual, target, topology.direction, unique)
+    return Worlds(
+        topology.names,
+        believed,
+        actual,
+        target,
+        topology.direction,
+        unique,
+        topology.columns,
+        bool(topology.values),
+    )
+
+
+def _money_in_two_units(settings: Settings, given: set[str], world: World) -> list[str]:
+    loss, (least, most) = max(world.owner.loss.max(), world.owner.terminal_loss.max()), _USUAL_LOSS
+    if "manager.effort_cost" in given or loss == 0 or least < loss < most:
+        return []
+    defaults = f"manager.effort_cost is still its default of {settings.manager.effort_cost:g}"
+    if not _is_set(settings, "manager.reservation"):
+        defaults += f", and manager.reservation its default of {settings.manager.reservation:g}"
+    return [
+        f"Losses reach {figure(loss)} a unit of risk, but {defaults}, which suits losses near "
+        f"{OwnerSettings().loss:g}. Give all money in one unit."
+    ]
 
 
 def _value(settings: Settings | TrueSettings, key: str) -> Any:
@@ -106,7 +136,14 @@ def _true_world(
             raise InputError(f"Under [reality]: {fault}") from None
         topology = topology.in_order(believed.names)
     given = {key: _value(truth, key) for key in PER_NODE_KEYS if key in changed}
-    layer = Layer("reality.", given, topology.table if "network.nodes" in changed else None)
+    # What the true network only repeats must not undo a key that replaced it.
+    own = {
+        k: column
+        for k, column in topology.attributes.items()
+        if column != believed.attributes.get(k)
+    }
+    table = topology.table.columns if topology.table and "network.nodes" in changed else {}
+    layer = Layer("reality.", given, amended(own, table))
     return _world(settings, truth, topology, replace(per_node, layers=(*per_node.layers, layer)))
 
 
@@ -183,9 +220,7 @@ def _target_effort(
     settings: Settings, topology: Topology, per_node: PerNode, believed: World
 ) -> Values | None:
     key = "contract.target_effort"
-    if settings.contract.target_effort is None and not (
-        topology.table and key in topology.table.columns
-    ):
+    if settings.contract.target_effort is None and key not in topology.values:
         return None
     target = per_node.resolve(key, 0.0)
     limit = believed.manager.max_effort[:, 0]

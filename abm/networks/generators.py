@@ -11,6 +11,7 @@ from abm.checks.wording import shown, suggestion
 from abm.errors import InputError
 from abm.networks.links import Links
 from abm.networks.readers.attributed import AttributedGraph
+from abm.networks.readers.options import ReadOptions
 from abm.networks.sizes import SIZES, VISIT_EVERY_PAIR
 
 # These take classes, functions or graphs, or hand the call to another package.
@@ -45,7 +46,7 @@ def generate(name: str, args: Mapping[str, Any], seed: int, weight: str | bool) 
     # Generators check few of their arguments, so a wrong one can surface as any exception.
     except Exception as error:
         raise InputError(f"{call} failed: {error}. See networkx.{name} for its rules.") from None
-    return AttributedGraph.of_networkx(graph, name).links(weight)
+    return AttributedGraph.of_networkx(graph, name).links(ReadOptions(weight))
 
 
 def parameters_of(name: str) -> dict[str, inspect.Parameter]:

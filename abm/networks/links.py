@@ -1,8 +1,8 @@
 """Links as a reader found them, and the stated rules that turn them into the matrix W."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal, NamedTuple
 from unicodedata import normalize
 
 import numpy as np
@@ -13,6 +13,24 @@ from abm.checks.limits import check_network_size
 from abm.checks.wording import counted, shown, some
 from abm.errors import InputError
 from abm.networks.spectrum import spectral_radius
+
+
+class Course(NamedTuple):
+    """A sign in a file that risk does not run as its links are listed."""
+
+    direction: Literal["reverse", "both"]
+    reason: str
+    """To follow the file's name in a sentence."""
+    is_sure: bool = True
+
+    def advice(self, origin: str) -> str:
+        return (
+            f'{origin} {self.reason}. If so, set network.direction to "{self.direction}"; if risk '
+            'runs as the links are listed, to "forward".'
+        )
+
+
+AGAINST = Course("reverse", "points from each node to what it depends on, against the flow of risk")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +44,11 @@ class Links:
     weight: NDArray[np.float64]
     two_way: NDArray[np.bool_]
     warnings: tuple[str, ...] = ()
-    points_at_dependencies: bool = False
-    """As in a call graph, where risk runs against the links."""
+    course: Course | None = None
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """What was read as the source, the target and the weight, where there was a choice."""
+    attributes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """Of the nodes, as found: by attribute and then by node name."""
 
 
 def links_between(
@@ -39,7 +60,7 @@ def links_between(
     names: Sequence[str] = (),
     two_way: Any = False,
     warnings: Sequence[str] = (),
-    points_at_dependencies: bool = False,
+    **more: Any,
 ) -> Links:
     """Links by name. Nodes beyond `names` follow as they appear, or by value if all are numbers."""
     check_network_size(origin, links=len(sources))
@@ -61,7 +82,7 @@ def links_between(
         np.broadcast_to(np.asarray(weights, dtype=float), count),
         np.broadcast_to(np.asarray(two_way, dtype=bool), count),
         (*warnings, *_lookalikes(origin, order)),
-        points_at_dependencies,
+        **more,
     )
 
 
@@ -86,6 +107,12 @@ def weight_matrix(links: Links, direction: str, warnings: list[str]) -> Any:
         warnings.append(
             f"{links.origin}: left out {counted(int(loops.sum()), 'self-loop')} "
             f"(at {some(at, 3)}), since network.growth sets a node's effect on itself."
+        )
+    if (idle := np.flatnonzero((links.weight == 0) & (links.source != links.target))).size:
+        ends = (shown(links.names[end[idle[0]]]) for end in (links.source, links.target))
+        warnings.append(
+            f"{links.origin}: left out {counted(len(idle), 'link')} of weight 0, such as that from "
+            f"{' to '.join(ends)}."
         )
     kept = ~loops & (links.weight > 0)
     back = kept & links.two_way

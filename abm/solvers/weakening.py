@@ -89,7 +89,7 @@ def _descended(world: World, prices: Prices, start: Weakened, pinned: Array) -> 
         return float(weights @ cost), (weights * np.where(pinned, of_slack, of_effort)).ravel()
 
     def either(for_slack: Array, for_effort: Array) -> Array:
-        return np.where(pinned, for_slack, for_effort).ravel()
+        return np.ravel(np.where(pinned, for_slack, for_effort))
 
     least, most = _room_for_slack(world, prices, start.effort)
     low, high = either(least, 0.0), either(most, manager.max_effort)

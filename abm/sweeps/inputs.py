@@ -17,7 +17,7 @@ import numpy as np
 from abm.checks.ranges import SEED
 from abm.economy.custom import CostFunctions
 from abm.errors import InputError
-from abm.inputs.in_memory import graph_keys
+from abm.inputs.in_memory import graph_keys, with_graph_keys
 from abm.inputs.overrides import applied, dotted
 from abm.inputs.recipe import Recipe
 from abm.inputs.scenario import Scenario
@@ -102,7 +102,7 @@ class StudyInputs:
         inputs = self._without_graph(run)
         if run in self._graphs:
             keys, warnings, fault = pickle.loads(self._get(self._graphs[run]))
-            tables = applied(inputs.recipe.tables, {**keys, "network.weight": None})
+            tables = with_graph_keys(inputs.recipe.tables, keys)
             recipe = replace(inputs.recipe, tables=tables, warnings=(*warnings,))
             inputs = replace(inputs, recipe=recipe, fault=inputs.fault or fault)
         files = {}
@@ -176,7 +176,9 @@ class StudyInputs:
         fault = None
         try:
             changes = {**self.study.base.overrides, **self._changes(run)}
-            keys = graph_keys(_called(source, changes, inputs.seed), weight, warnings)
+            keys = graph_keys(
+                _called(source, changes, inputs.seed), {"network.weight": weight}, warnings
+            )
         except MemoryError:
             raise  # It says nothing of the graph, so it must not be stored as the run's fault.
         # The function is the user's, and may raise anything.

@@ -26,13 +26,15 @@ def split_text(
     delimiter: str | None,
     is_header: Callable[[Sequence[str]], bool],
     warnings: list[str],
+    has_key: bool = True,
 ) -> Table:
+    """`has_key` says whether network.delimiter applies to this file."""
     remedy = "Use a smaller network."
     check_limit(f"Lines in {origin}", text.count("\n"), MAX_LINKS, remedy)
     if hint := _EXCEL_HINT.match(text):
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
     lines = text.split("\n")
-    delimiter = delimiter or _delimiter(lines, origin, is_header)
+    delimiter = delimiter or _delimiter(lines, origin, is_header, has_key)
     cells = sum(1 for _ in re.finditer(r"\s+", text)) if delimiter == " " else text.count(delimiter)
     check_limit(f"Cells in {origin}", cells, MAX_CELLS, remedy)
     table = Table(origin, delimiter=delimiter, warnings=warnings)
@@ -83,7 +85,10 @@ def words(line: str) -> list[str]:
     return trimmed(cells)
 
 
-def _delimiter(lines: list[str], origin: str, is_header: Callable[[Sequence[str]], bool]) -> str:
+def _delimiter(
+    lines: list[str], origin: str, is_header: Callable[[Sequence[str]], bool], has_key: bool
+) -> str:
+    otherwise = "Start it with a header, such as name,loss or source,target."
     filled = (line for line in lines if line.strip(" \t,;"))
     opening = [line for _, line in zip(range(_SAMPLE_LINES), filled, strict=False)]
     unmarked = [line for line in opening if not line.lstrip().startswith(COMMENT_MARKS)]
@@ -113,14 +118,14 @@ def _delimiter(lines: list[str], origin: str, is_header: Callable[[Sequence[str]
     if best == "," and all(_SPACED_WITH_DECIMAL_COMMA.fullmatch(line.strip()) for line in sample):
         raise InputError(
             f"{origin}: {shown(sample[0])} could be split at its spaces or at a comma. "
-            'Set network.delimiter to " " or ",".'
+            + ('Set network.delimiter to " " or ",".' if has_key else otherwise)
         )
     for rival in _DELIMITERS[:-1]:
         splits_too = best not in (rival, "\t") and share[rival] == 1
         if splits_too and all(rival in re.sub(r"\d,\d", "", line) for line in sample):
             raise InputError(
                 f"{origin}: every line, such as {shown(sample[0])}, could be split at {best!r} or "
-                f"at {rival!r}. Set network.delimiter."
+                f"at {rival!r}. {'Set network.delimiter.' if has_key else otherwise}"
             )
     return best
 

@@ -1,4 +1,4 @@
-"""Numbers as people write them: 0.5, 0,5, 1 234,5 and 1,234.5."""
+"""Numbers as people write them: 0.5, 0,5, 1 234,5, 1,234.5 and $1,200."""
 
 import math
 import re
@@ -32,8 +32,23 @@ _TO_PYTHON = {
 }
 
 
+_CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|INR|CNY)"
+_MONEY = re.compile(rf"([-−]?)({_CURRENCY})\s*(.+)|(.*\d)\s*({_CURRENCY})")
+
+
+def is_currency(text: str) -> bool:
+    return bool(re.fullmatch(_CURRENCY, text.strip().upper()))
+
+
+def _amount(text: str) -> tuple[str, str]:
+    """The number, and any currency beside it."""
+    if not (found := _MONEY.fullmatch(text)):
+        return text, ""
+    return (found[1] + found[3], found[2]) if found[2] else (found[4], found[5])
+
+
 def is_number(text: str) -> bool:
-    return any(spelling.fullmatch(text) for spelling in _SPELLINGS.values())
+    return any(spelling.fullmatch(_amount(text)[0]) for spelling in _SPELLINGS.values())
 
 
 def parse_numbers(
@@ -44,7 +59,18 @@ def parse_numbers(
     delimiter: str | None = None,
 ) -> NDArray[np.float64]:
     """Read a column, all with one decimal mark. `place` describes an index for a message."""
-    mark = decimal or _decimal_mark(texts, place, delimiter)
+    currencies: dict[str, int] = {}
+    for index, text in enumerate(texts):
+        if not (text[:1].isdigit() and text[-1].isdigit()) and (currency := _amount(text)[1]):
+            currencies.setdefault(currency, index)
+    if len(currencies) > 1:
+        (first, _), (_, index) = list(currencies.items())[:2]
+        raise InputError(
+            f"{place(index)} is {shown(texts[index])}, but an earlier one is in {first}. Give all "
+            "in one currency."
+        )
+    given, texts = texts, [_amount(text)[0] for text in texts] if currencies else texts
+    mark = decimal or _decimal_mark(texts, place, delimiter, next(iter(currencies), ""))
     spelling, to_python = _SPELLINGS[mark], _TO_PYTHON[mark]
 
     def number(text: str) -> float:
@@ -60,11 +86,13 @@ def parse_numbers(
             text = texts[index]
             mixed = is_number(text) and math.isnan(numbers[index])
             rule = f"must have {mark!r} as its decimal mark (network.decimal)" if mixed else fault
-            raise InputError(f"{place(index)} is {shown(text)}, but {rule}.") from None
+            raise InputError(f"{place(index)} is {shown(given[index])}, but {rule}.") from None
     return numbers
 
 
-def _decimal_mark(texts: Sequence[str], place: Callable[[int], str], delimiter: str | None) -> str:
+def _decimal_mark(
+    texts: Sequence[str], place: Callable[[int], str], delimiter: str | None, currency: str
+) -> str:
     doubtful = None
     for index, text in enumerate(texts):
         if isinstance(text, Typed) or not ("," in text or "." in text):
@@ -73,10 +101,14 @@ def _decimal_mark(texts: Sequence[str], place: Callable[[int], str], delimiter: 
         if len(fitting) == 1:
             return fitting[0]
         # 1.234 is in doubt only where semicolons hint at a language that groups with points.
-        if fitting and doubtful is None and ("," in text or delimiter == ";"):
+        if fitting and doubtful is None and ("," in text or delimiter == ";" or currency):
             doubtful = index
     if doubtful is None:
         return "."
+    # Money has no third decimal; but a price in dollars or pounds might.
+    marks = {mark for text in texts if not isinstance(text, Typed) for mark in ".," if mark in text}
+    if currency and (marks == {","} or (marks == {"."} and currency in ("€", "EUR"))):
+        return "." if "," in marks else ","
     raise InputError(
         f"{place(doubtful)} is {shown(texts[doubtful])}, whose mark could separate decimals or "
         'thousands. Set network.decimal to "," or ".".'

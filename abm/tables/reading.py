@@ -22,4 +22,4 @@ def read_table(
         return read_sheet(data, path.name, None, is_header, sheet_names, remedy)
     warnings: list[str] = []
     text = decode(data, path.name, encoding, warnings)
-    return split_text(text, path.name, None, is_header, warnings)
+    return split_text(text, path.name, None, is_header, warnings, has_key=False)

@@ -12,6 +12,8 @@ from abm.tables.numbers import Typed
 HEADER_SEARCH = 50
 """How many rows may stand above a header."""
 COMMENT_MARKS = ("#", "%", "//")
+SUMS = ("total", "totals", "grandtotal", "sum")
+_WITHOUT_LINKS = ' If a blank means that the node has no link, set network.placeholders = [""].'
 
 
 class Row(NamedTuple):
@@ -88,8 +90,9 @@ class Table:
                 f"{self.origin}: left out {counted(len(above), self.unit)} above the header, such "
                 f"as {shown(wide[0].cells)}."
             )
-        rows = [row for row in self.rows[len(above) :] if row.cells != header.cells]
-        if len(self.rows) - len(above) - len(rows) > 1:
+        later = [row for row in self.rows[len(above) :] if row.line != header.line]
+        rows = [row for row in later if row.cells != header.cells]
+        if len(rows) < len(later):
             warnings.append(
                 f"{self.origin}: left out repeats of the header, {shown(header.cells)}."
             )
@@ -113,9 +116,9 @@ class Table:
         if not name:
             raise InputError(
                 f"{self.place(row.line)}: {shown(row.cells)} has no {role}. Fill it in, or remove "
-                f"the {self.unit}. A node without links goes in the node table, network.nodes."
+                f"the {self.unit}." + (_WITHOUT_LINKS if role != "name" else "")
             )
-        if "\n" in name and self.delimiter:
+        if "\n" in name and self.delimiter and self.delimiter in name:
             raise InputError(
                 f"{self.place(row.line)}: the {role} {shown(name)} runs over several lines. "
                 "Check its quotes."

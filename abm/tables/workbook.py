@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from typing import Any
 from warnings import catch_warnings, simplefilter
 
@@ -11,12 +12,13 @@ from abm.checks.limits import MAX_CELLS, check_limit
 from abm.checks.wording import folded, shown, some, suggestion
 from abm.errors import InputError
 from abm.tables.delimited import split_text
-from abm.tables.table import COMMENT_MARKS, HEADER_SEARCH, Table, typed_cell
+from abm.tables.numbers import is_number
+from abm.tables.table import COMMENT_MARKS, HEADER_SEARCH, Row, Table, cell, typed_cell
 from abm.tables.text import check_bytes
 
-_FORMULA_WITHOUT_RESULT = re.compile(
-    rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f\b[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>'
-)
+_FORMULA = re.compile(rb'<c r="(\w+)"([^>]*)><f\b[^<]*(?:</f>)?(?:<v ?/>|<v>(0?)</v>)?</c>')
+"""One whose stored result is nothing or 0."""
+_MERGED = re.compile(rb'<mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
 
 
 def is_workbook(data: bytes, origin: str) -> bool:
@@ -36,7 +38,7 @@ def read_sheet(
     remedy: str,
 ) -> Table:
     """The sheet asked for, or else the only one that has content, a usual name or a header."""
-    tables = _sheets(data, origin, sheet)
+    tables, faults = _sheets(data, origin, sheet)
     if not tables:
         raise InputError(f"{origin} is empty. Put a table on its first sheet.")
     chosen = list(tables)
@@ -56,6 +58,8 @@ def read_sheet(
     if len(chosen) != 1:
         raise InputError(f"{origin} has the sheets {some(list(tables), 12)}. {remedy}")
     table = tables[chosen[0]]
+    if problems := faults[chosen[0]]:
+        raise InputError(f"{origin}: {problems[0]}")
     if len(tables) > 1 and folded(chosen[0]) not in usual_names:
         table.warnings.append(f"{origin}: read only the sheet {shown(chosen[0])}.")
     rows = sorted(table.rows + table.marked)
@@ -64,15 +68,24 @@ def read_sheet(
         text_at = {row.line: row.cells[0] for row in rows}
         text = "\n".join(text_at.get(line, "") for line in range(1, rows[-1].line + 1))
         if re.search("[,;\t]", text):
-            return split_text(text, origin, None, is_header, table.warnings)
+            return split_text(text, origin, None, is_header, table.warnings, has_key=False)
     return table
 
 
-def _sheets(data: bytes, origin: str, wanted: str | None) -> dict[str, Table]:
+def _sheets(
+    data: bytes, origin: str, wanted: str | None
+) -> tuple[dict[str, Table], dict[str, list[str]]]:
+    """With the faults of each, which matter only on the sheet that is used."""
     import openpyxl
 
     try:
-        uncomputed = _checked_archive(data, origin)
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        check_bytes(f"{origin}, once decompressed,", sum(p.file_size for p in archive.infolist()))
+        # Programs that cannot compute store 0, and ask the next one to.
+        settings = b"".join(
+            archive.read(n) for n in archive.namelist() if n.endswith("workbook.xml")
+        )
+        is_stale = bool(re.search(rb'fullCalcOnLoad="(1|true)"', settings))
         with catch_warnings():
             # About styles and extensions, none of which matter here.
             simplefilter("ignore")
@@ -83,11 +96,14 @@ def _sheets(data: bytes, origin: str, wanted: str | None) -> dict[str, Table]:
                     f"network.sheet = {shown(wanted)}: {origin} has no such sheet. "
                     f"{suggestion(wanted, list(sheets))}"
                 )
-            tables = {
-                name: Table.of_cells(origin, _rows(sheet, origin), COMMENT_MARKS)
-                for name, sheet in sheets.items()
-                if name == wanted or (wanted is None and sheet.sheet_state == "visible")
-            }
+            tables, faults = {}, {}
+            for name, sheet in sheets.items():
+                if name == wanted or (wanted is None and sheet.sheet_state == "visible"):
+                    # Read this way, openpyxl shows neither merged cells nor formulas.
+                    stored = archive.read(sheet._worksheet_path)
+                    faults[name] = list(islice(_uncomputed(stored, is_stale), 1))
+                    rows = _unmerged(list(_rows(sheet, origin, faults[name])), stored, origin)
+                    tables[name] = Table.of_cells(origin, enumerate(rows, 1), COMMENT_MARKS)
     except InputError:
         raise
     # openpyxl lets whatever a damaged archive causes escape.
@@ -96,43 +112,55 @@ def _sheets(data: bytes, origin: str, wanted: str | None) -> dict[str, Table]:
             f"{origin} is not a readable .xlsx workbook ({shown(str(error))}). Save it again as "
             ".xlsx or CSV."
         ) from None
-    if uncomputed:
-        raise InputError(
-            f"{origin}: the formula in cell {uncomputed} has no stored result. Open the workbook "
-            "in a spreadsheet and save it, or replace its formulas with values."
-        )
-    return {name: table for name, table in tables.items() if table.rows or table.marked}
+    used = {n: table for n, table in tables.items() if table.rows or table.marked or faults[n]}
+    return used, faults
 
 
-def _checked_archive(data: bytes, origin: str) -> str | None:
-    """Check the size, and find a formula that would otherwise read as a blank cell."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        check_bytes(f"{origin}, once decompressed,", sum(p.file_size for p in archive.infolist()))
-        for name in archive.namelist():
-            if "worksheets/" in name and (
-                found := _FORMULA_WITHOUT_RESULT.search(archive.read(name))
-            ):
-                return found[1].decode()
-    return None
+def _uncomputed(stored: bytes, is_stale: bool) -> Iterator[str]:
+    for found in _FORMULA.finditer(stored):
+        if is_stale if found[3] else b't="str"' not in found[2]:
+            yield (
+                f"the formula in cell {found[1].decode()} has no stored result. Have a spreadsheet "
+                "recalculate the workbook and save it, or replace its formulas with values."
+            )
 
 
-def _rows(sheet: Any, origin: str) -> Iterator[tuple[int, list[str]]]:
+def _unmerged(rows: list[list[str]], stored: bytes, origin: str) -> list[list[str]]:
+    """A merged cell's value stands for each of its cells; but a title is not repeated across."""
+    from openpyxl.utils.cell import range_boundaries
+
+    width, filled = max(map(len, rows), default=0), 0
+    for cells in _MERGED.findall(stored):
+        left, top, right, bottom = range_boundaries(cells.decode())
+        value = cell(Row(top, rows[top - 1]), left - 1) if top <= len(rows) else ""
+        right = min(right, width) if is_number(value) else left
+        filled += (min(bottom, len(rows)) - top + 1) * right * bool(value)
+        check_limit(f"Merged cells in {origin}", filled, MAX_CELLS, "Unmerge them.")
+        for row in rows[top - 1 : bottom] if value else ():
+            # A title may be merged down over rows that hold nothing else.
+            if any(row):
+                row.extend([""] * (right - len(row)))
+                row[left - 1 : right] = [value] * (right - left + 1)
+    return rows
+
+
+def _rows(sheet: Any, origin: str, faults: list[str]) -> Iterator[list[str]]:
     # Some programs store a wrong size, and openpyxl would then cut the table short.
     sheet.reset_dimensions()
     cells = 0
-    for number, row in enumerate(sheet.iter_rows(), 1):
+    for row in sheet.iter_rows():
         cells += len(row) + 1
         check_limit(f"Cells in {origin}", cells, MAX_CELLS, "Use a smaller table.")
-        yield number, [_text(cell, origin) for cell in row]
+        yield [_text(stored, faults) for stored in row]
 
 
-def _text(cell: Any, origin: str) -> str:
-    if cell.value is None:
+def _text(stored: Any, faults: list[str]) -> str:
+    if stored.value is None:
         return ""
-    if cell.data_type == "e":
-        raise InputError(f"{origin}: cell {cell.coordinate} holds the error {cell.value}. Mend it.")
-    text = typed_cell(cell.value)
+    if stored.data_type == "e" and not faults:
+        faults.append(f"cell {stored.coordinate} holds the error {stored.value}. Mend it.")
+    text = typed_cell(stored.value)
     # A name such as 007 is often the number 7 in the format 000.
-    if cell.data_type == "n" and text.isdecimal() and re.fullmatch("00+", cell.number_format):
-        return text.zfill(len(cell.number_format))
+    if stored.data_type == "n" and text.isdecimal() and re.fullmatch("00+", stored.number_format):
+        return text.zfill(len(stored.number_format))
     return text

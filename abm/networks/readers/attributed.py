@@ -1,7 +1,7 @@
 """A graph whose nodes have ids and labels and whose links have attributes, as most formats do."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,8 +11,11 @@ from abm.checks.limits import check_network_size
 from abm.checks.ranges import NON_NEGATIVE
 from abm.checks.wording import clean_name, counted, shown, some
 from abm.errors import InputError
-from abm.networks.links import Links, links_between
+from abm.networks.links import Course, Links, links_between
+from abm.networks.readers.cells import single_nodes
+from abm.networks.readers.direction import directions, turned
 from abm.networks.readers.headings import find_weight
+from abm.networks.readers.options import ReadOptions
 from abm.tables.numbers import parse_numbers
 from abm.tables.table import typed_cell
 
@@ -29,9 +32,13 @@ class _Link(NamedTuple):
 class AttributedGraph:
     origin: str
     declares_nodes: bool = True
-    points_at_dependencies: bool = False
+    course: Course | None = None
+    course_for: Callable[[Course | None], Course | None] = lambda relation: relation
+    """From what a relation among the links' attributes says."""
+    columns: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     labels: dict[Hashable, Any] = field(default_factory=dict)
+    node_attributes: dict[Hashable, Mapping[Any, Any]] = field(default_factory=dict)
     found: list[_Link] = field(default_factory=list)
 
     @classmethod
@@ -40,7 +47,9 @@ class AttributedGraph:
         check_network_size(origin, len(graph), graph.number_of_edges())
         two_way = not graph.is_directed()
         found = [_Link(u, v, data, two_way, None) for u, v, data in graph.edges(data=True)]
-        return cls(origin, labels=dict.fromkeys(graph), found=found)
+        return cls(
+            origin, labels=dict.fromkeys(graph), node_attributes=dict(graph.nodes), found=found
+        )
 
     @staticmethod
     def label_among(attributes: Mapping[str, Any]) -> Any:
@@ -54,11 +63,11 @@ class AttributedGraph:
             'not, set network.direction = "both".'
         )
 
-    def add_node(self, key: Hashable, label: Any = None) -> None:
+    def add_node(self, key: Hashable, label: Any, attributes: Mapping[str, Any]) -> None:
         if key is None or key in self.labels:
             problem = "a node has no id" if key is None else f"two nodes have the id {shown(key)}"
             raise InputError(f"{self.origin}: {problem}. Give each node its own.")
-        self.labels[key] = label
+        self.labels[key], self.node_attributes[key] = label, attributes
 
     def add_link(
         self,
@@ -74,7 +83,9 @@ class AttributedGraph:
             raise InputError(f"{self._place(link)} lacks a source or a target. Give it both.")
         self.found.append(link)
 
-    def links(self, weight: str | bool) -> Links:
+    def links(self, options: ReadOptions) -> Links:
+        if not (self.declares_nodes or self.labels):
+            self._keep_single_nodes(options)
         ends = dict.fromkeys(key for link in self.found for key in link[:2])
         undeclared = [key for key in ends if key not in self.labels]
         if undeclared and self.declares_nodes:
@@ -83,17 +94,42 @@ class AttributedGraph:
                 "Add those nodes, or correct the links."
             )
         name_of = self._names({**self.labels, **dict.fromkeys(undeclared)})
-        weights = self._weights(weight)
+        keys = dict.fromkeys(key for link in self.found for key in link.attributes)
+        headings = [key for key in keys if isinstance(key, str)]
+        weights = self._weights(headings, options)
+        two_way, is_turned, course = directions(
+            self.origin,
+            [heading for heading in headings if heading != self.columns.get("weight")],
+            lambda key, most: [typed_cell(link.attributes.get(key)) for link in self.found[:most]],
+            np.array([link.two_way for link in self.found], bool),
+            self.warnings,
+        )
+        attributes: dict[str, dict[str, Any]] = {}
+        for node, given in self.node_attributes.items():
+            for key, value in given.items():
+                attributes.setdefault(str(key), {})[name_of[node]] = value
+        sources, targets = ([name_of[link[end]] for link in self.found] for end in (0, 1))
         return links_between(
             self.origin,
-            [name_of[link.source] for link in self.found],
-            [name_of[link.target] for link in self.found],
+            *turned(sources, targets, is_turned),
             weights,
             names=list(name_of.values()) if self.labels else (),
-            two_way=[link.two_way for link in self.found],
+            two_way=two_way,
             warnings=self.warnings,
-            points_at_dependencies=self.points_at_dependencies,
+            course=None if np.all(two_way) else self.course_for(course) or self.course,
+            columns=self.columns,
+            attributes=attributes,
         )
+
+    def _keep_single_nodes(self, options: ReadOptions) -> None:
+        """For a bare list of links, which is as loose as a table."""
+        sources, targets = ([str(link[end]) for link in self.found] for end in (0, 1))
+        named = single_nodes(self.origin, sources, targets, options, self.warnings)
+        self.labels = dict.fromkeys(named.names)
+        self.found = [
+            self.found[row]._replace(source=source, target=target)
+            for row, source, target in zip(*named[:3], strict=True)
+        ]
 
     def _place(self, link: _Link) -> str:
         line = f", line {link.line}" if link.line else ""
@@ -122,12 +158,11 @@ class AttributedGraph:
             )
         return names
 
-    def _weights(self, weight: str | bool) -> Any:
-        keys = dict.fromkeys(key for link in self.found for key in link.attributes)
-        headings = [key for key in keys if isinstance(key, str)]
-        key = find_weight(self.origin, headings, weight, self.warnings) if self.found else None
-        if key is None:
+    def _weights(self, headings: list[str], options: ReadOptions) -> Any:
+        key = self.found and find_weight(self.origin, headings, options.weight, self.warnings)
+        if not isinstance(key, str):
             return 1.0
+        self.columns["weight"] = key
         weighted = np.array([key in link.attributes for link in self.found])
         given = [link for link in self.found if key in link.attributes]
         weights = np.ones(len(self.found))
@@ -135,6 +170,7 @@ class AttributedGraph:
             [typed_cell(link.attributes[key]) for link in given],
             lambda index: f"{self._place(given[index])}: its weight",
             NON_NEGATIVE,
+            options.decimal,
         )
         if not weighted.all():
             missing = counted(int((~weighted).sum()), "link")

@@ -10,12 +10,22 @@ from warnings import catch_warnings, simplefilter
 from abm.checks.limits import MAX_DOT_BYTES, MAX_DOT_DEPTH, check_limit, check_network_size
 from abm.checks.wording import shown
 from abm.errors import InputError
+from abm.networks.links import AGAINST, Course
 from abm.networks.readers.attributed import AttributedGraph
+from abm.networks.readers.direction import remarked_course
 from abm.tables.text import check_bytes
 
 _QUOTED = r'"(?:[^"\\]|\\.)*"'
 _ID_BEFORE_PORT = re.compile(rf"{_QUOTED}|<.*>|[^:]*", re.DOTALL)
 _STRUCTURE = re.compile(rf"{_QUOTED}|//[^\n]*|#[^\n]*|/\*.*?\*/|([{{}}]|->)", re.DOTALL)
+_NUMERAL = re.compile(
+    rf"{_QUOTED}|//[^\n]*|#[^\n]*|/\*.*?\*/|--|->|(?<![\w.])(-\d+\.?\d*|-?\.\d+)(?![\w.])",
+    re.DOTALL,
+)
+_TERRAFORM = re.compile(r"\[root\] |(module\.[\w-]+\.)*(data\.)?[a-z]+_[a-z0-9_]+\.[\w-]+$")
+
+Defaults = Mapping[str, Mapping[str, str]]
+"""Attributes, of "node" and of "edge"."""
 
 
 def read_dot(text: str, origin: str) -> AttributedGraph:
@@ -23,12 +33,24 @@ def read_dot(text: str, origin: str) -> AttributedGraph:
     marks = _STRUCTURE.findall(text)
     depth = max(accumulate((mark == "{") - (mark == "}") for mark in marks), default=0)
     check_limit(f"Levels of braces in {origin}", depth, MAX_DOT_DEPTH, "Remove the subgraphs.")
-    top = _parsed(text, origin)
+    # pydot takes no name that starts with a sign or a point, unless it is quoted.
+    top = _parsed(
+        _NUMERAL.sub(lambda found: f'"{found[1]}"' if found[1] else found[0], text), origin
+    )
     directed = top["type"].lower() == "digraph"
     if "->" in marks and not directed:
         raise InputError(f"{origin} has -> in an undirected graph. Start it with digraph.")
     walk = _Walk(AttributedGraph(origin), directed, bool(top.get("strict")))
     walk.visit(top, {})
+    nodes = walk.graph.labels
+    if directed and 2 * sum(bool(_TERRAFORM.match(str(node))) for node in nodes) > len(nodes):
+        is_sure = "[root] " in text or bool(re.search(r'rankdir ?= ?"RL"', text))
+        walk.graph.course = Course(
+            "reverse", f"looks like Terraform's, which {AGAINST.reason}", is_sure
+        )
+    else:
+        remarks = re.findall(r"^\s*(?://|#).*", text[:2000], re.MULTILINE)
+        walk.graph.course = remarked_course([top["name"].replace("_", " "), *remarks])
     return walk.finished()
 
 
@@ -65,11 +87,14 @@ class _Walk:
     directed: bool
     strict: bool
     edges: dict[Any, tuple[str, str, dict[str, str]]] = field(default_factory=dict)
+    members: dict[str, list[str]] = field(default_factory=dict)
+    """Of each named subgraph, which may be opened again."""
 
-    def visit(self, scope: Mapping[str, Any], inherited: Mapping[str, str]) -> list[str]:
-        """Take a graph's statements in order, and return the nodes that they name."""
-        defaults = dict(inherited)
-        named: list[str] = []
+    def visit(self, scope: Mapping[str, Any], inherited: Defaults) -> list[str]:
+        """Take a graph's statements in order, and return its nodes."""
+        defaults = {kind: dict(inherited.get(kind, {})) for kind in ("node", "edge")}
+        name = _unquoted(scope["name"] or "") if scope["type"] == "subgraph" else ""
+        named = self.members.setdefault(name, []) if name else []
         statements = [
             (kind, statement)
             for kind in ("nodes", "edges", "subgraphs")
@@ -81,11 +106,12 @@ class _Walk:
                 named += self.visit(statement, defaults)
             elif kind == "edges":
                 named += self._edge(statement, defaults)
-            elif statement["name"].lower() == "edge":
-                defaults |= self._attributes(statement)
-            elif statement["name"].lower() not in ("node", "graph"):
-                named.append(self._node(statement["name"]))
-                label = self._attributes(statement).get("label")
+            elif statement["name"].lower() in defaults:
+                defaults[statement["name"].lower()] |= self._attributes(statement)
+            elif statement["name"].lower() != "graph":
+                named.append(self._node(statement["name"], defaults))
+                own, known = self._attributes(statement), self.graph.node_attributes
+                known[named[-1]], label = {**known[named[-1]], **own}, own.get("label")
                 # HTML, records and escapes such as \N describe a drawing, not a name.
                 if label and not re.search(r"^<|[|\\]", label):
                     self.graph.labels[named[-1]] = label
@@ -103,28 +129,29 @@ class _Walk:
             )
         return self.graph
 
-    def _node(self, text: str) -> str:
+    def _node(self, text: str, defaults: Defaults) -> str:
         found = _ID_BEFORE_PORT.match(text)
         name = _unquoted(found[0] if found else text)
         self.graph.labels.setdefault(name)
+        self.graph.node_attributes.setdefault(name, dict(defaults["node"]))
         return name
 
-    def _edge(self, statement: Mapping[str, Any], defaults: Mapping[str, str]) -> list[str]:
-        sources, targets = (self._end(point) for point in statement["points"])
+    def _edge(self, statement: Mapping[str, Any], defaults: Defaults) -> list[str]:
+        sources, targets = (self._end(point, defaults) for point in statement["points"])
         check_network_size(self.graph.origin, links=len(self.edges) + len(sources) * len(targets))
         own = self._attributes(statement)
         for source, target in product(sources, targets):
             ends = (source, target) if self.directed else frozenset((source, target))
             # In a strict graph, a repeated link amends the first.
             key = ends if self.strict else len(self.edges)
-            self.edges.setdefault(key, (source, target, dict(defaults)))[2].update(own)
+            self.edges.setdefault(key, (source, target, dict(defaults["edge"])))[2].update(own)
         return sources + targets
 
-    def _end(self, point: Any) -> list[str]:
+    def _end(self, point: Any, defaults: Defaults) -> list[str]:
         if isinstance(point, str):
-            return [self._node(point)]
+            return [self._node(point, defaults)]
         before = len(self.edges)
-        named = self.visit(point, {})
+        named = self.visit(point, defaults)
         if len(self.edges) > before:
             raise InputError(
                 f"{self.graph.origin}: a link ends at braces that hold links themselves. Write "

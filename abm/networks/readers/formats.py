@@ -9,13 +9,14 @@ from pathlib import Path
 
 from abm.errors import InputError
 from abm.networks.links import Links
+from abm.networks.readers.arrows import has_arrows, read_arrows
 from abm.networks.readers.attributed import AttributedGraph
 from abm.networks.readers.dot import read_dot
 from abm.networks.readers.gml import read_gml
-from abm.networks.readers.headings import find_ends
+from abm.networks.readers.headings import LOOSE, find_ends
 from abm.networks.readers.json_graphs import read_json
 from abm.networks.readers.link_table import links_in_table
-from abm.networks.readers.matrix_market import read_matrix_market
+from abm.networks.readers.matrix_market import BANNER, read_matrix_market
 from abm.networks.readers.options import ReadOptions
 from abm.networks.readers.pajek import read_pajek
 from abm.networks.readers.xml_graphs import read_xml
@@ -32,9 +33,24 @@ _FORMATS: tuple[tuple[GraphReader, tuple[str, ...], str], ...] = (
     (read_gml, (".gml",), r'graph\s*\[|creator\s+"[^\n]*\s+(version[^\n]*\s+)?graph\s*\['),
     (read_pajek, (".net", ".paj", ".pajek"), r"\*(vertices|network)\s"),
     (read_dot, (".dot", ".gv"), r'(strict\s+)?(di)?graph\s*("[^"]*"|\w+)?\s*\{(?!\'|\})'),
-    (read_matrix_market, (".mtx", ".mm"), r"%%matrixmarket"),
+    (read_matrix_market, (".mtx", ".mm"), BANNER),
 )
-_COMMENT = re.compile(r"\s*(?:(?:#|//|%(?!%matrixmarket))[^\n]*\s*|/\*.*?\*/\s*)*+", re.I | re.S)
+_AS_ARROWS = "Write each link on a line of a text file, as in db -> shop."
+_NOT_READ = {
+    "a Mermaid diagram": (
+        r"^\s*(```mermaid|(graph|flowchart) +(TB|TD|BT|LR|RL) *(;|$(?!\s*\{)|\w+ *[-\[(]))"
+        r"|\A\s*(flowchart|(sequence|class|state|er)diagram(-v2)?|architecture-beta) *$",
+        _AS_ARROWS,
+    ),
+    "a PlantUML diagram": (r"^\s*@startuml", _AS_ARROWS),
+    "a draw.io diagram": (r"<mxfile|<mxGraphModel", _AS_ARROWS),
+    "a Zeek log": (
+        r"^#separator |^#fields\t",
+        "Keep its two address columns: zeek-cut id.orig_h id.resp_h < conn.log > links.tsv",
+    ),
+}
+"""How each opens, and the remedy."""
+_COMMENT = re.compile(rf"\s*(?:(?:#|//|(?!{BANNER})%)[^\n]*\s*|/\*.*?\*/\s*)*+", re.I | re.S)
 
 
 def read_network(path: Path, options: ReadOptions) -> Links:
@@ -52,7 +68,7 @@ def read_network(path: Path, options: ReadOptions) -> Links:
 @lru_cache(maxsize=2)
 def _parsed(data: bytes, origin: str, options: ReadOptions) -> Links:
     def is_header(cells: Sequence[str]) -> bool:
-        return find_ends(cells, options.columns) is not None
+        return any(ends.rank <= LOOSE for ends in find_ends(cells, options.columns))
 
     if is_workbook(data, origin):
         _refuse_idle(options, origin, "delimiter")
@@ -65,12 +81,21 @@ def _parsed(data: bytes, origin: str, options: ReadOptions) -> Links:
     if not text.strip():
         raise InputError(f"{origin} is empty. Add a link, such as web,db.")
     reader = _graph_reader(text, origin)
+    if reader is None and not (options.delimiter or options.columns) and has_arrows(text):
+        reader, options = read_arrows, options._replace(header=None)
     if reader is None:
         table = split_text(text, origin, options.delimiter, is_header, warnings)
         return links_in_table(table, options)
-    _refuse_idle(options, origin, "delimiter", "header", "columns")
+    _refuse_idle(options, origin, "delimiter", "header", *["columns"] * (reader is not read_json))
     try:
-        links = reader(text, origin).links(options.weight)
+        graph = (
+            read_json(text, origin, options.columns)
+            if reader is read_json
+            else reader(text, origin)
+        )
+        if graph.declares_nodes:
+            _refuse_idle(options, origin, "separator", "placeholders")
+        links = graph.links(options)
     except RecursionError:
         raise InputError(f"{origin} is nested too deeply. Export just the links, as CSV.") from None
     return replace(links, warnings=(*warnings, *links.warnings))
@@ -78,6 +103,9 @@ def _parsed(data: bytes, origin: str, options: ReadOptions) -> Links:
 
 def _graph_reader(text: str, origin: str) -> GraphReader | None:
     """By content first: read as a table, a graph file with the wrong ending would give nonsense."""
+    for what, (opening, remedy) in _NOT_READ.items():
+        if re.search(opening, text[:2000], re.IGNORECASE | re.MULTILINE):
+            raise InputError(f"{origin} is {what}, a format that is not read. {remedy}")
     comments = _COMMENT.match(text)
     start = comments.end() if comments else 0
     for reader, _, opening in _FORMATS:
@@ -87,7 +115,19 @@ def _graph_reader(text: str, origin: str) -> GraphReader | None:
         raise InputError(f"{origin} looks like a scenario. Its name must end in .toml.")
     name = origin.lower().removesuffix(".gz")
     if name.endswith(
-        (".yaml", ".yml", ".html", ".toml", ".dl", ".tgf", ".gdf", ".sif", ".adjlist")
+        (
+            ".yaml",
+            ".yml",
+            ".html",
+            ".toml",
+            ".dl",
+            ".tgf",
+            ".gdf",
+            ".sif",
+            ".adjlist",
+            ".mmd",
+            ".drawio",
+        )
     ):
         raise InputError(
             f"{origin}: networks are not read from this format. Export the links as CSV, GraphML "

@@ -34,7 +34,7 @@ def read_gml(text: str, origin: str) -> AttributedGraph:
             continue
         attributes = _plain(value)
         if key.lower() == "node":
-            graph.add_node(attributes.get("id"), graph.label_among(attributes))
+            graph.add_node(attributes.get("id"), graph.label_among(attributes), attributes)
         elif key.lower() == "edge":
             source, target = attributes.pop("source", None), attributes.pop("target", None)
             graph.add_link(source, target, attributes, two_way=not directed, line=line)

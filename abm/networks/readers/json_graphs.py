@@ -1,19 +1,23 @@
 """Node-link JSON, and lists of link records such as Jaeger's dependencies."""
 
 import json
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from functools import partial
+from itertools import product
 from typing import Any
 
+from abm.checks.limits import check_network_size
 from abm.checks.wording import shown
 from abm.errors import InputError
 from abm.networks.readers.attributed import AttributedGraph
-from abm.networks.readers.headings import find_ends
-from abm.tables.table import typed_cell
+from abm.networks.readers.columns import SAMPLE, chosen_ends, course_between, which_columns
+from abm.networks.readers.headings import LOOSE, Ends, find_ends
+from abm.tables.table import Row, typed_cell
 
 Record = dict[str, Any]
 
 
-def read_json(text: str, origin: str) -> AttributedGraph:
+def read_json(text: str, origin: str, columns: Sequence[str] | None = None) -> AttributedGraph:
     try:
         document = json.loads(text)
     except ValueError as error:
@@ -34,8 +38,8 @@ def read_json(text: str, origin: str) -> AttributedGraph:
     nodes = [_lowered(node) for node in _records(listed, origin, "node")]
     graph = AttributedGraph(origin, declares_nodes=bool(nodes))
     for position, node in enumerate(nodes):
-        graph.add_node(_key(node.get("id", position)), graph.label_among(node))
-    _add_links(graph, links, _is_directed(graph, top))
+        graph.add_node(_key(node.get("id", position)), graph.label_among(node), node)
+    _add_links(graph, links, _is_directed(graph, top), columns)
     return graph
 
 
@@ -73,23 +77,45 @@ def _is_directed(graph: AttributedGraph, top: Record) -> bool:
     return directed in ("true", "1")
 
 
-def _add_links(graph: AttributedGraph, links: list[Record], directed: bool) -> None:
-    known: dict[tuple[str, ...], Any] = {}
-    found = []
+def _add_links(
+    graph: AttributedGraph, links: list[Record], directed: bool, columns: Sequence[str] | None
+) -> None:
+    alike: dict[tuple[str, ...], list[Record]] = {}
     for link in links:
-        keys = tuple(link)
-        if keys not in known:
-            known[keys] = find_ends(keys)
-        if (ends := known[keys]) is None:
-            raise InputError(f'{graph.origin}: the link {shown(link)} needs "source" and "target".')
-        graph.points_at_dependencies |= ends.points_at_dependencies
-        attributes = dict(link)
-        source, target = attributes.pop(keys[ends.source]), attributes.pop(keys[ends.target])
-        found.append((_key(source), _key(target), attributes))
+        alike.setdefault(tuple(link), []).append(link)
+    ends_of = {keys: _ends(graph, keys, records, columns) for keys, records in alike.items()}
+    found: list[tuple[Hashable, Hashable, Record]] = []
+    for link in links:
+        attributes, keys = dict(link), tuple(link)
+        given = [attributes.pop(keys[at]) for at in ends_of[keys][:2]]
+        # With no nodes declared, a list of names is several ends, not networkx's tuple.
+        listed = [end if _is_names(end) and not graph.labels else [end] for end in given]
+        check_network_size(graph.origin, links=len(found) + len(listed[0]) * len(listed[1]))
+        found += [(_key(source), _key(target), attributes) for source, target in product(*listed)]
     id_of = _references(graph, {end for link in found for end in link[:2]})
     for source, target, attributes in found:
         ends = id_of.get(source, source), id_of.get(target, target)
         graph.add_link(*ends, attributes, two_way=not directed)
+
+
+def _is_names(value: Any) -> bool:
+    return isinstance(value, list) and bool(value) and all(isinstance(one, str) for one in value)
+
+
+def _ends(
+    graph: AttributedGraph,
+    keys: tuple[str, ...],
+    records: list[Record],
+    named: Sequence[str] | None,
+) -> Ends:
+    offered, place = find_ends(keys, named), f"{graph.origin}, the link {shown(records[0])}"
+    if not offered or offered[0].rank > LOOSE:
+        raise which_columns(place, keys, 'It needs "source" and "target", or the like.')
+    rows = [Row(0, [typed_cell(value) for value in one.values()]) for one in records[:SAMPLE]]
+    ends = offered[0] if named else chosen_ends(place, keys, offered, rows)
+    graph.columns |= {"source": keys[ends.source], "target": keys[ends.target]}
+    graph.course_for = partial(course_between, keys, ends)
+    return ends
 
 
 def _references(graph: AttributedGraph, ends: set[Hashable]) -> dict[Hashable, Hashable]:

@@ -1,17 +1,22 @@
 """Whether a list of links has a header, and which of its columns are the two ends."""
 
+import re
+
 from abm.checks.wording import shown, some
 from abm.errors import InputError
-from abm.networks.readers.headings import Ends, find_ends, is_end_heading
+from abm.networks.readers.columns import SAMPLE, chosen_ends, holds_names, which_columns
+from abm.networks.readers.headings import LOOSE, Ends, find_ends, is_end_heading
 from abm.networks.readers.matrix_table import refuse_if_broken_matrix
 from abm.networks.readers.options import ReadOptions
 from abm.tables.numbers import is_number
 from abm.tables.table import HEADER_SEARCH, Row, Table, cell
 
 _SETTLE = "Set network.header to true or false."
+_NUMBERED = re.compile(r"(|column ?|col_?|field ?|var|_c|[vx]|unnamed: )(\d{1,3})", re.IGNORECASE)
 
 
 def find_header(table: Table, options: ReadOptions, warnings: list[str]) -> tuple[Row | None, Ends]:
+    """A header without cells stands for a row that is neither headings nor a link."""
     wide = [row for row in table.rows[:HEADER_SEARCH] if sum(map(bool, row.cells)) > 1]
     if options.header is not False and (found := _known_header(table, options, warnings)):
         return found
@@ -20,7 +25,7 @@ def find_header(table: Table, options: ReadOptions, warnings: list[str]) -> tupl
             return None, Ends(0, 1)
         raise InputError(
             f"{table.origin} holds no links: no {table.unit} has two cells. Write one link a "
-            f"{table.unit}, as source,target, or set network.delimiter."
+            f"{table.unit}, as source,target{', or set network.delimiter' * bool(table.delimiter)}."
         )
     first = wide[0]
     if options.columns:
@@ -32,7 +37,18 @@ def find_header(table: Table, options: ReadOptions, warnings: list[str]) -> tupl
     ends = Ends(margin, margin + 1)
     if options.header is False:
         return None, ends
+    later = [row for row in table.rows[: SAMPLE + HEADER_SEARCH] if row.line > first.line]
+    if _is_numbering(table, first, ends, later):
+        return Row(first.line, []), ends
     refuse_if_broken_matrix(table)
+    if _is_counts(table, first, ends):
+        warnings.append(
+            f"{table.place(first.line)}: took {shown(first.cells)} as the numbers of nodes and "
+            "links. If it is a link, set network.header = false."
+        )
+        return Row(first.line, []), ends
+    if len(first.cells) > margin + 2 and not holds_names(later, ends):
+        raise unnamed_columns(table, first)
     if (
         options.header is None
         and len(wide) > 2
@@ -48,14 +64,11 @@ def find_header(table: Table, options: ReadOptions, warnings: list[str]) -> tupl
         )
     if not options.header and not _is_unknown_header(table, first, ends, warnings):
         return None, ends
-    later = next((row for row in wide if row.line > first.line), first)
-    if not all(is_number(text) for text in later.cells[margin + 2 :]) or (
+    second = next((row for row in wide if row.line > first.line), first)
+    if not (holds_names(later, ends) and all(map(is_number, second.cells[margin + 2 :]))) or (
         not options.header and len(first.cells) > margin + 3
     ):
-        raise InputError(
-            f"{table.place(first.line)}: which of {some(first.cells, 12)} are a link's source and "
-            'target? Name them, as in network.columns = ["from", "to"].'
-        )
+        raise which_columns(table.place(first.line), first.cells)
     warnings.append(
         f"{table.origin}: took links to run from {shown(first.cells[margin])} to "
         f"{shown(first.cells[margin + 1])}. Set network.columns to confirm or change that."
@@ -63,33 +76,74 @@ def find_header(table: Table, options: ReadOptions, warnings: list[str]) -> tupl
     return first, ends
 
 
+def unnamed_columns(table: Table, first: Row) -> InputError:
+    """For a table whose first row may or may not be its headings."""
+    reason = "If those are no headings, first add some, such as source,target,note."
+    return which_columns(table.place(first.line), first.cells, reason)
+
+
+def _is_numbering(table: Table, first: Row, ends: Ends, later: list[Row]) -> bool:
+    """The headings that pandas, R, Excel or Spark make up: 0,1 or V1,V2 or Column1,Column2."""
+    found = [_NUMBERED.fullmatch(text) for text in first.cells[ends.source :]]
+    numbers = [int(match[2]) for match in found if match]
+    if not later or numbers not in ([*range(len(found))], [*range(1, len(found) + 1)]):
+        return False
+    if ends.source and cell(later[0], 0):
+        return True  # Above an index.
+    stem = cell(first, ends.source).rstrip("0123456789")
+    others = (cell(row, at).rstrip("0123456789") for row in later for at in ends[:2])
+    return not (stem in others or _names_recur(table, first, ends))
+
+
+def _is_counts(table: Table, first: Row, ends: Ends) -> bool:
+    """`nodes links`, or `nodes nodes links`, with both numbers right for the rest of the file."""
+    if not all(text.isdecimal() and len(text) < 10 for text in first.cells):
+        return False
+    *sizes, count = map(int, first.cells)
+    rest = table.rows[table.rows.index(first) + 1 :]
+    if len(set(sizes)) != 1 or count != len(rest) or count < 2:
+        return False
+    names = {cell(row, at) for row in rest for at in ends[:2]}
+    if all(name.isdecimal() and len(name) < 10 for name in names):
+        numbers = sorted(map(int, names))
+        if numbers[-1] - min(numbers[0], 1) >= sizes[0]:
+            return False
+    is_unlike = len(first.cells) != len(rest[0].cells) or not is_number(rest[0].cells[0])
+    return sizes[0] == len(names) or (sizes[0] > len(names) and (is_unlike or count > sizes[0]))
+
+
 def _known_header(
     table: Table, options: ReadOptions, warnings: list[str]
 ) -> tuple[Row, Ends] | None:
     for row in table.opening(HEADER_SEARCH):
-        ends = find_ends(row.cells, options.columns)
-        if ends is None:
+        offered = find_ends(row.cells, options.columns)
+        if not offered or offered[0].rank > LOOSE:
             continue
+        ends = offered[0]
         if options.columns:
             return row, ends
         has_number = any(map(is_number, row.cells))
         if has_number and ends.could_be_names and not options.header:
             continue
+        if ends.rank == LOOSE and not options.header and _could_be_link(table, row, ends):
+            continue
         # A title such as "links from web to db" splits into more words than a link has.
         if table.delimiter == " " and len(row.cells) > len(table.rows[-1].cells):
             continue
-        if ends.rivals:
-            raise InputError(
-                f"{table.place(row.line)}: {some(ends.rivals)} could also be an end of the link. "
-                "Name the source and the target in network.columns."
-            )
+        below = [other for other in table.rows[: SAMPLE + HEADER_SEARCH] if other.line > row.line]
+        ends = chosen_ends(table.place(row.line), row.cells, offered, below)
         if not options.header:
             if has_number or _could_be_link(table, row, ends):
                 raise InputError(
                     f"{table.place(row.line)}: {shown(row.cells)} could be a header or a link. "
                     f"{_SETTLE}"
                 )
-            if ends.could_be_names and len(row.cells) == 2 and not ends.points_at_dependencies:
+            if (
+                ends.could_be_names
+                and len(row.cells) == 2
+                and ends.rank != LOOSE
+                and not ends.points_at_dependencies
+            ):
                 warnings.append(
                     f"{table.place(row.line)}: took {shown(row.cells)} as the header. {_SETTLE}"
                 )

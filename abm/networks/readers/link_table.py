@@ -7,22 +7,19 @@ from typing import Any
 import numpy as np
 
 from abm.checks.ranges import NON_NEGATIVE
-from abm.checks.wording import counted, folded, shown, some
+from abm.checks.wording import counted, shown, some
 from abm.errors import InputError
 from abm.networks.links import Links, links_between
 from abm.networks.readers.attributed import AttributedGraph
+from abm.networks.readers.cells import single_nodes
+from abm.networks.readers.columns import SAMPLE, could_be_weights, course_between, holds_names
+from abm.networks.readers.direction import directions, remarked_course, turned
 from abm.networks.readers.headings import Ends, find_weight
-from abm.networks.readers.link_header import find_header
+from abm.networks.readers.link_header import find_header, unnamed_columns
 from abm.networks.readers.matrix_table import matrix_links
 from abm.networks.readers.options import ReadOptions
 from abm.tables.numbers import is_number, parse_numbers
-from abm.tables.table import Row, Table, cell
-
-_TWO_WAY_WORDS = {
-    "type": {"undirected", "mutual"},
-    "direction": {"undirected", "mutual", "both", "bidirectional"},
-    "directed": {"false", "no", "0"},
-}
+from abm.tables.table import HEADER_SEARCH, Row, Table, cell
 
 
 def links_in_table(table: Table, options: ReadOptions) -> Links:
@@ -30,31 +27,53 @@ def links_in_table(table: Table, options: ReadOptions) -> Links:
     if may_be_matrix and (links := matrix_links(table, options)):
         return links
     warnings = list(table.warnings)
-    header, ends = find_header(table, options, warnings)
-    rows = table.below(header, warnings) if header else _without_title(table, warnings)
+    top, ends = find_header(table, options, warnings)
+    rows = table.below(top, warnings) if top else _without_title(table, warnings)
     if table.marked:
         is_link = _tells_links_from_comments(table, rows, ends, warnings)
-        rows = table.with_marked(rows, header.line if header else 0, is_link)
+        rows = table.with_marked(rows, top.line if top else 0, is_link)
     if not rows:
         raise InputError(f"{table.origin} holds no links. Add one, such as web,db.")
-    if header:
+    header = top if top and top.cells else Row(0, [])
+    if header.cells:
         table.check_width(rows, header)
-    sources = [table.name(row, ends.source, "source") for row in rows]
-    targets = [table.name(row, ends.target, "target") for row in rows]
-    if header:
-        weights = _weights_under(table, header, rows, ends, options, warnings)
-    elif cell(rows[0], 2).startswith("{"):
+    sources, targets = (
+        [
+            cell(row, at) if "" in (options.placeholders or ()) else table.name(row, at, role)
+            for row in rows
+        ]
+        for at, role in ((ends.source, "source"), (ends.target, "target"))
+    )
+    if not header.cells and cell(rows[0], 2).startswith("{"):
         return _links_with_attributes(table, rows, options, warnings)
+    named = single_nodes(
+        table.origin, sources, targets, options, warnings, expects_lists=ends.points_at_dependencies
+    )
+    above = (row for row in (*table.marked, *table.rows[:HEADER_SEARCH]) if row.line < rows[0].line)
+    remarks = [" ".join(row.cells) for row in above if row.line != header.line]
+    rows = [rows[at] for at in named.rows]
+    others = {text: at for at, text in enumerate(header.cells) if text and at not in ends[:2]}
+    if header.cells:
+        weights, heading = _weights_under(table, header, rows, ends, options, warnings)
     else:
-        weights = _weights_by_position(table, rows, ends.target + 1, options, warnings)
+        weights, heading = _weights_by_position(table, rows, ends, options, warnings)
+    two_way, is_turned, course = directions(
+        table.origin,
+        others,
+        lambda name, most: [cell(row, others[name]) for row in rows[:most]],
+        False,
+        warnings,
+    )
+    used = [cell(header, at) or f"column {at + 1}" for at in ends[:2]]
     return links_between(
         table.origin,
-        sources,
-        targets,
+        *turned(named.sources, named.targets, is_turned),
         weights,
-        two_way=_two_way(table, header, rows, warnings) if header else False,
+        names=named.names,
+        two_way=two_way,
         warnings=warnings,
-        points_at_dependencies=ends.points_at_dependencies,
+        course=course_between(header.cells, ends, course) or remarked_course(remarks),
+        columns={"source": used[0], "target": used[1]} | ({"weight": heading} if heading else {}),
     )
 
 
@@ -101,55 +120,70 @@ def _weights_under(
     ends: Ends,
     options: ReadOptions,
     warnings: list[str],
-) -> Any:
+) -> tuple[Any, str | None]:
+    """With their heading."""
     others = {at: text for at, text in enumerate(header.cells) if text and at not in ends[:2]}
     heading = find_weight(table.origin, list(others.values()), options.weight, warnings)
     if heading is not None:
-        return _numbers(table, rows, header.cells.index(heading), options)
+        return _numbers(table, rows, header.cells.index(heading), options), heading
     numeric = [
         text
         for at, text in others.items()
-        if folded(text) != "id" and all(is_number(cell(row, at)) for row in rows[:100])
+        if could_be_weights(text, [cell(row, at) for row in rows[:SAMPLE]])
     ]
     if numeric and options.weight:
         warnings.append(
             f"{table.origin}: every link has weight 1. If {some(numeric)} holds weights, name it "
             "in network.weight; if not, set that to false."
         )
-    return 1.0
+    return 1.0, None
 
 
 def _weights_by_position(
-    table: Table, rows: list[Row], at: int, options: ReadOptions, warnings: list[str]
-) -> Any:
+    table: Table, rows: list[Row], ends: Ends, options: ReadOptions, warnings: list[str]
+) -> tuple[Any, str | None]:
     if options.weight not in ("weight", False):
         raise InputError(
             f"network.weight = {shown(options.weight)}: {table.origin} has no header to find it "
             "in. Add a header, or remove the key to use the third column."
         )
-    longest = max(rows, key=lambda row: len(row.cells))
-    if len(longest.cells) <= at or not options.weight:
-        return 1.0
-    if len(longest.cells) > at + 1:
-        if any(map(is_number, longest.cells[at + 1 :])):
-            raise InputError(
-                f"{table.place(longest.line)}: {shown(longest.cells)} has no header to say which "
-                "cell is the weight. Add a header such as source,target,weight,other, quote cells "
-                "that hold the delimiter, or set network.weight = false."
-            )
+    at = ends.target + 1
+    given = [row for row in rows if row.cells[at:]]
+    if not (given and options.weight):
+        return 1.0, None
+    longest = max(given, key=lambda row: len(row.cells))
+    is_worded = not any(is_number(cell(row, at)) for row in given[:SAMPLE])
+    if is_worded or any(map(is_number, longest.cells[at + 1 :])):
+        if not _starts_with_ends(rows[:SAMPLE], ends):
+            raise unnamed_columns(table, table.rows[0] if table.rows[0].cells[at:] else longest)
+        raise InputError(
+            f"{table.place(longest.line)}: {shown(longest.cells)} has no header to say which "
+            "cell, if any, is the weight. Add a header such as source,target,weight,other, quote "
+            "cells that hold the delimiter, or set network.weight = false."
+        )
+    if longest.cells[at + 1 :]:
         warnings.append(f"{table.origin} has no header; columns after the third were left out.")
     weighted = np.array([bool(cell(row, at)) for row in rows])
     weights = np.ones(len(rows))
-    try:
-        weights[weighted] = _numbers(table, [row for row in rows if cell(row, at)], at, options)
-    except InputError as fault:
-        raise InputError(
-            f"{fault} With no header, the third column is the weight unless network.weight = false."
-        ) from None
+    weights[weighted] = _numbers(table, [row for row in rows if cell(row, at)], at, options)
     if not weighted.all():
         missing = counted(int((~weighted).sum()), "link")
         warnings.append(f"{table.origin}: gave weight 1 to {missing} without a weight.")
-    return weights
+    return weights, f"column {at + 1}"
+
+
+def _starts_with_ends(rows: list[Row], ends: Ends) -> bool:
+    """Whether to offer to ignore the other cells: only if these two are plainly the nodes."""
+    sources, targets = ({cell(row, at) for row in rows} for at in ends[:2])
+    rest = {text for row in rows for text in row.cells[ends.target + 1 :]}
+    widths = {len(row.cells) - ends.source for row in rows}
+    if len(widths) > 1 or not holds_names(rows, ends):
+        return False
+    if all(map(is_number, rest)):
+        return widths == {4} or not any(map(is_number, sources | targets))
+    first = {cell(rows[0], at) for at in ends[:2]}
+    is_linked = any(cell(row, at) in first for row in rows[1:] for at in ends[:2])
+    return is_linked and bool(sources & targets) and not rest & (sources | targets)
 
 
 def _numbers(table: Table, rows: list[Row], at: int, options: ReadOptions) -> Any:
@@ -160,23 +194,6 @@ def _numbers(table: Table, rows: list[Row], at: int, options: ReadOptions) -> An
         options.decimal,
         table.delimiter,
     )
-
-
-def _two_way(table: Table, header: Row, rows: list[Row], warnings: list[str]) -> Any:
-    """Some tables, such as Gephi's, say of each link whether it is directed."""
-    two_way = np.zeros(len(rows), dtype=bool)
-    for at, heading in enumerate(map(folded, header.cells)):
-        if heading not in _TWO_WAY_WORDS:
-            continue
-        said = [cell(row, at).lower() for row in rows]
-        two_way |= [word in _TWO_WAY_WORDS[heading] for word in said]
-        unknown = sorted(set(said) - _TWO_WAY_WORDS[heading] - {"", "directed", "forward"})
-        if heading == "direction" and unknown:
-            warnings.append(
-                f"{table.origin}: links whose direction is {some(unknown)} were taken to run from "
-                "source to target. Swap the ends of any that do not."
-            )
-    return two_way
 
 
 def _links_with_attributes(
@@ -194,4 +211,4 @@ def _links_with_attributes(
                 "{'weight': 2.0}."
             ) from None
         graph.add_link(row.cells[0], row.cells[1], attributes, two_way=False, line=row.line)
-    return graph.links(options.weight)
+    return graph.links(options)

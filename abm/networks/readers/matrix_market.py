@@ -3,6 +3,7 @@
 SciPy's reader cuts a value such as 0,5 or 2x short without a word, so the lines are read here.
 """
 
+import re
 from collections.abc import Iterator
 
 from abm.checks.limits import check_network_size
@@ -10,11 +11,13 @@ from abm.checks.wording import shown
 from abm.errors import InputError
 from abm.networks.readers.attributed import AttributedGraph
 
+BANNER = "%+ ?matrixmarket(?= +matrix)"
+
 
 def read_matrix_market(text: str, origin: str) -> AttributedGraph:
     lines = [(at, line.split()) for at, line in enumerate(text.split("\n"), 1) if line.strip()]
-    banner = next((w for _, w in lines if w[0].lower() == "%%matrixmarket"), [])
-    kind = [word.lower() for word in banner[1:]]
+    banner = re.search(rf"^[ \t]*{BANNER}(.*)", text, re.IGNORECASE | re.MULTILINE)
+    kind = banner[1].lower().split() if banner else []
     if (
         len(kind) != 4
         or kind[1] not in ("coordinate", "array")
@@ -24,7 +27,7 @@ def read_matrix_market(text: str, origin: str) -> AttributedGraph:
         raise InputError(
             f"{origin} must start as in '%%MatrixMarket matrix coordinate real general', with "
             f"real, integer or pattern entries, general or symmetric. "
-            f"Found {shown(' '.join(banner))}."
+            f"Found {shown(banner[0].strip() if banner else ' '.join(lines[0][1]))}."
         )
     is_dense, symmetric = kind[1] == "array", kind[3] == "symmetric"
     (line, shape), *entries = [row for row in lines if row[1][0][0] not in "%#"] or [(1, [])]

@@ -2,19 +2,27 @@
 
 from collections import Counter
 
+import numpy as np
+
 from abm.checks.ranges import NON_NEGATIVE
-from abm.checks.wording import shown, some
+from abm.checks.wording import folded, shown, some
 from abm.errors import InputError
 from abm.networks.links import Links, links_between
+from abm.networks.readers.cells import warn_of_dates
 from abm.networks.readers.options import ReadOptions
 from abm.tables.numbers import is_number, parse_numbers
-from abm.tables.table import HEADER_SEARCH, Row, Table, cell
+from abm.tables.table import HEADER_SEARCH, SUMS, Row, Table, cell
+
+_MOST_ROWS = 20_000
+"""Of a matrix with far fewer columns. A longer table is taken for a list of links."""
+_NUMBERED = (["0", "1"], ["0", "1", "2"])
+"""What pandas calls the columns of a list of links, beside an index that may match them."""
 
 
 def matrix_links(table: Table, options: ReadOptions) -> Links | None:
     """None unless some row's headings are the labels of the rows beneath it."""
     for header in table.opening(HEADER_SEARCH):
-        if len(table.rows) > len(header.cells) + HEADER_SEARCH:
+        if len(table.rows) > len(header.cells) + HEADER_SEARCH and not _has_corner(table, header):
             continue
         rows = [row for row in table.rows if row.line > header.line]
         margin = min((_indent(row) for row in rows), default=0)
@@ -29,11 +37,32 @@ def matrix_links(table: Table, options: ReadOptions) -> Links | None:
             headings, rows = _without_notes(headings, rows, labels)
         # In `0,1,2` over `1,2,3` and `2,0,1` the match is chance: those are three links.
         has_corner = not headings[0] or (len(rows) > 1 and not is_number(headings[0]))
+        if headings[1:] in _NUMBERED and not is_number(cell(rows[0], 1).strip("-") or "0"):
+            continue
         if has_corner and labels == Counter(headings[1:]):
+            return _links(table, headings[1:], rows, options)
+        if has_corner and _lacks_empty_ones(headings, labels, rows):
             return _links(table, headings[1:], rows, options)
         if labels == Counter(headings) and all(len(row.cells) == len(rows) + 1 for row in rows):
             return _links(table, headings, rows, options)
     return None
+
+
+def _has_corner(table: Table, header: Row) -> bool:
+    return header is table.rows[0] and not header.cells[0] and len(table.rows) <= _MOST_ROWS
+
+
+def _lacks_empty_ones(headings: list[str], labels: Counter[str], rows: list[Row]) -> bool:
+    """A pivot table leaves out the columns, or the rows, that hold no link."""
+    across, down = set(headings[1:]), set(labels)
+    return (
+        (across < down or down < across)
+        and len(across & down) > bool(headings[0])
+        and max(labels.values()) == 1
+        and headings[1:] not in _NUMBERED
+        and not any(folded(label) in ("", "all", *SUMS) for label in across ^ down)
+        and all(is_number(text) for row in rows for text in row.cells[1:] if text.strip("-"))
+    )
 
 
 def _without_notes(
@@ -113,10 +142,18 @@ def _links(table: Table, names: list[str], rows: list[Row], options: ReadOptions
         options.decimal,
         table.delimiter,
     )
+    filled, weights = [filled[at] for at in np.flatnonzero(weights)], weights[weights > 0]
     sources = [str(row.cells[0]) for row, _ in filled]
     targets = [names[at - 1] for _, at in filled]
-    warnings = list(table.warnings)
-    weight_of = {(s, t): w for s, t, w in zip(sources, targets, weights, strict=True) if w}
+    warnings, labels = list(table.warnings), [str(row.cells[0]) for row in rows]
+    if odd := sorted(set(names) ^ set(labels)):
+        lacking = "column" if labels[len(names) :] else "row"
+        warnings.append(
+            f"{table.origin} has no {lacking} for {some(odd)}, so that was taken as empty."
+        )
+        names = max(names, labels, key=len)
+    warn_of_dates(table.origin, names, warnings)
+    weight_of = {(s, t): w for s, t, w in zip(sources, targets, weights, strict=True)}
     if any(weight_of.get((t, s)) != weight for (s, t), weight in weight_of.items()):
         warnings.append(
             f"{table.origin} is a matrix, read with a row for each source and a column for each "
@@ -129,4 +166,5 @@ def _links(table: Table, names: list[str], rows: list[Row], options: ReadOptions
         weights if options.weight else weights > 0,
         names=names,
         warnings=warnings,
+        columns={"source": "the label of a row", "target": "the label of a column"},
     )

@@ -13,6 +13,8 @@ class ReadOptions(NamedTuple):
     header: bool | None = None
     columns: tuple[str, ...] | None = None
     sheet: str | None = None
+    separator: str | bool | None = None
+    placeholders: tuple[str, ...] | None = None
 
     @classmethod
     def of(cls, network: object) -> "ReadOptions":

@@ -170,10 +170,15 @@ def _network_sections(scenario: Scenario) -> list[Section]:
         "Influence is the risk that a node passes to others per unit of time, for each unit of "
         "its own. Exposure is the same for the risk that it receives."
     )
+    understood: list[Part] = [
+        f"Read as {summary.columns_in_words}." * bool(summary.columns),
+        f"{summary.direction.capitalize()}.{' For example:' * bool(summary.examples)}",
+        Points(summary.examples) if summary.examples else "",
+    ]
     ranked = by_node(scenario).sort_values("influence", ascending=False, kind="stable")
     headings = {column: column.replace("_", " ") for column in ranked.columns.drop("node")}
     return [
-        Section("What was understood", [Cards(cards), f"{summary.direction.capitalize()}."]),
+        Section("What was understood", [Cards(cards), *understood]),
         sections.warnings_section(summary.warnings),
         Section(
             "Node by node",

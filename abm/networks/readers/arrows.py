@@ -1,0 +1,62 @@
+"""Links written with arrows, one line each: `db -> shop`, `a <-> b` or `a -> b -> c: 0.5`."""
+
+import re
+from itertools import pairwise
+
+from abm.checks.limits import MAX_LINKS, check_limit
+from abm.checks.wording import clean_name, shown
+from abm.errors import InputError
+from abm.networks.readers.attributed import AttributedGraph
+from abm.networks.readers.direction import ARROW, remarked_course, sense
+from abm.tables.table import COMMENT_MARKS
+
+_GAP = r"[\s,;]"
+_SPACED = re.compile(rf"{_GAP}({ARROW}){_GAP}")
+_TIGHT = re.compile(r"(<?-+>|<-+|=>|[→←↔])")
+_WEIGHT = re.compile(r"(?::\s|[,;\t])\s*([\d.,]+(?:e[-+]?\d+)?)$", re.IGNORECASE)
+
+
+def _split(line: str) -> list[str]:
+    """Names and arrows by turns. Where a line could be cells, an arrow needs gaps around it."""
+    if _SPACED.search(line):
+        return _SPACED.split(line)
+    return [line] if re.search(r"[\s,;|]", line) else _TIGHT.split(line)
+
+
+def has_arrows(text: str) -> bool:
+    """On most lines; but a header of cells above them makes a table."""
+    lines = [line.strip() for line in text[:20_000].split("\n")]
+    lines = [line for line in lines if line and not line.startswith(COMMENT_MARKS)]
+    linked = [any(re.search("[<>→←↔⟶⇒⇔]|^--$", a) for a in _split(one)[1::2]) for one in lines]
+    is_table = bool(lines) and not linked[0] and bool(re.search("[,;\t|]", lines[0]))
+    return 2 * sum(linked) >= len(lines) > 0 and not is_table
+
+
+def read_arrows(text: str, origin: str) -> AttributedGraph:
+    check_limit(f"Lines in {origin}", text.count("\n"), MAX_LINKS, "Use a smaller network.")
+    graph, remarks = AttributedGraph(origin, declares_nodes=False), []
+    for number, given in enumerate(text.split("\n"), 1):
+        line = re.sub(r"\s#\s.*", "", given).strip().removesuffix(";")
+        weight = _WEIGHT.search(line)
+        parts = _split(line[: weight.start()] if weight else line)
+        if not line or line.startswith(COMMENT_MARKS) or not (parts[1:] or graph.found):
+            remarks += [line] * (not graph.found)
+            if line and not line.startswith(COMMENT_MARKS):
+                graph.warnings.append(f"{origin}: left out {shown(line)} as a title.")
+            continue
+        # More than a name: an attribute list, a label, or a number that may be a weight.
+        is_more = re.search(r"\s\[|:\s|\t", parts[-1].strip()) or (
+            re.search(r"\s[\d.,]+$", parts[-1]) and not re.search(r"\s\d+$", parts[0].strip())
+        )
+        if not parts[1:] or (is_more and not parts[-1].endswith('"')):
+            raise InputError(
+                f"{origin}, line {number}: {shown(line)} is not plainly a link. Write it as "
+                'a -> b, or with a weight as a -> b: 0.5, and put quotes around a name like "b 2".'
+            )
+        names = [clean_name(part.strip(" \t,;").strip('"')) for part in parts[::2]]
+        attributes = {"weight": weight[1]} if weight else {}
+        for ends, arrow in zip(pairwise(names), parts[1::2], strict=True):
+            source, target = ends[:: sense(arrow) or 1]
+            graph.add_link(source, target, attributes, two_way=not sense(arrow), line=number)
+    graph.course = remarked_course(remarks)
+    return graph

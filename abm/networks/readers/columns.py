@@ -1,0 +1,95 @@
+"""Which two columns are a link's ends: a pair must look right by its headings and its values."""
+
+import re
+from collections.abc import Callable, Sequence
+
+from abm.checks.wording import folded, shown, some
+from abm.errors import InputError
+from abm.networks.links import AGAINST, Course
+from abm.networks.readers.cells import is_date
+from abm.networks.readers.headings import LOOSE, Ends, find_ends
+from abm.tables.numbers import is_number
+from abm.tables.table import Row, cell
+
+SAMPLE = 200
+_MEASUREMENT = re.compile(r"-?\d+[.,]\d*[1-9]\d*|-?[\d.,]+ ?(%|[mµun]?s|[kMGT]i?[bB](ps)?|bytes)")
+_EPOCH = re.compile(r"(1\d|2[01])\d{8}(\d{3}){0,3}(\.\d+)?")
+
+
+def chosen_ends(place: str, headings: Sequence[str], offered: list[Ends], rows: list[Row]) -> Ends:
+    """The one pair of the best rank whose values could be names, or else a question."""
+    plausible = [ends for ends in offered if holds_names(rows, ends)]
+    best = [ends for ends in plausible if ends.rank == plausible[0].rank <= LOOSE]
+    if best and _mostly(rows, best[0].source, is_number):
+        # Numbers may be ids, but beside a pair of names they may as well be hours or ports.
+        best += [
+            ends
+            for ends in plausible
+            if ends.word != best[0].word and not _mostly(rows, ends.source, is_number)
+        ]
+    pairs = list(dict.fromkeys((headings[ends.source], headings[ends.target]) for ends in best))
+    if len({ends[:2] for ends in best}) == 1:
+        return best[0]
+    if pairs:
+        reason = f"Links could run {' or '.join(_between(*pair) for pair in pairs[:3])}."
+    else:
+        pair = _between(headings[offered[0].source], headings[offered[0].target])
+        reason = f"Links do not run {pair}, since those hold times or measurements."
+    raise which_columns(place, headings, reason)
+
+
+def _between(source: str, target: str) -> str:
+    return f"from {shown(source)} to {shown(target)}"
+
+
+def which_columns(place: str, headings: Sequence[str], more: str = "") -> InputError:
+    return InputError(
+        f"{place}: which of {some(headings, 30)} are a link's source and target? Name them, as "
+        f'in network.columns = ["from", "to"]. {more}'.strip()
+    )
+
+
+def holds_names(rows: list[Row], ends: Ends) -> bool:
+    """Numbers can be names, so they count as times or measurements only beside better columns."""
+    if ends.word == "source" and ends.rank == 0:
+        return True
+    width = max((len(row.cells) for row in rows), default=0)
+    if sum(_mostly(rows, at, is_date) for at in ends[:2]) > (width <= 2):
+        return False
+    worded = {at for at in range(width) if _mostly(rows, at, _is_word)}
+    # Under known headings only other columns can be better. Without any, so can the other end.
+    rivals = len(worded - {*ends[:2]}) + (ends.word == "start") if ends.word else 2 * len(worded)
+    if not (worded and rivals > 1):
+        return True
+    for at in ends[:2]:
+        amounts = set(filter(_MEASUREMENT.fullmatch, (cell(row, at) for row in rows)))
+        if len(amounts) > (not ends.word) and _mostly(rows, at, amounts.__contains__):
+            return False
+    is_time = [_mostly(rows, at, _EPOCH.fullmatch) for at in ends[:2]]
+    # Long ids look like times too, but those of a span are in order.
+    is_span = all(cell(row, ends.source) <= cell(row, ends.target) for row in rows)
+    return not (is_span if all(is_time) else any(is_time) and not ends.word)
+
+
+def course_between(headings: Sequence[str], ends: Ends, relation: Course | None) -> Course | None:
+    """A relation is said of the file's own source and target, which network.columns may swap."""
+    if relation is None or ends.points_at_dependencies:
+        return AGAINST if ends.points_at_dependencies else None
+    usual = {one[:2] for one in find_ends(headings)}
+    if ends[:2] in usual or not (usual or ends.source > ends.target):
+        return relation
+    return None if (ends.target, ends.source) in usual else relation._replace(is_sure=False)
+
+
+def could_be_weights(heading: str, values: Sequence[str]) -> bool:
+    is_other = re.fullmatch("id|.*port|start|end", folded(heading))
+    return not is_other and all(is_number(text) and not _EPOCH.fullmatch(text) for text in values)
+
+
+def _is_word(text: str) -> bool:
+    return not (is_number(text) or is_date(text) or _MEASUREMENT.fullmatch(text))
+
+
+def _mostly(rows: list[Row], at: int, test: Callable[[str], object]) -> bool:
+    filled = [text for row in rows if (text := cell(row, at))]
+    return 2 * sum(bool(test(text)) for text in filled) > len(filled)
