@@ -13,6 +13,7 @@ from abm.contracts.kind import Keys, Kind
 from abm.contracts.loss_share import LossShareKind
 from abm.contracts.optimal import FullInformationKind, OptimalKind
 from abm.contracts.service_level.kind import ServiceLevelKind
+from abm.economy.game import observes_effort
 from abm.economy.protocols import Contract
 
 OPTIMAL = OptimalKind()
@@ -33,7 +34,7 @@ def kind_of(contract: Contract) -> Kind:
 def term_sheet_of(contract: Any, names: Sequence[str]) -> tuple[str, ...]:
     """The kind's, and the inspection that any kind may have. Empty for a user's own contract."""
     sheet = kind_of(contract).term_sheet(contract, names)
-    if not (sheet and (owner := contract.world.owner).inspection):
+    if not (sheet and (owner := contract.world.owner).inspection) or observes_effort(contract):
         return sheet
     penalty = f", and each unit found hidden costs a further {figure(owner.hiding_penalty)}"
     return (

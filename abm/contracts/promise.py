@@ -34,12 +34,12 @@ class PromiseContract:
     foresight: Foresight | None = None
 
     @property
-    def _foreseen_hiding(self) -> Callable[[State], Array] | None:
+    def _riskpact_hiding(self) -> Callable[[State], Array] | None:
         ahead = self.foresight
         return None if ahead is None else lambda state: at_step(ahead.hiding, state.step)
 
     @property
-    def _correction(self) -> Callable[[Array, Array], Array] | None:
+    def _riskpact_correction(self) -> Callable[[Array, Array], Array] | None:
         if self.final_sensitivity is None or self.observes_effort:
             return None
         return lambda _, found: self.incentive_scale * dot(self.final_sensitivity, found)

@@ -91,7 +91,7 @@ def wanted(policy: Policy, state: State, asked: Action, hidden: Array) -> Action
 
 def foreseen(contract: Contract, state: State) -> Array:
     """The hiding that the contract allows for, and that counts as complying."""
-    hook = getattr(contract, "_foreseen_hiding", None)
+    hook = getattr(contract, "_riskpact_hiding", None)
     return hook(state) if hook else 0.0
 
 
@@ -119,7 +119,7 @@ def corrected(
     come about during the step, so a contract that knows the price of one at T states that instead.
     """
     risk = after.risk + found
-    if hook := getattr(contract, "_correction", None):
+    if hook := getattr(contract, "_riskpact_correction", None):
         return after._replace(risk=risk, account=after.account - hook(after.risk, found))
     terms = game.stated_terms(contract, before)
     return game.next_state(contract, before, terms, seen._replace(risk=risk), dt)

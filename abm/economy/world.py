@@ -37,6 +37,14 @@ class World:
     def allows_hiding(self) -> bool:
         return self.manager.hiding_cost is not None
 
+    @property
+    def caps_a_chance_penalty(self) -> bool:
+        """Whether a manager who hides may escape inspection, and can lose only so much if not."""
+        is_capped = np.isfinite(self.manager.lowest_pay) or isinstance(
+            self.manager.utility, OwnUtility
+        )
+        return bool(self.allows_hiding and 0 < self.owner.inspection < 1 and is_capped)
+
     def without_hiding(self) -> "World":
         return replace(self, manager=replace(self.manager, hiding_cost=None))
 

@@ -49,15 +49,24 @@ class Simulator:
         self._game = on_device((world, contract))
         self._kept: dict[tuple[Stream, int], Draws] = {}
         self._compiler = Compiler()
-        # By path, so that expectations share their code with drawn inspections.
-        chances = np.full(block_paths(world), world.owner.inspection)
-        self._chances = chances if world.allows_hiding else None
 
     def offering(self, contract: Contract) -> "Simulator":
         """Another contract in the same world, with the noise and the code that are at hand."""
         other = copy.copy(self)
         other._game = (self._game[0], on_device(contract))
         return other
+
+    def within(self, world: World) -> "Simulator":
+        """The same contract in a world with other costs or inspections, and the same noise."""
+        other = copy.copy(self)
+        other.world, other._game = world, (on_device(world), self._game[1])
+        return other
+
+    @property
+    def _chances(self) -> Array:
+        """Of an inspection. By path, so that expectations share their code with drawn ones."""
+        world = self.world
+        return np.full(block_paths(world), world.owner.inspection) if world.allows_hiding else None
 
     @property
     def opening(self) -> Array:

@@ -27,7 +27,7 @@ from abm.experiments.findings import Findings, Verdict
 from abm.experiments.service import service_under
 from abm.experiments.simulate import contract_and_warnings
 from abm.experiments.text.audit import audit_blocks, repair_command, what_was_searched
-from abm.experiments.text.cautions import about_the_search
+from abm.experiments.text.cautions import about_the_search, idle_policies
 from abm.experiments.text.readable import Block, Readable
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
@@ -179,8 +179,10 @@ def audited(
         room = concealment.bound_without_hiding(scenario, contract, found)
         verdict = judge(found.best.gain, room, found.tolerance)
     # The search cannot slide along limits that bind at several reviews, as they do without noise.
+    # Nor does it find a gamble that pays only on the paths near a floor.
     is_reviewed = kind_of(contract).is_reviewed
-    if verdict == "holds" and (faults or (is_reviewed and not bound)):
+    needs_a_bound = is_reviewed or scenario.actual.caps_a_chance_penalty
+    if verdict == "holds" and (faults or (needs_a_bound and not bound)):
         verdict = "inconclusive"
     if verdict == "holds" and not (bound and bound.gain == 0 and bound.method == IDENTITY):
         _refuse_if_lost_in_rounding(found)
@@ -216,7 +218,7 @@ def audited(
         searched=what_was_searched(found, REPLAYED_PATHS),
         repair=repair_command(scenario) if verdict == "broken" and not is_own else None,
         paths=found.best.paths,
-        warnings=(*faults, *warnings, *about_the_search(found)),
+        warnings=(*faults, *warnings, *idle_policies(scenario, policies), *about_the_search(found)),
         _totals=totals,
         _means=means,
         _has_own_contract=is_own,

@@ -1,6 +1,7 @@
 """Designing a scenario's contract."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -123,6 +124,9 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
             cost = max(cost, first_best_cost)
     except InputError as error:
         warnings += (f"There is no information rent to report. {error}",)
+        if offer.world.allows_hiding:
+            with suppress(InputError):
+                first_best_cost = float(offer.problem.first_best.owner_cost)
     opening, manager_rent = offer.kind.opening_promise(contract), None
     if opening is not None:
         least = offer.world.manager.opening_promise()

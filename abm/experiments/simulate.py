@@ -21,7 +21,7 @@ from abm.engine.statistics import Estimate, Moments
 from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.engines import EngineName, engine_for
-from abm.experiments.text.cautions import cautions
+from abm.experiments.text.cautions import cautions, idle_policies
 from abm.experiments.text.readable import Block, Readable
 from abm.experiments.text.simulate import simulation_blocks
 from abm.inputs.scenario import Scenario, checked
@@ -155,7 +155,7 @@ def simulate(
         pay=mean_pay,
         pay_sd=spread.deviation,
         negative_pay_share=negative / paths,
-        warnings=warnings,
+        warnings=(*warnings, *idle_policies(scenario, [policy])),
         _kept=kept,
         _has_own_contract=contract is not None,
         engine=engine,

@@ -24,6 +24,7 @@ from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate, estimate
 from abm.search.contest import Contest, Deviation
 from abm.search.explore import Explored, Start, explore
+from abm.search.gamble import gambles
 from abm.search.named import Candidate, named_deviations
 from abm.search.schedule import best_schedule
 from abm.search.sensing import Survey
@@ -122,6 +123,9 @@ def searched(
         survey.check_certainty([best_simple, *runners_up, *own_policies])
         if not survey.is_certain:
             candidates, best_simple, runners_up = named_deviations(survey, names)
+    if risky := gambles(survey, names):
+        candidates, runners_up = candidates + risky, [*runners_up, risky[0].policy]
+        best_simple, survey.is_certain = survey.cheapest([best_simple, risky[0].policy]), False
     candidates += [
         Candidate("your policy", f"your policy {number}", policy)
         for number, policy in enumerate(own_policies, 1)

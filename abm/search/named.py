@@ -28,6 +28,7 @@ FAMILIES = (
     "aim at the final loss",
     "hide risk",
     "hide and slack",
+    "gamble on no inspection",
     "free schedule",
     "leap far",
     "react to events",

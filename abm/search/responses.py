@@ -17,6 +17,7 @@ from abm.economy.policies import Plan
 from abm.economy.protocols import Policy
 from abm.engine.simulator import Simulator
 from abm.search.best_response import searched
+from abm.search.gamble import gambles
 from abm.search.learned.opening import practice_for, untrained
 from abm.search.learned.policy import Learned
 from abm.search.learned.starts import can_learn, near_starts, rounds_and_paths
@@ -62,7 +63,9 @@ def fresh(simulator: Simulator, names: Sequence[str]) -> Response:
     if not can_learn(simulator.world):
         return thorough(simulator, names)
     survey, (rounds, paths) = Survey(simulator), rounds_and_paths(simulator.world)
+    risky = [gamble.policy for gamble in gambles(survey, names)]
     plan = named_deviations(survey, names).best
+    plan = survey.cheapest([plan, *risky]) if risky else plan
     everywhere, learned = np.ones((survey.world.nodes, 1), bool), []
     for start, hides in near_starts(survey, plan):
         policy, practice = untrained(survey, start, everywhere, hides)

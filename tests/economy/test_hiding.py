@@ -141,7 +141,9 @@ def test_an_own_copy_prices_the_correction_within_one_step_of_the_original():
 
 def test_where_nothing_can_be_hidden_a_hiding_policy_only_works():
     scenario = one_node(steps=5)
-    np.testing.assert_allclose(paths_of(scenario, policy=steadily(3.0)), paths_of(scenario))
+    played = abm.simulate(scenario, policy=steadily(3.0), paths=64)
+    np.testing.assert_allclose(played.to_frame(), paths_of(scenario))
+    assert "hides nothing until" in played.warnings[-1]
 
 
 @pytest.mark.parametrize(

@@ -109,6 +109,32 @@ def test_the_power_to_hide_never_improves_a_verdict(monkeypatch):
     assert abm.audit(scenario, contract=contract).verdict == "inconclusive"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("inspection", "cost"), [(0.8, 0.05), (0.98, 2e-4)])
+def test_a_floor_turns_an_uncertain_penalty_into_a_gamble(inspection, cost):
+    scenario = one_node(
+        steps=12, **keys(inspection, 1000, cost), **{"reality.manager.pay_floor": 0}
+    )
+    audit, odds = abm.audit(scenario), 1 - inspection
+    bill, hiding = (
+        abm.audit(one_node(steps=12, **tables)).gain_bound
+        for tables in ({"contract.kind": "fixed-fee"}, keys(cost=cost))
+    )
+    # The fixed part of pay comes only if uncaught. Effort and hiding shrink with the odds, so
+    # their surpluses shrink with its square.
+    gain = odds * (10 - bill) + odds**2 * (bill + hiding) - 10
+    assert (audit.verdict, audit.repair) == ("broken", None)
+    assert audit.gain.mean == pytest.approx(gain, abs=audit.tolerance)
+    assert audit.deterrents == ((1, pytest.approx(5.51, abs=0.01)),)
+
+
+@pytest.mark.slow
+def test_where_such_a_gamble_could_be_missed_the_contract_does_not_hold():
+    scenario = one_node(steps=12, **keys(0.8, 1000), **{"reality.manager.pay_floor": -100})
+    assert abm.audit(scenario).verdict == "inconclusive"
+    assert abm.audit(scenario.set({"owner.inspection": 1})).verdict == "holds"
+
+
 class Slippery:
     """Pays well for a sudden fall in one node's risk, which is beyond any effort."""
 

@@ -7,7 +7,6 @@ from typing import Any
 
 from abm.bounds.hiding import Deterrent
 from abm.contracts.kinds import KINDS, OPTIMAL
-from abm.economy.features import Feature
 from abm.experiments.findings import Findings
 from abm.experiments.text.readable import Block, Command, Table, amount, interval
 from abm.experiments.text.service import conduct_blocks, outlook
@@ -16,8 +15,6 @@ from abm.inputs.scenario_file import inline_toml
 from abm.offers.terms import DETERRENCE
 from abm.search.best_response import BestResponse
 from abm.solvers.owner import why_hiding_is_not_designed_for
-
-_HIDING_COST = Feature.HIDING.value
 
 
 def audit_blocks(audit: Findings) -> list[Block]:
@@ -69,6 +66,11 @@ def headline(audit: Findings) -> str:
         reason = "more paths (audit.paths) could settle it"
     elif audit.gain_bound is None and audit.service:
         reason = "but under reviews a search can miss a gain, and there is no upper bound"
+    elif audit.gain_bound is None and audit.scenario.actual.caps_a_chance_penalty:
+        reason = (
+            "but a manager near the lowest pay may gamble on not being inspected, which a search "
+            "can miss. A certain inspection rules that out"
+        )
     elif audit.gain_bound is None and audit.scenario.actual.allows_hiding:
         reason = "but even without hiding an upper bound leaves room for one that the search missed"
     elif audit.gain_bound is None:
@@ -117,16 +119,16 @@ def advice(audit: Findings) -> list[Block]:
     if audit.verdict != "broken":
         return []
     blocks: list[Block] = []
-    if audit.service and (audit.repair or audit.deterrents is not None):
-        blocks += ["To find better terms:", Command(_command("tune", audit.scenario, {}))]
+    if audit.service and (audit.repair or audit.scenario.actual.allows_hiding):
+        blocks += ["To find better terms:", Command(_tune_command(audit.scenario))]
     if audit.repair:
         what = "the optimal contract" if audit.service else "a contract that allows for this"
         blocks += [
             f"To design {what} (with `audit` for `design` to check it):",
             Command(audit.repair),
         ]
+    blocks += filter(None, [why_hiding_is_not_designed_for(audit.scenario.actual)])
     if audit.deterrents is not None:
-        blocks += filter(None, [why_hiding_is_not_designed_for(audit.scenario.actual)])
         blocks += _deterrence(audit, audit.deterrents)
     if "manager.discount" in audit.scenario.reality:
         blocks.append(
@@ -140,23 +142,22 @@ def _deterrence(audit: Findings, pairs: Sequence[Deterrent]) -> list[Block]:
     if not pairs:
         unknown = (
             "The least inspection and penalty that make hiding worthless are known only for pay "
-            "that is linear in risk."
+            "that rests on one linear sum of readings."
         )
         kind = KINDS[scenario.settings.contract.kind]
         if kind.is_solved_for or not kind.describes(audit.contract):
             return [f"{unknown} Set owner.inspection and owner.hiding_penalty, and audit again."]
-        known = {key: value for key, value in scenario.reality.items() if key == _HIDING_COST}
         free = " ".join(f"--free {key}" for key in DETERRENCE)
         return [
             f"{unknown} To search for some:",
-            Command(f"{_command('tune', scenario, known)} {free}"),
+            Command(f"{_tune_command(scenario)} {free}"),
         ]
     shown = [Deterrent(*map(_rounded_up, pair)) for pair in pairs]
     rows = [(f"{chance:g}", f"{penalty:g}") for chance, penalty in shown]
     keys = {f"owner.{key}": value for key, value in shown[0]._asdict().items()}
     keys |= {f"reality.{key}": None for key in keys if key in scenario.reality}
     return [
-        "The least inspection and penalty that would make hiding worthless"
+        "The least inspection and penalty that would make hiding worthless on this time grid"
         f"{', in each of these ways' * (len(rows) > 1)}:",
         Table(rows, ("chance of inspection", "penalty for each unit found")),
         "To check that:",
@@ -195,19 +196,25 @@ def what_was_searched(found: BestResponse, replayed: int) -> str:
 
 def repair_command(scenario: Scenario) -> str | None:
     """The command that tells the designer what [reality] hid, and asks for the optimal contract."""
-    terms = scenario.settings.contract
-    changes: dict[str, Any] = {
-        key: value for key, value in scenario.reality.items() if key != "manager.discount"
-    }
     if why_hiding_is_not_designed_for(scenario.actual):
-        changes.pop(_HIDING_COST, None)
-        if scenario.believed.allows_hiding:
-            return None
+        return None
+    terms, changes = scenario.settings.contract, _made_known(scenario)
     if not KINDS[terms.kind].is_solved_for:
         changes["contract.kind"] = OPTIMAL.name
     if terms.incentive_scale != 1:
         changes["contract.incentive_scale"] = 1
     return _command("design", scenario, changes) if changes else None
+
+
+def _made_known(scenario: Scenario) -> dict[str, Any]:
+    return {key: value for key, value in scenario.reality.items() if key != "manager.discount"}
+
+
+def _tune_command(scenario: Scenario) -> str:
+    """Terms that were tuned for a manager who cannot hide would be of no use."""
+    return _command(
+        "tune", scenario, _made_known(scenario) if scenario.actual.allows_hiding else {}
+    )
 
 
 def _command(verb: str, scenario: Scenario, changes: dict[str, Any]) -> str:

@@ -1,11 +1,13 @@
 """Warnings about a contract that a user could otherwise take at face value."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from abm.checks.wording import some
 from abm.contracts.kinds import KINDS
+from abm.economy.hiding import HidingPolicy
 from abm.inputs.scenario import Scenario
 from abm.offers.offer import Offer
 from abm.solvers.forecast import mean_risk
@@ -35,6 +37,12 @@ def cautions(scenario: Scenario, offer: Offer | None) -> tuple[str, ...]:
             "The manager's utility is not defined for negative pay, which is valued as none."
         )
     return tuple(found)
+
+
+def idle_policies(scenario: Scenario, policies: Sequence[object]) -> list[str]:
+    if scenario.actual.allows_hiding or not any(isinstance(one, HidingPolicy) for one in policies):
+        return []
+    return ["Your policy hides nothing until manager.hiding_cost is finite."]
 
 
 def about_the_search(found: "BestResponse") -> list[str]:

@@ -163,7 +163,10 @@ def _remedy(audit: Audit) -> list[Part]:
         remedy = "Audit it again with more paths (audit.paths), or set" if is_noisy else "Set"
         remedy += " audit.tolerance to the largest gain that you can live with."
         if is_unbounded:
-            remedy = "For an upper bound, audit it with additive noise on every node."
+            remedy = "For an upper bound, audit it with additive noise on every node"
+            remedy += ", and no hiding." if audit.scenario.actual.allows_hiding else "."
+        elif audit.scenario.actual.caps_a_chance_penalty and not is_noisy:
+            remedy = "Make the inspection certain, with owner.inspection = 1, and audit again."
         parts.append(f"Do not rely on the contract yet. {remedy}")
     elif audit.participates:
         parts.append(
