@@ -119,9 +119,11 @@ class Simulator:
 
         def play_all(draws: Draws, _: int) -> Array:
             rows = [np.asarray(play(draws, hedge, self._chances)[0]) for play in plays]
-            *figures, luck = np.stack(rows, axis=1)
-            outcome = Outcome(*figures)
-            return np.array([outcome.manager_cost - luck, outcome.owner_cost, outcome.hidden_risk])
+            ends = [(Outcome(*row[:-1]), row[-1]) for row in rows]
+            kept = [
+                (end.manager_cost - luck, end.owner_cost, end.hidden_risk) for end, luck in ends
+            ]
+            return np.swapaxes(kept, 0, 1)
 
         return Costs(*finite(paired(list(self._each_block(play_all, stream, paths, first)))))
 
