@@ -15,8 +15,10 @@ from abm.inputs.overrides import Tables, applied, plain
 from abm.inputs.settings import NetworkSettings
 from abm.networks.links import Links
 from abm.networks.readers.attributed import AttributedGraph
+from abm.networks.readers.headings import find_ends
 from abm.networks.readers.link_table import links_in_table
 from abm.networks.readers.options import ReadOptions
+from abm.tables.numbers import is_number
 from abm.tables.table import Table, typed_cell
 
 FRAME_KEYS = tuple(
@@ -76,7 +78,7 @@ def frame_keys(frame: Any, reading: Mapping[str, Any], warnings: list[str]) -> d
     numbered = list(frame.columns) == list(range(len(headings)))
     if numbered and (not is_square or options.header is False):
         options = options._replace(header=False)
-    elif is_square:
+    elif is_square or _is_crosstab(labels, headings, rows):
         if numbered and len(headings) in (2, 3):
             warnings.append(
                 "The DataFrame is square, so it was read as a matrix. If it lists links, name its "
@@ -89,6 +91,12 @@ def frame_keys(frame: Any, reading: Mapping[str, Any], warnings: list[str]) -> d
     first = len(frame) - len(rows)
     table = Table.of_cells("the DataFrame", enumerate(rows, first))
     return _inline(links_in_table(table, options), reading, warnings)
+
+
+def _is_crosstab(labels: list[str], headings: list[str], rows: list[list[str]]) -> bool:
+    """Its index names nodes, not rows; and no list of links has only numbers under those names."""
+    is_numbers = all(is_number(text) for row in rows for text in row if text)
+    return is_numbers and bool({*labels} & {*headings}) and not find_ends(headings)
 
 
 def _options(reading: Mapping[str, Any]) -> ReadOptions:

@@ -11,7 +11,7 @@ from abm.checks.wording import folded, nearest, shown, some
 from abm.errors import InputError
 from abm.inputs.settings import PER_NODE_KEYS
 from abm.networks.readers.options import ReadOptions
-from abm.tables.numbers import is_currency, is_number, parse_numbers
+from abm.tables.numbers import is_currency, parse_numbers
 from abm.tables.reading import read_table
 from abm.tables.table import HEADER_SEARCH, SUMS, Row, Table, cell, typed_cell
 
@@ -103,18 +103,19 @@ def attribute_columns(
             continue
         texts = {name: text for name, value in given.items() if (text := typed_cell(value))}
         names = [name for name in texts if texts[name] != "nan"]
-        if not any(is_number(texts[name]) for name in names):
-            warnings.append(
-                f"{origin}: left out the nodes' {shown(heading)}, which holds no numbers."
+        places = [f"that of {shown(name)}" for name in names]
+        try:
+            numbers = parse_numbers(
+                [texts[n] for n in names], places.__getitem__, PER_NODE_KEYS[key], decimal
             )
+        # The attribute may well mean something else, so it does not stop the file being read.
+        except InputError as fault:
+            warnings.append(f"{origin}: left out the nodes' attribute {shown(heading)}: {fault}")
             continue
         if key in columns:
-            raise InputError(f"{origin}: two attributes of the nodes give {key}. Keep one.")
-        places = [f"{origin}: {shown(heading)} of the node {shown(name)}" for name in names]
-        numbers = parse_numbers(
-            [texts[n] for n in names], places.__getitem__, PER_NODE_KEYS[key], decimal
-        )
-        columns[key] = dict(zip(names, numbers.tolist(), strict=True))
+            warnings.append(f"{origin}: {shown(heading)} replaces another attribute for {key}.")
+        if names:
+            columns[key] = dict(zip(names, numbers.tolist(), strict=True))
     _warn_of_units(origin, list(attributes), warnings)
     return columns
 

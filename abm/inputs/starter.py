@@ -53,9 +53,8 @@ def suited_keys(path: Path, overrides: Mapping[str, Any], warnings: list[str]) -
     direction = network.direction
     if links.course and links.course.is_sure and "network.direction" not in overrides:
         direction = keys["network.direction"] = links.course.direction
-        way = "both ways" if direction == "both" else "the other way"
         warnings.append(
-            f"{links.origin} {links.course.reason}, so risk was taken to run {way}: "
+            f"{links.origin} {links.course.reason}, so risk was taken to run the other way: "
             f'network.direction = "{direction}".'
         )
     weights = weight_matrix(links, direction, [])

@@ -107,7 +107,10 @@ def _decimal_mark(
         return "."
     # Money has no third decimal; but a price in dollars or pounds might.
     marks = {mark for text in texts if not isinstance(text, Typed) for mark in ".," if mark in text}
-    if currency and (marks == {","} or (marks == {"."} and currency in ("€", "EUR"))):
+    is_grouping = (marks == {","} and delimiter != ";") or (
+        marks == {"."} and currency in ("€", "EUR")
+    )
+    if currency and is_grouping:
         return "." if "," in marks else ","
     raise InputError(
         f"{place(doubtful)} is {shown(texts[doubtful])}, whose mark could separate decimals or "

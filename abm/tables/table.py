@@ -13,7 +13,9 @@ HEADER_SEARCH = 50
 """How many rows may stand above a header."""
 COMMENT_MARKS = ("#", "%", "//")
 SUMS = ("total", "totals", "grandtotal", "sum")
-_WITHOUT_LINKS = ' If a blank means that the node has no link, set network.placeholders = [""].'
+_WITHOUT_LINKS = (
+    ' Only if a blank means that the node has no link, set network.placeholders = [""].'
+)
 
 
 class Row(NamedTuple):
@@ -116,7 +118,7 @@ class Table:
         if not name:
             raise InputError(
                 f"{self.place(row.line)}: {shown(row.cells)} has no {role}. Fill it in, or remove "
-                f"the {self.unit}." + (_WITHOUT_LINKS if role != "name" else "")
+                f"the {self.unit}." + (_WITHOUT_LINKS if role == "target" else "")
             )
         if "\n" in name and self.delimiter and self.delimiter in name:
             raise InputError(

@@ -98,6 +98,12 @@ CHAIN = pairs("a>b b>c")
         ("from,to,type\na,b,fibre\nb,c,Bidirectional\n", pairs("a>b b>c c>b")),
         ("from,to,bidirectional\na,b,no\nb,c,TRUE\n", pairs("a>b b>c c>b")),
         ("from,to,relation\na,b,used by\n", pairs("a>b")),
+        ("from,to,auth_type,notes,type\na,b,mutual,--,gateway\nb,c,both,--,--\n", CHAIN),
+        ("upstream,downstream,type\na,b,depends on\nb,c,depends on\n", CHAIN),
+        ("# undirected: false\na b\nb c\n", CHAIN),
+        ("srcaddr,dstaddr,start,end\na,b,Mon Jan 15 10:00:00 2024,soon\nb,c,7,0\n", CHAIN),
+        ("- a -> b  // main\n2. b -> c\n", CHAIN),
+        ('[{"from":"a","to":["b"]},{"from":"b","to":[]}]', pairs("a>b")),
         ("# Directed graph\n1 2\n2 1\n", pairs("1>2 2>1")),
         ('[{"source":"a","target":"b","directed":false}]', pairs("a>b b>a")),
         (
@@ -145,16 +151,23 @@ CHANGING = """<gexf><graph defaultedgetype="directed" mode="dynamic">
     ("content", "expected", "warning"),
     [
         ("parent,type,child\na,Depends on::Used by,b\nb,Runs on::Runs,c\n", BACK, '"reverse"'),
-        ("source,target,how\na,b,DEPENDS_ON\nc,b,used by\n", BACK, "turned round"),
+        ("source,target,how\na,b,DEPENDS_ON\nb,c,is hosted on\n", BACK, '"reverse"'),
+        ("from,to,rel\na,b,uses\nb,c,uses\nd,c,feeds\n", BACK | pairs("c>d"), "marked 'feeds'"),
+        ("from,to,type\na,b,dependency\nb,c,dependency\n", CHAIN, 'direction to "reverse"'),
+        ("Parent CI,Relationship Type,Child CI\na,Runs on,b\nb,Uses,c\n", BACK, '"reverse"'),
+        ("app,needs\na,['b']\nb,['c']\nc,[]\n", BACK, "as lists"),
+        ("5 2\n0 1\n1 2\n", pairs("5>2 0>1 1>2"), "may count the nodes"),
+        ("from,to\na,b\nTotal,1\n", pairs("a>b Total>1"), "footer"),
+        (",b,c\na,1,\nb,,1\n", CHAIN, "no row for 'c'"),
         ("Hostname,Requires\na,b\nb,c\n", BACK, '"reverse"'),
         ('digraph { a -> b -> c [label="uses"] }', BACK, '"reverse"'),
         ('[{"from":"a","to":"b","type":"dependsOn"}]', pairs("b>a"), '"reverse"'),
         (TERRAFORM, pairs("aws_vpc.main>aws_instance.web"), "Terraform"),
         ('digraph { "[root] a" -> "[root] b" }', {("[root] b", "[root] a"): 1}, "Terraform"),
         ("digraph dependencies { a -> b -> c }", CHAIN, 'network.direction to "reverse"'),
-        ("# Undirected graph\na b\nb c\n", CHAIN | BACK, '"both"'),
+        ("# Undirected graph\na b\nb c\n", CHAIN, 'direction to "both"'),
         ("% sym unweighted\n1 2\n2 1\n", pairs("1>2 2>1"), '"both"'),
-        ("# some links are undirected\na b\nb c\n", CHAIN, 'network.direction to "both"'),
+        ("# directed: false\na b\nb c\n", CHAIN, 'network.direction to "both"'),
         ("Source,Target,Type\na,b,Ungerichtet\n", pairs("a>b"), "Type is 'Ungerichtet'"),
         ("Source,Target,Type\na,b,Directed\nb,c,U\n", CHAIN, "Type is 'U'"),
         ('App,Depends On\na,"b, c"\n', pairs("b>a c>a"), "as lists"),
@@ -229,6 +242,7 @@ def test_a_node_beside_a_placeholder_is_kept(read):
         ("a_device,a_port,b_device,b_port\na,e0,b,e1\nb,e2,c,e0\n", ["a_device", "b_device"]),
         ("local,peer,from,to\na,b,2024-01-01,2025-01-01\nb,c,2024-01-01,\n", ["local", "peer"]),
         ("me,you,start,end\na,b,1712000000,1712000009\nb,c,1712000000,1712000001\n", ["me", "you"]),
+        ("client,server,source,target\na,b,CMDB,99%\nb,c,CMDB,95%\n", ["client", "server"]),
         ("src_team,dst_team,start,end\na,b,0,60\nb,c,60,120\n", ["src_team", "dst_team"]),
         ("Src Zone,Dst Zone,Src Addr,Dst Addr\nx,y,a,b\nx,x,b,c\n", ["Src Addr", "Dst Addr"]),
         ("when,me,you\n2024-01-01,a,b\n2024-01-02,b,c\n", ["me", "you"]),
@@ -257,6 +271,13 @@ def test_doubtful_columns_are_listed_with_the_key_that_settles_them(
         ("0,1,0,0,1\n1,0,1,1,0\n", "which of"),
         ("ALLOW,a,b\nDENY,b,c\n", "which of"),
         ("a -> b 2\n", "a -> b: 0.5"),
+        ("a -> b (tcp/5432)\n", "a -> b: 0.5"),
+        ("a,->,b,tcp\n", "a -> b: 0.5"),
+        ("a,b,depends on\nb,c,runs on\n", "which of"),
+        ("src=a dst=b\n", "such logs are not read"),
+        ('{"a": 1}\n{"a": 2}\n', "a record on each line"),
+        (",a,b,All\na,0,1,1\nb,0,0,0\nAll,0,1,1\n", "looks like sums"),
+        ("from;to;weight\na;b;1,250 €\n", "network.decimal"),
         ("a -> b\nb -> c\nc\n", "line 3"),
         (",a,b,Total\na,0,1,1\nb,0,0,0\n", "different labels"),
         ("from,to,weight\na,b,$1\nb,c,€2\n", "one currency"),
@@ -324,12 +345,16 @@ def test_attributes_go_with_their_network(write):
     assert (losses(both), losses(both, "actual")) == ([2, 9], [2, 20])
 
 
-def test_a_bad_attribute_is_named(refusal):
+def test_an_attribute_that_cannot_be_used_is_named_and_left_out():
     graph = valued_graph()
     graph.nodes["a"]["loss"] = "high"
-    assert "'loss' of the node 'a' is 'high'" in refusal(abm.Scenario, graph)
-    graph.nodes["b"]["loss"] = "low"
-    assert "holds no numbers" in abm.Scenario(graph).warnings[0]
+    scenario = abm.Scenario(graph)
+    assert losses(scenario) == [5, 5] and "that of 'a' is 'high'" in scenario.warnings[0]
+
+
+def test_a_crosstab_is_a_matrix(links):
+    table = pd.crosstab(pd.Series(["a", "b"]), pd.Series(["b", "c"]))
+    assert links(abm.Scenario(table, {"network.coupling": 1})) == CHAIN
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,9 @@ from abm.tables.table import COMMENT_MARKS
 _GAP = r"[\s,;]"
 _SPACED = re.compile(rf"{_GAP}({ARROW}){_GAP}")
 _TIGHT = re.compile(r"(<?-+>|<-+|=>|[→←↔])")
-_WEIGHT = re.compile(r"(?::\s|[,;\t])\s*([\d.,]+(?:e[-+]?\d+)?)$", re.IGNORECASE)
+_DECORATION = re.compile(r"^\s*([-*•]|\d+[.)])\s+|\s(#|//)\s.*|;\s*$")
+_MORE_THAN_A_NAME = re.compile(r"[][(){},;\t]|:[\s\d]")
+_WEIGHT = re.compile(r"(?::\s|\t)\s*([\d.,]+(?:e[-+]?\d+)?)$", re.IGNORECASE)
 
 
 def _split(line: str) -> list[str]:
@@ -36,7 +38,7 @@ def read_arrows(text: str, origin: str) -> AttributedGraph:
     check_limit(f"Lines in {origin}", text.count("\n"), MAX_LINKS, "Use a smaller network.")
     graph, remarks = AttributedGraph(origin, declares_nodes=False), []
     for number, given in enumerate(text.split("\n"), 1):
-        line = re.sub(r"\s#\s.*", "", given).strip().removesuffix(";")
+        line = _DECORATION.sub("", given).strip()
         weight = _WEIGHT.search(line)
         parts = _split(line[: weight.start()] if weight else line)
         if not line or line.startswith(COMMENT_MARKS) or not (parts[1:] or graph.found):
@@ -44,16 +46,21 @@ def read_arrows(text: str, origin: str) -> AttributedGraph:
             if line and not line.startswith(COMMENT_MARKS):
                 graph.warnings.append(f"{origin}: left out {shown(line)} as a title.")
             continue
-        # More than a name: an attribute list, a label, or a number that may be a weight.
-        is_more = re.search(r"\s\[|:\s|\t", parts[-1].strip()) or (
-            re.search(r"\s[\d.,]+$", parts[-1]) and not re.search(r"\s\d+$", parts[0].strip())
-        )
-        if not parts[1:] or (is_more and not parts[-1].endswith('"')):
+        parts[::2] = [part.strip(" \t,;") for part in parts[::2]]
+        bare = [part for part in parts[::2] if not re.fullmatch('"[^"]*"', part)]
+        # A number at the end may be a weight, unless the other names have one too.
+        is_numbered = [bool(re.search(r"\s[\d.]+$", parts[at])) for at in (0, -1)]
+        if (
+            not parts[1:]
+            or any(map(_MORE_THAN_A_NAME.search, bare))
+            or is_numbered == [False, True]
+        ):
             raise InputError(
-                f"{origin}, line {number}: {shown(line)} is not plainly a link. Write it as "
-                'a -> b, or with a weight as a -> b: 0.5, and put quotes around a name like "b 2".'
+                f"{origin}, line {number}: {shown(line)} is not plainly a link between two names. "
+                "Write it as a -> b, or with a weight as a -> b: 0.5, and put quotes around a name "
+                'such as "b 2" or "b (old)".'
             )
-        names = [clean_name(part.strip(" \t,;").strip('"')) for part in parts[::2]]
+        names = [clean_name(part.strip('"')) for part in parts[::2]]
         attributes = {"weight": weight[1]} if weight else {}
         for ends, arrow in zip(pairwise(names), parts[1::2], strict=True):
             source, target = ends[:: sense(arrow) or 1]

@@ -13,7 +13,7 @@ from abm.checks.wording import clean_name, counted, shown, some
 from abm.errors import InputError
 from abm.networks.links import Course, Links, links_between
 from abm.networks.readers.cells import single_nodes
-from abm.networks.readers.direction import directions, turned
+from abm.networks.readers.direction import related_course, turned, ways
 from abm.networks.readers.headings import find_weight
 from abm.networks.readers.options import ReadOptions
 from abm.tables.numbers import parse_numbers
@@ -40,6 +40,8 @@ class AttributedGraph:
     labels: dict[Hashable, Any] = field(default_factory=dict)
     node_attributes: dict[Hashable, Mapping[Any, Any]] = field(default_factory=dict)
     found: list[_Link] = field(default_factory=list)
+    alone: list[str] = field(default_factory=list)
+    """Nodes that a bare list names without a link."""
 
     @classmethod
     def of_networkx(cls, graph: Any, origin: str) -> "AttributedGraph":
@@ -97,13 +99,17 @@ class AttributedGraph:
         keys = dict.fromkeys(key for link in self.found for key in link.attributes)
         headings = [key for key in keys if isinstance(key, str)]
         weights = self._weights(headings, options)
-        two_way, is_turned, course = directions(
-            self.origin,
-            [heading for heading in headings if heading != self.columns.get("weight")],
-            lambda key, most: [typed_cell(link.attributes.get(key)) for link in self.found[:most]],
-            np.array([link.two_way for link in self.found], bool),
-            self.warnings,
-        )
+        others = [heading for heading in headings if heading != self.columns.get("weight")]
+
+        def column(key: str, most: int | None) -> list[str]:
+            return [typed_cell(link.attributes.get(key)) for link in self.found[:most]]
+
+        stated = np.array([link.two_way for link in self.found], bool)
+        two_way, is_turned = ways(self.origin, others, column, stated, self.warnings)
+        course = None
+        if not two_way.all():
+            relation = related_course(self.origin, others, column, self.warnings)
+            course = self.course_for(relation) or self.course
         attributes: dict[str, dict[str, Any]] = {}
         for node, given in self.node_attributes.items():
             for key, value in given.items():
@@ -116,7 +122,7 @@ class AttributedGraph:
             names=list(name_of.values()) if self.labels else (),
             two_way=two_way,
             warnings=self.warnings,
-            course=None if np.all(two_way) else self.course_for(course) or self.course,
+            course=course,
             columns=self.columns,
             attributes=attributes,
         )
@@ -125,7 +131,10 @@ class AttributedGraph:
         """For a bare list of links, which is as loose as a table."""
         sources, targets = ([str(link[end]) for link in self.found] for end in (0, 1))
         named = single_nodes(self.origin, sources, targets, options, self.warnings)
-        self.labels = dict.fromkeys(named.names)
+        linked = (name for link in zip(*named[1:3], strict=True) for name in link)
+        self.labels = dict.fromkeys(
+            [*(named.names or linked), *self.alone] if self.alone else named.names
+        )
         self.found = [
             self.found[row]._replace(source=source, target=target)
             for row, source, target in zip(*named[:3], strict=True)

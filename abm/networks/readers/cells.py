@@ -20,6 +20,10 @@ _DAY = (
     rf"|\d\d?[- /]{_MONTH}([a-z]*[- /]\d{{2,4}})?|{_MONTH}(-\d\d|[a-z]* +\d\d?(,? \d{{4}})?)"
 )
 _DATE = re.compile(rf"(?:{_DAY})(?:[T ,:]+{_TIME})?|{_TIME}", re.IGNORECASE)
+_STAMP = re.compile(r"(?=.*\b(19|20)\d\d\b).*(?<![:.\d])\d\d?:\d\d:\d\d(?![:\d])|\d{8}T\d{4}")
+"""A year and a time of day, in any other layout."""
+_ADDRESSES = re.compile(r"(\d+\.\d+\.\d+\.\d+(/\d+)?[ ,]*)+")
+_FOOTER = re.compile(r"(grand )?total|\(?\d+ rows?\)?|\(\d+", re.IGNORECASE)
 _SEPARATORS, _DOUBTFUL_SEPARATORS = ("\n", ";", "|", ","), (" and ", "&", "+", "/", " ")
 _SUFFIXED = re.compile(r"[A-Z][^,]*, ([A-Z]{2}|Inc\.?|Ltd\.?|LLC)")
 """As in Washington, DC."""
@@ -30,7 +34,7 @@ _PERHAPS_NOTHING = re.compile(
 
 
 def is_date(text: str) -> bool:
-    return bool(_DATE.fullmatch(text))
+    return bool(_DATE.fullmatch(text) or _STAMP.match(text[:60]))
 
 
 def warn_of_dates(origin: str, names: Collection[str], warnings: list[str]) -> None:
@@ -79,6 +83,19 @@ def single_nodes(
         links = [(row, *link) for row, pair in enumerate(pairs) for link in product(*pair)]
         cells = dict.fromkeys(name for left, right in pairs for name in (*left, *right))
         named = Named(*(list(zip(*links, strict=True)) or [(), (), ()]))._replace(names=list(cells))
+    if separator and (rest := [name for name in cells if re.search("[\n;|,]", name)]):
+        warnings.append(
+            f"{origin}: took {some(rest, 3)} as single nodes. Write all lists with one separator."
+        )
+    if sources and _FOOTER.fullmatch(sources[-1]):
+        warnings.append(
+            f"{origin}: took {shown(sources[-1])} as a node. Remove it if it is a footer."
+        )
+    if keyed := [name for name in starts if re.match("(src|source|from)[a-z_]*=", name, re.I)]:
+        raise InputError(
+            f"{origin}: {shown(keyed[0])} is a key with its value, and such logs are not read. "
+            "Export the two addresses as CSV."
+        )
     if arrows := [name for name in cells if re.fullmatch(ARROW, name) and name.strip("-")]:
         raise InputError(
             f"{origin}: {shown(arrows[0])} is an arrow, not a node. Write each link as a -> b on "
@@ -124,10 +141,12 @@ def _separator(
             text: [part in cells for part in parts] for text, parts in lists.items() if parts[1:]
         }
         sure = [text for text in known if all(known[text])]
+        sure += [text for text in cells if mark == "," and re.fullmatch(r"\[(['\"].*)?\]", text)]
         if mark in _SEPARATORS:
-            # Names with such a mark would be among the sources too.
+            # Names with a comma would be among the sources too.
             likely = [text for text in known if not _SUFFIXED.fullmatch(text)]
-            likely *= not any(mark in text for text in starts)
+            if mark == "," and any(mark in text for text in starts):
+                likely = list(filter(_ADDRESSES.fullmatch, likely))
             if sure or (expected and likely):
                 warnings.append(
                     f"{origin}: took cells such as {shown((sure or likely)[0])} as lists of nodes. "

@@ -17,15 +17,21 @@ _EPOCH = re.compile(r"(1\d|2[01])\d{8}(\d{3}){0,3}(\.\d+)?")
 
 
 def chosen_ends(place: str, headings: Sequence[str], offered: list[Ends], rows: list[Row]) -> Ends:
-    """The one pair of the best rank whose values could be names, or else a question."""
+    """The one pair whose values could be names, or else a question."""
     plausible = [ends for ends in offered if holds_names(rows, ends)]
+    worded = [ends for ends in plausible if _mostly(rows, ends.source, _is_word)]
+    if any(ends.word != "start" for ends in worded):
+        plausible = [ends for ends in plausible if ends.word != "start"]
     best = [ends for ends in plausible if ends.rank == plausible[0].rank <= LOOSE]
-    if best and _mostly(rows, best[0].source, is_number):
-        # Numbers may be ids, but beside a pair of names they may as well be hours or ports.
+    if best:
+        # Columns under the same word, such as src_zone beside src, only tell more of the same ends.
+        first, doubts_all = best[0], best[0] not in worded
         best += [
             ends
-            for ends in plausible
-            if ends.word != best[0].word and not _mostly(rows, ends.source, is_number)
+            for ends in worded
+            if ends.word not in (first.word, "start")
+            and {*ends[:2]}.isdisjoint(first[:2])
+            and (ends.rank <= LOOSE or doubts_all)
         ]
     pairs = list(dict.fromkeys((headings[ends.source], headings[ends.target]) for ends in best))
     if len({ends[:2] for ends in best}) == 1:
@@ -34,7 +40,7 @@ def chosen_ends(place: str, headings: Sequence[str], offered: list[Ends], rows: 
         reason = f"Links could run {' or '.join(_between(*pair) for pair in pairs[:3])}."
     else:
         pair = _between(headings[offered[0].source], headings[offered[0].target])
-        reason = f"Links do not run {pair}, since those hold times or measurements."
+        reason = f"Links do not run {pair}, since those seem to hold times or measurements."
     raise which_columns(place, headings, reason)
 
 
@@ -61,6 +67,8 @@ def holds_names(rows: list[Row], ends: Ends) -> bool:
     rivals = len(worded - {*ends[:2]}) + (ends.word == "start") if ends.word else 2 * len(worded)
     if not (worded and rivals > 1):
         return True
+    if ends.word == "start" and rivals > 2 and not worded & {*ends[:2]}:
+        return False
     for at in ends[:2]:
         amounts = set(filter(_MEASUREMENT.fullmatch, (cell(row, at) for row in rows)))
         if len(amounts) > (not ends.word) and _mostly(rows, at, amounts.__contains__):
@@ -75,6 +83,8 @@ def course_between(headings: Sequence[str], ends: Ends, relation: Course | None)
     """A relation is said of the file's own source and target, which network.columns may swap."""
     if relation is None or ends.points_at_dependencies:
         return AGAINST if ends.points_at_dependencies else None
+    if ends.word == "upstream":
+        return None
     usual = {one[:2] for one in find_ends(headings)}
     if ends[:2] in usual or not (usual or ends.source > ends.target):
         return relation
@@ -82,8 +92,10 @@ def course_between(headings: Sequence[str], ends: Ends, relation: Course | None)
 
 
 def could_be_weights(heading: str, values: Sequence[str]) -> bool:
-    is_other = re.fullmatch("id|.*port|start|end", folded(heading))
-    return not is_other and all(is_number(text) and not _EPOCH.fullmatch(text) for text in values)
+    is_other = re.fullmatch(
+        "id|start|end|(s|d|src|dst|source|dest(ination)?)?port", folded(heading)
+    )
+    return all(map(is_number, values)) and not (is_other or all(map(_EPOCH.fullmatch, values)))
 
 
 def _is_word(text: str) -> bool:

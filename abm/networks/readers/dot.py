@@ -42,16 +42,19 @@ def read_dot(text: str, origin: str) -> AttributedGraph:
         raise InputError(f"{origin} has -> in an undirected graph. Start it with digraph.")
     walk = _Walk(AttributedGraph(origin), directed, bool(top.get("strict")))
     walk.visit(top, {})
-    nodes = walk.graph.labels
-    if directed and 2 * sum(bool(_TERRAFORM.match(str(node))) for node in nodes) > len(nodes):
-        is_sure = "[root] " in text or bool(re.search(r'rankdir ?= ?"RL"', text))
-        walk.graph.course = Course(
-            "reverse", f"looks like Terraform's, which {AGAINST.reason}", is_sure
-        )
-    else:
-        remarks = re.findall(r"^\s*(?://|#).*", text[:2000], re.MULTILINE)
-        walk.graph.course = remarked_course([top["name"].replace("_", " "), *remarks])
+    walk.graph.course = _course(text, top, list(map(str, walk.graph.labels)))
     return walk.finished()
+
+
+def _course(text: str, top: Mapping[str, Any], nodes: list[str]) -> Course | None:
+    is_like = 2 * sum(bool(_TERRAFORM.match(node)) for node in nodes) > len(nodes)
+    if is_like and re.search(r'\[root\] |rankdir ?= ?"RL"', text):
+        return Course("reverse", f"looks like Terraform's, which {AGAINST.reason}")
+    remarks = re.findall(r"^\s*(?://|#).*", text[:2000], re.MULTILINE)
+    titles = (top["name"].replace("_", " "), top["attributes"].get("label") or "")
+    course = remarked_course([*titles, *remarks])
+    # Whether it is directed, the file has said for certain.
+    return course if course and course.direction == "reverse" else None
 
 
 def _parsed(text: str, origin: str) -> Mapping[str, Any]:
@@ -122,7 +125,8 @@ class _Walk:
         arrows = [attributes.get("dir", usual) for _, _, attributes in self.edges.values()]
         for (source, target, attributes), arrow in zip(self.edges.values(), arrows, strict=True):
             ends = (target, source) if arrow == "back" else (source, target)
-            self.graph.add_link(*ends, attributes, two_way=arrow in ("both", "none"))
+            others = {key: value for key, value in attributes.items() if key != "dir"}
+            self.graph.add_link(*ends, others, two_way=arrow in ("both", "none"))
         if set(arrows) - {usual}:
             self.graph.warnings.append(
                 f"{self.graph.origin}: links with a dir attribute run as their arrows are drawn."

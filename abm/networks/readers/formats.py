@@ -39,11 +39,11 @@ _AS_ARROWS = "Write each link on a line of a text file, as in db -> shop."
 _NOT_READ = {
     "a Mermaid diagram": (
         r"^\s*(```mermaid|(graph|flowchart) +(TB|TD|BT|LR|RL) *(;|$(?!\s*\{)|\w+ *[-\[(]))"
-        r"|\A\s*(flowchart|(sequence|class|state|er)diagram(-v2)?|architecture-beta) *$",
+        r"|^\s*(flowchart|(sequence|class|state|er)diagram(-v2)?|architecture-beta) *$",
         _AS_ARROWS,
     ),
     "a PlantUML diagram": (r"^\s*@startuml", _AS_ARROWS),
-    "a draw.io diagram": (r"<mxfile|<mxGraphModel", _AS_ARROWS),
+    "a draw.io diagram": (r"\A\s*<(?s:.*)(mxfile|mxGraphModel)", _AS_ARROWS),
     "a Zeek log": (
         r"^#separator |^#fields\t",
         "Keep its two address columns: zeek-cut id.orig_h id.resp_h < conn.log > links.tsv",

@@ -44,7 +44,7 @@ class Ends(NamedTuple):
     rank: int = 0
     """The lower, the surer the headings are. Above `LOOSE`, a pair can only cast doubt."""
     word: str = ""
-    """That which marks the source."""
+    """That which marks the source; "start" for either of the two that are often times."""
 
 
 LOOSE = 6
@@ -84,19 +84,25 @@ def find_ends(headings: Sequence[str], named: Sequence[str] | None = None) -> li
         for source, target in product(sources[:20], targets[:20]):
             depends = "dependson" in ends or (rank == 5 and "callcount" in plain)
             is_plain = words[source] in ("source", "src", "from", "caller")
-            found.append(Ends(source, target, depends, not is_plain, rank, words[source]))
+            word = "start" if words[target] == "end" else words[source]
+            found.append(Ends(source, target, depends, not is_plain, rank, word))
     return [*found, *_twins(plain)]
 
 
 def _twins(plain: Sequence[str]) -> Iterator[Ends]:
     """Headings that differ only in a word for an end, such as srcaddr and dstaddr."""
     place = {heading: at for at, heading in enumerate(plain)}
-    for (heading, source), word in product(place.items(), sorted(_SOURCES)):
+    partners = {
+        **dict.fromkeys(sorted(_SOURCES), _TARGETS),
+        "client": {"server"},
+        "parent": {"child"},
+    }
+    for (heading, source), word in product(place.items(), partners):
         before, found, after = heading.partition(word)
         rest = before + after
         if found and rest and not _DETAIL.search(rest):
             rank = LOOSE + (not _THING.fullmatch(rest[:60]))
-            twins = (place.get(before + other + after) for other in sorted(_TARGETS))
+            twins = (place.get(before + other + after) for other in sorted(partners[word]))
             yield from (Ends(source, at, False, True, rank, word) for at in twins if at is not None)
 
 

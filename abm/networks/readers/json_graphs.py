@@ -21,7 +21,12 @@ def read_json(text: str, origin: str, columns: Sequence[str] | None = None) -> A
     try:
         document = json.loads(text)
     except ValueError as error:
-        raise InputError(f"{origin} is not valid JSON: {error}. Export it again.") from None
+        remedy = "Export it again."
+        if "Extra data" in str(error):
+            remedy = (
+                "Logs with a record on each line are not read. Put them in one list, or in CSV."
+            )
+        raise InputError(f"{origin} is not valid JSON: {error}. {remedy}") from None
     top = _lowered(document) if isinstance(document, dict) else {"data": document}
     # Jaeger's API wraps its list in "data".
     keys = [key for key in ("links", "edges", "data") if isinstance(top.get(key), list)]
@@ -85,21 +90,27 @@ def _add_links(
         alike.setdefault(tuple(link), []).append(link)
     ends_of = {keys: _ends(graph, keys, records, columns) for keys, records in alike.items()}
     found: list[tuple[Hashable, Hashable, Record]] = []
+    alone: list[Any] = []
     for link in links:
         attributes, keys = dict(link), tuple(link)
         given = [attributes.pop(keys[at]) for at in ends_of[keys][:2]]
+        if any(isinstance(end, dict) for end in given) and not graph.labels:
+            raise InputError(f"{graph.origin}: the link {shown(link)} needs a name at each end.")
         # With no nodes declared, a list of names is several ends, not networkx's tuple.
         listed = [end if _is_names(end) and not graph.labels else [end] for end in given]
+        if [] in listed:
+            alone += listed[0] + listed[1]
         check_network_size(graph.origin, links=len(found) + len(listed[0]) * len(listed[1]))
         found += [(_key(source), _key(target), attributes) for source, target in product(*listed)]
     id_of = _references(graph, {end for link in found for end in link[:2]})
     for source, target, attributes in found:
         ends = id_of.get(source, source), id_of.get(target, target)
         graph.add_link(*ends, attributes, two_way=not directed)
+    graph.alone = [str(_key(name)) for name in alone]
 
 
 def _is_names(value: Any) -> bool:
-    return isinstance(value, list) and bool(value) and all(isinstance(one, str) for one in value)
+    return isinstance(value, list) and all(isinstance(one, str) for one in value)
 
 
 def _ends(

@@ -47,6 +47,11 @@ def find_header(table: Table, options: ReadOptions, warnings: list[str]) -> tupl
             "links. If it is a link, set network.header = false."
         )
         return Row(first.line, []), ends
+    if options.header is None and _may_be_no_link(table, first, later):
+        warnings.append(
+            f"{table.place(first.line)}: read {shown(first.cells)} as a link, though it may count "
+            f"the nodes and links, or number the columns. {_SETTLE}"
+        )
     if len(first.cells) > margin + 2 and not holds_names(later, ends):
         raise unnamed_columns(table, first)
     if (
@@ -110,6 +115,19 @@ def _is_counts(table: Table, first: Row, ends: Ends) -> bool:
             return False
     is_unlike = len(first.cells) != len(rest[0].cells) or not is_number(rest[0].cells[0])
     return sizes[0] == len(names) or (sizes[0] > len(names) and (is_unlike or count > sizes[0]))
+
+
+def _may_be_no_link(table: Table, first: Row, later: list[Row]) -> bool:
+    if first.cells == ["0", "1", "2"] and table.delimiter == ",":
+        return bool(later) and all("." in cell(row, 2) for row in later)
+    if len(first.cells) != 2 or not all(
+        text.isdecimal() and len(text) < 10 for text in first.cells
+    ):
+        return False
+    (nodes, count), rest = map(int, first.cells), table.rows[1:]
+    ends = (cell(row, at) for row in rest for at in (0, 1))
+    fits = count > 1 and len(rest) in (count, 2 * count)
+    return fits and all(end.isdecimal() and len(end) < 10 and int(end) < nodes for end in ends)
 
 
 def _known_header(

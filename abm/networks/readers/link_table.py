@@ -13,7 +13,13 @@ from abm.networks.links import Links, links_between
 from abm.networks.readers.attributed import AttributedGraph
 from abm.networks.readers.cells import single_nodes
 from abm.networks.readers.columns import SAMPLE, could_be_weights, course_between, holds_names
-from abm.networks.readers.direction import directions, remarked_course, turned
+from abm.networks.readers.direction import (
+    is_dependency,
+    related_course,
+    remarked_course,
+    turned,
+    ways,
+)
 from abm.networks.readers.headings import Ends, find_weight
 from abm.networks.readers.link_header import find_header, unnamed_columns
 from abm.networks.readers.matrix_table import matrix_links
@@ -57,13 +63,12 @@ def links_in_table(table: Table, options: ReadOptions) -> Links:
         weights, heading = _weights_under(table, header, rows, ends, options, warnings)
     else:
         weights, heading = _weights_by_position(table, rows, ends, options, warnings)
-    two_way, is_turned, course = directions(
-        table.origin,
-        others,
-        lambda name, most: [cell(row, others[name]) for row in rows[:most]],
-        False,
-        warnings,
-    )
+
+    def column(heading: str, most: int | None) -> list[str]:
+        return [cell(row, others[heading]) for row in rows[:most]]
+
+    two_way, is_turned = ways(table.origin, others, column, False, warnings)
+    course = None if np.all(two_way) else related_course(table.origin, others, column, warnings)
     used = [cell(header, at) or f"column {at + 1}" for at in ends[:2]]
     return links_between(
         table.origin,
@@ -177,7 +182,7 @@ def _starts_with_ends(rows: list[Row], ends: Ends) -> bool:
     sources, targets = ({cell(row, at) for row in rows} for at in ends[:2])
     rest = {text for row in rows for text in row.cells[ends.target + 1 :]}
     widths = {len(row.cells) - ends.source for row in rows}
-    if len(widths) > 1 or not holds_names(rows, ends):
+    if len(widths) > 1 or any(map(is_dependency, rest)) or not holds_names(rows, ends):
         return False
     if all(map(is_number, rest)):
         return widths == {4} or not any(map(is_number, sources | targets))

@@ -5,10 +5,11 @@ from collections import Counter
 import numpy as np
 
 from abm.checks.ranges import NON_NEGATIVE
-from abm.checks.wording import folded, shown, some
+from abm.checks.wording import folded, nearest, shown, some
 from abm.errors import InputError
 from abm.networks.links import Links, links_between
 from abm.networks.readers.cells import warn_of_dates
+from abm.networks.readers.headings import is_end_heading
 from abm.networks.readers.options import ReadOptions
 from abm.tables.numbers import is_number, parse_numbers
 from abm.tables.table import HEADER_SEARCH, SUMS, Row, Table, cell
@@ -53,14 +54,20 @@ def _has_corner(table: Table, header: Row) -> bool:
 
 
 def _lacks_empty_ones(headings: list[str], labels: Counter[str], rows: list[Row]) -> bool:
-    """A pivot table leaves out the columns, or the rows, that hold no link."""
+    """A pivot table leaves out the columns and the rows that hold no link."""
     across, down = set(headings[1:]), set(labels)
+    idle = {row.cells[0] for row in rows if not "".join(row.cells[1:]).strip("0.,-")}
+    # Where both have labels of their own, those could be slips instead.
+    slips = (nearest(one, down - across, 0.8) for one in sorted(across - down)[:20])
+    is_pivot = not (idle - across or any(slips))
     return (
-        (across < down or down < across)
+        (across < down or down < across or is_pivot)
         and len(across & down) > bool(headings[0])
         and max(labels.values()) == 1
         and headings[1:] not in _NUMBERED
-        and not any(folded(label) in ("", "all", *SUMS) for label in across ^ down)
+        and not any(
+            folded(one) in ("", "all", *SUMS) or is_end_heading(one) for one in across ^ down
+        )
         and all(is_number(text) for row in rows for text in row.cells[1:] if text.strip("-"))
     )
 
@@ -146,12 +153,17 @@ def _links(table: Table, names: list[str], rows: list[Row], options: ReadOptions
     sources = [str(row.cells[0]) for row, _ in filled]
     targets = [names[at - 1] for _, at in filled]
     warnings, labels = list(table.warnings), [str(row.cells[0]) for row in rows]
-    if odd := sorted(set(names) ^ set(labels)):
-        lacking = "column" if labels[len(names) :] else "row"
-        warnings.append(
-            f"{table.origin} has no {lacking} for {some(odd)}, so that was taken as empty."
+    for lacking, own, other in (("column", labels, names), ("row", names, labels)):
+        if odd := sorted(set(own) - set(other)):
+            warnings.append(f"{table.origin} has no {lacking} for {some(odd)}, taken as empty.")
+    if folded(names[-1]) in ("all", *SUMS) and (names[-1],) * 2 in zip(
+        sources, targets, strict=True
+    ):
+        raise InputError(
+            f"{table.origin}: {shown(names[-1])} looks like sums, not a node. Remove that row and "
+            "that column."
         )
-        names = max(names, labels, key=len)
+    names = list(dict.fromkeys([*labels, *names] if set(labels) - set(names) else names))
     warn_of_dates(table.origin, names, warnings)
     weight_of = {(s, t): w for s, t, w in zip(sources, targets, weights, strict=True)}
     if any(weight_of.get((t, s)) != weight for (s, t), weight in weight_of.items()):
