@@ -90,7 +90,7 @@ def _lookalikes(origin: str, names: Sequence[str]) -> list[str]:
     first: dict[str, str] = {}
     for name in names:
         if (
-            twin := first.setdefault(normalize("NFKC", name).casefold().rstrip(".,;"), name)
+            twin := first.setdefault(normalize("NFKC", name).casefold().rstrip(".,;:"), name)
         ) != name:
             return [
                 f"{origin}: {shown(twin)} and {shown(name)} look alike but are two nodes. "

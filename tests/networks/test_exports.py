@@ -156,6 +156,8 @@ CHANGING = """<gexf><graph defaultedgetype="directed" mode="dynamic">
         ("from,to,type\na,b,dependency\nb,c,dependency\n", CHAIN, 'direction to "reverse"'),
         ("Parent CI,Relationship Type,Child CI\na,Runs on,b\nb,Uses,c\n", BACK, '"reverse"'),
         ("app,needs\na,['b']\nb,['c']\nc,[]\n", BACK, "as lists"),
+        ("0,1,2\n5,6,1\n", {("0", "1"): 2, ("5", "6"): 1}, "number the columns"),
+        ("a: b\nb: c\n", pairs("a:>b b:>c"), "look alike"),
         ("5 2\n0 1\n1 2\n", pairs("5>2 0>1 1>2"), "may count the nodes"),
         ("from,to\na,b\nTotal,1\n", pairs("a>b Total>1"), "footer"),
         (",b,c\na,1,\nb,,1\n", CHAIN, "no row for 'c'"),

@@ -23,6 +23,7 @@ _DATE = re.compile(rf"(?:{_DAY})(?:[T ,:]+{_TIME})?|{_TIME}", re.IGNORECASE)
 _STAMP = re.compile(r"(?=.*\b(19|20)\d\d\b).*(?<![:.\d])\d\d?:\d\d:\d\d(?![:\d])|\d{8}T\d{4}")
 """A year and a time of day, in any other layout."""
 _ADDRESSES = re.compile(r"(\d+\.\d+\.\d+\.\d+(/\d+)?[ ,]*)+")
+_KEYED = re.compile("(src|source|from)[a-z_]*=", re.IGNORECASE)
 _FOOTER = re.compile(r"(grand )?total|\(?\d+ rows?\)?|\(\d+", re.IGNORECASE)
 _SEPARATORS, _DOUBTFUL_SEPARATORS = ("\n", ";", "|", ","), (" and ", "&", "+", "/", " ")
 _SUFFIXED = re.compile(r"[A-Z][^,]*, ([A-Z]{2}|Inc\.?|Ltd\.?|LLC)")
@@ -87,28 +88,34 @@ def single_nodes(
         warnings.append(
             f"{origin}: took {some(rest, 3)} as single nodes. Write all lists with one separator."
         )
-    if sources and _FOOTER.fullmatch(sources[-1]):
-        warnings.append(
-            f"{origin}: took {shown(sources[-1])} as a node. Remove it if it is a footer."
-        )
-    if keyed := [name for name in starts if re.match("(src|source|from)[a-z_]*=", name, re.I)]:
-        raise InputError(
-            f"{origin}: {shown(keyed[0])} is a key with its value, and such logs are not read. "
-            "Export the two addresses as CSV."
-        )
-    if arrows := [name for name in cells if re.fullmatch(ARROW, name) and name.strip("-")]:
-        raise InputError(
-            f"{origin}: {shown(arrows[0])} is an arrow, not a node. Write each link as a -> b on "
-            "a line of its own, or as a,b."
-        )
+    _check_for_other_things(origin, cells, sources[-1:], warnings)
     if options.placeholders is None and (blanks := _placeholders(cells, named, expects_lists)):
         listing = ", ".join(json.dumps(name, ensure_ascii=False) for name in blanks)
         warnings.append(
             f"{origin}: took {some(blanks)} as a node. If it means no link, set "
             f"network.placeholders = [{listing}]; if it is a name, set that to []."
         )
-    warn_of_dates(origin, cells, warnings)
     return named
+
+
+def _check_for_other_things(
+    origin: str, names: Collection[str], last: Sequence[str], warnings: list[str]
+) -> None:
+    if keyed := list(filter(_KEYED.match, names)):
+        raise InputError(
+            f"{origin}: {shown(keyed[0])} is a key with its value, and such logs are not read. "
+            "Export the two addresses as CSV."
+        )
+    if arrows := [name for name in filter(re.compile(ARROW).fullmatch, names) if name.strip("-")]:
+        raise InputError(
+            f"{origin}: {shown(arrows[0])} is an arrow, not a node. Write each link as a -> b on "
+            "a line of its own, or as a,b."
+        )
+    warnings += [
+        f"{origin}: took {shown(name)} as a node. Remove it if it is a footer."
+        for name in filter(_FOOTER.fullmatch, last)
+    ]
+    warn_of_dates(origin, names, warnings)
 
 
 def _placeholders(cells: Collection[str], named: Named, expected: bool) -> list[str]:

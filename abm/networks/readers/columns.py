@@ -63,20 +63,24 @@ def holds_names(rows: list[Row], ends: Ends) -> bool:
     if sum(_mostly(rows, at, is_date) for at in ends[:2]) > (width <= 2):
         return False
     worded = {at for at in range(width) if _mostly(rows, at, _is_word)}
-    # Under known headings only other columns can be better. Without any, so can the other end.
-    rivals = len(worded - {*ends[:2]}) + (ends.word == "start") if ends.word else 2 * len(worded)
-    if not (worded and rivals > 1):
-        return True
-    if ends.word == "start" and rivals > 2 and not worded & {*ends[:2]}:
+    others = len(worded - {*ends[:2]})
+    if ends.word == "start" and others > 1 and others == len(worded):
         return False
+    # Without known headings, words at the other end are better too.
+    has_better = others > (ends.word != "start") if ends.word else bool(worded)
+    return not (has_better and _is_measured(rows, ends))
+
+
+def _is_measured(rows: list[Row], ends: Ends) -> bool:
     for at in ends[:2]:
         amounts = set(filter(_MEASUREMENT.fullmatch, (cell(row, at) for row in rows)))
         if len(amounts) > (not ends.word) and _mostly(rows, at, amounts.__contains__):
-            return False
+            return True
     is_time = [_mostly(rows, at, _EPOCH.fullmatch) for at in ends[:2]]
-    # Long ids look like times too, but those of a span are in order.
-    is_span = all(cell(row, ends.source) <= cell(row, ends.target) for row in rows)
-    return not (is_span if all(is_time) else any(is_time) and not ends.word)
+    if all(is_time):
+        # Long ids look like times too, but those of a span are in order.
+        return all(cell(row, ends.source) <= cell(row, ends.target) for row in rows)
+    return any(is_time) and not ends.word
 
 
 def course_between(headings: Sequence[str], ends: Ends, relation: Course | None) -> Course | None:

@@ -119,7 +119,8 @@ def _is_counts(table: Table, first: Row, ends: Ends) -> bool:
 
 def _may_be_no_link(table: Table, first: Row, later: list[Row]) -> bool:
     if first.cells == ["0", "1", "2"] and table.delimiter == ",":
-        return bool(later) and all("." in cell(row, 2) for row in later)
+        is_apart = not _names_recur(table, first, Ends(0, 1))
+        return bool(later) and (is_apart or all("." in cell(row, 2) for row in later))
     if len(first.cells) != 2 or not all(
         text.isdecimal() and len(text) < 10 for text in first.cells
     ):
