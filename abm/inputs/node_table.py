@@ -1,13 +1,13 @@
 """Per-node keys as the columns of a node table, or as the attributes of a graph's nodes."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from abm.checks.limits import check_network_size
-from abm.checks.wording import folded, nearest, shown, some
+from abm.checks.wording import folded, nearest, shown, some, suggestion
 from abm.errors import InputError
 from abm.inputs.settings import PER_NODE_KEYS
 from abm.networks.readers.options import ReadOptions
@@ -118,6 +118,17 @@ def attribute_columns(
             columns[key] = dict(zip(names, numbers.tolist(), strict=True))
     _warn_of_units(origin, list(attributes), warnings)
     return columns
+
+
+def check_are_keys(attributes: Iterable[str]) -> None:
+    """For those that a scenario states itself, where any other is a slip."""
+    for heading in attributes:
+        if folded(heading) not in _KEY_BY_HEADING:
+            known = [key.partition(".")[2] for key in PER_NODE_KEYS]
+            raise InputError(
+                f"network.attributes has {shown(heading)}, which is not a per-node key. "
+                f"{suggestion(heading, known)}"
+            )
 
 
 def _warn_of_units(origin: str, headings: Sequence[str], warnings: list[str]) -> None:

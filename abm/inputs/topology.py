@@ -10,7 +10,14 @@ from scipy import sparse
 
 from abm.checks.wording import shown, some
 from abm.errors import InputError
-from abm.inputs.node_table import Columns, NodeTable, amended, attribute_columns, read_node_table
+from abm.inputs.node_table import (
+    Columns,
+    NodeTable,
+    amended,
+    attribute_columns,
+    check_are_keys,
+    read_node_table,
+)
 from abm.inputs.settings import NetworkSettings
 from abm.networks.generators import generate
 from abm.networks.links import Links, links_between, normalized, weight_matrix
@@ -100,6 +107,7 @@ def read_links(network: NetworkSettings, seed: int) -> Links:
             f"network.weight = {shown(network.weight)}: network.links has no named attributes. "
             "For a graph or a DataFrame, give network.weight when the scenario is made."
         )
+    check_are_keys(network.attributes or {})
     given = network.links or ()
     return links_between(
         "network.links",

@@ -354,6 +354,11 @@ def test_an_attribute_that_cannot_be_used_is_named_and_left_out():
     assert losses(scenario) == [5, 5] and "that of 'a' is 'high'" in scenario.warnings[0]
 
 
+def test_a_misspelt_attribute_in_a_scenario_is_refused(refusal):
+    network = {"links": [["a", "b"]], "attributes": {"los": {"a": 1}}}
+    assert "Did you mean 'loss'?" in refusal(abm.Scenario, {"network": network})
+
+
 def test_a_crosstab_is_a_matrix(links):
     table = pd.crosstab(pd.Series(["a", "b"]), pd.Series(["b", "c"]))
     assert links(abm.Scenario(table, {"network.coupling": 1})) == CHAIN
