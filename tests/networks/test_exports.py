@@ -359,6 +359,11 @@ def test_a_misspelt_attribute_in_a_scenario_is_refused(refusal):
     assert "Did you mean 'loss'?" in refusal(abm.Scenario, {"network": network})
 
 
+def test_an_undirected_networkx_graph_has_no_ends_for_a_flag_to_order(links):
+    scenario = abm.Scenario(nx.Graph([("a", "b", {"directed": True})]), {"network.coupling": 1})
+    assert links(scenario) == pairs("a>b b>a")
+
+
 def test_a_crosstab_is_a_matrix(links):
     table = pd.crosstab(pd.Series(["a", "b"]), pd.Series(["b", "c"]))
     assert links(abm.Scenario(table, {"network.coupling": 1})) == CHAIN

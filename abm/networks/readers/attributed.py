@@ -32,6 +32,8 @@ class _Link(NamedTuple):
 class AttributedGraph:
     origin: str
     declares_nodes: bool = True
+    has_ordered_ends: bool = True
+    """If not, no attribute can make a link run one way."""
     course: Course | None = None
     course_for: Callable[[Course | None], Course | None] = lambda relation: relation
     """From what a relation among the links' attributes says."""
@@ -50,7 +52,11 @@ class AttributedGraph:
         two_way = not graph.is_directed()
         found = [_Link(u, v, data, two_way, None) for u, v, data in graph.edges(data=True)]
         return cls(
-            origin, labels=dict.fromkeys(graph), node_attributes=dict(graph.nodes), found=found
+            origin,
+            labels=dict.fromkeys(graph),
+            node_attributes=dict(graph.nodes),
+            has_ordered_ends=not two_way,
+            found=found,
         )
 
     @staticmethod
@@ -105,7 +111,9 @@ class AttributedGraph:
             return [typed_cell(link.attributes.get(key)) for link in self.found[:most]]
 
         stated = np.array([link.two_way for link in self.found], bool)
-        two_way, is_turned = ways(self.origin, others, column, stated, self.warnings)
+        two_way, is_turned = ways(
+            self.origin, others * self.has_ordered_ends, column, stated, self.warnings
+        )
         course = None
         if not two_way.all():
             relation = related_course(self.origin, others, column, self.warnings)

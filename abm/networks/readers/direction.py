@@ -22,9 +22,7 @@ DEPENDS = {
 _TWO_WAY = {"undirected", "mutual", "both", "bothways", "bidirectional", "twoway", "symmetric"}
 _ONE_WAY = {"directed", "forward", "oneway", "unidirectional"}
 _YES, _NO = {"true", "yes", "y", "1"}, {"false", "no", "n", "0"}
-_FLAGS = {"directed": (_NO, _YES), "oneway": (_NO, _YES)} | dict.fromkeys(
-    _TWO_WAY - {"both"}, (_YES, _NO)
-)
+_FLAGS = {"directed": (_NO, _YES)} | dict.fromkeys(_TWO_WAY - {"both"}, (_YES, _NO))
 """By heading: the values for both ways, and for one way."""
 _TYPES = ("type", "edgetype", "linktype")
 _RELATION = re.compile("type|relation|^rel$|kind|label|predicate|verb|interaction")
