@@ -47,7 +47,7 @@ def gain_bound(simulator: Simulator, contract: Contract) -> Bound | None:
         if isinstance(pay, LinearAccount) and features <= coverage.LINEAR_PAY:
             linear = linear_gain(world, score_of(simulator, pay), faults)
             if world.allows_hiding:
-                linear += linear_hiding_gain(simulator, contract)
+                linear += linear_hiding_gain(simulator)
             return Bound(linear, IDENTITY, (*faults,))
         if features <= coverage.ONE_STATE:
             gain = greatest_gain(world, score_of(simulator, pay), faults)

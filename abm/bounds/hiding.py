@@ -46,11 +46,11 @@ class _Worth(NamedTuple):
         return (1 - inspection) * self.passed + inspection * (self.caught - penalty)
 
 
-def linear_hiding_gain(simulator: Simulator, contract: Contract) -> float:
+def linear_hiding_gain(simulator: Simulator) -> float:
     """Over hiding what the contract foresees."""
     world, owner, manager = simulator.world, simulator.world.owner, simulator.world.manager
     weights, clock = step_weights(world), world.clock
-    in_pay = _worth(world, contract, simulator.seed).under(owner.inspection, owner.hiding_penalty)
+    in_pay = _worth(simulator).under(owner.inspection, owner.hiding_penalty)
     worth = np.exp(-manager.discount * clock.horizon) * clock.dt * in_pay / weights
     asked = simulator.record(Plan.comply(world), History(), Stream.TRAINING, 2)[2].hiding.T
     best = manager.best_hiding(worth)
@@ -67,7 +67,7 @@ def deterrents(world: World, contract: Contract, seed: int) -> list[Deterrent]:
         return [] if pay.is_mean else [Deterrent(1.0, 0.0)]
     if pay is None:
         return []
-    worth, owner = _worth(world, contract, seed), world.owner
+    worth, owner = _worth(Simulator(world, contract, seed)), world.owner
 
     def least_penalty(chance: float) -> float:
         return max(float(worth.under(chance, 0.0).max()) / chance, 0.0)
@@ -90,11 +90,12 @@ def deterrents(world: World, contract: Contract, seed: int) -> list[Deterrent]:
     return [pair for pair in found if worth.under(*pair).max() <= allowed]
 
 
-def _worth(world: World, contract: Contract, seed: int) -> _Worth:
+def _worth(simulator: Simulator) -> _Worth:
+    world, comply = simulator.world, Plan.comply(simulator.world)
+
     def under(inspection: float) -> Array:
         inspecting = replace(world, owner=replace(world.owner, inspection=inspection))
-        simulator = Simulator(inspecting, contract, seed)
-        slopes = direct_slopes(simulator, Plan.comply(world), 2, of_accrued=True).plan.hiding
+        slopes = direct_slopes(simulator.within(inspecting), comply, 2, of_accrued=True).plan.hiding
         return np.where(world.manager.max_hiding > 0, slopes.T / world.clock.dt, 0.0)
 
     return _Worth(under(0.0), under(1.0))

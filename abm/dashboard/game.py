@@ -75,8 +75,8 @@ class Run:
         self._record()
 
     def by_node(self, quantity: str) -> Array:
-        """The mean over paths of risk, reported risk or effort."""
-        return np.array(getattr(self.model, f"mean_{quantity}"))
+        """The mean over paths of risk or of effort."""
+        return np.array(self.model.mean_risk if quantity == "risk" else self.model.mean_effort)
 
     def step(self) -> None:
         self.model.step()

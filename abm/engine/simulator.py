@@ -90,8 +90,9 @@ class Simulator:
         figures = np.empty(shape)
 
         def play_one(draws: Draws, block: int) -> Array:
-            source = BlockSource(self.world, self.seed, stream, block)
-            inspected = source.inspections() if self.world.allows_hiding else None
+            inspected = None
+            if self.world.allows_hiding:
+                inspected = BlockSource(self.world, self.seed, stream, block).inspections()
             return paired([np.asarray(play(draws, hedge, inspected)[0])[:-1]])
 
         for index, block in enumerate(self._each_block(play_one, stream, paths, first, stage)):

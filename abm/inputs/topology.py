@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -39,7 +40,7 @@ class Topology:
     columns: Mapping[str, str]
     """As in `Links`."""
 
-    @property
+    @cached_property
     def values(self) -> Columns:
         """The attributes, amended by the node table."""
         return amended(self.attributes, self.table.columns if self.table else {})

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from abm.checks.wording import moments
 from abm.economy.arrays import Array
 from abm.engine.probes import Means
 
@@ -44,9 +45,7 @@ def _when(rate: Array, dt: float) -> str:
     before, after = np.append(0.0, rate[:-1]), np.append(rate[1:], 0.0)
     peaks = np.flatnonzero((rate > before) & (rate > _BURST * after) & (rate > 0.2 * rate.max()))
     if len(peaks[peaks > 0]) > 1:
-        ends = [f"{(peak + 1) * dt:.3g}" for peak in peaks]
-        more = f" and {len(ends) - _NAMED} later times" if len(ends) > _NAMED + 1 else ""
-        return f"in bursts just before t = {', '.join(ends[:_NAMED] if more else ends)}{more}"
+        return f"in bursts just before {moments([(peak + 1) * dt for peak in peaks], _NAMED)}"
     first, last = np.searchsorted(np.cumsum(rate) / rate.sum(), [0.5 - _MOST / 2, 0.5 + _MOST / 2])
     if last + 1 - first > 0.6 * len(rate):
         return "throughout"

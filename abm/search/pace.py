@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.checks.wording import moments
 from abm.economy.arrays import Array, traced
 from abm.economy.protocols import Policy
 from abm.economy.world import World
@@ -166,6 +167,4 @@ def _when(mass: Array, dt: float) -> str:
         return ", at any time"
     if len(ends) == 1:
         return f", mostly from t = {starts[0]:.3g} to {ends[0]:.3g}"
-    more = f" and {len(ends) - _NAMED} later times" if len(ends) > _NAMED + 1 else ""
-    times = ", ".join(f"{end:.3g}" for end in (ends[:_NAMED] if more else ends))
-    return f", mostly just before t = {times}{more}"
+    return f", mostly just before {moments(ends, _NAMED)}"

@@ -41,7 +41,7 @@ def find_header(table: Table, options: ReadOptions, warnings: list[str]) -> tupl
     if _is_numbering(table, first, ends, later):
         return Row(first.line, []), ends
     refuse_if_broken_matrix(table)
-    if _is_counts(table, first, ends):
+    if _counts_the_rest(table, first, ends):
         warnings.append(
             f"{table.place(first.line)}: took {shown(first.cells)} as the numbers of nodes and "
             "links. If it is a link, set network.header = false."
@@ -100,16 +100,20 @@ def _is_numbering(table: Table, first: Row, ends: Ends, later: list[Row]) -> boo
     return not (stem in others or _names_recur(table, first, ends))
 
 
-def _is_counts(table: Table, first: Row, ends: Ends) -> bool:
+def _is_count(text: str) -> bool:
+    return text.isdecimal() and len(text) < 10
+
+
+def _counts_the_rest(table: Table, first: Row, ends: Ends) -> bool:
     """`nodes links`, or `nodes nodes links`, with both numbers right for the rest of the file."""
-    if not all(text.isdecimal() and len(text) < 10 for text in first.cells):
+    if not all(map(_is_count, first.cells)):
         return False
     *sizes, count = map(int, first.cells)
     rest = table.rows[table.rows.index(first) + 1 :]
     if len(set(sizes)) != 1 or count != len(rest) or count < 2:
         return False
     names = {cell(row, at) for row in rest for at in ends[:2]}
-    if all(name.isdecimal() and len(name) < 10 for name in names):
+    if all(map(_is_count, names)):
         numbers = sorted(map(int, names))
         if numbers[-1] - min(numbers[0], 1) >= sizes[0]:
             return False
@@ -121,14 +125,12 @@ def _may_be_no_link(table: Table, first: Row, later: list[Row]) -> bool:
     if first.cells == ["0", "1", "2"] and table.delimiter == ",":
         is_apart = not _names_recur(table, first, Ends(0, 1))
         return bool(later) and (is_apart or all("." in cell(row, 2) for row in later))
-    if len(first.cells) != 2 or not all(
-        text.isdecimal() and len(text) < 10 for text in first.cells
-    ):
+    if len(first.cells) != 2 or not all(map(_is_count, first.cells)):
         return False
     (nodes, count), rest = map(int, first.cells), table.rows[1:]
     ends = (cell(row, at) for row in rest for at in (0, 1))
     fits = count > 1 and len(rest) in (count, 2 * count)
-    return fits and all(end.isdecimal() and len(end) < 10 and int(end) < nodes for end in ends)
+    return fits and all(_is_count(end) and int(end) < nodes for end in ends)
 
 
 def _known_header(

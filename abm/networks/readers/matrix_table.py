@@ -56,14 +56,13 @@ def _has_corner(table: Table, header: Row) -> bool:
 def _lacks_empty_ones(headings: list[str], labels: Counter[str], rows: list[Row]) -> bool:
     """A pivot table leaves out the columns and the rows that hold no link."""
     across, down = set(headings[1:]), set(labels)
+    if len(across & down) <= bool(headings[0]) or max(labels.values()) > 1:
+        return False
     idle = {row.cells[0] for row in rows if not "".join(row.cells[1:]).strip("0.,-")}
     # Where both have labels of their own, those could be slips instead.
     slips = (nearest(one, down - across, 0.8) for one in sorted(across - down)[:20])
-    is_pivot = not (idle - across or any(slips))
     return (
-        (across < down or down < across or is_pivot)
-        and len(across & down) > bool(headings[0])
-        and max(labels.values()) == 1
+        (across < down or down < across or not (idle - across or any(slips)))
         and headings[1:] not in _NUMBERED
         and not any(
             folded(one) in ("", "all", *SUMS) or is_end_heading(one) for one in across ^ down
