@@ -17,12 +17,15 @@ if TYPE_CHECKING:
     from abm.experiments.audit import Audit, audit
     from abm.experiments.compare import Comparison, compare
     from abm.experiments.design import Design, design
+    from abm.experiments.fitting.fit import Fit, fit
+    from abm.experiments.settle import Settlement, settle
     from abm.experiments.simulate import Simulation, simulate
     from abm.experiments.tune import Tuning, tune
     from abm.inputs.scenario import Scenario, load
     from abm.reporting.figures.plot import plot
     from abm.reporting.folder import save
     from abm.sweeps.results import Results, read_results
+    from abm.sweeps.stress import Stress, stress
     from abm.sweeps.sweep import sweep
 
 _HOMES = {
@@ -35,6 +38,9 @@ _HOMES = {
     "experiments.audit": ("Audit", "audit"),
     "experiments.compare": ("Comparison", "compare"),
     "experiments.design": ("Design", "design"),
+    "experiments.fitting.fit": ("Fit", "fit"),
+    "experiments.settle": ("Settlement", "settle"),
+    "sweeps.stress": ("Stress", "stress"),
     "sweeps.results": ("Results", "read_results"),
     "experiments.simulate": ("Simulation", "simulate"),
     "experiments.tune": ("Tuning", "tune"),
@@ -52,6 +58,7 @@ __all__ = [
     "CostFunctions",
     "Design",
     "Estimate",
+    "Fit",
     "HidingPolicy",
     "InputError",
     "Observation",
@@ -59,18 +66,23 @@ __all__ = [
     "ReplayError",
     "Results",
     "Scenario",
+    "Settlement",
     "Simulation",
     "State",
+    "Stress",
     "Terms",
     "Tuning",
     "audit",
     "compare",
     "design",
+    "fit",
     "load",
     "plot",
     "read_results",
     "save",
+    "settle",
     "simulate",
+    "stress",
     "sweep",
     "tune",
 ]

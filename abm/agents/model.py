@@ -18,7 +18,7 @@ from abm.checks.ranges import Count
 from abm.checks.wording import shown
 from abm.economy import game, hiding
 from abm.economy.arrays import Array
-from abm.economy.dynamics import Draws, push
+from abm.economy.dynamics import Draws
 from abm.economy.protocols import Contract, Policy
 from abm.economy.trial import try_contract, try_policy
 from abm.engine.noise import Stream, inspections, step_by_step
@@ -91,7 +91,7 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
         terms = self.principal.suggest()
         effort = self.manager.work(self.principal.state, terms)
 
-        pushed = push(effort, world.noise.shock(start, next(self.noise), dt), dt)
+        pushed = world.network.push(effort, world.noise.shock(start, next(self.noise), dt), dt)
         midpoint, end = np.empty_like(start), np.empty_like(start)
         for node in self.nodes:
             node.reach_midpoint(start, pushed, dt, midpoint)

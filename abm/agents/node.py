@@ -29,13 +29,13 @@ class Node(CellAgent):  # type: ignore[misc]
 
     def reach_midpoint(self, start: Array, pushed: Array, dt: float, midpoint: Array) -> None:
         row = self.index
-        midpoint[row] = move(start[row], self._inflow(start), pushed[row], dt, 0.5)
+        midpoint[row] = move(start[row], self._spread(start), pushed[row], dt, 0.5)
 
     def reach_end(
         self, start: Array, midpoint: Array, pushed: Array, dt: float, end: Array
     ) -> None:
         row = self.index
-        end[row] = move(start[row], self._inflow(midpoint), pushed[row], dt)
+        end[row] = move(start[row], self._spread(midpoint), pushed[row], dt)
 
-    def _inflow(self, risk: Array) -> Array:
+    def _spread(self, risk: Array) -> Array:
         return self.weights.dot(risk.take(self.sources, axis=0))

@@ -1,7 +1,7 @@
 """The manager's exact best response where each reviewed node is a problem of its own.
 
-On a node that nothing spreads to, a step is y' = a y + b (shock - dt E). Its score is how far risk
-lies below its mean ȳ under compliance, net of growth, x_k = (ȳ_k - y_k) / a^k, so that
+On a node that nothing spreads to, a step is y' = a y + b (shock + dt (inflow - E)). Its score is
+how far risk lies below its mean ȳ under compliance, net of growth, x_k = (ȳ_k - y_k) / a^k, so that
 
     x_(k+1) = x_k + b (dt (E - E*) - shock) / a^(k+1)
 
@@ -73,7 +73,8 @@ def best_by_node(
     is_reviewed = np.isin(np.arange(world.nodes), nodes)[:, None]
     elsewhere = step_weights(world) * manager.exertion(np.where(is_reviewed, 0.0, asked))
     known = (
-        *(*_carry(world), world.network.initial_risk, _volatility(world), asked, prices.T),
+        *(*_carry(world), world.network.initial_risk, world.network.inflow),
+        *(_volatility(world), asked, prices.T),
         *(manager.effort_cost.entries, manager.linear_effort_cost, manager.max_effort),
     )
     likeness = np.hstack([pay.terms, *(values[nodes] for values in known)])
@@ -131,7 +132,8 @@ class _Programme:
         self._growth = a ** np.arange(steps + 1)
         on_effort = b * dt / self._growth[1:]
         worked = np.append(0.0, np.cumsum(on_effort * asked))
-        self._usual = self._growth * (world.network.initial_risk[node, 0] - worked)
+        arrived = world.network.inflow[node, 0] * np.append(0.0, np.cumsum(on_effort))
+        self._usual = self._growth * (world.network.initial_risk[node, 0] + arrived - worked)
         self._deviations = on_effort * _volatility(world)[node, 0] / np.sqrt(dt)
         alone = replace(
             manager,

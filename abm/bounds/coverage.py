@@ -49,7 +49,9 @@ IN_A_CORRIDOR = Conditions(
     NONLINEAR_LOSS | PAY_LIMITS | UTILITY_OF_PAY | {Feature.PROPORTIONAL_NOISE},
     _OF_NO_CONCERN,
 )
-EFFORT_SEEN = Conditions(_MONEY | {Feature.HIDING}, _OF_NO_CONCERN | _NOISE | {"network.spread"})
+EFFORT_SEEN = Conditions(
+    _MONEY | {Feature.HIDING}, _OF_NO_CONCERN | _NOISE | {"network.spread", "network.inflow"}
+)
 EFFORT_SEEN_IN_A_CORRIDOR = Conditions(
     EFFORT_SEEN.covers | PAY_LIMITS | UTILITY_OF_PAY, EFFORT_SEEN.may_differ
 )

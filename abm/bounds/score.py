@@ -41,7 +41,8 @@ def score_of(simulator: Simulator, pay: LinearAccount | FinalReading) -> Score:
     outcome = simulator.play(comply, Stream.ESTIMATE, 2, hedge=comply.schedule)
     if isinstance(pay, FinalReading):
         on_start, on_push = _reading_weights(world, pay)
-        reading = on_start @ world.network.initial_risk[:, 0] - dt * np.sum(on_push * effort)
+        pushed = world.network.push(effort.T, 0.0, dt).T
+        reading = on_start @ world.network.initial_risk[:, 0] + np.sum(on_push * pushed)
         on_effort, on_shock = dt * on_push, -on_push
 
         def pay_for(score: Array) -> Array:

@@ -4,6 +4,8 @@ from abm.errors import InputError
 
 MAX_FILE_BYTES = 128 * 2**20
 """Of any file, as stored and once decompressed."""
+MAX_HISTORY_BYTES = 256 * 2**20
+"""Of a history in text or Parquet, which is held column by column."""
 MAX_DOT_BYTES = 2**20
 """The DOT parser needs about a minute for this much."""
 MAX_DOT_DEPTH = 6
@@ -16,6 +18,13 @@ MAX_GENERATED_LINKS = 2_000_000
 """networkx takes a few hundred bytes a link."""
 MAX_GENERATOR_WORK = 400_000_000
 """Pairs of nodes, for generators that visit every pair."""
+MAX_READINGS = 3_000_000
+"""Times by nodes of a history, missing readings included."""
+MAX_FITTED_NODES = 3_000
+MAX_LINKED_NODES = 300
+"""Of a fit with links, whose filter holds dense matrices."""
+MAX_FILTER_WORK = 2e10
+"""Times by the cube of the nodes, likewise."""
 MAX_STEPS = 100_000
 MAX_NODE_STEPS = 100_000_000
 MAX_PATHS = 100_000_000

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from abm.cli import contracts, dashboard, networks, sweep
+from abm.cli import contracts, dashboard, histories, networks, sweep
 from abm.cli.common import keep_compiled_code, say
 from abm.errors import InputError, ReplayError
 
@@ -26,6 +26,9 @@ for command in (
     contracts.simulate,
     contracts.compare,
     contracts.tune,
+    histories.fit,
+    sweep.stress,
+    histories.settle,
     sweep.sweep,
     networks.network,
     networks.init,

@@ -4,7 +4,7 @@ import json
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -52,6 +52,15 @@ def loaded(source: str, assignments: list[str] | None) -> "Scenario":
     return load(source, parse_assignments(assignments or []))
 
 
+def run(experiment: Callable[[], Any], out: Path | None, as_json: bool) -> Any:
+    check_out(out)
+    with progress_bar():
+        result = experiment()
+    show(result.to_dict(), str(result), as_json)
+    write_out(result, out)
+    return result
+
+
 def check_out(out: Path | None) -> None:
     """Refuse an unusable folder now, and not after the work."""
     if out is not None:
@@ -71,6 +80,10 @@ def write_out(result: Any, out: Path | None) -> None:
         from abm.reporting.folder import write_result
 
         report, caveats = write_result(result, out)
+    say_written(report, caveats)
+
+
+def say_written(report: Path, caveats: tuple[str, ...]) -> None:
     for caveat in caveats:
         say(f"Warning: {caveat}")
     say(f"Wrote {report}, with the tables and the scenario beside it.")

@@ -1,7 +1,5 @@
 """The commands that design and play contracts."""
 
-from collections.abc import Callable
-from pathlib import Path
 from typing import Annotated, Any, cast
 
 import typer
@@ -12,12 +10,9 @@ from abm.cli.common import (
     Assignments,
     Out,
     Source,
-    check_out,
     loaded,
-    progress_bar,
-    show,
+    run,
     whole_number,
-    write_out,
 )
 
 
@@ -31,7 +26,7 @@ def audit(
     as_json: AsJson = False,
 ) -> None:
     """Does the contract hold? If not, how is it beaten, and at what cost?"""
-    result = _run(lambda: abm.audit(loaded(source, assignments)), out, as_json)
+    result = run(lambda: abm.audit(loaded(source, assignments)), out, as_json)
     if strict and result.verdict != "holds":
         raise typer.Exit(1)
 
@@ -47,7 +42,7 @@ def design(
     as_json: AsJson = False,
 ) -> None:
     """Design the contract, and price it."""
-    _run(
+    run(
         lambda: abm.design(loaded(source, assignments), method="general" if general else "auto"),
         out,
         as_json,
@@ -74,7 +69,7 @@ def simulate(
     as_json: AsJson = False,
 ) -> None:
     """Play the contract on many paths."""
-    _run(
+    run(
         lambda: abm.simulate(
             loaded(source, assignments), policy=policy, paths=paths, engine=cast(Any, engine)
         ),
@@ -87,7 +82,7 @@ def compare(
     source: Source, assignments: Assignments = None, out: Out = None, as_json: AsJson = False
 ) -> None:
     """Set the kinds of contract side by side, each at the manager's best response."""
-    _run(lambda: abm.compare(loaded(source, assignments)), out, as_json)
+    run(lambda: abm.compare(loaded(source, assignments)), out, as_json)
 
 
 def tune(
@@ -104,13 +99,4 @@ def tune(
     as_json: AsJson = False,
 ) -> None:
     """Which terms should I sign? Choose those that cost least when the manager responds best."""
-    _run(lambda: abm.tune(loaded(source, assignments), free=free or None), out, as_json)
-
-
-def _run(experiment: Callable[[], Any], out: Path | None, as_json: bool) -> Any:
-    check_out(out)
-    with progress_bar():
-        result = experiment()
-    show(result.to_dict(), str(result), as_json)
-    write_out(result, out)
-    return result
+    run(lambda: abm.tune(loaded(source, assignments), free=free or None), out, as_json)

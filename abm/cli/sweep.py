@@ -1,15 +1,35 @@
-"""The command that runs a study."""
+"""The commands that run on Dask, and can be resumed."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import abm
-from abm.cli.common import AsJson, Assignments, progress_bar, say, show, whole_number
+from abm.cli.common import (
+    AsJson,
+    Assignments,
+    Source,
+    loaded,
+    progress_bar,
+    say,
+    say_written,
+    show,
+    whole_number,
+)
 from abm.errors import InputError
 
 _INTERRUPTED = 130
+
+Workers = Annotated[
+    int | None,
+    typer.Option(metavar="N", parser=whole_number, help="Local processes; by default, one a core."),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
+]
 
 
 def sweep(
@@ -19,15 +39,8 @@ def sweep(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="A new or empty folder, or one to resume.")
     ],
-    workers: Annotated[
-        int | None,
-        typer.Option(
-            metavar="N", parser=whole_number, help="Local processes; by default, one a core."
-        ),
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Use this Dask cluster instead.")
-    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     assignments: Assignments = None,
     csv: Annotated[bool, typer.Option("--csv", help="Also write the tables as CSV.")] = False,
     as_json: AsJson = False,
@@ -37,14 +50,10 @@ def sweep(
     from abm.inputs.overrides import parse_assignments
 
     overrides = parse_assignments(assignments or [])
-    try:
-        with progress_bar():
-            results = abm.sweep(
-                study, overrides=overrides, out=out, workers=workers, scheduler=scheduler
-            )
-    except KeyboardInterrupt:
-        say(f"Stopped. The runs that ended are kept in {out}; the same command resumes.")
-        raise typer.Exit(_INTERRUPTED) from None
+    with _resumable(out):
+        results = abm.sweep(
+            study, overrides=overrides, out=out, workers=workers, scheduler=scheduler
+        )
     from abm.reporting.folder import write_sweep_report
 
     figures, written = results.to_dict(), f"The tables are in {out}."
@@ -59,3 +68,39 @@ def sweep(
         except InputError as error:
             figures["warnings"].append(f"The tables were not written as CSV. {error}")
     show(figures, f"{results}\n\n{as_text([written])}", as_json)
+
+
+def stress(
+    source: Source,
+    worlds: Annotated[
+        int | None, typer.Option(metavar="N", parser=whole_number, help="By default, 40.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A new or empty folder, or one to resume.")
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    assignments: Assignments = None,
+    as_json: AsJson = False,
+) -> None:
+    """Audit one contract in many worlds, drawn from [uncertainty]."""
+    with _resumable(out):
+        scenario = loaded(source, assignments)
+        result = abm.stress(scenario, worlds=worlds, out=out, workers=workers, scheduler=scheduler)
+    show(result.to_dict(), str(result), as_json)
+    if out is not None:
+        from abm.reporting.folder import add_stress_result
+
+        report, caveats = add_stress_result(result, out.expanduser())
+        say_written(report, caveats)
+
+
+@contextmanager
+def _resumable(out: Path | None) -> Iterator[None]:
+    try:
+        with progress_bar():
+            yield
+    except KeyboardInterrupt:
+        kept = f"The runs that ended are kept in {out}; the same command resumes."
+        say(f"Stopped. {kept if out else 'With --out DIR, the runs that ended would be kept.'}")
+        raise typer.Exit(_INTERRUPTED) from None

@@ -9,6 +9,7 @@ from abm.checks.wording import figure
 from abm.contracts.kind import Designer, Span
 from abm.contracts.rules import timetable_of
 from abm.contracts.signed import Extra, FeeKeys, Signed, SignedKind, fee_in_words, stake
+from abm.contracts.statement import Line, Readings
 from abm.contracts.structure import FinalReading
 from abm.economy.arrays import Array, traced
 from abm.economy.features import has_linear_loss
@@ -76,6 +77,16 @@ class BonusKind(SignedKind):
             "contract.threshold": Span.between(np.quantile(worked, 0.1), np.quantile(idle, 0.9)),
             **super().free_terms(designer, keys),
         }
+
+    def readings(self, contract: Bonus, nodes: int) -> Readings:
+        return Readings(np.arange(nodes), np.arange(0))
+
+    def lines(self, contract: Bonus, state: State, risk: Array, names: Sequence[str]) -> list[Line]:
+        if state.step < contract.world.clock.steps - 1:
+            return []
+        loss = float(contract.world.owner.final(risk)[0])
+        limit = float(contract.threshold)
+        return [Line("bonus", "final loss", loss, limit, loss > limit, 0.0, 0.0)]
 
     def linear_pay(self, contract: Bonus) -> FinalReading | None:
         if not ((table := timetable_of(contract.rule)) and has_linear_loss(contract.world)):

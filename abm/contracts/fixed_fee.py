@@ -2,9 +2,12 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from abm.contracts.kind import Designer, Span
 from abm.contracts.rules import timetable_of
 from abm.contracts.signed import Extra, FeeKeys, Signed, SignedKind, fee_in_words
+from abm.contracts.statement import Readings
 from abm.contracts.structure import LinearAccount
 from abm.economy.arrays import traced
 
@@ -27,6 +30,9 @@ class FixedFeeKind(SignedKind):
 
     def free_terms(self, designer: Designer, keys: FeeKeys) -> dict[str, Span]:
         return {}
+
+    def readings(self, contract: FixedFee, nodes: int) -> Readings:
+        return Readings(np.arange(0), np.arange(0))
 
     def linear_pay(self, contract: FixedFee) -> LinearAccount | None:
         table = timetable_of(contract.rule)

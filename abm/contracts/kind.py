@@ -4,13 +4,16 @@ import math
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Protocol
 
+import numpy as np
+
 from abm.checks.keys import NonNegative, NonNegativePerNode, Section
 from abm.contracts.conduct import Conduct, Paths
 from abm.contracts.rules import Rule
 from abm.contracts.solution import Solution
+from abm.contracts.statement import Line, Readings
 from abm.contracts.structure import FinalReading, KeptPromise, LinearAccount, ReviewedNodes
 from abm.economy.arrays import Array
-from abm.economy.protocols import Contract
+from abm.economy.protocols import Contract, State
 from abm.economy.world import World
 
 
@@ -154,6 +157,17 @@ class Kind:
 
     def conduct(self, contract: Any, paths: Paths, names: Sequence[str]) -> Conduct:
         raise NotImplementedError
+
+    def readings(self, contract: Any, nodes: int) -> Readings:
+        return Readings(np.arange(0), np.arange(nodes))
+
+    def lines(self, contract: Any, state: State, risk: Array, names: Sequence[str]) -> list[Line]:
+        """Of a review at the end of the step from `state` to `risk`, on one path."""
+        return []
+
+    def position(self, contract: Any, state: State) -> Array:
+        """The money that stands to the manager's credit before the end."""
+        return state.accrued
 
     def opening_promise(self, contract: Any) -> float | None:
         """What a manager who complies is promised, if the account is such a promise."""

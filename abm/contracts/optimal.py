@@ -16,6 +16,7 @@ from abm.contracts.structure import KeptPromise, LinearAccount
 from abm.economy.arrays import Array
 from abm.economy.features import NONLINEAR_LOSS, OTHER_NOISE, PAY_LIMITS, Feature, features_of
 from abm.economy.game import step_weights
+from abm.economy.protocols import State
 
 _PAID_IN_MONEY = NONLINEAR_LOSS | PAY_LIMITS | {Feature.LINEAR_EFFORT_COST, Feature.OWN_EFFORT_COST}
 _LINEAR_BELIEFS = (
@@ -64,6 +65,9 @@ class _PromiseKind(Kind):
 
     def opening_promise(self, contract: PromiseContract) -> float:
         return float(contract.opening)
+
+    def position(self, contract: PromiseContract, state: State) -> Array:
+        return contract.in_money(state.account, state.flow_paid)
 
     def accrues_money(self, contract: PromiseContract) -> bool:
         return contract.world.manager.counts_in_money

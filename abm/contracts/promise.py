@@ -1,6 +1,6 @@
 """The paper's contract: a promise that moves with the risk that the owner did not expect.
 
-    dw = (r w + f_A(p, E*)) dt - ζᵀ(dY - A Y dt + E* dt)
+    dw = (r w + f_A(p, E*)) dt - ζᵀ(dY - (A Y + b - E*) dt)
 
 Where the manager counts in money, the promise is final pay itself, net of flow pay already made.
 Otherwise it is utility, and is settled as M_T = u⁻¹(w_T). A promise that foresees hiding falls by
@@ -76,6 +76,9 @@ class PromiseContract:
         """The final pay that keeps a promise."""
         if self.corridor is not None:
             promise = clip(promise, self.corridor.low[-1], self.corridor.high[-1])
+        return self.in_money(promise, flow_paid)
+
+    def in_money(self, promise: Array, flow_paid: Array) -> Array:
         if self.world.manager.counts_in_money:
             return promise
         return self.world.manager.utility.inverse(promise) - flow_paid

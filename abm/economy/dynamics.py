@@ -1,7 +1,7 @@
-"""How risk moves: dY = (A Y - E) dt + Σ(Y) dB + incidents, on a grid of equal steps.
+"""How risk moves: dY = (A Y + b - E) dt + Σ(Y) dB + incidents, on a grid of equal steps.
 
-A step is the midpoint rule. Effort and noise make up the step's *push*, half of which lands
-before the middle of the step. Means are then second-order accurate with two sparse products.
+A step is the midpoint rule. Inflow b, effort and noise make up the step's *push*, half of which
+lands before its middle. Means are then second-order accurate with two sparse products.
 """
 
 from typing import NamedTuple
@@ -26,14 +26,9 @@ class Clock:
         return (np.arange(self.steps) + 0.5) * self.dt
 
 
-def push(effort: Array, shock: Array, dt: float) -> Array:
-    """All that moves risk in one step, apart from its spread."""
-    return shock - dt * effort
-
-
-def move(risk: Array, inflow: Array, pushed: Array, dt: float, fraction: float = 1.0) -> Array:
-    """Risk after a fraction of a step, for one node or for all. `inflow` is A Y."""
-    change = dt * inflow + pushed
+def move(risk: Array, spread: Array, pushed: Array, dt: float, fraction: float = 1.0) -> Array:
+    """Risk after a fraction of a step, for one node or for all. `spread` is A Y."""
+    change = dt * spread + pushed
     return risk + (change if fraction == 1.0 else fraction * change)
 
 
@@ -43,11 +38,28 @@ class Network:
 
     spread: Sparse
     initial_risk: Array
+    inflow: Array
+
+    def push(self, effort: Array, shock: Array, dt: float) -> Array:
+        """All that moves risk in one step, apart from its spread."""
+        return shock - dt * (effort - self.inflow)
 
     def advance(self, risk: Array, pushed: Array, dt: float) -> tuple[Array, Array]:
         """Risk in the middle and at the end of a step."""
         midpoint = move(risk, self.spread @ risk, pushed, dt, 0.5)
         return midpoint, move(risk, self.spread @ midpoint, pushed, dt)
+
+    def midpoints_along(self, risk: Array, dt: float) -> Array:
+        """Those of `advance` on a path, (steps + 1, nodes), whatever the pushes that made it:
+
+        (I + ½ dt A) midpoint = ½ (start + end) + ½ dt A start
+        """
+        from scipy.sparse import eye_array
+        from scipy.sparse.linalg import splu
+
+        half, start, end = 0.5 * dt * self.spread.csr, risk[:-1].T, risk[1:].T
+        solver = splu((eye_array(len(start)) + half).tocsc())
+        return solver.solve(0.5 * (start + end) + half @ start).T
 
     def pull_back(self, weight: Array, dt: float) -> tuple[Array, Array]:
         """Turn a weight on end-of-step risk into weights on the starting risk and on the push."""

@@ -1,10 +1,12 @@
 """What a world has beyond the base game, so that a solver or a proof can list what it covers.
 
-The base game has linear loss, quadratic effort cost within a box, additive Gaussian noise, flow
-pay, and a risk-neutral manager whose pay has no limits and who cannot hide risk. Every field of a
-`World` is named below, as part of that game or as a feature. A field or a utility that is not named
-counts as a feature that nothing covers: no bound is claimed and no contract is designed until
-someone places it.
+The base game has constant inflow, linear loss, quadratic effort cost within a box, additive
+Gaussian noise, flow pay, and a risk-neutral manager whose pay has no limits and who cannot hide
+risk.
+
+Every field of a `World` is named below, as part of that game or as a feature. A field or a utility
+that is not named counts as a feature that nothing covers: no bound is claimed and no contract is
+designed until someone places it.
 """
 
 from collections.abc import Callable, Iterator
@@ -47,7 +49,7 @@ PAY_LIMITS = frozenset({Feature.PAY_FLOOR, Feature.PAY_CAP})
 UTILITY_OF_PAY = frozenset({Feature.CARA, Feature.CRRA})
 
 _BASE_GAME = {
-    *("clock.horizon", "clock.steps", "network.spread", "network.initial_risk"),
+    *("clock.horizon", "clock.steps", "network.spread", "network.initial_risk", "network.inflow"),
     *("noise.volatility", "owner.loss", "owner.terminal_loss", "owner.flow_cost"),
     *("owner.discount", "manager.effort_cost", "manager.max_effort", "manager.flow_value"),
     *("manager.flow_exponent", "manager.reservation", "manager.discount"),

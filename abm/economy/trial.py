@@ -38,7 +38,7 @@ def try_contract(world: World, contract: Contract) -> None:
                 "abm.Terms(effort=...)."
             )
         terms, dt = game.stated_terms(contract, state), world.clock.dt
-        moved = world.network.advance(state.risk, -dt * terms.effort, dt)
+        moved = world.network.advance(state.risk, world.network.push(terms.effort, 0.0, dt), dt)
         seen = game.observe(contract, *moved, terms.effort)
         return [
             terms.effort + np.zeros(paths),

@@ -26,6 +26,11 @@ class World:
         return int(self.network.initial_risk.shape[0])
 
     @property
+    def drift(self) -> Array:
+        """The risk that inflow and incidents are expected to add per unit of time."""
+        return self.network.inflow + self.noise.drift
+
+    @property
     def limits_pay(self) -> bool:
         return bool(np.isfinite([self.manager.pay_floor, self.owner.pay_cap]).any())
 
@@ -75,6 +80,7 @@ def build_world(
     discount: float,
     spread: Any,
     initial_risk: Array,
+    inflow: Array,
     noise: dict[str, Any],
     owner: dict[str, Any],
     manager: dict[str, Any],
@@ -88,7 +94,7 @@ def build_world(
     quadratic, hiding_cost = column(owner["quadratic_loss"]), column(manager["hiding_cost"])
     return World(
         Clock(float(horizon), int(steps)),
-        Network(Sparse.of(spread), column(initial_risk)),
+        Network(Sparse.of(spread), column(initial_risk), column(inflow)),
         Noise(
             square(noise["volatility"]),
             rate,

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from abm.economy import game, hiding
 from abm.economy.arrays import Array, at_step, dot
-from abm.economy.dynamics import Draws, push
+from abm.economy.dynamics import Draws
 from abm.economy.protocols import Contract, Policy, State
 from abm.economy.world import World
 from abm.engine.noise import mirrored
@@ -36,7 +36,7 @@ class Moment(NamedTuple):
     def landing(self, world: World, shock: Array = 0.0) -> Array:
         """The risk reported at the end of the step, after a shock of mean zero."""
         dt = world.clock.dt
-        pushed = push(self.effort, shock + dt * world.noise.drift, dt)
+        pushed = world.network.push(self.effort, shock + dt * world.noise.drift, dt)
         moved = world.network.advance(self.true_risk, pushed, dt)
         return hiding.report(*moved, self.hidden, self.hiding, dt)[1]
 
@@ -96,7 +96,7 @@ def rollout(
         centred = shock - dt * world.noise.drift if world.noise.has_incidents else shock
         if nudge is not None:
             shock = shock + at_step(nudge.shock, state.step)
-        midpoint, end = world.network.advance(start, push(effort, shock, dt), dt)
+        midpoint, end = world.network.advance(start, world.network.push(effort, shock, dt), dt)
         jittered = hides if drawn.hidden is None else hides + drawn.hidden / dt
         shown_midpoint, shown_end, now_hidden = hiding.report(midpoint, end, hidden, jittered, dt)
         seen = game.observe(contract, shown_midpoint, shown_end, effort)

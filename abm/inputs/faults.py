@@ -13,6 +13,7 @@ from abm.errors import InputError
 from abm.inputs.overrides import within_a_clause
 from abm.inputs.scenario_file import STUDY_KEYS
 from abm.inputs.settings import Settings, TrueSettings
+from abm.inputs.uncertainty import DRAWS, checked_entry
 
 S = TypeVar("S", bound=Section)
 
@@ -105,3 +106,26 @@ def _keys(model: type[Section], prefix: str = "") -> Iterator[str]:
         yield prefix + name
         if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
             yield from _keys(field.annotation, f"{prefix}{name}.")
+
+
+def check_uncertainty(table: Mapping[str, Any]) -> None:
+    for key, value in table.items():
+        if key != DRAWS:
+            check_can_be_drawn(key, "[uncertainty]")
+        try:
+            checked_entry(key, value)
+        except ValueError as rule:
+            raise InputError(f"uncertainty.{key} = {shown(value)}: {rule}.") from None
+
+
+def check_can_be_drawn(key: str, origin: str) -> None:
+    """It must be a key that [reality] can change."""
+    drawn = [known for known in _keys(TrueSettings) if "." in known]
+    if ".".join(key.split(".")[:2]) not in drawn:
+        match = nearest(key.removeprefix("reality."), [*drawn, DRAWS], cutoff=0.75) or next(
+            (known for known in drawn if known.endswith(f".{key}")), None
+        )
+        raise InputError(
+            f"{origin} has {shown(key)}, which is not a key of [network], [noise], [owner] or "
+            f"[manager]. {f'Did you mean {match}?' if match else 'Only those can be uncertain.'}"
+        )

@@ -15,12 +15,17 @@ from abm.checks.wording import counted, shown
 from abm.contracts.service_level.keys import CLAUSES, clause_key
 from abm.errors import InputError
 from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS
+from abm.inputs.uncertainty import is_distribution
 
 Tables = dict[str, Any]
 
 _WORLD_TABLES = ("network", "noise", "owner", "manager")
-TABLES = {*_WORLD_TABLES, "contract", "audit", "reality", *(f"reality.{t}" for t in _WORLD_TABLES)}
+TABLES = {
+    *(*_WORLD_TABLES, "contract", "audit", "history", "uncertainty", "reality"),
+    *(f"reality.{table}" for table in _WORLD_TABLES),
+}
 _TEXT_KEYS = {"title", "network.file", "network.nodes", "network.sheet", "network.encoding"}
+_UNCERTAIN = "uncertainty."
 _TIER = ("limit", "credit")
 _SOURCE_KEYS = set().union(*KEYS_BY_SOURCE.values())
 
@@ -62,7 +67,7 @@ def plain(value: Any) -> Any:
     if sparse.issparse(value):
         return _sparse_table(value)
     if hasattr(value, "columns"):
-        return value  # A DataFrame's labels would be lost; validation refuses it.
+        return value  # A DataFrame's labels would be lost; only draws may be one.
     if hasattr(value, "items"):
         return {str(key): plain(entry) for key, entry in value.items()}
     if hasattr(value, "__array__"):
@@ -92,6 +97,7 @@ def dotted(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
 
 def _spelled_out(key: str, value: Any) -> Iterator[tuple[str, Any]]:
     holds_keys = key == CLAUSES or len(within_a_clause(key)) == 1
+    holds_keys |= key.startswith(_UNCERTAIN) and not is_distribution(value)
     if not (isinstance(value, dict) and (key in TABLES or (holds_keys and value))):
         yield key, value
         return
@@ -165,6 +171,8 @@ def _path(key: str) -> list[str]:
     """Split at dots, except within the last part, which may be a node such as `db.example`."""
     if inside := within_a_clause(key):
         return [*CLAUSES.split("."), *inside]
+    if key.startswith(_UNCERTAIN):
+        return ["uncertainty", _unquoted(key.removeprefix(_UNCERTAIN))]
     *path, last = key.split(".", 3 if key.startswith("reality.") else 2)
     return [*path, _unquoted(last)]
 

@@ -12,7 +12,7 @@ from abm.checks.wording import counted, shown
 from abm.economy.custom import CostFunctions
 from abm.economy.world import World
 from abm.errors import InputError
-from abm.inputs.faults import validated
+from abm.inputs.faults import check_uncertainty, validated
 from abm.inputs.in_memory import graph_keys, with_graph_keys
 from abm.inputs.per_node import Values
 from abm.inputs.recipe import Overrides, Recipe, in_memory, recipe_of
@@ -46,6 +46,7 @@ class Scenario:
     def __init__(self, network: Any, overrides: Overrides = None) -> None:
         recipe = recipe_of(network, overrides)
         settings = validated(Settings, recipe.tables)
+        check_uncertainty(settings.uncertainty)
         worlds = build_worlds(settings, recipe.tables)
         check_removals(recipe.idle_removals, settings, worlds.names)
         recipe = replace(recipe, idle_removals=())
@@ -148,7 +149,7 @@ class Scenario:
         return changed
 
     def to_toml(self) -> str:
-        """A file that loads to the same worlds, apart from any cost functions written in Python."""
+        """A file that loads to the same worlds, apart from cost functions and draws from Python."""
         return write_toml(self.settings, self._worlds.has_node_values)
 
     def __setattr__(self, name: str, value: object) -> None:

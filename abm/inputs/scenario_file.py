@@ -16,7 +16,10 @@ from abm.inputs.overrides import Tables
 from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS, Settings
 from abm.tables.text import decode, read_bytes
 
-PATH_KEYS = ("network.file", "network.nodes", "reality.network.file", "reality.network.nodes")
+PATH_KEYS = (
+    *("network.file", "network.nodes", "reality.network.file", "reality.network.nodes"),
+    "uncertainty.draws",
+)
 STUDY_KEYS = ("scenario", "task", "replications", "vary")
 """Any of these makes a TOML file a study."""
 
@@ -107,6 +110,8 @@ def write_toml(settings: Settings, has_node_values: bool) -> str:
 
     tables: Tables = {}
     for section, part in settings:
+        if section == "uncertainty":
+            part = {key: value for key, value in part.items() if not hasattr(value, "columns")}
         if isinstance(part, str | int | float | dict):
             tables[section] = part
             continue

@@ -18,11 +18,13 @@ from abm.checks.limits import MAX_PATHS, MAX_STEPS
 from abm.checks.ranges import FINITE, NON_NEGATIVE, POSITIVE, Count, PerNodeValue, Rows
 from abm.contracts.kinds import KINDS, ContractSettings
 from abm.errors import InputError
+from abm.histories.keys import HistoryKeys
 from abm.inputs import values
 
 PER_NODE_KEYS = {
     "network.initial_risk": FINITE,
     "network.growth": FINITE,
+    "network.inflow": FINITE,
     "noise.volatility": NON_NEGATIVE,
     "noise.incident_rate": NON_NEGATIVE,
     "noise.incident_size": NON_NEGATIVE,
@@ -37,7 +39,7 @@ PER_NODE_KEYS = {
 }
 
 _LINK_KEYS = {"growth", "coupling", "normalize", "direction", "weight"}
-_COMMON_KEYS = {"nodes", "initial_risk", "encoding", "decimal"}
+_COMMON_KEYS = {"nodes", "initial_risk", "inflow", "encoding", "decimal"}
 KEYS_BY_SOURCE = {
     "matrix": _COMMON_KEYS | {"matrix", "names"},
     "file": _COMMON_KEYS
@@ -59,6 +61,7 @@ class NetworkSettings(Section):
     nodes: str | None = None
     initial_risk: FinitePerNode = 5.0
     growth: FinitePerNode = 0.3
+    inflow: FinitePerNode = 0.0
     coupling: NonNegative = 0.2
     normalize: Literal["none", "max", "incoming", "spectral"] = "none"
     direction: Literal["forward", "reverse", "both"] = "forward"
@@ -181,6 +184,8 @@ class Settings(Section):
     contract: ContractSettings = Field(default_factory=ContractSettings)
     reality: dict[str, dict[str, Any]] = Field(default_factory=dict)
     audit: AuditSettings = Field(default_factory=AuditSettings)
+    history: HistoryKeys = Field(default_factory=HistoryKeys)
+    uncertainty: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
     def _has_a_step_for_each_review(self) -> Self:

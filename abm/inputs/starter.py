@@ -31,6 +31,7 @@ _COMMENTS = {
     "network.normalize": 'scales weights: "none", "max", "incoming" or "spectral"',
     "network.coupling": "risk passed along a link of weight 1, per unit of time",
     "network.growth": "rate at which a node's risk grows by itself",
+    "network.inflow": "risk that arrives in a unit of time, whatever the state",
     "network.initial_risk": "",
     "noise.kind": 'or "proportional" to risk',
     "noise.volatility": "",

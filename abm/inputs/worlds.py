@@ -20,7 +20,12 @@ from abm.inputs.per_node import Layer, PerNode, Values
 from abm.inputs.settings import PER_NODE_KEYS, OwnerSettings, Settings, TrueSettings
 from abm.inputs.topology import Topology, read_topology
 
-_KEYS_THAT_KEEP_LINKS = {"network.initial_risk", "network.growth", "network.coupling"}
+_KEYS_THAT_KEEP_LINKS = {
+    "network.initial_risk",
+    "network.growth",
+    "network.inflow",
+    "network.coupling",
+}
 _USUAL_LOSS = (0.02, 200.0)
 """Beyond these, the default cost of effort makes the best effort next to none, or absurd."""
 
@@ -188,6 +193,7 @@ def _world(
         discount=settings.discount,
         spread=spread,
         initial_risk=network["initial_risk"],
+        inflow=network["inflow"],
         noise=noise,
         owner=tables["owner"],
         manager=manager,

@@ -26,6 +26,7 @@ from abm.engine.noise import BlockSource, Stream, affordable_paths, block_count,
 from abm.engine.rollout import rollout
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import finite
+from abm.errors import InputError
 
 
 class Played(NamedTuple):
@@ -90,3 +91,20 @@ def _play(world: World, contract: Any, policy: Policy, given: tuple[Draws, Array
     fee = jnp.asarray(contract.fee, float)
     pay, kept, outcome = jax.jvp(owed, (fee,), (jnp.ones_like(fee),), has_aux=True)
     return jnp.stack([outcome.running_cost, outcome.loss, kept, pay - kept * fee])
+
+
+def shortfall(simulator: Simulator, policy: Policy, fee: float | None, node_steps: float) -> float:
+    """What must be added to the `fee` for a manager who keeps to `policy` to get the reservation.
+    To a contract without a fee, it is added after any limits on pay. Infinite if none will do."""
+    world = simulator.world
+    if fee is None:
+        paths = affordable_paths(world, node_steps, 256, 2**17)
+        outcome = simulator.play(policy, Stream.DESIGN_ESTIMATE, paths)
+        paid = outcome.pay + outcome.flow_paid
+        world, known = world.without_pay_limits(), Played(outcome.running_cost, None, 1.0, paid)
+    else:
+        known = played(simulator, policy, node_steps)
+    try:
+        return known.binding_fee(world) - (fee or 0.0)
+    except InputError:
+        return np.inf

@@ -6,6 +6,7 @@ other change needs a new version.
 
 import json
 import os
+import tempfile
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from abm.reporting.html.reports import report, sweep_report
 from abm.reporting.rerun import FORMAT_VERSION, write_scenario
 from abm.reporting.tables import Single, scenario_of, tables
 from abm.sweeps.results import Results
+from abm.sweeps.stress import Stress
 from abm.tables.writing import atomic_stream, write_atomically, write_csv
 from abm.versions import package_versions
 
@@ -76,6 +78,22 @@ def write_sweep_report(results: Results, folder: str | os.PathLike[str]) -> Path
         raise InputError(f"{path} exists, and riskpact did not write it. Move it, and try again.")
     write_atomically(path, sweep_report(results).html())
     return path
+
+
+def add_stress_result(stress: Stress, folder: Path) -> tuple[Path, tuple[str, ...]]:
+    """As `write_result`, but to the folder that holds its worlds. The figures replace earlier
+    ones; a scenario and its inputs stay, since the user may have changed them."""
+    with tempfile.TemporaryDirectory(prefix="riskpact-") as scratch:
+        caveats = write_result(stress, scratch)[1]
+        for source in sorted(Path(scratch).rglob("*")):
+            target = folder / source.relative_to(scratch)
+            if source.is_dir():
+                target.mkdir(exist_ok=True)
+            elif not target.exists() or (
+                target.parent == folder and target.stem in ("report", "result", "worlds")
+            ):
+                write_atomically(target, source.read_bytes())
+    return folder / REPORT, caveats
 
 
 def _network_figures(scenario: Scenario) -> dict[str, Any]:

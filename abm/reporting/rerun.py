@@ -12,14 +12,21 @@ import tomli_w
 from abm.economy.arrays import same
 from abm.errors import InputError
 from abm.experiments.audit import Audit
+from abm.experiments.call import Call
 from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
+from abm.experiments.fitting.draft import DRAWS_FILE
+from abm.experiments.fitting.fit import Fit
+from abm.experiments.settle import Settlement
 from abm.experiments.simulate import Simulation
 from abm.experiments.text.readable import printable
 from abm.experiments.tune import Tuning
+from abm.inputs.overrides import applied, is_set, value_in
 from abm.inputs.scenario import Scenario, load
+from abm.inputs.scenario_file import PATH_KEYS
 from abm.reporting.tables import Single, scenario_of
-from abm.tables.writing import write_atomically
+from abm.sweeps.stress import Stress
+from abm.tables.writing import atomic_stream, write_atomically
 from abm.versions import package_versions
 
 FORMAT_VERSION = 1
@@ -33,6 +40,9 @@ _TASKS = {
     Audit: "audit",
     Comparison: "compare",
     Tuning: "tune",
+    Fit: "fit",
+    Stress: "stress",
+    Settlement: "settle",
     Scenario: "network",
 }
 
@@ -55,12 +65,21 @@ def write_scenario(result: Single, folder: Path) -> Rerun:
     files = {SCENARIO_FILE: scenario}
     if isinstance(result, Tuning):
         files[_START_FILE] = result.start
-    command = shlex.join(["riskpact", task, [*files][-1], *_options(result)])
-    texts = {name: _portable(one, folder) for name, one in files.items()}
+    call, inputs = _call(result), _Inputs(folder)
+    if isinstance(result, Fit):
+        words, texts = [], {SCENARIO_FILE: result._onward.draft.text()}
+    else:
+        words, texts = [[*files][-1]], {n: _portable(one, inputs) for n, one in files.items()}
+    words += [inputs.copy_of(word) if isinstance(word, Path) else word for word in call.words]
+    command = shlex.join(["riskpact", task, *words])
+    draws: Any = scenario.settings.uncertainty.get("draws")
+    if hasattr(draws, "columns"):
+        with atomic_stream(folder / DRAWS_FILE) as stream:
+            draws.to_parquet(stream, index=False)
     write_atomically(folder / SCENARIO_FILE, texts[SCENARIO_FILE])
     caveats = [
         f"The {part} came from Python, and {SCENARIO_FILE} cannot hold that. Keep the script."
-        for part in _parts_from_python(result)
+        for part in (*_parts_from_python(result), *call.from_python)
     ]
     if not (scenario.actual.has_own_functions or _loads_the_same(folder / SCENARIO_FILE, scenario)):
         caveats.append(
@@ -75,48 +94,57 @@ def write_scenario(result: Single, folder: Path) -> Rerun:
     return Rerun(task, command, texts[SCENARIO_FILE], tuple(caveats))
 
 
-def _portable(scenario: Scenario, folder: Path) -> str:
-    tables = tomllib.loads(scenario.to_toml())
-    _copy_inputs(tables, folder)
-    return tomli_w.dumps(tables)
+@dataclasses.dataclass
+class _Inputs:
+    """The copies of the files that a result read."""
 
+    folder: Path
+    copies: dict[Path, str] = dataclasses.field(default_factory=dict)
 
-def _options(result: Single) -> list[str]:
-    if isinstance(result, Design) and result._forced_general:
-        return ["--general"]
-    if isinstance(result, Tuning):
-        return [word for term in result._free for word in ("--free", term.as_an_option)]
-    if not isinstance(result, Simulation):
-        return []
-    policy = [] if _has_own_policy(result) else ["--policy", result.policy_name]
-    engine = ["--engine", result.engine] if result.engine == "mesa" else []
-    return ["--paths", str(result.paths), *policy, *engine]
-
-
-def _copy_inputs(tables: dict[str, Any], folder: Path) -> None:
-    """Copy each file that the tables name, and point them at the copy."""
-    copies: dict[Path, str] = {}
-    for network in (tables["network"], tables.get("reality", {}).get("network", {})):
-        for key in ("file", "nodes"):
-            if key not in network:
-                continue
-            source = Path(network[key])
-            if source not in copies:
-                name = source.name
-                while f"{_INPUTS}/{name}".casefold() in map(str.casefold, copies.values()):
-                    name = f"other-{name}"
-                copies[source] = f"{_INPUTS}/{name}"
-            network[key] = copies[source]
-    for source, copy in copies.items():
+    def copy_of(self, source: Path) -> str:
+        if source in self.copies:
+            return self.copies[source]
+        name = source.name
+        while f"{_INPUTS}/{name}".casefold() in map(str.casefold, self.copies.values()):
+            name = f"other-{name}"
+        copy = self.copies[source] = f"{_INPUTS}/{name}"
         if source.is_file():
             try:
-                (folder / _INPUTS).mkdir(exist_ok=True)
-                shutil.copyfile(source, folder / copy)
+                (self.folder / _INPUTS).mkdir(exist_ok=True)
+                shutil.copyfile(source, self.folder / copy)
             except OSError as error:
                 raise InputError(
                     f"{source} cannot be copied to the results: {error.strerror}. Check that it "
                     "is readable, and that the disk has room."
                 ) from error
+        return copy
+
+
+def _portable(scenario: Scenario, inputs: _Inputs) -> str:
+    """With each file that it names copied, and the scenario pointed at the copy."""
+    tables = tomllib.loads(scenario.to_toml())
+    paths = (key for key in PATH_KEYS if is_set(tables, key))
+    changes = {key: inputs.copy_of(Path(value_in(tables, key))) for key in paths}
+    if hasattr(scenario.settings.uncertainty.get("draws"), "columns"):
+        tables.setdefault("uncertainty", {})["draws"] = DRAWS_FILE
+    return tomli_w.dumps(applied(tables, changes))
+
+
+def _call(result: Single) -> Call:
+    if isinstance(result, Fit | Settlement):
+        return result._call
+    words: list[str] = []
+    if isinstance(result, Design) and result._forced_general:
+        words = ["--general"]
+    elif isinstance(result, Tuning):
+        words = [word for term in result._free for word in ("--free", term.as_an_option)]
+    elif isinstance(result, Stress):
+        words = ["--worlds", str(result.worlds)]
+    elif isinstance(result, Simulation):
+        policy = [] if _has_own_policy(result) else ["--policy", result.policy_name]
+        engine = ["--engine", result.engine] if result.engine == "mesa" else []
+        words = ["--paths", str(result.paths), *policy, *engine]
+    return Call(tuple(words))
 
 
 def _parts_from_python(result: Single) -> list[str]:

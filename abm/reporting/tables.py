@@ -8,12 +8,15 @@ from abm.economy.game import opening_state, stated_terms
 from abm.experiments.audit import Audit
 from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
+from abm.experiments.fitting.fit import Fit
+from abm.experiments.settle import Settlement
 from abm.experiments.simulate import Simulation
 from abm.experiments.tune import Tuning
 from abm.inputs.scenario import Scenario
 from abm.networks.spectrum import off_diagonal
+from abm.sweeps.stress import Stress
 
-Single = Design | Simulation | Audit | Comparison | Tuning | Scenario
+Single = Design | Simulation | Audit | Comparison | Tuning | Fit | Stress | Settlement | Scenario
 """Whatever comes of one scenario, and the scenario itself."""
 
 
@@ -25,6 +28,12 @@ def tables(result: Single) -> dict[str, pd.DataFrame]:
     """By the name of the file that each is written to."""
     if isinstance(result, Scenario):
         return {"nodes": by_node(result), "links": _links(result)}
+    if isinstance(result, Fit):
+        return {"nodes": result.to_frame(), "timeline": result.timeline()}
+    if isinstance(result, Stress):
+        return {"worlds": result.to_frame()}
+    if isinstance(result, Settlement):
+        return {"reviews": result.to_frame(), "clauses": result.by_clause()}
     if isinstance(result, Tuning):
         return {"trials": result.to_frame(), **tables(result.audit)}
     if isinstance(result, Comparison):
@@ -65,6 +74,7 @@ def by_node(result: Design | Simulation | Audit | Scenario) -> pd.DataFrame:
                 "growth": world.network.spread.csr.diagonal(),
                 "initial_risk": world.network.initial_risk[:, 0],
                 "loss": world.owner.loss[:, 0],
+                "inflow": world.network.inflow[:, 0],
             }
         )
     names, timeline = result.scenario.names, result.timeline()

@@ -234,7 +234,7 @@ def _best_multiples(survey: Survey, shape: Array, weights: Array) -> list[float]
     on_risk, on_push = map(np.abs, world.network.forecast_weights(weights, world.clock))
     start = np.abs(world.network.initial_risk)
     noise = np.sqrt(dt * world.noise.variance(on_push.T, start).sum())
-    added = dt * np.sum(on_push * (survey.usual_effort + world.noise.drift.T))
+    added = dt * np.sum(on_push * (survey.usual_effort + np.abs(world.drift.T)))
     risk = on_risk[0] @ start[:, 0] + noise + added or np.sum(weights)
     unit = risk / (dt * np.sum(shape * on_push) or 1.0)
     return _best_factors(

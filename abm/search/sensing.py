@@ -50,7 +50,7 @@ class Survey:
         risk = np.abs(means.risk).mean(axis=0)[:, None]
         self.volatility = world.noise.node_volatility(risk)
         scale = risk + world.clock.horizon * (
-            means.effort.mean(axis=0)[:, None] + world.noise.drift
+            means.effort.mean(axis=0)[:, None] + np.abs(world.drift)
         )
         scale += np.sqrt(world.clock.horizon) * self.volatility
         self.risk_scale = np.where(scale > 0, scale, scale.max() or 1.0)

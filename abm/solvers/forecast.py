@@ -4,8 +4,8 @@ The dynamics are linear, so the mean m = E Y obeys its own moment equation, what
 
     m' = A m - E + μ,     loss' = e^(-rt) ρᵀm,     compensation' = e^(-rt) cost of E
 
-where μ is the incidents' drift. `forecast` integrates these by an adaptive Runge-Kutta method
-(DOP853). `mean_risk` takes the game's own midpoint steps instead.
+where μ is inflow and the incidents' drift. `forecast` integrates these by an adaptive Runge-Kutta
+method (DOP853). `mean_risk` takes the game's own midpoint steps instead.
 """
 
 from collections.abc import Callable
@@ -14,7 +14,6 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.economy.arrays import Array, Diagonal
-from abm.economy.dynamics import push
 from abm.economy.game import step_weights
 from abm.economy.world import World
 from abm.solvers.shadow import ERROR_GROWTH, TOLERANCE, integrate
@@ -32,17 +31,17 @@ class Forecast(NamedTuple):
 def forecast(world: World, work: Callable[[float], tuple[Array, Array]]) -> Forecast:
     """Integrate forward in continuous time. `work(t)` gives effort and its cost per unit time."""
     owner, horizon = world.owner, world.clock.horizon
-    loss, incidents = owner.loss[:, 0], world.noise.drift[:, 0]
+    loss, drift = owner.loss[:, 0], world.drift[:, 0]
 
     def slope(time: float, unknowns: Array) -> Array:
         risk, (effort, cost) = unknowns[:-2], work(time)
         money = np.exp(-owner.discount * time) * np.array([loss @ risk, cost[0]])
-        return np.concatenate([world.network.spread @ risk - effort[:, 0] + incidents, money])
+        return np.concatenate([world.network.spread @ risk - effort[:, 0] + drift, money])
 
     effort, cost = work(0.0)
     span = min(horizon, 1.0)
     initial = world.network.initial_risk[:, 0]
-    risk_size = max(np.abs(initial).max(), span * effort.max(), span * incidents.max())
+    risk_size = max(np.abs(initial).max(), span * effort.max(), span * np.abs(drift).max())
     sizes = np.append(
         np.full(world.nodes, risk_size), [span * loss.sum() * risk_size, span * cost[0]]
     )
@@ -74,9 +73,18 @@ def mean_risk(world: World, effort: Array) -> Array:
     risk = np.empty((len(effort) + 1, world.nodes))
     risk[0] = world.network.initial_risk[:, 0]
     for step, exerted in enumerate(effort):
-        pushed = push(exerted, dt * world.noise.drift[:, 0], dt)
+        pushed = world.network.push(exerted[:, None], dt * world.noise.drift, dt)[:, 0]
         risk[step + 1] = world.network.advance(risk[step], pushed, dt)[1]
     return risk
+
+
+def overshoot(world: World, effort: Array) -> float:
+    """How far below zero effort takes total risk, in multiples of the most that there would be
+    without it, noise included. 0 if it does not, or if there would be none."""
+    idle, worked = mean_risk(world, 0 * effort), mean_risk(world, effort)
+    noise = np.sqrt(world.clock.horizon) * world.noise.node_volatility(world.network.initial_risk)
+    size = np.abs(idle).sum(axis=1).max() + noise.sum()
+    return float(max(-worked.sum(axis=1).min(), 0.0) / size) if size else 0.0
 
 
 def promise_deviation(world: World, effort: Array, sensitivity: Array) -> float:

@@ -40,7 +40,8 @@ def typical_risk(world: World) -> float:
     initial = float(np.abs(world.network.initial_risk).mean())
     variance = world.noise.variance(np.ones((world.nodes, 1)), world.network.initial_risk)
     span = min(world.clock.horizon, 1.0)
-    return max(initial, float(np.sqrt(span * variance[0] / world.nodes))) or 1.0
+    arrivals = span * float(np.abs(world.network.inflow).mean())
+    return max(initial, arrivals, float(np.sqrt(span * variance[0] / world.nodes))) or 1.0
 
 
 def _slopes(cost: Array, risk: Array, step: float) -> Array:

@@ -4,10 +4,10 @@
     K' + (A - rI)ᵀK - SR⁻¹(K - b) + Sμ + ρ = 0             K_T = ρ_T
     m' - rm - ½(K - b)ᵀR⁻¹(K - b) + Kᵀμ + ½ tr(SC) = 0     m_T = 0
 
-where μ is the incidents' drift and C the constant part of the noise's covariance. Effort is
-R⁻¹(SY + K - b): the linear-quadratic regulator. These Riccati equations are integrated backwards by
-DOP853, and the value gives the first best. The contract's cost comes apart from it, by integrating
-the mean and the covariance of Y forwards.
+where μ is inflow and the incidents' drift, and C the constant part of the noise's covariance.
+Effort is R⁻¹(SY + K - b): the linear-quadratic regulator. These Riccati equations are integrated
+backwards by DOP853, and the value gives the first best. The contract's cost comes apart from it, by
+integrating the mean and the covariance of Y forwards.
 """
 
 from dataclasses import replace
@@ -104,12 +104,14 @@ class _System:
         self.spread, self.volatility = world.network.spread.csr.toarray(), dense(noise.volatility)
         self.cost = dense(world.manager.effort_cost)
         self.ease, self.linear = np.linalg.inv(self.cost), world.manager.linear_effort_cost[:, 0]
-        self.weight, self.drift = np.diagflat(owner.quadratic_loss), noise.drift[:, 0]
+        self.weight, self.drift = np.diagflat(owner.quadratic_loss), world.drift[:, 0]
         self.covariance = np.diagflat(2 * noise.drift * noise.incident_size)
         if not noise.proportional:
             self.covariance += self.volatility @ self.volatility.T
         self.initial = world.network.initial_risk[:, 0]
-        self.risk_size = max(np.abs(self.initial).max(), np.sqrt(self.covariance.max())) or 1.0
+        arrivals = min(world.clock.horizon, 1.0) * world.network.inflow
+        sizes = (self.initial, np.sqrt(self.covariance.max()), arrivals)
+        self.risk_size = max(np.abs(size).max() for size in sizes) or 1.0
         price_size = (
             self.weight.max() * self.risk_size + owner.loss.max() + owner.terminal_loss.max()
         )

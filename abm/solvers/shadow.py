@@ -68,16 +68,16 @@ class ShadowPrice:
     def idle_loss(self) -> float:
         """The owner's loss if no effort is made."""
         loss = float(self(0.0)[:, 0] @ self._world.network.initial_risk[:, 0])
-        if self._world.noise.has_incidents:
+        if self._world.drift.any():
             _, weights, values = self.tabulated(8)
-            loss += float(self._world.noise.drift[:, 0] @ values @ weights)
+            loss += float(self._world.drift[:, 0] @ values @ weights)
         return loss
 
     def idle_loss_error(self) -> float:
         """The part that does not shrink with K, when discounting takes K far below its size."""
         world = self._world
-        risk = (
-            np.abs(world.network.initial_risk) + min(world.clock.horizon, 1.0) * world.noise.drift
+        risk = np.abs(world.network.initial_risk) + min(world.clock.horizon, 1.0) * np.abs(
+            world.drift
         )
         return float(ERROR_GROWTH * TOLERANCE * self._size * risk.sum())
 
@@ -86,7 +86,7 @@ def grid_idle_loss(world: World) -> float:
     """The owner's expected linear loss in the discrete game, if no effort is made."""
     owner, dt, risk, loss = world.owner, world.clock.dt, world.network.initial_risk, 0.0
     for step in range(world.clock.steps):
-        start, (_, risk) = risk, world.network.advance(risk, dt * world.noise.drift, dt)
+        start, (_, risk) = risk, world.network.advance(risk, dt * world.drift, dt)
         loss += owner.over_step(step * dt, dt, start, risk, 0.0)[0]
     return float(loss + np.exp(-owner.discount * world.clock.horizon) * owner.final(risk)[0])
 

@@ -22,6 +22,7 @@ _HEADLINES = {
     "design": ("owner_cost", "mean_pay", "information_rent"),
     "simulate": ("owner_cost", "manager_cost", "pay"),
     "audit": ("owner_cost", "gain", "owner_damage"),
+    "stress": ("response_owner_cost", "gain", "fee_addition"),
 }
 
 

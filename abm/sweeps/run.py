@@ -2,20 +2,19 @@
 
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any, NamedTuple
 
 import pyarrow as pa
 
 from abm.experiments import frames
-from abm.experiments.design import design
+from abm.experiments.design import Design, design
 from abm.inputs.scenario import Scenario
 from abm.sweeps.fingerprint import program_digest
 from abm.sweeps.inputs import RunInputs, fault_text
 from abm.sweeps.measures import measure
 from abm.sweeps.store import Part, Schemas
-from abm.sweeps.study import Task
 from abm.versions import package_versions
 
 _MOST_SHAPES = 8
@@ -42,7 +41,7 @@ _MEASURES = {
     **_numbers("mean_degree degree_sd density clustering mean_distance spectral_radius"),
 }
 _DESIGN = {**_numbers("first_best_cost information_rent mean_pay manager_rent"), "method": str}
-_FIGURES: dict[Task, dict[str, type]] = {
+_FIGURES: dict[str, dict[str, type]] = {
     "design": {
         **_numbers("owner_cost owner_cost_error response_owner_cost hidden_risk"),
         **_DESIGN,
@@ -67,6 +66,7 @@ _FIGURES: dict[Task, dict[str, type]] = {
         **_DESIGN,
     },
 }
+_FIGURES["stress"] = {**_FIGURES["audit"], "fee_addition": float}
 _NODE_COLUMNS = {
     "node": str,
     **dict.fromkeys(("degree", "in_degree", "out_degree"), int),
@@ -75,7 +75,7 @@ _NODE_COLUMNS = {
 }
 
 
-def schemas(inputs: RunInputs, task: Task) -> Schemas:
+def schemas(inputs: RunInputs, task: str) -> Schemas:
     """They are the same for every run of a study, failed or not."""
     varied = {key: type(label) for key, label in inputs.labels.items()}
     place = {"run": int, **varied, "replication": int}
@@ -100,7 +100,11 @@ class Done(NamedTuple):
     """The number of nodes, and the digest of any cost functions as this worker has them."""
 
 
-def perform(inputs: RunInputs, task: Task, options: Mapping[str, Any]) -> Done:
+Figures = Callable[[Scenario], tuple[dict[str, Any], dict[str, Any]]]
+"""Gives a run's own columns, and those of its nodes."""
+
+
+def perform(inputs: RunInputs, task: str, figures_of: Figures) -> Done:
     """Whatever goes wrong becomes the run's `error`, so that it stops nothing else."""
     measures: dict[str, Any] = {}
     program = None
@@ -111,7 +115,7 @@ def perform(inputs: RunInputs, task: Task, options: Mapping[str, Any]) -> Done:
             program = nodes, program_digest(inputs.recipe.costs, nodes)
         measures, node_measures = measure(scenario.believed.network.spread.csr)
         _limit_compiled_code((nodes, scenario.settings.steps))
-        figures, node_figures = _figures(scenario, task, options)
+        figures, node_figures = figures_of(scenario)
         part = _part(inputs, task, {**measures, **figures}, {**node_measures, **node_figures})
     except Exception as error:
         failure = {**measures, "error": fault_text(error)}
@@ -128,7 +132,7 @@ def _may_pass(error: BaseException) -> bool:
     return isinstance(error, MemoryError | OSError) or isinstance(cause, MemoryError)
 
 
-def lost(inputs: RunInputs, task: Task, reason: str) -> Part:
+def lost(inputs: RunInputs, task: str, reason: str) -> Part:
     """A run that failed for a reason outside its inputs, and is worth another try."""
     return _part(inputs, task, {"error": reason}, {}, is_final=False)
 
@@ -141,14 +145,11 @@ def _limit_compiled_code(shape: tuple[int, int]) -> None:
     _shapes_met.add(shape)
 
 
-def _figures(
-    scenario: Scenario, task: Task, options: Mapping[str, Any]
+def task_figures(
+    task: str, options: Mapping[str, Any], scenario: Scenario
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     designed = design(scenario)
-    keys = (*_DESIGN, "owner_cost", "response_owner_cost", "hidden_risk")
-    figures = {key: getattr(designed, key) for key in keys}
-    figures.update(owner_cost_error=designed.error, designed_owner_cost=designed.owner_cost)
-    figures["kind"] = scenario.settings.contract.kind
+    figures, by_node = design_figures(designed)
     played: dict[str, Any] = {"warnings": []}
     if task == "simulate":
         from abm.experiments.simulate import simulate
@@ -157,22 +158,32 @@ def _figures(
     elif task == "audit":
         from abm.experiments.audit import audit
 
-        played = audit(scenario, contract=designed.contract).to_dict()
-        # In an audit's row, `owner_cost` is the design's.
-        played["response_owner_cost"] = played.pop("owner_cost")
-        if service := played.pop("service"):
-            patterns = ", ".join(pattern["name"] for pattern in service["patterns"])
-            played.update(
-                credits=service["credits"], dismissal=service["dismissal"], patterns=patterns
-            )
+        played = audit_figures(audit(scenario, contract=designed.contract).to_dict())
     warnings = "\n".join(dict.fromkeys([*designed.warnings, *played["warnings"]]))
     figures.update(frames.flattened(played), warnings=warnings or None)
+    return figures, by_node
+
+
+def design_figures(designed: Design) -> tuple[dict[str, Any], dict[str, Any]]:
+    keys = (*_DESIGN, "owner_cost", "response_owner_cost", "hidden_risk")
+    figures = {key: getattr(designed, key) for key in keys}
+    figures.update(owner_cost_error=designed.error, designed_owner_cost=designed.owner_cost)
+    figures["kind"] = designed.scenario.settings.contract.kind
     return figures, {name: column.to_numpy() for name, column in designed.to_frame().items()}
+
+
+def audit_figures(played: dict[str, Any]) -> dict[str, Any]:
+    """From an audit's JSON. In its row, `owner_cost` is the design's."""
+    played["response_owner_cost"] = played.pop("owner_cost")
+    if service := played.pop("service"):
+        patterns = ", ".join(pattern["name"] for pattern in service["patterns"])
+        played.update(credits=service["credits"], dismissal=service["dismissal"], patterns=patterns)
+    return played
 
 
 def _part(
     inputs: RunInputs,
-    task: Task,
+    task: str,
     figures: Mapping[str, Any],
     by_node: Mapping[str, Any],
     is_final: bool = True,

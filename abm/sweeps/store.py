@@ -35,7 +35,11 @@ _DRAFTS = ".*.draft"
 _CLUTTER = (_LOCK, _DRAFTS, ".DS_Store", "Thumbs.db", "desktop.ini")
 _ROWS_IN_MEMORY = 20_000
 _PARTS_IN_MEMORY = 200
-_CHANGES = {"vary": "[vary]", "graphs_sha256": "the graphs", "costs_sha256": "the cost functions"}
+_CHANGES = {
+    "vary": "[vary] or the drawn worlds",
+    "graphs_sha256": "the graphs",
+    "costs_sha256": "the cost functions",
+}
 _UNRECORDED = "unknown"
 """Stands for the JAX of runs that were saved without their cost functions' programs."""
 

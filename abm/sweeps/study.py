@@ -39,7 +39,7 @@ class Study:
     axes: dict[str, tuple[Level, ...]]
     graph: Any
     """A graph, or a function that returns one, in place of the scenario's network."""
-    task: Task
+    task: Task | Literal["stress"]
     options: dict[str, Any]
     """The task's keyword arguments."""
     replications: int
@@ -183,7 +183,12 @@ def _base(source: Any, fixed: Mapping[str, Any]) -> Recipe:
     """Not yet a scenario, since the varied keys may complete it."""
     if isinstance(source, Scenario):
         source = source._recipe
-    return recipe_of({} if source is None else source, fixed)
+    return certain(recipe_of({} if source is None else source, fixed))
+
+
+def certain(recipe: Recipe) -> Recipe:
+    """Without [uncertainty], which no run reads, and whose draws would go to every worker."""
+    return replace(recipe, tables={k: v for k, v in recipe.tables.items() if k != "uncertainty"})
 
 
 def _task(settings: Mapping[str, Any]) -> tuple[Task, dict[str, Any]]:

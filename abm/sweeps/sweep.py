@@ -20,8 +20,8 @@ from abm.sweeps import store
 from abm.sweeps.fingerprint import program_digest
 from abm.sweeps.inputs import StudyInputs
 from abm.sweeps.results import Results, read_results
-from abm.sweeps.run import Done, lost, perform, schemas
-from abm.sweeps.study import Task, load_study
+from abm.sweeps.run import Done, Figures, lost, perform, schemas, task_figures
+from abm.sweeps.study import Study, Task, load_study
 from abm.versions import package_versions
 
 _TRIED_BEFOREHAND = 200
@@ -49,13 +49,24 @@ def sweep(
     With `out`, each run is saved there as it ends, and the same call resumes. Runs go to `workers`
     local processes, by default one for each core, or to the Dask cluster at `scheduler`.
     """
-    _check_placement(out, workers, scheduler)
-    workers = None if workers is None else Count(1, MAX_WORKERS).argument("workers", workers)
+    workers = checked_placement(out, workers, scheduler)
     if overrides is not None and not isinstance(overrides, Mapping):
         raise InputError(f"overrides = {shown(overrides)}: must be a table of dotted keys.")
     given = {"vary": vary, "task": task, "replications": replications}
     given = {key: value for key, value in given.items() if value is not None}
     study = load_study(source, {**(overrides or {}), **given}, graph)
+    return run_study(
+        study, partial(task_figures, study.task, study.options), out, workers, scheduler
+    )
+
+
+def run_study(
+    study: Study,
+    figures_of: Figures,
+    out: str | os.PathLike[str] | None,
+    workers: int | None,
+    scheduler: str | None,
+) -> Results:
     with ExitStack() as stack:
         progress.report("Reading the study")
         inputs = StudyInputs(study, stack.enter_context(tempfile.TemporaryFile()))
@@ -67,7 +78,7 @@ def sweep(
         notes = costs.check(saved)
         columns = schemas(inputs.of(0), study.task)
         if pending := saved.pending(columns):
-            _do(pending, inputs, saved, costs, workers, scheduler)
+            _do(pending, inputs, figures_of, saved, costs, workers, scheduler)
         progress.report("Writing the tables", 1.0)
         saved.finish(columns)
         results = replace(read_results(path), reused=study.runs - len(pending), _notes=notes)
@@ -79,6 +90,7 @@ def sweep(
 def _do(
     pending: list[int],
     inputs: StudyInputs,
+    figures_of: Figures,
     saved: store.Store,
     costs: "_Costs",
     workers: int | None,
@@ -87,7 +99,7 @@ def _do(
     from abm.sweeps.cluster import as_finished, connected
 
     study = inputs.study
-    work = partial(perform, task=study.task, options=study.options)
+    work = partial(perform, task=study.task, figures_of=figures_of)
     done = study.runs - len(pending)
     progress.report("Starting workers", done / study.runs)
     with connected(workers, scheduler, len(pending)) as client:
@@ -150,7 +162,8 @@ def _check_some_run_loads(inputs: StudyInputs) -> None:
     raise InputError(f"{which} of the study can start. {faults[min(faults)]}")
 
 
-def _check_placement(out: object, workers: object, scheduler: object) -> None:
+def checked_placement(out: object, workers: object, scheduler: object) -> int | None:
+    """The number of workers."""
     if out is not None and not (isinstance(out, str | os.PathLike) and os.fspath(out)):
         raise InputError(f"out = {shown(out)}: must be the path of a folder.")
     if workers is not None and scheduler is not None:
@@ -159,3 +172,4 @@ def _check_placement(out: object, workers: object, scheduler: object) -> None:
         raise InputError(
             f"scheduler = {shown(scheduler)}: must be an address, such as tcp://127.0.0.1:8786."
         )
+    return None if workers is None else Count(1, MAX_WORKERS).argument("workers", workers)

@@ -29,7 +29,22 @@ def split_text(
     has_key: bool = True,
 ) -> Table:
     """`has_key` says whether network.delimiter applies to this file."""
-    remedy = "Use a smaller network."
+    delimiter, rows = stream_text(text, origin, delimiter, is_header, has_key)
+    table = Table(origin, delimiter=delimiter, warnings=warnings)
+    for row, is_marked in rows:
+        (table.marked if is_marked else table.rows).append(row)
+    return table
+
+
+def stream_text(
+    text: str,
+    origin: str,
+    delimiter: str | None,
+    is_header: Callable[[Sequence[str]], bool],
+    has_key: bool,
+) -> tuple[str, Iterator[tuple[Row, bool]]]:
+    """The delimiter, and each filled row with whether it starts as a comment does."""
+    remedy = "Use a smaller table."
     check_limit(f"Lines in {origin}", text.count("\n"), MAX_LINKS, remedy)
     if hint := _EXCEL_HINT.match(text):
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
@@ -37,12 +52,11 @@ def split_text(
     delimiter = delimiter or _delimiter(lines, origin, is_header, has_key)
     cells = sum(1 for _ in re.finditer(r"\s+", text)) if delimiter == " " else text.count(delimiter)
     check_limit(f"Cells in {origin}", cells, MAX_CELLS, remedy)
-    table = Table(origin, delimiter=delimiter, warnings=warnings)
-    for row in _rows(lines, delimiter, origin):
-        if row.cells and not _RULE.fullmatch(lines[row.line - 1]):
-            is_marked = lines[row.line - 1].lstrip().startswith(COMMENT_MARKS)
-            (table.marked if is_marked else table.rows).append(row)
-    return table
+    return delimiter, (
+        (row, lines[row.line - 1].lstrip().startswith(COMMENT_MARKS))
+        for row in _rows(lines, delimiter, origin)
+        if row.cells and not _RULE.fullmatch(lines[row.line - 1])
+    )
 
 
 def _rows(lines: list[str], delimiter: str, origin: str) -> Iterator[Row]:
@@ -88,7 +102,7 @@ def words(line: str) -> list[str]:
 def _delimiter(
     lines: list[str], origin: str, is_header: Callable[[Sequence[str]], bool], has_key: bool
 ) -> str:
-    otherwise = "Start it with a header, such as name,loss or source,target."
+    otherwise = "Start it with a header, such as name,loss or source,target or date,risk."
     filled = (line for line in lines if line.strip(" \t,;"))
     opening = [line for _, line in zip(range(_SAMPLE_LINES), filled, strict=False)]
     unmarked = [line for line in opening if not line.lstrip().startswith(COMMENT_MARKS)]

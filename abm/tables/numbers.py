@@ -57,8 +57,10 @@ def parse_numbers(
     allowed: Range,
     decimal: str | None = None,
     delimiter: str | None = None,
+    key: str = "network.decimal",
 ) -> NDArray[np.float64]:
-    """Read a column, all with one decimal mark. `place` describes an index for a message."""
+    """Read a column, all with one decimal mark. For a message, `place` describes an index, and
+    `key` is where `decimal` can be set."""
     currencies: dict[str, int] = {}
     for index, text in enumerate(texts):
         if not (text[:1].isdigit() and text[-1].isdigit()) and (currency := _amount(text)[1]):
@@ -70,7 +72,7 @@ def parse_numbers(
             "in one currency."
         )
     given, texts = texts, [_amount(text)[0] for text in texts] if currencies else texts
-    mark = decimal or _decimal_mark(texts, place, delimiter, next(iter(currencies), ""))
+    mark = decimal or _decimal_mark(texts, place, delimiter, next(iter(currencies), ""), key)
     spelling, to_python = _SPELLINGS[mark], _TO_PYTHON[mark]
 
     def number(text: str) -> float:
@@ -85,13 +87,17 @@ def parse_numbers(
         except ValueError as fault:
             text = texts[index]
             mixed = is_number(text) and math.isnan(numbers[index])
-            rule = f"must have {mark!r} as its decimal mark (network.decimal)" if mixed else fault
+            rule = f"must have {mark!r} as its decimal mark ({key})" if mixed else fault
             raise InputError(f"{place(index)} is {shown(given[index])}, but {rule}.") from None
     return numbers
 
 
 def _decimal_mark(
-    texts: Sequence[str], place: Callable[[int], str], delimiter: str | None, currency: str
+    texts: Sequence[str],
+    place: Callable[[int], str],
+    delimiter: str | None,
+    currency: str,
+    key: str,
 ) -> str:
     doubtful = None
     for index, text in enumerate(texts):
@@ -114,5 +120,5 @@ def _decimal_mark(
         return "." if "," in marks else ","
     raise InputError(
         f"{place(doubtful)} is {shown(texts[doubtful])}, whose mark could separate decimals or "
-        'thousands. Set network.decimal to "," or ".".'
+        f'thousands. Set {key} to "," or ".".'
     )

@@ -22,18 +22,19 @@ _GARBLED = re.compile(r"[À-ÿ]{4,}|[¡-©¬-¯±-¹¼-¿]{2,}")
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""")
 
 
-def read_bytes(path: Path, key: str = "") -> bytes:
+def read_bytes(path: Path, key: str = "", limit: int | None = None) -> bytes:
     """The content of a file, decompressed if it is gzip."""
+    limit = limit or MAX_FILE_BYTES
     subject = f"{key} = {str(path)!r}" if key else repr(str(path))
     try:
         if not path.is_file():
             raise InputError(f"{subject}: {_why_missing(path)}")
-        check_bytes(path.name, path.stat().st_size)
+        check_bytes(path.name, path.stat().st_size, limit)
         data = path.read_bytes()
         if data.startswith(b"\x1f\x8b"):
             with gzip.GzipFile(fileobj=io.BytesIO(data)) as stream:
-                data = stream.read(MAX_FILE_BYTES + 1)
-            check_bytes(f"{path.name}, once decompressed,", len(data))
+                data = stream.read(limit + 1)
+            check_bytes(f"{path.name}, once decompressed,", len(data), limit)
     except (OSError, EOFError, zlib.error) as error:
         raise InputError(f"{subject} cannot be read: {error}. Check the file.") from None
     return data
@@ -43,7 +44,8 @@ def check_bytes(subject: str, size: int, limit: int | None = None) -> None:
     limit = limit or MAX_FILE_BYTES
     if size > limit:
         raise InputError(
-            f"{subject} is above the limit of {limit / 2**20:g} MB. Export just the links, as CSV."
+            f"{subject} is above the limit of {limit / 2**20:g} MB. Export just the columns that "
+            "are needed, as CSV."
         )
 
 

@@ -36,9 +36,10 @@ def read_sheet(
     is_header: Callable[[Sequence[str]], bool],
     usual_names: tuple[str, ...],
     remedy: str,
+    key: str = "network.sheet",
 ) -> Table:
     """The sheet asked for, or else the only one that has content, a usual name or a header."""
-    tables, faults = _sheets(data, origin, sheet)
+    tables, faults = _sheets(data, origin, sheet, key)
     if not tables:
         raise InputError(f"{origin} is empty. Put a table on its first sheet.")
     chosen = list(tables)
@@ -73,7 +74,7 @@ def read_sheet(
 
 
 def _sheets(
-    data: bytes, origin: str, wanted: str | None
+    data: bytes, origin: str, wanted: str | None, key: str
 ) -> tuple[dict[str, Table], dict[str, list[str]]]:
     """With the faults of each, which matter only on the sheet that is used."""
     import openpyxl
@@ -93,7 +94,7 @@ def _sheets(
             sheets = {sheet.title: sheet for sheet in book.worksheets}
             if wanted is not None and wanted not in sheets:
                 raise InputError(
-                    f"network.sheet = {shown(wanted)}: {origin} has no such sheet. "
+                    f"{key} = {shown(wanted)}: {origin} has no such sheet. "
                     f"{suggestion(wanted, list(sheets))}"
                 )
             tables, faults = {}, {}

@@ -45,7 +45,7 @@ def conduct_of(contract: ServiceLevel, paths: Paths, names: Sequence[str]) -> Co
     labels: list[str] = []
     for clause, record in zip(contract.clauses, records, strict=True):
         is_each = clause.measure == "each"
-        nodes = [names[node] for node in clause.nodes] if is_each else [clause.measure]
+        nodes = clause.labels(names)
         labels += (
             [f"node {node}" for node in nodes] if is_each else [f'what "{clause.name}" measures']
         )

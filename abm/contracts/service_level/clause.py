@@ -3,6 +3,7 @@
 A clause has one *series* for each node, or one in all. Its arrays are (series, paths).
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from abm.economy.arrays import Array, namespace, static, traced
@@ -63,6 +64,10 @@ class Clause:
     @property
     def reads_the_mean(self) -> bool:
         return "excess" in self.rows
+
+    def labels(self, names: Sequence[str]) -> list[str]:
+        """Of its series."""
+        return [names[node] for node in self.nodes] if self.measure == "each" else [self.measure]
 
     def measured(self, world: World, time: Array, risk: Array) -> Array:
         if self.measure == "loss":

@@ -18,7 +18,10 @@ from abm.contracts.service_level.rules import ServiceLevel
 from abm.contracts.service_level.sheet import sheet_of
 from abm.contracts.service_level.splitting import node_by_node, read_once
 from abm.contracts.signed import SignedKind, free_fee
+from abm.contracts.statement import Line, Readings
 from abm.contracts.structure import FinalReading, ReviewedNodes
+from abm.economy.arrays import Array
+from abm.economy.protocols import State
 from abm.errors import InputError
 
 
@@ -84,6 +87,22 @@ class ServiceLevelKind(SignedKind):
 
     def conduct(self, contract: ServiceLevel, paths: Paths, names: Sequence[str]) -> Conduct:
         return conduct_of(contract, paths, names)
+
+    def readings(self, contract: ServiceLevel, nodes: int) -> Readings:
+        read = np.zeros((2, nodes), bool)
+        for clause in contract.clauses:
+            read[int(clause.reads_the_mean), clause.nodes] = True
+        return Readings(np.flatnonzero(read[0]), np.flatnonzero(read[1]), int(contract.reviews))
+
+    def lines(
+        self, contract: ServiceLevel, state: State, risk: Array, names: Sequence[str]
+    ) -> list[Line]:
+        elapsed, lines = (state.step + 1) / contract.world.clock.steps, []
+        for clause, entry in zip(contract.clauses, contract.step(state, risk).entries, strict=True):
+            columns = (entry.reading, clause.limit_at(elapsed), *entry[1:])
+            rows = zip(clause.labels(names), *(one[:, 0].tolist() for one in columns), strict=True)
+            lines += [Line(clause.name, *row) for row in rows]
+        return lines
 
     def linear_pay(self, contract: ServiceLevel) -> FinalReading | None:
         return read_once(contract)

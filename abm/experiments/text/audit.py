@@ -219,11 +219,9 @@ def _tune_command(scenario: Scenario) -> str:
 
 def _command(verb: str, scenario: Scenario, changes: dict[str, Any]) -> str:
     words = ["riskpact", verb, scenario.source or "SCENARIO"]
-    earlier = (
-        {key: value for key, value in scenario.overrides.items() if key not in changes}
-        if scenario.source
-        else {}
-    )
+    # Draws from Python have no spelling, and no bearing on these commands.
+    overrides = scenario.overrides if scenario.source else {}
+    earlier = {k: v for k, v in overrides.items() if k not in changes and not hasattr(v, "columns")}
     for key, value in {**earlier, **changes}.items():
         words += ["--set", f"{key}={'' if value is None else inline_toml(value)}"]
     return shlex.join(words)

@@ -8,14 +8,18 @@ import numpy as np
 from abm.checks.wording import some
 from abm.contracts.kinds import KINDS
 from abm.economy.hiding import HidingPolicy
+from abm.experiments.text.readable import amount
 from abm.inputs.scenario import Scenario
 from abm.offers.offer import Offer
-from abm.solvers.forecast import mean_risk
+from abm.solvers.forecast import mean_risk, overshoot
 
 if TYPE_CHECKING:
     from abm.search.best_response import BestResponse
 
+DECLINES = "The manager would decline: even the best response is worth less than the reservation."
+
 _LIKELY = 0.01
+_FAR_BELOW_ZERO = 5.0
 _COARSE = 0.25
 """Growth in one step at which the grid's means stray from the continuous ones by about 1%."""
 
@@ -24,7 +28,7 @@ def cautions(scenario: Scenario, offer: Offer | None) -> tuple[str, ...]:
     """`offer` is None where the user brought their own contract."""
     found = [*scenario.warnings, *_idle_keys(scenario), *_coarse_grid(scenario)]
     if offer is not None:
-        found += [*_unused_terms(scenario), *offer.warnings, *_negative_risk(scenario, offer)]
+        found += [*unused_terms(scenario), *offer.warnings, *_negative_risk(scenario, offer)]
         share = offer.solution.negative_pay_share
         if share >= _LIKELY and scenario.actual.manager.pay_floor < 0:
             found.append(
@@ -48,9 +52,7 @@ def idle_policies(scenario: Scenario, policies: Sequence[object]) -> list[str]:
 def about_the_search(found: "BestResponse") -> list[str]:
     notes = []
     if not found.participates:
-        notes.append(
-            "The manager would decline: even the best response is worth less than the reservation."
-        )
+        notes.append(DECLINES)
     if not found.can_comply:
         notes.append(
             "The manager cannot make all of the suggested effort, so complying here means coming "
@@ -70,7 +72,7 @@ def about_the_search(found: "BestResponse") -> list[str]:
     return notes
 
 
-def _unused_terms(scenario: Scenario) -> list[str]:
+def unused_terms(scenario: Scenario) -> list[str]:
     keys = scenario.settings.contract
     return [
         f"The clauses are not used: contract.kind is not stated, so this is the {keys.kind} "
@@ -103,19 +105,28 @@ def _idle_keys(scenario: Scenario) -> list[str]:
 
 
 def _negative_risk(scenario: Scenario, offer: Offer) -> list[str]:
-    world = scenario.believed
+    world, effort = scenario.believed, offer.solution.mean_effort
     if world.owner.ignores_negative_risk:
         return []
-    risk = mean_risk(world, offer.solution.mean_effort)
+    risk = mean_risk(world, effort)
     negative = risk < -1e-9 * np.abs(risk).max()
     if not negative.any():
         return []
     nodes = [scenario.names[node] for node in np.flatnonzero(negative.any(axis=0))]
-    return [
+    found = [
         f"Expected risk is negative by t = {negative.any(axis=1).argmax() * world.clock.dt:.3g} "
         f"(at {some(nodes, 3)}), which earns the owner a credit. For no credit, set "
         'owner.negative_risk = "ignore".'
     ]
+    if (excess := overshoot(world, effort)) > _FAR_BELOW_ZERO and scenario.target_effort is None:
+        found.append(
+            f"The money keys are far apart: effort is so cheap beside the loss that total risk is "
+            f"driven to {amount(risk.sum(axis=1).min())}, so the owner's cost means nothing. Give "
+            "owner.loss and manager.effort_cost in one unit of money; risk would stay near zero "
+            f"or above with an effort cost about {amount(float(f'{excess + 1:.2g}'), 1e3)} times "
+            "as high. `riskpact fit` can derive both from a yearly loss and today's spending."
+        )
+    return found
 
 
 def _coarse_grid(scenario: Scenario) -> list[str]:

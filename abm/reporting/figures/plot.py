@@ -12,6 +12,8 @@ from abm.errors import InputError
 from abm.experiments.audit import Audit
 from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
+from abm.experiments.fitting.fit import Fit
+from abm.experiments.settle import Settlement
 from abm.experiments.simulate import Simulation
 from abm.experiments.tune import Tuning
 from abm.inputs.scenario import Scenario
@@ -20,10 +22,13 @@ from abm.reporting.figures import (
     contracts,
     course,
     deviations,
+    fitting,
     hiding,
     network,
     pace,
     service,
+    settlement,
+    stress,
     style,
     sweep,
     tuning,
@@ -32,6 +37,7 @@ from abm.reporting.figures.canvas import Panel, drawn
 from abm.reporting.plays import plays
 from abm.reporting.tables import Single, by_node
 from abm.sweeps.results import Results
+from abm.sweeps.stress import Stress
 
 Result = Single | Results
 
@@ -41,6 +47,9 @@ _KINDS: dict[type, tuple[str, ...]] = {
     Audit: ("deviations", "response", "timeline", "network", "exceedance"),
     Comparison: ("contracts", "timeline", "exceedance"),
     Scenario: ("network",),
+    Fit: ("history", "residuals"),
+    Stress: ("worlds",),
+    Settlement: ("account",),
 }
 
 
@@ -54,6 +63,9 @@ def plot(result: Result, kind: str | None = None) -> Figure:
     Tuning: "terms", if any was free, and those of its audit.
     Comparison: "contracts", "timeline", "exceedance".
     Scenario: "network".
+    Fit: "history", "residuals", and "forecasts" if some of the history could be held out.
+    Stress: "worlds", and "drivers" if the owner's cost varies.
+    Settlement: "account".
     Results of a sweep: a varied key, against which its figures are drawn.
     """
     available = kinds(result)
@@ -75,12 +87,16 @@ def kinds(result: Result) -> tuple[str, ...]:
         more = {"pace": result._follows_own_risk, "clauses": result.service}
     if isinstance(result, Audit | Simulation):
         more["hiding"] = result.scenario.actual.allows_hiding
+    if isinstance(result, Fit):
+        more["forecasts"] = result.forecast_skill is not None
+    if isinstance(result, Stress):
+        more["drivers"] = len(result._correlations)
     for known, available in _KINDS.items():
         if isinstance(result, known):
             return (*available, *(kind for kind, applies in more.items() if applies))
     raise InputError(
         f"Expected a result or a Scenario, not {type(result).__name__}. Pass what abm.design, "
-        "simulate, audit, compare, tune, sweep or load returns."
+        "simulate, audit, compare, tune, fit, stress, settle, sweep or load returns."
     )
 
 
@@ -92,6 +108,10 @@ def panels(result: Result, kind: str) -> list[Panel]:
         if kind != "terms":
             return panels(result.audit, kind)
         return [partial(tuning.cost_against_term, result, at) for at in range(len(result.terms))]
+    if isinstance(result, Fit) and kind == "history":
+        timeline = result.timeline()
+        nodes = fitting.shown_nodes(timeline)
+        return [partial(fitting.readings_in_bands, result, timeline, node) for node in nodes]
     subject_of, painters = _RECIPES[kind]
     subject = subject_of(result)
     return [partial(painter, subject) for painter in painters]
@@ -122,6 +142,11 @@ _RECIPES: dict[str, tuple[Callable[[Any], Any], Sequence[Callable[[Any, Axes], N
     "pace": (_itself, [pace.effort_by_time_and_risk, pace.effort_against_risk]),
     "hiding": (_itself, [hiding.reported_against_true, hiding.hiding_over_time]),
     "clauses": (_itself, [service.failures_by_series, service.effort_by_series]),
+    "residuals": (_itself, [fitting.residuals_over_time, fitting.residuals_against_normal]),
+    "forecasts": (_itself, [fitting.errors_held_out]),
+    "worlds": (_itself, [stress.cost_over_worlds]),
+    "drivers": (_itself, [stress.inputs_by_correlation]),
+    "account": (_itself, [settlement.account_over_time, settlement.credits_by_review]),
     "contracts": (
         _itself,
         [

@@ -27,6 +27,7 @@ FIGURES = {
         ("owner_damage", "Damage to the owner", "money"),
         ("owner_cost", "Owner's cost as designed", "money"),
     ),
+    "stress": (("response_owner_cost", "Owner's cost at the best response", "money"),),
 }
 """For each task: the column, name and unit of what is drawn."""
 

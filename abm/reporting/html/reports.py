@@ -7,6 +7,8 @@ from itertools import takewhile
 from abm.experiments.audit import Audit
 from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
+from abm.experiments.fitting.fit import Fit
+from abm.experiments.settle import Settlement
 from abm.experiments.simulate import Simulation
 from abm.experiments.text.audit import headline
 from abm.experiments.text.readable import Block, Listing, Readable, Table, amount
@@ -16,12 +18,13 @@ from abm.inputs.scenario import Scenario
 from abm.inputs.summary import describe_network
 from abm.reporting.figures import sweep
 from abm.reporting.figures.plot import kinds, panels
-from abm.reporting.html import sections
+from abm.reporting.html import evidence, sections
 from abm.reporting.html.audit import audit_sections, service_parts
 from abm.reporting.html.page import Banner, Cards, Folded, Page, Part, Plate, Points, Section
 from abm.reporting.rerun import Rerun
 from abm.reporting.tables import Single, by_node, scenario_of
 from abm.sweeps.results import Results
+from abm.sweeps.stress import Stress
 
 _MOST_SWEEP_FIGURES = 4
 
@@ -34,6 +37,12 @@ def report(result: Single, rerun: Rerun, versions: Mapping[str, str]) -> Page:
         body = _comparison_sections(result)
     elif isinstance(result, Tuning):
         body = _tuning_sections(result)
+    elif isinstance(result, Fit):
+        body = evidence.fit_sections(result)
+    elif isinstance(result, Stress):
+        body = evidence.stress_sections(result)
+    elif isinstance(result, Settlement):
+        body = evidence.settlement_sections(result)
     elif isinstance(result, Scenario):
         body = _network_sections(result)
     else:

@@ -1,0 +1,1 @@
+"""`fit`: from a history to estimates, and from those to a scenario."""

@@ -1,0 +1,75 @@
+"""Warnings about a fit that a user could otherwise take at face value."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from abm.checks.wording import some
+from abm.economy.arrays import Array
+from abm.fitting.fitted import Fitted
+from abm.fitting.misfit import misfit_of
+from abm.histories.history import History
+
+_FEW_READINGS = 20
+_WORSE = -0.1
+_STALE_GAPS = 3
+
+
+def doubts_about(history: History, links: Array | None, fitted: Fitted) -> Iterator[str]:
+    def named(nodes: Array) -> str:
+        return some([history.names[node] for node in nodes], 3)
+
+    sample, rates, unit = fitted.sample, fitted.rates, history.calendar.unit
+    if not fitted.estimated.has_settled:
+        yield "The estimates did not settle, so do not rely on them. Try fewer nodes, or no links."
+    if (readings := int(np.median(sample.is_read.sum(axis=0)))) < _FEW_READINGS:
+        yield f"With {readings} readings a node, the estimates and even their intervals are rough."
+    if len(flat := np.flatnonzero(sample.counts == 0)):
+        yield f"Risk never changed at {named(flat)}, so there is no growth or noise to fit there."
+    if links is not None and sample.links is None:
+        yield "No link joins two nodes whose risk changed, so there is no coupling to fit."
+    if len(quick := np.flatnonzero(fitted.is_too_quick)):
+        yield (
+            f"Risk at {named(quick)} forgets a shock before the next reading. Its growth is the "
+            "fastest decay that these readings can show, and the true one may be faster."
+        )
+    ages = (history.times[-1] - history.times[history.latest()[0]]) / fitted.gap
+    if len(stale := np.flatnonzero(ages > _STALE_GAPS)):
+        yield f"Readings of {named(stale)} stop early, and the scenario starts from their last."
+
+    growth = rates.growth[0]
+    if sample.links is not None:
+        growth = np.linalg.eigvals(np.diag(growth) + rates.coupling[0] * sample.links).real
+    if growth.max() > 1e-9 / fitted.gap:
+        where = "" if sample.links is not None else f" at {named(np.flatnonzero(growth > 0))}"
+        yield (
+            f"The fitted model explodes: risk{where} grows without limit, and doubles every "
+            f"{np.log(2) / growth.max():.3g} {f'{unit}s' if unit else 'units of time'}. A trend "
+            "in the history, such as a growing estate, looks the same."
+            + " The scenario has no growth."
+            * history.shows_effort
+        )
+
+    misfit, signs = misfit_of(fitted.estimated.equations), []
+    if misfit.memory is not None:
+        cause = "a trend or a season" if misfit.memory > 0 else "noise in the readings themselves"
+        signs.append(
+            f"successive errors have a correlation of {misfit.memory:.2f}, as from {cause}"
+        )
+    if len(misfit.falls):
+        signs.append(f"risk at {named(misfit.falls)} has sudden falls, which the model lacks")
+    if len(misfit.unsteady):
+        signs.append(
+            f"the noise at {named(misfit.unsteady)} differs more than twofold between the halves "
+            "of the history (history.since fits the later part alone)"
+        )
+    if (held := fitted.held_out) and held.skill < _WORSE:
+        signs.append('its forecasts are worse than "no change"')
+    if signs:
+        yield f"The model fits badly: {'; '.join(signs)}."
+    if misfit.shared is not None:
+        yield (
+            f"Nodes share their shocks, with a mean correlation of {misfit.shared:.2f}. The "
+            "intervals allow for that, but the scenario's noise is independent, so it understates "
+            "the swings of total risk."
+        )

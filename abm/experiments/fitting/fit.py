@@ -1,0 +1,252 @@
+"""Fitting the dynamics to a history of readings or findings."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from abm.checks.limits import MAX_FITTED_NODES, check_limit
+from abm.checks.wording import shown, some
+from abm.economy.arrays import Array
+from abm.engine import progress
+from abm.engine.statistics import Estimate
+from abm.errors import InputError
+from abm.experiments.call import Call
+from abm.experiments.fitting.doubts import doubts_about
+from abm.experiments.fitting.links import READING_KEYS, links_for
+from abm.experiments.fitting.money import Amounts
+from abm.experiments.fitting.onward import Known, Onward, onward
+from abm.experiments.text.fit import fit_blocks
+from abm.experiments.text.readable import Block, Readable
+from abm.fitting.estimation import LEAST_ALONE, LEAST_POOL
+from abm.fitting.fitted import Fitted
+from abm.histories.findings import Findings
+from abm.histories.history import History
+from abm.histories.reading import read_history
+from abm.inputs.faults import check_known, validated
+from abm.inputs.overrides import applied, dotted
+from abm.inputs.scenario import Scenario
+from abm.inputs.scenario_file import with_full_paths
+from abm.inputs.settings import KEYS_BY_SOURCE, Settings
+
+_BY_NODE = ("growth", "inflow", "volatility", "incident_rate", "incident_size")
+_LEAST_POOLED = 3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Readable):
+    """Estimates are of risk as it moved, and so net of past effort, whatever the history's shape.
+    `scenario` has the values before effort, where that is known."""
+
+    scenario: Scenario
+    """It starts from the latest readings, and holds joint draws for `stress`."""
+    nodes: int
+    observations: int
+    """The times at which anything was read."""
+    time_unit: str | None
+    coupling: Estimate | None
+    growth: dict[str, Estimate]
+    inflow: dict[str, Estimate]
+    volatility: dict[str, Estimate]
+    incident_rate: dict[str, Estimate]
+    incident_size: dict[str, Estimate]
+    """Both of only the nodes that show incidents."""
+    past_effort: dict[str, float] | None
+    forecast_skill: float | None
+    forecast_skill_without_links: float | None
+    """Both are None if the history is too short to hold some of it out."""
+    warnings: tuple[str, ...]
+    _history: History
+    _fitted: Fitted
+    _onward: Onward
+    _call: Call
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("past_effort", "forecast_skill", "forecast_skill_without_links")
+        return {
+            "nodes": self.nodes,
+            "observations": self.observations,
+            "time_unit": self.time_unit,
+            "coupling": self.coupling and asdict(self.coupling),
+            **{
+                key: {node: asdict(one) for node, one in getattr(self, key).items()}
+                for key in _BY_NODE
+            },
+            "latest": dict(zip(self._history.names, self._latest.tolist(), strict=True)),
+            **{key: getattr(self, key) for key in keys},
+            "to_supply": self._onward.draft.to_supply(),
+            "warnings": list(self.warnings),
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each node."""
+        history, nothing = self._history, Estimate(0.0, np.nan, np.nan)
+        columns = {
+            "node": history.names,
+            "readings": np.isfinite(history.values).sum(axis=0),
+            "latest": self._latest,
+            "pooled": self._fitted.estimated.is_pooled,
+        }
+        for key in _BY_NODE:
+            found = [getattr(self, key).get(node, nothing) for node in history.names]
+            for part, end in (("mean", ""), ("low", "_low"), ("high", "_high")):
+                columns[key + end] = [getattr(one, part) for one in found]
+        if self.past_effort is not None:
+            columns["past_effort"] = list(self.past_effort.values())
+        return pd.DataFrame(columns)
+
+    def timeline(self) -> pd.DataFrame:
+        """A row for each reading: what the fit `expected` from the earlier ones, its band, and the
+        `residual` in standard deviations. Held-out readings also have a `forecast`."""
+        history, fitted = self._history, self._fitted
+        mean, deviation = fitted.bands()
+        margin = ndtri(0.5 + fitted.confidence / 2) * deviation
+        tables = {
+            "reading": history.values,
+            "expected": mean,
+            "low": mean - margin,
+            "high": mean + margin,
+            "residual": (history.values - mean) / deviation,
+        }
+        for name, one in (("forecast", fitted), ("forecast_without_links", fitted.without_links)):
+            tables[name] = np.full_like(mean, np.nan)
+            if held := one.held_out:
+                tables[name][held.first_row :] = held.forecasts
+        rows, nodes = np.nonzero(np.isfinite(history.values))
+        labels = {
+            "time": history.calendar.for_a_frame(history.stamps[rows]),
+            "node": np.array(history.names, dtype=object)[nodes],
+        }
+        return pd.DataFrame(labels | {name: table[rows, nodes] for name, table in tables.items()})
+
+    def draws(self) -> pd.DataFrame:
+        """Joint draws of the scenario's fitted values, with a column for each key."""
+        return self._onward.draws.copy()
+
+    @property
+    def _latest(self) -> Array:
+        return self._history.latest()[1]
+
+    def _blocks(self) -> list[Block]:
+        return fit_blocks(self.to_dict(), self._history, self._fitted, self._onward.rates)
+
+
+def fit(
+    history: Any,
+    network: Any = None,
+    *,
+    node: str | None = None,
+    time_unit: str | None = None,
+    yearly_loss: Amounts = None,
+    spend: Amounts = None,
+    past_effort: Amounts = None,
+    pool: bool | None = None,
+    overrides: Mapping[str, Any] | None = None,
+) -> Fit:
+    """Estimate growth, inflow, volatility and coupling from a file or a DataFrame.
+
+    `network` is anything that `Scenario` takes; only its links are used. The three amounts are by
+    the year, each a total or a mapping by node. `pool` says whether nodes share what they show of
+    growth; by default those with few readings do. `overrides` holds dotted keys: those of [history]
+    and [network] say how to read the files, and the rest go into the scenario.
+    """
+    if pool not in (None, True, False):
+        raise InputError(f"pool = {shown(pool)}: must be True, False or None.")
+    flags = {"history.node": node, "history.time_unit": time_unit}
+    given = dotted(overrides) | {key: value for key, value in flags.items() if value is not None}
+    settings, changes = _sorted_out(given, has_network=network is not None)
+    warnings: list[str] = []
+    progress.report("Reading the history")
+    read = read_history(history, settings.history, warnings)
+    past = _long_enough(read.history() if isinstance(read, Findings) else read, pool, warnings)
+    links = None
+    if network is not None:
+        reading = {key: value for key, value in given.items() if key in READING_KEYS}
+        links = links_for(past, network, reading, warnings)
+
+    progress.report("Fitting", 0.1)
+    confidence = settings.audit.confidence
+    fitted = Fitted.of(past.times, past.values, links, pool, confidence, settings.seed)
+    rates = fitted.rates
+    if not all(np.isfinite(values).all() for values in rates):
+        raise InputError(
+            f"No finite estimates fit {past.origin}. Fit a steadier stretch with history.since, "
+            "or fit without links."
+        )
+    progress.report("Forecasting held-out readings", 0.6)
+    skills = [one.held_out and one.held_out.skill for one in (fitted, fitted.without_links)]
+    known = Known(yearly_loss, spend, past_effort)
+    warnings += doubts_about(past, links, fitted)
+    next_step = onward(past, links, fitted, known, settings.history, changes, warnings)
+
+    def by_node(key: str) -> dict[str, Estimate]:
+        found = zip(past.names, _estimates(getattr(rates, key), confidence), strict=True)
+        return {name: one for name, one in found if one.mean or not key.startswith("incident")}
+
+    call = Call().with_file(history, "history").with_file(network, "network", "--network")
+    for name, value in known._asdict().items():
+        call = call.with_amounts(f"--{name.replace('_', '-')}", value)
+    effort, has_coupling = next_step.past_effort, fitted.sample.links is not None
+    return Fit(
+        scenario=next_step.scenario,
+        nodes=len(past.names),
+        observations=len(past.stamps),
+        time_unit=past.calendar.unit,
+        coupling=_estimates(rates.coupling[:, None], confidence)[0] if has_coupling else None,
+        **{key: by_node(key) for key in _BY_NODE},
+        past_effort=None if effort is None else dict(zip(past.names, effort.tolist(), strict=True)),
+        forecast_skill=skills[0],
+        forecast_skill_without_links=skills[1],
+        warnings=tuple(dict.fromkeys([*warnings, *next_step.scenario.warnings])),
+        _history=past,
+        _fitted=fitted,
+        _onward=next_step,
+        _call=call.with_words(*["--pool" if pool else "--no-pool"] * (pool is not None)).with_keys(
+            given
+        ),
+    )
+
+
+def _sorted_out(given: dict[str, Any], has_network: bool) -> tuple[Settings, dict[str, Any]]:
+    """The settings that the fit itself needs, and the changes to make in its scenario."""
+    for key, value in given.items():
+        check_known(key, value)
+        if key.removeprefix("network.") in KEYS_BY_SOURCE or (
+            key in READING_KEYS and not has_network
+        ):
+            remedy = "Give the links with --network."
+            if key.endswith(("encoding", "decimal", "delimiter", "sheet")):
+                remedy = f"For the history, set {key.replace('network', 'history')}."
+            raise InputError(f"{key} has no effect on this fit. {remedy}")
+    own = {k: v for k, v in given.items() if k.partition(".")[0] in ("history", "audit", "seed")}
+    settings = validated(Settings, applied({"network": {"links": []}}, own))
+    rest = {k: v for k, v in given.items() if k not in READING_KEYS and k[:8] != "history."}
+    return settings, with_full_paths(rest, Path.cwd())
+
+
+def _long_enough(history: History, pool: bool | None, warnings: list[str]) -> History:
+    """Without the nodes that have too few readings to fit."""
+    check_limit(f"Nodes in {history.origin}", len(history.names), MAX_FITTED_NODES, "Group them.")
+    counts = np.isfinite(history.values).sum(axis=0)
+    can_pool = pool is not False and np.count_nonzero(counts >= LEAST_ALONE) >= LEAST_POOL
+    least = _LEAST_POOLED if can_pool else LEAST_ALONE
+    if counts.max() < least:
+        raise InputError(
+            f"No node of {history.origin} has more than {counts.max()} readings, and a fit needs "
+            f"{least}. It was read as {history.read_as}. Give a longer history."
+        )
+    if short := [history.names[node] for node in np.flatnonzero(counts < least)]:
+        warnings.append(f"Left out {some(short)}, with fewer than {least} readings.")
+    return history.of_nodes(np.flatnonzero(counts >= least))
+
+
+def _estimates(values: Array, confidence: float) -> list[Estimate]:
+    """Quantiles of the draws. They are shifted against the bias, and may have to reach back to
+    the estimate in row 0."""
+    low, high = np.quantile(values[1:], [0.5 - confidence / 2, 0.5 + confidence / 2], axis=0)
+    ends = (values[0], np.minimum(low, values[0]), np.maximum(high, values[0]))
+    return [Estimate(*row) for row in (np.transpose(ends) + 0.0).tolist()]

@@ -1,0 +1,224 @@
+"""From a fit to a scenario to go on with: its clock, its dynamics, its money and its draws."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from abm.economy.arrays import Array
+from abm.errors import InputError
+from abm.experiments.fitting import money
+from abm.experiments.fitting.draft import DERIVED, DRAWS_FILE, FITTED, SUPPLY, Draft, rounded
+from abm.fitting.fitted import Fitted, Rates
+from abm.histories.history import History
+from abm.histories.keys import MEANING, HistoryKeys
+from abm.inputs.scenario import Scenario
+from abm.networks.spectrum import growth_exponent
+from abm.solvers.forecast import overshoot
+from abm.solvers.shadow import grid_prices
+
+_DISCOUNT = 0.05
+_MOST_GROWTH = math.log(100)
+_GAPS_IN_A_HORIZON = 12
+_DEFAULT_STEPS, _STEPS_TO_A_DECAY, _MOST_DECAYS = 100, 4, 500
+_KEPT_DRAWS, _FEWEST_DRAWS = 1_000, 100
+_MARGIN = 0.1
+_KEYS = {
+    **{name: f"network.{name}" for name in ("growth", "inflow")},
+    **{name: f"noise.{name}" for name in ("volatility", "incident_rate", "incident_size")},
+}
+
+
+class Known(NamedTuple):
+    """What the user said of money and effort, each by the year."""
+
+    yearly_loss: money.Amounts
+    spend: money.Amounts
+    past_effort: money.Amounts
+
+
+@dataclass(frozen=True, eq=False)
+class Onward:
+    draft: Draft
+    scenario: Scenario
+    draws: pd.DataFrame
+    rates: Rates
+    """As in the scenario."""
+    past_effort: Array | None
+
+
+def onward(
+    history: History,
+    links: Array | None,
+    fitted: Fitted,
+    known: Known,
+    keys: HistoryKeys,
+    changes: Mapping[str, Any],
+    warnings: list[str],
+) -> Onward:
+    year, draft = history.calendar.year, Draft(history.names, changes)
+    if year is None and any(value is not None for value in known):
+        raise InputError(
+            f"Amounts are by the year, but the times of {history.origin} are plain numbers. Name "
+            "their unit with --time-unit."
+        )
+    past = None
+    if history.shows_effort:
+        if known.past_effort is not None:
+            raise InputError("past_effort is for readings. The findings' closings show it.")
+        past = history.closings[1:].sum(axis=0) / history.times[-1]
+        fitted = fitted.with_effort(history.closings)
+    rates = _without_negative_coupling(fitted)
+    draft.put("title", f"Fitted to {history.origin}")
+    horizon = _put_clock(draft, history, links, rates, fitted.gap, warnings)
+    _put_network(draft, history, links, rates)
+
+    is_recent = history.times >= history.times[-1] - horizon
+    recent = np.ma.masked_invalid(np.abs(history.values[is_recent])).mean(axis=0).filled(0.0)
+    level = np.where(recent > 0, recent, np.nanmean(np.abs(history.values), axis=0))
+
+    def by_node(name: str, shares: Array) -> Array | None:
+        yearly = money.shared_out(getattr(known, name), name, history.names, shares, warnings)
+        return None if yearly is None else yearly / (year or 1.0)
+
+    _put_loss(draft, by_node("yearly_loss", level), level, year)
+    stated = by_node("past_effort", level)
+    past = past if stated is None else stated
+    spend = by_node("spend", level if past is None else past)
+    effort = money.effort_in(draft.scenario().believed, past, spend)
+    bill = 0.5 * horizon * effort.cost @ effort.usual**2
+    _put_effort(draft, effort, spend is not None, past is not None, bill)
+    if stated is not None or (past is None and spend is not None):
+        past, rates = effort.usual, rates._replace(inflow=rates.inflow + effort.usual)
+        how = "the past effort that you gave" if stated is not None else "what your spend removed"
+        draft.put_by_node("network.inflow", rates.inflow[0], f"{FITTED}, plus {how}")
+    _put_the_rest(draft, history, keys, bill, warnings)
+    draws = _draws(history, rates)
+    return Onward(draft, draft.scenario(draws), draws, rates, past)
+
+
+def _without_negative_coupling(fitted: Fitted) -> Rates:
+    """A scenario has none. The draws are those with none; a negative estimate gives way to 0."""
+    allowed = fitted.rates.coupling >= 0
+    if not allowed[0] or allowed.sum() < _FEWEST_DRAWS:
+        return fitted.without_links.rates
+    return Rates(*(values[allowed] for values in fitted.rates))
+
+
+def _put_clock(
+    draft: Draft, history: History, links: Array | None, rates: Rates, gap: float, notes: list[str]
+) -> float:
+    year, unit = history.calendar.year, history.calendar.unit
+    is_in_years = gap < 0.5 and history.times[-1] >= 0.5
+    usual = year or (1.0 if is_in_years else _GAPS_IN_A_HORIZON * gap)
+    spread = sparse.diags_array(rates.growth[0]).tocsr()
+    if links is not None:
+        spread = sparse.csr_array(spread + rates.coupling[0] * sparse.csr_array(links))
+    quickest = float(abs(spread).sum(axis=1).max())
+    horizon = usual if quickest * usual <= _MOST_DECAYS else _MOST_DECAYS / quickest
+    why = "changes too quickly to play for so long"
+    while growth_exponent(spread, horizon, _MOST_GROWTH) > _MOST_GROWTH:
+        horizon, why = horizon / 2, "would grow more than a hundredfold"
+    if horizon < usual and "horizon" not in draft.changes:
+        notes.append(
+            f"The scenario's horizon is {horizon:.3g} and not {usual:.3g}, since the fitted risk "
+            f"{why}."
+        )
+    length = f"{SUPPLY}: the contract's length, in {f'{unit}s' if unit else 'units of the history'}"
+    draft.put("horizon", rounded(horizon, 10 if horizon == year else 3), length)
+    draft.put("discount", rounded(_DISCOUNT / usual), f"{SUPPLY}: a rate per {unit or 'unit'}")
+    given = draft.tables.get("horizon")
+    horizon = given if isinstance(given, int | float) and 0 < given < math.inf else horizon
+    if (steps := _STEPS_TO_A_DECAY * quickest * horizon) > _DEFAULT_STEPS:
+        reviews = draft.changes.get("contract.reviews")
+        each = reviews if isinstance(reviews, int) and reviews > 0 else 12
+        draft.put("steps", each * math.ceil(steps / each), "enough for the quickest node")
+    return horizon
+
+
+def _put_network(draft: Draft, history: History, links: Array | None, rates: Rates) -> None:
+    names, weights = history.names, sparse.coo_array((0, 0) if links is None else links.T)
+    ends = zip(weights.row, weights.col, weights.data.tolist(), strict=True)
+    pairs = [[names[source], names[target], weight] for source, target, weight in ends]
+    draft.put("network.names", list(names))
+    draft.put("network.links", pairs, "source, target and weight")
+    draft.put("network.coupling", rounded(rates.coupling[0]), FITTED if pairs else "no links")
+    when = history.calendar.in_words(history.stamps[-1])
+    latest = dict(zip(names, history.latest()[1].tolist(), strict=True))
+    draft.put("network.initial_risk", latest, f"{FITTED}: the latest readings, up to {when}")
+    notes = {"inflow": "net of past effort", "growth": "net of how past effort reacted"}
+    if history.shows_effort:
+        notes = {"inflow": "new findings", "growth": "a finding neither breeds nor fades"}
+    for name, key in _KEYS.items():
+        if (values := getattr(rates, name)[0]).any() or not name.startswith("incident"):
+            draft.put_by_node(key, values, f"{FITTED}: {notes[name]}" if name in notes else FITTED)
+
+
+def _put_loss(draft: Draft, loss: Array | None, level: Array, year: float | None) -> None:
+    if loss is None:
+        per_unit = np.full(len(level), 1 / (year or 1.0))
+        note = f"{SUPPLY}: what a unit of risk costs in a unit of time; or fit with --yearly-loss"
+    else:
+        per_unit = loss / np.where(level > 0, level, 1.0)
+        note = f"{DERIVED}: the loss in a unit of time, over the recent mean risk"
+    draft.put_by_node("owner.loss", per_unit, note)
+    if year and year != 1 and not any(key.startswith("owner.loss") for key in draft.changes):
+        mark = note.partition(":")[0]
+        draft.put_by_node("owner.terminal_loss", year * per_unit, f"{mark}: a year of owner.loss")
+
+
+def _put_effort(
+    draft: Draft, effort: money.Effort, has_spend: bool, has_past: bool, bill: float
+) -> None:
+    note = f"{SUPPLY}: effort E costs half of this times E squared; or fit with --spend"
+    if has_spend:
+        how = "from past effort" if has_past else "if today's spend is right at the margin"
+        note = f"{DERIVED}: {how}"
+    draft.put_by_node("manager.effort_cost", effort.cost, note)
+    what = f"{SUPPLY}: the profit that the manager could make elsewhere"
+    draft.put("manager.reservation", rounded(_MARGIN * bill, 2), what)
+
+
+def _put_the_rest(
+    draft: Draft, history: History, keys: HistoryKeys, bill: float, warnings: list[str]
+) -> None:
+    world = draft.scenario().believed
+    best = world.manager.best_effort(grid_prices(world).values).T
+    if overshoot(world, best) > 0.5 and "owner.negative_risk" not in draft.changes:
+        draft.put("owner.negative_risk", "ignore", "effort is cheap enough to clear all risk")
+        warnings.append(
+            "With this money, effort is so cheap beside the loss that it would drive risk far "
+            'below zero. The scenario has owner.negative_risk = "ignore", so that this earns '
+            "nothing. Check that loss and spending are in one unit."
+        )
+    draft.put("contract.kind", "optimal")
+    for name in MEANING:
+        value = history.calendar.unit if name == "time_unit" else getattr(keys, name)
+        if value is not None:
+            draft.put(f"history.{name}", value)
+    draft.notes["history"] = "how `settle` reads an export"
+    draft.put("uncertainty.draws", DRAWS_FILE, f"{FITTED}: joint draws, for `stress`")
+    if "clauses" not in draft.tables["contract"]:
+        total = float(world.network.initial_risk.sum())
+        draft.closing += [
+            'For a service level, set kind = "service-level" above and take the # off these lines.',
+            "`tune` then chooses the limit and the credits.",
+            "[contract.clauses.backlog]",
+            'measure = "total"',
+            f"limit = {rounded(total, 3)}",
+            f"credit = {rounded(bill / 6, 2)}",
+        ]
+
+
+def _draws(history: History, rates: Rates) -> pd.DataFrame:
+    """A column for each value that varies, headed by its key."""
+    columns = {"network.coupling": rates.coupling}
+    for name, key in _KEYS.items():
+        by_node = zip(history.names, getattr(rates, name).T, strict=True)
+        columns |= {f"{key}.{node}": values for node, values in by_node}
+    kept = {key: values[1 : _KEPT_DRAWS + 1] for key, values in columns.items()}
+    return pd.DataFrame({key: values for key, values in kept.items() if np.ptp(values) > 0})

@@ -1,0 +1,232 @@
+"""What is owed: the contract's own rules, run over an observed history."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from abm.checks.ranges import NON_NEGATIVE
+from abm.checks.wording import figure, shown
+from abm.contracts.kinds import kind_of, term_sheet_of
+from abm.contracts.statement import Line
+from abm.economy import game, hiding
+from abm.economy.arrays import Array, column
+from abm.economy.protocols import Contract, Observation, State
+from abm.economy.trial import try_contract
+from abm.errors import InputError
+from abm.experiments.call import Call
+from abm.experiments.observed import Observed, observed
+from abm.experiments.text.cautions import unused_terms
+from abm.experiments.text.readable import Block, Readable
+from abm.experiments.text.settle import statement_blocks
+from abm.inputs.overrides import plain
+from abm.inputs.per_node import Layer, PerNode
+from abm.inputs.scenario import Scenario, checked
+from abm.offers.offer import Offer
+
+_MOST_LINES = 12
+"""Of a statement for a contract without reviews."""
+
+
+class Review(NamedTuple):
+    time: float
+    date: str | None
+    credits: float
+    """Net of refunds. Without reviews, how far the account fell since the line before."""
+    accrued: float
+    dismissed: bool
+    clauses: tuple[Line, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Settlement(Readable):
+    scenario: Scenario
+    contract: Contract
+    pay: float
+    """Final pay; or, if not `complete`, what stands to the manager's credit so far."""
+    complete: bool
+    flow_paid: float
+    """Pay along the way, which is not part of `pay`."""
+    reviews: tuple[Review, ...]
+    adjustments: dict[str, float]
+    """What leads from the last `accrued` to `pay`."""
+    assumptions: tuple[str, ...]
+    warnings: tuple[str, ...]
+    _opening: float
+    _observed: Observed
+    _call: Call
+
+    def to_dict(self) -> dict[str, Any]:
+        reviews = [
+            {**review._asdict(), "clauses": [line._asdict() for line in review.clauses]}
+            for review in self.reviews
+        ]
+        return {
+            "pay": self.pay,
+            "complete": self.complete,
+            "opening": self._opening,
+            "flow_paid": self.flow_paid,
+            "reviews": reviews,
+            "adjustments": self.adjustments,
+            "assumptions": list(self.assumptions),
+            "warnings": list(self.warnings),
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each review."""
+        return pd.DataFrame([review[:-1] for review in self.reviews], columns=Review._fields[:-1])
+
+    def by_clause(self) -> pd.DataFrame:
+        """A row for each review and series of a clause, passed or failed."""
+        rows = [(*review[:2], *line) for review in self.reviews for line in review.clauses]
+        return pd.DataFrame(rows, columns=["time", "date", *Line._fields])
+
+    def _blocks(self) -> list[Block]:
+        return statement_blocks(self.scenario, self.contract, self.to_dict(), self._observed)
+
+    @property
+    def _term_sheet(self) -> tuple[str, ...]:
+        return term_sheet_of(self.contract, self.scenario.names)
+
+
+def settle(
+    scenario: Scenario,
+    history: Any,
+    *,
+    start: Any = None,
+    found: Any = None,
+    contract: Contract | None = None,
+) -> Settlement:
+    """What the scenario's contract, or your own, owes on a history in a file or a DataFrame.
+
+    `start` is the date or time at which it began; by default the first reading's, or 0. `found` is
+    the hidden risk that the final inspection found, by node.
+    """
+    world, call = checked(scenario).believed, Call().with_file(history, "history")
+    warnings = list(scenario.warnings)
+    if contract is None:
+        contract = _as_signed(scenario, warnings)
+    else:
+        try_contract(world, contract)
+        call = call._replace(from_python=(*call.from_python, "contract"))
+    if game.observes_effort(contract):
+        raise InputError(
+            "This contract pays for effort, which a history of risk does not show. Settle a kind "
+            "that reads risk."
+        )
+    kind, names, dt = kind_of(contract), scenario.names, world.clock.dt
+    wanted = kind.readings(contract, len(names))
+    start = start if start is None or isinstance(start, int | float) else str(start)
+    seen = observed(scenario, wanted, history, start, warnings)
+    hidden, done = _found(scenario, found), len(seen.risk) - 1
+    stops = _stops(seen, wanted.reviews, world.clock.steps)
+
+    state = game.opening_state(world, contract, 1)._replace(risk=column(seen.risk[0]))
+    opening = accrued = float(state.accrued[0])
+    reviews, is_dismissed = [], False
+    for step, midpoint in enumerate(
+        world.network.midpoints_along(seen.risk, dt) if done else (), 1
+    ):
+        if step in seen.faults:
+            raise InputError(seen.faults[step])
+        before, now = state, Observation(column(midpoint), column(seen.risk[step]))
+        state = game.next_state(contract, before, game.stated_terms(contract, before), now, dt)
+        if step == world.clock.steps and hidden is not None:
+            state = hiding.corrected(contract, before, now, state, hidden, dt)
+        is_dismissed = not game.until_dismissed(contract, state, 1.0)
+        if step in stops or is_dismissed:
+            lines = kind.lines(contract, before, state.risk, names)
+            credits, accrued = accrued - float(state.accrued[0]), float(state.accrued[0])
+            if wanted.reviews:
+                credits = sum(line.credit - line.refund for line in lines)
+            date = (
+                seen.calendar.in_words(seen.stamp_at(step * dt)) if seen.calendar.is_dated else None
+            )
+            time = world.clock.horizon * step / world.clock.steps
+            reviews.append(Review(time, date, credits, accrued, is_dismissed, tuple(lines)))
+        if is_dismissed:
+            break
+
+    complete = is_dismissed or done == world.clock.steps
+    if hidden is not None and not complete:
+        raise InputError("found is for the inspection at the end, and the history stops before it.")
+    pay, adjustments = _pay(scenario, contract, state, hidden, complete)
+    assumptions = list(seen.assumptions)
+    if len(wanted.throughout) and kind.is_solved_for:
+        assumptions.append(
+            "What the account expects of each step is what the believed world and the suggested "
+            "effort lead to. A rise that is undone before the next reading goes uncharged."
+        )
+    if complete and hidden is None and scenario.actual.owner.inspection:
+        assumptions.append("No inspection found hidden risk. If one did, give it with --found.")
+    call = call.with_words(*(() if start is None else ("--start", str(start))))
+    return Settlement(
+        scenario=scenario,
+        contract=contract,
+        pay=pay,
+        complete=complete,
+        flow_paid=float(state.flow_paid[0]),
+        reviews=tuple(reviews),
+        adjustments=adjustments,
+        assumptions=tuple(assumptions),
+        warnings=tuple(dict.fromkeys(warnings)),
+        _opening=opening,
+        _observed=seen,
+        _call=call.with_amounts("--found", found),
+    )
+
+
+def _as_signed(scenario: Scenario, warnings: list[str]) -> Contract:
+    offer, keys = Offer.of(scenario), dict(scenario.settings.contract)
+    amounts = offer.kind.amounts(offer.contract)
+    if unstated := [f"{key} = {figure(one)}" for key, one in amounts.items() if keys[key] is None]:
+        warnings.append(
+            f"The scenario does not state {' or '.join(unstated)}, which riskpact worked out. Put "
+            "the amounts that were signed in [contract]."
+        )
+    warnings += unused_terms(scenario)
+    return offer.contract
+
+
+def _found(scenario: Scenario, found: Any) -> Array | None:
+    if found is None:
+        return None
+    try:
+        given = NON_NEGATIVE.per_node(plain(found))
+    except ValueError as rule:
+        raise InputError(f"found = {shown(found)}: {rule}.") from None
+    if isinstance(given, float) and given and len(scenario.names) > 1:
+        raise InputError(f"found = {given:g}: say at which nodes, such as {scenario.names[0]}=2.")
+    layer = Layer("", {"found": given}, {})
+    return column(PerNode(scenario.names, (layer,), False, []).resolve("found", 0.0))
+
+
+def _stops(seen: Observed, reviews: int | None, steps: int) -> set[int]:
+    """The steps after which the statement has a line."""
+    if reviews:
+        return set(range(steps // reviews, steps + 1, steps // reviews))
+    read = np.union1d(seen.read_steps, [len(seen.risk) - 1])
+    even = np.arange(1, _MOST_LINES + 1) * steps / _MOST_LINES
+    return {*read[np.abs(read - even[:, None]).argmin(axis=1)].tolist(), int(read[-1])}
+
+
+def _pay(
+    scenario: Scenario, contract: Contract, state: State, hidden: Array | None, complete: bool
+) -> tuple[float, dict[str, float]]:
+    """With the steps that lead to it from the account."""
+    world, kind = scenario.actual, kind_of(contract)
+    amounts = {"position": kind.position(contract, state)}
+    if complete:
+        owed = amounts["bonus and final terms"] = game.owed(contract, state)
+        if hidden is not None:
+            owed = amounts["penalty for hiding"] = owed - hiding.penalty(world, hidden)
+        amounts["floor or cap on pay"] = game.within_limits(world, owed)
+    totals = np.array([np.ravel(amount)[0] for amount in amounts.values()])
+    if not np.isfinite(totals).all():
+        raise InputError(
+            "The contract gives no finite pay on this history. Check that its readings are in the "
+            "scenario's units of risk."
+        )
+    changes = zip(list(amounts)[1:], np.diff(totals).tolist(), strict=True)
+    return float(totals[-1]), {name: change for name, change in changes if change}

@@ -1,0 +1,69 @@
+"""A statement of what is owed, in words."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from abm.contracts.kinds import kind_of
+from abm.economy.protocols import Contract
+from abm.experiments.observed import Observed
+from abm.experiments.text.readable import Block, Table, amount
+from abm.inputs.scenario import Scenario
+
+_SHOWN_LINES = 60
+
+
+def statement_blocks(
+    scenario: Scenario, contract: Contract, figures: Mapping[str, Any], seen: Observed
+) -> list[Block]:
+    kind, reviews = kind_of(contract), figures["reviews"]
+    size = max(abs(figures["opening"]), abs(figures["pay"]))
+
+    def money(value: float) -> str:
+        """To the cent, or finer for small amounts."""
+        return amount(value, min(size, 10.0) if size < 1e12 else size)
+
+    def when(review: Mapping[str, Any]) -> str:
+        return (review["date"] or f"t = {review['time']:.4g}").removesuffix(" 00:00")
+
+    sign, change = (1, "credits") if kind.is_reviewed else (-1, "change")
+    account = "accrued" if kind.accrues_money(contract) else "accrued utility"
+    rows = [("at the start", "", money(figures["opening"]))]
+    rows += [(when(one), money(sign * one["credits"]), money(one["accrued"])) for one in reviews]
+    rows += [(name, "", money(value)) for name, value in figures["adjustments"].items()]
+    lines = [
+        (
+            *(when(review), line["clause"], line["node"]),
+            *(amount(line[key], line["limit"] or None) for key in ("reading", "limit")),
+            money(line["credit"] - line["refund"]),
+        )
+        for review in reviews
+        for line in review["clauses"]
+        if line["failed"] or line["refund"] or not kind.is_reviewed
+    ]
+    start = seen.calendar.in_words(seen.start)
+    return [
+        scenario.settings.title,
+        " ".join(_headline(figures, money(figures["pay"]), money(figures["flow_paid"]))),
+        f"The contract began at {start}. Read {seen.origin} as {seen.read_as}.",
+        Table(rows, ("review" if kind.is_reviewed else "time", change, account)),
+        Table(lines[:_SHOWN_LINES], ("review", "clause", "on", "reading", "limit", "credit"))
+        if lines
+        else "No clause failed." * (kind.is_reviewed and bool(reviews)),
+        f"These are the first {_SHOWN_LINES} of {len(lines):,}; --out has all."
+        * (len(lines) > _SHOWN_LINES),
+        " ".join(figures["assumptions"]),
+    ]
+
+
+def _headline(figures: Mapping[str, Any], pay: str, flow: str) -> Iterator[str]:
+    if not figures["complete"]:
+        yield f"The contract is not over. So far {pay} stands to the manager's credit."
+    elif figures["pay"] < 0:
+        yield f"The manager owes {pay.removeprefix('-')}."
+    else:
+        yield f"The manager is owed {pay}."
+    if any(review["dismissed"] for review in figures["reviews"]):
+        count = len(figures["reviews"])
+        yield f"Review {count} dismissed the manager, who forgoes any rest of the fee."
+    if figures["flow_paid"]:
+        yield f"A further {flow} was due along the way."

@@ -1,0 +1,1 @@
+"""Estimating the dynamics from a history. It knows arrays, and nothing of files or scenarios."""

@@ -1,0 +1,132 @@
+"""A fit from start to end, in the units of the history."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.economy.arrays import Array
+from abm.fitting.draws import drawn
+from abm.fitting.estimation import LEAST_ALONE, Estimated, estimate
+from abm.fitting.forecasts import forecasts
+from abm.fitting.model import FASTEST_DECAY, Sample
+
+_TRAINING_SHARE = 0.8
+
+
+class Rates(NamedTuple):
+    """The scenario's values. Row 0 of each holds the estimates, and the other rows joint draws."""
+
+    coupling: Array
+    growth: Array
+    inflow: Array
+    volatility: Array
+    incident_rate: Array
+    incident_size: Array
+
+
+class HeldOut(NamedTuple):
+    first_row: int
+    forecasts: Array
+    """One step ahead, (times, nodes), by a fit to the rows before `first_row`."""
+    skill: float
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    sample: Sample
+    gap: float
+    centre: Array
+    pool: bool | None
+    confidence: float
+    seed: int
+
+    @classmethod
+    def of(
+        cls,
+        times: Array,
+        values: Array,
+        links: Array | None,
+        pool: bool | None,
+        confidence: float,
+        seed: int,
+    ) -> "Fitted":
+        centre = np.nanmean(values, axis=0)
+        gap = np.median([np.median(np.diff(times[np.isfinite(own)])) for own in values.T])
+        sample = Sample(times / gap, values - centre, None, np.zeros_like(values))
+        return cls(_linked(sample, links), float(gap), centre, pool, confidence, seed)
+
+    @cached_property
+    def without_links(self) -> "Fitted":
+        return (
+            self if self.sample.links is None else replace(self, sample=self.sample.without_links())
+        )
+
+    def with_effort(self, removed: Array) -> "Fitted":
+        """The same readings of findings, of which so many were closed in each gap. A finding
+        neither breeds nor fades, so there is no growth."""
+        effort = removed / np.append(1.0, np.diff(self.sample.times))[:, None]
+        return replace(self, sample=replace(self.sample, effort=effort, has_growth=False))
+
+    @cached_property
+    def estimated(self) -> Estimated:
+        return estimate(self.sample, self.pool)
+
+    @cached_property
+    def rates(self) -> Rates:
+        (growth, constant, coupling, volatility), rate, size = drawn(
+            self.estimated, self.confidence, self.seed
+        )
+        growth = np.where(self.estimated.is_held, 0.0, growth)
+        inflow = constant - growth * self.centre - rate * size
+        if self.sample.links is not None:
+            inflow -= coupling[:, None] * (self.sample.links @ self.centre)
+        gap = self.gap
+        return Rates(
+            coupling / gap, growth / gap, inflow / gap, volatility / gap**0.5, rate / gap, size
+        )
+
+    @property
+    def is_too_quick(self) -> Array:
+        """Which nodes forget a shock before the next reading."""
+        return self.rates.growth[0] * self.gap <= FASTEST_DECAY + 1e-9
+
+    def bands(self) -> tuple[Array, Array]:
+        """The mean and the deviation of each reading given the earlier ones, or NaN."""
+        ahead, mask = (
+            forecasts(self.sample, self.estimated.estimates()),
+            np.where(self.sample.is_change, 1, np.nan),
+        )
+        return mask * (ahead.mean + self.centre), mask * np.sqrt(ahead.variance)
+
+    @cached_property
+    def held_out(self) -> HeldOut | None:
+        """Skill is one less the ratio of squared errors to those of "no change". None if the
+        history is too short to tell."""
+        sample = self.sample
+        first = int(_TRAINING_SHARE * len(sample.times))
+        training = sample.first(first)
+        is_known = training.is_change.sum(axis=0) >= LEAST_ALONE - 1
+        is_scored = sample.is_scored[first:] & is_known
+        if not (unchanged := np.sum(is_scored * sample.changes[first:] ** 2)):
+            return None
+        training = _linked(training, sample.links)
+        # Starting from the whole fit saves rounds, and does not move the root.
+        start = (
+            self.estimated.equations.parameters
+            if training.links is not None and is_known.all()
+            else None
+        )
+        parameters = estimate(training, self.pool, start).estimates()
+        mean = forecasts(replace(sample, links=training.links), parameters).mean
+        errors = np.where(is_scored, (sample.values - mean)[first:], 0.0)
+        skill = 1 - np.sum(errors**2) / unchanged
+        return HeldOut(first, np.where(is_scored, mean[first:] + self.centre, np.nan), float(skill))
+
+
+def _linked(sample: Sample, links: Array | None) -> Sample:
+    """Links tell nothing unless one joins two nodes that move."""
+    moves = sample.counts > 0
+    can_tell = links is not None and links[np.ix_(moves, moves)].any()
+    return replace(sample, links=links if can_tell else None)

@@ -1,0 +1,105 @@
+"""What is fitted, and to what: the graph Ornstein-Uhlenbeck model (Courgeau and Veraart, 2020).
+
+    dY = (A Y + b - E) dt + diag(σ) dB,        A = diag(g) + c W
+
+Inside this package time counts in typical gaps between readings, and risk from each node's mean
+reading ȳ. The constant is then d = b + A ȳ, which is nearly uncorrelated with g and c.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import exprel
+
+from abm.economy.arrays import Array
+
+FASTEST_DECAY = -4.0
+"""Per gap. It leaves 2% of a shock at the next reading, and readings cannot show a faster one."""
+
+
+class Parameters(NamedTuple):
+    """Each is (nodes,), and the coupling is a number. Draws have a further axis in front."""
+
+    growth: Array
+    constant: Array
+    coupling: Array
+    volatility: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    times: Array
+    values: Array
+    """(times, nodes), with NaN for a missing reading."""
+    links: Array | None
+    """W, dense, in which W[i, j] carries risk from j to i."""
+    effort: Array
+    """E in the gap that ends at each time, (times, nodes)."""
+    has_growth: bool = True
+    """If not, g is held at 0."""
+
+    @cached_property
+    def is_read(self) -> Array:
+        return np.isfinite(self.values)
+
+    @cached_property
+    def previous(self) -> Array:
+        """The row of each node's latest earlier reading, or -1."""
+        rows = np.where(self.is_read, np.arange(len(self.times))[:, None], -1)
+        return np.vstack([np.full_like(rows[:1], -1), np.maximum.accumulate(rows, axis=0)[:-1]])
+
+    @cached_property
+    def earlier(self) -> Array:
+        """That reading, or 0."""
+        return np.where(self.previous < 0, 0.0, np.take_along_axis(self.values, self.previous, 0))
+
+    @cached_property
+    def gaps(self) -> Array:
+        """The time since that reading, or 1."""
+        return np.where(self.previous < 0, 1.0, self.times[:, None] - self.times[self.previous])
+
+    @cached_property
+    def is_change(self) -> Array:
+        return self.is_read & (self.previous >= 0)
+
+    @cached_property
+    def changes(self) -> Array:
+        return np.where(self.is_change, self.values - self.earlier, 0.0)
+
+    @cached_property
+    def scale(self) -> Array:
+        """The root mean square of each node's changes over a typical gap. 0 if it never moves."""
+        squares = (self.changes**2 / self.gaps).sum(axis=0)
+        return np.sqrt(squares / np.maximum(self.is_change.sum(axis=0), 1))
+
+    @cached_property
+    def is_scored(self) -> Array:
+        """The readings that are forecast. A node that never moves has nothing to tell."""
+        return self.is_change & (self.scale > 0)
+
+    @cached_property
+    def counts(self) -> Array:
+        return self.is_scored.sum(axis=0)
+
+    @property
+    def spans(self) -> Array:
+        return (self.gaps * self.is_change).sum(axis=0)
+
+    def first(self, rows: int) -> "Sample":
+        return replace(
+            self, times=self.times[:rows], values=self.values[:rows], effort=self.effort[:rows]
+        )
+
+    def without_links(self) -> "Sample":
+        return replace(self, links=None)
+
+    def spread(self, parameters: Parameters) -> Array:
+        """A, for a sample with links."""
+        return np.diag(parameters.growth) + parameters.coupling * self.links
+
+
+def accumulated(rate: Array, gap: Array) -> Array:
+    """∫ e^(rate · s) ds over the gap."""
+    return gap * exprel(rate * gap)

@@ -1,0 +1,1 @@
+"""Readings or findings over time, from what security tools export."""

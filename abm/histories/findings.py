@@ -1,0 +1,195 @@
+"""Findings with opening and closing dates, counted as they stood at even times.
+
+A finding is open from its opening, included, until its closing, excluded.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from abm.checks.wording import counted, folded, shown, some
+from abm.economy.arrays import Array
+from abm.errors import InputError
+from abm.histories.cells import is_blank, names_in, numbers_in, spacing_of, stamps_in, window_of
+from abm.histories.headings import Roles
+from abm.histories.history import Calendar, History, check_size
+from abm.histories.keys import HistoryKeys
+from abm.tables.columns import Columns, distinct
+from abm.tables.dates import DAY
+
+_WEIGHTS = {"critical": 10.0, "high": 5.0, "medium": 3.0, "low": 1.0}
+_WEIGHTS |= {"moderate": 3.0, "info": 0.0, "informational": 0.0, "none": 0.0}
+_STILL_OPEN = {"new", "active", "open", "reopened", "resurfaced"}
+_DONE = {"fixed", "closed", "resolved", "mitigated", "remediated"}
+_NO_DATE_FROM = 7e9
+"""Late in the next century. Tools write 9999-12-31 or 1970-01-01 for no date."""
+_WEEKS_FOR_WEEKLY, _MOST_SCANS, _EVEN_STEPS = 30, 200, 100
+_EVERY_NODE = "all"
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    origin: str
+    read_as: str
+    calendar: Calendar
+    names: tuple[str, ...]
+    nodes: Array
+    weights: Array
+    opened: Array
+    closed: Array
+    """Infinite if it is still open."""
+    first: float
+    last: float
+    """The span that the export speaks for."""
+    spacing: float | None
+
+    def history(self) -> History:
+        """At the scans' own dates if they are few, or else at even times that end with the last."""
+        events = np.unique(np.concatenate([self.opened, self.closed]))
+        events = events[(events >= self.first) & (events <= self.last)]
+        span, spacing = self.last - self.first, self.spacing
+        if spacing is None:
+            weekly = 7 * DAY if span >= _WEEKS_FOR_WEEKLY * 7 * DAY else DAY
+            spacing = weekly if self.calendar.is_dated else span / _EVEN_STEPS
+            is_sparse = len(events) <= (span / spacing + 1 if span else 1)
+            is_few = is_sparse if self.calendar.is_dated else len(events) <= _MOST_SCANS
+            # Scans find many things at once; findings that come one by one mark no scans.
+            if not span or (is_few and len(self.opened) >= 2 * len(events) > 0):
+                return self.at(np.union1d(events, [self.last]))
+        count = int(span / spacing + 1e-9) + 1
+        check_size(self.origin, count, len(self.names))
+        return self.at(self.last - spacing * np.arange(count)[::-1])
+
+    def at(self, stamps: Array) -> History:
+        shape = (len(stamps) + 1, len(self.names))
+        check_size(self.origin, len(stamps), len(self.names))
+
+        def by_period(events: Array) -> Array:
+            cells = np.searchsorted(stamps, events) * shape[1] + self.nodes
+            return np.bincount(cells, self.weights, shape[0] * shape[1]).reshape(shape)[:-1]
+
+        closings = by_period(self.closed)
+        values = np.cumsum(by_period(self.opened) - closings, axis=0)
+        return History(
+            self.origin, self.read_as, self.calendar, self.names, stamps, values, closings
+        )
+
+
+def read_findings(
+    table: Columns,
+    roles: Roles,
+    dated: tuple[int, int | None],
+    keys: HistoryKeys,
+    warnings: list[str],
+) -> Findings:
+    if keys.best_score is not None:
+        raise InputError(f"history.best_score is for scores, but {table.origin} holds findings.")
+    columns = {"opened": dated[0], "closed": dated[1]}
+    columns["seen"] = next(iter(roles.usual("seen", roles.contents[dated[0]])), None)
+    present = {role: at for role, at in columns.items() if at is not None}
+    stamps, calendar = stamps_in(table, list(present.values()), keys, warnings)
+    if calendar.is_dated:
+        stamps = np.where((stamps <= DAY) | (stamps > _NO_DATE_FROM), np.nan, stamps)
+    times = dict(zip(present, stamps.T, strict=True))
+    opened, never = times["opened"], np.full(len(stamps), np.nan)
+
+    def tell(rows: Array, what: str) -> None:
+        if rows.any():
+            first = table.place(table.cells.index[rows.argmax()], dated[0]).rpartition(": ")[0]
+            warnings.append(f"{first}: {counted(int(rows.sum()), 'finding')} in all {what}.")
+
+    if np.isnan(opened).all():
+        raise InputError(f"{table.origin} has no dates in {roles.listed(dated[:1])}.")
+    closed = _by_status(table, roles, times.get("closed", never), times.get("seen", never), tell)
+    tell(np.isnan(opened), "had no opening date, and were left out")
+    tell(closed < opened, "closed before they opened, and were left out")
+    kept = closed >= opened
+    if not np.isfinite(closed).any():
+        warnings.append(
+            f"No finding in {table.origin} is closed. If the export leaves out fixed findings, as "
+            "many do by default, it understates the past: export them too. If a finding closes "
+            "when it is last seen, name that column with history.closed."
+        )
+    nodes, names, by = _nodes(table, roles, warnings)
+    weights, weighted = _weights(table, roles, keys)
+    since, until = window_of(keys, calendar)
+    first, last = max(since, np.nanmin(opened)), np.nanmax(stamps)
+    if np.isfinite(until) and until > last:
+        warnings.append(
+            f"{table.origin} has no date after {calendar.in_words(last)}. Nothing is taken to "
+            "open or close from then to history.until."
+        )
+    last = until if np.isfinite(until) else last
+    if last < first:
+        raise InputError(f"{table.origin} has no findings from history.since to history.until.")
+    closing = "" if dated[1] is None else f" and close at {roles.listed([dated[1]])}"
+    read_as = f"findings that open at {roles.listed(dated[:1])}{closing}{by}{weighted}"
+    rows = (nodes[kept], weights[kept], opened[kept], closed[kept])
+    spacing = spacing_of(keys, calendar)
+    return Findings(table.origin, read_as, calendar, names, *rows, first, last, spacing)
+
+
+def _by_status(
+    table: Columns, roles: Roles, closed: Array, seen: Array, tell: Callable[[Array, str], None]
+) -> Array:
+    """Closing times, where a status contradicts them. NaN leaves a finding out."""
+    for at in roles.usual("status", "text")[:1]:
+        codes, texts = distinct(table.cells[at])
+        words = np.array([folded(text) for text in texts])
+        if folded(table.headings[at]) == "ismitigated":
+            words = np.where(words == "true", "closed", np.where(words == "false", "open", ""))
+        is_open, is_done = (np.isin(words, list(kind))[codes] for kind in (_STILL_OPEN, _DONE))
+        tell(is_open & np.isfinite(closed), "were reopened, and count as open throughout")
+        closed = np.where(is_open, np.inf, closed)
+        is_undated = is_done & np.isnan(closed)
+        tell(is_undated & np.isfinite(seen), "had no closing date, and close when last seen")
+        tell(is_undated & np.isnan(seen), "were closed at no known date, and were left out")
+        return np.where(is_undated, seen, np.where(np.isnan(closed), np.inf, closed))
+    return np.where(np.isnan(closed), np.inf, closed)
+
+
+def _nodes(table: Columns, roles: Roles, warnings: list[str]) -> tuple[Array, tuple[str, ...], str]:
+    usual = roles.usual("node", "text", "numbers")
+    # In a list of findings, a column headed "name" is the finding's own.
+    if roles.given("node") is None:
+        usual = [at for at in usual if folded(table.headings[at]) != "name"]
+    if not usual:
+        others = roles.holding("text")
+        warnings.append(
+            f"{table.origin}: all findings count as one node. To split them, name a column with "
+            f"--node{f', such as one of {roles.listed(others)}' if others else ''}."
+        )
+        return np.zeros(len(table.cells), int), (_EVERY_NODE,), ""
+    at = min(usual, key=lambda at: "" in distinct(table.cells[at])[1])
+    return *names_in(table, at, warnings), f", by {roles.listed([at])}"
+
+
+def _weights(table: Columns, roles: Roles, keys: HistoryKeys) -> tuple[Array, str]:
+    if not (keys.weights or (keys.severity and keys.weights is None)):
+        return np.ones(len(table.cells)), ""
+    if not (usual := roles.usual("severity", "text", "numbers")):
+        raise InputError(
+            f"history.weights is set, but {table.origin} has no column of severities. Name it "
+            "with history.severity."
+        )
+    at, in_words = usual[0], f", weighted by {roles.listed(usual[:1])}"
+    codes, texts = distinct(table.cells[at])
+    if not isinstance(keys.weights, dict) and roles.contents[at] == "numbers":
+        weights = numbers_in(table, [at], keys)[:, 0]
+        if (odd := ~(weights >= 0)).any():
+            raise InputError(
+                f"{table.place(table.cells.index[odd.argmax()], at)} must be a number, 0 or more."
+            )
+        return weights, in_words
+    given = keys.weights if isinstance(keys.weights, dict) else _WEIGHTS
+    known = {name.casefold(): weight for name, weight in given.items()}
+    found = [known.get(text.casefold(), known.get("*")) for text in texts]
+    if unknown := [text for text, weight in zip(texts, found, strict=True) if weight is None]:
+        example = "*" if is_blank(unknown[0]) else unknown[0]
+        raise InputError(
+            f"{table.origin}: {shown(table.headings[at])} holds {some(unknown)}, without a weight. "
+            f'List each in history.weights, such as {{ critical = 10, "{example}" = 1 }}; "*" '
+            "stands for all others."
+        )
+    return np.array(found)[codes], in_words

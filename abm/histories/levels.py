@@ -1,0 +1,170 @@
+"""Readings of risk: a column for each node, or rows of time, node and value."""
+
+import numpy as np
+import pandas as pd
+
+from abm.checks.wording import counted, folded, shown
+from abm.economy.arrays import Array
+from abm.errors import InputError
+from abm.histories.cells import names_in, numbers_in, spacing_of, stamps_in, window_of
+from abm.histories.headings import Roles
+from abm.histories.history import History, check_size
+from abm.histories.keys import HistoryKeys
+from abm.tables.columns import Columns
+from abm.tables.table import SUMS
+
+
+def read_levels(table: Columns, roles: Roles, keys: HistoryKeys, warnings: list[str]) -> History:
+    time = roles.time()
+    stamps, calendar = stamps_in(table, [time], keys, warnings)
+    stamps, lines = stamps[:, 0], table.cells.index.to_numpy()
+    node = _node_column(table, roles, time, stamps)
+    columns = _value_columns(table, roles, time, node, warnings)
+    values = numbers_in(table, columns, keys)
+    read_as = f"times in {roles.listed([time])}"
+    if node is None:
+        columns, values = _without_a_total(table, columns, values, warnings)
+        names = _headings_as_names(table, columns)
+        nodes = np.tile(np.arange(len(columns)), len(values))
+        stamps, lines = stamps.repeat(len(columns)), lines.repeat(len(columns))
+        read_as = f"a column for each node, with {read_as}"
+    else:
+        nodes, names = names_in(table, node, warnings)
+        read_as += f", nodes in {roles.listed([node])} and readings in {roles.listed(columns)}"
+    readings = pd.DataFrame({"stamp": stamps, "node": nodes, "value": values.ravel()}, lines)
+    readings = readings.dropna(subset="value")
+    if len(undated := readings.index[readings.stamp.isna()]):
+        raise InputError(f"{table.place(undated[0], time)} is blank. Give each reading a time.")
+    readings = readings.drop_duplicates()
+    if (clashes := readings.duplicated(["stamp", "node"])).any():
+        line, (stamp, clash, _) = next(readings[clashes].iterrows())
+        raise InputError(
+            f"{table.place(line, time)} gives {shown(names[int(clash)])} a second, different "
+            f"reading at {calendar.in_words(stamp)}. Keep one or add them up; or, if they belong "
+            "to different nodes, name the column that tells them apart with history.node."
+        )
+    readings = readings[readings.stamp.between(*window_of(keys, calendar))]
+    if readings.empty:
+        raise InputError(
+            f"{table.origin} has no readings"
+            + (" from history.since to history.until." if keys.since or keys.until else ".")
+        )
+    if spacing := spacing_of(keys, calendar):
+        readings = _thinned(readings, spacing)
+    stamps, rows = np.unique(readings.stamp, return_inverse=True)
+    check_size(table.origin, len(stamps), len(names))
+    values = np.full((len(stamps), len(names)), np.nan)
+    values[rows, readings.node] = _as_risk(table, columns, readings.value, keys, warnings)
+    return History(table.origin, read_as, calendar, names, stamps, values)
+
+
+def _node_column(table: Columns, roles: Roles, time: int, stamps: Array) -> int | None:
+    if (given := roles.given("node")) is not None:
+        return given
+    usual = [at for at in roles.usual("node", "text", "numbers") if at != time]
+    known = stamps[np.isfinite(stamps)]
+    if len(np.unique(known)) == len(known):
+        # Nodes may each have times of their own; but a column of numbers is then a node itself.
+        is_narrow = len(roles.holding("numbers")) <= 1 + (roles.contents[time] == "numbers")
+        named = [at for at in usual if roles.contents[at] == "text"]
+        others = [at for at in roles.holding("text") if table.cells[at].ne("").all()]
+        if not named and is_narrow and any(table.cells[at].nunique() > 1 for at in others):
+            raise InputError(
+                f"{table.origin}: does {roles.listed(others)} name nodes? If so, say so with "
+                "history.node; if not, remove it."
+            )
+        return named[0] if named and (is_narrow or roles.usual("value", "numbers")) else None
+    if not table.cells.drop_duplicates().duplicated(time).any() and not usual:
+        return None
+    candidates = usual or [at for at in roles.holding("text") if at != time]
+    apart = [at for at in candidates if not table.cells.duplicated([time, at]).any()]
+    if len(apart) > 1 and not usual:
+        raise InputError(
+            f"{table.origin}: any of {roles.listed(apart)} could name the nodes. Choose one with "
+            "history.node."
+        )
+    named = [at for at in candidates if roles.contents[at] == "text"]
+    return next(iter(apart or named), None)
+
+
+def _value_columns(
+    table: Columns, roles: Roles, time: int, node: int | None, warnings: list[str]
+) -> list[int]:
+    if (given := roles.given("value")) is not None:
+        return [given]
+    # Beside dates, a column headed "week" or "year" is a part of the date and no node.
+    clocks = roles.usual("time", "numbers") if roles.contents[time] == "dates" else []
+    others = [at for at, text in enumerate(table.headings) if text and at not in (time, node)]
+    numeric = [at for at in others if roles.contents[at] == "numbers" and at not in clocks]
+    if not numeric:
+        raise InputError(
+            f"{table.origin} has no column of numbers beside its times. Give readings of risk; or, "
+            "for findings, name their dates with history.opened and history.closed."
+        )
+    usual = [at for at in roles.usual("value", "numbers") if at in numeric]
+    is_one_project = bool(usual) and folded(table.headings[usual[0]]) == "inheritedriskscore"
+    if node is None and not is_one_project:
+        if unused := [at for at in others if at not in numeric]:
+            warnings.append(f"{table.origin}: left out {roles.listed(unused)}, as no readings.")
+        return numeric
+    if len(numeric) > 1 and not usual:
+        raise InputError(
+            f"{table.origin}: any of {roles.listed(numeric)} could be the reading. Choose one with "
+            "history.value."
+        )
+    if len(numeric) > 1:
+        warnings.append(
+            f"{table.origin}: the reading is {roles.listed(usual[:1])}, of {roles.listed(numeric)}."
+            " Set history.value for another."
+        )
+    return (usual or numeric)[:1]
+
+
+def _without_a_total(
+    table: Columns, columns: list[int], values: Array, warnings: list[str]
+) -> tuple[list[int], Array]:
+    is_sum = np.array([folded(table.headings[at]) in SUMS for at in columns])
+    if is_sum.all() or not is_sum.any():
+        return columns, values
+    heading = table.headings[columns[is_sum.argmax()]]
+    warnings.append(f"{table.origin}: left out {shown(heading)}. If it is a node, rename it.")
+    return np.array(columns)[~is_sum].tolist(), values[:, ~is_sum]
+
+
+def _headings_as_names(table: Columns, columns: list[int]) -> tuple[str, ...]:
+    names = pd.Index([table.headings[at] for at in columns])
+    if names.has_duplicates:
+        raise InputError(
+            f"{table.origin} has two columns headed {shown(names[names.duplicated()][0])}. Give "
+            "each node one."
+        )
+    return tuple(names)
+
+
+def _thinned(readings: pd.DataFrame, spacing: float) -> pd.DataFrame:
+    """Each node's nearest reading to each of some even times, which end at the last reading."""
+    last = readings.stamp.max()
+    even = last - spacing * np.round((last - readings.stamp.to_numpy()) / spacing)
+    order = np.argsort(np.abs(readings.stamp.to_numpy() - even), kind="stable")
+    return readings.assign(stamp=even).iloc[order].drop_duplicates(["stamp", "node"])
+
+
+def _as_risk(
+    table: Columns, columns: list[int], values: pd.Series, keys: HistoryKeys, warnings: list[str]
+) -> pd.Series:
+    if keys.best_score is None:
+        heading = table.headings[columns[0]]
+        is_score = any(word in folded(heading) for word in ("score", "rating"))
+        if len(columns) == 1 and is_score and "risk" not in folded(heading):
+            warnings.append(
+                f"{table.origin}: a higher {shown(heading)} was taken as more risk. If higher is "
+                "safer, give the best possible one as history.best_score."
+            )
+        return values
+    if above := int((values > keys.best_score).sum()):
+        raise InputError(
+            f"history.best_score = {keys.best_score:g}, but {table.origin} has "
+            f"{counted(above, 'score')} above it, up to {values.max():g}. Give the top of the "
+            "scale."
+        )
+    return keys.best_score - values

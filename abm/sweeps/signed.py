@@ -1,0 +1,42 @@
+"""One contract, designed once, as a worker audits it in a drawn world."""
+
+import pickle
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+import jax
+
+from abm.engine.simulator import Simulator
+from abm.experiments import frames
+from abm.experiments.audit import audit
+from abm.experiments.design import Design
+from abm.inputs.scenario import Scenario
+from abm.offers.pricing import shortfall
+from abm.sweeps.run import audit_figures, design_figures
+
+_NODE_STEPS = 2e7
+
+
+@dataclass(frozen=True, eq=False)
+class SignedOnce:
+    pickled: bytes
+    """The contract. Dask would unpickle its JAX arrays in single precision."""
+    fee: float | None
+    figures: dict[str, Any]
+    by_node: dict[str, Any]
+
+    @classmethod
+    def of(cls, designed: Design) -> "SignedOnce":
+        pickled = cloudpickle.dumps(designed.contract)
+        return cls(pickled, designed.terms.get("fee"), *design_figures(designed))
+
+    def __call__(self, scenario: Scenario) -> tuple[dict[str, Any], dict[str, Any]]:
+        with jax.enable_x64(True):
+            contract = pickle.loads(self.pickled)
+        found, addition = audit(scenario, contract=contract), 0.0
+        if not found.participates:
+            simulator = Simulator(scenario.actual, contract, scenario.settings.seed)
+            addition = shortfall(simulator, found.policy, self.fee, _NODE_STEPS)
+        own = {"fee_addition": addition, "warnings": "\n".join(found.warnings) or None}
+        return self.figures | frames.flattened(audit_figures(found.to_dict())) | own, self.by_node

@@ -1,0 +1,158 @@
+"""A stress test: one contract, audited in many worlds drawn from [uncertainty]."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from abm.checks.limits import MAX_RUNS
+from abm.checks.ranges import Count
+from abm.checks.wording import counted
+from abm.engine import progress
+from abm.errors import InputError
+from abm.experiments.design import design
+from abm.experiments.text.cautions import DECLINES
+from abm.experiments.text.readable import Block, Readable
+from abm.experiments.text.stress import stress_blocks
+from abm.inputs.scenario import Scenario, checked
+from abm.sweeps.axes import Level
+from abm.sweeps.signed import SignedOnce
+from abm.sweeps.study import Study, certain
+from abm.sweeps.sweep import checked_placement, run_study
+from abm.sweeps.worlds import as_reality, drawn_worlds
+
+_WORLDS = 40
+_ACCEPTS = 0.95
+_BY_CHANCE = 0.05
+_MOST_WARNINGS = 3
+_COLUMNS = {
+    **{name: name for name in ("world", "verdict", "assurance", "gain", "owner_damage")},
+    "response_owner_cost": "owner_cost",
+    **{name: name for name in ("participates", "fee_addition", "best_deviation", "error")},
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stress(Readable):
+    scenario: Scenario
+    worlds: int
+    holds_share: float
+    """Of all worlds. One that could not be audited does not count as holding."""
+    declines_share: float
+    owner_cost: dict[str, float]
+    """p05, p50 and p95, at the best response of a manager who has signed."""
+    fee_markup: float | None
+    """The money to add for the manager to accept in 95% of worlds. None if no amount will do."""
+    drivers: dict[str, float]
+    """The rank correlation of the owner's cost with each input that is beyond chance."""
+    warnings: tuple[str, ...]
+    _frame: pd.DataFrame
+    _correlations: "pd.Series[float]"
+    _designed_cost: float
+    _fee: float | None
+    _reused: int
+
+    def to_dict(self) -> dict[str, Any]:
+        keys = ("worlds", "holds_share", "declines_share", "owner_cost", "fee_markup", "drivers")
+        verdicts = self._frame.verdict.fillna("failed").value_counts()
+        return {
+            **{key: getattr(self, key) for key in keys},
+            "verdicts": {verdict: int(count) for verdict, count in sorted(verdicts.items())},
+            "designed_owner_cost": self._designed_cost,
+            "fee": self._fee,
+            "reused": self._reused,
+            "warnings": list(self.warnings),
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each world: its audit, and then the values that were drawn for it."""
+        return self._frame.copy()
+
+    def _blocks(self) -> list[Block]:
+        return stress_blocks(self.scenario, self.to_dict())
+
+
+def stress(
+    scenario: Scenario,
+    *,
+    worlds: int | None = None,
+    out: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Stress:
+    """Design the contract for the believed world, and audit it in worlds from [uncertainty].
+
+    The last three arguments are those of `sweep`: with `out`, the same call resumes.
+    """
+    count = Count(1, MAX_RUNS).argument("worlds", _WORLDS if worlds is None else worlds)
+    workers, warnings = checked_placement(out, workers, scheduler), list[str]()
+    drawn = drawn_worlds(checked(scenario), count, warnings)
+    with progress.as_one_stage("Designing the contract", 0.0):
+        designed = design(scenario)
+    levels = tuple(Level(world, as_reality(row)) for world, row in drawn.iterrows())
+    # Worlds that were saved for another design must not be reused.
+    signed = {key: f"{value:.6g}" for key, value in designed.terms.items()}
+    base = replace(certain(scenario._recipe), idle_removals=())
+    study = Study(base, {"world": levels}, None, "stress", signed, 1)
+    results = run_study(study, SignedOnce.of(designed), out, workers, scheduler)
+
+    runs = results.runs
+    if len(failed := runs.dropna(subset="error")) == count:
+        raise InputError(f"No world could be audited. {failed.error.iloc[0]}")
+    if len(failed):
+        warnings.append(
+            f"{counted(len(failed), 'world')} could not be audited. They count as not holding, and "
+            f"are missing from the other figures. World {failed.world.iloc[0]}: "
+            f"{failed.error.iloc[0]}"
+        )
+    if count < 1 / (1 - _ACCEPTS) - 0.5:
+        warnings.append(f"{counted(count, 'world')} cannot show what happens in one of twenty.")
+    notes = runs.warnings.dropna().str.split("\n").explode().value_counts()
+    notes = notes.drop([*designed.warnings, DECLINES], errors="ignore").head(_MOST_WARNINGS)
+    warnings += [f"In {counted(times, 'world')}: {note}" for note, times in notes.items()]
+    audited = runs[runs.error.isna()]
+    costs = audited.response_owner_cost
+    correlations, drivers = _drivers(drawn.loc[audited.world], costs)
+    # Hazen's rule suits worlds that stand in the middles of equally likely parts.
+    spread = np.quantile(costs, [0.05, 0.5, 0.95], method="hazen").tolist()
+    return Stress(
+        scenario=scenario,
+        worlds=count,
+        holds_share=float((audited.verdict == "holds").sum() / count),
+        declines_share=float(1 - audited.participates.astype(bool).mean()),
+        owner_cost=dict(zip(("p05", "p50", "p95"), spread, strict=True)),
+        fee_markup=_markup(audited.fee_addition.to_numpy()),
+        drivers=drivers,
+        warnings=(*designed.warnings, *results._notes, *warnings),
+        _frame=runs[list(_COLUMNS)].rename(columns=_COLUMNS).join(drawn, on="world"),
+        _correlations=correlations,
+        _designed_cost=designed.response_owner_cost or designed.owner_cost,
+        _fee=designed.terms.get("fee"),
+        _reused=results.reused,
+    )
+
+
+def _markup(additions: np.ndarray) -> float | None:
+    """Enough for 95% of these worlds, and for the estimated 95% of all, where that is finite."""
+    enough = float(np.quantile(additions, _ACCEPTS, method="inverted_cdf"))
+    with np.errstate(invalid="ignore"):
+        estimated = float(np.quantile(additions, _ACCEPTS, method="hazen"))
+    if not np.isfinite(enough):
+        return None
+    return max(enough, estimated) if np.isfinite(estimated) else enough
+
+
+def _drivers(inputs: pd.DataFrame, costs: Any) -> tuple["pd.Series[float]", dict[str, float]]:
+    """Spearman's correlations, the strongest first; and those that pass Benjamini and Hochberg's
+    test, since among many inputs some correlate by chance."""
+    varied = inputs.loc[:, inputs.nunique() > 1]
+    if len(costs) < 4 or varied.empty or np.ptp(costs) <= 1e-9 * np.abs(costs).max():
+        return pd.Series(dtype=float), {}
+    found = stats.pearsonr(varied.rank().to_numpy(), costs.rank().to_numpy()[:, None], axis=0)
+    correlations = pd.Series(found.statistic, varied.columns)
+    is_clear = pd.Series(stats.false_discovery_control(found.pvalue) < _BY_CHANCE, varied.columns)
+    correlations = correlations.sort_values(key=abs, ascending=False, kind="stable")
+    return correlations, correlations[is_clear[correlations.index]].to_dict()

@@ -1,0 +1,195 @@
+"""Dates as tools write them, read as seconds since 1970 in UTC.
+
+A text is cut into its day and its time of day. Each part has few distinct spellings even in a
+million rows, and each spelling is read once.
+"""
+
+import math
+import re
+from collections.abc import Callable
+from datetime import UTC, date, datetime
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from abm.checks.wording import shown
+from abm.errors import InputError
+
+Order = Literal["day-first", "month-first"]
+Seconds = NDArray[np.float64]
+DAY = 86_400.0
+
+_EPOCH = date(1970, 1, 1).toordinal()
+_PARTS = r"^(?P<day>.*?)(?:(?:T|,? +(?:at |@ |- )?)(?P<clock>\d\d?:\d\d.*))?$"
+_YEAR_LAST = r"^(\w+ \w+ +\d+) (\d\d:\d\d:\d\d(?: [A-Z]+)?) (\d{4})$"
+_CLOCK = re.compile(
+    r"(\d\d?):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
+    r"\s*([a-z]+)?\s*(?:([-+])(\d\d?):?(\d\d)?)?(?:\s*\(.*\)| utc)?"
+)
+_ZONES: dict[str, float] = {
+    **dict.fromkeys(("", "z", "utc", "gmt", "wet"), 0.0),
+    **{"bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9, "aest": 10, "aedt": 11},
+    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+}
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july", "august", "september"),
+    *("october", "november", "december"),
+)
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)|(\d{4})[-/](\d\d)")
+_EITHER_WAY = re.compile(r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
+_MONTH_AND_YEAR = re.compile(r"(\d\d?)[-/](\d{4})")
+_WEEK = re.compile(r"(\d{4})-?w(\d\d)(?:-([1-7]))?")
+_QUARTER = re.compile(r"(?P<year>\d{4})[- ]?q(?P<n>[1-4])|q(?P<m>[1-4])[- ](?P<later>\d{4})")
+
+
+def is_date(text: str) -> bool:
+    day = re.sub(_YEAR_LAST, r"\1 \3 \2", text)
+    found = re.match(_PARTS, day, re.DOTALL)
+    assert found
+    return any(not math.isnan(_day(found["day"], order)) for order in ("day-first", "month-first"))
+
+
+def parse_dates(
+    texts: pa.Array, place: Callable[[int], str], order: Order | None, key: str, warnings: list[str]
+) -> Seconds:
+    """All with one order of day and month. For a message, `place` describes an index, and `key`
+    is where `order` can be set. NaN stands for a text that is no date."""
+    texts = pc.replace_substring_regex(texts, _YEAR_LAST, r"\1 \3 \2")
+    parts = pc.extract_regex(texts, f"(?s){_PARTS}")
+    days, clocks = (pc.dictionary_encode(parts.field(name)) for name in ("day", "clock"))
+    spellings, rows = days.dictionary.to_pylist(), days.indices.to_numpy()
+
+    def first(at: int) -> str:
+        row = int(np.argmax(rows == at))
+        return f"{place(row)} is {shown(texts[row].as_py())}"
+
+    order = order or _order(spellings, first, key)
+    kinds = [
+        next((at for at, text in enumerate(spellings) if pattern.fullmatch(text)), None)
+        for pattern in (_YEAR_FIRST, _EITHER_WAY)
+    ]
+    if kinds[0] is not None and kinds[1] is not None:
+        warnings.append(
+            f"{first(kinds[0])}, but {first(kinds[1])}. A spreadsheet that converts only some "
+            "dates often swaps their day and month, so check them."
+        )
+    midnights = np.array([_day(text, order) for text in spellings])
+    since = np.array([_time_of_day(text) for text in clocks.dictionary.to_pylist()])
+    seconds: Seconds = midnights[rows] + since[clocks.indices.to_numpy()]
+    return seconds
+
+
+def dates_in_numbers(numbers: Seconds, subject: str, warnings: list[str]) -> Seconds | None:
+    """Epoch times, 20250131, 202501 or a spreadsheet's days. None for plain numbers. Among epoch
+    times a 0 stays 0, since tools write it for no date."""
+    known = np.unique(numbers[np.isfinite(numbers) & (numbers != 0)])
+    if not known.size:
+        return None
+    for per_second in (1, 1e3, 1e6, 1e9):
+        if known[0] >= 1e8 * per_second and known[-1] < 1e10 * per_second:
+            return numbers / per_second
+    if (numbers == 0).any():
+        return None
+    for digits, with_day in ((8, 1), (6, 100)):
+        if known[0] >= 19 * 10 ** (digits - 2) and known[-1] < 22 * 10 ** (digits - 2):
+            full = (known * with_day + (with_day > 1)).astype(int).tolist()
+            days = np.array([_midnight(n // 10_000, n // 100 % 100, n % 100) for n in full])
+            if np.isfinite(days).all() and (known == known.round()).all():
+                return np.where(np.isnan(numbers), np.nan, np.interp(numbers, known, days))
+    seconds: Seconds = (numbers - 25_569) * DAY
+    if known[0] >= 36_526 and known[-1] < 54_789:  # The years 2000 to 2049.
+        warnings.append(
+            f"{subject} holds numbers such as {known[0]:g}, which were read as a spreadsheet's "
+            f"dates: {written(float(np.nanmin(seconds)))}. If they are not, count from 0."
+        )
+        return seconds
+    return None
+
+
+def written(seconds: float) -> str:
+    return f"{datetime.fromtimestamp(round(seconds), UTC):%Y-%m-%d %H:%M:%S}".removesuffix(
+        ":00"
+    ).removesuffix(" 00:00")
+
+
+def _order(spellings: list[str], first: Callable[[int], str], key: str) -> Order:
+    pairs = {
+        at: (int(found[1]), int(found[2]))
+        for at, text in enumerate(spellings)
+        if (found := _EITHER_WAY.fullmatch(_WEEKDAY.sub("", text.lower())))
+    }
+    day_first, month_first = ([at for at in pairs if pairs[at][side] > 12] for side in (0, 1))
+    if day_first and month_first and day_first[0] != month_first[0]:
+        raise InputError(
+            f"{first(day_first[0])}, with the day first, but {first(month_first[0])}, with the "
+            "month first. Write all dates one way, such as 2025-01-31."
+        )
+    doubtful = [at for at, (one, other) in pairs.items() if one != other]
+    if doubtful and not (day_first or month_first):
+        raise InputError(
+            f"{first(doubtful[0])}, and no date there shows whether the day or the month comes "
+            f'first. Set {key} to "day-first" or "month-first".'
+        )
+    return "month-first" if month_first else "day-first"
+
+
+def _day(text: str, order: Order) -> float:
+    text = _WEEKDAY.sub("", text.lower())
+    if found := _YEAR_FIRST.fullmatch(text):
+        return _midnight(*(int(part) for part in found.groups() if part))
+    if found := _EITHER_WAY.fullmatch(text):
+        day, month = (found[1], found[2]) if order == "day-first" else (found[2], found[1])
+        return _midnight(_year(found[3]), int(month), int(day))
+    if found := _MONTH_AND_YEAR.fullmatch(text):
+        return _midnight(int(found[2]), int(found[1]))
+    if found := _QUARTER.fullmatch(text):
+        quarter = int(found["n"] or found["m"])
+        return _midnight(int(found["year"] or found["later"]), 3 * quarter - 2)
+    if found := _WEEK.fullmatch(text):
+        try:
+            day = date.fromisocalendar(int(found[1]), int(found[2]), int(found[3] or 1))
+        except ValueError:
+            return math.nan
+        return _midnight(day.year, day.month, day.day)
+    return _with_a_month_name(text)
+
+
+def _with_a_month_name(text: str) -> float:
+    words = re.split(r"[-/.,\s]+", re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text).strip(" ."))
+    numbers = [word for word in words if word.isdecimal() and len(word) <= 4]
+    names = [word for word in words if word not in numbers]
+    if len(names) != 1 or len(names[0]) < 3 or len(numbers) not in (1, 2):
+        return math.nan
+    month = next((n for n, name in enumerate(_MONTHS, 1) if name.startswith(names[0])), 0)
+    # "Jan 25" could be a day without its year, or a month.
+    if len(numbers) == 1:
+        return _midnight(int(numbers[0]), month) if len(numbers[0]) == 4 else math.nan
+    year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
+    return _midnight(_year(year), month, int(day))
+
+
+def _year(digits: str) -> int:
+    return int(digits) if len(digits) > 2 else 1900 + int(digits) + 100 * (int(digits) < 69)
+
+
+def _midnight(year: int, month: int, day: int = 1) -> float:
+    try:
+        return (date(year, month, day).toordinal() - _EPOCH) * DAY
+    except ValueError:
+        return math.nan
+
+
+def _time_of_day(text: str) -> float:
+    if not text:
+        return 0.0
+    found = _CLOCK.fullmatch(text.lower())
+    if not found or (found[5] or "") not in _ZONES or int(found[1]) > (12 if found[4] else 24):
+        return math.nan
+    hour, minute, second, half, zone, sign, hours, minutes = found.groups("")
+    clock = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
+    ahead = _ZONES[zone] + (int(f"{sign}1") * (int(hours) + int(minutes or 0) / 60) if sign else 0)
+    return 3600 * (clock - ahead) + 60 * int(minute) + float((second or "0").replace(",", "."))
