@@ -1,6 +1,6 @@
 """The paper's contract: a promise that moves with the risk that the owner did not expect.
 
-    dw = (r w + f_A(p, E*)) dt - ζᵀ(dY - (A Y + b - E*) dt)
+    dw = (r w + f_A(p, E*)) dt - ζᵀ(dY - (A Y + drift - E*) dt)
 
 Where the manager counts in money, the promise is final pay itself, net of flow pay already made.
 Otherwise it is utility, and is settled as M_T = u⁻¹(w_T). A promise that foresees hiding falls by

@@ -1,6 +1,6 @@
-"""How risk moves: dY = (A Y + b - E) dt + Σ(Y) dB + incidents, on a grid of equal steps.
+"""How risk moves: dY = (A Y + inflow - E) dt + Σ(Y) dB + incidents, on a grid of equal steps.
 
-A step is the midpoint rule. Inflow b, effort and noise make up the step's *push*, half of which
+A step is the midpoint rule. Inflow, effort and noise make up the step's *push*, half of which
 lands before its middle. Means are then second-order accurate with two sparse products.
 """
 

@@ -76,7 +76,7 @@ def observes_effort(contract: Contract) -> bool:
 
 
 def surprise(world: World, weight: Array, state: State, terms: Terms, seen: Observation) -> Array:
-    """weightᵀ(dY - (A Y + b - E*) dt): the risk that `world` and the suggestion do not explain."""
+    """weightᵀ(dY - (A Y + drift - E*) dt): what `world` and the suggestion do not explain."""
     dt = world.clock.dt
     expected_push = world.drift - terms.effort
     spread = dot(world.network.spread.T @ weight, seen.midpoint)

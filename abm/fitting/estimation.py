@@ -89,7 +89,7 @@ def stepped(sample: Sample, at: Parameters, step: Array) -> Parameters:
 def unbiased_steps(equations: Equations, prior: Prior, noise: Array) -> Array:
     """To the roots of U + a + each row of `noise`, by fixed-point iteration on the linear form.
 
-    The first row is zeros. The others take its bias, and half of how it changes with them: the
+    The first row is zeros. The others take its bias, and half the change in each node's own: the
     adjusted score's variance falls with its slope, so its root spreads by the square root of that.
     """
     sample, at, bias = equations.sample, equations.parameters, Bias(equations, prior)
@@ -98,22 +98,8 @@ def unbiased_steps(equations: Equations, prior: Prior, noise: Array) -> Array:
     for _ in range(_UNBIASING_ROUNDS):
         own = bias.alone(stepped(sample, at, steps).growth)
         added = bias.of(stepped(sample, at, steps[0])) + equations.padded((own - own[0]).T).T / 2
-        if sample.links is not None and len(steps) > 1:
-            added[:, -1] += _change_with_coupling(bias, equations, steps) / 2
         steps = equations.solved((pull + noise + added).T, prior.precision).T
     return steps
-
-
-def _change_with_coupling(bias: Bias, equations: Equations, steps: Array) -> Array:
-    """Of the coupling's bias, along the line on which the other parameters follow the coupling."""
-    moves = steps - steps[0]
-    spread = np.sqrt(np.mean(moves[:, -1] ** 2))
-    along, reaches = moves[:, -1] @ moves / len(moves) / spread, np.array([-2.5, 0.0, 2.5])
-    points = (
-        stepped(equations.sample, equations.parameters, steps[0] + r * along) for r in reaches
-    )
-    biases = np.array([bias.of(point)[-1] for point in points])
-    return np.interp(moves[:, -1], spread * reaches, biases - biases[1])
 
 
 def _range_of_persistence(sample: Sample) -> tuple[float, float]:

@@ -10,7 +10,7 @@ from abm.histories.keys import HistoryKeys
 from abm.tables.columns import Columns
 from abm.tables.dates import is_date
 from abm.tables.numbers import is_number
-from abm.tables.table import HEADER_SEARCH, Row, Table
+from abm.tables.table import HEADER_SEARCH, SUMS, Row, Table
 
 # In each list, the earlier heading wins.
 _ROLES = {
@@ -39,14 +39,20 @@ def is_header(cells: Sequence[str]) -> bool:
     return any(folded(text) in _OF_TIME for text in cells)
 
 
+def runs_across(header: Sequence[str]) -> bool:
+    """Whether time does, with a row for each node and a column for each date."""
+    dates = [text for text in header[1:] if folded(text) not in SUMS]
+    return len(dates) > 1 and all(map(is_date, dates)) and not is_date(header[0])
+
+
 def header_among(table: Table) -> Row:
     """The first row that is as wide as the table below it. One that names a time comes first."""
     candidates = []
     for row in table.opening(HEADER_SEARCH):
         below = [other.cells for other in table.rows if other.line > row.line]
-        dates = sum(map(is_date, row.cells))
         is_wide_enough = len(row.cells) >= max(map(len, below), default=0)
-        is_data = is_number(row.cells[0]) or 0 < dates < max(len(row.cells) - 1, 3)
+        is_data = is_number(row.cells[0]) or any(map(is_date, row.cells))
+        is_data &= not runs_across(row.cells)
         if not is_data and (is_header(row.cells) or (is_wide_enough and len(row.cells) > 1)):
             has_data = bool(below) and any(is_number(text) or is_date(text) for text in below[0])
             candidates.append((not is_wide_enough, not is_header(row.cells), not has_data, row))

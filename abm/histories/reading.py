@@ -12,7 +12,7 @@ import pandas as pd
 from abm.checks.wording import counted, folded, shown, suggestion
 from abm.errors import InputError
 from abm.histories.findings import Findings, read_findings
-from abm.histories.headings import Roles, header_among, is_header
+from abm.histories.headings import Roles, header_among, is_header, runs_across
 from abm.histories.history import History
 from abm.histories.keys import HistoryKeys
 from abm.histories.levels import read_levels
@@ -73,9 +73,8 @@ def _with_a_timed_index(table: Columns) -> Columns:
 
 
 def _upright(table: Columns) -> Columns:
-    """A table with a row for each node and a column for each date, turned on its side."""
     dates = table.headings[1:]
-    if len(dates) < 3 or not all(is_date(text) or folded(text) in SUMS for text in dates):
+    if not runs_across(table.headings):
         return table
     columns = (distinct(column) for _, column in table.cells.items())
     names, *rows = (np.array(texts, dtype=object)[codes] for codes, texts in columns)

@@ -1,11 +1,13 @@
 import json
 import os
+import shlex
 import signal
 import subprocess
 import sys
 from importlib.metadata import version
 
 import pytest
+from simulated import simulated
 
 from abm.cli import main
 
@@ -151,3 +153,31 @@ def test_the_agents_can_be_the_engine_and_a_count_can_be_a_power(run):
     assert (agents["paths"], agents["engine"]) == (100, "mesa")
     status, _, err = run(*command, "2.5")
     assert status == 2 and "not a whole number" in err
+
+
+def test_from_an_export_to_a_stressed_and_settled_contract(run, address, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    simulated(0, nodes=2, readings=60).frame().to_csv("risk.csv")
+    (tmp_path / "links.csv").write_text("source,target\nn0,n1\n")
+    money = ("--time-unit", "year", "--yearly-loss", "n0=$9,000", "--yearly-loss", "n1=1e3")
+    commands = {
+        ("fit", "risk.csv", "--network", "links.csv", *money, "--spend", "100"): (
+            "nodes observations coupling growth inflow volatility forecast_skill "
+            "forecast_skill_without_links"
+        ),
+        ("stress", "fit/scenario.toml", "--worlds", "2", "--scheduler", address): (
+            "worlds holds_share declines_share owner_cost fee_markup"
+        ),
+        ("settle", "fit/scenario.toml", "risk.csv", "--start", "0.1"): "pay complete reviews",
+    }
+    printed = {}
+    for words, keys in commands.items():
+        status, out, _ = run(*words, "--json", "--out", words[0])
+        printed[words[0]] = json.loads(out)
+        assert status == 0
+        assert set(keys.split()) <= printed[words[0]].keys()
+        assert (tmp_path / words[0] / "report.html").is_file()
+    for folder in ("fit", "settle"):
+        monkeypatch.chdir(tmp_path / folder)
+        command = json.loads((tmp_path / folder / "result.json").read_text())["command"]
+        assert json.loads(run(*shlex.split(command)[1:], "--json")[1]) == printed[folder]

@@ -92,7 +92,10 @@ def scenarios(draw, linear):
     )
     averse_manager = merged(manager, utility, table(pay_floor=[0.0, 40.0]))
     tables = {
-        "network": {"matrix": matrix, **draw(table(initial_risk=[0.0, 1000.0]))},
+        "network": {
+            "matrix": matrix,
+            **draw(table(initial_risk=[0.0, 1000.0], inflow=[-2.0, 30.0])),
+        },
         "steps": draw(st.sampled_from([1, 5])),
         **draw(table(horizon=[0.001, 30.0], discount=[0.0, 2.0])),
         "noise": draw(noise),

@@ -28,6 +28,8 @@ def stress_blocks(scenario: Scenario, figures: Mapping[str, Any]) -> list[Block]
         "Each cost is at the best response of a manager who has signed.",
         Table(drivers[:_SHOWN_DRIVERS], ("what drives the cost", "rank correlation"))
         if drivers
+        else "The cost is the same in every world."
+        if costs["p95"] - costs["p05"] <= 1e-9 * size
         else "No one input drives the cost by more than chance would explain in so many worlds.",
     ]
 

@@ -1,0 +1,164 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import OwnCopy
+
+import abm
+
+CLAUSES = {
+    "each": {"nodes": ["a"], "limit": 3.5, "credit": 2, "repeat": 1.5, "earn_back": 2},
+    "all": {"measure": "total", "limit": 8, "per_unit": 0.7, "bonus": 5, "strikes": 4},
+}
+SERVICE = {"kind": "service-level", "fee": 90, "reviews": 6, "clauses": CLAUSES}
+MONTHS = pd.date_range("2024-01-01", periods=13, freq="MS", name="date")
+
+
+def pair(**keys):
+    network = {"links": [["a", "b"]], "inflow": 4}
+    return abm.Scenario({"network": network, "steps": 24, "noise": {"volatility": 2}}, keys)
+
+
+def monthly(**contract):
+    clause = {"limit": 5, "credit": 3}
+    return pair(contract={"kind": "service-level", "fee": 120, "clauses": {"c": clause}}).set(
+        {"contract": contract}
+    )
+
+
+def readings(a, index=MONTHS):
+    return pd.DataFrame({"a": a, "b": 1.0}, index[: len(a)])
+
+
+def played(scenario, paths=6, **keywords):
+    """Each path as a history, with its pay."""
+    model = abm.ContractModel(scenario, paths=paths, may_decline=False, **keywords)
+    risk = [model.principal.state.risk]
+    while model.running:
+        model.step()
+        risk.append(model.principal.state.risk)
+    times = pd.Index(np.linspace(0, scenario.settings.horizon, len(risk)), name="time")
+    tables = (
+        pd.DataFrame(np.array(risk)[..., path], times, scenario.names) for path in range(paths)
+    )
+    return list(zip(tables, model.outcome.pay, strict=True)), model
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"reality.network.inflow": 9, "reality.manager.pay_floor": 20},
+        {"manager": {"utility": "cara", "risk_aversion": 0.01}},
+        {"manager.flow_value": 0.2, "contract.max_flow": 5},
+        {"contract.kind": "fixed-fee"},
+        {"contract.kind": "loss-share"},
+        {"contract.kind": "bonus"},
+        {"contract": SERVICE},
+        {"contract": SERVICE, "contract.clauses.all.reading": "mean", "contract.dismiss_after": 3},
+    ],
+)
+def test_a_simulated_path_settles_to_its_own_pay(keys):
+    scenario = pair(**keys)
+    for history, pay in played(scenario)[0]:
+        settled = abm.settle(scenario, history)
+        assert settled.complete
+        assert settled.pay == pytest.approx(pay, rel=1e-10)
+        json.dumps(settled.to_dict(), allow_nan=False)
+
+
+def test_readings_at_the_reviews_are_all_that_a_service_level_needs():
+    scenario = pair(contract=SERVICE)
+    for history, pay in played(scenario)[0]:
+        settled = abm.settle(scenario, history.iloc[4::4, ::-1])
+        assert settled.pay == pay
+        lines = settled.by_clause()
+        assert settled.reviews[-1].accrued == pytest.approx(
+            90 - (lines.credit - lines.refund).sum()
+        )
+
+
+def test_a_contract_of_ones_own_settles_too():
+    contract = OwnCopy(abm.design(pair()).contract)
+    [(history, pay)], _ = played(pair(), 1)
+    assert abm.settle(pair(), history, contract=contract).pay == pytest.approx(pay)
+
+
+def test_an_inspection_corrects_the_last_reading_and_takes_its_penalty():
+    scenario = pair(
+        contract=SERVICE, manager={"hiding_cost": 3}, owner={"inspection": 1, "hiding_penalty": 2}
+    )
+    policy = abm.HidingPolicy(lambda state, suggested, hidden: (suggested, 4.0))
+    for history, pay in played(scenario, policy=policy)[0]:
+        history.iloc[-1] -= 4  # As reported, before the Principal's inspection corrected it.
+        settled = abm.settle(scenario, history, found={"a": 4, "b": 4})
+        assert settled.pay == pytest.approx(pay)
+        assert settled.adjustments["penalty for hiding"] == pytest.approx(-16)
+
+
+def test_a_statement_names_the_clause_behind_each_credit():
+    settled = abm.settle(monthly(), readings([9, 1, 6, 5, 1, 1, 7, 1, 1, 1, 1, 1, 8]))
+    failed = settled.by_clause().query("failed")
+    assert (settled.pay, settled.complete) == (111, True)
+    assert failed[["clause", "node", "reading", "credit"]].values.tolist() == [
+        ["c", "a", reading, 3] for reading in (6, 7, 8)
+    ]
+    assert [review.accrued for review in settled.reviews[:3]] == [120, 117, 117]
+
+
+def test_an_unfinished_history_gives_the_position_without_the_bonus():
+    scenario = monthly(clauses={"c": {"bonus": 10, "strikes": 9}})
+    settled = abm.settle(scenario, readings([1, 6, 1, 6]))
+    assert (settled.pay, settled.complete, len(settled.reviews)) == (114, False, 3)
+    assert abm.settle(scenario, readings([1])).reviews == ()
+
+
+def test_a_dismissal_completes_the_contract_and_needs_no_later_reading():
+    history = readings([1, 1, 6, 6, *[np.nan] * 8, 1])
+    settled = abm.settle(monthly(dismiss_after=2), history)
+    assert (settled.pay, settled.complete) == (120 * 3 / 12 - 6, True)
+
+
+def test_a_review_takes_the_nearest_reading_and_refuses_a_distant_one(refusal):
+    times = pd.Index([0, 0.07, 0.11, 0.2, 0.25], name="time")
+    settled = abm.settle(monthly(), readings([1, 6, 1, 7, 1], times))
+    assert settled.by_clause().query("node == 'a'").reading.tolist() == [6, 7, 1]
+    gap = readings([1, 6, 1, np.nan, 1], times)
+    assert "no reading of 'a' from t = 0.125" in refusal(abm.settle, monthly(), gap)
+
+
+def test_a_longer_history_warns_unless_the_start_is_given():
+    history = readings([9] * 6 + [1] * 13, pd.date_range("2023-07-01", periods=19, freq="MS"))
+    assert "--start" in abm.settle(monthly(), history).warnings[0]
+    settled = abm.settle(monthly(), history, start="2024-01-01")
+    assert (settled.pay, settled.warnings) == (120, ())
+
+
+def test_findings_are_counted_at_the_reviews(refusal):
+    findings = pd.DataFrame(
+        [("a", "2024-02-20", "2024-04-15")] * 6 + [("b", "2023-05-01", "2025-02-01")],
+        columns=["host", "opened", "closed"],
+    )
+    assert abm.settle(monthly(), findings, start="2024-01-01").pay == 114
+    assert "--start" in refusal(abm.settle, monthly(), findings)
+
+
+def test_the_optimal_contract_says_what_it_assumes_between_readings():
+    [(history, _)], _ = played(pair(), 1)
+    coarse = history.iloc[::6]
+    settled = abm.settle(pair(), coarse)
+    straight = coarse.reindex(history.index).interpolate("index")
+    assert settled.pay == pytest.approx(abm.settle(pair(), straight).pay)
+    assert "straight line" in settled.assumptions[0]
+    assert any("guessed" in warning for warning in settled.warnings)
+
+
+def test_refusals(refusal):
+    history = readings([1] * 13)
+    assert "pays for effort" in refusal(
+        abm.settle, pair(**{"contract.kind": "full-information"}), history
+    )
+    assert "Is it 'A'" in refusal(abm.settle, monthly(), history.rename(columns={"a": "A"}))
+    assert "must be a date" in refusal(abm.settle, monthly(), history, start=3)
+    assert "The contract runs from" in refusal(abm.settle, monthly(), history, start="2030-01-01")

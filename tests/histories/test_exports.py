@@ -1,0 +1,137 @@
+"""Histories as tools export them. The files are invented, in the vendors' layouts."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from abm.histories.findings import Findings
+from abm.histories.keys import HistoryKeys
+from abm.histories.reading import read_history
+
+NAN = pytest.approx(np.nan, nan_ok=True)
+
+
+@pytest.fixture
+def history(write):
+    """Readings by node, the first time in words, and the warnings."""
+
+    def history(content, **keys):
+        source = write("h.csv", content) if isinstance(content, str | bytes) else content
+        found = read_history(source, HistoryKeys(**keys), warnings := [])
+        found = found.history() if isinstance(found, Findings) else found
+        values = dict(zip(found.names, found.values.T.tolist(), strict=True))
+        return values, found.calendar.in_words(found.stamps[0]), " ".join(warnings)
+
+    return history
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "date,web,db\n2025-01-13,1.5,3\n2025-01-20,2,\n",
+        "Weekly risk\nGenerated,2025-02-01\n\ndate,web,db\n2025-01-20,2,NA\n2025-01-13,1.5,3\n",
+        "# exported\ndate,web,db\n2025-01-13,1.5,3\n# late, sorry\n2025-01-20,2,-\n",
+        "sep=;\r\nDatum;web;db\r\n13.01.2025;1,5;3\r\n20.01.2025;2;\r\n".encode("utf-16"),
+        '"Time","web","db"\n1736726400000,1.5 %,3 %\n1737331200000,2 %,undefined\n',
+        ",date,web,db,Total\n0,2025-01-13,1.5,3,4.5\n1,2025-01-20,2,,2\n,Total,3.5,3,6.5\n",
+        ",web,db\n2025-01-13,1.5,3\n2025-01-20,2,\nExported by a tool\n",
+        "Series;Time;Value\nweb;2025-01-13;1.5\nweb;2025-01-20;2\ndb;2025-01-13;3\ndb;2025-01-13;3\n",
+        "when,what,much\n2025-01-13,web,1.5\n2025-01-13,db,3\n2025-01-20,web,2\n",
+        "host,2025-01-13,2025-01-20,Total\nweb,1.5,2,3.5\ndb,3,,3\n",
+    ],
+)
+def test_one_history_however_it_was_saved(history, content):
+    assert history(content)[:2] == ({"web": [1.5, 2], "db": [3, NAN]}, "2025-01-13")
+
+
+def test_numeric_ids_and_a_choice_of_readings(history):
+    content = "day,asset_id,vulnerabilities,risk_score\n"
+    content += "2025-01-13,7,1,10\n2025-01-13,8,2,20\n2025-01-14,7,3,30\n2025-01-14,8,4,40\n"
+    values, _, warnings = history(content)
+    assert values == {"7": [10, 30], "8": [20, 40]}
+    assert "history.value" in warnings
+    assert history(content, value="Vulnerabilities")[0] == {"7": [1, 3], "8": [2, 4]}
+
+
+def test_the_metrics_of_one_project(history):
+    content = "critical,inheritedRiskScore,firstOccurrence,lastOccurrence\n"
+    content += "1,10,1736726400000,1736726400009\n2,25,1737331200000,1737331200009\n"
+    assert history(content)[:2] == ({"inheritedRiskScore": [10, 25]}, "2025-01-13")
+
+
+def test_a_rating_is_turned_over_only_when_told(history, refusal):
+    content = "date,score\n2025-01-20,700\n2025-01-13,720\n"
+    assert "history.best_score" in history(content)[2]
+    assert history(content, best_score=900)[0] == {"score": [180, 200]}
+    assert "above it" in refusal(history, content, best_score=100)
+
+
+def test_counts_headed_opened_and_closed_are_no_findings(history):
+    assert history("date,opened,closed\n2025-01-13,3,1\n2025-01-20,4,2\n")[0]["closed"] == [1, 2]
+
+
+def test_readings_can_be_windowed_and_thinned(history):
+    daily = pd.Series(np.arange(30.0), pd.date_range("2025-01-01", periods=30, tz="Asia/Tokyo"))
+    assert history(daily, every="week", since="2025-01-07")[0] == {"risk": [8, 15, 22, 29]}
+
+
+QUALYS = """"Scan report","01/20/2025 at 10:00:00 (GMT+0000)"
+"Company","Street"
+
+"IP","DNS","QID","Vuln Status","Severity","First Detected","Last Detected","Date Last Fixed"
+192.0.2.1,web,1,Fixed,5,01/13/2025 00:00:00,01/13/2025 00:00:00,01/15/2025 00:00:00
+192.0.2.1,web,2,Re-Opened,2,01/14/2025 00:00:00,01/16/2025 00:00:00,01/15/2025 00:00:00
+192.0.2.2,db,1,Active,3,01/15/2025 00:00:00,01/16/2025 00:00:00,
+"""
+
+
+def test_a_scanners_findings_with_a_reopened_one(history):
+    values, first, warnings = history(QUALYS)
+    assert (values, first) == ({"web": [1, 2, 1, 1], "db": [0, 0, 1, 1]}, "2025-01-13")
+    assert "reopened" in warnings
+    assert history(QUALYS, weights=True)[0]["web"] == [5, 7, 2, 2]
+    assert history(QUALYS, node="IP", without={"QID": 2})[0]["192.0.2.1"] == [1, 1, 0, 0]
+
+
+def test_a_trackers_findings_weighted_by_severity(history, refusal):
+    content = "Date,Title,Severity,IsMitigated,MitigatedDate\n"
+    content += '2025-01-13,"a, b",Critical,True,2025-01-15\n2025-01-14,c,low,False,\n'
+    assert history(content, weights=True)[0] == {"all": [10, 11, 1]}
+    assert history(content, weights={"critical": 4, "*": 0.5})[0] == {"all": [4, 4.5, 0.5]}
+    assert "'low', without a weight" in refusal(history, content, weights={"critical": 4})
+
+
+def test_an_export_without_fixed_findings_is_said_to_understate(history):
+    content = "Plugin ID,Host,Risk,First Discovered,Last Observed\n"
+    content += '1,web,High,"Jul 28, 2026 10:00:00 UTC","Jul 29, 2026 10:00:00 UTC"\n'
+    values, _, warnings = history(content)
+    assert values == {"web": [1, 1]}
+    assert "understates" in warnings
+
+
+@pytest.mark.parametrize("never", ["", "NULL", "9999-12-31", "1970-01-01"])
+def test_ways_to_say_never_closed(history, never):
+    content = f"node,opened,closed\na,2025-01-13,{never}\na,2025-01-14,2025-01-15\n"
+    assert history(content)[0] == {"a": [1, 2, 1]}
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("", "is empty"),
+        ("date,web\n", "no rows"),
+        ("2025-01-13,1\n2025-01-20,2\n", "no header"),
+        ("web,db\n1,2\n", "no column of times"),
+        ("date,web\n01/02/2025,1\n01/03/2025,2\n", "history.dates"),
+        ("date,web\n2025-01-13,1\n2025-13-01,2\n2025-01-27,2\n", "line 3"),
+        ("date,web\n2025-01-13,1\n2025-01-20,2\n2025-01-27,l\n", "line 4: 'web' is 'l'"),
+        ("date,web\n2025-01-13,900\n2025-01-20,1.2 K\n", "'1.2 K'"),
+        ("date;web\n2025-01-13;1.234\n", "history.decimal"),
+        ("date,web\n2025-01-13,1\n2025-01-13,2\n", "second, different"),
+        ("date,web\n2025-01-13,1\n,2\n", "is blank"),
+        ("date,web,web\n2025-01-13,1,2\n", "two columns"),
+        ("date,node,a,b\n2025-01-13,x,1,2\n2025-01-13,y,1,2\n", "history.value"),
+    ],
+)
+def test_refusals(history, refusal, content, words):
+    assert words in refusal(history, content)
