@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from abm.experiments.compare import Comparison, compare
     from abm.experiments.design import Design, design
     from abm.experiments.fitting.fit import Fit, fit
-    from abm.experiments.settle import Settlement, settle
+    from abm.experiments.settling.settle import Settlement, settle
     from abm.experiments.simulate import Simulation, simulate
     from abm.experiments.tune import Tuning, tune
     from abm.inputs.scenario import Scenario, load
@@ -39,7 +39,7 @@ _HOMES = {
     "experiments.compare": ("Comparison", "compare"),
     "experiments.design": ("Design", "design"),
     "experiments.fitting.fit": ("Fit", "fit"),
-    "experiments.settle": ("Settlement", "settle"),
+    "experiments.settling.settle": ("Settlement", "settle"),
     "sweeps.stress": ("Stress", "stress"),
     "sweeps.results": ("Results", "read_results"),
     "experiments.simulate": ("Simulation", "simulate"),

@@ -11,7 +11,7 @@ from abm.contracts.rules import timetable_of
 from abm.contracts.signed import Extra, FeeKeys, Signed, SignedKind, fee_in_words, stake
 from abm.contracts.statement import Line, Readings
 from abm.contracts.structure import FinalReading
-from abm.economy.arrays import Array, traced
+from abm.economy.arrays import Array, is_above, traced
 from abm.economy.features import has_linear_loss
 from abm.economy.protocols import State
 
@@ -30,7 +30,7 @@ class Bonus(Signed):
         return state.account + self.award(self.world.owner.final(state.risk))
 
     def award(self, final_loss: Array) -> Array:
-        return self.bonus * (final_loss <= self.threshold)
+        return self.bonus * (1 - is_above(final_loss, self.threshold))
 
 
 class BonusKeys(FeeKeys):
@@ -86,7 +86,7 @@ class BonusKind(SignedKind):
             return []
         loss = float(contract.world.owner.final(risk)[0])
         limit = float(contract.threshold)
-        return [Line("bonus", "final loss", loss, limit, loss > limit, 0.0, 0.0)]
+        return [Line("bonus", "final loss", loss, limit, is_above(loss, limit), 0.0, 0.0)]
 
     def linear_pay(self, contract: Bonus) -> FinalReading | None:
         if not ((table := timetable_of(contract.rule)) and has_linear_loss(contract.world)):

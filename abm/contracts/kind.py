@@ -161,6 +161,10 @@ class Kind:
     def readings(self, contract: Any, nodes: int) -> Readings:
         return Readings(np.arange(0), np.arange(nodes))
 
+    def refined(self, contract: Any, factor: int) -> Any:
+        """The same rules of pay on so many times the steps. None if they depend on the steps."""
+        return None
+
     def lines(self, contract: Any, state: State, risk: Array, names: Sequence[str]) -> list[Line]:
         """Of a review at the end of the step from `state` to `risk`, on one path."""
         return []

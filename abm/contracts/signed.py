@@ -8,7 +8,7 @@ import numpy as np
 from abm.checks.keys import Finite
 from abm.checks.wording import figure
 from abm.contracts.kind import Designer, Keys, Kind, Span
-from abm.contracts.rules import Rule
+from abm.contracts.rules import Rule, Timetable
 from abm.economy.arrays import Array, traced
 from abm.economy.game import within_limits
 from abm.economy.protocols import Observation, State, Terms
@@ -83,6 +83,12 @@ class SignedKind(Kind):
     def free_terms(self, designer: Designer, keys: Any) -> dict[str, Span]:
         has_floor = np.isfinite(designer.world.manager.lowest_pay)
         return free_fee(designer, keys) if has_floor else {}
+
+    def refined(self, contract: Any, factor: int) -> Any:
+        clock, world = contract.world.clock, contract.world
+        world = replace(world, clock=replace(clock, steps=factor * clock.steps))
+        nothing = np.zeros((world.clock.steps, 1))
+        return replace(contract, world=world, rule=Timetable(nothing, nothing[:, 0], nothing))
 
     def amounts(self, contract: Any) -> dict[str, float]:
         return {"fee": float(contract.fee)}

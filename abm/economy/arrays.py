@@ -75,6 +75,11 @@ def clip(value: Array, low: Array, high: Array) -> Array:
     return xp.where(value < low, low, xp.where(value > high, high, value))
 
 
+def is_above(reading: Array, limit: Array) -> Array:
+    """A reading that equals its limit must pass, whatever its last bits."""
+    return reading > limit + 1e-12 * abs(limit)
+
+
 def power(base: Array, exponent: Array) -> Array:
     """max(base, 0) ** exponent, with a finite slope at zero."""
     xp = namespace(base, exponent)

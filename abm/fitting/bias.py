@@ -81,4 +81,4 @@ class Bias:
 
     def _ceiling(self, fitted: Array) -> Array:
         """A faster growth counts as this one, or the adjusted equations could have no root."""
-        return (np.clip(fitted * self._span, 0, _MOST_EXPONENT) + 1) / self._span
+        return (np.clip(fitted * self._span, 0, _MOST_EXPONENT) + 2) / self._span

@@ -49,7 +49,8 @@ def drawn(estimated: Estimated, confidence: float, seed: int) -> Dynamics:
     )
     if estimated.is_pooled.any():
         normal = _multiplied(np.eye(nodes + 1), random)
-        redrawn = np.sqrt(prior.precision) * normal[:, 1:]
+        # By rank, so that the order of the nodes does not matter.
+        redrawn = np.sqrt(prior.precision) * normal[:, 1 + at.volatility.argsort().argsort()]
         redrawn += prior.precision * prior.shared_error * normal[:, :1]
         pulls += equations.padded((estimated.is_pooled * redrawn).T).T
     steps = unbiased_steps(equations, prior, pulls)

@@ -21,12 +21,16 @@ LEAST_ALONE = 5
 """Readings, to fit a node's three parameters."""
 LEAST_POOL = 3
 
-_ROUNDS, _UNBIASING_ROUNDS = 60, 4
+_ROUNDS, _UNBIASING_ROUNDS = 60, 6
 _SETTLED = {True: 1e-2, False: 1e-6}
 """The last step in standard errors, with links and without, where a round costs next to nothing."""
 _LEAST_VOLATILITY = 1e-4
 """Of a node's typical change, so that a perfect fit does not get an infinite weight."""
 _HELD = 1e18
+_OF_THE_SLOPE = 0.75
+"""How much of the change in its bias a draw takes. Inverting the adjusted score would take all, if
+its variance were B; the information identity, which lowers that by the slope, says half. Simulated
+histories with little decay are covered too often by the first, and too seldom by the second."""
 
 
 class Estimated(NamedTuple):
@@ -89,15 +93,17 @@ def stepped(sample: Sample, at: Parameters, step: Array) -> Parameters:
 def unbiased_steps(equations: Equations, prior: Prior, noise: Array) -> Array:
     """To the roots of U + a + each row of `noise`, by fixed-point iteration on the linear form.
 
-    The first row is zeros. The others take its bias, and half the change in each node's own: the
-    adjusted score's variance falls with its slope, so its root spreads by the square root of that.
+    The first row is zeros. The others take its bias, and some of the change in each node's own.
     """
     sample, at, bias = equations.sample, equations.parameters, Bias(equations, prior)
     pull = equations.pull(prior)
     steps = equations.solved((pull + noise).T, prior.precision).T
     for _ in range(_UNBIASING_ROUNDS):
         own = bias.alone(stepped(sample, at, steps).growth)
-        added = bias.of(stepped(sample, at, steps[0])) + equations.padded((own - own[0]).T).T / 2
+        added = (
+            bias.of(stepped(sample, at, steps[0]))
+            + _OF_THE_SLOPE * equations.padded((own - own[0]).T).T
+        )
         steps = equations.solved((pull + noise + added).T, prior.precision).T
     return steps
 
@@ -127,7 +133,7 @@ def _solved(sample: Sample, start: Parameters | None, prior: Prior) -> tuple[Equ
         damping = np.where(overshoots, damping / 2, np.minimum(1.2 * damping, 1))
         step = step * np.concatenate([damping, damping, [np.median(damping)]])[: len(step)]
         if sample.links is not None:
-            step /= max(2 * abs(step[-1]) * sample.links.sum(axis=1).max(), 1.0)
+            step /= max(2 * abs(step[-1]) * sample.exposure, 1.0)
         at = stepped(sample, at._replace(volatility=volatility), step)
         try:
             with np.errstate(over="raise", invalid="raise"):

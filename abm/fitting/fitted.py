@@ -13,6 +13,8 @@ from abm.fitting.forecasts import forecasts
 from abm.fitting.model import FASTEST_DECAY, Sample
 
 _TRAINING_SHARE = 0.8
+_VAGUEST_COUPLING = 0.5
+"""Its standard error, as the share of a node's swings that its links bring in one gap."""
 
 
 class Rates(NamedTuple):
@@ -88,6 +90,15 @@ class Fitted:
         )
 
     @property
+    def can_tell_coupling(self) -> bool:
+        """From growth. It cannot if linked nodes move as one."""
+        equations = self.estimated.equations
+        unit = equations.padded(np.zeros(equations.nodes))
+        unit[-1] = 1.0
+        variance = equations.solved(unit, self.estimated.prior.precision)[-1]
+        return bool(0 < variance * self.sample.exposure**2 < _VAGUEST_COUPLING**2)
+
+    @property
     def is_too_quick(self) -> Array:
         """Which nodes forget a shock before the next reading."""
         return self.rates.growth[0] * self.gap <= FASTEST_DECAY + 1e-9
@@ -103,7 +114,7 @@ class Fitted:
     @cached_property
     def held_out(self) -> HeldOut | None:
         """Skill is one less the ratio of squared errors to those of "no change". None if the
-        history is too short to tell."""
+        first part is too short to give a finite forecast."""
         sample = self.sample
         first = int(_TRAINING_SHARE * len(sample.times))
         training = sample.first(first)
@@ -118,15 +129,19 @@ class Fitted:
             if training.links is not None and is_known.all()
             else None
         )
-        parameters = estimate(training, self.pool, start).estimates()
-        mean = forecasts(replace(sample, links=training.links), parameters).mean
-        errors = np.where(is_scored, (sample.values - mean)[first:], 0.0)
-        skill = 1 - np.sum(errors**2) / unchanged
+        try:
+            with np.errstate(over="raise", invalid="raise"):
+                parameters = estimate(training, self.pool, start).estimates()
+                mean = forecasts(replace(sample, links=training.links), parameters).mean
+                errors = np.where(is_scored, (sample.values - mean)[first:], 0.0)
+                skill = 1 - np.sum(errors**2) / unchanged
+        except (FloatingPointError, np.linalg.LinAlgError):
+            return None
         return HeldOut(first, np.where(is_scored, mean[first:] + self.centre, np.nan), float(skill))
 
 
 def _linked(sample: Sample, links: Array | None) -> Sample:
-    """Links tell nothing unless one joins two nodes that move."""
+    """Without the links of a node that never moves, which evidently carry nothing to or from it."""
     moves = sample.counts > 0
-    can_tell = links is not None and links[np.ix_(moves, moves)].any()
-    return replace(sample, links=links if can_tell else None)
+    kept = None if links is None else links * np.outer(moves, moves)
+    return replace(sample, links=kept if kept is not None and kept.any() else None)

@@ -113,26 +113,39 @@ def names_in(table: Columns, at: int, warnings: list[str]) -> tuple[Array, tuple
 def stamps_in(
     table: Columns, columns: Sequence[int], keys: HistoryKeys, warnings: list[str]
 ) -> tuple[Array, Calendar]:
-    """(rows, columns), with NaN for a blank. The first column decides whether they are dates."""
-    contents = {at: content_of(table.cells[at]) for at in columns}
-    if contents[columns[0]] == "numbers":
-        numbers = numbers_in(table, columns, keys)
-        subject = f"{table.origin}: {shown(table.headings[columns[0]])}"
-        if (dates := dates_in_numbers(numbers, subject, warnings)) is None:
-            heading = folded(table.headings[columns[0]]).removesuffix("s")
-            return numbers, Calendar(
-                False, keys.time_unit or (heading if heading in DAYS else None)
-            )
-        return dates, Calendar(True, keys.time_unit or "year")
+    """(rows, columns), with NaN for a blank."""
     stamps = np.full((len(table.cells), len(columns)), np.nan)
-    spelt = [place for place, at in enumerate(columns) if table.cells[at].dtype.kind != "M"]
+    numeric, spelt, heading = list[int](), list[int](), table.headings[columns[0]]
     for place, at in enumerate(columns):
-        if place not in spelt:
+        if table.cells[at].dtype.kind == "M":
             since = table.cells[at].dt.as_unit("us") - pd.Timestamp(0, unit="s", tz="UTC")
             stamps[:, place] = since.dt.total_seconds()
-    if spelt := [place for place in spelt if contents[columns[place]] != "nothing"]:
+        elif (content := content_of(table.cells[at])) != "nothing":
+            (numeric if content == "numbers" else spelt).append(place)
+    if spelt:
         stamps[:, spelt] = _spelt_dates(table, [columns[place] for place in spelt], keys, warnings)
+    if numeric:
+        numbers = numbers_in(table, [columns[place] for place in numeric], keys)
+        subject = f"{table.origin}: {shown(table.headings[columns[numeric[0]]])}"
+        if (dates := dates_in_numbers(numbers, subject, warnings)) is None:
+            if np.isfinite(stamps).any():
+                raise InputError(f"{subject} holds plain numbers beside dates. Write all as dates.")
+            stamps[:, numeric] = numbers
+            return stamps, Calendar(False, _unit_of(heading, table.origin, keys, warnings))
+        stamps[:, numeric] = dates
     return stamps, Calendar(True, keys.time_unit or "year")
+
+
+def _unit_of(heading: str, origin: str, keys: HistoryKeys, warnings: list[str]) -> str | None:
+    """Of plain numbers, which are never converted."""
+    if (named := folded(heading).removesuffix("s")) not in DAYS:
+        return keys.time_unit
+    if keys.time_unit not in (None, named):
+        warnings.append(
+            f"{origin}: the numbers under {shown(heading)} were taken as {keys.time_unit}s, the "
+            "scenario's unit. If they are not, convert them, or write them as dates."
+        )
+    return keys.time_unit or named
 
 
 def _spelt_dates(

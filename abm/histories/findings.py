@@ -21,9 +21,12 @@ from abm.tables.dates import DAY
 _WEIGHTS = {"critical": 10.0, "high": 5.0, "medium": 3.0, "low": 1.0}
 _WEIGHTS |= {"moderate": 3.0, "info": 0.0, "informational": 0.0, "none": 0.0}
 _STILL_OPEN = {"new", "active", "open", "reopened", "resurfaced"}
-_DONE = {"fixed", "closed", "resolved", "mitigated", "remediated"}
-_NO_DATE_FROM = 7e9
-"""Late in the next century. Tools write 9999-12-31 or 1970-01-01 for no date."""
+_DONE = {"fixed", "closed", "resolved", "mitigated", "remediated", "done", "duplicate", "ignored"}
+_DONE |= {"dismissed", "autodismissed", "falsepositive", "accepted", "riskaccepted", "wontfix"}
+_NO_DATE_FROM = 4.07e9
+"""The year 2099. Tools write 2099-12-31, 9999-12-31 or 1970-01-01 for no date."""
+_STRAYS, _THIN_END = 0.01, 0.25
+"""So few of the dates, alone in so much of the span, draw a warning."""
 _WEEKS_FOR_WEEKLY, _MOST_SCANS, _EVEN_STEPS = 30, 200, 100
 _EVERY_NODE = "all"
 
@@ -44,11 +47,14 @@ class Findings:
     """The span that the export speaks for."""
     spacing: float | None
 
-    def history(self) -> History:
+    def history(self, warnings: list[str]) -> History:
         """At the scans' own dates if they are few, or else at even times that end with the last."""
-        events = np.unique(np.concatenate([self.opened, self.closed]))
+        events = np.concatenate([self.opened, self.closed])
         events = events[(events >= self.first) & (events <= self.last)]
         span, spacing = self.last - self.first, self.spacing
+        if len(events) * _STRAYS >= 1:
+            self._warn_of_thin_ends(events, warnings)
+        events = np.unique(events)
         if spacing is None:
             weekly = 7 * DAY if span >= _WEEKS_FOR_WEEKLY * 7 * DAY else DAY
             spacing = weekly if self.calendar.is_dated else span / _EVEN_STEPS
@@ -61,6 +67,16 @@ class Findings:
         check_size(self.origin, count, len(self.names))
         return self.at(self.last - spacing * np.arange(count)[::-1])
 
+    def _warn_of_thin_ends(self, events: Array, warnings: list[str]) -> None:
+        early, late = np.quantile(events, [_STRAYS, 1 - _STRAYS], method="nearest")
+        for key, ends in {"since": (self.first, early), "until": (late, self.last)}.items():
+            if ends[1] - ends[0] > _THIN_END * (self.last - self.first):
+                start, end = map(self.calendar.in_words, ends)
+                warnings.append(
+                    f"Almost nothing opens or closes in {self.origin} from {start} to {end}, which "
+                    f"lowers every rate. If those dates are strays, cut them with history.{key}."
+                )
+
     def at(self, stamps: Array) -> History:
         shape = (len(stamps) + 1, len(self.names))
         check_size(self.origin, len(stamps), len(self.names))
@@ -70,7 +86,8 @@ class Findings:
             return np.bincount(cells, self.weights, shape[0] * shape[1]).reshape(shape)[:-1]
 
         closings = by_period(self.closed)
-        values = np.cumsum(by_period(self.opened) - closings, axis=0)
+        # Sums of weights leave a residue, which must not fail a limit.
+        values = np.cumsum(by_period(self.opened) - closings, axis=0).round(7) + 0.0
         return History(
             self.origin, self.read_as, self.calendar, self.names, stamps, values, closings
         )
@@ -86,7 +103,7 @@ def read_findings(
     if keys.best_score is not None:
         raise InputError(f"history.best_score is for scores, but {table.origin} holds findings.")
     columns = {"opened": dated[0], "closed": dated[1]}
-    columns["seen"] = next(iter(roles.usual("seen", roles.contents[dated[0]])), None)
+    columns["seen"] = next(iter(roles.usual("seen", "dates", roles.contents[dated[0]])), None)
     present = {role: at for role, at in columns.items() if at is not None}
     stamps, calendar = stamps_in(table, list(present.values()), keys, warnings)
     if calendar.is_dated:
@@ -102,6 +119,13 @@ def read_findings(
     if np.isnan(opened).all():
         raise InputError(f"{table.origin} has no dates in {roles.listed(dated[:1])}.")
     closed = _by_status(table, roles, times.get("closed", never), times.get("seen", never), tell)
+    if calendar.is_dated:
+        # A closing without its time of day, on the day of the opening.
+        closed = np.where(
+            (np.nan_to_num(closed, posinf=1) % DAY == 0) & (opened - closed < DAY),
+            np.maximum(opened, closed),
+            closed,
+        )
     tell(np.isnan(opened), "had no opening date, and were left out")
     tell(closed < opened, "closed before they opened, and were left out")
     kept = closed >= opened

@@ -1,5 +1,6 @@
 """Which row of an export is its header, and which column is which."""
 
+import re
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -22,7 +23,7 @@ _ROLES = {
     "closed": "closed closedat closedate closeddate dateclosed closedon datelastfixed lastfixed "
     "fixed fixedat fixeddate datefixed fixedon mitigateddate mitigated mitigatedat resolved "
     "resolvedat resolveddate dateresolved resolvedon resolutiondate remediated remediatedat "
-    "remediateddate dateremediated",
+    "remediateddate dateremediated dismissedat",
     "seen": "lastdetected lastobserved lastseen lastfound",
     "status": "vulnstatus vulnerabilitystate ismitigated status state",
     "node": "node system asset assetname host hostname dns fqdn service series assetid nodeid ip "
@@ -32,6 +33,7 @@ _ROLES = {
     "severity": "severity risk priority cvss cvssscore",
 }
 HEADINGS = {role: words.split() for role, words in _ROLES.items()}
+_READING = re.compile("^open|count$|vulns|vulnerabilities|findings|score$|^value$|^risk$|^rating$")
 _OF_TIME = {*HEADINGS["time"], *HEADINGS["opened"]}
 
 
@@ -137,19 +139,33 @@ class Roles:
         if keys.opened is None and keys.closed is None and (keys.time or keys.value):
             return None
         # Beside a column of times, numbers under "opened" and "closed" are counts.
-        has_clock = self.holding("dates") or self.usual("time", "numbers")
-        kinds = ("dates",) if has_clock else ("numbers",)
+        has_clock = self.usual("time", "dates", "numbers") or self.contents[0] == "dates"
+        kinds = ("dates",) if has_clock else ("dates", "numbers")
         opened, closed = self.usual("opened", *kinds), self.usual("closed", *kinds, "nothing")
-        if closed and not opened:
-            is_stated = keys.closed is not None or self.contents[closed[0]] == "dates"
-            dated = self.usual("time", "dates") or self.holding("dates")
-            others = [at for at in dated if at != closed[0]]
-            if is_stated or self.usual("severity", "text"):
-                opened = others[:1] if len(others) == 1 or self.usual("time", "dates") else []
-                opened = opened or [self.time()]
+        dated = [at for at in self.usual("time", "dates") if at not in closed]
+        is_a_list = bool(self.usual("severity", "text"))
+        has_closings = keys.closed is not None or (closed and self.contents[closed[0]] != "nothing")
+        # Beside a finding's own date, "created" is when it was imported.
+        is_import = (
+            not keys.opened and opened and "created" in folded(self._table.headings[opened[0]])
+        )
+        if (not opened or is_import) and (has_closings or (closed and is_a_list)):
+            others = [at for at in self.holding("dates") if at != closed[0]]
+            opened = dated or opened or (others if len(others) == 1 else [self.time()])
         if not opened or opened[:1] == closed[:1]:
             return None
-        is_a_list = self.usual("seen", *kinds) or self.usual("severity", "text")
-        if closed or keys.opened or is_a_list or not self.usual("value", "numbers"):
-            return opened[0], (closed[0] if closed else None)
-        return None
+        readings = [
+            at
+            for at in self.holding("numbers")
+            if at not in (*opened, *closed) and _READING.search(folded(self._table.headings[at]))
+        ]
+        if readings and not (keys.opened or keys.closed or is_a_list):
+            if not (closed or dated or self.usual("seen", *kinds)):
+                return None
+            if dated:
+                raise InputError(
+                    f"{self._table.origin} could hold readings in {self.listed(readings)}, or "
+                    "findings. Name the reading with history.value, or the findings' first date "
+                    "with history.opened."
+                )
+        return opened[0], (closed[0] if closed else None)

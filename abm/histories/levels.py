@@ -1,17 +1,22 @@
 """Readings of risk: a column for each node, or rows of time, node and value."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
-from abm.checks.wording import counted, folded, shown
+from abm.checks.wording import counted, folded, shown, some
 from abm.economy.arrays import Array
 from abm.errors import InputError
 from abm.histories.cells import names_in, numbers_in, spacing_of, stamps_in, window_of
-from abm.histories.headings import Roles
+from abm.histories.headings import HEADINGS, Roles
 from abm.histories.history import History, check_size
 from abm.histories.keys import HistoryKeys
 from abm.tables.columns import Columns
+from abm.tables.dates import DAY
 from abm.tables.table import SUMS
+
+_SUMMARIES = (*SUMS, "all", "overall", "average", "avg", "mean")
 
 
 def read_levels(table: Columns, roles: Roles, keys: HistoryKeys, warnings: list[str]) -> History:
@@ -23,7 +28,6 @@ def read_levels(table: Columns, roles: Roles, keys: HistoryKeys, warnings: list[
     values = numbers_in(table, columns, keys)
     read_as = f"times in {roles.listed([time])}"
     if node is None:
-        columns, values = _without_a_total(table, columns, values, warnings)
         names = _headings_as_names(table, columns)
         nodes = np.tile(np.arange(len(columns)), len(values))
         stamps, lines = stamps.repeat(len(columns)), lines.repeat(len(columns))
@@ -31,19 +35,25 @@ def read_levels(table: Columns, roles: Roles, keys: HistoryKeys, warnings: list[
     else:
         nodes, names = names_in(table, node, warnings)
         read_as += f", nodes in {roles.listed([node])} and readings in {roles.listed(columns)}"
+    is_node = _not_summaries(table, names, warnings)
     readings = pd.DataFrame({"stamp": stamps, "node": nodes, "value": values.ravel()}, lines)
-    readings = readings.dropna(subset="value")
+    readings = readings[is_node[nodes]].dropna(subset="value")
     if len(undated := readings.index[readings.stamp.isna()]):
         raise InputError(f"{table.place(undated[0], time)} is blank. Give each reading a time.")
-    readings = readings.drop_duplicates()
+    # Rows that differ in a label, such as a severity, are parts of a reading and no repeats of it.
+    labels = [at for at in roles.holding("text") if at not in (time, node)]
+    rows = table.cells.groupby(labels).ngroup()[readings.index].to_numpy() if labels else 0
+    readings = readings[~readings.assign(labels=rows).duplicated().to_numpy()]
     if (clashes := readings.duplicated(["stamp", "node"])).any():
         line, (stamp, clash, _) = next(readings[clashes].iterrows())
         raise InputError(
-            f"{table.place(line, time)} gives {shown(names[int(clash)])} a second, different "
+            f"{table.place(line, time)} gives {shown(names[int(clash)])} a second "
             f"reading at {calendar.in_words(stamp)}. Keep one or add them up; or, if they belong "
             "to different nodes, name the column that tells them apart with history.node."
         )
-    readings = readings[readings.stamp.between(*window_of(keys, calendar))]
+    since, until = window_of(keys, calendar)
+    whole_day = DAY - 1e-3 if calendar.is_dated and np.isfinite(until) and until % DAY == 0 else 0
+    readings = readings[readings.stamp.between(since, until + whole_day)]
     if readings.empty:
         raise InputError(
             f"{table.origin} has no readings"
@@ -54,27 +64,31 @@ def read_levels(table: Columns, roles: Roles, keys: HistoryKeys, warnings: list[
     stamps, rows = np.unique(readings.stamp, return_inverse=True)
     check_size(table.origin, len(stamps), len(names))
     values = np.full((len(stamps), len(names)), np.nan)
-    values[rows, readings.node] = _as_risk(table, columns, readings.value, keys, warnings)
-    return History(table.origin, read_as, calendar, names, stamps, values)
+    values[rows, readings.node] = _as_risk(table, [*columns, time], readings.value, keys, warnings)
+    history = History(table.origin, read_as, calendar, names, stamps, values)
+    return history.of_nodes(np.flatnonzero(is_node))
 
 
 def _node_column(table: Columns, roles: Roles, time: int, stamps: Array) -> int | None:
     if (given := roles.given("node")) is not None:
         return given
     usual = [at for at in roles.usual("node", "text", "numbers") if at != time]
+    # Among other numbers, only a heading such as asset_id can tell a name from a reading.
+    ids = [at for at in usual if folded(table.headings[at]).endswith("id")]
     known = stamps[np.isfinite(stamps)]
     if len(np.unique(known)) == len(known):
         # Nodes may each have times of their own; but a column of numbers is then a node itself.
         is_narrow = len(roles.holding("numbers")) <= 1 + (roles.contents[time] == "numbers")
-        named = [at for at in usual if roles.contents[at] == "text"]
+        named = [at for at in usual if roles.contents[at] == "text" or at in ids]
         others = [at for at in roles.holding("text") if table.cells[at].ne("").all()]
         if not named and is_narrow and any(table.cells[at].nunique() > 1 for at in others):
             raise InputError(
                 f"{table.origin}: does {roles.listed(others)} name nodes? If so, say so with "
                 "history.node; if not, remove it."
             )
-        return named[0] if named and (is_narrow or roles.usual("value", "numbers")) else None
-    if not table.cells.drop_duplicates().duplicated(time).any() and not usual:
+        is_long = is_narrow or ids or roles.usual("value", "numbers")
+        return next((at for at in named if is_long or table.cells[at].nunique() > 1), None)
+    if not (usual or table.cells.drop_duplicates().duplicated(time).any()):
         return None
     candidates = usual or [at for at in roles.holding("text") if at != time]
     apart = [at for at in candidates if not table.cells.duplicated([time, at]).any()]
@@ -93,9 +107,13 @@ def _value_columns(
     if (given := roles.given("value")) is not None:
         return [given]
     # Beside dates, a column headed "week" or "year" is a part of the date and no node.
-    clocks = roles.usual("time", "numbers") if roles.contents[time] == "dates" else []
+    idle = (*HEADINGS["time"], "id") if roles.contents[time] == "dates" else ("id",)
     others = [at for at, text in enumerate(table.headings) if text and at not in (time, node)]
-    numeric = [at for at in others if roles.contents[at] == "numbers" and at not in clocks]
+    numeric = [
+        at
+        for at in others
+        if roles.contents[at] == "numbers" and folded(table.headings[at]) not in idle
+    ]
     if not numeric:
         raise InputError(
             f"{table.origin} has no column of numbers beside its times. Give readings of risk; or, "
@@ -120,15 +138,12 @@ def _value_columns(
     return (usual or numeric)[:1]
 
 
-def _without_a_total(
-    table: Columns, columns: list[int], values: Array, warnings: list[str]
-) -> tuple[list[int], Array]:
-    is_sum = np.array([folded(table.headings[at]) in SUMS for at in columns])
-    if is_sum.all() or not is_sum.any():
-        return columns, values
-    heading = table.headings[columns[is_sum.argmax()]]
-    warnings.append(f"{table.origin}: left out {shown(heading)}. If it is a node, rename it.")
-    return np.array(columns)[~is_sum].tolist(), values[:, ~is_sum]
+def _not_summaries(table: Columns, names: tuple[str, ...], warnings: list[str]) -> Array:
+    is_node = np.array([folded(name) not in _SUMMARIES for name in names])
+    if is_node.any() and not is_node.all():
+        summaries = some([name for name, kept in zip(names, is_node, strict=True) if not kept])
+        warnings.append(f"{table.origin}: left out {summaries}. If that is a node, rename it.")
+    return is_node | (not is_node.any())
 
 
 def _headings_as_names(table: Columns, columns: list[int]) -> tuple[str, ...]:
@@ -153,12 +168,12 @@ def _as_risk(
     table: Columns, columns: list[int], values: pd.Series, keys: HistoryKeys, warnings: list[str]
 ) -> pd.Series:
     if keys.best_score is None:
-        heading = table.headings[columns[0]]
-        is_score = any(word in folded(heading) for word in ("score", "rating"))
-        if len(columns) == 1 and is_score and "risk" not in folded(heading):
+        headings = (table.headings[at] for at in columns)
+        scores = [text for text in headings if re.search("(?i)^(?!.*risk).*(score|rating)", text)]
+        if scores:
             warnings.append(
-                f"{table.origin}: a higher {shown(heading)} was taken as more risk. If higher is "
-                "safer, give the best possible one as history.best_score."
+                f"{table.origin} has {shown(scores[0])}, and higher was taken as more risk. If "
+                "higher is safer, give the best possible score as history.best_score."
             )
         return values
     if above := int((values > keys.best_score).sum()):

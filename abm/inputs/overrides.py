@@ -191,6 +191,11 @@ def _unquoted(name: str) -> str:
     return name[1:-1] if len(name) > 1 and name[0] == name[-1] and name[0] in "\"'" else name
 
 
+def node_key(key: str, node: str) -> str:
+    """The dotted key of one node's value."""
+    return f"{key}.{node}" if _unquoted(node) == node else f'{key}."{node}"'
+
+
 def _with_tier(tiers: Any, part: str, value: Any, key: str) -> list[Any]:
     """`part` is such as "2.credit"."""
     tiers = tiers if isinstance(tiers, list) else []

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from abm.checks.ranges import OTHER_NODES, is_matrix
+from abm.checks.ranges import NON_NEGATIVE, OTHER_NODES, is_matrix
 from abm.checks.wording import counted, shown, some, suggestion
 from abm.errors import InputError
 from abm.inputs.node_table import Columns
+from abm.inputs.overrides import plain
 
 Values = NDArray[np.float64]
 
@@ -99,3 +100,19 @@ class PerNode:
                 f"{key} is not given for {some([self.names[gap] for gap in gaps])}; "
                 f"using {fallback}."
             )
+
+
+def amounts_by_node(
+    argument: str, given: Any, names: tuple[str, ...], warnings: list[str]
+) -> float | Values:
+    """Of a function's argument: one number, or a value for each node from a table by name."""
+    try:
+        value = NON_NEGATIVE.per_node(plain(given))
+        if isinstance(value, tuple):
+            raise ValueError("must be a number, or amounts by node name")
+    except ValueError as rule:
+        raise InputError(f"{argument} = {shown(given)}: {rule}.") from None
+    if isinstance(value, float):
+        return value
+    layer = Layer("", {argument: value}, {})
+    return PerNode(names, (layer,), False, warnings).resolve(argument, 0.0)

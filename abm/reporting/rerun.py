@@ -17,7 +17,7 @@ from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
 from abm.experiments.fitting.draft import DRAWS_FILE
 from abm.experiments.fitting.fit import Fit
-from abm.experiments.settle import Settlement
+from abm.experiments.settling.settle import Settlement
 from abm.experiments.simulate import Simulation
 from abm.experiments.text.readable import printable
 from abm.experiments.tune import Tuning

@@ -7,6 +7,7 @@ from typing import Any
 import cloudpickle
 import jax
 
+from abm.economy.policies import Plan
 from abm.engine.simulator import Simulator
 from abm.experiments import frames
 from abm.experiments.audit import audit
@@ -15,7 +16,8 @@ from abm.inputs.scenario import Scenario
 from abm.offers.pricing import shortfall
 from abm.sweeps.run import audit_figures, design_figures
 
-_NODE_STEPS = 2e7
+_NODE_STEPS = 1e7
+_HARDER = (1.0, 1.5, 2.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,8 @@ class SignedOnce:
         found, addition = audit(scenario, contract=contract), 0.0
         if not found.participates:
             simulator = Simulator(scenario.actual, contract, scenario.settings.seed)
-            addition = shortfall(simulator, found.policy, self.fee, _NODE_STEPS)
+            # One who gave up at this fee may work for a higher one.
+            policies = (found.policy, *map(Plan.comply(scenario.actual).scaled, _HARDER))
+            addition = min(shortfall(simulator, one, self.fee, _NODE_STEPS) for one in policies)
         own = {"fee_addition": addition, "warnings": "\n".join(found.warnings) or None}
         return self.figures | frames.flattened(audit_figures(found.to_dict())) | own, self.by_node

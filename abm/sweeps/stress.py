@@ -1,6 +1,7 @@
 """A stress test: one contract, audited in many worlds drawn from [uncertainty]."""
 
 import os
+import tomllib
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -95,7 +96,8 @@ def stress(
     levels = tuple(Level(world, as_reality(row)) for world, row in drawn.iterrows())
     # Worlds that were saved for another design must not be reused.
     signed = {key: f"{value:.6g}" for key, value in designed.terms.items()}
-    base = replace(certain(scenario._recipe), idle_removals=())
+    # With its defaults spelt out, as in the scenario that is saved beside the worlds.
+    base = certain(replace(scenario._recipe, tables=tomllib.loads(scenario.to_toml())))
     study = Study(base, {"world": levels}, None, "stress", signed, 1)
     results = run_study(study, SignedOnce.of(designed), out, workers, scheduler)
 

@@ -72,14 +72,15 @@ def read_columns(path: Path, layout: Layout, warnings: list[str]) -> Columns:
 
 
 def columns_of(frame: pd.DataFrame, origin: str) -> Columns:
-    """An index that is more than the rows' numbers becomes the first columns."""
+    """Its index becomes the first columns."""
     if isinstance(frame.columns, pd.MultiIndex):
         raise InputError(f"{origin} has several rows of headings. Give each column one.")
     check_limit(f"Cells in {origin}", frame.size, MAX_CELLS, "Use a smaller table.")
     index = frame.index
-    is_count = index.name is None and index.dtype.kind in "iu"
-    levels = range(0 if is_count else index.nlevels)
-    named = [(index.names[level], pd.Series(index.get_level_values(level))) for level in levels]
+    named = [
+        (index.names[level], pd.Series(index.get_level_values(level)))
+        for level in range(index.nlevels)
+    ]
     named += frame.items()
     lines = np.arange(1, len(frame) + 1)
     cells = {at: _plain(column).set_axis(lines) for at, (_, column) in enumerate(named)}

@@ -33,6 +33,7 @@ _ZONES: dict[str, float] = {
     **dict.fromkeys(("", "z", "utc", "gmt", "wet"), 0.0),
     **{"bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9, "aest": 10, "aedt": 11},
     **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+    **{"msk": 3, "ist": 5.5, "sgt": 8, "hkt": 8, "kst": 9, "nzst": 12, "nzdt": 13, "brt": -3},
 }
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august", "september"),
@@ -78,28 +79,27 @@ def parse_dates(
             "dates often swaps their day and month, so check them."
         )
     midnights = np.array([_day(text, order) for text in spellings])
+    _refuse_a_short_year_first(spellings, midnights, first)
     since = np.array([_time_of_day(text) for text in clocks.dictionary.to_pylist()])
     seconds: Seconds = midnights[rows] + since[clocks.indices.to_numpy()]
     return seconds
 
 
 def dates_in_numbers(numbers: Seconds, subject: str, warnings: list[str]) -> Seconds | None:
-    """Epoch times, 20250131, 202501 or a spreadsheet's days. None for plain numbers. Among epoch
-    times a 0 stays 0, since tools write it for no date."""
+    """Epoch times, 20250131 or a spreadsheet's days. None for plain numbers. Among the first two
+    a 0 stays 0, since tools write it for no date."""
     known = np.unique(numbers[np.isfinite(numbers) & (numbers != 0)])
     if not known.size:
         return None
+    if (compact := _compact(known)) is not None:
+        return np.where(
+            np.isnan(numbers) | (numbers == 0), numbers, np.interp(numbers, known, compact)
+        )
     for per_second in (1, 1e3, 1e6, 1e9):
         if known[0] >= 1e8 * per_second and known[-1] < 1e10 * per_second:
             return numbers / per_second
     if (numbers == 0).any():
         return None
-    for digits, with_day in ((8, 1), (6, 100)):
-        if known[0] >= 19 * 10 ** (digits - 2) and known[-1] < 22 * 10 ** (digits - 2):
-            full = (known * with_day + (with_day > 1)).astype(int).tolist()
-            days = np.array([_midnight(n // 10_000, n // 100 % 100, n % 100) for n in full])
-            if np.isfinite(days).all() and (known == known.round()).all():
-                return np.where(np.isnan(numbers), np.nan, np.interp(numbers, known, days))
     seconds: Seconds = (numbers - 25_569) * DAY
     if known[0] >= 36_526 and known[-1] < 54_789:  # The years 2000 to 2049.
         warnings.append(
@@ -107,7 +107,29 @@ def dates_in_numbers(numbers: Seconds, subject: str, warnings: list[str]) -> Sec
             f"dates: {written(float(np.nanmin(seconds)))}. If they are not, count from 0."
         )
         return seconds
+    if known[0] >= 1e5:
+        warnings.append(
+            f"{subject} holds numbers such as {known[0]:.0f}, which were taken as plain times. If "
+            "they are dates, write them as 2025-01-31."
+        )
     return None
+
+
+def _compact(numbers: Seconds) -> Seconds | None:
+    """Rising numbers such as 202501 or 202501311430, of the years 1990 to 2099."""
+    digits = len(f"{numbers[0]:.0f}")
+    years = numbers[[0, -1]] // 10 ** (digits - 4)
+    if digits not in range(6, 15, 2) or years[0] < 1990 or years[1] > 2099 or (numbers % 1).any():
+        return None
+    rest = numbers.astype(np.int64) * 10 ** (14 - digits) + 10**6 * (digits == 6)
+    rest, clock = np.divmod(rest, 10**6)
+    hour, minute, second = clock // 10_000, clock // 100 % 100, clock % 100
+    days, places = np.unique(rest, return_inverse=True)
+    midnights = np.array([_midnight(n // 10_000, n // 100 % 100, n % 100) for n in days.tolist()])
+    if np.isnan(midnights).any() or hour.max() > 23 or max(minute.max(), second.max()) > 59:
+        return None
+    seconds: Seconds = midnights[places] + 3600 * hour + 60 * minute + second
+    return seconds
 
 
 def written(seconds: float) -> str:
@@ -135,6 +157,22 @@ def _order(spellings: list[str], first: Callable[[int], str], key: str) -> Order
             f'first. Set {key} to "day-first" or "month-first".'
         )
     return "month-first" if month_first else "day-first"
+
+
+def _refuse_a_short_year_first(
+    spellings: list[str], midnights: Seconds, first: Callable[[int], str]
+) -> None:
+    """Such dates also read with the year last, but then lie scattered over decades."""
+    short = {
+        at: _midnight(_year(found[1]), int(found[2]), int(found[3]))
+        for at, text in enumerate(spellings)
+        if (found := _EITHER_WAY.fullmatch(text)) and len(found[1]) == len(found[3]) == 2
+    }
+    if len(short) > 2 and 4 * np.ptp(list(short.values())) < np.ptp(midnights[list(short)]):
+        raise InputError(
+            f"{first(next(iter(short)))}, whose year could come first or last. Write years with "
+            "four digits."
+        )
 
 
 def _day(text: str, order: Order) -> float:
@@ -165,9 +203,10 @@ def _with_a_month_name(text: str) -> float:
     if len(names) != 1 or len(names[0]) < 3 or len(numbers) not in (1, 2):
         return math.nan
     month = next((n for n, name in enumerate(_MONTHS, 1) if name.startswith(names[0])), 0)
-    # "Jan 25" could be a day without its year, or a month.
+    # Spreadsheets write a month as "Jan-25", but "Jan 25" could be a day without its year.
     if len(numbers) == 1:
-        return _midnight(int(numbers[0]), month) if len(numbers[0]) == 4 else math.nan
+        is_month = len(numbers[0]) == 4 or re.fullmatch(r"[a-z]+-\d\d", text)
+        return _midnight(_year(numbers[0]), month) if is_month else math.nan
     year, day = numbers if len(numbers[0]) == 4 else numbers[::-1]
     return _midnight(_year(year), month, int(day))
 

@@ -96,7 +96,7 @@ def test_links_run_from_source_to_target_and_reach_the_scenario(links):
     graph = nx.from_pandas_adjacency(truth.network(), nx.DiGraph)
     fit = abm.fit(truth.frame().iloc[:, ::-1], graph)
     assert abs(fit.coupling.mean - 4) < 2 * fit.coupling.margin < 3
-    assert "does follow the links" in " ".join(str(fit).split())
+    assert "can be told from zero" in " ".join(str(fit).split())
     assert links(fit.scenario) == pytest.approx(dict.fromkeys(graph.edges, fit.coupling.mean), 1e-5)
     assert fit.draws()["network.coupling"].min() >= 0
 
@@ -171,3 +171,27 @@ def test_the_folder_holds_a_marked_scenario_that_loads_with_its_draws(counts, tm
 )
 def test_refusals(counts, refusal, keywords, words):
     assert words in refusal(abm.fit, counts, **keywords)
+
+
+def test_a_node_that_never_moves_carries_no_coupling_and_no_links(links):
+    truth = simulated(0, nodes=3, readings=60)
+    fit = abm.fit(truth.frame().assign(n0=0.0), truth.network())
+    alone = abm.fit(truth.frame()[["n1", "n2"]], truth.network())
+    assert fit.coupling.mean == pytest.approx(alone.coupling.mean, abs=0.02 * alone.coupling.margin)
+    assert set(links(fit.scenario)) <= {("n1", "n2")}
+
+
+@pytest.mark.parametrize("shared", [0.999, 1 - 1e-12])
+def test_nodes_that_move_as_one_are_fitted_without_links(shared):
+    truth = simulated(0, nodes=3, readings=60, growth=(-15, -15), shared=shared)
+    fit = abm.fit(truth.frame(), truth.network())
+    assert warned(fit, "cannot be told from growth")
+    assert fit.coupling is None
+
+
+def test_placeholders_keep_risk_in_range_and_what_the_user_sets_is_not_drawn():
+    table = simulated(0, nodes=3, readings=60).frame().rename(columns={"n0": '"q"'}) + 5
+    fit = abm.fit(table, overrides={"noise.volatility": 1, "network.growth.n1": -3})
+    assert abm.design(fit.scenario).timeline().risk.min() > 0
+    assert not fit.draws().filter(regex="volatility|growth.n1").size
+    assert fit.scenario.set({f"reality.{key}": 1.0 for key in fit.draws()}).names == (*table,)

@@ -159,6 +159,44 @@ def test_refusals(refusal):
     assert "pays for effort" in refusal(
         abm.settle, pair(**{"contract.kind": "full-information"}), history
     )
-    assert "Is it 'A'" in refusal(abm.settle, monthly(), history.rename(columns={"a": "A"}))
+    assert "Is 'a' its 'A'" in refusal(abm.settle, monthly(), history.rename(columns={"a": "A"}))
     assert "must be a date" in refusal(abm.settle, monthly(), history, start=3)
     assert "The contract runs from" in refusal(abm.settle, monthly(), history, start="2030-01-01")
+
+
+@pytest.mark.parametrize("year", [2024, 2025])
+def test_monthly_reviews_fall_on_the_calendars_months(year):
+    days = pd.date_range(f"{year}-01-01", f"{year + 1}-01-01", name="date")
+    history = readings(np.where(days.day == 1, 9, 1), days)
+    for scenario in (monthly(), monthly().set({"horizon": 12, "history.time_unit": "month"})):
+        settled = abm.settle(scenario, history)
+        assert (settled.pay, settled.warnings) == (120 - 12 * 3, ())
+    assert "could change the amount" in abm.settle(monthly(), history[:-1]).warnings[0]
+    assert not abm.settle(monthly(), history[:-2]).complete
+
+
+def test_a_mean_counts_what_happens_between_the_scenarios_steps():
+    rows = [("a", f"2025-{month:02}-03", f"2025-{month:02}-13") for month in range(1, 13)]
+    findings = pd.DataFrame(rows * 20, columns=["host", "opened", "closed"])
+    scenario = monthly(clauses={"c": {"reading": "mean", "nodes": ["a"]}})
+    settled = abm.settle(
+        scenario.set({"history.until": "2026-01-01"}), findings, start="2025-01-01"
+    )
+    days = pd.date_range("2025-01-01", periods=12, freq="MS").days_in_month
+    # A month has 416 steps, and an opening and a closing are each within half a step.
+    assert settled.by_clause().reading.tolist() == pytest.approx(list(200 / days), abs=20 / 416)
+    assert "history.until" in abm.settle(scenario, findings, start="2025-01-01").warnings[-1]
+
+
+def test_weighted_findings_that_are_all_closed_pass_a_limit_of_nothing():
+    rows = [("a", "2025-01-03", "2025-02-10", 7.5), ("a", "2025-01-04", "2025-03-10", 5.3)]
+    findings = pd.DataFrame(rows, columns=["host", "opened", "closed", "cvss"])
+    keys = {"history.weights": True, "history.until": "2026-01-01"}
+    scenario = monthly(clauses={"c": {"limit": 0}}).set(keys)
+    assert abm.settle(scenario, findings, start="2025-01-01").pay == 114
+
+
+def test_one_named_node_is_not_settled_on_the_readings_of_another(refusal):
+    scenario = monthly().set({"network": {"links": [], "names": ["db"]}})
+    assert "no readings" in refusal(abm.settle, scenario, pd.DataFrame({"web": 9}, MONTHS))
+    assert abm.settle(scenario, pd.DataFrame({"risk": 9}, MONTHS)).pay == 84

@@ -18,7 +18,7 @@ def history(write):
     def history(content, **keys):
         source = write("h.csv", content) if isinstance(content, str | bytes) else content
         found = read_history(source, HistoryKeys(**keys), warnings := [])
-        found = found.history() if isinstance(found, Findings) else found
+        found = found.history(warnings) if isinstance(found, Findings) else found
         values = dict(zip(found.names, found.values.T.tolist(), strict=True))
         return values, found.calendar.in_words(found.stamps[0]), " ".join(warnings)
 
@@ -127,11 +127,71 @@ def test_ways_to_say_never_closed(history, never):
         ("date,web\n2025-01-13,1\n2025-01-20,2\n2025-01-27,l\n", "line 4: 'web' is 'l'"),
         ("date,web\n2025-01-13,900\n2025-01-20,1.2 K\n", "'1.2 K'"),
         ("date;web\n2025-01-13;1.234\n", "history.decimal"),
-        ("date,web\n2025-01-13,1\n2025-01-13,2\n", "second, different"),
+        ("date,web\n2025-01-13,1\n2025-01-13,2\n", "a second reading"),
         ("date,web\n2025-01-13,1\n,2\n", "is blank"),
         ("date,web,web\n2025-01-13,1,2\n", "two columns"),
         ("date,node,a,b\n2025-01-13,x,1,2\n2025-01-13,y,1,2\n", "history.value"),
     ],
 )
 def test_refusals(history, refusal, content, words):
+    assert words in refusal(history, content)
+
+
+@pytest.mark.parametrize(
+    ("content", "first"),
+    [
+        ("year,week,web\n2025,1,2\n2024,52,1\n", "2024-12-23"),
+        ("week,web\n202501,2\n202452,1\n", "2024-12-23"),
+        ("Year,Month,web\n2025,Jan,2\n2024,Dec,1\n", "2024-12-01"),
+        ("year,month,day,web\n2025,1,2,2\n2024,12,3,1\n", "2024-12-03"),
+        ("Date,Time,web\n2025-01-06,18:00,2\n2025-01-06,10:00,1\n", "2025-01-06 10:00"),
+        ("time,web\n2025010610,1\n2025010618,2\n", "2025-01-06 10:00"),
+        ("month,web\nDec-24,1\nJan-25,2\n", "2024-12-01"),
+        ("Unnamed: 0,id,date,web\n0,5,2025-01-06,1\n1,6,2025-01-07,2\n", "2025-01-06"),
+        ("date,node,risk\n2025-01-06,web,1\n2025-01-06,Total,1\n2025-01-07,web,2\n", "2025-01-06"),
+        ("created_at,host,open_vulns\n2025-01-06,web,1\n2025-01-07,web,2\n", "2025-01-06"),
+        (pd.DataFrame({"web": [1, 2]}, [2019, 2020]), "t = 2019"),
+    ],
+)
+def test_times_in_parts_and_columns_that_are_no_nodes(history, content, first):
+    assert history(content)[:2] == ({"web": [1, 2]}, first)
+
+
+def test_assets_that_are_never_scanned_on_one_day(history):
+    content = "day,asset_id,vulnerabilities,risk_score\n2025-01-13,7,1,10\n2025-01-14,8,2,20\n"
+    assert history(content)[0] == {"7": [10, NAN], "8": [NAN, 20]}
+
+
+def test_until_takes_in_the_whole_day(history):
+    content = "date,web\n2025-01-13 10:00,1\n2025-01-14 10:00,2\n"
+    assert history(content, until="2025-01-13")[0] == {"web": [1]}
+
+
+def test_a_dismissed_finding_is_not_open_and_a_same_day_fix_is_effort(history):
+    content = "host,state,created_at,fixed_at\na,dismissed,2025-01-13,\na,open,2025-01-13,\n"
+    content += "a,fixed,2025-01-14 10:00,2025-01-14\n"
+    values, _, warnings = history(content)
+    assert values == {"a": [1, 1]}
+    assert "no known date" in warnings
+    assert "before they opened" not in warnings
+
+
+def test_a_stray_date_draws_a_warning(history):
+    opened = pd.date_range("2025-01-01", periods=200).to_series()
+    opened.iloc[0] = pd.Timestamp("2015-01-01")
+    findings = pd.DataFrame({"opened": opened.to_numpy(), "closed": opened.index})
+    assert "history.since" in history(findings)[2]
+    assert "history.since" not in history(findings, since="2025-01-01")[2]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("date,web\n25-01-06,1\n25-01-13,2\n25-01-20,2\n", "four digits"),
+        ("date,host,open_vulns,last_fixed\n2025-01-13,a,3,2025-01-02\n", "readings in"),
+        ("date,host,level,count\n2025-01-13,a,high,3\n2025-01-13,a,low,3\n", "second reading"),
+        ("date,host,high,low\n2025-01-13,a,1,2\n2025-01-14,b,3,4\n", "history.value"),
+    ],
+)
+def test_what_could_be_read_two_ways_is_asked(history, refusal, content, words):
     assert words in refusal(history, content)

@@ -63,6 +63,8 @@ def test_a_folder_resumes_and_refuses_other_worlds(stress, refusal, tmp_path):
     assert "drawn worlds" in refusal(stress, scenario, worlds=3, out=tmp_path / "s")
     record = json.loads((abm.save(first, tmp_path / "saved").parent / "result.json").read_text())
     assert record["command"] == "riskpact stress scenario.toml --worlds 2"
+    saved = abm.load(tmp_path / "saved" / "scenario.toml")
+    assert stress(saved, worlds=2, out=tmp_path / "s").to_dict()["reused"] == 2
 
 
 def test_a_world_that_cannot_be_audited_does_not_hold(stress):
@@ -109,3 +111,15 @@ def test_keys_may_be_quoted_nested_or_set_and_survive_a_round_trip(write):
 )
 def test_refusals(refusal, ranges, words):
     assert words in refusal(lambda: abm.stress(uncertain(ranges)))
+
+
+@pytest.mark.slow
+def test_a_manager_who_gave_up_is_won_by_a_fee_that_is_worth_working_for(stress):
+    contract = {"kind": "service-level", "reviews": 2, "fee": 20}
+    contract["clauses"] = {"a": {"limit": 5, "credit": "100%"}}
+    keys = {"network.matrix": [[0.3]], "noise.volatility": 0.5, "steps": 12, "contract": contract}
+    scenario = uncertain({"network.inflow": [5, 7]}, **keys)
+    markup = stress(scenario, worlds=1).fee_markup
+    raised = scenario.set({"reality.network.inflow": 6, "contract.fee": 20 + markup})
+    assert 0 < markup < 150
+    assert abm.audit(raised).participates

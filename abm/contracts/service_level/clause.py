@@ -6,13 +6,10 @@ A clause has one *series* for each node, or one in all. Its arrays are (series, 
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from abm.economy.arrays import Array, namespace, static, traced
+from abm.economy.arrays import Array, is_above, namespace, static, traced
 from abm.economy.world import World
 
 Memory = dict[str, Array]
-
-_ROUNDING = 1e-12
-"""Of a limit. A reading that equals it must pass, whatever its last bits."""
 
 
 class Amount(NamedTuple):
@@ -85,10 +82,10 @@ class Clause:
         self, memory: Memory, reading: Array, limit: Array, review_fee: Array, fee: Array
     ) -> tuple[Array, Array]:
         """Whether each series fails, and its credit after tiers, repeats and its own cap."""
-        xp, failed = namespace(reading), _is_above(reading, limit)
+        xp, failed = namespace(reading), is_above(reading, limit)
         credit = self.credit.at(review_fee)
         for tier in self.tiers:
-            credit = xp.where(_is_above(reading, tier.limit), tier.credit.at(review_fee), credit)
+            credit = xp.where(is_above(reading, tier.limit), tier.credit.at(review_fee), credit)
         credit = xp.where(failed, credit + self.per_unit.at(review_fee) * (reading - limit), 0.0)
         if "failed" in memory:
             credit = xp.where(memory["failed"] > 0, self.repeat * credit, credit)
@@ -117,7 +114,3 @@ class Clause:
         if "strikes" not in memory:
             return 0.0
         return self.bonus.at(fee) * (memory["strikes"] < self.strikes).sum(axis=0)
-
-
-def _is_above(reading: Array, limit: Array) -> Array:
-    return reading > limit + _ROUNDING * abs(limit)

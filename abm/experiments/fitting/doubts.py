@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from abm.checks.wording import some
 from abm.economy.arrays import Array
@@ -13,6 +14,8 @@ from abm.histories.history import History
 _FEW_READINGS = 20
 _WORSE = -0.1
 _STALE_GAPS = 3
+_NOTICEABLE = 0.01
+_TRENDING = 0.6
 
 
 def doubts_about(history: History, links: Array | None, fitted: Fitted) -> Iterator[str]:
@@ -25,7 +28,8 @@ def doubts_about(history: History, links: Array | None, fitted: Fitted) -> Itera
     if (readings := int(np.median(sample.is_read.sum(axis=0)))) < _FEW_READINGS:
         yield f"With {readings} readings a node, the estimates and even their intervals are rough."
     if len(flat := np.flatnonzero(sample.counts == 0)):
-        yield f"Risk never changed at {named(flat)}, so there is no growth or noise to fit there."
+        parts = "growth or noise" if links is None else "growth, noise or links"
+        yield f"Risk never changed at {named(flat)}, so the fit has no {parts} there."
     if links is not None and sample.links is None:
         yield "No link joins two nodes whose risk changed, so there is no coupling to fit."
     if len(quick := np.flatnonzero(fitted.is_too_quick)):
@@ -40,7 +44,7 @@ def doubts_about(history: History, links: Array | None, fitted: Fitted) -> Itera
     growth = rates.growth[0]
     if sample.links is not None:
         growth = np.linalg.eigvals(np.diag(growth) + rates.coupling[0] * sample.links).real
-    if growth.max() > 1e-9 / fitted.gap:
+    if growth.max() * history.times[-1] > _NOTICEABLE:
         where = "" if sample.links is not None else f" at {named(np.flatnonzero(growth > 0))}"
         yield (
             f"The fitted model explodes: risk{where} grows without limit, and doubles every "
@@ -49,6 +53,13 @@ def doubts_about(history: History, links: Array | None, fitted: Fitted) -> Itera
             + " The scenario has no growth."
             * history.shows_effort
         )
+
+    if sample.links is not None and np.quantile(rates.coupling, 0.5 - fitted.confidence / 2) > 0:
+        trends = pd.DataFrame(history.values[:, sample.counts > 0]).corrwith(
+            pd.Series(sample.times)
+        )
+        if trends.abs().median() > _TRENDING:
+            yield "Most nodes trend. A trend shared for another reason looks like coupling."
 
     misfit, signs = misfit_of(fitted.estimated.equations), []
     if misfit.memory is not None:

@@ -162,7 +162,9 @@ def fit(
     warnings: list[str] = []
     progress.report("Reading the history")
     read = read_history(history, settings.history, warnings)
-    past = _long_enough(read.history() if isinstance(read, Findings) else read, pool, warnings)
+    past = _long_enough(
+        read.history(warnings) if isinstance(read, Findings) else read, pool, warnings
+    )
     links = None
     if network is not None:
         reading = {key: value for key, value in given.items() if key in READING_KEYS}
@@ -171,6 +173,12 @@ def fit(
     progress.report("Fitting", 0.1)
     confidence = settings.audit.confidence
     fitted = Fitted.of(past.times, past.values, links, pool, confidence, settings.seed)
+    if fitted.sample.links is not None and not fitted.can_tell_coupling:
+        warnings.append(
+            "Coupling cannot be told from growth: linked nodes move too much alike, or have too "
+            "few readings. Each node was fitted by itself, and the scenario has no links."
+        )
+        fitted, links = fitted.without_links, None
     rates = fitted.rates
     if not all(np.isfinite(values).all() for values in rates):
         raise InputError(
@@ -181,7 +189,7 @@ def fit(
     skills = [one.held_out and one.held_out.skill for one in (fitted, fitted.without_links)]
     known = Known(yearly_loss, spend, past_effort)
     warnings += doubts_about(past, links, fitted)
-    next_step = onward(past, links, fitted, known, settings.history, changes, warnings)
+    next_step = onward(past, fitted, known, settings.history, changes, warnings)
 
     def by_node(key: str) -> dict[str, Estimate]:
         found = zip(past.names, _estimates(getattr(rates, key), confidence), strict=True)

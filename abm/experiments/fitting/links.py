@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from abm.histories.history import History
 from abm.inputs.faults import validated
 from abm.inputs.recipe import recipe_of
 from abm.inputs.scenario import Scenario
-from abm.inputs.scenario_file import found_file, is_toml
+from abm.inputs.scenario_file import is_toml
 from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS, Settings
 from abm.inputs.topology import read_topology
 from abm.networks.spectrum import off_diagonal
@@ -72,11 +73,11 @@ def links_for(
 def _read(network: Any, keys: Mapping[str, Any], warnings: list[str]) -> tuple[Sequence[str], Any]:
     if isinstance(network, Scenario):
         recipe = network._recipe.changed(keys)
+    elif isinstance(network, str) and not os.path.isfile(os.path.expanduser(network)):  # noqa: PTH111, PTH113
+        raise InputError(f"network = {shown(network)}: no such file. Give a file of links.")
     else:
         # A bare file's weights would be scaled to suit a coupling that is here to be fitted.
-        is_bare = isinstance(network, str | os.PathLike) and not is_toml(
-            found_file(os.fspath(network), "scenario")
-        )
+        is_bare = isinstance(network, str | os.PathLike) and not is_toml(Path(network))
         recipe = recipe_of(network, {**({"network.normalize": "none"} if is_bare else {}), **keys})
     settings = validated(Settings, recipe.tables)
     warnings += recipe.warnings

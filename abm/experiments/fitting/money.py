@@ -14,14 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abm.checks.ranges import NON_NEGATIVE
 from abm.checks.wording import shown
 from abm.economy.arrays import Array
 from abm.economy.world import World
 from abm.errors import InputError
 from abm.inputs.node_table import read_node_table
-from abm.inputs.overrides import plain
-from abm.inputs.per_node import Layer, PerNode
+from abm.inputs.per_node import amounts_by_node
 from abm.networks.readers.options import ReadOptions
 from abm.solvers.forecast import mean_risk
 from abm.solvers.shadow import grid_prices
@@ -45,17 +43,16 @@ def shared_out(
     if given is None:
         return None
     if isinstance(given, str | os.PathLike) and argument == "yearly_loss":
+        if not os.path.isfile(given):  # noqa: PTH113 - Path raises for a name that is too long.
+            raise InputError(f"yearly_loss = {shown(given)}: neither a number nor a file.")
         table = read_node_table(Path(given), ReadOptions(), names, warnings)
         if "owner.loss" not in table.columns:
             raise InputError(f"{table.origin} has no column headed loss. Give it name,loss.")
         given = table.columns["owner.loss"]
-    try:
-        if isinstance(value := NON_NEGATIVE.per_node(plain(given)), float):
-            return value * (shares / shares.sum() if shares.any() else 1 / len(names) + 0 * shares)
-    except ValueError as rule:
-        raise InputError(f"{argument} = {shown(given)}: {rule}.") from None
-    layer = Layer("", {argument: value}, {})
-    return PerNode(tuple(names), (layer,), False, warnings).resolve(argument, 0.0)
+    amounts = amounts_by_node(argument, given, tuple(names), warnings)
+    if not isinstance(amounts, float):
+        return amounts
+    return amounts * (shares / shares.sum() if shares.any() else 1 / len(names) + 0 * shares)
 
 
 def effort_in(world: World, past: Array | None, spend: Array | None) -> Effort:

@@ -14,8 +14,10 @@ from abm.errors import InputError
 from abm.experiments.fitting import money
 from abm.experiments.fitting.draft import DERIVED, DRAWS_FILE, FITTED, SUPPLY, Draft, rounded
 from abm.fitting.fitted import Fitted, Rates
+from abm.fitting.model import accumulated
 from abm.histories.history import History
 from abm.histories.keys import MEANING, HistoryKeys
+from abm.inputs.overrides import node_key
 from abm.inputs.scenario import Scenario
 from abm.networks.spectrum import growth_exponent
 from abm.solvers.forecast import overshoot
@@ -53,7 +55,6 @@ class Onward:
 
 def onward(
     history: History,
-    links: Array | None,
     fitted: Fitted,
     known: Known,
     keys: HistoryKeys,
@@ -66,7 +67,7 @@ def onward(
             f"Amounts are by the year, but the times of {history.origin} are plain numbers. Name "
             "their unit with --time-unit."
         )
-    past = None
+    past, links = None, fitted.sample.links
     if history.shows_effort:
         if known.past_effort is not None:
             raise InputError("past_effort is for readings. The findings' closings show it.")
@@ -85,7 +86,7 @@ def onward(
         yearly = money.shared_out(getattr(known, name), name, history.names, shares, warnings)
         return None if yearly is None else yearly / (year or 1.0)
 
-    _put_loss(draft, by_node("yearly_loss", level), level, year)
+    _put_loss(draft, by_node("yearly_loss", level), level, year, _lasting(rates, year or horizon))
     stated = by_node("past_effort", level)
     past = past if stated is None else stated
     spend = by_node("spend", level if past is None else past)
@@ -96,8 +97,10 @@ def onward(
         past, rates = effort.usual, rates._replace(inflow=rates.inflow + effort.usual)
         how = "the past effort that you gave" if stated is not None else "what your spend removed"
         draft.put_by_node("network.inflow", rates.inflow[0], f"{FITTED}, plus {how}")
-    _put_the_rest(draft, history, keys, bill, warnings)
-    draws = _draws(history, rates)
+    if known.yearly_loss is not None and known.spend is not None:
+        _end_credit_far_below_zero(draft, warnings)
+    draws = _draws(history, rates, changes)
+    _put_the_rest(draft, history, keys, bill, has_draws=not draws.empty)
     return Onward(draft, draft.scenario(draws), draws, rates, past)
 
 
@@ -158,7 +161,14 @@ def _put_network(draft: Draft, history: History, links: Array | None, rates: Rat
             draft.put_by_node(key, values, f"{FITTED}: {notes[name]}" if name in notes else FITTED)
 
 
-def _put_loss(draft: Draft, loss: Array | None, level: Array, year: float | None) -> None:
+def _lasting(rates: Rates, year: float) -> Array:
+    """How long a unit of risk that is left at the end goes on costing, up to a year."""
+    return accumulated(np.minimum(rates.growth[0], 0.0), year)
+
+
+def _put_loss(
+    draft: Draft, loss: Array | None, level: Array, year: float | None, lasting: Array
+) -> None:
     if loss is None:
         per_unit = np.full(len(level), 1 / (year or 1.0))
         note = f"{SUPPLY}: what a unit of risk costs in a unit of time; or fit with --yearly-loss"
@@ -166,9 +176,9 @@ def _put_loss(draft: Draft, loss: Array | None, level: Array, year: float | None
         per_unit = loss / np.where(level > 0, level, 1.0)
         note = f"{DERIVED}: the loss in a unit of time, over the recent mean risk"
     draft.put_by_node("owner.loss", per_unit, note)
-    if year and year != 1 and not any(key.startswith("owner.loss") for key in draft.changes):
-        mark = note.partition(":")[0]
-        draft.put_by_node("owner.terminal_loss", year * per_unit, f"{mark}: a year of owner.loss")
+    if (lasting != 1).any() and not any(key.startswith("owner.loss") for key in draft.changes):
+        note = f"{note.partition(':')[0]}: owner.loss, for as long as risk lasts after the end"
+        draft.put_by_node("owner.terminal_loss", lasting * per_unit, note)
 
 
 def _put_effort(
@@ -183,9 +193,7 @@ def _put_effort(
     draft.put("manager.reservation", rounded(_MARGIN * bill, 2), what)
 
 
-def _put_the_rest(
-    draft: Draft, history: History, keys: HistoryKeys, bill: float, warnings: list[str]
-) -> None:
+def _end_credit_far_below_zero(draft: Draft, warnings: list[str]) -> None:
     world = draft.scenario().believed
     best = world.manager.best_effort(grid_prices(world).values).T
     if overshoot(world, best) > 0.5 and "owner.negative_risk" not in draft.changes:
@@ -195,15 +203,22 @@ def _put_the_rest(
             'below zero. The scenario has owner.negative_risk = "ignore", so that this earns '
             "nothing. Check that loss and spending are in one unit."
         )
+
+
+def _put_the_rest(
+    draft: Draft, history: History, keys: HistoryKeys, bill: float, has_draws: bool
+) -> None:
     draft.put("contract.kind", "optimal")
     for name in MEANING:
         value = history.calendar.unit if name == "time_unit" else getattr(keys, name)
         if value is not None:
             draft.put(f"history.{name}", value)
     draft.notes["history"] = "how `settle` reads an export"
-    draft.put("uncertainty.draws", DRAWS_FILE, f"{FITTED}: joint draws, for `stress`")
+    if has_draws:
+        note = f"{FITTED}: for `stress`, which takes these in place of the values above"
+        draft.put("uncertainty.draws", DRAWS_FILE, note)
     if "clauses" not in draft.tables["contract"]:
-        total = float(world.network.initial_risk.sum())
+        total = float(history.latest()[1].sum())
         draft.closing += [
             'For a service level, set kind = "service-level" above and take the # off these lines.',
             "`tune` then chooses the limit and the credits.",
@@ -214,11 +229,14 @@ def _put_the_rest(
         ]
 
 
-def _draws(history: History, rates: Rates) -> pd.DataFrame:
-    """A column for each value that varies, headed by its key."""
+def _draws(history: History, rates: Rates, changes: Mapping[str, Any]) -> pd.DataFrame:
+    """A column for each value that varies and that the user has not set, headed by its key."""
     columns = {"network.coupling": rates.coupling}
     for name, key in _KEYS.items():
         by_node = zip(history.names, getattr(rates, name).T, strict=True)
-        columns |= {f"{key}.{node}": values for node, values in by_node}
-    kept = {key: values[1 : _KEPT_DRAWS + 1] for key, values in columns.items()}
+        if key not in changes:
+            columns |= {node_key(key, node): values for node, values in by_node}
+    kept = {
+        key: values[1 : _KEPT_DRAWS + 1] for key, values in columns.items() if key not in changes
+    }
     return pd.DataFrame({key: values for key, values in kept.items() if np.ptp(values) > 0})

@@ -29,7 +29,7 @@ def fit_blocks(
     more = f" These are the {len(names)} with most risk now." * (len(names) < len(history.names))
     blocks: list[Block] = [
         what_was_read(history),
-        coupling_in_words(figures["coupling"], fitted.confidence),
+        coupling_in_words(figures["coupling"], fitted.confidence, onward.coupling[0]),
         Table(rows, ("node", *keys)),
         method_in_words(fitted) + more,
     ]
@@ -61,14 +61,15 @@ def what_was_read(history: History) -> str:
     )
 
 
-def coupling_in_words(coupling: Mapping[str, float] | None, confidence: float) -> str:
+def coupling_in_words(coupling: Mapping[str, float] | None, confidence: float, used: float) -> str:
     if coupling is None:
-        return "There are no links, so each node is fitted by itself."
+        return "No links are used, so each node is fitted by itself."
     found = f"Coupling is {spanned(coupling)}, with {figure(100 * confidence)}% confidence"
-    if coupling["low"] > 0:
-        return f"{found}, so risk does follow the links."
-    verdict = "cannot be told from zero" if coupling["high"] >= 0 else "is negative"
-    return f"{found}, so it {verdict}." + " The scenario has none." * (coupling["mean"] < 0)
+    verdict = f"{'can' if coupling['low'] > 0 else 'cannot'} be told from zero"
+    instead = f" The scenario has {_brief(used) if used else 'none'}." * bool(
+        used != coupling["mean"]
+    )
+    return f"{found}, so it {'is negative' if coupling['high'] < 0 else verdict}.{instead}"
 
 
 def method_in_words(fitted: Fitted) -> str:

@@ -51,6 +51,6 @@ def _consent(figures: Mapping[str, Any]) -> str:
         return "The manager would accept it in every world."
     declines = f"The manager would decline it in {share:.0%} of them."
     if markup is None:
-        return f"{declines} No addition to the pay wins consent in 95%."
+        return f"{declines} No addition to the pay was found to win consent in 95%."
     to = "final pay" if figures["fee"] is None else f"the fee of {amount(figures['fee'])}"
     return declines + f" Adding {amount(markup)} to {to} wins consent in 95%." * bool(markup)

@@ -13,7 +13,7 @@ from abm.experiments.audit import Audit
 from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
 from abm.experiments.fitting.fit import Fit
-from abm.experiments.settle import Settlement
+from abm.experiments.settling.settle import Settlement
 from abm.experiments.simulate import Simulation
 from abm.experiments.tune import Tuning
 from abm.inputs.scenario import Scenario

@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 
 from abm.contracts.kinds import kind_of
-from abm.experiments.settle import Settlement
+from abm.experiments.settling.settle import Settlement
 from abm.reporting.figures import style
 
 

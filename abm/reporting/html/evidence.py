@@ -1,7 +1,7 @@
 """The reports that start from evidence: a fit, a stress test and a settlement."""
 
 from abm.experiments.fitting.fit import Fit
-from abm.experiments.settle import Settlement
+from abm.experiments.settling.settle import Settlement
 from abm.experiments.text.fit import CANNOT_SHOW
 from abm.experiments.text.readable import Listing
 from abm.reporting.figures.plot import kinds, panels
@@ -40,7 +40,7 @@ def stress_sections(stress: Stress) -> list[Section]:
     _, headline, *rest = stress._blocks()
     limits = [
         "The worlds vary only what [uncertainty] names, and the manager knows which one is true.",
-        "The addition to the pay is for a manager who keeps to the same response.",
+        "The addition to the pay is enough. A manager who adapts to it might take less.",
         *sections.MODEL_LIMITS,
     ]
     ranges = stress.scenario.settings.uncertainty.items()

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from abm.checks.ranges import NON_NEGATIVE
-from abm.checks.wording import figure, shown
+from abm.checks.wording import figure
 from abm.contracts.kinds import kind_of, term_sheet_of
 from abm.contracts.statement import Line
 from abm.economy import game, hiding
@@ -16,12 +15,13 @@ from abm.economy.protocols import Contract, Observation, State
 from abm.economy.trial import try_contract
 from abm.errors import InputError
 from abm.experiments.call import Call
-from abm.experiments.observed import Observed, observed
+from abm.experiments.settling.observed import Observed, refinement
+from abm.experiments.settling.statement import statement_blocks
+from abm.experiments.settling.term import term_of
 from abm.experiments.text.cautions import unused_terms
 from abm.experiments.text.readable import Block, Readable
-from abm.experiments.text.settle import statement_blocks
-from abm.inputs.overrides import plain
-from abm.inputs.per_node import Layer, PerNode
+from abm.histories.reading import read_history
+from abm.inputs.per_node import amounts_by_node
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
 
@@ -34,6 +34,8 @@ class Review(NamedTuple):
     date: str | None
     credits: float
     """Net of refunds. Without reviews, how far the account fell since the line before."""
+    forgone: float
+    """The rest of the fee, at a dismissal."""
     accrued: float
     dismissed: bool
     clauses: tuple[Line, ...]
@@ -115,66 +117,84 @@ def settle(
             "This contract pays for effort, which a history of risk does not show. Settle a kind "
             "that reads risk."
         )
-    kind, names, dt = kind_of(contract), scenario.names, world.clock.dt
-    wanted = kind.readings(contract, len(names))
+    kind, signed = kind_of(contract), contract
+    wanted = kind.readings(contract, len(scenario.names))
     start = start if start is None or isinstance(start, int | float) else str(start)
-    seen = observed(scenario, wanted, history, start, warnings)
-    hidden, done = _found(scenario, found), len(seen.risk) - 1
-    stops = _stops(seen, wanted.reviews, world.clock.steps)
-
-    state = game.opening_state(world, contract, 1)._replace(risk=column(seen.risk[0]))
-    opening = accrued = float(state.accrued[0])
-    reviews, is_dismissed = [], False
-    for step, midpoint in enumerate(
-        world.network.midpoints_along(seen.risk, dt) if done else (), 1
-    ):
-        if step in seen.faults:
-            raise InputError(seen.faults[step])
-        before, now = state, Observation(column(midpoint), column(seen.risk[step]))
-        state = game.next_state(contract, before, game.stated_terms(contract, before), now, dt)
-        if step == world.clock.steps and hidden is not None:
-            state = hiding.corrected(contract, before, now, state, hidden, dt)
-        is_dismissed = not game.until_dismissed(contract, state, 1.0)
-        if step in stops or is_dismissed:
-            lines = kind.lines(contract, before, state.risk, names)
-            credits, accrued = accrued - float(state.accrued[0]), float(state.accrued[0])
-            if wanted.reviews:
-                credits = sum(line.credit - line.refund for line in lines)
-            date = (
-                seen.calendar.in_words(seen.stamp_at(step * dt)) if seen.calendar.is_dated else None
+    read = read_history(history, scenario.settings.history, warnings, scenario.names)
+    term, clock = term_of(scenario, read, start, wanted.reviews or 1, warnings), world.clock
+    if len(wanted.throughout) and (factor := refinement(read, term, clock, world.nodes)) > 1:
+        if finer := kind.refined(contract, factor):
+            contract, clock = finer, finer.world.clock
+        else:
+            warnings.append(
+                f"The contract measures risk at its {clock.steps:,} steps, so what {read.origin} "
+                "shows between them does not count."
             )
-            time = world.clock.horizon * step / world.clock.steps
-            reviews.append(Review(time, date, credits, accrued, is_dismissed, tuple(lines)))
-        if is_dismissed:
-            break
-
-    complete = is_dismissed or done == world.clock.steps
+    seen, hidden = (
+        Observed.of(scenario, wanted, clock, term, read, warnings),
+        _found(scenario, found),
+    )
+    opening = game.opening_state(world, contract, 1)._replace(risk=column(seen.risk[0]))
+    state, reviews = _played(contract, seen, opening, hidden)
+    complete = seen.done == clock.steps or any(review.dismissed for review in reviews)
     if hidden is not None and not complete:
         raise InputError("found is for the inspection at the end, and the history stops before it.")
     pay, adjustments = _pay(scenario, contract, state, hidden, complete)
-    assumptions = list(seen.assumptions)
-    if len(wanted.throughout) and kind.is_solved_for:
+
+    assumptions = list(seen.assumptions())
+    if kind.is_solved_for:
         assumptions.append(
             "What the account expects of each step is what the believed world and the suggested "
             "effort lead to. A rise that is undone before the next reading goes uncharged."
         )
     if complete and hidden is None and scenario.actual.owner.inspection:
         assumptions.append("No inspection found hidden risk. If one did, give it with --found.")
+    if not complete and (limited := float(game.within_limits(scenario.actual, pay))) != pay:
+        assumptions.append(f"The limits on final pay would make this position {figure(limited)}.")
     call = call.with_words(*(() if start is None else ("--start", str(start))))
     return Settlement(
         scenario=scenario,
-        contract=contract,
+        contract=signed,
         pay=pay,
         complete=complete,
         flow_paid=float(state.flow_paid[0]),
         reviews=tuple(reviews),
         adjustments=adjustments,
         assumptions=tuple(assumptions),
-        warnings=tuple(dict.fromkeys(warnings)),
-        _opening=opening,
+        warnings=tuple(dict.fromkeys([*warnings, *seen.doubts(start is not None, complete)])),
+        _opening=float(opening.accrued[0]),
         _observed=seen,
         _call=call.with_amounts("--found", found),
     )
+
+
+def _played(
+    contract: Contract, seen: Observed, state: State, hidden: Array | None
+) -> tuple[State, list[Review]]:
+    """As far as the history goes, or to a dismissal."""
+    kind, clock, stops = kind_of(contract), seen.clock, seen.stops(_MOST_LINES)
+    network, accrued, reviews = seen.scenario.believed.network, float(state.accrued[0]), []
+    midpoints = network.midpoints_along(seen.risk, clock.dt) if seen.done else ()
+    for step, midpoint in enumerate(midpoints, 1):
+        seen.check_readings_at(step)
+        before, now = state, Observation(column(midpoint), column(seen.risk[step]))
+        terms = game.stated_terms(contract, before)
+        state = game.next_state(contract, before, terms, now, clock.dt)
+        if step == clock.steps and hidden is not None:
+            state = hiding.corrected(contract, before, now, state, hidden, clock.dt)
+        if step not in stops:
+            continue
+        lines = kind.lines(contract, before, state.risk, seen.scenario.names)
+        fall, accrued = accrued - float(state.accrued[0]), float(state.accrued[0])
+        credits = sum(line.credit - line.refund for line in lines) if kind.is_reviewed else fall
+        time = clock.horizon * step / clock.steps
+        date = seen.term.in_words(time) if seen.term.calendar.is_dated else None
+        is_dismissed = not game.until_dismissed(contract, state, 1.0)
+        forgone = fall - credits if is_dismissed else 0.0
+        reviews.append(Review(time, date, credits, forgone, accrued, is_dismissed, tuple(lines)))
+        if is_dismissed:
+            break
+    return state, reviews
 
 
 def _as_signed(scenario: Scenario, warnings: list[str]) -> Contract:
@@ -192,23 +212,10 @@ def _as_signed(scenario: Scenario, warnings: list[str]) -> Contract:
 def _found(scenario: Scenario, found: Any) -> Array | None:
     if found is None:
         return None
-    try:
-        given = NON_NEGATIVE.per_node(plain(found))
-    except ValueError as rule:
-        raise InputError(f"found = {shown(found)}: {rule}.") from None
+    given = amounts_by_node("found", found, scenario.names, [])
     if isinstance(given, float) and given and len(scenario.names) > 1:
         raise InputError(f"found = {given:g}: say at which nodes, such as {scenario.names[0]}=2.")
-    layer = Layer("", {"found": given}, {})
-    return column(PerNode(scenario.names, (layer,), False, []).resolve("found", 0.0))
-
-
-def _stops(seen: Observed, reviews: int | None, steps: int) -> set[int]:
-    """The steps after which the statement has a line."""
-    if reviews:
-        return set(range(steps // reviews, steps + 1, steps // reviews))
-    read = np.union1d(seen.read_steps, [len(seen.risk) - 1])
-    even = np.arange(1, _MOST_LINES + 1) * steps / _MOST_LINES
-    return {*read[np.abs(read - even[:, None]).argmin(axis=1)].tolist(), int(read[-1])}
+    return column(np.broadcast_to(given, len(scenario.names)))
 
 
 def _pay(

@@ -5,7 +5,7 @@ from typing import Any
 
 from abm.contracts.kinds import kind_of
 from abm.economy.protocols import Contract
-from abm.experiments.observed import Observed
+from abm.experiments.settling.observed import Observed
 from abm.experiments.text.readable import Block, Table, amount
 from abm.inputs.scenario import Scenario
 
@@ -23,12 +23,17 @@ def statement_blocks(
         return amount(value, min(size, 10.0) if size < 1e12 else size)
 
     def when(review: Mapping[str, Any]) -> str:
-        return (review["date"] or f"t = {review['time']:.4g}").removesuffix(" 00:00")
+        return str(review["date"] or f"t = {review['time']:.4g}")
 
     sign, change = (1, "credits") if kind.is_reviewed else (-1, "change")
     account = "accrued" if kind.accrues_money(contract) else "accrued utility"
     rows = [("at the start", "", money(figures["opening"]))]
-    rows += [(when(one), money(sign * one["credits"]), money(one["accrued"])) for one in reviews]
+    for one in reviews:
+        rows.append(
+            (when(one), money(sign * one["credits"]), money(one["accrued"] + one["forgone"]))
+        )
+        if one["forgone"]:
+            rows.append(("dismissal", money(one["forgone"]), money(one["accrued"])))
     rows += [(name, "", money(value)) for name, value in figures["adjustments"].items()]
     lines = [
         (
@@ -40,11 +45,11 @@ def statement_blocks(
         for line in review["clauses"]
         if line["failed"] or line["refund"] or not kind.is_reviewed
     ]
-    start = seen.calendar.in_words(seen.start)
+    start = seen.term.in_words(0.0)
     return [
         scenario.settings.title,
         " ".join(_headline(figures, money(figures["pay"]), money(figures["flow_paid"]))),
-        f"The contract began at {start}. Read {seen.origin} as {seen.read_as}.",
+        f"The contract began at {start}. Read {seen.history.origin} as {seen.history.read_as}.",
         Table(rows, ("review" if kind.is_reviewed else "time", change, account)),
         Table(lines[:_SHOWN_LINES], ("review", "clause", "on", "reading", "limit", "credit"))
         if lines

@@ -1,0 +1,1 @@
+"""`settle`: from a history to the contract's clock, its readings, and what is owed."""

@@ -1,0 +1,216 @@
+"""A history laid on a contract's time grid.
+
+A review takes each node's nearest reading. Between readings, risk moves in a straight line.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from abm.checks.wording import shown, some
+from abm.contracts.statement import Readings
+from abm.economy.arrays import Array
+from abm.economy.dynamics import Clock
+from abm.errors import InputError
+from abm.experiments.settling.series import Series, series_of
+from abm.experiments.settling.term import Term
+from abm.histories.findings import Findings
+from abm.histories.history import History
+from abm.inputs.scenario import Scenario
+from abm.tables.dates import DAY
+
+_PERIODS = 12
+"""A contract without reviews is held to this many, for how near a reading must be."""
+_ROUNDING = 1e-6
+_MOST_STEPS, _MOST_NODE_STEPS = 5_000, 1_000_000
+
+
+def refinement(read: History | Findings, term: Term, clock: Clock, nodes: int) -> int:
+    """How many times finer the steps must be for all of a history to count between reviews."""
+    most = max(min(_MOST_STEPS, _MOST_NODE_STEPS // nodes) // clock.steps, 1)
+    if isinstance(read, Findings):
+        return most
+    gap = np.median(np.diff(term.time_of(read.stamps))) if len(read.stamps) > 1 else np.inf
+    return most if gap < 0.9 * clock.dt else 1
+
+
+@dataclass(frozen=True, eq=False)
+class Observed:
+    scenario: Scenario
+    wanted: Readings
+    clock: Clock
+    term: Term
+    history: History
+    series: dict[int, Series]
+
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        wanted: Readings,
+        clock: Clock,
+        term: Term,
+        read: History | Findings,
+        warnings: list[str],
+    ) -> "Observed":
+        if isinstance(read, Findings):
+            stamps = term.stamp_at(np.linspace(0, clock.horizon, clock.steps + 1))
+            # The export's last moment is a reading too, unless it is after the end.
+            read = read.at(np.unique(np.minimum(stamps, read.last)))
+        times, nodes = term.time_of(read.stamps), np.union1d(wanted.at_reviews, wanted.throughout)
+        seen = cls(
+            scenario,
+            wanted,
+            clock,
+            term,
+            read,
+            series_of(read, times, scenario.names, nodes, warnings),
+        )
+        if times[-1] < -_ROUNDING * clock.dt or times[0] > clock.horizon + seen._period / 2:
+            raise InputError(
+                f"The contract runs {seen._from(0, clock.horizon)}, but {read.origin} "
+                f"{seen._from(times[0], times[-1])}. Give the contract's start with --start."
+            )
+        return seen
+
+    @cached_property
+    def done(self) -> int:
+        """The steps that the history covers. A review is due once no later reading, at the
+        history's own pace, would be nearer to it."""
+        due = int(np.count_nonzero(self._grid[self._reviewed] <= self._last + self._slack))
+        if self.wanted.reviews or due:
+            return due * int(self._reviewed[0])
+        common = min((one.times[-1] for one in self.series.values()), default=self._last)
+        return int(np.clip(common / self.clock.dt + _ROUNDING, 0, self.clock.steps - 1))
+
+    @cached_property
+    def risk(self) -> Array:
+        """(done + 1, nodes). A node that the contract does not read has its initial risk."""
+        risk = np.tile(self.scenario.actual.network.initial_risk.T, (self.done + 1, 1))
+        for node in self.wanted.throughout:
+            risk[:, node] = np.interp(self._grid[: self.done + 1], *self._from_the_start(node))
+        steps = self._reviewed[self._reviewed <= self.done]
+        for node in self.wanted.at_reviews:
+            risk[steps, node] = self.series[node].values[[self._nearest(node, k) for k in steps]]
+        return risk
+
+    def stops(self, most: int) -> set[int]:
+        """The steps after which a statement has a line: the reviews, or else some readings."""
+        if self.wanted.reviews:
+            return set(self._reviewed.tolist())
+        steps = np.round(self.term.time_of(self.history.stamps) / self.clock.dt)
+        steps = np.union1d(steps[(steps > 0) & (steps < self.done)], [self.done]).astype(int)
+        even = np.arange(1, most + 1)[:, None] * self.clock.steps / most
+        return {*steps[np.abs(steps - even).argmin(axis=1)].tolist(), self.done}
+
+    def check_readings_at(self, step: int) -> None:
+        if step % self._reviewed[0]:
+            return
+        time, reach = self._grid[step], self._period / 2
+        if not self.wanted.reviews:
+            reach = max(reach, min(self._gap, self.clock.horizon) / 2)
+        for node, (times, _) in self.series.items():
+            needs_one = self.wanted.reviews or node in self.wanted.at_reviews or times[-1] < time
+            if needs_one and abs((near := times[self._nearest(node, step)]) - time) > reach * (
+                1 + _ROUNDING
+            ):
+                raise InputError(
+                    f"{self.history.origin} has no reading of {shown(self.scenario.names[node])} "
+                    f"{self._from(time - reach, time + reach)}, for the review at "
+                    f"{self.term.in_words(time)}. The nearest is at {self.term.in_words(near)}. "
+                    "Add one, or check the contract's --start."
+                )
+
+    def assumptions(self) -> Iterator[str]:
+        is_counted = self.history.closings is not None
+        if len(self.wanted.at_reviews) and not is_counted:
+            yield f"{'A review' if self.wanted.reviews else 'The end'} takes the nearest reading."
+        if len(self.wanted.throughout):
+            line = "Risk is taken to move in a straight line between readings, and is measured"
+            yield f"{'Findings are counted' if is_counted else line} at {self.clock.steps:,} steps."
+
+    def doubts(self, has_start: bool, complete: bool) -> Iterator[str]:
+        origin, horizon, when = self.history.origin, self.clock.horizon, self.term.in_words
+        reached = self._grid[self.done]
+        if not has_start and self._last > horizon + self._period / 2:
+            yield (
+                f"The contract was taken to run {self._from(0, horizon)}, and {origin} goes on to "
+                f"{when(self._last)}. If it began later, give --start."
+            )
+        if self._last < reached - 1e-3 * self._period:
+            yield (
+                f"{origin} ends at {when(self._last)}, and its last readings stand for "
+                f"{when(reached)}. Later ones could change the amount."
+            )
+        is_open_ended = (
+            self.history.closings is not None and self.scenario.settings.history.until is None
+        )
+        if is_open_ended and not complete:
+            yield (
+                f"{origin} was taken to end with its last date, {when(self._last)}. If it was "
+                "exported later, give that date as history.until."
+            )
+        nodes, longest = self.wanted.throughout, 0.0
+        if late := [n for n in nodes if self.series[n].times[0] > self._slack]:
+            yield (
+                f"There is no reading of {some([self.scenario.names[n] for n in late], 3)} at the "
+                "start, so network.initial_risk stands for it."
+            )
+        for times, _ in map(self._from_the_start, nodes):
+            is_inside = (times[1:] > 0) & (times[:-1] < reached)
+            longest = max(longest, np.diff(times)[is_inside].max(initial=0.0))
+        if longest > 1.5 * self._period:
+            yield (
+                f"Readings are up to {longest:.3g} units of time apart. The contract counts the "
+                "risk in between, which had to be guessed."
+            )
+
+    @cached_property
+    def _grid(self) -> Array:
+        return np.linspace(0, self.clock.horizon, self.clock.steps + 1)
+
+    @cached_property
+    def _reviewed(self) -> Array:
+        """The steps that end at a review, or else the last."""
+        each = self.clock.steps // (self.wanted.reviews or 1)
+        return np.arange(each, self.clock.steps + 1, each)
+
+    @property
+    def _period(self) -> float:
+        return self.clock.horizon / (self.wanted.reviews or _PERIODS)
+
+    @cached_property
+    def _last(self) -> float:
+        ends = (one.times[-1] for one in self.series.values())
+        return float(max(ends, default=self.term.time_of(self.history.stamps[-1])))
+
+    @cached_property
+    def _gap(self) -> float:
+        """Between a node's readings. Findings are known at every moment."""
+        gaps = [np.median(np.diff(times)) for times, _ in self.series.values() if len(times) > 1]
+        if self.history.closings is not None:
+            return 0.0
+        return float(np.median(gaps)) if gaps else np.inf
+
+    @cached_property
+    def _slack(self) -> float:
+        """A reading on the last day of a period, dated at midnight, is a day early."""
+        calendar = self.term.calendar
+        day = 1.1 * DAY / calendar.stamps_in_a_unit * calendar.is_dated
+        slack = min(max(self._gap / 2, day), self._period / 2)
+        return max(slack * (1 - _ROUNDING), _ROUNDING * self.clock.dt)
+
+    def _from_the_start(self, node: int) -> Series:
+        times, values = self.series[node]
+        if times[0] <= self._slack:
+            return self.series[node]
+        opening = self.scenario.actual.network.initial_risk[node, 0]
+        return Series(np.append(0.0, times), np.append(opening, values))
+
+    def _nearest(self, node: int, step: int) -> int:
+        return int(np.abs(self.series[node].times - self._grid[step]).argmin())
+
+    def _from(self, start: float, end: float) -> str:
+        return f"from {self.term.in_words(start)} to {self.term.in_words(end)}"

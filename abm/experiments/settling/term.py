@@ -1,0 +1,81 @@
+"""When a contract runs: its own time against a history's stamps."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from abm.economy.arrays import Array
+from abm.errors import InputError
+from abm.histories.cells import stamp_of
+from abm.histories.findings import Findings
+from abm.histories.history import Calendar, History
+from abm.inputs.scenario import Scenario
+
+_MONTHS = {"year": 12, "month": 1}
+_MOST_MONTHS = 1200
+_LONG_IN_YEARS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """Time runs evenly between some knots, and at the calendar's mean pace outside them."""
+
+    calendar: Calendar
+    times: Array
+    stamps: Array
+
+    def time_of(self, stamps: Array) -> Array:
+        outside = stamps - np.clip(stamps, self.stamps[0], self.stamps[-1])
+        return np.interp(stamps, self.stamps, self.times) + outside / self.calendar.stamps_in_a_unit
+
+    def stamp_at(self, times: Array) -> Array:
+        outside = times - np.clip(times, 0.0, self.times[-1])
+        stamps = (
+            np.interp(times, self.times, self.stamps) + outside * self.calendar.stamps_in_a_unit
+        )
+        return stamps.round(3) if self.calendar.is_dated else stamps
+
+    def in_words(self, time: float) -> str:
+        return self.calendar.in_words(float(self.stamp_at(np.array(time))))
+
+
+def term_of(
+    scenario: Scenario, read: History | Findings, start: Any, reviews: int, warnings: list[str]
+) -> Term:
+    """Reviews that are whole months apart fall on the calendar's months."""
+    calendar, clock, keys = read.calendar, scenario.believed.clock, scenario.settings.history
+    if start is not None:
+        origin = stamp_of(start, "start", calendar, keys)
+    elif isinstance(read, History):
+        is_from_zero = not calendar.is_dated and read.stamps[0] <= clock.horizon
+        origin = 0.0 if is_from_zero else float(read.stamps[0])
+    elif calendar.is_dated:
+        raise InputError(
+            f"{read.origin} holds findings, which do not show when the contract began. Give that "
+            "date with --start."
+        )
+    else:
+        origin = 0.0
+    even = Term(calendar, np.zeros(1), np.array([origin]))
+    if not (calendar.is_dated and calendar.unit in _MONTHS):
+        return even
+    if keys.time_unit is None and clock.horizon >= _LONG_IN_YEARS:
+        warnings.append(
+            f"horizon = {clock.horizon:g} was taken as years. If the scenario counts in another "
+            "unit, give --time-unit."
+        )
+    months = clock.horizon * _MONTHS[calendar.unit]
+    if not (_is_whole(months / reviews, 1e-4) and 1 <= round(months) <= _MOST_MONTHS):
+        return even
+    # Readings that were taken at the even steps themselves say that those are meant.
+    if isinstance(read, History) and _is_whole(even.time_of(read.stamps) / clock.dt, 1e-3):
+        return even
+    first, count = pd.Timestamp(origin, unit="s"), round(months)
+    since = [(first + pd.DateOffset(months=n) - first).total_seconds() for n in range(count + 1)]
+    return Term(calendar, np.linspace(0, clock.horizon, count + 1), origin + np.array(since))
+
+
+def _is_whole(values: Array, tolerance: float) -> bool:
+    return bool(np.all(np.abs(values - np.round(values)) < tolerance))
