@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from itertools import islice
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -99,9 +100,11 @@ def names_in(table: Columns, at: int, warnings: list[str]) -> tuple[Array, tuple
             f"node {shown(NO_NAME)}."
         )
     again, unique = pd.factorize(np.array([str(name) or NO_NAME for name in names], object))
-    by_case: dict[str, str] = {}
+    by_look: dict[str, str] = {}
     for name in unique:
-        if (other := by_case.setdefault(name.casefold(), name)) != name:
+        if (
+            other := by_look.setdefault(normalize("NFKC", name).casefold().strip("."), name)
+        ) != name:
             warnings.append(
                 f"{table.origin}: {shown(other)} and {shown(name)} are two nodes. If they are "
                 "one, spell it one way."

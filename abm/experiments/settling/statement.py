@@ -16,6 +16,7 @@ def statement_blocks(
     scenario: Scenario, contract: Contract, figures: Mapping[str, Any], seen: Observed
 ) -> list[Block]:
     kind, reviews = kind_of(contract), figures["reviews"]
+    days = {review["date"][:10] for review in reviews if review["date"]}
     size = max(abs(figures["opening"]), abs(figures["pay"]))
 
     def money(value: float) -> str:
@@ -23,7 +24,8 @@ def statement_blocks(
         return amount(value, min(size, 10.0) if size < 1e12 else size)
 
     def when(review: Mapping[str, Any]) -> str:
-        return str(review["date"] or f"t = {review['time']:.4g}")
+        date: str = review["date"] or f"t = {review['time']:.4g}"
+        return date[:10] if len(days) == len(reviews) else date
 
     sign, change = (1, "credits") if kind.is_reviewed else (-1, "change")
     account = "accrued" if kind.accrues_money(contract) else "accrued utility"

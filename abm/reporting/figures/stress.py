@@ -29,6 +29,6 @@ def inputs_by_correlation(stress: Stress, axes: Axes) -> None:
     strongest = stress._correlations.head(_SHOWN_INPUTS)
     colours = [style.BLUE if key in stress.drivers else "0.75" for key in strongest.index]
     axes.barh(range(len(strongest)), strongest, color=colours, height=0.6)
-    axes.set_xlim(-1, 1)
+    axes.set(xlim=(-1, 1), xticks=np.linspace(-1, 1, 5))
     style.name_rows(axes, [style.shortened(key.partition(".")[2], 26) for key in strongest.index])
     style.label(axes, "What drives the cost", "Rank correlation (grey: may be chance)")
