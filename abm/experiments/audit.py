@@ -151,13 +151,14 @@ def audit(
 
 def audited(
     scenario: Scenario,
-    offer: Offer,
+    offer: Offer | None,
     contract: Contract,
     warnings: tuple[str, ...],
     policies: Sequence[Policy] = (),
     *,
     is_own: bool = False,
 ) -> Audit:
+    """Without an `offer`, the owner's problem is not solved for the optimal cost."""
     model = ContractModel(
         scenario, contract, paths=REPLAYED_PATHS, may_decline=False, collect_nodes=False
     )

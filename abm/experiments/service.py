@@ -50,7 +50,11 @@ class Service:
 
 
 def service_under(
-    scenario: Scenario, offer: Offer, contract: Contract, simulator: Simulator, policy: Policy
+    scenario: Scenario,
+    offer: Offer | None,
+    contract: Contract,
+    simulator: Simulator,
+    policy: Policy,
 ) -> Service:
     progress.report("Counting failures and credits")
     paths = trails(simulator, policy, Stream.ESTIMATE, _NODE_STEPS)
@@ -71,7 +75,7 @@ def service_under(
         early_dismissal=float(conduct.ends_early.mean()),
         clauses=clauses,
         patterns=tuple(conduct.patterns),
-        optimal_cost=offer.optimal_cost,
+        optimal_cost=offer.optimal_cost if offer else None,
         _series=tuple(conduct.series),
     )
 

@@ -54,7 +54,8 @@ def drawn(estimated: Estimated, confidence: float, seed: int) -> Dynamics:
         redrawn += prior.precision * prior.shared_error * normal[:, :1]
         pulls += equations.padded((estimated.is_pooled * redrawn).T).T
     steps = unbiased_steps(equations, prior, pulls)
-    steps[0] = estimated.step_to_the_estimates()
+    if not estimated.takes_off_bias:
+        steps[0] = 0.0
     draws = stepped(sample, at, steps)
 
     spread = np.maximum((squares**2).sum(axis=0), 1e-300)

@@ -45,17 +45,18 @@ class Estimated(NamedTuple):
         """Which nodes have their growth fixed at 0."""
         return self.prior.precision == _HELD
 
-    def step_to_the_estimates(self) -> Array:
+    @property
+    def takes_off_bias(self) -> bool:
         """A node by itself gets plain least squares, as in any autoregression. A pool or a
         coupling adds up the nodes' biases while it averages their noise, so there they come off."""
-        nothing = self.equations.padded(np.zeros(self.equations.nodes))
-        if not self.is_pooled.any() and self.equations.sample.links is None:
-            return nothing
-        return unbiased_steps(self.equations, self.prior, nothing[None])[0]
+        return bool(self.is_pooled.any()) or self.equations.sample.links is not None
 
     def estimates(self) -> Parameters:
         equations = self.equations
-        return stepped(equations.sample, equations.parameters, self.step_to_the_estimates())
+        step = equations.padded(np.zeros(equations.nodes))
+        if self.takes_off_bias:
+            [step] = unbiased_steps(equations, self.prior, step[None])
+        return stepped(equations.sample, equations.parameters, step)
 
 
 def estimate(sample: Sample, pool: bool | None, start: Parameters | None = None) -> Estimated:

@@ -103,6 +103,7 @@ class Fitted:
         """Which nodes forget a shock before the next reading."""
         return self.rates.growth[0] * self.gap <= FASTEST_DECAY + 1e-9
 
+    @cached_property
     def bands(self) -> tuple[Array, Array]:
         """The mean and the deviation of each reading given the earlier ones, or NaN."""
         ahead, mask = (

@@ -57,8 +57,7 @@ def _filtered(sample: Sample, links: Array, parameters: Parameters) -> Forecasts
     start, mean, variance = np.zeros_like(values), np.zeros_like(values), np.ones_like(values)
     state, missing = np.nan_to_num(values[0]), np.flatnonzero(~sample.is_read[0])
     # Before its first reading, a node is known only to be as it is on the whole.
-    doubt = np.diag((np.nan_to_num(values) ** 2).sum(0) / np.maximum(sample.is_read.sum(0), 1))
-    doubt = doubt[np.ix_(missing, missing)]
+    doubt = np.diag(sample.mean_squares[missing])
     for row in range(1, len(values)):
         carry, gather, covariance = over(row - 1)
         if missing.size:

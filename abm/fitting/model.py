@@ -83,14 +83,14 @@ class Sample:
     def counts(self) -> Array:
         return self.is_scored.sum(axis=0)
 
-    @property
-    def spans(self) -> Array:
-        return (self.gaps * self.is_change).sum(axis=0)
+    @cached_property
+    def mean_squares(self) -> Array:
+        return np.nansum(self.values**2, axis=0) / np.maximum(self.is_read.sum(axis=0), 1)
 
     @cached_property
     def exposure(self) -> float:
         """The most that links bring to any node, in its own swings, at a coupling of 1."""
-        swings = np.sqrt(np.nansum(self.values**2, axis=0) / np.maximum(self.is_read.sum(0), 1))
+        swings = np.sqrt(self.mean_squares)
         return float(np.max(self.links @ swings / np.where(swings > 0, swings, np.inf)))
 
     def first(self, rows: int) -> "Sample":

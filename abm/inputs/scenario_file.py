@@ -140,8 +140,7 @@ def contract_toml(settings: Settings) -> str:
             parts = value.items() if isinstance(value, dict) else ()
             tables = {name: part for name, part in parts if isinstance(part, Section)}
             for name, part in tables.items():
-                bare = name if re.fullmatch("[A-Za-z0-9_-]+", name) else inline_toml(name)
-                inner += ["", *lines(f"{heading}.{key}.{bare}", part)]
+                inner += ["", *lines(f"{heading}.{key}.{toml_key(name)}", part)]
             own += [] if tables else [f"{key} = {inline_toml(value)}"]
         return own + inner
 
@@ -154,6 +153,10 @@ def as_table(section: Section) -> Tables:
         if isinstance(value, dict):
             table[key] = {k: as_table(v) if isinstance(v, Section) else v for k, v in value.items()}
     return table
+
+
+def toml_key(name: str) -> str:
+    return name if re.fullmatch("[A-Za-z0-9_-]+", name) else inline_toml(name)
 
 
 def inline_toml(value: Any) -> str:

@@ -78,13 +78,15 @@ def mean_risk(world: World, effort: Array) -> Array:
     return risk
 
 
-def overshoot(world: World, effort: Array) -> float:
-    """How far below zero effort takes total risk, in multiples of the most that there would be
-    without it, noise included. 0 if it does not, or if there would be none."""
-    idle, worked = mean_risk(world, 0 * effort), mean_risk(world, effort)
+def overshoot(world: World, risk: Array) -> float:
+    """How far below zero a path of `mean_risk` goes in total, in multiples of the most that there
+    would be without effort, noise included. 0 if it does not, or if there would be none."""
+    if (lowest := risk.sum(axis=1).min()) >= 0:
+        return 0.0
+    idle = mean_risk(world, np.broadcast_to(0.0, risk[1:].shape))
     noise = np.sqrt(world.clock.horizon) * world.noise.node_volatility(world.network.initial_risk)
     size = np.abs(idle).sum(axis=1).max() + noise.sum()
-    return float(max(-worked.sum(axis=1).min(), 0.0) / size) if size else 0.0
+    return float(-lowest / size) if size else 0.0
 
 
 def promise_deviation(world: World, effort: Array, sensitivity: Array) -> float:

@@ -10,8 +10,9 @@ import jax
 from abm.economy.policies import Plan
 from abm.engine.simulator import Simulator
 from abm.experiments import frames
-from abm.experiments.audit import audit
+from abm.experiments.audit import audited
 from abm.experiments.design import Design
+from abm.experiments.simulate import contract_and_warnings
 from abm.inputs.scenario import Scenario
 from abm.offers.pricing import shortfall
 from abm.sweeps.run import audit_figures, design_figures
@@ -36,7 +37,8 @@ class SignedOnce:
     def __call__(self, scenario: Scenario) -> tuple[dict[str, Any], dict[str, Any]]:
         with jax.enable_x64(True):
             contract = pickle.loads(self.pickled)
-        found, addition = audit(scenario, contract=contract), 0.0
+        found = audited(scenario, None, *contract_and_warnings(scenario, contract), is_own=True)
+        addition = 0.0
         if not found.participates:
             simulator = Simulator(scenario.actual, contract, scenario.settings.seed)
             # One who gave up at this fee may work for a higher one.

@@ -34,7 +34,7 @@ def drawn_worlds(scenario: Scenario, count: int, warnings: list[str]) -> pd.Data
             'as "manager.effort_cost" = [1, 2], or start from the scenario that `fit` writes.'
         )
     points = {key: points_of(value) for key, value in ranges.items()}
-    for end in (0, -1):
+    for end in (0, -1) if points else ():
         _check_loads(scenario, {key: ends[end] for key, ends in points.items()})
     random, columns = np.random.default_rng(scenario.settings.seed), {}
     if source is not None:

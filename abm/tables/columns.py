@@ -131,9 +131,7 @@ def _gathered(
     warnings: list[str],
 ) -> Columns:
     opening = list(islice(rows, _OPENING_ROWS))
-    table = Table(origin, delimiter=delimiter)
-    for row, is_marked in opening:
-        (table.marked if is_marked else table.rows).append(row)
+    table = Table(origin, delimiter=delimiter).holding(opening)
     header = layout.header_among(table)
     table.below(header, warnings)
     # A row that starts with # is a comment, unless it is laid out as the others are.

@@ -30,10 +30,7 @@ def split_text(
 ) -> Table:
     """`has_key` says whether network.delimiter applies to this file."""
     delimiter, rows = stream_text(text, origin, delimiter, is_header, has_key)
-    table = Table(origin, delimiter=delimiter, warnings=warnings)
-    for row, is_marked in rows:
-        (table.marked if is_marked else table.rows).append(row)
-    return table
+    return Table(origin, delimiter=delimiter, warnings=warnings).holding(rows)
 
 
 def stream_text(

@@ -65,6 +65,12 @@ class Table:
                 )
         return table
 
+    def holding(self, rows: Iterable[tuple[Row, bool]]) -> "Table":
+        """Add rows, each with whether it starts as a comment does."""
+        for row, is_marked in rows:
+            (self.marked if is_marked else self.rows).append(row)
+        return self
+
     @property
     def unit(self) -> str:
         return "line" if self.delimiter else "row"

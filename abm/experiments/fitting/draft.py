@@ -1,7 +1,6 @@
 """The scenario that a fit hands on, as a commented file that says where each value came from."""
 
 import math
-import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +12,7 @@ from abm.experiments.text.readable import printable
 from abm.inputs.overrides import Tables, applied
 from abm.inputs.recipe import Recipe
 from abm.inputs.scenario import Scenario
-from abm.inputs.scenario_file import inline_toml
+from abm.inputs.scenario_file import inline_toml, toml_key
 
 FITTED, DERIVED, SUPPLY = "FITTED", "DERIVED", "SUPPLY"
 DRAWS_FILE = "draws.parquet"
@@ -71,11 +70,11 @@ class Draft:
         return "\n\n".join(filter(None, blocks)) + "\n"
 
     def _blocks(self, path: list[str], table: Tables, has_inner_tables: bool) -> list[str]:
-        own = [self._noted(f"[{'.'.join(map(_key, path))}]", path)] if path else []
+        own = [self._noted(f"[{'.'.join(map(toml_key, path))}]", path)] if path else []
         inner = []
         for name, value in table.items():
             if not isinstance(value, dict) or (path and not has_inner_tables):
-                own.append(self._noted(f"{_key(name)} = {_value(value)}", [*path, name]))
+                own.append(self._noted(f"{toml_key(name)} = {_value(value)}", [*path, name]))
             elif path:
                 inner += self._blocks([*path, name], value, True)
         return ["\n".join(own), *inner]
@@ -89,10 +88,6 @@ class Draft:
 
 def rounded(value: float, digits: int = 6) -> float:
     return float(f"{value:.{digits}g}") + 0.0 if math.isfinite(value) else value
-
-
-def _key(name: str) -> str:
-    return name if re.fullmatch("[A-Za-z0-9_-]+", name) else inline_toml(name)
 
 
 def _value(value: Any) -> str:

@@ -103,7 +103,7 @@ class Fit(Readable):
         """A row for each reading: what the fit `expected` from the earlier ones, its band, and the
         `residual` in standard deviations. Held-out readings also have a `forecast`."""
         history, fitted = self._history, self._fitted
-        mean, deviation = fitted.bands()
+        mean, deviation = fitted.bands
         margin = ndtri(0.5 + fitted.confidence / 2) * deviation
         tables = {
             "reading": history.values,

@@ -20,7 +20,7 @@ from abm.histories.keys import MEANING, HistoryKeys
 from abm.inputs.overrides import node_key
 from abm.inputs.scenario import Scenario
 from abm.networks.spectrum import growth_exponent
-from abm.solvers.forecast import overshoot
+from abm.solvers.forecast import mean_risk, overshoot
 from abm.solvers.shadow import grid_prices
 
 _DISCOUNT = 0.05
@@ -196,7 +196,10 @@ def _put_effort(
 def _end_credit_far_below_zero(draft: Draft, warnings: list[str]) -> None:
     world = draft.scenario().believed
     best = world.manager.best_effort(grid_prices(world).values).T
-    if overshoot(world, best) > 0.5 and "owner.negative_risk" not in draft.changes:
+    if (
+        overshoot(world, mean_risk(world, best)) > 0.5
+        and "owner.negative_risk" not in draft.changes
+    ):
         draft.put("owner.negative_risk", "ignore", "effort is cheap enough to clear all risk")
         warnings.append(
             "With this money, effort is so cheap beside the loss that it would drive risk far "

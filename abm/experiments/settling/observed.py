@@ -189,9 +189,9 @@ class Observed:
     @cached_property
     def _gap(self) -> float:
         """Between a node's readings. Findings are known at every moment."""
-        gaps = [np.median(np.diff(times)) for times, _ in self.series.values() if len(times) > 1]
         if self.history.closings is not None:
             return 0.0
+        gaps = [np.median(np.diff(times)) for times, _ in self.series.values() if len(times) > 1]
         return float(np.median(gaps)) if gaps else np.inf
 
     @cached_property

@@ -105,10 +105,10 @@ def _idle_keys(scenario: Scenario) -> list[str]:
 
 
 def _negative_risk(scenario: Scenario, offer: Offer) -> list[str]:
-    world, effort = scenario.believed, offer.solution.mean_effort
+    world = scenario.believed
     if world.owner.ignores_negative_risk:
         return []
-    risk = mean_risk(world, effort)
+    risk = mean_risk(world, offer.solution.mean_effort)
     negative = risk < -1e-9 * np.abs(risk).max()
     if not negative.any():
         return []
@@ -118,7 +118,7 @@ def _negative_risk(scenario: Scenario, offer: Offer) -> list[str]:
         f"(at {some(nodes, 3)}), which earns the owner a credit. For no credit, set "
         'owner.negative_risk = "ignore".'
     ]
-    if (excess := overshoot(world, effort)) > _FAR_BELOW_ZERO and scenario.target_effort is None:
+    if (excess := overshoot(world, risk)) > _FAR_BELOW_ZERO and scenario.target_effort is None:
         found.append(
             f"The money keys are far apart: effort is so cheap beside the loss that total risk is "
             f"driven to {amount(risk.sum(axis=1).min())}, so the owner's cost means nothing. Give "
