@@ -7,11 +7,10 @@ from hypothesis.internal.conjecture import providers
 pytest_plugins = ["fixtures.browser", "fixtures.cluster", "fixtures.files"]
 
 # Tests and the commands that they start share compiled code, outside the user's own cache.
-# With a size set, JAX locks the cache, so no worker reads what another is still writing.
+# It has no size limit, for the reason in abm/cli/compiled.py.
 os.environ.setdefault(
     "JAX_COMPILATION_CACHE_DIR", str(Path(tempfile.gettempdir()) / "riskpact-tests-compiled")
 )
-os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(2**29))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
 os.environ.setdefault("MPLBACKEND", "Agg")
 # Each core already has a test worker, and BLAS threads that wait by spinning would starve them.

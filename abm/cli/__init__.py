@@ -9,7 +9,8 @@ from typing import Annotated
 import typer
 
 from abm.cli import contracts, dashboard, histories, networks, sweep
-from abm.cli.common import keep_compiled_code, say
+from abm.cli.common import say
+from abm.cli.compiled import keep_compiled_code
 from abm.errors import InputError, ReplayError
 
 app = typer.Typer(

@@ -1,9 +1,7 @@
 """What the commands share: arguments, progress bars and printing."""
 
 import json
-import os
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -123,31 +121,3 @@ def progress_bar() -> Iterator[None]:
         task = bar.add_task("Starting", total=1.001)
         with listening(lambda stage, share: bar.update(task, description=stage, completed=share)):
             yield
-
-
-def keep_compiled_code() -> None:
-    """Have JAX keep what it compiles in the user's cache folder, unless told otherwise."""
-    from platformdirs import user_cache_path
-
-    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
-        folder = user_cache_path("riskpact") / "compiled"
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError:
-            return
-        if not os.access(folder, os.W_OK):
-            return
-        _drop_half_written(folder)
-        os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
-        os.environ.setdefault("JAX_COMPILATION_CACHE_MAX_SIZE", str(2**29))
-    os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-
-
-def _drop_half_written(folder: Path) -> None:
-    """JAX writes an entry and then its time. If it was stopped between, it can add no more."""
-    for entry in folder.glob("*-cache"):
-        with suppress(OSError):
-            has_time = entry.with_name(entry.name.removesuffix("cache") + "atime").exists()
-            # A recent one may be another command's, still being written.
-            if not has_time and time.time() - entry.stat().st_mtime > 5:
-                entry.unlink()

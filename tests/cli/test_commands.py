@@ -125,16 +125,18 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_the_work(tmp_path):
     assert list(tmp_path.rglob("*.*")) == []
 
 
-def test_compiled_code_that_was_left_half_written_is_dropped(run, tmp_path, monkeypatch):
+def test_compiled_code_that_is_empty_or_beyond_the_limit_is_dropped(run, tmp_path, monkeypatch):
     monkeypatch.setattr("platformdirs.user_cache_path", lambda name: tmp_path)
     monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
     folder = tmp_path / "compiled"
     folder.mkdir()
-    for name in ("whole-cache", "whole-atime", "half-cache"):
+    sizes = {"oldest": 2**28, "older": 2**28, "empty": 0, "newest": 10}
+    for used, (name, size) in enumerate(sizes.items()):
         (folder / name).touch()
-        os.utime(folder / name, (0, 0))
+        os.truncate(folder / name, size)
+        os.utime(folder / name, (used, 0))
     run("scenarios")
-    assert {entry.name for entry in folder.iterdir()} == {"whole-cache", "whole-atime"}
+    assert {entry.name for entry in folder.iterdir()} == {"older", "newest"}
 
 
 def test_the_version_and_the_help_are_printed(run):
