@@ -16,7 +16,7 @@ from abm.errors import InputError
 from abm.histories.history import Calendar
 from abm.histories.keys import DAYS, HistoryKeys
 from abm.tables.columns import Columns, distinct
-from abm.tables.dates import dates_in_numbers, is_date, parse_dates
+from abm.tables.dates import DAY, dates_in_numbers, is_date, parse_dates
 from abm.tables.numbers import Typed, is_number, parse_numbers
 
 BLANKS = frozenset(
@@ -72,6 +72,12 @@ def numbers_in(table: Columns, columns: Sequence[int], keys: HistoryKeys) -> Arr
         line = table.cells.index[np.argmax(codes == filled[index - start])]
         return table.place(line, columns[place])
 
+    for index, text in enumerate(spelt):
+        if text[-1].isalpha() and _is_shortened(text):
+            raise InputError(
+                f"{where(index)} is {shown(text)}, which was rounded for display. Export the "
+                'numbers in full; in Grafana, turn off "Formatted data".'
+            )
     numbers = parse_numbers(spelt, where, FINITE, keys.decimal, table.delimiter, "history.decimal")
     for place, codes, filled, start in written:
         by_code = np.full(codes.max() + 1, np.nan)
@@ -80,10 +86,15 @@ def numbers_in(table: Columns, columns: Sequence[int], keys: HistoryKeys) -> Arr
     return values
 
 
+def _is_shortened(text: str) -> bool:
+    found = _WITH_A_UNIT.fullmatch(text)
+    return found is not None and found[2].lower() in _MULTIPLES
+
+
 def _without_a_unit(texts: list[str]) -> list[str]:
     """Only if every cell has the same one, and it is not a multiple such as K."""
     first = _WITH_A_UNIT.fullmatch(texts[0]) if texts else None
-    if not first or first[2].lower() in _MULTIPLES or is_number(texts[0]):
+    if not first or _is_shortened(texts[0]) or is_number(texts[0]):
         return texts
     if not all(text.endswith(first[2]) for text in texts):
         return texts
@@ -204,9 +215,12 @@ def spacing_of(keys: HistoryKeys, calendar: Calendar) -> float | None:
 
 
 def window_of(keys: HistoryKeys, calendar: Calendar) -> tuple[float, float]:
-    """history.since and history.until, as stamps."""
+    """history.since and history.until, as stamps. A date without a time takes in its day."""
     since, until = (
         default if given is None else stamp_of(given, f"history.{name}", calendar, keys)
         for name, given, default in (("since", keys.since, -np.inf), ("until", keys.until, np.inf))
     )
+    is_a_day = keys.until < 1e8 if isinstance(keys.until, float) else ":" not in (keys.until or ":")
+    if calendar.is_dated and is_a_day and until % DAY == 0:
+        until += DAY - 1
     return since, until

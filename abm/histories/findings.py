@@ -15,6 +15,7 @@ from abm.histories.cells import is_blank, names_in, numbers_in, spacing_of, stam
 from abm.histories.headings import Roles
 from abm.histories.history import Calendar, History, check_size
 from abm.histories.keys import HistoryKeys
+from abm.histories.shapes import FindingDates
 from abm.tables.columns import Columns, distinct
 from abm.tables.dates import DAY
 
@@ -96,29 +97,29 @@ class Findings:
 def read_findings(
     table: Columns,
     roles: Roles,
-    dated: tuple[int, int | None],
+    dates: FindingDates,
     keys: HistoryKeys,
     warnings: list[str],
 ) -> Findings:
     if keys.best_score is not None:
         raise InputError(f"history.best_score is for scores, but {table.origin} holds findings.")
-    columns = {"opened": dated[0], "closed": dated[1]}
-    columns["seen"] = next(iter(roles.usual("seen", "dates", roles.contents[dated[0]])), None)
-    present = {role: at for role, at in columns.items() if at is not None}
-    stamps, calendar = stamps_in(table, list(present.values()), keys, warnings)
+    last_seen = roles.usual("seen", "dates", roles.contents[dates.opened])[:1]
+    stamps, calendar = stamps_in(table, [dates.opened, *dates.closed, *last_seen], keys, warnings)
     if calendar.is_dated:
         stamps = np.where((stamps <= DAY) | (stamps > _NO_DATE_FROM), np.nan, stamps)
-    times = dict(zip(present, stamps.T, strict=True))
-    opened, never = times["opened"], np.full(len(stamps), np.nan)
+    opened, closed, seen = (
+        np.fmin.reduce(part, axis=1, initial=np.nan)
+        for part in np.split(stamps, [1, 1 + len(dates.closed)], axis=1)
+    )
 
     def tell(rows: Array, what: str) -> None:
         if rows.any():
-            first = table.place(table.cells.index[rows.argmax()], dated[0]).rpartition(": ")[0]
+            first = table.place(table.cells.index[rows.argmax()], dates.opened).rpartition(": ")[0]
             warnings.append(f"{first}: {counted(int(rows.sum()), 'finding')} in all {what}.")
 
     if np.isnan(opened).all():
-        raise InputError(f"{table.origin} has no dates in {roles.listed(dated[:1])}.")
-    closed = _by_status(table, roles, times.get("closed", never), times.get("seen", never), tell)
+        raise InputError(f"{table.origin} has no dates in {roles.listed([dates.opened])}.")
+    closed = _by_status(table, roles, closed, seen, tell)
     if calendar.is_dated:
         # A closing without its time of day, on the day of the opening.
         closed = np.where(
@@ -139,7 +140,9 @@ def read_findings(
     weights, weighted = _weights(table, roles, keys)
     since, until = window_of(keys, calendar)
     first, last = max(since, np.nanmin(opened)), np.nanmax(stamps)
-    if np.isfinite(until) and until > last:
+    if calendar.is_dated and np.isfinite(until) and not np.nansum(stamps % DAY):
+        until -= until % DAY  # Without times of day, a day's count stands at its midnight.
+    if np.isfinite(until) and until > last + DAY * calendar.is_dated:
         warnings.append(
             f"{table.origin} has no date after {calendar.in_words(last)}. Nothing is taken to "
             "open or close from then to history.until."
@@ -147,8 +150,9 @@ def read_findings(
     last = until if np.isfinite(until) else last
     if last < first:
         raise InputError(f"{table.origin} has no findings from history.since to history.until.")
-    closing = "" if dated[1] is None else f" and close at {roles.listed([dated[1]])}"
-    read_as = f"findings that open at {roles.listed(dated[:1])}{closing}{by}{weighted}"
+    earliest = "the earliest of " * (len(dates.closed) > 1)
+    closing = f" and close at {earliest}{roles.listed(dates.closed)}" * bool(dates.closed)
+    read_as = f"findings that open at {roles.listed([dates.opened])}{closing}{by}{weighted}"
     rows = (nodes[kept], weights[kept], opened[kept], closed[kept])
     spacing = spacing_of(keys, calendar)
     return Findings(table.origin, read_as, calendar, names, *rows, first, last, spacing)

@@ -1,8 +1,8 @@
 """Which row of an export is its header, and which column is which."""
 
-import re
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import takewhile
 
 from abm.checks.wording import folded, shown, some, suggestion
 from abm.errors import InputError
@@ -23,7 +23,7 @@ _ROLES = {
     "closed": "closed closedat closedate closeddate dateclosed closedon datelastfixed lastfixed "
     "fixed fixedat fixeddate datefixed fixedon mitigateddate mitigated mitigatedat resolved "
     "resolvedat resolveddate dateresolved resolvedon resolutiondate remediated remediatedat "
-    "remediateddate dateremediated dismissedat",
+    "remediateddate dateremediated dismissedat autodismissedat",
     "seen": "lastdetected lastobserved lastseen lastfound",
     "status": "vulnstatus vulnerabilitystate ismitigated status state",
     "node": "node system asset assetname host hostname dns fqdn service series assetid nodeid ip "
@@ -33,7 +33,7 @@ _ROLES = {
     "severity": "severity risk priority cvss cvssscore",
 }
 HEADINGS = {role: words.split() for role, words in _ROLES.items()}
-_READING = re.compile("^open|count$|vulns|vulnerabilities|findings|score$|^value$|^risk$|^rating$")
+SUMMARIES = (*SUMS, "all", "overall", "average", "avg", "mean")
 _OF_TIME = {*HEADINGS["time"], *HEADINGS["opened"]}
 
 
@@ -43,8 +43,10 @@ def is_header(cells: Sequence[str]) -> bool:
 
 def runs_across(header: Sequence[str]) -> bool:
     """Whether time does, with a row for each node and a column for each date."""
-    dates = [text for text in header[1:] if folded(text) not in SUMS]
-    return len(dates) > 1 and all(map(is_date, dates)) and not is_date(header[0])
+    labels = list(takewhile(lambda text: not is_date(text), header))
+    dates = [text for text in header[len(labels) :] if folded(text) not in SUMMARIES]
+    has_nodes = len(labels) == 1 or any(folded(text) in HEADINGS["node"] for text in labels)
+    return has_nodes and len(dates) > 1 and all(map(is_date, dates))
 
 
 def header_among(table: Table) -> Row:
@@ -132,40 +134,3 @@ class Roles:
             else f"{self._table.origin} has no column of times among {everything}. Head one "
             "date or time, or name it with history.time."
         )
-
-    def findings(self) -> tuple[int, int | None] | None:
-        """The columns of opening and closing dates. None for a table of readings."""
-        keys = self._keys
-        if keys.opened is None and keys.closed is None and (keys.time or keys.value):
-            return None
-        # Beside a column of times, numbers under "opened" and "closed" are counts.
-        has_clock = self.usual("time", "dates", "numbers") or self.contents[0] == "dates"
-        kinds = ("dates",) if has_clock else ("dates", "numbers")
-        opened, closed = self.usual("opened", *kinds), self.usual("closed", *kinds, "nothing")
-        dated = [at for at in self.usual("time", "dates") if at not in closed]
-        is_a_list = bool(self.usual("severity", "text"))
-        has_closings = keys.closed is not None or (closed and self.contents[closed[0]] != "nothing")
-        # Beside a finding's own date, "created" is when it was imported.
-        is_import = (
-            not keys.opened and opened and "created" in folded(self._table.headings[opened[0]])
-        )
-        if (not opened or is_import) and (has_closings or (closed and is_a_list)):
-            others = [at for at in self.holding("dates") if at != closed[0]]
-            opened = dated or opened or (others if len(others) == 1 else [self.time()])
-        if not opened or opened[:1] == closed[:1]:
-            return None
-        readings = [
-            at
-            for at in self.holding("numbers")
-            if at not in (*opened, *closed) and _READING.search(folded(self._table.headings[at]))
-        ]
-        if readings and not (keys.opened or keys.closed or is_a_list):
-            if not (closed or dated or self.usual("seen", *kinds)):
-                return None
-            if dated:
-                raise InputError(
-                    f"{self._table.origin} could hold readings in {self.listed(readings)}, or "
-                    "findings. Name the reading with history.value, or the findings' first date "
-                    "with history.opened."
-                )
-        return opened[0], (closed[0] if closed else None)

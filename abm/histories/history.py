@@ -81,5 +81,6 @@ def check_size(origin: str, times: int, nodes: int) -> None:
         f"{times:,} times by {nodes:,} nodes in {origin}",
         times * nodes,
         MAX_READINGS,
-        'Set history.every to a wider spacing, such as "week", or group the nodes.',
+        "Group the nodes, or take a shorter span with history.since; for a fit, history.every = "
+        '"week" also helps.',
     )

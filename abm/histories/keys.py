@@ -11,7 +11,8 @@ from abm.checks.ranges import FINITE, NON_NEGATIVE, POSITIVE
 Unit = Literal["year", "month", "week", "day"]
 DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7.0, "day": 1.0}
 
-MEANING = ("time_unit", "node", "value", "best_score", "severity", "weights", "without", "dates")
+COLUMNS = ("time", "node", "value", "opened", "closed", "severity")
+MEANING = ("time_unit", *COLUMNS, "best_score", "weights", "without", "dates", "decimal")
 """The keys that decide what a reading means, so that `fit` hands them on to `settle`."""
 
 

@@ -9,14 +9,12 @@ from abm.checks.wording import counted, folded, shown, some
 from abm.economy.arrays import Array
 from abm.errors import InputError
 from abm.histories.cells import names_in, numbers_in, spacing_of, stamps_in, window_of
-from abm.histories.headings import HEADINGS, Roles
+from abm.histories.headings import HEADINGS, SUMMARIES, Roles
 from abm.histories.history import History, check_size
 from abm.histories.keys import HistoryKeys
 from abm.tables.columns import Columns
-from abm.tables.dates import DAY
-from abm.tables.table import SUMS
 
-_SUMMARIES = (*SUMS, "all", "overall", "average", "avg", "mean")
+_REMARKS = re.compile("(note|comment|remark|description|annotation|event)s?")
 
 
 def read_levels(table: Columns, roles: Roles, keys: HistoryKeys, warnings: list[str]) -> History:
@@ -51,9 +49,7 @@ def read_levels(table: Columns, roles: Roles, keys: HistoryKeys, warnings: list[
             f"reading at {calendar.in_words(stamp)}. Keep one or add them up; or, if they belong "
             "to different nodes, name the column that tells them apart with history.node."
         )
-    since, until = window_of(keys, calendar)
-    whole_day = DAY - 1e-3 if calendar.is_dated and np.isfinite(until) and until % DAY == 0 else 0
-    readings = readings[readings.stamp.between(since, until + whole_day)]
+    readings = readings[readings.stamp.between(*window_of(keys, calendar))]
     if readings.empty:
         raise InputError(
             f"{table.origin} has no readings"
@@ -73,21 +69,9 @@ def _node_column(table: Columns, roles: Roles, time: int, stamps: Array) -> int 
     if (given := roles.given("node")) is not None:
         return given
     usual = [at for at in roles.usual("node", "text", "numbers") if at != time]
-    # Among other numbers, only a heading such as asset_id can tell a name from a reading.
-    ids = [at for at in usual if folded(table.headings[at]).endswith("id")]
     known = stamps[np.isfinite(stamps)]
     if len(np.unique(known)) == len(known):
-        # Nodes may each have times of their own; but a column of numbers is then a node itself.
-        is_narrow = len(roles.holding("numbers")) <= 1 + (roles.contents[time] == "numbers")
-        named = [at for at in usual if roles.contents[at] == "text" or at in ids]
-        others = [at for at in roles.holding("text") if table.cells[at].ne("").all()]
-        if not named and is_narrow and any(table.cells[at].nunique() > 1 for at in others):
-            raise InputError(
-                f"{table.origin}: does {roles.listed(others)} name nodes? If so, say so with "
-                "history.node; if not, remove it."
-            )
-        is_long = is_narrow or ids or roles.usual("value", "numbers")
-        return next((at for at in named if is_long or table.cells[at].nunique() > 1), None)
+        return _node_column_at_own_times(table, roles, time, usual)
     if not (usual or table.cells.drop_duplicates().duplicated(time).any()):
         return None
     candidates = usual or [at for at in roles.holding("text") if at != time]
@@ -99,6 +83,36 @@ def _node_column(table: Columns, roles: Roles, time: int, stamps: Array) -> int 
         )
     named = [at for at in candidates if roles.contents[at] == "text"]
     return next(iter(apart or named), None)
+
+
+def _node_column_at_own_times(
+    table: Columns, roles: Roles, time: int, usual: list[int]
+) -> int | None:
+    """No time is repeated, so there is a column for each node, or each has times of its own."""
+    numbers = [at for at in roles.holding("numbers") if at != time]
+    values = roles.usual("value", "numbers")
+    # A number names a node under a heading such as asset_id, or beside nothing but a value.
+    ids = [
+        at
+        for at in usual
+        if folded(table.headings[at]).endswith("id")
+        or (values and (set(numbers) == {at, values[0]} or folded(table.headings[at]) == "node"))
+    ]
+    named = [at for at in usual if roles.contents[at] == "text" or at in ids]
+    labels = [
+        at
+        for at in roles.holding("text")
+        if table.cells[at].ne("").all()
+        and table.cells[at].nunique() > 1
+        and not _REMARKS.fullmatch(folded(table.headings[at]))
+    ]
+    if labels and not named and len(numbers) <= 1:
+        raise InputError(
+            f"{table.origin}: does {roles.listed(labels)} name nodes? If so, say so with "
+            "history.node; if not, remove it."
+        )
+    is_long = len(numbers) <= 1 or ids or values
+    return next((at for at in named if is_long or table.cells[at].nunique() > 1), None)
 
 
 def _value_columns(
@@ -139,7 +153,7 @@ def _value_columns(
 
 
 def _not_summaries(table: Columns, names: tuple[str, ...], warnings: list[str]) -> Array:
-    is_node = np.array([folded(name) not in _SUMMARIES for name in names])
+    is_node = np.array([folded(name) not in SUMMARIES for name in names])
     if is_node.any() and not is_node.all():
         summaries = some([name for name, kept in zip(names, is_node, strict=True) if not kept])
         warnings.append(f"{table.origin}: left out {summaries}. If that is a node, rename it.")

@@ -7,14 +7,15 @@ from typing import Any
 
 import pandas as pd
 
-from abm.checks.wording import folded
+from abm.checks.wording import folded, shown
 from abm.errors import InputError
 from abm.histories.findings import Findings, read_findings
-from abm.histories.headings import Roles, header_among, is_header
+from abm.histories.headings import Roles, header_among, is_header, runs_across
 from abm.histories.history import History
-from abm.histories.keys import HistoryKeys
+from abm.histories.keys import COLUMNS, HistoryKeys
 from abm.histories.levels import read_levels
-from abm.histories.tidying import tidied, without_rows
+from abm.histories.shapes import finding_dates
+from abm.histories.tidying import tidied
 from abm.tables.columns import Columns, Layout, columns_of, read_columns
 
 _SHEETS = ("history", "readings", "findings")
@@ -23,25 +24,41 @@ _SHEETS = ("history", "readings", "findings")
 def read_history(
     source: Any, keys: HistoryKeys, warnings: list[str], nodes: Collection[str] = ()
 ) -> History | Findings:
-    """Where some of `nodes` head columns, the keys for a long table's columns are not used."""
-    table = tidied(_table(source, keys, warnings), warnings)
-    headings = set(map(folded, table.headings))
-    is_wide = any(node in table.headings for node in nodes)
-    if is_wide and folded(keys.node or "") not in headings:
-        idle = ("node", "value", "severity", "weights", "without")
-        keys = keys.model_copy(update=dict.fromkeys(idle))
-    table = without_rows(table, keys)
+    """`nodes` are a scenario's, whose keys may have been written for an export of another shape."""
+    table = _table(source, keys, warnings)
+    table, keys = tidied(table, _applicable(table, keys, nodes, warnings), warnings)
     if table.cells.empty:
         raise InputError(f"{table.origin} has no rows to read.")
     roles = Roles(table, keys)
-    if dated := roles.findings():
-        return read_findings(table, roles, dated, keys, warnings)
+    if dates := finding_dates(table, roles, keys):
+        return read_findings(table, roles, dates, keys, warnings)
     if keys.weights or keys.severity:
         raise InputError(
             f"history.weights and history.severity are for findings, but {table.origin} holds "
             "readings. Remove them, or name the findings' dates with history.opened."
         )
     return read_levels(table, roles, keys, warnings)
+
+
+def _applicable(
+    table: Columns, keys: HistoryKeys, nodes: Collection[str], warnings: list[str]
+) -> HistoryKeys:
+    """In a table with a column or a row for each node, keys for absent columns are idle."""
+    headings = set(map(folded, table.headings))
+    has_a_column_each = any(node in table.headings for node in nodes) and not (
+        keys.node and folded(keys.node) in headings
+    )
+    if not (has_a_column_each or (nodes and runs_across(table.headings))):
+        return keys
+    absent = [key for key in COLUMNS if folded(getattr(keys, key) or "") not in headings]
+    without = {key: rows for key, rows in (keys.without or {}).items() if folded(key) in headings}
+    warnings += [
+        f"history.without was not applied to {shown(key)}, as {table.origin} has no such column."
+        for key in keys.without or {}
+        if key not in without
+    ]
+    idle = dict.fromkeys([*absent, "value", "severity", "weights"])
+    return keys.model_copy(update={**idle, "without": without})
 
 
 def _table(source: Any, keys: HistoryKeys, warnings: list[str]) -> Columns:

@@ -9,15 +9,15 @@ import pandas as pd
 from abm.checks.wording import counted, folded, shown, suggestion
 from abm.economy.arrays import Array
 from abm.errors import InputError
-from abm.histories.headings import Roles, is_header, runs_across
+from abm.histories.headings import SUMMARIES, Roles, is_header, runs_across
 from abm.histories.keys import HistoryKeys
 from abm.tables.columns import Columns, distinct
 from abm.tables.dates import is_date
 from abm.tables.numbers import is_number
-from abm.tables.table import SUMS
+from abm.tables.table import typed_cell
 
 _FOOTER_ROWS = 5
-_COUNTERS = ("", "unnamed0", "level0", "index", "row")
+_COUNTERS = {"", "unnamed0", "level0", "index", "row"}
 _PARTS_OF_A_DATE = {
     ("year", "month", "day"): "{}-{}-{}",
     ("year", "week"): "{}-W{:0>2}",
@@ -26,12 +26,21 @@ _PARTS_OF_A_DATE = {
 }
 
 
-def tidied(table: Columns, warnings: list[str]) -> Columns:
-    table = _without_a_footer(_upright(_without_a_counter(table, warnings)), warnings)
-    return _with_weeks(_with_dates_joined(table))
+def tidied(table: Columns, keys: HistoryKeys, warnings: list[str]) -> tuple[Columns, HistoryKeys]:
+    """With the keys as they apply once columns are turned, renamed or joined."""
+    given = set(map(folded, table.headings))
+    table = _without_a_counter(table, keys, warnings)
+    if runs_across(table.headings):
+        table = _upright(_without_rows(table, keys), keys)
+        keys = keys.model_copy(update={"node": None, "without": None})
+    table = _without_rows(_without_a_footer(table, warnings), keys)
+    table = _with_weeks(_with_dates_joined(table))
+    gone = given - set(map(folded, table.headings))
+    times = [key for key in ("time", "opened") if folded(getattr(keys, key) or "?") in gone - {""}]
+    return table, keys.model_copy(update=dict.fromkeys(times, table.headings[0]))
 
 
-def without_rows(table: Columns, keys: HistoryKeys) -> Columns:
+def _without_rows(table: Columns, keys: HistoryKeys) -> Columns:
     for heading, unwanted in (keys.without or {}).items():
         key = f"history.without.{heading}"
         codes, texts = distinct(table.cells[Roles(table, keys).named(heading, key)])
@@ -60,28 +69,28 @@ def _replaced(table: Columns, columns: list[int], dates: object = None) -> Colum
     return replace(table, headings=[heading for heading, _ in named], cells=cells)
 
 
-def _without_a_counter(table: Columns, warnings: list[str]) -> Columns:
+def _without_a_counter(table: Columns, keys: HistoryKeys, warnings: list[str]) -> Columns:
     """pandas writes its index first. Numbers there are the time only if nothing else is."""
-    while table.headings and folded(table.headings[0]) in _COUNTERS:
+    wanted = {folded(heading) for heading in (keys.node, keys.value) if heading}
+    while table.headings and folded(table.headings[0]) in _COUNTERS - wanted:
         contents = Roles(table, HistoryKeys()).contents
-        if contents[0] == "dates":
+        if contents[0] == "dates" or (keys.time and folded(keys.time) == folded(table.headings[0])):
             return replace(table, headings=["time", *table.headings[1:]])
-        if contents[0] != "numbers" or runs_across(table.headings):
+        if contents[0] != "numbers" or (runs_across(table.headings) and is_date(table.headings[1])):
             break
-        if not (
-            "dates" in contents or is_header(table.headings) or runs_across(table.headings[1:])
-        ):
+        has_times = keys.time or "dates" in contents or is_header(table.headings)
+        if not (has_times or runs_across(table.headings[1:])):
             warnings.append(f"{table.origin} has no column of times, so its index stands for one.")
             return replace(table, headings=["time", *table.headings[1:]])
         table = _replaced(table, [0])
     return table
 
 
-def _upright(table: Columns) -> Columns:
-    if not runs_across(table.headings):
-        return table
-    dates = table.headings[1:]
-    names, *rows = (_texts(table, at) for at in table.cells)
+def _upright(table: Columns, keys: HistoryKeys) -> Columns:
+    first = next(at for at, heading in enumerate(table.headings) if is_date(heading))
+    node = next(iter(Roles(table, keys).usual("node", "text", "numbers")), 0) if first > 1 else 0
+    dates, names = table.headings[first:], _texts(table, node)
+    rows = (_texts(table, at) for at in range(first, len(table.headings)))
     cells = [[date, *row] for date, row in zip(dates, rows, strict=True)]
     frame = pd.DataFrame(cells, np.arange(len(dates)) + 2, dtype=object)
     return Columns(f"{table.origin}, turned", ["date", *map(str, names)], frame, table.delimiter)
@@ -91,11 +100,16 @@ def _without_a_footer(table: Columns, warnings: list[str]) -> Columns:
     """Totals, and remarks in one cell, below the last row."""
     count = 0
     for _, row in table.cells[::-1].head(_FOOTER_ROWS).iterrows():
-        texts = [cell for cell in row if not (pd.isna(cell) or cell == "")]
-        if not all(isinstance(text, str) for text in texts) or any(map(is_date, texts)):
+        filled = [(at, cell) for at, cell in enumerate(row) if not (pd.isna(cell) or cell == "")]
+        texts = [typed_cell(cell) for _, cell in filled]
+        if not texts or any(map(is_date, texts)):
             break
         is_remark = len(texts) == 1 < len(row) and not is_number(texts[0])
-        if not (texts and (is_remark or folded(texts[0]) in SUMS)):
+        # A word that stands in many rows names a node.
+        is_summary = (
+            folded(texts[0]) in SUMMARIES and sum(_texts(table, filled[0][0]) == texts[0]) == 1
+        )
+        if not (is_remark or is_summary):
             break
         count, first = count + 1, texts[0]
     if not count:
@@ -110,18 +124,20 @@ def _with_dates_joined(table: Columns) -> Columns:
     if {"date", "time"} <= place.keys():
         days, clocks = (_texts(table, place[name]) for name in ("date", "time"))
         if any(re.match(r"\d\d?:\d\d", clock) for clock in clocks[:10]):
+            bare = (re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", day) for day in days)
             joined = [
-                f"{re.sub(' 00:00:00.*', '', d)} {c}".strip()
-                for d, c in zip(days, clocks, strict=True)
+                f"{re.sub(' 00:00:00.*', '', day)} {clock}".strip()
+                for day, clock in zip(bare, clocks, strict=True)
             ]
             return _replaced(table, [place["date"], place["time"]], joined)
     for parts, spelling in _PARTS_OF_A_DATE.items():
         if set(parts) <= place.keys() and "dates" not in Roles(table, HistoryKeys()).contents:
             columns = [place[part] for part in parts]
             rows = zip(*(_texts(table, at) for at in columns), strict=True)
-            return _replaced(
-                table, columns, [spelling.format(*row).replace("QQ", "Q") for row in rows]
+            bare = (
+                (re.sub(r"(?i)^(w|wk|week|q) ?(?=\d)", "", text) for text in row) for row in rows
             )
+            return _replaced(table, columns, [spelling.format(*row) for row in bare])
     return table
 
 

@@ -123,6 +123,12 @@ def _parquet(data: bytes, origin: str) -> pd.DataFrame:
         raise InputError(f"{origin} is not readable Parquet ({error}). Export it again.") from None
 
 
+def _has_row_numbers(header: Row, rows: list[Row]) -> bool:
+    """R's write.table gives them no heading."""
+    numbers = {row.cells[0] for row in rows if len(row.cells) == len(header.cells) + 1}
+    return len(numbers) == len(rows) > 0 and all(map(str.isdecimal, numbers))
+
+
 def _gathered(
     origin: str,
     delimiter: str | None,
@@ -133,7 +139,9 @@ def _gathered(
     opening = list(islice(rows, _OPENING_ROWS))
     table = Table(origin, delimiter=delimiter).holding(opening)
     header = layout.header_among(table)
-    table.below(header, warnings)
+    below = table.below(header, warnings)
+    if delimiter not in (None, ",") and _has_row_numbers(header, below):
+        header = Row(header.line, ["", *header.cells])
     # A row that starts with # is a comment, unless it is laid out as the others are.
     body = (
         row

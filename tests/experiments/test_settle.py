@@ -200,3 +200,57 @@ def test_one_named_node_is_not_settled_on_the_readings_of_another(refusal):
     scenario = monthly().set({"network": {"links": [], "names": ["db"]}})
     assert "no readings" in refusal(abm.settle, scenario, pd.DataFrame({"web": 9}, MONTHS))
     assert abm.settle(scenario, pd.DataFrame({"risk": 9}, MONTHS)).pay == 84
+
+
+def test_one_extra_reading_between_steps_counts_towards_a_mean():
+    times = pd.Index(np.sort(np.append(np.linspace(0, 1, 25), 1 / 48)), name="time")
+    history = readings(np.where(times == 1 / 48, 41, 1), times)
+    scenario = monthly(clauses={"c": {"reading": "mean", "nodes": ["a"]}})
+    # A triangle of height 40 over half of the first period.
+    assert abm.settle(scenario, history).by_clause().reading[0] == pytest.approx(11)
+    assert any("may not count" in text for text in abm.settle(pair(), history).warnings)
+
+
+def test_rows_are_left_out_of_a_table_with_a_column_for_each_node():
+    history = readings([1] * 6 + [9] + [1] * 6)
+    scenario = monthly().set({"history": {"without": {"state": "draft"}, "opened": "found"}})
+    drafts = pd.concat([history.assign(state="final"), (history + 7).assign(state="draft")])
+    assert abm.settle(scenario, drafts).pay == 117
+    assert "was not applied" in abm.settle(scenario, history).warnings[0]
+
+
+def test_thinning_for_a_fit_leaves_a_settlement_alone():
+    days = pd.date_range("2024-01-01", "2024-12-20", name="date")
+    history = readings(np.where(days.day == 1, 9, 1), days)
+    settled = abm.settle(monthly().set({"history.every": "month"}), history)
+    assert (settled.pay, settled.complete) == (120 - 11 * 3, False)
+
+
+def test_a_node_whose_readings_stop_early_is_named():
+    days = pd.date_range("2024-01-01", "2025-01-01", name="date")
+    history = readings(np.where(days > "2024-12-22", np.nan, 1), days)
+    [warning] = abm.settle(monthly(), history).warnings
+    assert "of 'a'" in warning and "2024-12-22" in warning
+
+
+def test_sparse_readings_do_not_end_a_contract_long_before_its_time():
+    scenario = monthly(reviews=1)
+    assert not abm.settle(scenario, readings([1, 1], MONTHS[[0, 9]])).complete
+    assert abm.settle(scenario, readings([1, 1], MONTHS[[0, 11]])).complete
+
+
+def test_plain_times_that_begin_late_say_where_the_contract_began():
+    history = readings([1] * 13, pd.Index(2 + np.arange(13) / 12, name="time"))
+    assert "t = 2" in abm.settle(monthly(), history).warnings[0]
+
+
+def test_a_fitted_scenario_reads_the_next_export_as_it_read_the_first():
+    opened = pd.date_range("2024-01-01", periods=400).to_series().sample(frac=1, random_state=0)
+    lasts = pd.to_timedelta(np.random.default_rng(0).integers(5, 60, 400), "D")
+    export = pd.DataFrame({"host": "a", "raised": opened, "verified": opened + lasts})
+    export = export.assign(opened=export.raised, closed=export.raised).reset_index(drop=True)
+    keys = {"history.opened": "raised", "history.closed": "verified"}
+    scenario = abm.fit(export, overrides=keys).scenario.set(
+        {"contract": {**SERVICE, "reviews": 4, "clauses": {"c": {"limit": 5, "credit": 3}}}}
+    )
+    assert abm.settle(scenario, export, start="2024-01-01").pay == 90 - 4 * 3

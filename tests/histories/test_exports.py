@@ -38,6 +38,15 @@ def history(write):
         "Series;Time;Value\nweb;2025-01-13;1.5\nweb;2025-01-20;2\ndb;2025-01-13;3\ndb;2025-01-13;3\n",
         "when,what,much\n2025-01-13,web,1.5\n2025-01-13,db,3\n2025-01-20,web,2\n",
         "host,2025-01-13,2025-01-20,Total\nweb,1.5,2,3.5\ndb,3,,3\n",
+        "owner,host,2025-01-13,2025-01-20,Average\nIT,web,1.5,2,1.75\nIT,db,3,,3\n",
+        "date,web,db\n2025-01-13,1.5,3\n2025-01-20,2,\nAverage,1.75,3\nTotal,3.5,3\n",
+        '"date" "web" "db"\n"1" 2025-01-13 1.5 3\n"2" 2025-01-20 2 NA\n',
+        "created_at,web,db\n2025-01-13,1.5,3\n2025-01-20,2,\n",
+        "date,web,db,created_at\n2025-01-13,1.5,3,2025-02-01\n2025-01-20,2,,2025-02-02\n",
+        pd.DataFrame(
+            {"web": [1.5, 2, 3.5], "db": [3, None, 3]},
+            [pd.Timestamp("2025-01-13"), pd.Timestamp("2025-01-20"), "All"],
+        ),
     ],
 )
 def test_one_history_however_it_was_saved(history, content):
@@ -125,7 +134,7 @@ def test_ways_to_say_never_closed(history, never):
         ("date,web\n01/02/2025,1\n01/03/2025,2\n", "history.dates"),
         ("date,web\n2025-01-13,1\n2025-13-01,2\n2025-01-27,2\n", "line 3"),
         ("date,web\n2025-01-13,1\n2025-01-20,2\n2025-01-27,l\n", "line 4: 'web' is 'l'"),
-        ("date,web\n2025-01-13,900\n2025-01-20,1.2 K\n", "'1.2 K'"),
+        ("date,web\n2025-01-13,900\n2025-01-20,1.2 K\n", "'1.2 K', which was rounded"),
         ("date;web\n2025-01-13;1.234\n", "history.decimal"),
         ("date,web\n2025-01-13,1\n2025-01-13,2\n", "a second reading"),
         ("date,web\n2025-01-13,1\n,2\n", "is blank"),
@@ -141,6 +150,10 @@ def test_refusals(history, refusal, content, words):
     ("content", "first"),
     [
         ("year,week,web\n2025,1,2\n2024,52,1\n", "2024-12-23"),
+        ("year,week,web\n2025,W01,2\n2024,W52,1\n", "2024-12-23"),
+        ("year,quarter,web\n2025,Q1,2\n2024,4,1\n", "2024-10-01"),
+        ("date,time,web\n20250106,18:00,2\n20250106,10:00,1\n", "2025-01-06 10:00"),
+        ("date,web,Notes\n2025-01-06,1,audit\n2025-01-07,2,patch day\n", "2025-01-06"),
         ("week,web\n202501,2\n202452,1\n", "2024-12-23"),
         ("Year,Month,web\n2025,Jan,2\n2024,Dec,1\n", "2024-12-01"),
         ("year,month,day,web\n2025,1,2,2\n2024,12,3,1\n", "2024-12-03"),
@@ -189,9 +202,64 @@ def test_a_stray_date_draws_a_warning(history):
     [
         ("date,web\n25-01-06,1\n25-01-13,2\n25-01-20,2\n", "four digits"),
         ("date,host,open_vulns,last_fixed\n2025-01-13,a,3,2025-01-02\n", "readings in"),
+        ("first_seen,host,open_vulns\n2025-01-13,a,3\n", "readings in"),
+        ("created_at,host,exposure\n2025-01-13,a,3\n", "readings in"),
         ("date,host,level,count\n2025-01-13,a,high,3\n2025-01-13,a,low,3\n", "second reading"),
         ("date,host,high,low\n2025-01-13,a,1,2\n2025-01-14,b,3,4\n", "history.value"),
     ],
 )
 def test_what_could_be_read_two_ways_is_asked(history, refusal, content, words):
     assert words in refusal(history, content)
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [
+        ("host,cvss score,first detected,status", "7.5,{},open", "5.3,{},open"),
+        ("host,risk score,first seen", "70,{}", "50,{}"),
+        ("host,cvss,created", "7.5,{}", "5.3,{}"),
+        ("host,id,created_at", "1,{}", "2,{}"),
+        ("host,report date,created,closed", "2025-01-14,{},", "2025-01-14,{},2025-03-01"),
+        ("host,date,created,closed", "{},2025-01-14,", "{},2025-01-14,2025-03-01"),
+    ],
+)
+def test_findings_are_known_by_their_opening(history, header, first, second):
+    content = f"{header}\na,{first}\na,{second}\n".format("2025-01-13", "2025-01-14")
+    assert history(content, until="2025-01-14")[0] == {"a": [1, 2]}
+
+
+def test_a_finding_closes_at_the_earliest_of_its_closing_dates(history):
+    content = "host,created_at,fixed_at,dismissed_at\na,2025-01-13,2025-01-14,\n"
+    content += "a,2025-01-13,,2025-01-15\na,2025-01-13,2025-01-16,2025-01-15\n"
+    assert history(content, every="day")[0] == {"a": [3, 2, 0, 0]}
+    assert history(content, every="day", closed="fixed_at")[0] == {"a": [3, 2, 2, 1]}
+
+
+def test_until_takes_in_the_whole_day_of_findings_unless_it_has_a_time(history):
+    content = "host,opened,closed\na,2025-01-12 09:00,2025-01-20\na,2025-01-13 10:00,\n"
+    assert history(content, until="2025-01-13")[0]["a"][-1] == 2
+    assert history(content, until=20250113)[0]["a"][-1] == 2
+    assert history(content, until="2025-01-13 00:00")[0]["a"][-1] == 1
+
+
+def test_numbered_nodes_that_are_never_read_on_one_day(history):
+    content = "date,node,value\n2025-01-13,7,10\n2025-01-14,8,20\n"
+    assert history(content)[0] == {"7": [10, NAN], "8": [NAN, 20]}
+
+
+@pytest.mark.parametrize(
+    ("content", "keys"),
+    [
+        ("Date,Time,web\n2025-01-06,10:00,1\n2025-01-06,18:00,2\n", {"time": "Time"}),
+        ("week,web\n202501,1\n202502,2\n", {"time": "week"}),
+        ("index,web\n2025-01-06,1\n2025-01-07,2\n", {"time": "index"}),
+        (",when,web\n0,5,1\n1,6,2\n", {"time": "when"}),
+        ("year,month,web\n2024,1,9\n2025,1,1\n2025,2,2\n", {"without": {"year": 2024}}),
+        (
+            "a,b,host,2025-01-06,2025-01-07\nx,web,h,1,2\ny,db,h,3,4\n",
+            {"node": "b", "without": {"a": "y"}},
+        ),
+    ],
+)
+def test_keys_name_columns_as_the_file_heads_them(history, content, keys):
+    assert history(content, **keys)[0] == {"web": [1, 2]}

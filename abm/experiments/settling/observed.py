@@ -10,12 +10,15 @@ from functools import cached_property
 import numpy as np
 
 from abm.checks.wording import shown, some
+from abm.contracts.kinds import kind_of
 from abm.contracts.statement import Readings
 from abm.economy.arrays import Array
 from abm.economy.dynamics import Clock
+from abm.economy.protocols import Contract
+from abm.economy.world import World
 from abm.errors import InputError
 from abm.experiments.settling.series import Series, series_of
-from abm.experiments.settling.term import Term
+from abm.experiments.settling.term import ON_A_STEP, Term, is_whole
 from abm.histories.findings import Findings
 from abm.histories.history import History
 from abm.inputs.scenario import Scenario
@@ -23,17 +26,32 @@ from abm.tables.dates import DAY
 
 _PERIODS = 12
 """A contract without reviews is held to this many, for how near a reading must be."""
+_EARLIEST = 1 / 8
+"""The share of the term by which sparse readings can bring a review forward."""
 _ROUNDING = 1e-6
 _MOST_STEPS, _MOST_NODE_STEPS = 5_000, 1_000_000
 
 
-def refinement(read: History | Findings, term: Term, clock: Clock, nodes: int) -> int:
-    """How many times finer the steps must be for all of a history to count between reviews."""
-    most = max(min(_MOST_STEPS, _MOST_NODE_STEPS // nodes) // clock.steps, 1)
-    if isinstance(read, Findings):
-        return most
-    gap = np.median(np.diff(term.time_of(read.stamps))) if len(read.stamps) > 1 else np.inf
-    return most if gap < 0.9 * clock.dt else 1
+def on_steps_that_count(
+    contract: Contract, world: World, read: History | Findings, term: Term, warnings: list[str]
+) -> tuple[Contract, Clock]:
+    """For a contract that reads risk all the time: finer steps, if the history has more to show."""
+    clock, gap = world.clock, np.inf
+    if isinstance(read, History):
+        times = term.time_of(read.stamps)
+        times = times[(times >= 0) & (times <= clock.horizon)]
+        if is_whole(times / clock.dt, ON_A_STEP):
+            return contract, clock
+        gap = np.diff(times).min(initial=np.inf)
+    factor = max(min(_MOST_STEPS, _MOST_NODE_STEPS // world.nodes) // clock.steps, 1)
+    if finer := kind_of(contract).refined(contract, factor):
+        contract, clock = finer, finer.world.clock
+    if not finer or gap < clock.dt:
+        warnings.append(
+            f"The contract measures risk at {clock.steps:,} steps, so what {read.origin} shows "
+            "between them may not count."
+        )
+    return contract, clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,10 +157,14 @@ class Observed:
                 f"The contract was taken to run {self._from(0, horizon)}, and {origin} goes on to "
                 f"{when(self._last)}. If it began later, give --start."
             )
-        if self._last < reached - 1e-3 * self._period:
+        ends = {self.scenario.names[node]: one.times[-1] for node, one in self.series.items()}
+        early = {name: end for name, end in ends.items() if end < reached - 1e-3 * self._period}
+        if early or self._last < reached - 1e-3 * self._period:
+            whose = f" of {some(list(early), 3)}" * (len(early) < len(ends))
             yield (
-                f"{origin} ends at {when(self._last)}, and its last readings stand for "
-                f"{when(reached)}. Later ones could change the amount."
+                f"The last readings{whose} in {origin}, from as early as "
+                f"{when(min(early.values(), default=self._last))}, stand for {when(reached)}. "
+                "Later ones could change the amount."
             )
         is_open_ended = (
             self.history.closings is not None and self.scenario.settings.history.until is None
@@ -199,7 +221,7 @@ class Observed:
         """A reading on the last day of a period, dated at midnight, is a day early."""
         calendar = self.term.calendar
         day = 1.1 * DAY / calendar.stamps_in_a_unit * calendar.is_dated
-        slack = min(max(self._gap / 2, day), self._period / 2)
+        slack = min(max(min(self._gap / 2, _EARLIEST * self.clock.horizon), day), self._period / 2)
         return max(slack * (1 - _ROUNDING), _ROUNDING * self.clock.dt)
 
     def _from_the_start(self, node: int) -> Series:

@@ -15,7 +15,7 @@ from abm.economy.protocols import Contract, Observation, State
 from abm.economy.trial import try_contract
 from abm.errors import InputError
 from abm.experiments.call import Call
-from abm.experiments.settling.observed import Observed, refinement
+from abm.experiments.settling.observed import Observed, on_steps_that_count
 from abm.experiments.settling.statement import statement_blocks
 from abm.experiments.settling.term import term_of
 from abm.experiments.text.cautions import unused_terms
@@ -120,16 +120,12 @@ def settle(
     kind, signed = kind_of(contract), contract
     wanted = kind.readings(contract, len(scenario.names))
     start = start if start is None or isinstance(start, int | float) else str(start)
-    read = read_history(history, scenario.settings.history, warnings, scenario.names)
+    # Thinning is for a fit. Here every reading counts, at its own time.
+    keys = scenario.settings.history.model_copy(update={"every": None})
+    read = read_history(history, keys, warnings, scenario.names)
     term, clock = term_of(scenario, read, start, wanted.reviews or 1, warnings), world.clock
-    if len(wanted.throughout) and (factor := refinement(read, term, clock, world.nodes)) > 1:
-        if finer := kind.refined(contract, factor):
-            contract, clock = finer, finer.world.clock
-        else:
-            warnings.append(
-                f"The contract measures risk at its {clock.steps:,} steps, so what {read.origin} "
-                "shows between them does not count."
-            )
+    if len(wanted.throughout):
+        contract, clock = on_steps_that_count(contract, world, read, term, warnings)
     seen, hidden = (
         Observed.of(scenario, wanted, clock, term, read, warnings),
         _found(scenario, found),

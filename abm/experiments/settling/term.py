@@ -13,6 +13,8 @@ from abm.histories.findings import Findings
 from abm.histories.history import Calendar, History
 from abm.inputs.scenario import Scenario
 
+ON_A_STEP = 1e-3
+"""A reading within this share of a step was taken at it."""
 _MONTHS = {"year": 12, "month": 1}
 _MOST_MONTHS = 1200
 _LONG_IN_YEARS = 6
@@ -51,6 +53,11 @@ def term_of(
     elif isinstance(read, History):
         is_from_zero = not calendar.is_dated and read.stamps[0] <= clock.horizon
         origin = 0.0 if is_from_zero else float(read.stamps[0])
+        if origin and not calendar.is_dated:
+            warnings.append(
+                f"The contract was taken to begin with {read.origin}, at "
+                f"{calendar.in_words(origin)}. If it began at another time, give --start."
+            )
     elif calendar.is_dated:
         raise InputError(
             f"{read.origin} holds findings, which do not show when the contract began. Give that "
@@ -67,15 +74,15 @@ def term_of(
             "unit, give --time-unit."
         )
     months = clock.horizon * _MONTHS[calendar.unit]
-    if not (_is_whole(months / reviews, 1e-4) and 1 <= round(months) <= _MOST_MONTHS):
+    if not (is_whole(months / reviews, 1e-4) and 1 <= round(months) <= _MOST_MONTHS):
         return even
     # Readings that were taken at the even steps themselves say that those are meant.
-    if isinstance(read, History) and _is_whole(even.time_of(read.stamps) / clock.dt, 1e-3):
+    if isinstance(read, History) and is_whole(even.time_of(read.stamps) / clock.dt, ON_A_STEP):
         return even
     first, count = pd.Timestamp(origin, unit="s"), round(months)
     since = [(first + pd.DateOffset(months=n) - first).total_seconds() for n in range(count + 1)]
     return Term(calendar, np.linspace(0, clock.horizon, count + 1), origin + np.array(since))
 
 
-def _is_whole(values: Array, tolerance: float) -> bool:
+def is_whole(values: Array, tolerance: float) -> bool:
     return bool(np.all(np.abs(values - np.round(values)) < tolerance))
