@@ -68,7 +68,10 @@ def entropy_price(world: World) -> float:
     return float(prices.min() * step_weights(world).min() / world.clock.dt)
 
 
-def excess_over(weigher: Weigher, reference: int, tolerance: float, confidence: float) -> Excess:
+def excess_over(
+    weigher: Weigher, reference: int, tolerance: float, confidence: float, is_broken: bool = False
+) -> Excess:
+    """With `is_broken` no verdict rests on it, so tempering that may not end is spared."""
     world, price = weigher.world, entropy_price(weigher.world)
 
     def generator(purpose: int) -> np.random.Generator:
@@ -120,7 +123,7 @@ def excess_over(weigher: Weigher, reference: int, tolerance: float, confidence: 
         # large. Tempering that is dear, so it is done only if the contract would otherwise hold.
         has_windfall = log_weights(plain[term][0], 0.0).max() > np.log(len(scores))
         if is_heavy or (has_windfall and term != reference and so_far <= tolerance):
-            if term == reference and needed > moves:
+            if (term == reference or is_broken) and needed > moves:
                 return excess(False)
             found = sampler.log_means(partial(score, term), plain_draws(term), scores)
             if found is None:

@@ -68,7 +68,7 @@ def sampled_bound(
     trusted, suspected = [], []
     for reference, its_gain, at_stake in references:
         try:
-            excess = excess_over(weigher, reference, tolerance, confidence)
+            excess = excess_over(weigher, reference, tolerance, confidence, gain.low > tolerance)
         except NotFinite:
             continue
         error = float(np.hypot(its_gain.margin, excess.margin))
