@@ -30,7 +30,7 @@ def keep_compiled_code() -> None:
         _prune(folder)
         os.environ["JAX_COMPILATION_CACHE_DIR"] = str(folder)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-    # A worker may meet an entry that another is writing. It fails to unpack, and is compiled afresh.
+    # An entry that another worker is still writing fails to unpack, and is compiled afresh.
     warnings.filterwarnings("ignore", _UNREADABLE)
     if _UNREADABLE not in (rules := os.environ.get("PYTHONWARNINGS", "")):
         os.environ["PYTHONWARNINGS"] = f"{rules},ignore:{_UNREADABLE}".lstrip(",")

@@ -195,3 +195,10 @@ def test_placeholders_keep_risk_in_range_and_what_the_user_sets_is_not_drawn():
     assert abm.design(fit.scenario).timeline().risk.min() > 0
     assert not fit.draws().filter(regex="volatility|growth.n1").size
     assert fit.scenario.set({f"reality.{key}": 1.0 for key in fit.draws()}).names == (*table,)
+
+
+def test_a_service_level_without_a_clause_gets_one_on_todays_backlog(findings, counts):
+    fit = abm.fit(findings, overrides={"contract.kind": "service-level"})
+    [clause] = tomllib.loads(fit.scenario.to_toml())["contract"]["clauses"].values()
+    assert (clause["measure"], clause["limit"]) == ("total", counts.iloc[-1].sum())
+    assert "contract.clauses.backlog" in fit.to_dict()["to_supply"]

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from abm.economy.arrays import Array
+from abm.economy.world import World
 from abm.experiments.text.readable import printable
 from abm.inputs.overrides import Tables, applied
 from abm.inputs.recipe import Recipe
@@ -52,7 +53,12 @@ class Draft:
         marked = (key for key, note in self.notes.items() if note.startswith(SUPPLY))
         return [key for key in marked if key not in self.changes]
 
-    def scenario(self, draws: Any = None) -> Scenario:
+    def world(self) -> World:
+        """So far. The contract is left out, since it is drafted last."""
+        tables = {name: table for name, table in self.tables.items() if name != "contract"}
+        return Scenario(Recipe.of(tables, Path.cwd())).believed
+
+    def scenario(self, draws: Any) -> Scenario:
         """Read back from the text, so that the two cannot differ."""
         tables = tomllib.loads(self.text())
         if tables.get("uncertainty", {}).get("draws") == DRAWS_FILE:
@@ -77,7 +83,8 @@ class Draft:
                 own.append(self._noted(f"{toml_key(name)} = {_value(value)}", [*path, name]))
             elif path:
                 inner += self._blocks([*path, name], value, True)
-        return ["\n".join(own), *inner]
+        is_bare = bool(path and inner) and len(own) == 1 and ".".join(path) not in self.notes
+        return inner if is_bare else ["\n".join(own), *inner]
 
     def _noted(self, line: str, path: list[str]) -> str:
         key = ".".join(path)

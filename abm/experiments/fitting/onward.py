@@ -19,6 +19,7 @@ from abm.histories.history import History
 from abm.histories.keys import MEANING, HistoryKeys
 from abm.inputs.overrides import node_key
 from abm.inputs.scenario import Scenario
+from abm.inputs.scenario_file import inline_toml
 from abm.networks.spectrum import growth_exponent
 from abm.solvers.forecast import mean_risk, overshoot
 from abm.solvers.shadow import grid_prices
@@ -90,7 +91,7 @@ def onward(
     stated = by_node("past_effort", level)
     past = past if stated is None else stated
     spend = by_node("spend", level if past is None else past)
-    effort = money.effort_in(draft.scenario().believed, past, spend)
+    effort = money.effort_in(draft.world(), past, spend)
     bill = 0.5 * horizon * effort.cost @ effort.usual**2
     _put_effort(draft, effort, spend is not None, past is not None, bill)
     if stated is not None or (past is None and spend is not None):
@@ -194,7 +195,7 @@ def _put_effort(
 
 
 def _end_credit_far_below_zero(draft: Draft, warnings: list[str]) -> None:
-    world = draft.scenario().believed
+    world = draft.world()
     best = world.manager.best_effort(grid_prices(world).values).T
     if (
         overshoot(world, mean_risk(world, best)) > 0.5
@@ -220,15 +221,18 @@ def _put_the_rest(
     if has_draws:
         note = f"{FITTED}: for `stress`, which takes these in place of the values above"
         draft.put("uncertainty.draws", DRAWS_FILE, note)
-    if "clauses" not in draft.tables["contract"]:
-        total = float(history.latest()[1].sum())
+    total, contract = float(history.latest()[1].sum()), draft.tables["contract"]
+    backlog = {"measure": "total", "limit": rounded(total, 3), "credit": rounded(bill / 6, 2)}
+    if "clauses" in contract:
+        return
+    if contract.get("kind") == "service-level":
+        draft.put("contract.clauses.backlog", backlog, f"{SUPPLY}: or let `tune` choose")
+    else:
         draft.closing += [
             'For a service level, set kind = "service-level" above and take the # off these lines.',
             "`tune` then chooses the limit and the credits.",
             "[contract.clauses.backlog]",
-            'measure = "total"',
-            f"limit = {rounded(total, 3)}",
-            f"credit = {rounded(bill / 6, 2)}",
+            *(f"{key} = {inline_toml(value)}" for key, value in backlog.items()),
         ]
 
 
