@@ -4,8 +4,9 @@ LOWEST ?= .venv-lowest
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 SLOW = slow or notebook
+EVERYWHERE = not slow or everywhere
 
-.PHONY: demo test test-slow test-lowest lint bench
+.PHONY: demo test test-slow test-versions test-lowest lint bench
 
 demo: $(VENV)/.has-core
 	$(BIN)/riskpact audit demo
@@ -17,9 +18,13 @@ test: $(VENV)/.has-test
 test-slow: $(VENV)/.has-test
 	$(PYTEST) -m "$(SLOW)" $(ARGS)
 
+# What other versions of Python and the libraries must pass.
+test-versions: $(VENV)/.has-ci
+	$(PYTEST) -m "$(EVERYWHERE)" $(ARGS)
+
 test-lowest: BIN = $(LOWEST)/bin
 test-lowest: $(LOWEST)/lowest.txt
-	$(PYTEST) $(ARGS)
+	$(PYTEST) -m "$(EVERYWHERE)" $(ARGS)
 
 lint: $(VENV)/.has-ci
 	$(BIN)/ruff check .

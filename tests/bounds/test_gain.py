@@ -94,6 +94,7 @@ def test_the_identity_is_not_claimed_for_an_edited_timetable():
     assert bound_for(scenario, dataclasses.replace(contract, rule=weaker)) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("volatility", [0, 1e-4, 0.003, 0.02])
 @pytest.mark.parametrize("bonus", [44, 80])
 def test_a_bonus_with_little_noise_is_bounded_by_its_least_cost(bonus, volatility):

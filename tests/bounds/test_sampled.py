@@ -124,12 +124,13 @@ _FULL = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [
         lambda: one_node(steps=20),
-        pytest.param(lambda: two_nodes(0.5, steps=20, **_FULL), marks=pytest.mark.slow),
-        pytest.param(lambda: scale_free(100), marks=pytest.mark.slow),
+        lambda: two_nodes(0.5, steps=20, **_FULL),
+        lambda: scale_free(100),
     ],
     ids=["one node", "limits, incidents and full matrices", "100 nodes"],
 )

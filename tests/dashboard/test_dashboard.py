@@ -289,6 +289,8 @@ def figures(page, until=lambda sources: True):
     return pytest.fail("The figures never came to show what was expected.")
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 @pytest.mark.browser
 @needs_assets
 @needs_signals
@@ -325,6 +327,8 @@ def test_a_visit_from_first_step_to_ctrl_c(page, outside_requests, outside_world
     assert (faults, outside_requests, outside_world[1]) == ([], [], [])
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 @pytest.mark.browser
 @needs_assets
 @needs_signals

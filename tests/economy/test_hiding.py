@@ -23,6 +23,7 @@ def paths_of(scenario, **options):
     return abm.simulate(scenario, paths=options.pop("paths", 64), **options).to_frame()
 
 
+@pytest.mark.slow
 @ENGINES
 @pytest.mark.parametrize("kind", ["optimal", "loss-share", "bonus", "service-level", "corridor"])
 def test_the_same_reported_risk_gets_the_same_pay(kind, engine):

@@ -15,6 +15,7 @@ from abm.offers.offer import Offer
 PRICE = (5 + 5 / 0.7) * np.exp(0.7) * (1 - np.exp(-1)) - 5 / 0.7 * (1 - np.exp(-0.3)) / 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tables", [{}, HOLMSTROM_MILGROM, FLOOR, CARA])
 @pytest.mark.parametrize("inflow", [3.0, -2.0])
 def test_it_costs_its_shadow_price_and_changes_no_effort(tables, inflow):

@@ -65,6 +65,7 @@ def test_where_a_utility_is_defined_is_never_stale():
     assert utility.value(np.array([-5.0])) == 2
 
 
+@pytest.mark.slow
 def test_a_manager_who_searches_again_sees_a_changed_contract():
     contract = Fine()
     model = abm.ContractModel(one_node(steps=2), contract)

@@ -138,6 +138,7 @@ def finite_or_refused(experiment, tables):
     return result
 
 
+@pytest.mark.slow
 def test_a_linear_quadratic_design_has_no_rent():
     designs = []
 
@@ -171,6 +172,7 @@ def check_against_bound(audit):
     assert audit.gain.mean - 3 * audit.gain.margin <= audit.gain_bound + audit.tolerance
 
 
+@pytest.mark.slow
 @seeded(4)
 @given(scenarios(linear=False))
 def test_any_audit_is_finite_or_refused(tables):
@@ -194,13 +196,14 @@ def flawed(terms, **true_keys):
     return st.fixed_dictionaries(keys)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "method"),
     [
         (flawed({"incentive_scale": [0.5, 1.0, 1.3]}), "identity"),
         (flawed({"kind": ["loss-share"], "share": [0.2, 0.6]}), "identity"),
         *(
-            pytest.param(keys, "dynamic programming", marks=pytest.mark.slow)
+            (keys, "dynamic programming")
             for keys in (
                 flawed({"incentive_scale": [0.5, 1.0]}, pay_floor=[0.0, 40.0]),
                 flawed({"kind": ["bonus"], "threshold": [0.0, 20.0]}),
@@ -226,6 +229,7 @@ def test_no_audit_finds_more_than_its_bound(keys, method):
     assert len(tight) >= 6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unit", [1e-3, 1e9])
 @pytest.mark.parametrize(
     ("tables", "verdict"),

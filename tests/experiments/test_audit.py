@@ -31,6 +31,7 @@ def test_the_verdict_rule(low, high, bound, verdict):
     assert judge(abm.Estimate((low + high) / 2, low, high), bound, 1.0) == verdict
 
 
+@pytest.mark.slow
 def test_the_best_deviation_is_an_ordinary_policy():
     audit = floor_audit()
     honest, cheating = (
@@ -116,6 +117,7 @@ def test_names_stay_text_in_a_notebook_and_a_terminal():
     assert "[bold]" in str(design) and "\x1b" not in str(design)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "manager",
     [

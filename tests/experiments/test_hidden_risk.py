@@ -26,6 +26,7 @@ def scenario_in(command):
     return abm.load(words[2], parse_assignments(words[4::2]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("inspection", "penalty", "gain"), GAINS)
 @pytest.mark.parametrize("graph", [nx.empty_graph(1), nx.star_graph(4), nx.cycle_graph(5)])
 def test_the_papers_contract_loses_twice_the_same_gain_on_any_network(
@@ -60,6 +61,7 @@ def test_effort_and_hiding_add_up_in_the_bound(kind):
     assert audit.gain.mean == expected and audit.gain_bound == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("believed", [np.inf, 10])
 def test_each_deterrent_is_enough_and_no_less_is(believed):
     scenario = one_node(steps=20, manager={"hiding_cost": believed}, **keys(0.5, 8))
@@ -190,6 +192,7 @@ def test_cheap_hiding_that_a_penalty_makes_worthless_does_not_spoil_the_search()
     assert audit.gain.mean > 0.95 * without and audit.hidden_risk.mean < 0.01
 
 
+@pytest.mark.slow
 def test_tuning_finds_a_mild_deterrent():
     scenario = one_node(steps=20, manager={"hiding_cost": 3}, owner={"inspection": 0.5})
     tuning = abm.tune(scenario, free=["owner.hiding_penalty"])
@@ -201,6 +204,7 @@ def test_tuning_finds_a_mild_deterrent():
     assert f"[owner]\nhiding_penalty = {penalty}" in str(tuning)
 
 
+@pytest.mark.slow
 def test_a_loss_share_tunes_to_the_multitask_share():
     tables = {"network": {"matrix": [[0.0]]}, "contract": {"kind": "loss-share"}}
     tuning = abm.tune(one_node(steps=20, manager={"hiding_cost": 3}, **tables))

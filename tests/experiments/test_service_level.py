@@ -127,6 +127,7 @@ def test_a_stated_fee_that_falls_short_is_declined_without_a_proof():
     assert not abm.audit(abm.load("bonus", keys)).participates
 
 
+@pytest.mark.slow
 def test_a_sweep_shows_the_cost_at_the_best_response():
     results = abm.sweep(
         service_level(CLAUSE), vary={"contract.clauses.a.credit": [0, 3]}, workers=1

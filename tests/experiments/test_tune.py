@@ -76,6 +76,7 @@ def test_a_risk_neutral_manager_is_sold_the_whole_loss():
     assert printed["captured"] == pytest.approx(1, abs=0.002)
 
 
+@pytest.mark.slow
 def test_a_holmstrom_milgrom_managers_share_is_its_closed_form():
     """With K the price of risk, s saves ∫ e^(-rt) K² (s - s² (1 + R η_t σ²) / 2) / R."""
     keys = {"manager.utility": "holmstrom-milgrom", "manager.risk_aversion": 0.1}

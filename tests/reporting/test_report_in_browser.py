@@ -56,6 +56,8 @@ def test_an_audit_opens_offline_with_its_figures_and_names_as_text(
     assert (outside_requests, complaints) == ([], [])
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_every_other_report_opens_with_its_figures(
     page, outside_requests, odd_scenario, comparison, sweep_results, tmp_path
 ):

@@ -35,6 +35,7 @@ def test_the_simpler_candidate_wins_only_a_tie_above_the_tolerance():
     assert chosen([0.9999] * 4, [1.0001] * 4) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("tolerances", "verdict"), [(0.9, "holds"), (1.1, "broken")])
 def test_the_default_tolerance_is_a_thousandth_of_the_bill(tolerances, verdict):
     audit = abm.audit(one_node(contract={"incentive_scale": 1 - (1e-3 * tolerances) ** 0.5}))

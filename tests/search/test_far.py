@@ -36,6 +36,7 @@ def ten_nodes():
     return abm.Scenario(np.zeros((10, 10)), {"steps": STEPS, "discount": 0, "noise.volatility": 1})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("prize", "hopeful"), [(0, []), (5, [False]), (150, [True])])
 def test_the_scan_finds_the_node_and_the_month(prize, hopeful):
     survey = Survey(Simulator(ten_nodes().actual, GoodMonth(prize), 0))

@@ -22,6 +22,7 @@ def assert_holds(audit):
     assert audit.gain_bound <= 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("steps", [4, 20, 100])
 @pytest.mark.parametrize("kind", ["additive", "proportional"])
 def test_the_optimal_contract_holds(steps, kind):
@@ -31,6 +32,7 @@ def test_the_optimal_contract_holds(steps, kind):
     assert audit.effort_gap < 1e-4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tables",
     [
@@ -46,6 +48,7 @@ def test_the_manager_reaches_the_suggested_effort_unprompted(tables):
     assert audit.effort_gap < 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [0.5, 0.9, 1.3])
 @pytest.mark.parametrize(
     "make", [one_node, lambda: abm.load("paper-four-nodes-2"), lambda: scale_free(100)]
@@ -86,17 +89,13 @@ def test_gains_in_closed_form(make, gain, family):
     assert audit.gain_bound == pytest.approx(gain, rel=0.002)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "exact", "fixed"),
     [
-        (lambda: abm.load("pay-floor"), 2.546, 0.199),
-        pytest.param(
-            lambda: one_node(reality={"owner": {"pay_cap": 70}}),
-            1.606,
-            1.115,
-            marks=pytest.mark.slow,
-        ),
-        pytest.param(lambda: abm.load("bonus"), 19.88, 6.56, marks=pytest.mark.slow),
+        pytest.param(lambda: abm.load("pay-floor"), 2.546, 0.199, marks=pytest.mark.everywhere),
+        (lambda: one_node(reality={"owner": {"pay_cap": 70}}), 1.606, 1.115),
+        (lambda: abm.load("bonus"), 19.88, 6.56),
     ],
     ids=["floor", "cap", "bonus"],
 )
@@ -127,10 +126,13 @@ def test_a_bonus_without_noise_is_earned_at_least_cost():
     assert audit.gain.mean == pytest.approx(audit.gain_bound, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tables",
     [
-        *(pytest.param(tables, marks=pytest.mark.slow) for tables in (CARA, CRRA, QUADRATIC)),
+        CARA,
+        CRRA,
+        QUADRATIC,
         HOLMSTROM_MILGROM,
         FLOOR,
     ],
@@ -147,6 +149,7 @@ def test_the_linear_quadratic_contract_does_not_hold_for_a_cara_manager():
     assert audit.gain.mean == pytest.approx(audit.gain_bound, rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "keys"),
     [

@@ -24,6 +24,7 @@ class Weakened:
         return terms._replace(sensitivity=factor * terms.sensitivity)
 
 
+@pytest.mark.slow
 def test_a_flaw_on_one_node_in_a_hundred():
     scenario, factors = scale_free(100), np.ones((100, 100))
     factors[:, 73] = 0.3
@@ -39,6 +40,7 @@ def test_a_flaw_on_one_node_in_a_hundred():
     assert "BROKEN, with a sampled bound" in text and "Starting from no effort" not in text
 
 
+@pytest.mark.slow
 def test_a_flaw_in_a_tenth_of_the_horizon():
     scenario, factors = one_node(), np.ones((100, 1))
     factors[40:50] = 0.5
@@ -121,6 +123,7 @@ def test_a_wrong_argument_is_named(use, message):
         use(one_node(steps=4))
 
 
+@pytest.mark.slow
 def test_a_changed_contract_is_not_played_from_stale_code():
     scenario = one_node(steps=4)
     contract = Weakened(scenario, np.ones((4, 1)))

@@ -14,6 +14,8 @@ OWN_CARA = abm.CostFunctions(
 )
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 @pytest.mark.parametrize(("influence", "cost"), [(0.2, 176.81), (0.8, 196.22)])
 def test_without_credit_for_negative_risk_cost_rises_with_coupling(influence, cost):
     design = abm.design(

@@ -73,6 +73,7 @@ def test_linked_nodes_against_a_dense_optimiser(manager, inspection, penalty):
 INSPECTED = {"owner": {"inspection": 0.5, "hiding_penalty": 5}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "tables",
     [
@@ -104,6 +105,7 @@ def test_a_large_network_costs_less_than_it_would_unrepaired():
     assert 0 < repaired.information_rent < 500 * 6.5002
 
 
+@pytest.mark.slow
 def test_a_node_that_gets_no_effort_is_still_watched_for_what_spreads_to_it():
     scenario = two_nodes(0.5, manager={"hiding_cost": [np.inf, 1], "max_effort": [0, np.inf]})
     design, honest = abm.design(scenario), abm.design(scenario.set({"manager.hiding_cost": None}))
@@ -129,6 +131,7 @@ def test_a_scaled_promise_is_still_kept():
     assert played.manager_cost.mean == pytest.approx(-10)
 
 
+@pytest.mark.slow
 def test_an_owner_who_sees_effort_does_not_mind_hiding():
     scenario = one_node(steps=10, contract={"kind": "full-information", "target_effort": 4})
     design, audit = abm.design(scenario.set(HIDING)), abm.audit(scenario.set(HIDING))

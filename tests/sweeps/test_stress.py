@@ -22,6 +22,7 @@ def uncertain(ranges, **keys):
     return one_node(uncertainty=ranges).set(keys)
 
 
+@pytest.mark.slow
 def test_one_uncertain_effort_cost_matches_the_closed_forms(stress):
     """With x = R₀ / R, the manager works x times the suggestion. That gains bill · (1 - x)² / x,
     and leaves bill · (1 - x) less than the reservation. The owner is insured."""
@@ -39,6 +40,8 @@ def test_one_uncertain_effort_cost_matches_the_closed_forms(stress):
     json.dumps(result.to_dict(), allow_nan=False)
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_the_markup_on_a_fee_wins_consent_and_the_cost_names_its_driver(stress):
     ranges = {"network.inflow": [0, 6], "noise.volatility": [0.5, 2]}
     scenario = uncertain(ranges, contract={"kind": "loss-share", "fee": 40})

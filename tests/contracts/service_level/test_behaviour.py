@@ -27,6 +27,7 @@ def under(policy, clause=CLAUSE, **keys):
     return service_under(scenario, offer, offer.contract, simulator, policy)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pattern", SCRIPTS)
 def test_a_pattern_is_named_only_where_it_is_played(pattern):
     more = {"paying the cap": {"cap": 6}, "neglecting": {"nodes": "1"}}.get(pattern, {})
