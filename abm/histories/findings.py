@@ -12,18 +12,15 @@ from abm.checks.wording import counted, folded, shown, some
 from abm.economy.arrays import Array
 from abm.errors import InputError
 from abm.histories.cells import is_blank, names_in, numbers_in, spacing_of, stamps_in, window_of
-from abm.histories.headings import Roles
+from abm.histories.headings import DONE, STILL_OPEN, Roles
 from abm.histories.history import Calendar, History, check_size
 from abm.histories.keys import HistoryKeys
-from abm.histories.shapes import FindingDates
+from abm.histories.shapes import FindingDates, doubts_about
 from abm.tables.columns import Columns, distinct
 from abm.tables.dates import DAY
 
 _WEIGHTS = {"critical": 10.0, "high": 5.0, "medium": 3.0, "low": 1.0}
 _WEIGHTS |= {"moderate": 3.0, "info": 0.0, "informational": 0.0, "none": 0.0}
-_STILL_OPEN = {"new", "active", "open", "reopened", "resurfaced"}
-_DONE = {"fixed", "closed", "resolved", "mitigated", "remediated", "done", "duplicate", "ignored"}
-_DONE |= {"dismissed", "autodismissed", "falsepositive", "accepted", "riskaccepted", "wontfix"}
 _NO_DATE_FROM = 4.07e9
 """The year 2099. Tools write 2099-12-31, 9999-12-31 or 1970-01-01 for no date."""
 _STRAYS, _THIN_END = 0.01, 0.25
@@ -93,6 +90,16 @@ class Findings:
             self.origin, self.read_as, self.calendar, self.names, stamps, values, closings
         )
 
+    def means(self, stamps: Array) -> Array:
+        """The exact mean count from each time to the next, (times - 1, nodes)."""
+        means = self.at(stamps).values[:-1]
+        for sign, events in ((1, self.opened), (-1, self.closed)):
+            inside = (events > stamps[0]) & (events <= stamps[-1])
+            ends = np.searchsorted(stamps, events[inside])
+            left = (stamps[ends] - events[inside]) / np.diff(stamps)[ends - 1]
+            np.add.at(means, (ends - 1, self.nodes[inside]), sign * left * self.weights[inside])
+        return means.round(7)
+
 
 def read_findings(
     table: Columns,
@@ -136,6 +143,7 @@ def read_findings(
             "many do by default, it understates the past: export them too. If a finding closes "
             "when it is last seen, name that column with history.closed."
         )
+    warnings += doubts_about(table, roles, dates, keys)
     nodes, names, by = _nodes(table, roles, warnings)
     weights, weighted = _weights(table, roles, keys)
     since, until = window_of(keys, calendar)
@@ -167,7 +175,7 @@ def _by_status(
         words = np.array([folded(text) for text in texts])
         if folded(table.headings[at]) == "ismitigated":
             words = np.where(words == "true", "closed", np.where(words == "false", "open", ""))
-        is_open, is_done = (np.isin(words, list(kind))[codes] for kind in (_STILL_OPEN, _DONE))
+        is_open, is_done = (np.isin(words, list(kind))[codes] for kind in (STILL_OPEN, DONE))
         tell(is_open & np.isfinite(closed), "were reopened, and count as open throughout")
         closed = np.where(is_open, np.inf, closed)
         is_undated = is_done & np.isnan(closed)

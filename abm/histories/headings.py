@@ -19,11 +19,14 @@ _ROLES = {
     "days weeks months years snapshotdate ratingdate reportdate firstoccurrence epoch ts datum",
     "opened": "opened openedat opendate dateopened openedon firstdetected firstdiscovered "
     "firstfound firstseen detected detectedat datedetected detectedon discovered discoveredat "
-    "found created createdat createdon createddate datecreated reported",
+    "found created createdat createdon createddate datecreated reported "
+    "createdtime creationdate openeddate detecteddate detectiondate discovereddate "
+    "datediscovered discoverydate",
     "closed": "closed closedat closedate closeddate dateclosed closedon datelastfixed lastfixed "
     "fixed fixedat fixeddate datefixed fixedon mitigateddate mitigated mitigatedat resolved "
     "resolvedat resolveddate dateresolved resolvedon resolutiondate remediated remediatedat "
-    "remediateddate dateremediated dismissedat autodismissedat",
+    "remediateddate dateremediated dismissedat autodismissedat "
+    "dismisseddate datedismissed dismissedon closuredate closedtime resolvedtime",
     "seen": "lastdetected lastobserved lastseen lastfound",
     "status": "vulnstatus vulnerabilitystate ismitigated status state",
     "node": "node system asset assetname host hostname dns fqdn service series assetid nodeid ip "
@@ -33,6 +36,9 @@ _ROLES = {
     "severity": "severity risk priority cvss cvssscore",
 }
 HEADINGS = {role: words.split() for role, words in _ROLES.items()}
+STILL_OPEN = {"new", "active", "open", "reopened", "resurfaced"}
+DONE = {"fixed", "closed", "resolved", "mitigated", "remediated", "done", "duplicate", "ignored"}
+DONE |= {"dismissed", "autodismissed", "falsepositive", "accepted", "riskaccepted", "wontfix"}
 SUMMARIES = (*SUMS, "all", "overall", "average", "avg", "mean")
 _OF_TIME = {*HEADINGS["time"], *HEADINGS["opened"]}
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from abm.checks.wording import folded, shown
 from abm.errors import InputError
+from abm.histories.cells import content_of
 from abm.histories.findings import Findings, read_findings
 from abm.histories.headings import Roles, header_among, is_header, runs_across
 from abm.histories.history import History
@@ -45,8 +46,10 @@ def _applicable(
 ) -> HistoryKeys:
     """In a table with a column or a row for each node, keys for absent columns are idle."""
     headings = set(map(folded, table.headings))
-    has_a_column_each = any(node in table.headings for node in nodes) and not (
-        keys.node and folded(keys.node) in headings
+    has_a_column_each = not (keys.node and folded(keys.node) in headings) and any(
+        content_of(table.cells[at]) == "numbers"
+        for at, heading in enumerate(table.headings)
+        if heading in nodes
     )
     if not (has_a_column_each or (nodes and runs_across(table.headings))):
         return keys

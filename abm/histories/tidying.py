@@ -134,10 +134,10 @@ def _with_dates_joined(table: Columns) -> Columns:
         if set(parts) <= place.keys() and "dates" not in Roles(table, HistoryKeys()).contents:
             columns = [place[part] for part in parts]
             rows = zip(*(_texts(table, at) for at in columns), strict=True)
-            bare = (
+            digits = (
                 (re.sub(r"(?i)^(w|wk|week|q) ?(?=\d)", "", text) for text in row) for row in rows
             )
-            return _replaced(table, columns, [spelling.format(*row) for row in bare])
+            return _replaced(table, columns, [spelling.format(*row) for row in digits])
     return table
 
 

@@ -14,6 +14,7 @@ import pyarrow as pa
 from abm.checks.limits import MAX_CELLS, MAX_HISTORY_BYTES, check_limit
 from abm.checks.wording import clean_name, shown
 from abm.errors import InputError
+from abm.tables.dates import is_date
 from abm.tables.delimited import stream_text
 from abm.tables.table import HEADER_SEARCH, Row, Table, typed_cell
 from abm.tables.text import decode, read_bytes
@@ -124,9 +125,11 @@ def _parquet(data: bytes, origin: str) -> pd.DataFrame:
 
 
 def _has_row_numbers(header: Row, rows: list[Row]) -> bool:
-    """R's write.table gives them no heading."""
-    numbers = {row.cells[0] for row in rows if len(row.cells) == len(header.cells) + 1}
-    return len(numbers) == len(rows) > 0 and all(map(str.isdecimal, numbers))
+    """R's write.table gives them no heading. Without dates they could be times."""
+    return bool(rows) and all(
+        len(cells) == len(header.cells) + 1 and cells[0] == str(number) and any(map(is_date, cells))
+        for number, (_, cells) in enumerate(rows, 1)
+    )
 
 
 def _gathered(

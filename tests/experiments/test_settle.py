@@ -183,8 +183,7 @@ def test_a_mean_counts_what_happens_between_the_scenarios_steps():
         scenario.set({"history.until": "2026-01-01"}), findings, start="2025-01-01"
     )
     days = pd.date_range("2025-01-01", periods=12, freq="MS").days_in_month
-    # A month has 416 steps, and an opening and a closing are each within half a step.
-    assert settled.by_clause().reading.tolist() == pytest.approx(list(200 / days), abs=20 / 416)
+    assert settled.by_clause().reading.tolist() == pytest.approx(list(200 / days), abs=1e-7)
     assert "history.until" in abm.settle(scenario, findings, start="2025-01-01").warnings[-1]
 
 
@@ -254,3 +253,25 @@ def test_a_fitted_scenario_reads_the_next_export_as_it_read_the_first():
         {"contract": {**SERVICE, "reviews": 4, "clauses": {"c": {"limit": 5, "credit": 3}}}}
     )
     assert abm.settle(scenario, export, start="2024-01-01").pay == 90 - 4 * 3
+
+
+def test_a_finding_that_opens_at_a_review_adds_nothing_to_the_mean_before_it():
+    findings = pd.DataFrame({"host": ["a"], "opened": ["2025-04-01"], "closed": ["2025-05-01"]})
+    scenario = monthly(clauses={"c": {"reading": "mean", "nodes": ["a"], "limit": 0}})
+    settled = abm.settle(
+        scenario.set({"history.until": "2026-01-01"}), findings, start="2025-01-01"
+    )
+    assert settled.by_clause().query("failed").date.tolist() == ["2025-05-01"]
+
+
+def test_a_review_that_takes_a_distant_reading_says_so():
+    days = pd.date_range("2024-01-01", "2025-01-01", name="date")
+    history = readings(np.where((days > "2024-03-20") & (days < "2024-04-20"), np.nan, 1), days)
+    [warning] = abm.settle(monthly(), history).warnings
+    assert "2024-04-01 took 'a' as it was read at 2024-03-20" in warning
+
+
+def test_findings_keep_their_weights_when_a_column_is_named_as_a_node():
+    row = {"host": "a", "b": "shop", "severity": "critical", "opened": "2025-01-05", "closed": ""}
+    scenario = monthly().set({"history": {"weights": True, "until": "2026-01-01"}})
+    assert abm.settle(scenario, pd.DataFrame([row]), start="2025-01-01").pay == 84

@@ -162,6 +162,11 @@ def test_refusals(history, refusal, content, words):
         ("month,web\nDec-24,1\nJan-25,2\n", "2024-12-01"),
         ("Unnamed: 0,id,date,web\n0,5,2025-01-06,1\n1,6,2025-01-07,2\n", "2025-01-06"),
         ("date,node,risk\n2025-01-06,web,1\n2025-01-06,Total,1\n2025-01-07,web,2\n", "2025-01-06"),
+        ("created,host,risk,status\n2025-01-06,web,1,ok\n2025-01-07,web,2,ok\n", "2025-01-06"),
+        (
+            "host,as at,opened,closed,open\nweb,2025-01-06,3,3,1\nweb,2025-01-07,4,3,2\n",
+            "2025-01-06",
+        ),
         ("created_at,host,open_vulns\n2025-01-06,web,1\n2025-01-07,web,2\n", "2025-01-06"),
         (pd.DataFrame({"web": [1, 2]}, [2019, 2020]), "t = 2019"),
     ],
@@ -202,6 +207,11 @@ def test_a_stray_date_draws_a_warning(history):
     [
         ("date,web\n25-01-06,1\n25-01-13,2\n25-01-20,2\n", "four digits"),
         ("date,host,open_vulns,last_fixed\n2025-01-13,a,3,2025-01-02\n", "readings in"),
+        ("created_at,host,risk_score,status\n2025-01-13,a,3,active\n", "readings in"),
+        ("created_at,host,risk_score,severity\n2025-01-13,a,3,high\n", "readings in"),
+        ("host,raised,scan date,closed\na,2025-01-13,2025-02-01,2025-02-02\n", "could open at"),
+        ("date;web;db\n20250101;18;9;27\n20250401;24;12;36\n", "more cells"),
+        ("time;web;db\n1;3;25;28\n2;6;25;31\n", "more cells"),
         ("first_seen,host,open_vulns\n2025-01-13,a,3\n", "readings in"),
         ("created_at,host,exposure\n2025-01-13,a,3\n", "readings in"),
         ("date,host,level,count\n2025-01-13,a,high,3\n2025-01-13,a,low,3\n", "second reading"),
@@ -263,3 +273,23 @@ def test_numbered_nodes_that_are_never_read_on_one_day(history):
 )
 def test_keys_name_columns_as_the_file_heads_them(history, content, keys):
     assert history(content, **keys)[0] == {"web": [1, 2]}
+
+
+@pytest.mark.parametrize("days", [("2025-01-13", "2025-01-14"), (1736726400, 1736812800), (1, 2)])
+def test_a_flag_beside_a_closing_time_is_no_time(history, days):
+    content = "host,opened,closed,fixed\na,{0},{1},1\na,{0},,0\n".format(*days)
+    counts = history(content)[0]["a"]
+    assert (counts[0], counts[-1]) == (2, 1)
+
+
+def test_dates_that_could_close_a_finding_are_named_if_unused(history):
+    content = "host,opened,closed,due date,waived\na,2025-01-13,2025-01-14,2025-02-01,2025-01-15\n"
+    assert "the dates in 'waived' were not used" in history(content)[2]
+    assert history(content, closed="closed")[2] == ""
+
+
+def test_snapshots_that_repeat_a_finding_draw_a_warning(history):
+    content = "snapshot_date,host,cve,first_seen,fixed_at\n2025-02-01,a,CVE-1,2025-01-05,\n"
+    content += "2025-03-01,a,CVE-{},2025-01-05,2025-02-20\n"
+    assert "every row was counted" in history(content.format(1))[2]
+    assert history(content.format(2))[2] == ""

@@ -4,21 +4,19 @@ A review takes each node's nearest reading. Between readings, risk moves in a st
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice, product
 
 import numpy as np
 
 from abm.checks.wording import shown, some
-from abm.contracts.kinds import kind_of
 from abm.contracts.statement import Readings
 from abm.economy.arrays import Array
 from abm.economy.dynamics import Clock
-from abm.economy.protocols import Contract
-from abm.economy.world import World
 from abm.errors import InputError
 from abm.experiments.settling.series import Series, series_of
-from abm.experiments.settling.term import ON_A_STEP, Term, is_whole
+from abm.experiments.settling.term import Term
 from abm.histories.findings import Findings
 from abm.histories.history import History
 from abm.inputs.scenario import Scenario
@@ -28,30 +26,9 @@ _PERIODS = 12
 """A contract without reviews is held to this many, for how near a reading must be."""
 _EARLIEST = 1 / 8
 """The share of the term by which sparse readings can bring a review forward."""
+_DISTANT = 1 / 4
+"""A reading this share of a period from its review draws a warning."""
 _ROUNDING = 1e-6
-_MOST_STEPS, _MOST_NODE_STEPS = 5_000, 1_000_000
-
-
-def on_steps_that_count(
-    contract: Contract, world: World, read: History | Findings, term: Term, warnings: list[str]
-) -> tuple[Contract, Clock]:
-    """For a contract that reads risk all the time: finer steps, if the history has more to show."""
-    clock, gap = world.clock, np.inf
-    if isinstance(read, History):
-        times = term.time_of(read.stamps)
-        times = times[(times >= 0) & (times <= clock.horizon)]
-        if is_whole(times / clock.dt, ON_A_STEP):
-            return contract, clock
-        gap = np.diff(times).min(initial=np.inf)
-    factor = max(min(_MOST_STEPS, _MOST_NODE_STEPS // world.nodes) // clock.steps, 1)
-    if finer := kind_of(contract).refined(contract, factor):
-        contract, clock = finer, finer.world.clock
-    if not finer or gap < clock.dt:
-        warnings.append(
-            f"The contract measures risk at {clock.steps:,} steps, so what {read.origin} shows "
-            "between them may not count."
-        )
-    return contract, clock
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +39,7 @@ class Observed:
     term: Term
     history: History
     series: dict[int, Series]
+    _starts: dict[int, Series]
 
     @classmethod
     def of(
@@ -73,19 +51,20 @@ class Observed:
         read: History | Findings,
         warnings: list[str],
     ) -> "Observed":
+        nodes, starts = np.union1d(wanted.at_reviews, wanted.throughout), {}
         if isinstance(read, Findings):
-            stamps = term.stamp_at(np.linspace(0, clock.horizon, clock.steps + 1))
+            grid = np.linspace(0, clock.horizon, clock.steps + 1)
             # The export's last moment is a reading too, unless it is after the end.
-            read = read.at(np.unique(np.minimum(stamps, read.last)))
-        times, nodes = term.time_of(read.stamps), np.union1d(wanted.at_reviews, wanted.throughout)
-        seen = cls(
-            scenario,
-            wanted,
-            clock,
-            term,
-            read,
-            series_of(read, times, scenario.names, nodes, warnings),
-        )
+            stamps, steps = np.unique(np.minimum(term.stamp_at(grid), read.last), return_index=True)
+            times = np.minimum(grid[steps], term.time_of(np.array(read.last)))
+            history = read.at(stamps)
+            counts = history.values
+            leading = np.vstack([2 * read.means(stamps) - counts[1:], counts[-1:]])
+            starts = series_of(replace(history, values=leading), times, scenario.names, nodes, [])
+        else:
+            history, times = read, term.time_of(read.stamps)
+        series = series_of(history, times, scenario.names, nodes, warnings)
+        seen = cls(scenario, wanted, clock, term, history, series, starts)
         if times[-1] < -_ROUNDING * clock.dt or times[0] > clock.horizon + seen._period / 2:
             raise InputError(
                 f"The contract runs {seen._from(0, clock.horizon)}, but {read.origin} "
@@ -113,6 +92,15 @@ class Observed:
         for node in self.wanted.at_reviews:
             risk[steps, node] = self.series[node].values[[self._nearest(node, k) for k in steps]]
         return risk
+
+    @cached_property
+    def trapezoid_starts(self) -> Array:
+        """(done, nodes): the risk at each step's start with which the trapezoid rule gives its
+        exact mean. It differs from `risk` for findings, whose count jumps."""
+        starts = self.risk[:-1].copy()
+        for node in self._starts.keys() & set(self.wanted.throughout.tolist()):
+            starts[:, node] = np.interp(self._grid[: self.done], *self._starts[node])
+        return starts
 
     def stops(self, most: int) -> set[int]:
         """The steps after which a statement has a line: the reviews, or else some readings."""
@@ -166,6 +154,11 @@ class Observed:
                 f"{when(min(early.values(), default=self._last))}, stand for {when(reached)}. "
                 "Later ones could change the amount."
             )
+        for node, time, near in self._distant_readings():
+            yield (
+                f"The review at {when(time)} took {shown(self.scenario.names[node])} as it was "
+                f"read at {when(near)}, since {origin} has nothing nearer."
+            )
         is_open_ended = (
             self.history.closings is not None and self.scenario.settings.history.until is None
         )
@@ -188,6 +181,18 @@ class Observed:
                 f"Readings are up to {longest:.3g} units of time apart. The contract counts the "
                 "risk in between, which had to be guessed."
             )
+
+    def _distant_readings(self) -> Iterator[tuple[int, float, float]]:
+        """The first few, each with its node and its review."""
+        pairs = product(
+            self._reviewed[self._reviewed <= self.done], self.wanted.at_reviews.tolist()
+        )
+        taken = (
+            (node, self._grid[step], self.series[node].times[self._nearest(node, step)])
+            for step, node in pairs
+            if self.series[node].times[-1] > self._grid[step]
+        )
+        return islice((one for one in taken if abs(one[1] - one[2]) > _DISTANT * self._period), 3)
 
     @cached_property
     def _grid(self) -> Array:

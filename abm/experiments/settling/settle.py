@@ -15,8 +15,9 @@ from abm.economy.protocols import Contract, Observation, State
 from abm.economy.trial import try_contract
 from abm.errors import InputError
 from abm.experiments.call import Call
-from abm.experiments.settling.observed import Observed, on_steps_that_count
+from abm.experiments.settling.observed import Observed
 from abm.experiments.settling.statement import statement_blocks
+from abm.experiments.settling.steps import on_steps_that_count
 from abm.experiments.settling.term import term_of
 from abm.experiments.text.cautions import unused_terms
 from abm.experiments.text.readable import Block, Readable
@@ -171,9 +172,12 @@ def _played(
     kind, clock, stops = kind_of(contract), seen.clock, seen.stops(_MOST_LINES)
     network, accrued, reviews = seen.scenario.believed.network, float(state.accrued[0]), []
     midpoints = network.midpoints_along(seen.risk, clock.dt) if seen.done else ()
+    # Rules that do not depend on the steps read a step's start only for its mean.
+    starts = seen.trapezoid_starts if kind.refined(contract, 1) else seen.risk
     for step, midpoint in enumerate(midpoints, 1):
         seen.check_readings_at(step)
-        before, now = state, Observation(column(midpoint), column(seen.risk[step]))
+        before = state._replace(risk=column(starts[step - 1]))
+        now = Observation(column(midpoint), column(seen.risk[step]))
         terms = game.stated_terms(contract, before)
         state = game.next_state(contract, before, terms, now, clock.dt)
         if step == clock.steps and hidden is not None:
