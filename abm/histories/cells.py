@@ -16,7 +16,7 @@ from abm.errors import InputError
 from abm.histories.history import Calendar
 from abm.histories.keys import DAYS, HistoryKeys
 from abm.tables.columns import Columns, distinct
-from abm.tables.dates import DAY, dates_in_numbers, is_date, parse_dates
+from abm.tables.dates import dates_in_numbers, is_date, parse_dates, span_of
 from abm.tables.numbers import Typed, is_number, parse_numbers
 
 BLANKS = frozenset(
@@ -215,12 +215,12 @@ def spacing_of(keys: HistoryKeys, calendar: Calendar) -> float | None:
 
 
 def window_of(keys: HistoryKeys, calendar: Calendar) -> tuple[float, float]:
-    """history.since and history.until, as stamps. A date without a time takes in its day."""
+    """history.since and history.until, as stamps. `until` takes in all its day or month."""
     since, until = (
         default if given is None else stamp_of(given, f"history.{name}", calendar, keys)
         for name, given, default in (("since", keys.since, -np.inf), ("until", keys.until, np.inf))
     )
-    is_a_day = keys.until < 1e8 if isinstance(keys.until, float) else ":" not in (keys.until or ":")
-    if calendar.is_dated and is_a_day and until % DAY == 0:
-        until += DAY - 1
+    if calendar.is_dated and keys.until is not None:
+        text = f"{keys.until:.0f}" if isinstance(keys.until, float) else keys.until
+        until += max(span_of(text, until) - 1, 0)
     return since, until

@@ -60,7 +60,7 @@ def _applicable(
         for key in keys.without or {}
         if key not in without
     ]
-    idle = dict.fromkeys([*absent, "value", "severity", "weights"])
+    idle = dict.fromkeys([*absent, "value", "opened", "closed", "severity", "weights"])
     return keys.model_copy(update={**idle, "without": without})
 
 

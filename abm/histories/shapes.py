@@ -77,6 +77,12 @@ def doubts_about(
             f"{table.origin}: the dates in {roles.listed(unused)} were not used. If findings open "
             "or close there, say so with history.opened or history.closed."
         )
+    counts = [at for at in roles.holding("numbers") if _COUNT.search(folded(table.headings[at]))]
+    if not dates.closed and (counts := [at for at in counts if at != dates.opened]):
+        yield (
+            f"{table.origin}: each row counts as one finding, whatever is in {roles.listed(counts)}"
+            ". If the rows are readings, remove history.opened and set history.value."
+        )
     if times := [at for at in roles.usual("time", "dates") if at != dates.opened]:
         changing = {*roles.usual("status", "text"), *dates.closed}
         lasting = [dates.opened, *(at for at in roles.holding("text") if at not in changing)]

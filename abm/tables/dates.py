@@ -85,6 +85,20 @@ def parse_dates(
     return seconds
 
 
+def span_of(text: str, start: float) -> float:
+    """The seconds of the day, week, month or quarter that a date names. A moment has none."""
+    text = text.strip().lower()
+    if ":" in text or start % DAY or (text.isdecimal() and len(text) > 8):
+        return 0.0
+    if found := _WEEK.fullmatch(text):
+        return DAY * (1 if found[3] else 7)
+    if not (len(re.findall(r"\d+|[a-z]{3,}", text)) == 2 or re.fullmatch(r"\d{6}", text)):
+        return DAY
+    first = datetime.fromtimestamp(start, UTC)
+    years, month = divmod(first.month - 1 + (3 if _QUARTER.fullmatch(text) else 1), 12)
+    return _midnight(first.year + years, month + 1) - start
+
+
 def dates_in_numbers(numbers: Seconds, subject: str, warnings: list[str]) -> Seconds | None:
     """Epoch times, 20250131 or a spreadsheet's days. None for plain numbers. Among the first two
     a 0 stays 0, since tools write it for no date."""

@@ -76,6 +76,19 @@ def test_degenerate_weights_give_no_bound_and_leave_doubt(monkeypatch):
     assert judge(NOTHING, limit.suspected, 0.01) == "inconclusive"
 
 
+@pytest.mark.parametrize(("gain", "is_tried"), [(NOTHING, True), (Estimate(1.0, 0.9, 1.1), False)])
+def test_tempering_that_cannot_end_is_spared_once_broken(monkeypatch, gain, is_tried):
+    class NearAndFar(Prizes):
+        def settle(self, state):
+            return super().settle(state) + Prizes(2.0, 4.7).settle(state)
+
+    tried = []
+    monkeypatch.setattr(entropy, "_MOST_MOVES", 2)
+    monkeypatch.setattr(entropy.Sampler, "log_means", lambda *given: tried.append(given))
+    limit = bound_for(NearAndFar(50.0, -2.0), efforts=[11.0], gain=gain)
+    assert isinstance(limit, Unbounded) and bool(tried) == is_tried
+
+
 def test_a_bound_below_the_gain_found_is_not_given():
     limit = bound_for(Prizes(50.0, -2.0), gain=Estimate(5.0, 4.0, 6.0), is_well_measured=False)
     assert isinstance(limit, Unbounded)

@@ -293,3 +293,32 @@ def test_snapshots_that_repeat_a_finding_draw_a_warning(history):
     content += "2025-03-01,a,CVE-{},2025-01-05,2025-02-20\n"
     assert "every row was counted" in history(content.format(1))[2]
     assert history(content.format(2))[2] == ""
+
+
+@pytest.mark.parametrize(
+    ("until", "last"),
+    [
+        ("2024-12", "2024-12-31 23:00"),
+        (202412, "2024-12-31 23:00"),
+        ("Dec 2024", "2024-12-31 23:00"),
+        ("2024-Q4", "2024-12-31 23:00"),
+        ("2024-W50", "2024-12-15 23:00"),
+        ("2024-W50-2", "2024-12-10 23:00"),
+        ("Sun, 1 Dec 2024", "2024-12-01 23:00"),
+        ("13/12/2024", "2024-12-13 23:00"),
+        (45627, "2024-12-01 23:00"),
+        (1733011200, "2024-12-01 00:00"),
+    ],
+)
+def test_until_takes_in_all_that_it_names(history, until, last):
+    hours = pd.date_range("2024-11-30", "2025-01-02", freq="h")
+    values, *_ = history(pd.DataFrame({"web": range(len(hours))}, hours), until=until)
+    assert hours[int(values["web"][-1])] == pd.Timestamp(last)
+
+
+def test_keys_for_findings_do_not_silently_count_rows_of_readings(history, write):
+    wide = write("wide.csv", "date,web,db\n2025-01-13,5,3\n2025-01-20,2,4\n")
+    keys = HistoryKeys(opened="date", node="host")
+    assert read_history(wide, keys, [], ["web", "db"]).values.tolist() == [[5, 3], [2, 4]]
+    long = "date,host,count\n2025-01-13,web,5\n2025-01-20,web,2\n"
+    assert "whatever is in 'count'" in history(long, opened="date")[2]

@@ -76,12 +76,16 @@ def term_of(
     months = clock.horizon * _MONTHS[calendar.unit]
     if not (is_whole(months / reviews, 1e-4) and 1 <= round(months) <= _MOST_MONTHS):
         return even
-    # Readings that were taken at the even steps themselves say that those are meant.
-    if isinstance(read, History) and is_whole(even.time_of(read.stamps) / clock.dt, ON_A_STEP):
-        return even
     first, count = pd.Timestamp(origin, unit="s"), round(months)
     since = [(first + pd.DateOffset(months=n) - first).total_seconds() for n in range(count + 1)]
-    return Term(calendar, np.linspace(0, clock.horizon, count + 1), origin + np.array(since))
+    times, stamps = np.linspace(0, clock.horizon, count + 1), origin + np.array(since)
+    # Readings that were taken at even steps, or at steps of a month, say that those are meant.
+    for term in (even, Term(calendar, times, stamps)):
+        if isinstance(read, History) and is_whole(term.time_of(read.stamps) / clock.dt, ON_A_STEP):
+            return term
+    # Between two reviews, every day then weighs the same in a mean.
+    apart = max(count // reviews, 1)
+    return Term(calendar, times[::apart], stamps[::apart])
 
 
 def is_whole(values: Array, tolerance: float) -> bool:
