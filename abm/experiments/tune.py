@@ -51,16 +51,25 @@ class Tuning(Readable):
     _scanned: Values
     _best: Values
 
+    @property
+    def verdict(self) -> str:
+        return self.audit.verdict
+
+    @property
+    def participates(self) -> bool:
+        return self.audit.participates
+
+    @property
+    def trials(self) -> int:
+        return len(self._trials)
+
     def to_dict(self) -> dict[str, Any]:
         costs = ("starting_cost", "optimal_cost", "fixed_fee_cost", "captured")
         return {
             "terms": dict(self.terms),
             "fee": self.fee,
             "owner_cost": asdict(self.owner_cost),
-            **{key: getattr(self, key) for key in costs},
-            "verdict": self.audit.verdict,
-            "participates": self.audit.participates,
-            "trials": len(self._trials),
+            **{key: getattr(self, key) for key in (*costs, "verdict", "participates", "trials")},
             "warnings": list(self.warnings),
         }
 

@@ -14,7 +14,8 @@ from abm.checks.ranges import Count
 from abm.checks.wording import counted
 from abm.engine import progress
 from abm.errors import InputError
-from abm.experiments.design import design
+from abm.experiments.audit import audited
+from abm.experiments.design import Design, design
 from abm.experiments.text.cautions import DECLINES
 from abm.experiments.text.readable import Block, Readable
 from abm.experiments.text.stress import stress_blocks
@@ -49,24 +50,30 @@ class Stress(Readable):
     """The money to add for the manager to accept in 95% of worlds. None if no amount will do."""
     drivers: dict[str, float]
     """The rank correlation of the owner's cost with each input that is beyond chance."""
+    designed_owner_cost: float
+    """In the believed world."""
+    fee: float | None
+    reused: int
     warnings: tuple[str, ...]
     _frame: pd.DataFrame
     _correlations: "pd.Series[float]"
-    _designed_cost: float
-    _fee: float | None
-    _reused: int
+
+    @property
+    def verdicts(self) -> dict[str, int]:
+        counts = self._frame.verdict.fillna("failed").value_counts()
+        return {verdict: int(count) for verdict, count in sorted(counts.items())}
 
     def to_dict(self) -> dict[str, Any]:
-        keys = ("worlds", "holds_share", "declines_share", "owner_cost", "fee_markup", "drivers")
-        verdicts = self._frame.verdict.fillna("failed").value_counts()
-        return {
-            **{key: getattr(self, key) for key in keys},
-            "verdicts": {verdict: int(count) for verdict, count in sorted(verdicts.items())},
-            "designed_owner_cost": self._designed_cost,
-            "fee": self._fee,
-            "reused": self._reused,
-            "warnings": list(self.warnings),
-        }
+        keys: tuple[str, ...] = (
+            "worlds",
+            "holds_share",
+            "declines_share",
+            "owner_cost",
+            "fee_markup",
+            "drivers",
+        )
+        keys += ("verdicts", "designed_owner_cost", "fee", "reused")
+        return {**{key: getattr(self, key) for key in keys}, "warnings": list(self.warnings)}
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each world: its audit, and then the values that were drawn for it."""
@@ -115,26 +122,39 @@ def stress(
     notes = runs.warnings.dropna().str.split("\n").explode().value_counts()
     notes = notes.drop([*designed.warnings, DECLINES], errors="ignore").head(_MOST_WARNINGS)
     warnings += [f"In {counted(times, 'world')}: {note}" for note, times in notes.items()]
-    audited = runs[runs.error.isna()]
-    costs = audited.response_owner_cost
-    correlations, drivers = _drivers(drawn.loc[audited.world], costs)
+    done = runs[runs.error.isna()]
+    costs = done.response_owner_cost
+    correlations, drivers = _drivers(drawn.loc[done.world], costs)
     # Hazen's rule suits worlds that stand in the middles of equally likely parts.
     spread = np.quantile(costs, [0.05, 0.5, 0.95], method="hazen").tolist()
     return Stress(
         scenario=scenario,
         worlds=count,
-        holds_share=float((audited.verdict == "holds").sum() / count),
-        declines_share=float(1 - audited.participates.astype(bool).mean()),
+        holds_share=float((done.verdict == "holds").sum() / count),
+        declines_share=float(1 - done.participates.astype(bool).mean()),
         owner_cost=dict(zip(("p05", "p50", "p95"), spread, strict=True)),
-        fee_markup=_markup(audited.fee_addition.to_numpy()),
+        fee_markup=_markup(done.fee_addition.to_numpy()),
         drivers=drivers,
         warnings=(*designed.warnings, *results._notes, *warnings),
         _frame=runs[list(_COLUMNS)].rename(columns=_COLUMNS).join(drawn, on="world"),
         _correlations=correlations,
-        _designed_cost=designed.response_owner_cost or designed.owner_cost,
-        _fee=designed.terms.get("fee"),
-        _reused=results.reused,
+        designed_owner_cost=_believed_cost(designed),
+        fee=designed.terms.get("fee"),
+        reused=results.reused,
     )
+
+
+def _believed_cost(designed: Design) -> float:
+    """At the best response, as in the drawn worlds. A design's own cost is under compliance."""
+    if designed.response_owner_cost is not None:
+        return designed.response_owner_cost
+    scenario = designed.scenario
+    if "fee" not in designed.terms and scenario.settings.contract.incentive_scale == 1:
+        return designed.owner_cost
+    with progress.as_one_stage("Auditing the believed world", 1.0):
+        cost = audited(scenario.set({"reality": None}), None, designed.contract, ()).owner_cost
+    assert cost is not None
+    return cost.mean
 
 
 def _markup(additions: np.ndarray) -> float | None:

@@ -65,8 +65,16 @@ class Fit(Readable):
     _onward: Onward
     _call: Call
 
+    @property
+    def latest(self) -> dict[str, float]:
+        return dict(zip(self._history.names, self._latest.tolist(), strict=True))
+
+    @property
+    def to_supply(self) -> list[str]:
+        return self._onward.draft.to_supply()
+
     def to_dict(self) -> dict[str, Any]:
-        keys = ("past_effort", "forecast_skill", "forecast_skill_without_links")
+        skills = ("forecast_skill", "forecast_skill_without_links")
         return {
             "nodes": self.nodes,
             "observations": self.observations,
@@ -76,9 +84,7 @@ class Fit(Readable):
                 key: {node: asdict(one) for node, one in getattr(self, key).items()}
                 for key in _BY_NODE
             },
-            "latest": dict(zip(self._history.names, self._latest.tolist(), strict=True)),
-            **{key: getattr(self, key) for key in keys},
-            "to_supply": self._onward.draft.to_supply(),
+            **{key: getattr(self, key) for key in ("latest", "past_effort", *skills, "to_supply")},
             "warnings": list(self.warnings),
         }
 

@@ -56,7 +56,7 @@ class Settlement(Readable):
     """What leads from the last `accrued` to `pay`."""
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
-    _opening: float
+    opening: float
     _observed: Observed
     _call: Call
 
@@ -68,7 +68,7 @@ class Settlement(Readable):
         return {
             "pay": self.pay,
             "complete": self.complete,
-            "opening": self._opening,
+            "opening": self.opening,
             "flow_paid": self.flow_paid,
             "reviews": reviews,
             "adjustments": self.adjustments,
@@ -159,7 +159,7 @@ def settle(
         adjustments=adjustments,
         assumptions=tuple(assumptions),
         warnings=tuple(dict.fromkeys([*warnings, *seen.doubts(start is not None, complete)])),
-        _opening=float(opening.accrued[0]),
+        opening=float(opening.accrued[0]),
         _observed=seen,
         _call=call.with_amounts("--found", found),
     )

@@ -10,7 +10,7 @@ from abm.reporting.figures import style
 def account_over_time(settlement: Settlement, axes: Axes) -> None:
     reviews = settlement.to_frame()
     shape = "steps-post" if kind_of(settlement.contract).is_reviewed else "default"
-    times, accrued = [0.0, *reviews.time], [settlement._opening, *reviews.accrued]
+    times, accrued = [0.0, *reviews.time], [settlement.opening, *reviews.accrued]
     axes.plot(times, accrued, drawstyle=shape, color=style.BLUE, marker="o", markersize=3.5)
     style.span_horizon(axes, settlement.scenario)
     style.plain_numbers(axes.yaxis)

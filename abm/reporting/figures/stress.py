@@ -19,7 +19,7 @@ def cost_over_worlds(stress: Stress, axes: Axes) -> None:
         marks[verdict + ", declined" * (not accepts)] = axes.scatter(
             some.owner_cost, some.share, s=18, color=_COLOURS[verdict], marker="xo"[int(accepts)]
         )
-    marks["as designed"] = axes.axvline(stress._designed_cost, color=style.INK, ls=":", lw=1)
+    marks["as designed"] = axes.axvline(stress.designed_owner_cost, color=style.INK, ls=":", lw=1)
     style.label(axes, "The owner's cost in each world", "Owner's cost (money)", "Worlds below (%)")
     style.plain_numbers(axes.xaxis)
     style.legend(axes, marks)
