@@ -10,6 +10,7 @@ EVERYWHERE = not slow or everywhere
 
 demo: $(VENV)/.has-core
 	$(BIN)/riskpact audit demo
+	$(BIN)/riskpact audit patching
 
 # Pass further arguments to pytest as ARGS="-k floor".
 test: $(VENV)/.has-test

@@ -8,35 +8,24 @@ from typing import Annotated
 
 import typer
 
-from abm.cli import contracts, dashboard, histories, networks, sweep
 from abm.cli.common import say
 from abm.cli.compiled import keep_compiled_code
+from abm.cli.listing import GROUPS, GroupedCommands
 from abm.errors import InputError, ReplayError
 
 app = typer.Typer(
     help="Design a cyber risk contract for a network, play it, and let the manager try to beat it.",
+    epilog="To begin, try: riskpact audit patching",
+    cls=GroupedCommands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    contracts.audit,
-    contracts.design,
-    contracts.simulate,
-    contracts.compare,
-    contracts.tune,
-    histories.fit,
-    sweep.stress,
-    histories.settle,
-    sweep.sweep,
-    networks.network,
-    networks.init,
-    networks.scenarios,
-    dashboard.dashboard,
-):
-    app.command()(command)
+for commands in GROUPS.values():
+    for command in commands:
+        app.command()(command)
 
 
 def _print_version(is_asked: bool) -> None:

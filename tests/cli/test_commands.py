@@ -9,7 +9,7 @@ from importlib.metadata import version
 import pytest
 from simulated import simulated
 
-from abm.cli import main
+from abm.cli import app, main
 
 
 @pytest.fixture
@@ -144,6 +144,13 @@ def test_the_version_and_the_help_are_printed(run):
     for words in (["--help"], ["simulate", "--help"]):
         status, out, _ = run(*words)
         assert status == 0 and out.startswith("Usage: riskpact")
+
+
+def test_the_help_has_every_command_with_its_whole_summary(run):
+    listed = " ".join(run("--help")[1].split())
+    for command in app.registered_commands:
+        assert f"{command.callback.__name__} {command.callback.__doc__}" in listed
+    assert "Test a contract: audit" in listed
 
 
 def test_the_agents_can_be_the_engine_and_a_count_can_be_a_power(run):

@@ -7,14 +7,17 @@ TUTORIAL = Path(__file__).parents[2] / "docs" / "tutorial.ipynb"
 
 # What the tutorial's prose says of its results.
 CLAIMS = """
+patterns = {one["name"]: one["description"] for one in audit.service.to_dict()["patterns"]}
+assert "shop is left to fail" in patterns["abandoning"]
+assert tuning.owner_cost.high < audit.owner_cost.low and tuning.participates
+assert tuning.owner_cost.low <= stressed.designed_owner_cost <= tuning.owner_cost.high
+assert settled.complete and settled.pay < tuning.fee / 2
 assert design.initial_effort["identity"] > design.initial_effort["files"]
-assert (audit.verdict, audit.participates) == ("broken", False)
-assert by_node.effort["identity"] > 1.1 * by_node.suggested["identity"]
+assert (broken.verdict, broken.participates) == ("broken", False)
 assert (repaired.verdict, repaired.participates) == ("holds", True)
 assert abm.design(informed).owner_cost > design.owner_cost
-assert results.failed == 0
-assert (cost["star"] / cost["ring"]).is_monotonic_increasing
-assert explained.is_monotonic_decreasing and explained.min() > 0.9
+for result in (fitted, audit, tuning, stressed, settled, design):
+    assert [key for key in result.to_dict() if not hasattr(result, key)] == []
 """
 
 
@@ -39,5 +42,5 @@ def test_the_tutorial_runs_and_its_claims_hold(tmp_path, monkeypatch):
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=600)
 
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert sum("image/png" in output.get("data", {}) for output in outputs) == 5
+    assert sum("image/png" in output.get("data", {}) for output in outputs) == 3
     assert [output.text for output in outputs if output.get("name") == "stderr"] == []
