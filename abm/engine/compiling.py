@@ -25,6 +25,11 @@ _editions = itertools.count()
 _MOST_PRIVATE = 3
 """Simulators whose private code is kept. No task uses more at once, and each holds about 25 MB
 and 500 memory maps, of which Linux allows a process 65,530."""
+_XLA_OPTIONS = {
+    # Each core already has its own paths, so threads within one operation only wait on each other.
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
+    "xla_cpu_prefer_vector_width": 512,
+}
 
 
 @jax.tree_util.register_static
@@ -75,7 +80,7 @@ class Compiler:
             while len(self._latest) > _MOST_PRIVATE:
                 self._latest.pop(0)._free()
             if function not in self._private:
-                self._private[function] = jax.jit(traced_anew(function, self._edition))
+                self._private[function] = _jit(traced_anew(function, self._edition))
             private: Callable[..., Any] = self._private[function]
             return private
 
@@ -100,7 +105,11 @@ def traced_anew(function: Callable[..., Any], edition: int | None = None) -> Cal
 
 @cache
 def _shared(function: Callable[..., Any]) -> Callable[..., Any]:
-    return jax.jit(function)
+    return _jit(function)
+
+
+def _jit(function: Callable[..., Any]) -> Any:
+    return jax.jit(function, compiler_options=_XLA_OPTIONS)
 
 
 def _holds_users_code(structure: Any) -> bool:

@@ -112,6 +112,15 @@ def mirrored(draws: Draws) -> Draws:
     return draws._replace(normal=normal)
 
 
+def part_of(draws: Draws, number: Array, parts: int) -> Draws:
+    """One of some equal parts of a block, with whole pairs."""
+    normal, incidents = draws.normal, draws.incidents
+    rows = normal.shape[:-1]
+    if incidents is not None:
+        incidents = incidents.reshape(*rows, 2, parts, -1)[..., number, :].reshape(*rows, -1)
+    return Draws(normal.reshape(*rows, parts, -1)[..., number, :], incidents)
+
+
 def paired(blocks: list[Array]) -> Array:
     """Join per-path arrays of several blocks, with the two paths of each pair side by side."""
     first = np.asarray(blocks[0])

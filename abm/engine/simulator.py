@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, partial
+from itertools import chain
 from typing import Any, NamedTuple, TypeVar
 
 import jax
@@ -18,7 +19,7 @@ from abm.economy.protocols import Contract, Policy
 from abm.economy.world import World
 from abm.engine import progress
 from abm.engine.compiling import Compiler, double_precision, on_device
-from abm.engine.noise import BlockSource, Stream, block_count, block_paths, paired
+from abm.engine.noise import BlockSource, Stream, block_count, block_paths, paired, part_of
 from abm.engine.rollout import Probe, rollout
 from abm.engine.statistics import finite
 
@@ -29,7 +30,7 @@ NOISE_BUDGET = 256 * 2**20
 _MOST_THREADS = 8
 
 Objective = Callable[[Any, World, Contract, Draws, Any], Array]
-"""(parameters, world, contract, draws, fixed inputs) -> the mean over one block."""
+"""(parameters, world, contract, draws, fixed inputs) -> the mean over those draws."""
 
 
 class Costs(NamedTuple):
@@ -116,17 +117,15 @@ class Simulator:
     ) -> Costs:
         """On common noise, and in expectation over the inspection."""
         moved, hedge = on_device((list(policies), hedge))
-        plays = [self._bound(_play, policy) for policy in moved]
 
-        def play_all(draws: Draws, _: int) -> Array:
-            rows = [np.asarray(play(draws, hedge, self._chances)[0]) for play in plays]
-            ends = [(Outcome(*row[:-1]), row[-1]) for row in rows]
-            kept = [
-                (end.manager_cost - luck, end.owner_cost, end.hidden_risk) for end, luck in ends
-            ]
-            return np.swapaxes(kept, 0, 1)
+        def play_one(play: Callable[..., Any], draws: Draws) -> Array:
+            *figures, luck = np.asarray(play(draws, hedge, self._chances)[0])
+            end = Outcome(*figures)
+            return end.manager_cost - luck, end.owner_cost, end.hidden_risk
 
-        return Costs(*finite(paired(list(self._each_block(play_all, stream, paths, first)))))
+        jobs = [partial(play_one, self._bound(_play, policy)) for policy in moved]
+        blocks = self._each_job(jobs, stream, paths, first)
+        return Costs(*finite(paired([np.swapaxes(block, 0, 1) for block in blocks])))
 
     def record(
         self,
@@ -173,16 +172,19 @@ class Simulator:
     ) -> tuple[float, Any]:
         """An objective's mean over paths, and its gradient in `parameters`."""
         parameters, fixed = on_device((parameters, fixed))
-        compiled = self._compiler.compiled(_value_and_gradient(objective), self._game, parameters)
-        total = None
-        for block in self._each_block(
-            lambda draws, _: jax.device_get(compiled(parameters, *self._game, draws, fixed)),
-            stream,
-            paths,
-            first,
-        ):
-            total = _add(total, block)
-        value, slope = jax.tree.map(lambda value: value / block_count(self.world, paths), total)
+        # Many gradients are of a single block, which in halves has work for two cores.
+        parts = min(block_paths(self.world) // 2, 2)
+        function = _value_and_gradient(objective, parts)
+        compiled = self._compiler.compiled(function, self._game, parameters)
+
+        def on_part(number: int, draws: Draws) -> Any:
+            return jax.device_get(compiled(parameters, *self._game, draws, fixed, number))
+
+        jobs, total = [partial(on_part, number) for number in range(parts)], None
+        for part in chain.from_iterable(self._each_job(jobs, stream, paths, first)):
+            total = _add(total, part)
+        count = parts * block_count(self.world, paths)
+        value, slope = jax.tree.map(lambda value: value / count, total)
         return float(value), slope
 
     def experiment(
@@ -221,6 +223,23 @@ class Simulator:
                 progress.report(stage, done / count)
             yield result
 
+    def _each_job(
+        self, jobs: Sequence[Callable[[Draws], T]], stream: Stream, paths: int, first: int
+    ) -> Iterable[list[T]]:
+        """For each block, every job's result. Threads share out the blocks, or one block's jobs."""
+        if block_count(self.world, paths) > 1:
+            return self._each_block(
+                lambda draws, _: [job(draws) for job in jobs], stream, paths, first
+            )
+        with double_precision():
+            draws = self._draws(stream, block_count(self.world, first))
+
+        def run(number: int) -> T:
+            with double_precision():
+                return jobs[number](draws)
+
+        return [list(_in_order(run, range(len(jobs))))]
+
     def _draws(self, stream: Stream, block: int) -> Draws:
         if (stream, block) in self._kept:
             return self._kept[stream, block]
@@ -243,8 +262,13 @@ def _play(
 
 
 @cache
-def _value_and_gradient(objective: Objective) -> Callable[..., Any]:
-    return jax.value_and_grad(objective)
+def _value_and_gradient(objective: Objective, parts: int) -> Callable[..., Any]:
+    def on_part(
+        parameters: Any, world: World, contract: Contract, draws: Draws, fixed: Any, number: Array
+    ) -> Array:
+        return objective(parameters, world, contract, part_of(draws, number, parts), fixed)
+
+    return jax.value_and_grad(on_part)
 
 
 def _add(total: Any, part: Any) -> Any:

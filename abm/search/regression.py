@@ -67,11 +67,10 @@ class Basis:
             place = np.interp(levels[step], self.knots[step], np.arange(count))
             below = np.minimum(place.astype(int), count - 2)
             upper = (place - below) * shocks[step]
-            hats = np.zeros(count * paths)
-            hats[below * paths + path] = shocks[step] - upper
-            hats[(below + 1) * paths + path] = upper
+            cells = np.concatenate([below * paths + path, (below + 1) * paths + path])
+            hats = np.concatenate([shocks[step] - upper, upper])
             for knot in np.flatnonzero(self._in_time[step]):
-                columns[knot] += self._in_time[step, knot] * hats
+                np.add.at(columns[knot], cells, self._in_time[step, knot] * hats)
         return columns.reshape(-1, paths)
 
 
