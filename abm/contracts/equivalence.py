@@ -6,27 +6,33 @@ from abm.contracts.loss_share import LossShare
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import timetable_of
 from abm.economy import game
-from abm.economy.arrays import Array
-from abm.economy.protocols import Contract
+from abm.economy.features import has_linear_loss
+from abm.economy.prices import grid_prices
+from abm.economy.protocols import Contract, Observation
 from abm.economy.world import World
 
 
 def fee_of_the_same_loss_share(contract: PromiseContract) -> float | None:
-    """Both are played on a few arbitrary paths. They are the same if they differ by a constant."""
-    world = contract.world
-    if contract.corridor or contract.foresight or not timetable_of(contract.rule):
+    """A promise of money whose ζ is the price of risk moves as the loss does. So the two differ by
+    a constant, which any one path shows."""
+    world, table = contract.world, timetable_of(contract.rule)
+    is_linear = has_linear_loss(world) and world.manager.counts_in_money
+    if contract.corridor or contract.foresight or not (table and is_linear):
         return None
-    shared = LossShare(world, contract.rule, 0.0, contract.incentive_scale)
-    promised, lost = _pay(world, contract), _pay(world, shared)
-    is_constant = np.ptp(promised - lost) <= 1e-8 * (np.ptp(lost) or abs(promised[0]))
-    return float(promised[0] - lost[0]) if is_constant else None
+    for stated, price in zip(table.sensitivity, grid_prices(world).values.T, strict=True):
+        if np.abs(stated - price).max() > 1e-8 * price.max():
+            return None
+    shared = LossShare(world, table, 0.0, contract.incentive_scale)
+    promised, lost = _pay_without_any_push(world, [contract, shared])
+    return promised - lost
 
 
-def _pay(world: World, contract: Contract) -> Array:
-    state, dt = game.opening_state(world, contract, 3), world.clock.dt
-    generator, size = np.random.default_rng(0), np.abs(state.risk).max() or 1.0
+def _pay_without_any_push(world: World, contracts: list[Contract]) -> list[float]:
+    states, dt = [game.opening_state(world, one, 1) for one in contracts], world.clock.dt
     for _ in range(world.clock.steps):
-        pushed = size * dt * generator.standard_normal(state.risk.shape)
-        seen = game.observe(contract, *world.network.advance(state.risk, pushed, dt), None)
-        state = game.next_state(contract, state, game.stated_terms(contract, state), seen, dt)
-    return game.owed(contract, state)
+        seen = Observation(*world.network.advance(states[0].risk, 0.0, dt))
+        states = [
+            game.next_state(one, state, game.stated_terms(one, state), seen, dt)
+            for one, state in zip(contracts, states, strict=True)
+        ]
+    return [float(game.owed(*ending)[0]) for ending in zip(contracts, states, strict=True)]

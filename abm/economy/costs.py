@@ -171,7 +171,8 @@ class ManagerCosts:
         """argmax over the box of ζᵀE - ½EᵀRE - bᵀE, for each column of a NumPy array."""
         net = sensitivity - self.linear_effort_cost
         if isinstance(self.effort_cost, Diagonal):
-            return np.clip(net / self.effort_cost.entries, 0.0, self.max_effort)
+            net /= self.effort_cost.entries
+            return np.clip(net, 0.0, self.max_effort, out=net)
         return _box_quadratic(self.effort_cost, net, self.max_effort[:, 0])
 
     def best_flow(self, price: Array, weight: Array, limit: Array) -> Array:

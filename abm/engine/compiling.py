@@ -108,7 +108,7 @@ def _shared(function: Callable[..., Any]) -> Callable[..., Any]:
     return _jit(function)
 
 
-def _jit(function: Callable[..., Any]) -> Any:
+def _jit(function: Callable[..., Any]) -> Callable[..., Any]:
     return jax.jit(function, compiler_options=_XLA_OPTIONS)
 
 

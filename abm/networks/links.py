@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any, Literal, NamedTuple
 from unicodedata import normalize
 
@@ -64,9 +65,7 @@ def links_between(
 ) -> Links:
     """Links by name. Nodes beyond `names` follow as they appear, or by value if all are numbers."""
     check_network_size(origin, links=len(sources))
-    order = list(
-        dict.fromkeys([*names, *(n for ends in zip(sources, targets, strict=True) for n in ends)])
-    )
+    order = list(dict.fromkeys([*names, *chain.from_iterable(zip(sources, targets, strict=True))]))
     check_network_size(origin, nodes=len(order))
     if not order:
         raise InputError(f"{origin} holds no nodes. A network needs at least one.")

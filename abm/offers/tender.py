@@ -25,6 +25,7 @@ from abm.contracts.signed import no_fee_suffices
 from abm.contracts.structure import LinearAccount
 from abm.economy.arrays import Array
 from abm.economy.features import NONLINEAR_LOSS, Feature, features_of, has_linear_loss
+from abm.economy.prices import grid_prices
 from abm.economy.protocols import Policy
 from abm.economy.world import World
 from abm.engine import progress
@@ -33,7 +34,7 @@ from abm.engine.simulator import Simulator
 from abm.offers.pricing import played
 from abm.search import responses
 from abm.search.responses import Response
-from abm.solvers.shadow import grid_idle_loss, grid_prices
+from abm.solvers.shadow import grid_idle_loss
 
 
 class Care(NamedTuple):

@@ -19,10 +19,11 @@ from abm.contracts.rules import Timetable
 from abm.contracts.solution import Solution
 from abm.economy.arrays import Array
 from abm.economy.premium import aversion_at, risk_premium
+from abm.economy.prices import efficient_effort, grid_prices
 from abm.economy.world import World
 from abm.solvers.flow import cheapest_flow, flow_balance
 from abm.solvers.forecast import forecast, promise_deviation
-from abm.solvers.shadow import ShadowPrice, grid_prices
+from abm.solvers.shadow import ShadowPrice
 from abm.solvers.tradeoff import Tradeoff
 
 Choice = Callable[[Array, Array], tuple[Array, Array]]
@@ -31,7 +32,9 @@ Choice = Callable[[Array, Array], tuple[Array, Array]]
 
 def linear_quadratic(world: World, shadow: ShadowPrice, max_flow: float) -> Solution:
     def choose(times: Array, price: Array) -> tuple[Array, Array]:
-        return world.manager.best_effort(price), price
+        is_on_the_grid = price is grid_prices(world).values
+        effort = efficient_effort(world).T if is_on_the_grid else world.manager.best_effort(price)
+        return effort, price
 
     return _solution(world, shadow, max_flow, choose, "linear-quadratic closed form")
 

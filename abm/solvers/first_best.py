@@ -18,6 +18,7 @@ from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Timetable
 from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, dot
+from abm.economy.prices import Prices, efficient_effort, grid_prices
 from abm.economy.world import World
 from abm.solvers.flow import cheapest_flow, flow_balance, flow_price, flow_relief
 from abm.solvers.forecast import forecast, has_kinks
@@ -28,7 +29,7 @@ from abm.solvers.promise_range import (
     pay_for,
     promise_price,
 )
-from abm.solvers.shadow import Prices, ShadowPrice, grid_prices
+from abm.solvers.shadow import ShadowPrice
 
 _LOG_PRICE_RANGE, _HALVINGS = 40.0, 52
 """ν may lie 17 orders of magnitude either side of 1, and is found to the last bits of a float."""
@@ -89,11 +90,11 @@ def first_best_rule(world: World, max_flow: float) -> Timetable:
     """The first best of the discrete game."""
     prices = grid_prices(world)
     if world.manager.counts_in_money and not world.limits_pay:
-        sensitivity, flow = prices.values, cheapest_flow(world, prices.times, 1.0, max_flow)
-    else:
-        best = _allocate(world, prices, max_flow)
-        sensitivity, flow = prices.values / best.promise_price, best.flow
-    return Timetable(world.manager.best_effort(sensitivity).T, flow, sensitivity.T)
+        flow = cheapest_flow(world, prices.times, 1.0, max_flow)
+        return Timetable(efficient_effort(world), flow, prices.values.T)
+    best = _allocate(world, prices, max_flow)
+    sensitivity = prices.values / best.promise_price
+    return Timetable(world.manager.best_effort(sensitivity).T, best.flow, sensitivity.T)
 
 
 def _at_par(world: World, shadow: ShadowPrice, max_flow: float, panels: int) -> Allocation:

@@ -8,7 +8,8 @@ where μ is inflow and the incidents' drift. `forecast` integrates these by an a
 method (DOP853). `mean_risk` takes the game's own midpoint steps instead.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -69,23 +70,47 @@ def _tolerance(world: World) -> float:
 
 def mean_risk(world: World, effort: Array) -> Array:
     """Expected risk on the time grid, (steps + 1, nodes), from mean effort, (steps, nodes)."""
-    dt = world.clock.dt
-    risk = np.empty((len(effort) + 1, world.nodes))
-    risk[0] = world.network.initial_risk[:, 0]
-    for step, exerted in enumerate(effort):
-        pushed = world.network.push(exerted[:, None], dt * world.noise.drift, dt)[:, 0]
-        risk[step + 1] = world.network.advance(risk[step], pushed, dt)[1]
-    return risk
+    return np.fromiter(_mean_risks(world, effort), (float, (world.nodes,)), len(effort) + 1)
 
 
-def overshoot(world: World, risk: Array) -> float:
-    """How far below zero a path of `mean_risk` goes in total, in multiples of the most that there
-    would be without effort, noise included. 0 if it does not, or if there would be none."""
-    if (lowest := risk.sum(axis=1).min()) >= 0:
+def _mean_risks(world: World, effort: Array) -> Iterator[Array]:
+    dt, risk = world.clock.dt, world.network.initial_risk[:, 0]
+    incidents = dt * world.noise.drift
+    yield risk
+    for exerted in effort:
+        pushed = world.network.push(exerted[:, None], incidents, dt)[:, 0]
+        risk = world.network.advance(risk, pushed, dt)[1]
+        yield risk
+
+
+class Lows(NamedTuple):
+    """The least of `mean_risk`."""
+
+    by_step: Array
+    by_node: Array
+    total: float
+    size: float
+    """The largest risk of either sign."""
+
+
+def lows(world: World, effort: Array) -> Lows:
+    """Step by step, since a large network's table would take much memory."""
+    by_node, rows = np.full(world.nodes, np.inf), []
+    for risk in _mean_risks(world, effort):
+        np.minimum(by_node, risk, out=by_node)
+        rows.append((risk.min(), risk.sum(), risk.max()))
+    by_step, totals, highs = np.transpose(rows)
+    return Lows(by_step, by_node, float(totals.min()), float(max(highs.max(), -by_step.min())))
+
+
+def overshoot(world: World, lowest: float) -> float:
+    """How far below zero a total of risk is, in multiples of the most that there would be without
+    effort, noise included. 0 if it is not, or if there would be none."""
+    if lowest >= 0:
         return 0.0
-    idle = mean_risk(world, np.broadcast_to(0.0, risk[1:].shape))
+    idle = _mean_risks(world, np.zeros((world.clock.steps, 1)))
     noise = np.sqrt(world.clock.horizon) * world.noise.node_volatility(world.network.initial_risk)
-    size = np.abs(idle).sum(axis=1).max() + noise.sum()
+    size = max(np.abs(risk).sum() for risk in idle) + noise.sum()
     return float(-lowest / size) if size else 0.0
 
 
@@ -94,6 +119,11 @@ def promise_deviation(world: World, effort: Array, sensitivity: Array) -> float:
 
     Proportional noise is taken at the expected risk, which understates it.
     """
-    risk = mean_risk(world, effort)[:-1].T if world.noise.proportional else None
-    variance = step_weights(world) ** 2 @ world.noise.variance(sensitivity.T, risk) / world.clock.dt
+    noise = world.noise
+    risks = (risk[:, None] for risk in _mean_risks(world, effort)) if noise.proportional else None
+    rates = [
+        noise.variance(weight[:, None], risk)[0]
+        for weight, risk in zip(sensitivity, risks or repeat(None), strict=False)
+    ]
+    variance = step_weights(world) ** 2 @ rates / world.clock.dt
     return float(np.exp(world.manager.discount * world.clock.horizon) * np.sqrt(variance))

@@ -20,9 +20,9 @@ from abm.contracts.rules import Timetable
 from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, dot
 from abm.economy.dynamics import Clock
+from abm.economy.prices import grid_prices
 from abm.economy.world import World
 from abm.solvers.forecast import mean_risk, promise_deviation
-from abm.solvers.shadow import grid_prices
 from abm.solvers.weakening import Weakened, weakened
 
 _FEWEST_STEPS, _STEPS_TO_A_RATE = 64, 8

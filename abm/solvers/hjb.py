@@ -33,6 +33,7 @@ from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, at_step, dot, root, traced
 from abm.economy.dynamics import Clock
 from abm.economy.interpolation import along_even_grid
+from abm.economy.prices import grid_prices
 from abm.economy.protocols import State, Terms
 from abm.economy.world import World
 from abm.engine import progress
@@ -42,7 +43,7 @@ from abm.solvers.forecast import mean_risk
 from abm.solvers.howard import Choice, implicit_step
 from abm.solvers.mesh import derivatives, graded_mesh, implicit_bands, rates
 from abm.solvers.promise_range import corridor_for, first_best_span, least_opening, pay_for
-from abm.solvers.shadow import ShadowPrice, grid_prices
+from abm.solvers.shadow import ShadowPrice
 from abm.solvers.tradeoff import Tradeoff
 
 _TABLE_ENTRIES = 1024

@@ -55,7 +55,7 @@ def _slopes(cost: Array, risk: Array, step: float) -> Array:
 
 def _quadratic_effort(world: World) -> World:
     """Match the user's marginal cost where it equals the mean price of risk."""
-    from abm.solvers.shadow import grid_prices
+    from abm.economy.prices import grid_prices
 
     manager, middle, prices = world.manager, world.clock.horizon / 2, grid_prices(world)
     price = np.average(prices.values, axis=1, weights=prices.weights)[:, None]

@@ -18,10 +18,10 @@ from abm.economy.arrays import Array
 from abm.economy.features import PAY_LIMITS, UTILITY_OF_PAY, Feature, features_of
 from abm.economy.game import Outcome
 from abm.economy.policies import Plan
+from abm.economy.prices import grid_prices
 from abm.economy.world import World
 from abm.engine.noise import Stream, affordable_paths
 from abm.engine.simulator import Simulator
-from abm.solvers.shadow import grid_prices
 
 _QUANTILES = 2**16
 """Enough to reach 4.3 deviations into each tail, which a floor or a cap may cut off."""

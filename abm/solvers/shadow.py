@@ -2,17 +2,17 @@
 
 K is what one more unit of risk at a node costs the owner from now on, wherever it spreads: the
 costate, or adjoint, of the dynamics. It is integrated backwards by an adaptive Runge-Kutta method
-(DOP853), which needs only sparse products. `grid_prices` is the discrete adjoint of the game's own
-midpoint steps.
+(DOP853), which needs only sparse products.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
 from abm.economy.arrays import Array
+from abm.economy.prices import Prices
 from abm.economy.world import World
 from abm.errors import InputError
 
@@ -20,15 +20,6 @@ TOLERANCE = 1e-10
 """Of one step of the integrator. It leaves eight digits of a cost, in milliseconds."""
 ERROR_GROWTH = 100
 """What the stated error allows for the steps' errors adding up: there are seldom more steps."""
-
-
-class Prices(NamedTuple):
-    """K at some times, with the present-value weights that integrate over those times."""
-
-    times: Array
-    weights: Array
-    values: Array
-    """(nodes, times)"""
 
 
 class ShadowPrice:
@@ -89,18 +80,6 @@ def grid_idle_loss(world: World) -> float:
         start, (_, risk) = risk, world.network.advance(risk, dt * world.drift, dt)
         loss += owner.over_step(step * dt, dt, start, risk, 0.0)[0]
     return float(loss + np.exp(-owner.discount * world.clock.horizon) * owner.final(risk)[0])
-
-
-def grid_prices(world: World) -> Prices:
-    """The exact K of the discrete game: the cost of each step's push, in money of mid-step."""
-    clock, owner = world.clock, world.owner
-    interest, half_loss = np.exp(0.5 * owner.discount * clock.dt), 0.5 * clock.dt * owner.loss[:, 0]
-    prices = np.empty((clock.steps, world.nodes))
-    on_risk = owner.terminal_loss[:, 0]
-    for step in reversed(range(clock.steps)):
-        on_risk, prices[step] = world.network.pull_back((on_risk + half_loss) / interest, clock.dt)
-        on_risk = on_risk / interest + half_loss
-    return Prices(clock.midpoints, clock.dt * np.exp(-owner.discount * clock.midpoints), prices.T)
 
 
 def integrate(

@@ -22,9 +22,9 @@ import numpy as np
 
 from abm.contracts.foresight import worth_of_hiding
 from abm.economy.arrays import Array, diagonal, dot
+from abm.economy.prices import Prices
 from abm.economy.world import World
 from abm.engine.optimise import descend
-from abm.solvers.shadow import Prices
 
 _EVALUATIONS, _PRECISION = 2000, 1e-13
 """Most problems take under 20, and stiff ones a few hundred."""

@@ -16,13 +16,13 @@ import numpy as np
 
 from abm.checks.wording import shown
 from abm.economy.arrays import Array
+from abm.economy.prices import grid_prices
 from abm.economy.world import World
 from abm.errors import InputError
 from abm.inputs.node_table import read_node_table
 from abm.inputs.per_node import amounts_by_node
 from abm.networks.readers.options import ReadOptions
 from abm.solvers.forecast import mean_risk
-from abm.solvers.shadow import grid_prices
 
 Amounts = float | Mapping[str, float] | str | os.PathLike[str] | None
 

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from abm.economy.arrays import Array
+from abm.economy.prices import efficient_effort
 from abm.errors import InputError
 from abm.experiments.fitting import money
 from abm.experiments.fitting.draft import DERIVED, DRAWS_FILE, FITTED, SUPPLY, Draft, rounded
@@ -21,8 +22,7 @@ from abm.inputs.overrides import node_key
 from abm.inputs.scenario import Scenario
 from abm.inputs.scenario_file import inline_toml
 from abm.networks.spectrum import growth_exponent
-from abm.solvers.forecast import mean_risk, overshoot
-from abm.solvers.shadow import grid_prices
+from abm.solvers.forecast import lows, overshoot
 
 _DISCOUNT = 0.05
 _MOST_GROWTH = math.log(100)
@@ -196,9 +196,8 @@ def _put_effort(
 
 def _end_credit_far_below_zero(draft: Draft, warnings: list[str]) -> None:
     world = draft.world()
-    best = world.manager.best_effort(grid_prices(world).values).T
     if (
-        overshoot(world, mean_risk(world, best)) > 0.5
+        overshoot(world, lows(world, efficient_effort(world)).total) > 0.5
         and "owner.negative_risk" not in draft.changes
     ):
         draft.put("owner.negative_risk", "ignore", "effort is cheap enough to clear all risk")

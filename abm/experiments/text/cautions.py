@@ -11,7 +11,7 @@ from abm.economy.hiding import HidingPolicy
 from abm.experiments.text.readable import amount
 from abm.inputs.scenario import Scenario
 from abm.offers.offer import Offer
-from abm.solvers.forecast import mean_risk, overshoot
+from abm.solvers.forecast import lows, overshoot
 
 if TYPE_CHECKING:
     from abm.search.best_response import BestResponse
@@ -108,20 +108,22 @@ def _negative_risk(scenario: Scenario, offer: Offer) -> list[str]:
     world = scenario.believed
     if world.owner.ignores_negative_risk:
         return []
-    risk = mean_risk(world, offer.solution.mean_effort)
-    negative = risk < -1e-9 * np.abs(risk).max()
+    least = lows(world, offer.solution.mean_effort)
+    negative, ever = (low < -1e-9 * least.size for low in (least.by_step, least.by_node))
     if not negative.any():
         return []
-    nodes = [scenario.names[node] for node in np.flatnonzero(negative.any(axis=0))]
+    nodes = [scenario.names[node] for node in np.flatnonzero(ever)]
     found = [
-        f"Expected risk is negative by t = {negative.any(axis=1).argmax() * world.clock.dt:.3g} "
+        f"Expected risk is negative by t = {negative.argmax() * world.clock.dt:.3g} "
         f"(at {some(nodes, 3)}), which earns the owner a credit. For no credit, set "
         'owner.negative_risk = "ignore".'
     ]
-    if (excess := overshoot(world, risk)) > _FAR_BELOW_ZERO and scenario.target_effort is None:
+    if (
+        excess := overshoot(world, least.total)
+    ) > _FAR_BELOW_ZERO and scenario.target_effort is None:
         found.append(
             f"The money keys are far apart: effort is so cheap beside the loss that total risk is "
-            f"driven to {amount(risk.sum(axis=1).min())}, so the owner's cost means nothing. Give "
+            f"driven to {amount(least.total)}, so the owner's cost means nothing. Give "
             "owner.loss and manager.effort_cost in one unit of money; risk would stay near zero "
             f"or above with an effort cost about {amount(float(f'{excess + 1:.2g}'), 1e3)} times "
             "as high. `riskpact fit` can derive both from a yearly loss and today's spending."

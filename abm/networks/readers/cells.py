@@ -26,6 +26,7 @@ _ADDRESSES = re.compile(r"(\d+\.\d+\.\d+\.\d+(/\d+)?[ ,]*)+")
 _KEYED = re.compile("(src|source|from)[a-z_]*=", re.IGNORECASE)
 _FOOTER = re.compile(r"(grand )?total|\(?\d+ rows?\)?|\(\d+", re.IGNORECASE)
 _SEPARATORS, _DOUBTFUL_SEPARATORS = ("\n", ";", "|", ","), (" and ", "&", "+", "/", " ")
+_MARKED = re.compile("|".join(map(re.escape, (*_SEPARATORS, *_DOUBTFUL_SEPARATORS, "["))))
 _SUFFIXED = re.compile(r"[A-Z][^,]*, ([A-Z]{2}|Inc\.?|Ltd\.?|LLC)")
 """As in Washington, DC."""
 _NOTHING = re.compile(r"[(<\[]?(#?n/a|n\.a\.|tbd|tbc|blank|empty|\?+|[-–—]+|\\N)[)>\]]?", re.I)
@@ -140,7 +141,8 @@ def _separator(
 ) -> str | None:
     """A cell is surely a list if each of its parts is a node elsewhere."""
     cells = dict.fromkeys([*starts, *ends])
-    lone = [text for text in cells if (text in starts) != (text in ends)]
+    marked = list(filter(_MARKED.search, cells))
+    lone = [text for text in marked if (text in starts) != (text in ends)]
     doubt = None
     for mark in (*_SEPARATORS, *_DOUBTFUL_SEPARATORS):
         lists = {text: _parts(text, mark) for text in lone if mark in text}
@@ -148,7 +150,7 @@ def _separator(
             text: [part in cells for part in parts] for text, parts in lists.items() if parts[1:]
         }
         sure = [text for text in known if all(known[text])]
-        sure += [text for text in cells if mark == "," and re.fullmatch(r"\[(['\"].*)?\]", text)]
+        sure += [text for text in marked if mark == "," and re.fullmatch(r"\[(['\"].*)?\]", text)]
         if mark in _SEPARATORS:
             # Names with a comma would be among the sources too.
             likely = [text for text in known if not _SUFFIXED.fullmatch(text)]

@@ -1,6 +1,7 @@
 """Network files, each read by the reader for its format."""
 
 import gc
+import pickle
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -58,7 +59,7 @@ def read_network(path: Path, options: ReadOptions) -> Links:
     collects = gc.isenabled()
     gc.disable()
     try:
-        return _parsed(read_bytes(path, "network.file"), path.name, options)
+        return _compacted(read_bytes(path, "network.file"), path.name, options)
     finally:
         if collects:
             gc.enable()
@@ -66,6 +67,12 @@ def read_network(path: Path, options: ReadOptions) -> Links:
 
 # Keyed by content, so `Scenario.set` does not parse again and an edited file is never stale.
 @lru_cache(maxsize=2)
+def _compacted(data: bytes, origin: str, options: ReadOptions) -> Links:
+    """Copied anew, since names that lie among the freed rows would keep all of their memory."""
+    links: Links = pickle.loads(pickle.dumps(_parsed(data, origin, options)))
+    return links
+
+
 def _parsed(data: bytes, origin: str, options: ReadOptions) -> Links:
     def is_header(cells: Sequence[str]) -> bool:
         return any(ends.rank <= LOOSE for ends in find_ends(cells, options.columns))
