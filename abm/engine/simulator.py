@@ -1,10 +1,7 @@
 """Playing many paths: block by block, on all cores, in bounded memory."""
 
 import copy
-import os
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cache, partial
 from itertools import chain
 from typing import Any, NamedTuple, TypeVar
@@ -22,12 +19,12 @@ from abm.engine.compiling import Compiler, double_precision, on_device
 from abm.engine.noise import BlockSource, Stream, block_count, block_paths, paired, part_of
 from abm.engine.rollout import Probe, rollout
 from abm.engine.statistics import finite
+from abm.engine.threads import in_order
 
 T = TypeVar("T")
 
 NOISE_BUDGET = 256 * 2**20
 """Bytes of training noise that a simulator keeps for reuse; the rest is drawn again."""
-_MOST_THREADS = 8
 
 Objective = Callable[[Any, World, Contract, Draws, Any], Array]
 """(parameters, world, contract, draws, fixed inputs) -> the mean over those draws."""
@@ -199,7 +196,7 @@ class Simulator:
                 result: T = jax.device_get(compiled(batch(number)))
                 return result
 
-        return lambda batch, numbers: list(_in_order(partial(run, batch), numbers))
+        return lambda batch, numbers: list(in_order(partial(run, batch), numbers))
 
     def _bound(self, function: Callable[..., T], policy: Any) -> Callable[..., T]:
         """A function of (world, contract, policy, ...), compiled, with those three given."""
@@ -218,7 +215,7 @@ class Simulator:
                 return work(self._draws(stream, block), block)
 
         start, count = block_count(self.world, first), block_count(self.world, paths)
-        for done, result in enumerate(_in_order(run, range(start, start + count)), 1):
+        for done, result in enumerate(in_order(run, range(start, start + count)), 1):
             if stage:
                 progress.report(stage, done / count)
             yield result
@@ -238,7 +235,7 @@ class Simulator:
             with double_precision():
                 return jobs[number](draws)
 
-        return [list(_in_order(run, range(len(jobs))))]
+        return [list(in_order(run, range(len(jobs))))]
 
     def _draws(self, stream: Stream, block: int) -> Draws:
         if (stream, block) in self._kept:
@@ -273,25 +270,3 @@ def _value_and_gradient(objective: Objective, parts: int) -> Callable[..., Any]:
 
 def _add(total: Any, part: Any) -> Any:
     return part if total is None else jax.tree.map(np.add, total, part)
-
-
-def _in_order(work: Callable[[int], T], items: Iterable[int]) -> Iterator[T]:
-    """Map on threads with few items under way, so that memory is bounded and Ctrl-C is prompt."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    threads = min(cores or 1, _MOST_THREADS)
-    waiting: deque[Future[T]] = deque()
-    try:
-        for item in items:
-            waiting.append(_pool(threads).submit(work, item))
-            if len(waiting) > 2 * threads:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
-    finally:
-        for future in waiting:
-            future.cancel()
-
-
-@cache
-def _pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads, thread_name_prefix="riskpact")

@@ -22,6 +22,7 @@ from abm.economy.arrays import Array
 from abm.economy.policies import Feedback, Plan, Reaction
 from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths
+from abm.engine.threads import in_order
 from abm.search.named import Candidate
 from abm.search.regression import Basis, best_fit
 from abm.search.sensing import Survey
@@ -114,10 +115,10 @@ class _Iteration:
             policy, self._probe, Stream.TRAINING, paths, survey.hedge, first=self._paths_used
         )
         self._paths_used += paths
-        bases = {
-            index: Basis(levels[:, index], shocks[:, index], policy.reactions[index])
-            for index in allowed
-        }
+        made = in_order(
+            lambda at: Basis(levels[:, at], shocks[:, at], policy.reactions[at]), allowed
+        )
+        bases = dict(zip(allowed, made, strict=True))
         found = best_fit(survey.additive_cost(outcome), bases, following.sum(axis=0))
         reactions = list(self._no_reactions)
         for index, values in found.values.items():

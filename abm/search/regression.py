@@ -20,6 +20,7 @@ from scipy.linalg import block_diag, eigh
 
 from abm.economy.arrays import Array
 from abm.economy.policies import Reaction
+from abm.engine.threads import in_order
 
 _SMOOTHING = np.geomspace(1e-4, 1e2, 13)
 """Values of λ, from next to none to a nearly flat V. The score changes little in half a decade."""
@@ -136,13 +137,15 @@ def fit(cost: Array, bases: dict[int, Basis], extra: Array) -> Fit:
 
 def best_fit(cost: Array, bases: dict[int, Basis], extra: Array) -> Fit:
     """Take the signal that explains most, and more only while each explains a good deal."""
-    best = min((fit(cost, {index: basis}, extra) for index, basis in bases.items()), key=_noise)
+
+    def adding_one(used: dict[int, Basis]) -> Fit:
+        others = [index for index in bases if index not in used]
+        fits = in_order(lambda index: fit(cost, {**used, index: bases[index]}, extra), others)
+        return min(fits, key=_noise)
+
+    best = adding_one({})
     while len(best.values) < len(bases):
-        used = {index: bases[index] for index in best.values}
-        wider = (
-            fit(cost, {**used, index: bases[index]}, extra) for index in bases if index not in used
-        )
-        richer = min(wider, key=_noise)
+        richer = adding_one({index: bases[index] for index in best.values})
         if richer.unexplained >= _WORTH_A_SIGNAL * best.unexplained:
             break
         best = richer

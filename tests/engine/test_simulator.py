@@ -5,6 +5,7 @@ from cases import INCIDENTS, one_node
 import abm
 from abm.economy.policies import Plan
 from abm.engine import simulator as engine
+from abm.engine import threads
 from abm.engine.noise import BlockSource, Stream
 from abm.engine.statistics import Moments, estimate
 
@@ -23,7 +24,7 @@ def test_a_path_is_the_same_however_many_are_played():
 
 def test_threads_and_the_memory_budget_change_nothing(monkeypatch):
     usual = pay(5000, Stream.TRAINING)
-    monkeypatch.setattr(engine, "_MOST_THREADS", 1)
+    monkeypatch.setattr(threads, "_MOST_THREADS", 1)
     monkeypatch.setattr(engine, "NOISE_BUDGET", 0)
     np.testing.assert_array_equal(pay(5000, Stream.TRAINING), usual)
 
