@@ -3,10 +3,11 @@ import pytest
 from cases import INCIDENTS, one_node
 
 import abm
+from abm.economy.dynamics import Draws
 from abm.economy.policies import Plan
 from abm.engine import simulator as engine
 from abm.engine import threads
-from abm.engine.noise import BlockSource, Stream
+from abm.engine.noise import BlockSource, Stream, mirrored, paired, part_of
 from abm.engine.statistics import Moments, estimate
 
 
@@ -57,3 +58,11 @@ def test_running_moments_equal_those_of_all_samples_at_once():
 def test_an_interval_counts_a_pair_as_one_sample():
     found = estimate(np.repeat([1.0, 2.0, 6.0], 2), 0.95)
     assert found.margin == pytest.approx(4.302653 * np.sqrt(7 / 3))
+
+
+def test_the_parts_of_a_block_keep_its_pairs_and_their_incidents():
+    block = Draws(np.arange(1.0, 9).reshape(2, 1, 4), np.arange(16.0).reshape(2, 1, 8))
+    parts = [mirrored(part_of(block, number, 2)) for number in range(2)]
+    for field in ("normal", "incidents"):
+        joined = paired([getattr(part, field) for part in parts])
+        np.testing.assert_array_equal(joined, paired([getattr(mirrored(block), field)]))
