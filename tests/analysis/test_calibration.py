@@ -13,6 +13,7 @@ def test_a_sound_contract_with_a_noisy_gain_raises_no_alarm():
     assert (row.holds, row.broken) == (2, 0)
 
 
+@pytest.mark.long
 def test_intervals_cover_a_known_gain():
     seeds = 20
     row = calibration.coverage(seeds).iloc[0]
@@ -21,6 +22,7 @@ def test_intervals_cover_a_known_gain():
     assert 0 < abs(row["mean estimate"] - row["exact gain"]) < 2 * row["mean margin"] / seeds**0.5
 
 
+@pytest.mark.long
 def test_a_flaw_of_three_tolerances_on_rare_paths_is_found():
     for audit in calibration.audits(calibration.distant_floor(3.0), 2):
         assert audit.verdict == "broken"

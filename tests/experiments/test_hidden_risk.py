@@ -88,6 +88,7 @@ def test_a_contract_that_is_broken_by_slacking_alone_has_no_deterrent():
     assert (audit.verdict, audit.deterrents, audit.hidden_risk.mean) == ("broken", None, 0)
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_without_a_design_the_audit_says_why_and_prints_none():
     audit = abm.audit(one_node(steps=10, **CARA, **keys()))
@@ -152,6 +153,7 @@ class Slippery:
         return 400.0 * (state.risk[2] < -10)
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_a_far_reward_on_one_node_is_reached_by_hiding():
     network = {"matrix": np.zeros((6, 6)).tolist()}

@@ -81,6 +81,7 @@ def test_under_dismissal_the_search_and_the_sampled_bound_bracket_the_exact_gain
     assert exact.gain_bound < sampled.gain_bound < 1.5 * exact.gain_bound
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_compare_gives_each_kind_at_the_fee_of_a_tender():
     rows = abm.compare(service_level(CLAUSE, **{"contract.kind": "optimal"})).to_frame()

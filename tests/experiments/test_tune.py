@@ -112,6 +112,7 @@ def test_under_a_floor_a_rent_is_paid_where_it_buys_effort():
     assert result.terms["contract.fee"] == result.fee > 0 and result.audit.participates
 
 
+@pytest.mark.long
 @pytest.mark.slow
 def test_the_search_with_warm_starts_tunes_as_dynamic_programming_does(monkeypatch):
     monkeypatch.setattr("abm.offers.tender.best_by_node", lambda *given: None)
