@@ -77,8 +77,9 @@ def doubts_about(
             f"{table.origin}: the dates in {roles.listed(unused)} were not used. If findings open "
             "or close there, say so with history.opened or history.closed."
         )
-    counts = [at for at in roles.holding("numbers") if _COUNT.search(folded(table.headings[at]))]
-    if not dates.closed and (counts := [at for at in counts if at != dates.opened]):
+    numbers = (at for at in roles.holding("numbers") if at != dates.opened)
+    counts = [at for at in numbers if _COUNT.search(folded(table.headings[at]))]
+    if counts and not dates.closed:
         yield (
             f"{table.origin}: each row counts as one finding, whatever is in {roles.listed(counts)}"
             ". If the rows are readings, remove history.opened and set history.value."

@@ -19,8 +19,9 @@ from abm.contracts.rules import Timetable
 from abm.contracts.solution import Solution
 from abm.economy.arrays import Array
 from abm.economy.premium import aversion_at, risk_premium
-from abm.economy.prices import efficient_effort, grid_prices
+from abm.economy.prices import grid_prices
 from abm.economy.world import World
+from abm.solvers.first_best import first_best_rule
 from abm.solvers.flow import cheapest_flow, flow_balance
 from abm.solvers.forecast import forecast, promise_deviation
 from abm.solvers.shadow import ShadowPrice
@@ -32,11 +33,10 @@ Choice = Callable[[Array, Array], tuple[Array, Array]]
 
 def linear_quadratic(world: World, shadow: ShadowPrice, max_flow: float) -> Solution:
     def choose(times: Array, price: Array) -> tuple[Array, Array]:
-        is_on_the_grid = price is grid_prices(world).values
-        effort = efficient_effort(world).T if is_on_the_grid else world.manager.best_effort(price)
-        return effort, price
+        return world.manager.best_effort(price), price
 
-    return _solution(world, shadow, max_flow, choose, "linear-quadratic closed form")
+    rule = first_best_rule(world, max_flow)
+    return _solution(world, shadow, max_flow, choose, "linear-quadratic closed form", rule)
 
 
 def holmstrom_milgrom(world: World, shadow: ShadowPrice, max_flow: float) -> Solution | None:
@@ -61,8 +61,14 @@ def constant_effort(world: World, shadow: ShadowPrice, max_flow: float, target: 
 
 
 def _solution(
-    world: World, shadow: ShadowPrice, max_flow: float, choose: Choice, method: str
+    world: World,
+    shadow: ShadowPrice,
+    max_flow: float,
+    choose: Choice,
+    method: str,
+    rule: Timetable | None = None,
 ) -> Solution:
+    """`rule` is the choice on the time grid, if that is already tabulated."""
     manager = world.manager
 
     def work(time: float) -> tuple[Array, Array]:
@@ -75,9 +81,10 @@ def _solution(
     ahead = forecast(world, work)
     flow_cost, flow_relief = flow_balance(world, max_flow)
     pay = manager.reservation + ahead.compensation - flow_relief
-    times, _, prices = grid_prices(world)
-    effort, sensitivity = choose(times, prices)
-    rule = Timetable(effort.T, cheapest_flow(world, times, 1.0, max_flow), sensitivity.T)
+    if rule is None:
+        times, _, prices = grid_prices(world)
+        effort, sensitivity = choose(times, prices)
+        rule = Timetable(effort.T, cheapest_flow(world, times, 1.0, max_flow), sensitivity.T)
     first_effort, first_sensitivity = choose(0.0, shadow(0.0))
     horizon = world.clock.horizon
     _, last_sensitivity = choose(horizon, world.owner.terminal_loss)

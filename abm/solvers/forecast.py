@@ -119,11 +119,10 @@ def promise_deviation(world: World, effort: Array, sensitivity: Array) -> float:
 
     Proportional noise is taken at the expected risk, which understates it.
     """
-    noise = world.noise
-    risks = (risk[:, None] for risk in _mean_risks(world, effort)) if noise.proportional else None
+    risks = _mean_risks(world, effort) if world.noise.proportional else repeat(np.ones(1))
     rates = [
-        noise.variance(weight[:, None], risk)[0]
-        for weight, risk in zip(sensitivity, risks or repeat(None), strict=False)
+        world.noise.variance(weight[:, None], risk[:, None])[0]
+        for weight, risk in zip(sensitivity, risks, strict=False)
     ]
     variance = step_weights(world) ** 2 @ rates / world.clock.dt
     return float(np.exp(world.manager.discount * world.clock.horizon) * np.sqrt(variance))

@@ -13,6 +13,7 @@ import numpy as np
 
 from abm.economy.arrays import Array, Diagonal
 from abm.economy.features import has_linear_loss
+from abm.economy.prices import grid_prices
 from abm.economy.world import World
 
 
@@ -55,8 +56,6 @@ def _slopes(cost: Array, risk: Array, step: float) -> Array:
 
 def _quadratic_effort(world: World) -> World:
     """Match the user's marginal cost where it equals the mean price of risk."""
-    from abm.economy.prices import grid_prices
-
     manager, middle, prices = world.manager, world.clock.horizon / 2, grid_prices(world)
     price = np.average(prices.values, axis=1, weights=prices.weights)[:, None]
     price = np.maximum(price, 1e-3 * price.max() or 1.0)

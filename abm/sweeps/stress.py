@@ -64,15 +64,10 @@ class Stress(Readable):
         return {verdict: int(count) for verdict, count in sorted(counts.items())}
 
     def to_dict(self) -> dict[str, Any]:
-        keys: tuple[str, ...] = (
-            "worlds",
-            "holds_share",
-            "declines_share",
-            "owner_cost",
-            "fee_markup",
-            "drivers",
+        keys = (
+            *("worlds", "holds_share", "declines_share", "owner_cost", "fee_markup", "drivers"),
+            *("verdicts", "designed_owner_cost", "fee", "reused"),
         )
-        keys += ("verdicts", "designed_owner_cost", "fee", "reused")
         return {**{key: getattr(self, key) for key in keys}, "warnings": list(self.warnings)}
 
     def to_frame(self) -> pd.DataFrame:

@@ -118,9 +118,8 @@ def _negative_risk(scenario: Scenario, offer: Offer) -> list[str]:
         f"(at {some(nodes, 3)}), which earns the owner a credit. For no credit, set "
         'owner.negative_risk = "ignore".'
     ]
-    if (
-        excess := overshoot(world, least.total)
-    ) > _FAR_BELOW_ZERO and scenario.target_effort is None:
+    excess = overshoot(world, least.total)
+    if excess > _FAR_BELOW_ZERO and scenario.target_effort is None:
         found.append(
             f"The money keys are far apart: effort is so cheap beside the loss that total risk is "
             f"driven to {amount(least.total)}, so the owner's cost means nothing. Give "
