@@ -28,6 +28,9 @@ from abm.solvers.owner import OwnersProblem
 if TYPE_CHECKING:
     from abm.offers.tender import Bid, Tender
 
+_OUTLINE_PATHS = 2**13
+"""They give a share of paths to within a percentage point."""
+
 
 class Desk:
     """The `Designer` that kinds are given. It solves each problem once, whichever kind asks."""
@@ -132,11 +135,20 @@ class Offer:
         """The contract's figures if the manager complies."""
         return self.kind.figures(self.desk, self._keys, self.contract)
 
+    @cached_property
+    def outline(self) -> Solution:
+        """The same, but only as exact as warnings need, which is quicker if they are simulated."""
+        if self.kind.is_solved_for:
+            return self.solution
+        from abm.solvers.measure import measure
+
+        return measure(self.world, self.contract, self.problem.seed, "simulation", _OUTLINE_PATHS)
+
     @property
     def warnings(self) -> tuple[str, ...]:
         own = self.kind.warnings(self.desk, self._keys)
         of_the_fee = self.bid.warnings if self.bid else ()
-        return tuple(dict.fromkeys([*own, *of_the_fee, *self.solution.warnings]))
+        return tuple(dict.fromkeys([*own, *of_the_fee, *self.outline.warnings]))
 
     @property
     def bid(self) -> "Bid | None":

@@ -81,7 +81,9 @@ def best_response(
     tolerance = tolerance or survey.tolerance
     candidates, explored, from_nothing = searched(survey, names, own_policies, tolerance, ceiling)
     contest = Contest(survey, tolerance, confidence, paths)
-    winner = contest.choose(candidates)
+    contenders = candidates if ceiling is None else contest.contenders(candidates)
+    chosen = contenders[contest.choose(contenders)]
+    winner = next(index for index, candidate in enumerate(candidates) if candidate is chosen)
     deviations, played = contest.measure(candidates, winner)
     best = deviations[winner]
     deviates = best.gain.mean > tolerance

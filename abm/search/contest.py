@@ -4,7 +4,8 @@
 
 Both play the same paths (common random numbers), and luck is a control variate. Choosing on other
 paths (sample splitting) avoids the winner's curse. The interval is Student's, and paths double
-until it settles the verdict (sequential sampling).
+until it settles the verdict (sequential sampling). A trial on few paths shows which candidates are
+too far behind to be worth more (racing).
 """
 
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.economy.arrays import Array
 from abm.economy.protocols import Policy
 from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths, batches, whole_pairs
@@ -30,6 +32,9 @@ _BUDGET, _LEARNED_BUDGET = 1.5e9, 2e8
 """Node-steps: about twenty seconds on two cores, for a plan and for a learned policy."""
 _FOR_PRECISION = 0.25
 """The share of a learned policy's budget to spend once the verdict is clear."""
+_BEYOND_CHANCE = 1 - 1e-6
+_FOR_A_LOSER = 0.01
+"""The relative error at which the figures of a candidate that lost are measured no further."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,16 +64,30 @@ class Contest:
         self._survey, self._tolerance, self._confidence = survey, tolerance, confidence
         world = survey.world
         self._batch = affordable_paths(world, 2e6 if survey.is_certain else 1e7, 32, 2**16)
+        self._trial = min(affordable_paths(world, 1.25e6, 1024, 2**13), self._batch)
         self._first = whole_pairs(paths) if paths else self._batch
         self._is_fixed = bool(paths)
+
+    def contenders(self, candidates: list[Candidate]) -> list[Candidate]:
+        """Those that do not clearly trail the leader in a trial. A trial can miss a rare reward,
+        so this is for a contract whose gain has a proved bound."""
+        if self._trial == self._batch:
+            return candidates
+        gains = self._gains(candidates, self._trial)
+        leader = gains[gains.mean(axis=1).argmax()]
+        near = self._tolerance + _TIE * abs(leader.mean())
+        return [
+            candidate
+            for candidate, gain in zip(candidates, gains, strict=True)
+            if estimate(leader - gain, _BEYOND_CHANCE).low <= near
+        ]
 
     def choose(self, candidates: list[Candidate]) -> int:
         """The candidate to measure. Earlier candidates are simpler, and win ties."""
         progress.report("Choosing the best deviation")
-        survey = self._survey
-        policies = [survey.comply, *(candidate.policy for candidate in candidates)]
-        costs = survey.simulator.costs(policies, survey.hedge, Stream.SELECTION, self._batch)[0]
-        gains = [estimate(costs[0] - cost, self._confidence) for cost in costs[1:]]
+        if len(candidates) == 1:
+            return 0
+        gains = [estimate(gain, self._confidence) for gain in self._gains(candidates, self._batch)]
         best = max(gain.mean for gain in gains)
         if best <= self._tolerance:
             # `holds` must survive the candidate that could be best, not only the one that looks it.
@@ -79,17 +98,30 @@ class Contest:
     def measure(
         self, candidates: list[Candidate], winner: int
     ) -> tuple[list[Deviation], list[Played]]:
-        """All on the first batch of fresh paths; the winner on more, until its verdict is clear.
-        Also gives how compliance and the winner play."""
+        """On fresh paths: all in a trial, those still rough on a whole batch, and the winner until
+        its verdict is clear. Also gives how compliance and the winner play."""
         progress.report("Measuring the gain")
         scores = [_Score(candidate) for candidate in candidates]
-        self._play(scores, self._first)
         best = scores[winner]
+        self._play(scores, self._first if self._is_fixed else self._trial)
+        rough = [score for score in scores if score is best or self._is_rough(score)]
+        self._play(rough, self._first - best.paths)
         while best.paths < (budget := self._paths_wanted(best)):
             progress.report("Measuring the gain", best.paths / budget)
             self._play([best], min(best.paths, budget - best.paths))
         played = [Played(*(part.estimate(self._confidence) for part in one)) for one in best.played]
         return [score.summary(self._confidence) for score in scores], played
+
+    def _gains(self, candidates: list[Candidate], paths: int) -> Array:
+        """(candidates, paths)"""
+        return self._survey.gains_by_path([candidate.policy for candidate in candidates], paths)
+
+    def _is_rough(self, score: "_Score") -> bool:
+        figures = (moments.estimate(self._confidence) for moments in (score.gain, score.damage))
+        return any(
+            figure.margin > _FOR_A_LOSER * max(abs(figure.mean), self._tolerance)
+            for figure in figures
+        )
 
     def _paths_wanted(self, score: "_Score") -> int:
         """None more once the gain is within the tolerance, or above it and precise."""

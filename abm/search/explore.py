@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.economy.policies import Detour, Plan
-from abm.economy.protocols import Policy
 from abm.engine import progress
 from abm.search.far import far_leaps, leap_in_words
 from abm.search.feedback import feedback_deviations
@@ -21,8 +20,6 @@ from abm.search.sensing import Survey
 
 _ENOUGH = 0.98
 """With this share of a proved bound found, far leaps and learning are skipped."""
-_CLOSE = 0.05
-"""A gain this near to enough is measured again on more paths, which is quicker than learning."""
 _SMALL = 400
 """Nodes times steps. Up to here learning is as quick as feedback on sums, and finds as much."""
 _FAR_STARTS = 2
@@ -51,9 +48,7 @@ def explore(
 ) -> Explored:
     world, candidates, reactions, sighted = survey.world, [], [], []
     enough = np.inf if ceiling is None else _ENOUGH * ceiling
-    looks_far = ceiling is None or (
-        ceiling > tolerance and _falls_short(survey, [start.best], enough)
-    )
+    looks_far = ceiling is None or (ceiling > tolerance and not survey.reaches(start.best, enough))
     if looks_far:
         progress.report("Looking for far rewards")
         sighted = far_leaps(survey, start.best)
@@ -70,8 +65,9 @@ def explore(
     only_learns = learns and not follows_a_sum and world.nodes * world.clock.steps <= _SMALL
     if not (survey.is_certain or only_learns):
         far = [*start.runners_up, *(leap.plan for leap in leaps)]
-        reactions = feedback_deviations(survey, _feedback_starts(survey, start.schedule, far))
-        learns = learns and _falls_short(survey, [found.policy for found in reactions], enough)
+        starts = _feedback_starts(survey, start.schedule, far)
+        reactions, is_enough = feedback_deviations(survey, starts, enough if looks_far else np.inf)
+        learns = learns and not is_enough
     learned = None
     if learns:
         learned = learned_policy(survey, start.best, leaps[:_FAR_STARTS], tolerance, enough)
@@ -85,17 +81,9 @@ def explore(
     return Explored(candidates + reactions, far_plans, looks_far, learned)
 
 
-def _falls_short(survey: Survey, policies: Sequence[Policy], enough: float) -> bool:
-    if not (policies and np.isfinite(enough)):
-        return True
-    gain = survey.gains(policies, 0 if survey.is_certain else 1e7).max()
-    if not survey.is_certain and abs(gain - enough) < _CLOSE * enough:
-        gain = survey.gains(policies, 6e7, 2**20).max()
-    return bool(gain < enough)
-
-
 def _feedback_starts(survey: Survey, schedule: Plan, far: list[Plan]) -> list[Plan]:
+    """The likeliest first."""
     starts = [survey.comply, survey.comply.scaled(0.5)]
     if np.subtract(*survey.mean_costs([survey.comply, schedule])) > survey.tolerance:
-        starts.append(schedule)
+        starts.insert(0, schedule)
     return [*starts, survey.cheapest(far)] if far else starts

@@ -10,7 +10,8 @@ policy, estimates V by `regression`, solves this for effort, and moves towards t
     policy ← (1 - reach) · policy + reach · answer          (damped, or conservative, iteration)
 
 V holds only where paths went, so reach is cut to keep the signals' paths within a Kullback-Leibler
-trust region. Any hiding stays as the start had it.
+trust region. A move that raises the cost all the same is cut back (backtracking). Any hiding stays
+as the start had it.
 """
 
 from dataclasses import replace
@@ -37,54 +38,62 @@ _TRUSTED_DISTANCE = 2.0
 _EXTRA_SCOUTING, _EXTRA_REFINING = 4, 12
 """Further rounds, for as long as they save more than the tolerance or are being shortened.
 Scouting is done from every start, so it gets fewer."""
+_PROMISING = 0.85
+"""The share of enough that scouting must show, in its noise, for a start to be refined at once."""
+_CLEARLY, _RETREAT, _RECOVERY = 4.0, 0.3, 1.25
+"""After harm of so many standard errors, moves are cut to this share, and grow again by this."""
+_CONVERGED = 0.01
+"""Refining ends once three rounds agree in cost to this share of the tolerance."""
 
 
 class _Round(NamedTuple):
     policy: Feedback
     used: list[int]
+    before: Feedback
     cost_before: float
+    error: float = 0.0
+    """The standard error of that cost."""
     was_shortened: bool = False
+    trust: float = 1.0
+    """A factor on the next move, which falls after one that did harm."""
 
 
-def feedback_deviations(survey: Survey, starts: list[Plan]) -> list[Candidate]:
-    """Scout from every start on few paths, then refine the most promising on many."""
-    few = affordable_paths(survey.world, 1e7, 128, 4096)
-    many = affordable_paths(survey.world, 2e7, 256, 16384)
-    signals = watched_signals(survey, few)
+def feedback_deviations(
+    survey: Survey, starts: list[Plan], enough: float
+) -> tuple[list[Candidate], bool]:
+    """Scout from every start on few paths, then refine the most promising on many. Also says
+    whether the gain is `enough`. If the first start's is, the others are not tried."""
+    signals = watched_signals(survey, _few_paths(survey))
     if not signals:
-        return []
-    iteration, everything = _Iteration(survey, signals), list(range(len(signals)))
-
-    def scout(rounds: list[_Round], reach: float) -> None:
-        rounds.append(iteration.improve(rounds[-1].policy, everything, few, reach))
-
-    def go_on(rounds: list[_Round], most: int) -> list[_Round]:
-        for _ in range(most):
-            saving = rounds[-2].cost_before - rounds[-1].cost_before
-            if saving > survey.tolerance or rounds[-1].was_shortened:
-                scout(rounds, _SCOUTING[-1])
-        return rounds
-
-    scouted = []
-    for done, start in enumerate(starts):
+        return [], False
+    iteration, found = _Iteration(survey, signals), []
+    progress.report(_STAGE, 0.0)
+    scouted = [iteration.scouted(starts[0])]
+    if survey.mean_costs([survey.comply])[0] - _cost(scouted[0]) >= _PROMISING * enough:
+        found.append(iteration.refined(scouted[0]))
+        if survey.reaches(found[0].policy, enough):
+            return found, True
+    for done, start in enumerate(starts[1:], 1):
         progress.report(_STAGE, 0.5 * done / len(starts))
-        rounds = [iteration.opening(start)]
-        for reach in _SCOUTING:
-            scout(rounds, reach)
-        scouted.append(go_on(rounds, _EXTRA_SCOUTING))
-    latest = go_on(min(scouted, key=lambda rounds: rounds[-1].cost_before), _EXTRA_REFINING)[-1]
-    for done, reach in enumerate(_REFINING):
-        progress.report(_STAGE, 0.5 + 0.5 * done / len(_REFINING))
-        latest = iteration.improve(latest.policy, latest.used, many, reach)
-    watched = " and ".join(list(signals)[index] for index in latest.used)
-    reactions = tuple(latest.policy.reactions[i] for i in _active(latest.policy) or latest.used)
-    policy = replace(latest.policy, reactions=reactions)
-    return [Candidate("react to events", f"effort that follows {watched}", policy)]
+        scouted.append(iteration.scouted(start))
+    best = min(scouted, key=_cost)
+    if found and best is scouted[0]:
+        return found, False
+    found.append(iteration.refined(best))
+    return found, survey.reaches(found[-1].policy, enough)
+
+
+def _few_paths(survey: Survey) -> int:
+    return affordable_paths(survey.world, 1e7, 128, 4096)
+
+
+def _cost(rounds: list[_Round]) -> float:
+    return rounds[-1].cost_before
 
 
 class _Iteration:
     def __init__(self, survey: Survey, signals: dict[str, Array]) -> None:
-        self._survey, self._paths_used = survey, 0
+        self._survey, self._paths_used, self._names = survey, 0, list(signals)
         dt = survey.world.clock.dt
         price_of_effort = survey.weights * survey.stiffness / dt
         varies = survey.suggestion_variance.any()
@@ -106,10 +115,52 @@ class _Iteration:
             for signal in signals.values()
         )
 
-    def opening(self, start: Plan) -> _Round:
-        return _Round(Feedback(start, self._no_reactions), [], np.inf)
+    def scouted(self, start: Plan) -> list[_Round]:
+        opening = Feedback(start, self._no_reactions)
+        rounds = [_Round(opening, [], opening, np.inf)]
+        for reach in _SCOUTING:
+            self._scout(rounds, reach)
+        return self._go_on(rounds, _EXTRA_SCOUTING)
 
-    def improve(self, policy: Feedback, allowed: list[int], paths: int, reach: float) -> _Round:
+    def refined(self, scouted: list[_Round]) -> Candidate:
+        survey, rounds = self._survey, self._go_on(list(scouted), _EXTRA_REFINING)[-1:]
+        many = affordable_paths(survey.world, 2e7, 256, 16384)
+        for done, reach in enumerate(_REFINING):
+            progress.report(_STAGE, 0.5 + 0.5 * done / len(_REFINING))
+            rounds.append(self._after(rounds[-1], rounds[-1].used, many, reach))
+            change = np.ptp([one.cost_before for one in rounds[-3:]])
+            if done and change < _CONVERGED * survey.tolerance and not rounds[-1].was_shortened:
+                break
+        policy, used = survey.cheapest([rounds[-1].policy, rounds[-1].before]), rounds[-1].used
+        used = _active(policy) or used
+        watched = " and ".join(self._names[index] for index in used)
+        reactions = tuple(policy.reactions[index] for index in used)
+        description = f"effort that follows {watched}"
+        return Candidate("react to events", description, replace(policy, reactions=reactions))
+
+    def _scout(self, rounds: list[_Round], reach: float) -> None:
+        everything, few = list(range(len(self._names))), _few_paths(self._survey)
+        rounds.append(self._after(rounds[-1], everything, few, reach))
+
+    def _go_on(self, rounds: list[_Round], most: int) -> list[_Round]:
+        for _ in range(most):
+            saving = rounds[-2].cost_before - rounds[-1].cost_before
+            if saving > self._survey.tolerance or rounds[-1].was_shortened:
+                self._scout(rounds, _SCOUTING[-1])
+        return rounds
+
+    def _after(self, last: _Round, allowed: list[int], paths: int, reach: float) -> _Round:
+        """The next round, or a part of the last move if that has clearly done harm."""
+        new = self._improve(last.policy, allowed, paths, reach, last.trust)
+        chance = _CLEARLY * np.hypot(new.error, last.error)
+        if new.cost_before <= last.cost_before + chance + self._survey.tolerance:
+            return new._replace(trust=min(_RECOVERY * last.trust, 1.0))
+        part = self._between(last.before, last.policy, _RETREAT)
+        return last._replace(policy=part, was_shortened=True, trust=_RETREAT * last.trust)
+
+    def _improve(
+        self, policy: Feedback, allowed: list[int], paths: int, reach: float, trust: float
+    ) -> _Round:
         survey = self._survey
         outcome, (levels, shocks, following), _ = survey.simulator.record(
             policy, self._probe, Stream.TRAINING, paths, survey.hedge, first=self._paths_used
@@ -119,7 +170,9 @@ class _Iteration:
             lambda at: Basis(levels[:, at], shocks[:, at], policy.reactions[at]), allowed
         )
         bases = dict(zip(allowed, made, strict=True))
-        found = best_fit(survey.additive_cost(outcome), bases, following.sum(axis=0))
+        found = best_fit(
+            survey.additive_cost(outcome), bases, following.sum(axis=0), _active(policy)
+        )
         reactions = list(self._no_reactions)
         for index, values in found.values.items():
             reactions[index] = replace(reactions[index], knots=bases[index].knots, values=values)
@@ -132,8 +185,9 @@ class _Iteration:
             reach *= _TRUSTED_DISTANCE / distance
         elif used != _active(policy):
             reach = 1.0  # A change of signals is taken whole, so that the old one is dropped.
-        moved = self._between(policy, best, reach)
-        return _Round(moved, used, found.mean, distance > _TRUSTED_DISTANCE)
+        moved = self._between(policy, best, trust * reach)
+        error = np.sqrt(2 * found.unexplained / paths)
+        return _Round(moved, used, policy, found.mean, error, distance > _TRUSTED_DISTANCE)
 
     def _between(self, old: Feedback, new: Feedback, reach: float) -> Feedback:
         def mixed(before: Array, after: Array) -> Array:

@@ -26,6 +26,8 @@ _SMOOTHING = np.geomspace(1e-4, 1e2, 13)
 """Values of λ, from next to none to a nearly flat V. The score changes little in half a decade."""
 _WORTH_A_SIGNAL = 0.7
 """A further signal must cut the noise to this share, since it adds as many coefficients again."""
+_WORTH_A_CHANGE = 0.9
+"""Other signals replace those in use only at this share, or like ones would take turns."""
 
 
 class Basis:
@@ -135,13 +137,16 @@ def fit(cost: Array, bases: dict[int, Basis], extra: Array) -> Fit:
     )
 
 
-def best_fit(cost: Array, bases: dict[int, Basis], extra: Array) -> Fit:
+def best_fit(cost: Array, bases: dict[int, Basis], extra: Array, in_use: list[int]) -> Fit:
     """Take the signal that explains most, and more only while each explains a good deal."""
+
+    def noise(found: Fit) -> float:
+        return found.unexplained * (_WORTH_A_CHANGE if sorted(found.values) == in_use else 1.0)
 
     def adding_one(used: dict[int, Basis]) -> Fit:
         others = [index for index in bases if index not in used]
         fits = in_order(lambda index: fit(cost, {**used, index: bases[index]}, extra), others)
-        return min(fits, key=_noise)
+        return min(fits, key=noise)
 
     best = adding_one({})
     while len(best.values) < len(bases):
@@ -150,7 +155,3 @@ def best_fit(cost: Array, bases: dict[int, Basis], extra: Array) -> Fit:
             break
         best = richer
     return best
-
-
-def _noise(found: Fit) -> float:
-    return found.unexplained

@@ -22,12 +22,15 @@ from abm.engine.noise import Stream, affordable_paths
 from abm.engine.probes import History
 from abm.engine.simulator import Simulator
 from abm.engine.slopes import differentiate, direct_slopes
+from abm.engine.statistics import Moments
 
 T = TypeVar("T")
 
 TOLERATED_SHARE = 1e-3
 """The default tolerance, as a share of the compliant effort bill. It is what straying from
 the best effort by about 3% costs, which no owner would notice."""
+_CLEAR, _INDIFFERENT = 0.99, 0.97
+"""A gain that looks enough is taken to be, once it is this sure to be this share of enough."""
 
 
 class Survey:
@@ -108,14 +111,28 @@ class Survey:
         costs = self.simulator.costs(policies, self.hedge, Stream.TRAINING, self.paths)[0]
         return costs.mean(axis=1)
 
-    def gains(
-        self, policies: Sequence[Policy], node_steps: float = 1e7, most: int = 2**16
-    ) -> Array:
-        """Mean gains over complying, on paths that no policy was trained on."""
-        paths = affordable_paths(self.world, node_steps, 32, most)
-        costs = self.simulator.costs([self.comply, *policies], self.hedge, Stream.SELECTION, paths)
-        means = costs[0].mean(axis=1)
-        return means[0] - means[1:]
+    def gains_by_path(self, policies: Sequence[Policy], paths: int, first: int = 0) -> Array:
+        """Over complying, on paths that no policy was trained on: (policies, paths)."""
+        played = [self.comply, *policies]
+        costs = self.simulator.costs(played, self.hedge, Stream.SELECTION, paths, first)[0]
+        return costs[0] - costs[1:]
+
+    def gains(self, policies: Sequence[Policy], node_steps: float = 1e7) -> Array:
+        paths = affordable_paths(self.world, node_steps, 32, 2**16)
+        return self.gains_by_path(policies, paths).mean(axis=1)
+
+    def reaches(self, policy: Policy, enough: float) -> bool:
+        """Whether its gain does. Paths double until that is clear (a sequential test)."""
+        if not np.isfinite(enough):
+            return False
+        most = affordable_paths(self.world, 0 if self.is_certain else 6e7, 32, 2**20)
+        gain, paths = Moments(), min(affordable_paths(self.world, 2e6, 256, 2**14), most)
+        while paths:
+            gain.add_pairs(self.gains_by_path([policy], paths, 2 * gain.count)[0])
+            found, played = gain.estimate(_CLEAR), 2 * gain.count
+            is_near_enough = found.mean >= enough and found.low >= _INDIFFERENT * enough
+            paths = 0 if is_near_enough or found.high < enough else min(played, most - played)
+        return gain.mean >= enough
 
     def cheapest(self, options: Sequence[T], key: Callable[[Any], Policy] = lambda plan: plan) -> T:
         return options[int(self.mean_costs([key(option) for option in options]).argmin())]

@@ -43,7 +43,10 @@ _STAGE = "Tuning the contract"
 _SOFTNESS = (0.1, 0.02, 0.004)
 """Widths, in typical risk, over which the kink of max(Y, 0) is rounded in successive rounds."""
 _ADAM_STEPS, _ADAM_RATE = 200, 0.04
-"""Weights are of order 1, and can travel about 4 in all as the rate decays."""
+_TRAVEL = 0.5 * _ADAM_STEPS * _ADAM_RATE
+"""How far a weight, which is of order 1, can move in all as the rate decays."""
+_NOTHING = 1e-4
+"""As a share of the effort bill: a tenth of what an audit tolerates."""
 _MOST_RENT = 2.0
 """In deviations of the promise. From there the floor is seldom met, so more would buy little."""
 
@@ -96,6 +99,7 @@ class _Tuning:
         )
         self._simulator = Simulator(world, self._shell, seed)
         _, bill, deviation = first_best_span(world, guide)
+        self._bill = bill
         has_floor = np.isfinite(world.manager.lowest_pay)
         self._discount = np.exp(-world.owner.discount * world.clock.horizon)
         rent_unit = (
@@ -114,7 +118,8 @@ class _Tuning:
             weights = self._best_schedule(weights)
         if not world.noise.is_silent:
             self._watch_states(weights)
-            weights = self._best_of(weights, self._add_feedback(weights))
+            if not self._is_stationary(weights):
+                weights = self._best_of(weights, self._add_feedback(weights))
         tuned: PromiseContract = self._tuned(weights)
         return replace(tuned, opening=float(tuned.opening))
 
@@ -187,6 +192,15 @@ class _Tuning:
             self._rule = replace(
                 self._rule, usual_promise=np.column_stack([mean, np.maximum(spread, least)])
             )
+
+    def _is_stationary(self, weights: Weights) -> bool:
+        """Whether feedback has nothing to gain, to first order, however far Adam could move it."""
+        objective = self._objective()
+        slopes = (objective(weights, batch * self._paths)[1] for batch in range(8))
+        return all(
+            _TRAVEL * sum(np.abs(part).sum() for part in slope) < _NOTHING * self._bill
+            for slope in slopes
+        )
 
     def _add_feedback(self, weights: Weights) -> Weights:
         objective = self._objective()

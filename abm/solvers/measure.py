@@ -27,9 +27,11 @@ _SURE = 0.9999
 """The confidence needed to call a promise broken, since nearly all are kept."""
 
 
-def measure(world: World, contract: Contract, seed: int, method: str) -> Solution:
+def measure(
+    world: World, contract: Contract, seed: int, method: str, most_paths: int = 2**17
+) -> Solution:
     simulator, comply = Simulator(world, contract, seed), Plan.comply(world)
-    paths = affordable_paths(world, 1e8, 256, 2**17)
+    paths = affordable_paths(world, 1e8, 256, most_paths)
     stage = "Measuring the contract"
     outcome = simulator.play(comply, Stream.DESIGN_ESTIMATE, paths, stage, hedge=comply.schedule)
     cost, pay = outcome.owner_cost, outcome.pay
@@ -50,7 +52,7 @@ def measure(world: World, contract: Contract, seed: int, method: str) -> Solutio
         pay = pay - rate * windfall
         cost = cost - rate * windfall * np.exp(-world.owner.discount * world.clock.horizon)
     means = simulator.record(
-        comply, History(), Stream.DESIGN_ESTIMATE, affordable_paths(world, 2e7, 64, 2**14)
+        comply, History(), Stream.DESIGN_ESTIMATE, affordable_paths(world, 2e7, 64, most_paths // 8)
     )[2]
     terms = stated_terms(contract, opening_state(world, contract, 1))
     sensitivity = np.zeros_like(terms.effort) if terms.sensitivity is None else terms.sensitivity

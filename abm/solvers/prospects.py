@@ -41,11 +41,11 @@ _GAUSSIAN_LOSS = (
 def prospects(world: World, rule: Rule, seed: int) -> Prospects:
     # With a whole share and no fee, pay is minus the loss: one run gives all that is needed.
     simulator = Simulator(world.without_pay_limits(), LossShare(world, rule, 0.0, 1.0), seed)
-    played = simulator.play(
-        Plan.comply(world), Stream.DESIGN_TRAINING, affordable_paths(world, 3e7, 256, 2**17)
-    )
+    is_gaussian = bool(timetable_of(rule)) and features_of(world) <= _GAUSSIAN_LOSS
+    paths = 2 if is_gaussian else affordable_paths(world, 3e7, 256, 2**17)
+    played = simulator.play(Plan.comply(world), Stream.DESIGN_TRAINING, paths)
     bill = float(played.bill.mean())
-    if timetable_of(rule) and features_of(world) <= _GAUSSIAN_LOSS:
+    if is_gaussian:
         return Prospects(*_exact_quantiles(world, played), bill, is_gaussian=True)
     return Prospects(played.running_cost, -played.pay, played.final_loss, bill, is_gaussian=False)
 

@@ -9,20 +9,25 @@ from abm.search.contest import Contest
 from abm.search.named import Candidate
 
 
-def chosen(*gains):
-    """Each candidate is its gain on four pairs of paths, against a tolerance of 1."""
-
-    def costs(policies, *_):
-        return -np.repeat(policies, 2, axis=1), None
-
+def contest():
+    """Each candidate is its gain on some pairs of paths, against a tolerance of 1."""
     survey = SimpleNamespace(
         world=one_node().actual,
         is_certain=False,
-        comply=[0.0] * 4,
-        hedge=None,
-        simulator=SimpleNamespace(costs=costs),
+        gains_by_path=lambda policies, _: np.repeat(policies, 2, axis=1),
     )
-    return Contest(survey, 1.0, 0.95, None).choose([Candidate("", "", gain) for gain in gains])
+    return Contest(survey, 1.0, 0.95, None)
+
+
+def chosen(*gains):
+    return contest().choose([Candidate("", "", gain) for gain in gains])
+
+
+def test_a_trial_drops_only_what_trails_by_more_than_the_tolerance_and_chance():
+    gains = {"best": [5.0] * 100, "near": [4.1] * 100, "behind": [3.9] * 100}
+    gains["noisy"] = [-20.0, 20.0] * 50
+    kept = contest().contenders([Candidate(name, "", gain) for name, gain in gains.items()])
+    assert [candidate.family for candidate in kept] == ["best", "near", "noisy"]
 
 
 def test_a_holds_must_survive_the_candidate_that_could_be_best():

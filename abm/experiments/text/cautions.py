@@ -29,7 +29,7 @@ def cautions(scenario: Scenario, offer: Offer | None) -> tuple[str, ...]:
     found = [*scenario.warnings, *_idle_keys(scenario), *_coarse_grid(scenario)]
     if offer is not None:
         found += [*unused_terms(scenario), *offer.warnings, *_negative_risk(scenario, offer)]
-        share = offer.solution.negative_pay_share
+        share = offer.outline.negative_pay_share
         if share >= _LIKELY and scenario.actual.manager.pay_floor < 0:
             found.append(
                 f"Final pay is negative, so the manager pays the owner, on about {share:.0%} of "
@@ -108,7 +108,7 @@ def _negative_risk(scenario: Scenario, offer: Offer) -> list[str]:
     world = scenario.believed
     if world.owner.ignores_negative_risk:
         return []
-    least = lows(world, offer.solution.mean_effort)
+    least = lows(world, offer.outline.mean_effort)
     negative, ever = (low < -1e-9 * least.size for low in (least.by_step, least.by_node))
     if not negative.any():
         return []
