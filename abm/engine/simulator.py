@@ -16,6 +16,7 @@ from abm.economy.protocols import Contract, Policy
 from abm.economy.world import World
 from abm.engine import progress
 from abm.engine.compiling import Compiler, double_precision, on_device
+from abm.engine.kept_noise import KeptNoise
 from abm.engine.noise import BlockSource, Stream, block_count, block_paths, paired, part_of
 from abm.engine.rollout import Probe, rollout
 from abm.engine.statistics import finite
@@ -23,8 +24,8 @@ from abm.engine.threads import in_order
 
 T = TypeVar("T")
 
-NOISE_BUDGET = 256 * 2**20
-"""Bytes of training noise that a simulator keeps for reuse; the rest is drawn again."""
+_AT_ONCE = 4
+"""Policies in one job."""
 
 Objective = Callable[[Any, World, Contract, Draws, Any], Array]
 """(parameters, world, contract, draws, fixed inputs) -> the mean over those draws."""
@@ -45,7 +46,7 @@ class Simulator:
     def __init__(self, world: World, contract: Contract, seed: int) -> None:
         self.world, self.seed = world, seed
         self._game = on_device((world, contract))
-        self._kept: dict[tuple[Stream, int], Draws] = {}
+        self._noise = KeptNoise(world, seed)
         self._compiler = Compiler()
 
     def offering(self, contract: Contract) -> "Simulator":
@@ -115,14 +116,19 @@ class Simulator:
         """On common noise, and in expectation over the inspection."""
         moved, hedge = on_device((list(policies), hedge))
 
-        def play_one(play: Callable[..., Any], draws: Draws) -> Array:
-            *figures, luck = np.asarray(play(draws, hedge, self._chances)[0])
+        def play_some(plays: list[Callable[..., Any]], draws: Draws) -> Array:
+            # All are started before any is awaited. On a small network the waits would dominate.
+            started = [play(draws, hedge, self._chances)[0] for play in plays]
+            *figures, luck = np.stack([np.asarray(one) for one in started], axis=1)
             end = Outcome(*figures)
-            return end.manager_cost - luck, end.owner_cost, end.hidden_risk
+            return np.stack([end.manager_cost - luck, end.owner_cost, end.hidden_risk])
 
-        jobs = [partial(play_one, self._bound(_play, policy)) for policy in moved]
+        plays = [self._bound(_play, policy) for policy in moved]
+        jobs = [
+            partial(play_some, plays[at : at + _AT_ONCE]) for at in range(0, len(plays), _AT_ONCE)
+        ]
         blocks = self._each_job(jobs, stream, paths, first)
-        return Costs(*finite(paired([np.swapaxes(block, 0, 1) for block in blocks])))
+        return Costs(*finite(paired([np.concatenate(block, axis=1) for block in blocks])))
 
     def record(
         self,
@@ -212,7 +218,7 @@ class Simulator:
     ) -> Iterator[T]:
         def run(block: int) -> T:
             with double_precision():
-                return work(self._draws(stream, block), block)
+                return work(self._noise.block(stream, block, is_replayed=first == 0), block)
 
         start, count = block_count(self.world, first), block_count(self.world, paths)
         for done, result in enumerate(in_order(run, range(start, start + count)), 1):
@@ -229,26 +235,15 @@ class Simulator:
                 lambda draws, _: [job(draws) for job in jobs], stream, paths, first
             )
         with double_precision():
-            draws = self._draws(stream, block_count(self.world, first))
+            draws = self._noise.block(
+                stream, block_count(self.world, first), is_replayed=first == 0
+            )
 
         def run(number: int) -> T:
             with double_precision():
                 return jobs[number](draws)
 
         return [list(in_order(run, range(len(jobs))))]
-
-    def _draws(self, stream: Stream, block: int) -> Draws:
-        if (stream, block) in self._kept:
-            return self._kept[stream, block]
-        drawn = BlockSource(self.world, self.seed, stream, block).take(self.world.clock.steps)
-        draws: Draws = jax.device_put(drawn)
-        size = sum(part.nbytes for part in drawn if part is not None)
-        if (
-            stream in (Stream.TRAINING, Stream.DESIGN_TRAINING)
-            and (len(self._kept) + 1) * size <= NOISE_BUDGET
-        ):
-            self._kept[stream, block] = draws
-        return draws
 
 
 def _play(

@@ -1,13 +1,16 @@
 """The kinds of contract side by side, each at the manager's best response."""
 
 from dataclasses import asdict, dataclass, field
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from abm.checks.rounding import FAULT
 from abm.contracts.kinds import OPTIMAL, stated_kinds
+from abm.engine.kept_noise import sharing_noise
 from abm.engine.statistics import Estimate, estimate
+from abm.engine.threads import side_by_side
 from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.audit import Audit, audited
@@ -22,6 +25,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _TAIL = 0.95
+_SMALL = 20_000
+"""Nodes times steps. Above this one audit keeps the cores busy, and two would double the memory."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,34 +78,56 @@ class Comparison(Readable):
         return comparison_blocks(self.scenario, self.to_dict()["contracts"], tolerances)
 
 
+class _Trial(NamedTuple):
+    audit: Audit
+    simulation: Simulation
+    tender: tuple[float | None, Estimate | None] | None
+    warnings: list[str]
+
+
 def compare(scenario: Scenario) -> Comparison:
     """Audit and simulate every kind of contract. A kind that cannot be offered is a warning."""
-    base = Offer.of(checked(scenario))
-    audits, simulations, tenders, refusals = {}, {}, {}, []
-    warnings = list(cautions(scenario, None))
+    base, world = Offer.of(checked(scenario)), scenario.actual
+    tasks, refusals, warnings = {}, [], list(cautions(scenario, None))
     for kind in stated_kinds(scenario.settings.contract):
         variant = scenario.set({"contract.kind": kind})
         offer = base.with_keys(variant.settings.contract)
         try:
-            notes = cautions(variant, offer)
+            tasks[kind] = partial(_tried, variant, offer, cautions(variant, offer))
         except InputError as error:
             refusals.append(error)
             warnings.append(f"The {kind} contract is left out. {error}")
-            continue
-        audits[kind] = audited(variant, offer, offer.contract, notes)
-        simulations[kind] = simulate(variant, contract=offer.contract, policy=audits[kind].policy)
-        if "fee" in offer.kind.amounts(offer.contract):
-            tenders[kind] = _tendered(offer, audits[kind], warnings)
-        faults = [note for note in audits[kind].warnings if note.endswith(FAULT)]
-        warnings += [f"Under the {kind} contract: {note}" for note in faults]
-        if kind == OPTIMAL.name or offer.kind.is_reviewed:
-            notes = tuple(note for note in notes if note not in faults)
-            warnings += [
-                f"Under the {kind} contract: {note}" for note in notes if note not in warnings
-            ]
-    if not audits:
+    if not tasks:
         raise refusals[0]
-    return Comparison(scenario, audits, simulations, tuple(warnings), _tenders=tenders)
+    has_own_code = world.has_own_functions or scenario.believed.has_own_functions
+    if has_own_code or world.nodes * world.clock.steps > _SMALL:
+        done = [task() for task in tasks.values()]
+    else:
+        # The last kinds take longest, so they start first.
+        with sharing_noise():
+            done = side_by_side([*reversed(tasks.values())], "Auditing each kind")[::-1]
+    trials = dict(zip(tasks, done, strict=True))
+    return Comparison(
+        scenario,
+        {kind: trial.audit for kind, trial in trials.items()},
+        {kind: trial.simulation for kind, trial in trials.items()},
+        (*warnings, *(note for trial in done for note in trial.warnings)),
+        _tenders={kind: trial.tender for kind, trial in trials.items() if trial.tender},
+    )
+
+
+def _tried(scenario: Scenario, offer: Offer, notes: tuple[str, ...]) -> _Trial:
+    audit = audited(scenario, offer, offer.contract, notes)
+    played = simulate(scenario, contract=offer.contract, policy=audit.policy)
+    warnings: list[str] = []
+    has_fee = "fee" in offer.kind.amounts(offer.contract)
+    tender = _tendered(offer, audit, warnings) if has_fee else None
+    own = [note for note in audit.warnings if note.endswith(FAULT)]
+    if offer.kind is OPTIMAL or offer.kind.is_reviewed:
+        told = {*own, *cautions(scenario, None)}
+        own += [note for note in notes if note not in told]
+    warnings += [f"Under the {offer.kind.name} contract: {note}" for note in own]
+    return _Trial(audit, played, tender, warnings)
 
 
 def _tendered(

@@ -86,11 +86,13 @@ def paces_of(simulator: Simulator, policy: Policy, means: Means) -> Paces:
 
     risk, effort, suggested, landing = group_means(figures, figures[0], starts)
     departure = figures[1] - figures[2]
-    departure -= departure.mean(axis=2, keepdims=True)
+    usual = departure.mean(axis=2, keepdims=True)
+    departure -= usual
     total = np.mean(departure**2, axis=(0, 2))
+    by_rivals = (group_means(departure, by, starts) for by in (rivals[:, :1], rivals[:, 1:]))
     own, of_pay, of_total = (
-        (group_means(departure, by, starts) ** 2 @ sizes).mean(axis=0) / paths
-        for by in (figures[0], rivals[:, :1], rivals[:, 1:])
+        (grouped**2 @ sizes).mean(axis=0) / paths
+        for grouped in (effort - suggested - usual, *by_rivals)
     )
     follows = (own > _TELLING * total) & (own > CLEARLY * of_pay) & (own >= of_total)
     # Less variation than this is what is left of the noise in training.

@@ -5,8 +5,8 @@ from cases import INCIDENTS, one_node
 import abm
 from abm.economy.dynamics import Draws
 from abm.economy.policies import Plan
+from abm.engine import kept_noise, threads
 from abm.engine import simulator as engine
-from abm.engine import threads
 from abm.engine.noise import BlockSource, Stream, mirrored, paired, part_of
 from abm.engine.statistics import Moments, estimate
 
@@ -26,7 +26,7 @@ def test_a_path_is_the_same_however_many_are_played():
 def test_threads_and_the_memory_budget_change_nothing(monkeypatch):
     usual = pay(5000, Stream.TRAINING)
     monkeypatch.setattr(threads, "_MOST_THREADS", 1)
-    monkeypatch.setattr(engine, "NOISE_BUDGET", 0)
+    monkeypatch.setattr(kept_noise, "NOISE_BUDGET", 0)
     np.testing.assert_array_equal(pay(5000, Stream.TRAINING), usual)
 
 
@@ -66,3 +66,15 @@ def test_the_parts_of_a_block_keep_its_pairs_and_their_incidents():
     for field in ("normal", "incidents"):
         joined = paired([getattr(part, field) for part in parts])
         np.testing.assert_array_equal(joined, paired([getattr(mirrored(block), field)]))
+
+
+def test_simulators_that_share_their_noise_play_the_paths_that_they_would_alone():
+    keys = ({}, {"seed": 1}, {"steps": 7}, {"noise.incident_rate": 1.0, "noise.incident_size": 1.0})
+    scenarios = [abm.load("one-node", {"steps": 5, **one}) for one in keys]
+
+    def pay():
+        return [abm.simulate(scenario, paths=8).to_frame().pay for scenario in scenarios * 2]
+
+    alone = pay()
+    with kept_noise.sharing_noise():
+        np.testing.assert_array_equal(pay(), alone)
