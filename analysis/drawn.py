@@ -92,7 +92,7 @@ class Clauses:
         return state.account[0] + pay.sum(axis=0)
 
 
-def _asking(node: Node, members: int, effort: Array) -> Sort:
+def asking(node: Node, members: int, effort: Array) -> Sort:
     shape = (node.steps, node.counts, len(RISKS))
     return Sort(node, members, np.broadcast_to(np.reshape(effort, (-1, 1, 1)), shape))
 
@@ -125,7 +125,7 @@ def _reviewed(draw: Draw, node: Node) -> Node:
 
 def credits(draw: Draw, nodes: int, size: float) -> list[Sort]:
     return [
-        _asking(_reviewed(draw, node), members, draw.uniform(1.5, 4))
+        asking(_reviewed(draw, node), members, draw.uniform(1.5, 4))
         for node, members in _plain_nodes(draw, nodes)
     ]
 
@@ -136,7 +136,7 @@ def strikes(draw: Draw, nodes: int, size: float) -> list[Sort]:
     for node, members in _plain_nodes(draw, nodes):
         limit, bonus = node.initial_risk + draw.uniform(-1, 0.5), draw.uniform(15, 40)
         clause = replace(node, limit=limit, bonus=bonus, in_a_row=in_a_row)
-        sorts.append(_asking(clause, members, draw.uniform(1.5, 4)))
+        sorts.append(asking(clause, members, draw.uniform(1.5, 4)))
     return sorts
 
 
@@ -146,7 +146,7 @@ def best_reply_suggested(draw: Draw, nodes: int, size: float) -> list[Sort]:
 
 def linear(draw: Draw, nodes: int, size: float) -> list[Sort]:
     liable = [(replace(n, liability=draw.uniform(3, 5)), m) for n, m in _plain_nodes(draw, nodes)]
-    return [_asking(node, members, node.linear_effort()) for node, members in liable]
+    return [asking(node, members, node.linear_effort()) for node, members in liable]
 
 
 def capped_liability(draw: Draw, nodes: int, size: float) -> list[Sort]:

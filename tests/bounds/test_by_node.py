@@ -53,6 +53,8 @@ def test_unequal_nodes_add_up_and_one_without_a_clause_gains_its_bill():
     )
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 @pytest.mark.parametrize(
     ("clause", "keys"),
     [

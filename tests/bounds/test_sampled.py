@@ -57,6 +57,8 @@ def assert_meets(bound, exact, precision):
     assert bound.error < precision * exact
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 @pytest.mark.parametrize("nodes", [1, 40])
 def test_the_bound_is_the_gibbs_value_also_where_plain_weights_degenerate(nodes):
     assert_meets(bound_for(Prizes(2.0, 5.0), nodes), nodes * gibbs(2.0, 5.0), 0.05)

@@ -106,6 +106,8 @@ def test_help_and_a_closed_form_design_import_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", probe], text=True).strip() == "set()"
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 def test_a_terminal_shows_progress_and_ctrl_c_stops_the_work(tmp_path):
     screen, terminal = os.openpty()
@@ -164,6 +166,8 @@ def test_the_agents_can_be_the_engine_and_a_count_can_be_a_power(run):
     assert status == 2 and "not a whole number" in err
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_from_an_export_to_a_stressed_and_settled_contract(run, address, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     simulated(0, nodes=2, readings=60).frame().to_csv("risk.csv")

@@ -22,6 +22,8 @@ class TipKind(SignedKind):
         return contract, Extra.evenly(7.0 + 0 * designer.prospects.loss)
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_a_new_kind_needs_only_its_row_and_has_no_proof_until_it_offers_one(monkeypatch):
     monkeypatch.setitem(KINDS, "tip", TipKind())
     # The schema was built from the table at import, so the name is put in past it.
@@ -33,6 +35,8 @@ def test_a_new_kind_needs_only_its_row_and_has_no_proof_until_it_offers_one(monk
     assert 'contract.kind="optimal"' in audit.repair
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 @pytest.mark.parametrize("name", KINDS)
 def test_a_contract_is_known_for_its_kind_and_gives_that_kinds_keys(name):
     keys = {"kind": name, "reviews": 4, "clauses": {"backlog": {"limit": 5, "credit": 3}}}

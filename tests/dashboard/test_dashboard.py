@@ -61,6 +61,8 @@ def test_a_game_ends_as_the_same_paths_do_in_simulate():
     assert re.search(r"Manager's cost +\S+ +-10.00", str(Results(game)))
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_the_best_policy_found_halves_effort_under_half_the_incentive():
     game = played(abm.load("one-node", {"steps": 10}), "best found", incentive=0.5)
     best, complying = ([m.effort.mean for m in run.history] for run in game.runs.values())
@@ -69,6 +71,8 @@ def test_the_best_policy_found_halves_effort_under_half_the_incentive():
     assert "Changed: incentive × 0.5." in status and "Best deviation found: 50" in status
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_reported_risk_is_drawn_beside_true_risk():
     game = played(abm.load("hidden-risk", {"steps": 10}), "best found")
     ends = {name: run.history[-1] for name, run in game.runs.items()}
@@ -234,6 +238,8 @@ def start(tmp_path, outside_world):
             process.kill()
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 @needs_extra
 @needs_signals
 def test_the_server_is_on_loopback_and_answers_only_its_own_page(start):

@@ -44,6 +44,8 @@ def test_the_same_reported_risk_gets_the_same_pay(kind, engine):
     np.testing.assert_allclose(hiding.hidden_risk, 1.0)
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 @ENGINES
 def test_hiding_costs_the_manager_and_leaves_true_risk_alone(engine):
     scenario = can_hide(one_node(steps=10, discount=0, contract={"kind": "fixed-fee"}))
@@ -82,6 +84,8 @@ def test_an_inspection_corrects_the_final_reading_alone_and_charges_before_the_f
     np.testing.assert_allclose(played.pay, pay)
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_both_engines_inspect_the_same_paths_as_often_as_stated():
     scenario = can_hide(abm.load("demo", {"steps": 5}), 0.3, 4, {"*": 2, "vpn": np.inf})
     scenario = scenario.set({"contract.kind": "fixed-fee", "contract.fee": 0})
@@ -113,6 +117,8 @@ def test_a_policy_sees_what_it_has_hidden():
     assert played.hidden_risk.mean == pytest.approx(1.0)
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_a_dismissed_manager_hides_no_more():
     keys = {"contract.dismiss_after": 1, "contract.clauses.a.limit": -100}
     scenario = can_hide(as_a_service_level("monthly")[0].set(keys))

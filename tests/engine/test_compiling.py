@@ -31,6 +31,8 @@ class Fine:
         return state.account - jnp.sum(state.risk, axis=0)
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 @pytest.mark.parametrize("engine", ["compiled", "mesa"])
 @pytest.mark.parametrize(
     "name", ["manager_running", "manager_final", "owner_running", "owner_final"]
@@ -147,6 +149,8 @@ def test_compiled_code_does_not_pile_up_even_while_its_models_live():
     assert len(get_backend().live_executables()) <= before
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_classes_with_like_fields_never_share_compiled_code():
     utilities = [Cara(0.1), Crra(0.1), HolmstromMilgrom(0.1)]
     structures = [jax.tree.structure(on_device(utility)) for utility in utilities]

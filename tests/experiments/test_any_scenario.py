@@ -7,112 +7,17 @@ RISKPACT_EXAMPLES to the number wanted.
 import json
 import os
 
+import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
+from any_scenario import histories, in_money, scenarios, with_clauses, with_hiding, with_uncertainty
 from cases import one_node
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
 import abm
 from abm.checks.rounding import FAULT
-
-MATRICES = [[[0.0]], [[1.0]], [[-1.0]], [[0.3, 0.5], [0.0, 0.3]], [[0.0, 0.0], [0.0, 1.0]]]
-
-
-def table(**choices):
-    return st.fixed_dictionaries(
-        {}, optional={key: st.sampled_from(values) for key, values in choices.items()}
-    )
-
-
-def merged(*tables):
-    return st.tuples(*tables).map(lambda parts: {k: v for part in parts for k, v in part.items()})
-
-
-def in_money(tables, unit):
-    """The same scenario with every amount of money multiplied by `unit`."""
-    defaults = {"owner": {"loss": 5.0}, "manager": {"effort_cost": 1.5, "reservation": 10.0}}
-    money = {
-        *("loss", "terminal_loss", "quadratic_loss", "pay_cap", "effort_cost", "reservation"),
-        *("linear_effort_cost", "pay_floor", "max_flow", "bonus", "threshold", "fee"),
-    }
-
-    def scaled(key, value):
-        if isinstance(value, dict):
-            return {inner: scaled(inner, part) for inner, part in value.items()}
-        if isinstance(value, list) and key in money:
-            return [scaled(key, part) for part in value]
-        return value * unit if key in money else value
-
-    filled = {
-        **tables,
-        **{name: {**keys, **tables.get(name, {})} for name, keys in defaults.items()},
-    }
-    result = scaled("", filled)
-    for manager in (result["manager"], result.get("reality", {}).get("manager", {})):
-        if manager.get("utility") in ("cara", "holmstrom-milgrom"):
-            manager["risk_aversion"] /= unit
-    return result
-
-
-@st.composite
-def scenarios(draw, linear):
-    matrix = draw(st.sampled_from(MATRICES))
-    full = len(matrix) == 2
-    noise = table(
-        kind=["additive", "proportional"],
-        volatility=[0.0, 0.5, 3.0, *([[[1.0, 1.0], [1.0, 1.0]]] * full)],
-        incident_rate=[0.0, 2.0],
-        incident_size=[0.5],
-    )
-    owner = table(
-        loss=[0.0, 5.0, *([[0.0, 3.0]] * full)], terminal_loss=[0.0, 9.0], flow_cost=[0.0, 0.9]
-    )
-    manager = table(
-        effort_cost=[0.1, 40.0, *([[[2.0, 1.5], [1.5, 2.0]]] * full)],
-        max_effort=[0.0, 2.0],
-        reservation=[0.0, 100.0],
-        linear_effort_cost=[2.0],
-        flow_value=[0.5],
-        flow_exponent=[0.5],
-    )
-    contract = table(incentive_scale=[0.0, 1.3], target_effort=[0.0, 1.0], max_flow=[3.0])
-    curved_owner = merged(
-        owner, table(quadratic_loss=[1.0], negative_risk=["ignore"], pay_cap=[0.0, 70.0])
-    )
-    aversions = [
-        ("linear", 0.0),
-        ("cara", 0.01),
-        ("cara", 1.0),
-        ("crra", 0.5),
-        ("holmstrom-milgrom", 0.02),
-    ]
-    utility = st.sampled_from(
-        [{"utility": name, "risk_aversion": value} for name, value in aversions]
-    )
-    averse_manager = merged(manager, utility, table(pay_floor=[0.0, 40.0]))
-    tables = {
-        "network": {
-            "matrix": matrix,
-            **draw(table(initial_risk=[0.0, 1000.0], inflow=[-2.0, 30.0])),
-        },
-        "steps": draw(st.sampled_from([1, 5])),
-        **draw(table(horizon=[0.001, 30.0], discount=[0.0, 2.0])),
-        "noise": draw(noise),
-        "owner": draw(owner if linear else curved_owner),
-        "manager": draw(manager if linear else averse_manager),
-        "contract": draw(contract),
-    }
-    if not linear:
-        kinds = ["optimal", "full-information", "fixed-fee", "loss-share", "bonus"]
-        tables["contract"].update(draw(table(kind=kinds)))
-        true_manager = merged(averse_manager, table(discount=[0.0, 0.8]))
-        tables["reality"] = draw(
-            st.fixed_dictionaries(
-                {}, optional={"noise": noise, "owner": curved_owner, "manager": true_manager}
-            )
-        )
-    return in_money(tables, draw(st.sampled_from([1.0, 1e-3, 1e9])))
 
 
 def seeded(examples):
@@ -126,9 +31,9 @@ def seeded(examples):
     )
 
 
-def finite_or_refused(experiment, tables):
+def finite_or_refused(experiment, tables, made=abm.Scenario):
     try:
-        result = experiment(abm.Scenario(tables))
+        result = experiment(made(tables))
     except abm.InputError as error:
         assert len(str(error).split()) >= 8, "a refusal gives a reason and a remedy"
         return None
@@ -153,6 +58,8 @@ def test_a_linear_quadratic_design_has_no_rent():
     assert len(designs) >= 50
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 @seeded(60)
 @given(
     scenarios(linear=True),
@@ -173,11 +80,54 @@ def check_against_bound(audit):
 
 
 @pytest.mark.slow
-@seeded(4)
-@given(scenarios(linear=False))
-def test_any_audit_is_finite_or_refused(tables):
-    if (audit := finite_or_refused(abm.audit, tables)) and audit.gain_bound is not None:
-        check_against_bound(audit)
+@pytest.mark.parametrize(
+    "additions",
+    [(), (with_hiding,), (with_clauses,), (with_clauses, with_hiding)],
+    ids=["base game", "hiding", "clauses", "clauses and hiding"],
+)
+def test_any_audit_is_finite_or_refused(additions):
+    @seeded(2 if additions else 4)
+    @given(scenarios(False, *additions))
+    def check(tables):
+        if (audit := finite_or_refused(abm.audit, tables)) and audit.gain_bound is not None:
+            check_against_bound(audit)
+
+    check()
+
+
+MONTHS = [f"{2025 + month // 12}-{month % 12 + 1:02}-01" for month in range(13)]
+
+
+@pytest.mark.slow
+@seeded(10)
+@given(scenarios(True, with_clauses), histories(MONTHS))
+def test_any_settlement_adds_up_or_is_refused(tables, history):
+    readings, keys = history
+    tables = {**tables, "contract": {"fee": 90.0, **tables["contract"]}, "history": keys}
+    frame = pd.DataFrame(readings).iloc[:, : 1 + len(tables["network"]["matrix"])]
+    if settled := finite_or_refused(lambda scenario: abm.settle(scenario, frame), tables):
+        figures = settled.to_dict()
+        taken = sum(review["credits"] + review["forgone"] for review in figures["reviews"])
+        expected = figures["opening"] - taken + sum(figures["adjustments"].values())
+        assert settled.pay == pytest.approx(expected, abs=1e-9 * (figures["opening"] + abs(taken)))
+
+
+@pytest.mark.slow
+@seeded(10)
+@given(histories(MONTHS), st.booleans())
+def test_any_fit_is_finite_or_refused(history, is_linked):
+    readings, keys = history
+    links = nx.DiGraph([("1", "2")]) if is_linked else None
+    finite_or_refused(
+        lambda keys: abm.fit(pd.DataFrame(readings), links, overrides=keys), {"history": keys}, dict
+    )
+
+
+@pytest.mark.slow
+@seeded(1)
+@given(scenarios(True, with_uncertainty))
+def test_any_stress_is_finite_or_refused(tables):
+    finite_or_refused(lambda scenario: abm.stress(scenario, worlds=3, workers=1), tables)
 
 
 def flawed(terms, **true_keys):

@@ -53,6 +53,8 @@ def test_hidden_risk_is_the_closed_forms():
     assert abm.audit(scenario_in(audit.repair)).verdict == "holds"
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 @pytest.mark.parametrize("kind", ["optimal", "loss-share"])
 def test_effort_and_hiding_add_up_in_the_bound(kind):
     contract = {"kind": kind, "incentive_scale": 0.5, "share": 0.5}
@@ -83,6 +85,8 @@ def test_the_printed_deterrent_holds_even_if_reality_had_its_own_inspection():
     assert (again.verdict, again.deterrents, again.hidden_risk.mean) == ("holds", None, 0)
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_a_contract_that_is_broken_by_slacking_alone_has_no_deterrent():
     audit = abm.audit(one_node(steps=20, contract={"kind": "fixed-fee"}, **keys()))
     assert (audit.verdict, audit.deterrents, audit.hidden_risk.mean) == ("broken", None, 0)
@@ -96,6 +100,8 @@ def test_without_a_design_the_audit_says_why_and_prints_none():
     assert audit.deterrents == () and "No solver designs for" in str(audit)
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_an_own_contract_is_beaten_without_a_bound():
     scenario = one_node(steps=20, **keys())
     audit = abm.audit(scenario, contract=OwnCopy(abm.design(scenario).contract))
@@ -103,6 +109,8 @@ def test_an_own_contract_is_beaten_without_a_bound():
     assert audit.assurance == "search" and "hiding_cost" in audit.why_no_bound
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_the_power_to_hide_never_improves_a_verdict(monkeypatch):
     scenario = one_node(steps=20, **keys(1, 50))
     contract = OwnCopy(abm.design(scenario).contract)
@@ -226,6 +234,8 @@ def test_a_tuning_that_could_change_nothing_is_refused(changes, free, message):
         abm.tune(one_node(**changes), free=[free])
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_the_report_shows_reported_against_true_risk(tmp_path):
     audit = abm.audit(abm.load("hidden-risk", {"steps": 20}))
     true, reported = (line.get_ydata() for line in abm.plot(audit, "hiding").axes[0].lines)

@@ -21,6 +21,8 @@ def audit():
     return abm.audit(service_level(CLAUSE))
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_the_audit_leads_with_what_the_manager_will_do(audit):
     assert str(audit).startswith("A self-interested manager makes")
     assert (audit.verdict, audit.assurance, audit.participates) == ("broken", "proved", True)
@@ -42,6 +44,8 @@ def test_the_default_fee_leaves_just_the_reservation_at_the_best_response(audit)
     )
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_the_report_leads_with_it_too(audit, tmp_path):
     page = abm.save(audit, tmp_path / "out").read_text(encoding="utf-8")
     assert page.index("What the manager will do") < page.index("Verdict") < page.index("12 reviews")

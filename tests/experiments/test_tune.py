@@ -40,6 +40,8 @@ def tuned():
         return abm.tune(service_level(START)), stages
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_a_service_level_tunes_to_the_reference_terms(tuned):
     result, _ = tuned
     assert result.terms == {
@@ -69,6 +71,8 @@ def test_the_printed_terms_and_the_folder_hold_the_tuned_contract(tuned, tmp_pat
     assert [axes.get_xlabel() for axes in abm.plot(result).axes] == ["a.limit", "a.credit"]
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_a_risk_neutral_manager_is_sold_the_whole_loss():
     words = ["tune", "one-node", "--set", "steps=20", "--set", "contract.kind=loss-share", "--json"]
     printed = json.loads(CliRunner().invoke(app, words).stdout)

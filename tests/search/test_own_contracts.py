@@ -132,6 +132,8 @@ def test_a_changed_contract_is_not_played_from_stale_code():
     assert abm.audit(scenario, contract=contract).verdict == "broken"
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_a_mismatch_between_agents_and_rollout_is_an_error():
     scenario = one_node(steps=4)
     contract = Weakened(scenario, np.ones((4, 1)))

@@ -5,6 +5,8 @@ import abm
 from abm.solvers.riccati import solve_riccati
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 @pytest.mark.parametrize(
     ("tables", "cost", "effort"),
     [(QUADRATIC, 62.89366, 12.94314), (QUADRATIC_PROPORTIONAL, 64.74722, 13.59678)],
@@ -18,6 +20,8 @@ def test_reference_values_and_no_rent(tables, cost, effort):
     assert design.information_rent == 0
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_simulation_agrees_with_every_term_at_work():
     scenario = two_nodes(
         0.5,

@@ -55,6 +55,8 @@ def wait_until(condition):
         time.sleep(0.05)
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_two_workers_give_the_local_results_although_one_is_killed(local, scheduler, tmp_path):
     with scheduler() as cluster:
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
@@ -84,6 +86,8 @@ def has_ended(pid):
         return True
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 @pytest.mark.skipif(sys.platform == "win32", reason="There is no SIGKILL.")
 def test_a_killed_sweep_resumes_and_repeats_no_run(local, scheduler, tmp_path):
     (tmp_path / "script.py").write_text(DIES_AFTER_TEN_RUNS)

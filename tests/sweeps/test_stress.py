@@ -57,6 +57,8 @@ def test_the_markup_on_a_fee_wins_consent_and_the_cost_names_its_driver(stress):
     assert declines(result.fee_markup - 0.1)
 
 
+@pytest.mark.slow
+@pytest.mark.everywhere
 def test_a_folder_resumes_and_refuses_other_worlds(stress, refusal, tmp_path):
     scenario = uncertain({COST: [1, 2]})
     first, again = (stress(scenario, worlds=2, out=tmp_path / "s") for _ in range(2))
