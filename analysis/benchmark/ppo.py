@@ -73,7 +73,7 @@ class Episodes(VecEnv):  # type: ignore[misc]
 def values(node: Node, seconds: Sequence[float], seed: int, **settings: Any) -> Iterator[float]:
     """The exact value of PPO's mean action after so many seconds of training."""
     start = time.perf_counter()
-    usual = {"batch_size": 1024, "learning_rate": 1e-3, "gae_lambda": 0.8}
+    usual = {"batch_size": 1024, "learning_rate": 3e-3, "gae_lambda": 0.8}
     model = PPO(
         "MlpPolicy",
         Episodes(node, seed),
