@@ -4,6 +4,7 @@ A proof is used if the contract's kind offers the structure that it
 needs, and it covers every feature of the true world.
 """
 
+import math
 from typing import Literal, NamedTuple
 
 from abm.bounds import coverage
@@ -52,7 +53,7 @@ def gain_bound(simulator: Simulator, contract: Contract) -> Bound | None:
         if features <= coverage.ONE_STATE:
             gain = greatest_gain(world, score_of(simulator, pay), faults)
             if gain is not None:
-                return Bound(gain, _PROGRAMME, (*faults,))
+                return Bound(gain, _PROGRAMME, (*faults,)) if math.isfinite(gain) else None
     if (nodes := kind.reviewed_nodes(contract)) and (bound := _node_by_node(world, nodes)):
         return bound
     if (promise := kind.kept_promise(contract)) and leaves_no_gain(world, promise):

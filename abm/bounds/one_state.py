@@ -9,12 +9,15 @@ It is solved by backward induction, with the step of `bellman`. The bound is V_0
 recursion's value with m = 0.
 """
 
+from collections.abc import Callable
+
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from abm.bounds.bellman import DEVIATIONS, Offers, best_shift, cost_of, smoothed
 from abm.bounds.score import Score
 from abm.checks.rounding import rounded_into
+from abm.economy.arrays import Array
 from abm.economy.game import step_weights
 from abm.economy.world import World
 from abm.engine import progress
@@ -26,17 +29,23 @@ _FORESIGHT_POINTS = 2**18
 """One maximum over these replaces all the steps, so they can be many."""
 _LUCK = np.linspace(-DEVIATIONS, DEVIATIONS, 225)
 """Where luck is that small, a sixteenth of its deviation is far below the tolerance."""
+_DECADES = 10.0 ** np.arange(-40, 41)
+_WITHIN_DECADES = np.delete(10.0 ** np.linspace(-3, 0, 13), np.s_[::4])
+_QUADRATURE_POINTS, _LAST_DEVIATION = 2**19, 37.0
+"""The normal tail beyond that is below the least float."""
 
 
 def greatest_gain(world: World, problem: Score, faults: list[str]) -> float | None:
     """The gain on a fine grid, plus its distance from the gain on one half as fine.
 
     None if a higher score can be worth less, which the choice of shifts does not allow for.
+    Infinite if the worth of bad luck overflows.
     """
     offers = Offers(world.manager, step_weights(world), problem.effort, problem.on_effort)
-    spread = DEVIATIONS * float(np.sqrt(np.sum(problem.deviations**2)))
+    deviation = float(np.sqrt(np.sum(problem.deviations**2)))
+    spread = DEVIATIONS * deviation
     low = min(offers.total(np.zeros(1))[0][0], 0.0) - spread
-    high = _highest_useful_score(offers, problem, low, spread) + spread
+    high = _highest_useful_score(offers, problem, spread) + spread
     if not high > low:
         return float(-offers.total(np.zeros(1))[1][0])
     if np.any(
@@ -44,30 +53,61 @@ def greatest_gain(world: World, problem: Score, faults: list[str]) -> float | No
         < -1e-12 * np.abs(problem.worth(np.array([low, high]))).max()
     ):
         return None
+    # A path that touches the edge is half as likely to end beyond it.
+    tail = 2 * abs(_lost_in_the_tail(problem, deviation))
+    if not np.isfinite(tail):
+        return np.inf
     typical = np.median(problem.deviations)
     if 0.5 * typical * _MOST_POINTS < high - low:
-        return _gain_with_foresight(offers, problem, high, faults)
+        return _gain_with_foresight(offers, problem, high, faults) + tail
     points = np.clip(_POINTS_PER_DEVIATION * (high - low) / typical, _FEWEST_POINTS, _MOST_POINTS)
     coarse, fine = (
         _gain_on_grid(offers, problem, low, high, (high - low) / count, faults)
         for count in (points / 2, points)
     )
-    return fine + abs(fine - coarse)
+    return fine + abs(fine - coarse) + tail
 
 
-def _highest_useful_score(offers: Offers, problem: Score, low: float, spread: float) -> float:
+def _highest_useful_score(offers: Offers, problem: Score, spread: float) -> float:
     """A shift beyond which effort costs more than pay could ever rise."""
-    prices = np.geomspace(1e-9, 1e6, 64)
-    if (rise := np.ptp(problem.worth(np.array([low, spread - low])))) > 0:
-        prices = prices * rise / (spread - 2 * low)
-    shifts, costs = offers.total(prices)
+
+    def pays(shifts: Array, costs: Array) -> Array:
+        with np.errstate(over="ignore", invalid="ignore"):
+            # The margin lets the next price, with its greater shift, count at this one's cost.
+            best_case = problem.worth(np.append(shifts[1:], shifts[-1]) + spread)
+            return best_case - problem.worth(np.array([-spread])) > costs
+
+    return max(_first_beyond(offers, pays)[1], 0.0)
+
+
+def _first_beyond(offers: Offers, is_short: Callable[[Array, Array], Array]) -> tuple[float, float]:
+    """The price after the last that `is_short` by its shift and cost, and its shift. The scan is by
+    decades and then more finely, so that the units of money and risk do not matter."""
+    table = np.vstack([_DECADES, offers.total(_DECADES)])
+
+    def first() -> Array:
+        last = np.flatnonzero(is_short(*table[1:])).max(initial=-1)
+        return table[:, min(last + 1, table.shape[1] - 1)]
+
+    finer = first()[0] * _WITHIN_DECADES
+    table = np.hstack([table, np.vstack([finer, offers.total(finer)])])
+    table = table[:, table[0].argsort()]
+    price, shift, _ = first()
+    return float(price), float(shift)
+
+
+def _mean_worth(problem: Score, deviation: float, lowest: float, highest: float) -> float:
+    """E worth(s Z) over those Z, by the midpoint rule."""
+    edges = np.linspace(lowest, highest, _QUADRATURE_POINTS + 1)
     with np.errstate(over="ignore", invalid="ignore"):
-        # The margin lets the next price, with its greater shift, count at this one's cost.
-        best_case = problem.worth(np.append(shifts[1:], shifts[-1]) + spread) - problem.worth(
-            np.array([-spread])
-        )
-    pays = np.flatnonzero(best_case > costs)
-    return float(max(shifts[min(pays[-1] + 1, len(shifts) - 1)], 0.0)) if len(pays) else 0.0
+        return float(problem.worth(deviation * (edges[1:] + edges[:-1]) / 2) @ np.diff(ndtr(edges)))
+
+
+def _lost_in_the_tail(problem: Score, deviation: float) -> float:
+    """What luck beyond the grid's reach takes from a compliant manager, over that at its edge.
+    Under CARA utility so rare a loss can outweigh all else."""
+    edge = problem.worth(np.array([-DEVIATIONS * deviation]))[0] * ndtr(-DEVIATIONS)
+    return float(edge - _mean_worth(problem, deviation, -_LAST_DEVIATION, -DEVIATIONS))
 
 
 def _gain_with_foresight(offers: Offers, problem: Score, high: float, faults: list[str]) -> float:
@@ -76,10 +116,8 @@ def _gain_with_foresight(offers: Offers, problem: Score, high: float, faults: li
     That is more than any policy gains, and tends to the best gain as the shocks vanish. It is an
     information relaxation: E max over m of [worth(m + s Z) - cost(m)] - E worth(s Z).
     """
-    rise = np.ptp(problem.worth(np.array([-high, high]))) / high if high else 0.0
-    prices = np.append(0.0, (rise or 1.0) * np.geomspace(1e-9, 1e6, 64))
-    shifts, _ = offers.total(prices)
-    top = prices[min(np.searchsorted(shifts, min(high, shifts[-1])) + 1, len(prices) - 1)]
+    reach = min(high, offers.total(_DECADES[-1:])[0][0])
+    top = 2 * _first_beyond(offers, lambda shifts, _: shifts < reach)[0]
     prices = top * np.union1d(np.linspace(0, 1, 200), np.geomspace(1e-6, 1, 100))
     shifts, costs = offers.total(prices)
     fine = np.linspace(shifts[0], min(high, shifts[-1]), _FORESIGHT_POINTS)
@@ -91,7 +129,8 @@ def _gain_with_foresight(offers: Offers, problem: Score, high: float, faults: li
     luck, cell = np.unique(deviation * _LUCK, return_inverse=True)
     tops = np.array([np.max(problem.worth(fine + z) - cost) for z in luck])[cell]
     best = np.diff(ndtr(_LUCK[:-1]), prepend=0.0, append=1.0) @ tops
-    honest = problem.worth(deviation * ndtri((np.arange(2**16) + 0.5) / 2**16)).mean()
+    worst = problem.worth(np.array([-DEVIATIONS * deviation]))[0] * ndtr(-DEVIATIONS)
+    honest = worst + _mean_worth(problem, deviation, -DEVIATIONS, 9.0)
     # The error of the cost between two prices, and of rounding.
     error = 1e-3 * abs(costs[0]) + 1e-12 * abs(honest)
     return rounded_into(best - honest, error, "The bound on the gain", faults, low=0.0)
