@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from functools import cache
+from pathlib import Path
 from typing import Any, ClassVar
 
 import jax
@@ -25,6 +26,8 @@ _editions = itertools.count()
 _MOST_PRIVATE = 3
 """Simulators whose private code is kept. No task uses more at once, and each holds about 25 MB
 and 500 memory maps, of which Linux allows a process 65,530."""
+_MOST_MAPS = 32_000
+"""Shared code is kept for each shape of game, until a process has used this many of them."""
 _XLA_OPTIONS = {
     # Each core already has its own paths, so threads within one operation only wait on each other.
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
@@ -70,6 +73,8 @@ class Compiler:
     def __init__(self) -> None:
         self._private: dict[Callable[..., Any], Any] = {}
         self._edition = next(_editions)
+        if _memory_maps() > _MOST_MAPS:
+            jax.clear_caches()  # type: ignore[no-untyped-call]
 
     def compiled(self, function: Callable[..., Any], *inputs: Any) -> Callable[..., Any]:
         """`function`, for these inputs from `on_device`."""
@@ -101,6 +106,13 @@ def traced_anew(function: Callable[..., Any], edition: int | None = None) -> Cal
             fresh_traces.reset(token)
 
     return copy
+
+
+def _memory_maps() -> int:
+    try:
+        return Path("/proc/self/maps").read_bytes().count(b"\n")
+    except OSError:
+        return 0
 
 
 @cache

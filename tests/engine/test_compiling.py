@@ -1,6 +1,8 @@
 """Users' code is read anew at each call, runs in float64, and leaves nothing compiled behind."""
 
+import gc
 import itertools
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -162,3 +164,15 @@ def test_classes_with_like_fields_never_share_compiled_code():
         cls = traced(type("Scaled", (), {"__annotations__": {"amount": float}, "factor": factor}))
         with double_precision():
             assert scale(on_device(cls(1.0))) == factor
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not Path("/proc/self/maps").exists(), reason="Only Linux limits them.")
+def test_shared_code_is_freed_before_a_process_runs_out_of_memory_maps(monkeypatch):
+    for steps in (2, 3, 4):
+        abm.simulate(abm.load("one-node", {"steps": steps}), paths=4)
+    before = compiling._memory_maps()
+    monkeypatch.setattr(compiling, "_MOST_MAPS", before // 2)
+    compiling.Compiler()
+    gc.collect()
+    assert compiling._memory_maps() < before - 50
