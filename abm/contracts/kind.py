@@ -10,7 +10,7 @@ from abm.checks.keys import NonNegative, NonNegativePerNode, Section
 from abm.contracts.conduct import Conduct, Paths
 from abm.contracts.rules import Rule
 from abm.contracts.solution import Solution
-from abm.contracts.statement import Line, Readings
+from abm.contracts.statement import Line, Period, Readings
 from abm.contracts.structure import FinalReading, KeptPromise, LinearAccount, ReviewedNodes
 from abm.economy.arrays import Array
 from abm.economy.protocols import Contract, State
@@ -166,8 +166,14 @@ class Kind:
         return None
 
     def lines(self, contract: Any, state: State, risk: Array, names: Sequence[str]) -> list[Line]:
-        """Of a review at the end of the step from `state` to `risk`, on one path."""
+        """Of a test of `risk` at the end of the step from `state`, on one path."""
         return []
+
+    def review(
+        self, contract: Any, account: Array, period: Period, names: Sequence[str]
+    ) -> tuple[Array, list[Line]]:
+        """For a kind that `is_reviewed`: the account after a review, and its lines."""
+        raise NotImplementedError
 
     def position(self, contract: Any, state: State) -> Array:
         """The money that stands to the manager's credit before the end."""

@@ -1,5 +1,6 @@
 """What a contract reads of a history, and what it can say of a review."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from abm.economy.arrays import Array
@@ -12,6 +13,21 @@ class Readings(NamedTuple):
     throughout: Array
     reviews: int | None = None
     """None for a contract that has no reviews, and is settled once."""
+
+
+Measure = Callable[[Array, Array], Array]
+"""(times, risk as (nodes, times)) -> (series, times)"""
+
+
+class Period(NamedTuple):
+    """What a history shows of the time up to one review."""
+
+    number: int
+    """From 1."""
+    end: Array
+    """Risk at the review, (nodes, 1)."""
+    mean: Callable[[Measure, Array, bool], Array]
+    """(a measure, the nodes that it reads, whether it is linear) -> its mean, (series, 1)"""
 
 
 class Line(NamedTuple):

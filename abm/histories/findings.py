@@ -90,15 +90,21 @@ class Findings:
             self.origin, self.read_as, self.calendar, self.names, stamps, values, closings
         )
 
-    def means(self, stamps: Array) -> Array:
-        """The exact mean count from each time to the next, (times - 1, nodes)."""
-        means = self.at(stamps).values[:-1]
+    def with_means(self, stamps: Array) -> History:
+        """As `at`, but with the exact mean count from each time to the next, where there is one."""
+        counts, lasts = self.at(stamps), self.closed > self.opened
         for sign, events in ((1, self.opened), (-1, self.closed)):
-            inside = (events > stamps[0]) & (events <= stamps[-1])
+            inside = lasts & (events > stamps[0]) & (events <= stamps[-1])
             ends = np.searchsorted(stamps, events[inside])
             left = (stamps[ends] - events[inside]) / np.diff(stamps)[ends - 1]
-            np.add.at(means, (ends - 1, self.nodes[inside]), sign * left * self.weights[inside])
-        return means.round(7)
+            cells = (ends - 1, self.nodes[inside])
+            np.add.at(counts.values, cells, sign * left * self.weights[inside])
+        return counts
+
+    def events_between(self, start: float, end: float) -> Array:
+        """The distinct times, ends excluded, at which something opens or closes."""
+        events = np.concatenate([self.opened, self.closed])
+        return np.unique(events[(events > start) & (events < end)])
 
 
 def read_findings(

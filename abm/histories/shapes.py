@@ -18,6 +18,7 @@ _NO_READING = re.compile(
     "|".join(["^(.*id|number|cvss.*)$", *map("^{}$".format, HEADINGS["time"])])
 )
 _NO_EVENT = re.compile("due|deadline|target|sla|expir|update|modif|publi|scan")
+_OWN_ID = re.compile("(finding|alert|issue|ticket|unique)?(id|uid|uuid|key|number)")
 _LEAST_DATE = 30_000
 """As a number: a spreadsheet's day, 20250131 or an epoch time."""
 
@@ -84,17 +85,23 @@ def doubts_about(
             f"{table.origin}: each row counts as one finding, whatever is in {roles.listed(counts)}"
             ". If the rows are readings, remove history.opened and set history.value."
         )
-    if times := [at for at in roles.usual("time", "dates") if at != dates.opened]:
-        changing = {*roles.usual("status", "text"), *dates.closed}
-        lasting = [dates.opened, *(at for at in roles.holding("text") if at not in changing)]
-        lasting += [
-            at for at in roles.holding("numbers") if folded(table.headings[at])[-2:] == "id"
-        ]
-        if table.cells.drop_duplicates([*lasting, *times]).duplicated(lasting).any():
-            yield (
-                f"{table.origin} seems to list a finding again for each {roles.listed(times[:1])}, "
-                "and every row was counted. If so, keep only each finding's latest row."
-            )
+    changing = {*roles.usual("status", "text"), *dates.closed}
+    words = [folded(heading) for heading in table.headings]
+    lasting = [dates.opened, *(at for at in roles.holding("text") if at not in changing)]
+    lasting += [at for at in roles.holding("numbers") if words[at][-2:] == "id"]
+    times = [at for at in roles.usual("time", "dates") if at != dates.opened]
+    own = [at for at, word in enumerate(words) if _OWN_ID.fullmatch(word)][:1]
+    same = [*own, dates.opened, *roles.usual("node", "text", "numbers")[:1]]
+    if times and table.cells.drop_duplicates([*lasting, *times]).duplicated(lasting).any():
+        again = f"for each {roles.listed(times[:1])}"
+    elif own and table.cells[table.cells[own[0]] != ""].duplicated(same).any():
+        again = f"under the same {roles.listed(own)}"
+    else:
+        return
+    yield (
+        f"{table.origin} seems to list a finding again {again}, and every row was counted. If so, "
+        "keep only each finding's latest row."
+    )
 
 
 def _dates(table: Columns, roles: Roles, keys: HistoryKeys) -> FindingDates | None:

@@ -46,7 +46,8 @@ class Explored(NamedTuple):
 def explore(
     survey: Survey, names: Sequence[str], start: Start, tolerance: float, ceiling: float | None
 ) -> Explored:
-    world, candidates, reactions, sighted = survey.world, [], [], []
+    world, candidates, sighted = survey.world, [], []
+    reactions: list[Candidate] = []
     enough = np.inf if ceiling is None else _ENOUGH * ceiling
     looks_far = ceiling is None or (ceiling > tolerance and not survey.reaches(start.best, enough))
     if looks_far:

@@ -279,8 +279,6 @@ def test_findings_keep_their_weights_when_a_column_is_named_as_a_node():
     assert abm.settle(scenario, pd.DataFrame([row]), start="2025-01-01").pay == 84
 
 
-@pytest.mark.slow
-@pytest.mark.everywhere
 @pytest.mark.parametrize("reviews", [1, 2, 4])
 def test_every_day_weighs_the_same_in_a_mean_over_months(reviews):
     february = pd.DataFrame({"host": ["a"], "opened": ["2025-02-01"], "closed": ["2025-03-01"]})
@@ -289,11 +287,9 @@ def test_every_day_weighs_the_same_in_a_mean_over_months(reviews):
     days = pd.date_range("2025-01-01", "2026-01-01", name="date")
     for history in (february, readings(1.0 * (days.month == 2), days)):
         first = abm.settle(scenario, history, start="2025-01-01").by_clause().reading[0]
-        assert first == pytest.approx(28 / {1: 365, 2: 181, 4: 90}[reviews], rel=1e-4)
+        assert first == pytest.approx(28 / {1: 365, 2: 181, 4: 90}[reviews], rel=1e-12)
 
 
-@pytest.mark.slow
-@pytest.mark.everywhere
 @pytest.mark.parametrize("day", range(2, 22, 3))
 def test_a_mean_count_that_is_exactly_at_the_limit_passes(day):
     row = {"host": "a", "opened": f"2025-04-{day:02}", "closed": f"2025-04-{day + 10:02}"}

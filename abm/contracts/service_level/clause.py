@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from abm.economy.arrays import Array, is_above, namespace, static, traced
+from abm.economy.features import has_linear_loss
 from abm.economy.world import World
 
 Memory = dict[str, Array]
@@ -61,6 +62,10 @@ class Clause:
     @property
     def reads_the_mean(self) -> bool:
         return "excess" in self.rows
+
+    def is_linear(self, world: World) -> bool:
+        """Whether its series are sums of risks."""
+        return has_linear_loss(world) if self.measure == "loss" else self.measure != "worst"
 
     def labels(self, names: Sequence[str]) -> list[str]:
         """Of its series."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,9 @@ from abm.contracts.service_level.rules import ServiceLevel
 from abm.contracts.service_level.sheet import sheet_of
 from abm.contracts.service_level.splitting import node_by_node, read_once
 from abm.contracts.signed import SignedKind, free_fee
-from abm.contracts.statement import Line, Readings
+from abm.contracts.statement import Line, Period, Readings
 from abm.contracts.structure import FinalReading, ReviewedNodes
 from abm.economy.arrays import Array
-from abm.economy.protocols import State
 from abm.errors import InputError
 
 
@@ -94,15 +94,22 @@ class ServiceLevelKind(SignedKind):
             read[int(clause.reads_the_mean), clause.nodes] = True
         return Readings(np.flatnonzero(read[0]), np.flatnonzero(read[1]), int(contract.reviews))
 
-    def lines(
-        self, contract: ServiceLevel, state: State, risk: Array, names: Sequence[str]
-    ) -> list[Line]:
-        elapsed, lines = (state.step + 1) / contract.world.clock.steps, []
-        for clause, entry in zip(contract.clauses, contract.step(state, risk).entries, strict=True):
+    def review(
+        self, contract: ServiceLevel, account: Array, period: Period, names: Sequence[str]
+    ) -> tuple[Array, list[Line]]:
+        world, elapsed = contract.world, period.number / contract.reviews
+        readings = [
+            period.mean(partial(clause.measured, world), clause.nodes, clause.is_linear(world))
+            if clause.reads_the_mean
+            else clause.measured(world, elapsed * world.clock.horizon, period.end)
+            for clause in contract.clauses
+        ]
+        held, lines = contract.review(account, readings, period.number), []
+        for clause, entry in zip(contract.clauses, held.entries, strict=True):
             columns = (entry.reading, clause.limit_at(elapsed), *entry[1:])
             rows = zip(clause.labels(names), *(one[:, 0].tolist() for one in columns), strict=True)
             lines += [Line(clause.name, *row) for row in rows]
-        return lines
+        return held.account, lines
 
     def linear_pay(self, contract: ServiceLevel) -> FinalReading | None:
         return read_once(contract)

@@ -16,7 +16,7 @@ from abm.economy.arrays import Array
 from abm.economy.dynamics import Clock
 from abm.errors import InputError
 from abm.experiments.settling.series import Series, series_of
-from abm.experiments.settling.term import Term
+from abm.experiments.settling.term import ON_A_STEP, Term
 from abm.histories.findings import Findings
 from abm.histories.history import History
 from abm.inputs.scenario import Scenario
@@ -28,6 +28,8 @@ _EARLIEST = 1 / 8
 """The share of the term by which sparse readings can bring a review forward."""
 _DISTANT = 1 / 4
 """A reading this share of a period from its review draws a warning."""
+_QUIET = 2
+"""So many periods of findings that rest on a single later date draw a warning."""
 _ROUNDING = 1e-6
 
 
@@ -37,6 +39,7 @@ class Observed:
     wanted: Readings
     clock: Clock
     term: Term
+    read: History | Findings
     history: History
     series: dict[int, Series]
     _starts: dict[int, Series]
@@ -58,13 +61,14 @@ class Observed:
             stamps, steps = np.unique(np.minimum(term.stamp_at(grid), read.last), return_index=True)
             times = np.minimum(grid[steps], term.time_of(np.array(read.last)))
             history = read.at(stamps)
-            counts = history.values
-            leading = np.vstack([2 * read.means(stamps) - counts[1:], counts[-1:]])
-            starts = series_of(replace(history, values=leading), times, scenario.names, nodes, [])
+            if not wanted.reviews:
+                ends = np.vstack([history.values[1:], history.values[-1:]])
+                leading = replace(history, values=2 * read.with_means(stamps).values - ends)
+                starts = series_of(leading, times, scenario.names, nodes, [])
         else:
-            history, times = read, term.time_of(read.stamps)
+            history, times = read, _on_steps(term.time_of(read.stamps), clock)
         series = series_of(history, times, scenario.names, nodes, warnings)
-        seen = cls(scenario, wanted, clock, term, history, series, starts)
+        seen = cls(scenario, wanted, clock, term, read, history, series, starts)
         if times[-1] < -_ROUNDING * clock.dt or times[0] > clock.horizon + seen._period / 2:
             raise InputError(
                 f"The contract runs {seen._from(0, clock.horizon)}, but {read.origin} "
@@ -76,7 +80,7 @@ class Observed:
     def done(self) -> int:
         """The steps that the history covers. A review is due once no later reading, at the
         history's own pace, would be nearer to it."""
-        due = int(np.count_nonzero(self._grid[self._reviewed] <= self._last + self._slack))
+        due = int(np.count_nonzero(self.grid[self._reviewed] <= self._last + self._slack))
         if self.wanted.reviews or due:
             return due * int(self._reviewed[0])
         common = min((one.times[-1] for one in self.series.values()), default=self._last)
@@ -87,7 +91,7 @@ class Observed:
         """(done + 1, nodes). A node that the contract does not read has its initial risk."""
         risk = np.tile(self.scenario.actual.network.initial_risk.T, (self.done + 1, 1))
         for node in self.wanted.throughout:
-            risk[:, node] = np.interp(self._grid[: self.done + 1], *self._from_the_start(node))
+            risk[:, node] = np.interp(self.grid[: self.done + 1], *self.from_the_start(node))
         steps = self._reviewed[self._reviewed <= self.done]
         for node in self.wanted.at_reviews:
             risk[steps, node] = self.series[node].values[[self._nearest(node, k) for k in steps]]
@@ -99,13 +103,11 @@ class Observed:
         exact mean. It differs from `risk` for findings, whose count jumps."""
         starts = self.risk[:-1].copy()
         for node in self._starts.keys() & set(self.wanted.throughout.tolist()):
-            starts[:, node] = np.interp(self._grid[: self.done], *self._starts[node])
+            starts[:, node] = np.interp(self.grid[: self.done], *self._starts[node])
         return starts
 
     def stops(self, most: int) -> set[int]:
-        """The steps after which a statement has a line: the reviews, or else some readings."""
-        if self.wanted.reviews:
-            return set(self._reviewed.tolist())
+        """The steps after which a statement without reviews has a line: some of the readings."""
         steps = np.round(self.term.time_of(self.history.stamps) / self.clock.dt)
         steps = np.union1d(steps[(steps > 0) & (steps < self.done)], [self.done]).astype(int)
         even = np.arange(1, most + 1)[:, None] * self.clock.steps / most
@@ -114,7 +116,7 @@ class Observed:
     def check_readings_at(self, step: int) -> None:
         if step % self._reviewed[0]:
             return
-        time, reach = self._grid[step], self._period / 2
+        time, reach = self.grid[step], self._period / 2
         if not self.wanted.reviews:
             reach = max(reach, min(self._gap, self.clock.horizon) / 2)
         for node, (times, _) in self.series.items():
@@ -133,13 +135,20 @@ class Observed:
         is_counted = self.history.closings is not None
         if len(self.wanted.at_reviews) and not is_counted:
             yield f"{'A review' if self.wanted.reviews else 'The end'} takes the nearest reading."
-        if len(self.wanted.throughout):
-            line = "Risk is taken to move in a straight line between readings, and is measured"
-            yield f"{'Findings are counted' if is_counted else line} at {self.clock.steps:,} steps."
+        line = "Risk is taken to move in a straight line between readings"
+        if len(self.wanted.throughout) and self.wanted.reviews:
+            yield (
+                "A mean counts each finding for as long as it is open."
+                if is_counted
+                else f"{line}."
+            )
+        elif len(self.wanted.throughout):
+            measured = "Findings are counted" if is_counted else f"{line}, and is measured"
+            yield f"{measured} at {self.clock.steps:,} steps."
 
     def doubts(self, has_start: bool, complete: bool) -> Iterator[str]:
         origin, horizon, when = self.history.origin, self.clock.horizon, self.term.in_words
-        reached = self._grid[self.done]
+        reached = self.grid[self.done]
         if not has_start and self._last > horizon + self._period / 2:
             yield (
                 f"The contract was taken to run {self._from(0, horizon)}, and {origin} goes on to "
@@ -167,13 +176,21 @@ class Observed:
                 f"{origin} was taken to end with its last date, {when(self._last)}. If it was "
                 "exported later, give that date as history.until."
             )
+        if is_open_ended and isinstance(self.read, Findings):
+            before = self.read.events_between(-np.inf, self.read.last).max(initial=-np.inf)
+            if -np.inf < (quiet := self.term.time_of(before)) < reached - _QUIET * self._period:
+                yield (
+                    f"Nothing opens or closes in {origin} from {when(quiet)} to its last date, "
+                    f"{self.term.calendar.in_words(self.read.last)}. If that date is a stray, time "
+                    "was counted that has not yet passed: give the export's date as history.until."
+                )
         nodes, longest = self.wanted.throughout, 0.0
         if late := [n for n in nodes if self.series[n].times[0] > self._slack]:
             yield (
                 f"There is no reading of {some([self.scenario.names[n] for n in late], 3)} at the "
                 "start, so network.initial_risk stands for it."
             )
-        for times, _ in map(self._from_the_start, nodes):
+        for times, _ in map(self.from_the_start, nodes):
             is_inside = (times[1:] > 0) & (times[:-1] < reached)
             longest = max(longest, np.diff(times)[is_inside].max(initial=0.0))
         if longest > 1.5 * self._period:
@@ -188,14 +205,14 @@ class Observed:
             self._reviewed[self._reviewed <= self.done], self.wanted.at_reviews.tolist()
         )
         taken = (
-            (node, self._grid[step], self.series[node].times[self._nearest(node, step)])
+            (node, self.grid[step], self.series[node].times[self._nearest(node, step)])
             for step, node in pairs
-            if self.series[node].times[-1] > self._grid[step]
+            if self.series[node].times[-1] > self.grid[step]
         )
         return islice((one for one in taken if abs(one[1] - one[2]) > _DISTANT * self._period), 3)
 
     @cached_property
-    def _grid(self) -> Array:
+    def grid(self) -> Array:
         return np.linspace(0, self.clock.horizon, self.clock.steps + 1)
 
     @cached_property
@@ -229,7 +246,7 @@ class Observed:
         slack = min(max(min(self._gap / 2, _EARLIEST * self.clock.horizon), day), self._period / 2)
         return max(slack * (1 - _ROUNDING), _ROUNDING * self.clock.dt)
 
-    def _from_the_start(self, node: int) -> Series:
+    def from_the_start(self, node: int) -> Series:
         times, values = self.series[node]
         if times[0] <= self._slack:
             return self.series[node]
@@ -237,7 +254,17 @@ class Observed:
         return Series(np.append(0.0, times), np.append(opening, values))
 
     def _nearest(self, node: int, step: int) -> int:
-        return int(np.abs(self.series[node].times - self._grid[step]).argmin())
+        return int(np.abs(self.series[node].times - self.grid[step]).argmin())
 
     def _from(self, start: float, end: float) -> str:
         return f"from {self.term.in_words(start)} to {self.term.in_words(end)}"
+
+
+def _on_steps(times: Array, clock: Clock) -> Array:
+    """Times that were rounded in the file, put back on the steps if all lie so near to one."""
+    steps = np.round(times / clock.dt)
+    is_near = np.abs(times / clock.dt - steps) < ON_A_STEP
+    is_inside = (times > 0) & (times < clock.horizon)
+    if not is_near[is_inside].all() or not np.diff(steps[is_near]).all():
+        return times
+    return np.where(is_near, steps * clock.dt, times)

@@ -1,7 +1,7 @@
 """What is owed: the contract's own rules, run over an observed history."""
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,12 @@ from abm.contracts.kinds import kind_of, term_sheet_of
 from abm.contracts.statement import Line
 from abm.economy import game, hiding
 from abm.economy.arrays import Array, column
-from abm.economy.protocols import Contract, Observation, State
+from abm.economy.protocols import Contract, State
 from abm.economy.trial import try_contract
 from abm.errors import InputError
 from abm.experiments.call import Call
 from abm.experiments.settling.observed import Observed
+from abm.experiments.settling.playing import Review, played
 from abm.experiments.settling.statement import statement_blocks
 from abm.experiments.settling.steps import on_steps_that_count
 from abm.experiments.settling.term import term_of
@@ -25,21 +26,6 @@ from abm.histories.reading import read_history
 from abm.inputs.per_node import amounts_by_node
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
-
-_MOST_LINES = 12
-"""Of a statement for a contract without reviews."""
-
-
-class Review(NamedTuple):
-    time: float
-    date: str | None
-    credits: float
-    """Net of refunds. Without reviews, how far the account fell since the line before."""
-    forgone: float
-    """The rest of the fee, at a dismissal."""
-    accrued: float
-    dismissed: bool
-    clauses: tuple[Line, ...]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -125,14 +111,14 @@ def settle(
     keys = scenario.settings.history.model_copy(update={"every": None})
     read = read_history(history, keys, warnings, scenario.names)
     term, clock = term_of(scenario, read, start, wanted.reviews or 1, warnings), world.clock
-    if len(wanted.throughout):
+    if len(wanted.throughout) and not kind.is_reviewed:
         contract, clock = on_steps_that_count(contract, world, read, term, warnings)
     seen, hidden = (
         Observed.of(scenario, wanted, clock, term, read, warnings),
         _found(scenario, found),
     )
     opening = game.opening_state(world, contract, 1)._replace(risk=column(seen.risk[0]))
-    state, reviews = _played(contract, seen, opening, hidden)
+    state, reviews = played(contract, seen, opening, hidden)
     complete = seen.done == clock.steps or any(review.dismissed for review in reviews)
     if hidden is not None and not complete:
         raise InputError("found is for the inspection at the end, and the history stops before it.")
@@ -163,38 +149,6 @@ def settle(
         _observed=seen,
         _call=call.with_amounts("--found", found),
     )
-
-
-def _played(
-    contract: Contract, seen: Observed, state: State, hidden: Array | None
-) -> tuple[State, list[Review]]:
-    """As far as the history goes, or to a dismissal."""
-    kind, clock, stops = kind_of(contract), seen.clock, seen.stops(_MOST_LINES)
-    network, accrued, reviews = seen.scenario.believed.network, float(state.accrued[0]), []
-    midpoints = network.midpoints_along(seen.risk, clock.dt) if seen.done else ()
-    # Rules that do not depend on the steps read a step's start only for its mean.
-    starts = seen.trapezoid_starts if kind.refined(contract, 1) else seen.risk
-    for step, midpoint in enumerate(midpoints, 1):
-        seen.check_readings_at(step)
-        before = state._replace(risk=column(starts[step - 1]))
-        now = Observation(column(midpoint), column(seen.risk[step]))
-        terms = game.stated_terms(contract, before)
-        state = game.next_state(contract, before, terms, now, clock.dt)
-        if step == clock.steps and hidden is not None:
-            state = hiding.corrected(contract, before, now, state, hidden, clock.dt)
-        if step not in stops:
-            continue
-        lines = kind.lines(contract, before, state.risk, seen.scenario.names)
-        fall, accrued = accrued - float(state.accrued[0]), float(state.accrued[0])
-        credits = sum(line.credit - line.refund for line in lines) if kind.is_reviewed else fall
-        time = clock.horizon * step / clock.steps
-        date = seen.term.in_words(time) if seen.term.calendar.is_dated else None
-        is_dismissed = not game.until_dismissed(contract, state, 1.0)
-        forgone = fall - credits if is_dismissed else 0.0
-        reviews.append(Review(time, date, credits, forgone, accrued, is_dismissed, tuple(lines)))
-        if is_dismissed:
-            break
-    return state, reviews
 
 
 def _as_signed(scenario: Scenario, warnings: list[str]) -> Contract:

@@ -12,12 +12,15 @@ from abm.histories.cells import stamp_of
 from abm.histories.findings import Findings
 from abm.histories.history import Calendar, History
 from abm.inputs.scenario import Scenario
+from abm.tables.dates import DAY, written
 
 ON_A_STEP = 1e-3
 """A reading within this share of a step was taken at it."""
 _MONTHS = {"year": 12, "month": 1}
 _MOST_MONTHS = 1200
 _LONG_IN_YEARS = 6
+_SHORTEST_MONTH, _FIRST_MIDNIGHT = 28, 10
+"""In days; and the hour in UTC at which the first time zone begins a new day."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,16 +79,33 @@ def term_of(
     months = clock.horizon * _MONTHS[calendar.unit]
     if not (is_whole(months / reviews, 1e-4) and 1 <= round(months) <= _MOST_MONTHS):
         return even
-    first, count = pd.Timestamp(origin, unit="s"), round(months)
-    since = [(first + pd.DateOffset(months=n) - first).total_seconds() for n in range(count + 1)]
-    times, stamps = np.linspace(0, clock.horizon, count + 1), origin + np.array(since)
-    # Readings that were taken at even steps, or at steps of a month, say that those are meant.
-    for term in (even, Term(calendar, times, stamps)):
-        if isinstance(read, History) and is_whole(term.time_of(read.stamps) / clock.dt, ON_A_STEP):
-            return term
+    count = round(months)
+    times, stamps = np.linspace(0, clock.horizon, count + 1), _months_from(origin, count, warnings)
+    if isinstance(read, History):
+        end = max(stamps[-1], float(even.stamp_at(times[-1])))
+        inside = read.stamps[(read.stamps > origin) & (read.stamps <= end)]
+        # Readings that were taken at even steps, or at steps of a month, say that those are meant.
+        for term in (even, Term(calendar, times, stamps)):
+            if len(inside) and is_whole(term.time_of(inside) / clock.dt, ON_A_STEP):
+                return term
     # Between two reviews, every day then weighs the same in a mean.
     apart = max(count // reviews, 1)
     return Term(calendar, times[::apart], stamps[::apart])
+
+
+def _months_from(origin: float, count: int, warnings: list[str]) -> Array:
+    """The start, and so many monthly anniversaries. Late on a month's last day in UTC, the next
+    month has begun in the east, so such a start keeps to the ends of months."""
+    first = pd.Timestamp(origin, unit="s")
+    ahead = pd.Timedelta(days=int(first.is_month_end and first.hour >= _FIRST_MIDNIGHT))
+    if first.day >= _SHORTEST_MONTH and origin % DAY:
+        warnings.append(
+            f"The contract starts at {written(origin)} in UTC, so its months were taken to end on "
+            f"{'their last day' if ahead else f'day {first.day}'} at that hour. If they end on "
+            "another day where you are, give --start as a plain date."
+        )
+    later = (first + ahead + pd.DateOffset(months=n) - ahead for n in range(count + 1))
+    return origin + np.array([(moment - first).total_seconds() for moment in later])
 
 
 def is_whole(values: Array, tolerance: float) -> bool:

@@ -1,0 +1,94 @@
+"""Means, ties and calendars, where a small slip decides a whole credit."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import abm
+
+YEAR = {"start": "2025-01-01"}
+MEAN = {"nodes": ["web"], "reading": "mean", "credit": 100}
+
+
+def deal(reviews=12, steps=12, **clauses):
+    contract = {"kind": "service-level", "fee": 1200, "reviews": reviews, "clauses": clauses}
+    return abm.Scenario(
+        {"steps": steps, "network": {"links": [["web", "db"]]}, "contract": contract}
+    )
+
+
+def settled_findings(scenario, rows):
+    export = pd.DataFrame(rows, columns=["host", "opened", "closed"])
+    return abm.settle(scenario.set({"history.until": "2026-01-01"}), export, **YEAR)
+
+
+@pytest.mark.parametrize("measure", ["each", "total", "worst", "loss"])
+def test_a_mean_of_findings_is_that_of_a_count_on_each_day(measure):
+    random, days = np.random.default_rng(0), pd.date_range("2025-01-01", "2025-12-31")
+    hosts = random.choice(["web", "db"], 200)
+    opened = days[0] + pd.to_timedelta(random.integers(-30, 365, 200), "D")
+    closed = opened + pd.to_timedelta(random.integers(0, 60, 200), "D")
+    is_open = (opened.values[:, None] <= days.values) & (days.values < closed.values[:, None])
+    counts = np.array([is_open[hosts == host].sum(axis=0) for host in ("web", "db")])
+    daily = {
+        "each": counts,
+        "total": counts.sum(axis=0),
+        "worst": counts.max(axis=0),
+        "loss": (5 * counts + counts**2).sum(axis=0),
+    }[measure]
+    expected = pd.DataFrame(daily.T).groupby(days.month).mean().to_numpy().ravel()
+
+    clause = {**MEAN, "nodes": ["web", "db"], "measure": measure, "limit": 9}
+    scenario = deal(c=clause).set({"owner.quadratic_loss": 2, "contract.target_effort": 1})
+    settled = settled_findings(scenario, list(zip(hosts, opened, closed, strict=True)))
+    assert settled.by_clause().reading.tolist() == pytest.approx(list(expected), rel=1e-12)
+
+
+@pytest.mark.parametrize("day", [2, 3, 7, 11])
+def test_a_mean_that_is_exactly_at_its_limit_passes(day):
+    rows = [("web", "2024-12-01", ""), ("web", "2024-12-01", f"2025-04-{day:02}")]
+    rows += [("web", f"2025-04-{day + 3:02}", ""), ("web", "2025-04-20", "2025-04-23")]
+    assert settled_findings(deal(c={**MEAN, "limit": 2}), rows).pay == 1200
+
+    readings = pd.DataFrame({"date": pd.date_range("2025-01-01", "2025-02-01"), "web": 20})
+    readings.loc[[day, day + 10], "web"] = 25, 15
+    assert abm.settle(deal(c={**MEAN, "limit": 20}), readings).pay == 1200
+    assert abm.settle(deal(c={**MEAN, "limit": 19.999999}), readings).pay == 1100
+
+
+def test_times_that_were_rounded_still_give_a_tie():
+    readings = pd.DataFrame({"time": (np.arange(13) / 12).round(5), "web": [1, 3, 1] * 4 + [1]})
+    assert abm.settle(deal(4, c={**MEAN, "limit": 5 / 3}), readings).pay == 1200
+
+
+def test_readings_outside_the_term_change_nothing():
+    dates = pd.date_range("2024-12-01", periods=15, freq="MS")
+    history = pd.DataFrame({"date": dates, "web": [10, 26, 16, 16, 29.5] + [10] * 10})
+    for rows in (history[1:-1], history[1:], history[:-1]):
+        settled = abm.settle(deal(4, c={**MEAN, "limit": 20}), rows, **YEAR)
+        assert settled.by_clause().reading[0] == pytest.approx((21 + 16 + 22.75) / 3)
+
+
+def test_a_clause_on_the_end_leaves_a_mean_alone():
+    history = pd.DataFrame({"time": np.arange(25) / 24, "web": 10.0})
+    history.loc[5, "web"] = 40
+    scenario = deal(4, 24, c={**MEAN, "limit": 17}, end={"nodes": ["web"], "limit": 99})
+    assert abm.settle(scenario, history.drop(6)).by_clause().reading[0] == pytest.approx(16.25)
+
+
+@pytest.mark.parametrize("zone", ["UTC", "Europe/Berlin", "Pacific/Auckland", "America/Denver"])
+def test_months_are_the_calendars_in_any_time_zone(zone):
+    days = pd.date_range("2025-03-01", "2026-03-01", tz=zone)
+    history = pd.DataFrame({"web": np.where(days.day == 1, 10, 30)}, days)
+    settled = abm.settle(deal(c={"nodes": ["web"], "limit": 20, "credit": 100}), history)
+    assert (settled.pay, settled.complete) == (1200, True)
+
+
+def test_a_finding_listed_twice_and_a_stray_last_date_are_told():
+    rows = [("F1", "web", "2024-12-01", ""), ("F1", "web", "2024-12-01", "2025-02-10")]
+    export = pd.DataFrame(
+        [*rows, ("F2", "db", "2052-01-05", "")], columns=["finding id", "host", "opened", "closed"]
+    )
+    twice, stray = abm.settle(deal(c={**MEAN, "limit": 0}), export, **YEAR).warnings
+    assert "again under the same 'finding id'" in twice
+    assert "from 2025-02-10 to its last date, 2052-01-05" in stray
