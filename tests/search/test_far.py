@@ -72,3 +72,14 @@ def test_a_bonus_worth_trying_for_only_after_good_luck():
     node = Node(steps=20, reviews=1, discount=0, growth=1, volatility=1, prize=50)
     exact = node.solve()[0] - node.solve(np.zeros((20, 1, 1)))[0]
     assert own.gain.mean - 2 * own.gain.margin <= exact <= known.gain_bound <= own.gain_bound
+
+
+@pytest.mark.slow
+def test_a_far_start_gets_a_whole_training_while_most_of_a_proved_bound_is_unfound():
+    """Doing nothing already breaks this contract, but gains a twelfth of what the bonus does."""
+    clauses = {"far": {"limit": -3, "bonus": 100}}
+    terms = {"kind": "service-level", "reviews": 1, "fee": 40, "target_effort": 1}
+    audit = abm.audit(
+        abm.load("one-node", {"steps": 12, "contract": {**terms, "clauses": clauses}})
+    )
+    assert audit.gain.mean > 0.9 * audit.gain_bound

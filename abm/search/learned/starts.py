@@ -33,6 +33,8 @@ _COMPARING = 3e6
 _CLEAR = 3.0
 """Tolerances, on the bill or on the far plan's. Until a gain is this large the verdict is at stake,
 and a far start gets all rounds at once."""
+_FAR_SHORT = 0.8
+"""It gets them too while the gain is below this share of what a proved bound calls enough."""
 
 
 def can_learn(world: World) -> bool:
@@ -85,7 +87,8 @@ def learned_policy(
         is_clear = gain > _CLEAR * max(tolerance, TOLERATED_SHARE * leap.strain)
         # With nothing to gain on the other nodes, reacting there would only add noise.
         focus = everywhere if is_clear else leap.nodes
-        for share in (_TRIAL, 1.0) if is_clear else (1.0,):
+        is_far_short = gain < _FAR_SHORT * enough < np.inf
+        for share in (_TRIAL, 1.0) if is_clear and not is_far_short else (1.0,):
             hides = chooses_hiding or leap.hides
             tried = train(leap.plan, hides, focus, share, "Learning a policy from a far plan")
             if (its_gain := survey.gains([tried], _COMPARING)[0]) <= gain:
