@@ -6,7 +6,9 @@ The grid is even, so the expectation is a convolution. A shift is a_kᵀ(E - E*)
 indexed by their price λ = cost_k'(m), at which effort is argmax λ a_kᵀE - w_k f(E).
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,9 @@ DEVIATIONS = 7.0
 """How far a grid and the kernel reach. The normal tail beyond holds 1e-12."""
 _PRICES = np.union1d(np.linspace(0, 1, 25), np.geomspace(1e-3, 1, 24))
 """Prices at which a shift is costed, as shares of the steepest slope of the value."""
+_SMOOTH = 1e-5
+"""The share by which a cost may stray from its parabola."""
+_MOST_SPLITS, _SPLIT_AT_ONCE = 12, 16
 
 
 class Offers(NamedTuple):
@@ -73,7 +78,7 @@ def best_shift(offers: Offers, step: int, scores: Array, value: Array) -> tuple[
     for usual in (np.quantile(slope, 0.75), slope.mean()):
         if slope.max() > 100 * usual > 0:
             prices = np.union1d(prices, np.geomspace(1e-3 * usual, slope.max(), 64))
-    shifts, costs = offers.in_step(step, prices)
+    prices, shifts, costs = cost_table(partial(offers.in_step, step), prices)
     moves = gap * np.arange(1 - len(scores), len(scores))
     within = np.clip(moves, shifts[0], shifts[-1])
     # Beyond the shifts on offer the cost is steep and finite, which keeps it convex.
@@ -90,6 +95,25 @@ def best_shift(offers: Offers, step: int, scores: Array, value: Array) -> tuple[
         [np.interp(scores + m, scores, value) - cost for m, cost in zip(tried, spent, strict=True)]
     )
     return worth.max(axis=0), np.choose(worth.argmax(axis=0), tried)
+
+
+def cost_table(offer: Callable[[Array], Any], prices: Array) -> Array:
+    """Prices, shifts and costs. A parabola's rise is its mean slope times its width. Where the cost
+    strays from that, some node's effort meets a limit between two prices, so more are put there."""
+    table = np.vstack([prices, *offer(prices)])
+    for _ in range(_MOST_SPLITS):
+        prices, shifts, costs = table
+        stray = np.abs(np.diff(costs) - (prices[1:] + prices[:-1]) / 2 * np.diff(shifts))
+        # Rounding in the shifts is multiplied by the price.
+        rounding = 1e-12 * prices[1:] * np.abs(shifts[[0, -1]]).max() + 1e-300
+        excess = stray / (_SMOOTH * (np.abs(costs[1:]) + abs(costs[0])) + rounding)
+        worst = np.argsort(-excess)[:_SPLIT_AT_ONCE]
+        if not len(rough := worst[excess[worst] > 1]):
+            break
+        more = np.linspace(prices[rough], prices[rough + 1], 5)[1:-1].ravel()
+        table = np.hstack([table, np.vstack([more, *offer(more)])])
+        table = table[:, table[0].argsort()]
+    return table
 
 
 def cost_of(shift: Array, prices: Array, shifts: Array, costs: Array) -> Array:

@@ -25,6 +25,7 @@ import numpy as np
 
 from abm.bounds import coverage
 from abm.bounds.bellman import DEVIATIONS, Offers, best_shift, smoothed
+from abm.bounds.tails import lost_in_the_tail
 from abm.contracts.structure import ReviewedNodes
 from abm.economy.arrays import Array, Diagonal
 from abm.economy.features import NONLINEAR_LOSS, Feature, features_of
@@ -47,6 +48,7 @@ class Expected(NamedTuple):
     value: float
     """-J_A"""
     complying: float
+    """Less all that luck beyond the grid could take from it."""
     pay: float
     benefit: float
     """Σ pricesᵀE"""
@@ -188,7 +190,22 @@ class _Programme:
                     np.interp(scores + shift, scores, pay),
                     np.interp(scores + shift, scores, benefit) + prices[step] * effort,
                 )
-        return tables[:, 0, self._start]
+        expected = tables[:, 0, self._start]
+        if not self._adds_up:
+            # Any review can meet such luck. To have it at all of them is worse than at one.
+            expected[1] -= 2 * len(self._memories) * lost_in_the_tail(self._worth_of_steady)
+        return expected
+
+    def _worth_of_steady(self, luck: Array) -> Array:
+        """To a compliant manager whose score is so many deviations off at every review."""
+        account = self._pay.opening[:, None] + np.zeros(len(luck))
+        for number in range(1, len(self._memories) + 1):
+            step = number * self._period
+            score = luck * np.sqrt(np.sum(self._deviations[:step] ** 2))
+            account = self._pay.review(
+                number, account, self._usual[step] - self._growth[step] * score
+            )
+        return self._receiving(within_limits(self._world, self._pay.pay_for(account)))[0]
 
     def _before_the_end(self, fee: float) -> Array:
         last = len(self._memories)

@@ -67,6 +67,8 @@ def _node_by_node(world: World, pay: ReviewedNodes) -> Bound | None:
     for fineness in _FINENESSES:
         if (solved := best_by_node(world, pay, fineness, BUDGET * min(16 / fineness, 1))) is None:
             break
+        if not math.isfinite(solved.complying):
+            return None
         faults: list[str] = []
         gain, rounding = solved.value - solved.complying, 1e-12 * abs(solved.complying)
         gain = rounded_into(gain, rounding, "The bound on the gain", faults, low=0.0)

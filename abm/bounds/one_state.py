@@ -14,8 +14,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
-from abm.bounds.bellman import DEVIATIONS, Offers, best_shift, cost_of, smoothed
+from abm.bounds.bellman import DEVIATIONS, Offers, best_shift, cost_of, cost_table, smoothed
 from abm.bounds.score import Score
+from abm.bounds.tails import lost_in_the_tail, mean_worth
 from abm.checks.rounding import rounded_into
 from abm.economy.arrays import Array
 from abm.economy.game import step_weights
@@ -31,8 +32,6 @@ _LUCK = np.linspace(-DEVIATIONS, DEVIATIONS, 225)
 """Where luck is that small, a sixteenth of its deviation is far below the tolerance."""
 _DECADES = 10.0 ** np.arange(-40, 41)
 _WITHIN_DECADES = np.delete(10.0 ** np.linspace(-3, 0, 13), np.s_[::4])
-_QUADRATURE_POINTS, _LAST_DEVIATION = 2**19, 37.0
-"""The normal tail beyond that is below the least float."""
 
 
 def greatest_gain(world: World, problem: Score, faults: list[str]) -> float | None:
@@ -54,7 +53,7 @@ def greatest_gain(world: World, problem: Score, faults: list[str]) -> float | No
     ):
         return None
     # A path that touches the edge is half as likely to end beyond it.
-    tail = 2 * abs(_lost_in_the_tail(problem, deviation))
+    tail = 2 * lost_in_the_tail(lambda luck: problem.worth(deviation * luck))
     if not np.isfinite(tail):
         return np.inf
     typical = np.median(problem.deviations)
@@ -96,20 +95,6 @@ def _first_beyond(offers: Offers, is_short: Callable[[Array, Array], Array]) -> 
     return float(price), float(shift)
 
 
-def _mean_worth(problem: Score, deviation: float, lowest: float, highest: float) -> float:
-    """E worth(s Z) over those Z, by the midpoint rule."""
-    edges = np.linspace(lowest, highest, _QUADRATURE_POINTS + 1)
-    with np.errstate(over="ignore", invalid="ignore"):
-        return float(problem.worth(deviation * (edges[1:] + edges[:-1]) / 2) @ np.diff(ndtr(edges)))
-
-
-def _lost_in_the_tail(problem: Score, deviation: float) -> float:
-    """What luck beyond the grid's reach takes from a compliant manager, over that at its edge.
-    Under CARA utility so rare a loss can outweigh all else."""
-    edge = problem.worth(np.array([-DEVIATIONS * deviation]))[0] * ndtr(-DEVIATIONS)
-    return float(edge - _mean_worth(problem, deviation, -_LAST_DEVIATION, -DEVIATIONS))
-
-
 def _gain_with_foresight(offers: Offers, problem: Score, high: float, faults: list[str]) -> float:
     """For shocks too small for the grid: the gain of a manager who knows them all beforehand.
 
@@ -119,7 +104,7 @@ def _gain_with_foresight(offers: Offers, problem: Score, high: float, faults: li
     reach = min(high, offers.total(_DECADES[-1:])[0][0])
     top = 2 * _first_beyond(offers, lambda shifts, _: shifts < reach)[0]
     prices = top * np.union1d(np.linspace(0, 1, 200), np.geomspace(1e-6, 1, 100))
-    shifts, costs = offers.total(prices)
+    prices, shifts, costs = cost_table(offers.total, prices)
     fine = np.linspace(shifts[0], min(high, shifts[-1]), _FORESIGHT_POINTS)
     cost = cost_of(fine, prices, shifts, costs)
     # Each shift is charged as the one below it, so that a step in pay between them is not missed.
@@ -129,8 +114,7 @@ def _gain_with_foresight(offers: Offers, problem: Score, high: float, faults: li
     luck, cell = np.unique(deviation * _LUCK, return_inverse=True)
     tops = np.array([np.max(problem.worth(fine + z) - cost) for z in luck])[cell]
     best = np.diff(ndtr(_LUCK[:-1]), prepend=0.0, append=1.0) @ tops
-    worst = problem.worth(np.array([-DEVIATIONS * deviation]))[0] * ndtr(-DEVIATIONS)
-    honest = worst + _mean_worth(problem, deviation, -DEVIATIONS, 9.0)
+    honest = mean_worth(lambda luck: problem.worth(deviation * luck))
     # The error of the cost between two prices, and of rounding.
     error = 1e-3 * abs(costs[0]) + 1e-12 * abs(honest)
     return rounded_into(best - honest, error, "The bound on the gain", faults, low=0.0)

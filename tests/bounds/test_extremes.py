@@ -1,15 +1,18 @@
+"""Proved bounds where a grid or a table of prices could fall short."""
+
 import numpy as np
 import pytest
 from scipy.stats import norm
 
 import abm
+from abm.bounds import bellman
 from abm.bounds.gain import gain_bound
 from abm.engine.simulator import Simulator
 from abm.offers.offer import Offer
 
 
-def bound(clause, fee, target, **keys):
-    terms = {"reviews": 1, "fee": fee, "target_effort": target, "clauses": {"c": clause}}
+def bound(clause, fee, target, reviews=1, **keys):
+    terms = {"reviews": reviews, "fee": fee, "target_effort": target, "clauses": {"c": clause}}
     scenario = abm.load("one-node", {"contract": {"kind": "service-level", **terms}, **keys})
     contract = Offer.of(scenario).contract
     found = gain_bound(Simulator(scenario.actual, contract, 0), contract)
@@ -31,17 +34,20 @@ def test_a_distant_reward_is_seen_in_any_unit_of_money(volatility, target):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("per_unit", [2, 10, 16])
-def test_rare_losses_that_outweigh_all_else_are_counted(per_unit):
+@pytest.mark.parametrize("reviews", [1, 2])
+@pytest.mark.parametrize(
+    ("limit", "credit", "per_unit"), [(12, 30, 2), (12, 30, 10), (12, 30, 16), (54, 500, 0)]
+)
+def test_rare_losses_that_outweigh_all_else_are_counted(limit, credit, per_unit, reviews):
     """Under CARA utility, a steady effort has a closed form, and no bound may be below its gain."""
-    aversion, dt, limit = 0.1, 0.25, 12
+    aversion, dt = 0.1, 0.25
     carry = 1 + dt + dt**2 / 2
     weights = (1 + dt / 2) * carry ** np.arange(4)
     deviation, tilt = 3 * np.sqrt(dt * weights @ weights), aversion * per_unit
 
     def utility(effort):
         excess = 5 * carry**4 - dt * effort * weights.sum() - limit
-        failed = np.exp(-30 * aversion + tilt * excess + (tilt * deviation) ** 2 / 2)
+        failed = np.exp((credit - 60) * aversion + tilt * excess + (tilt * deviation) ** 2 / 2)
         pain = np.exp(-60 * aversion) * norm.sf(excess / deviation)
         pain += failed * norm.cdf(excess / deviation + tilt * deviation)
         bill = 0.75 * effort**2 * dt * np.exp(-0.3 * dt * (np.arange(4) + 0.5)).sum()
@@ -50,4 +56,20 @@ def test_rare_losses_that_outweigh_all_else_are_counted(per_unit):
     keys = {"steps": 4, "noise.volatility": 3}
     keys["reality.manager"] = {"utility": "cara", "risk_aversion": aversion}
     steady = max(utility(effort) for effort in np.arange(0, 40, 0.25)) - utility(0.5)
-    assert bound({"limit": limit, "credit": 30, "per_unit": per_unit}, 60, 0.5, **keys) >= steady
+    # Only the last review can fail.
+    clause = {"limit": 400, "final_limit": limit, "credit": credit, "per_unit": per_unit}
+    assert bound(clause, 60, 0.5, reviews, **keys) >= steady
+
+
+def test_a_cheap_node_that_reaches_its_limit_beside_a_dear_one_is_costed_finely(monkeypatch):
+    keys = {
+        "steps": 4,
+        "network": {"links": [["a", "b"]]},
+        "noise.volatility": 0.2,
+        "manager": {"effort_cost": [0.2, 100], "max_effort": [3, 4], "linear_effort_cost": 1},
+        "reality.manager": {"utility": "cara", "risk_aversion": 0.2},
+    }
+    clause = {"measure": "total", "limit": 12, "per_unit": 30}
+    usual = bound(clause, 10, [3, 0.5], **keys)
+    monkeypatch.setattr(bellman, "_PRICES", np.append(0, np.geomspace(1e-30, 1, 3000)))
+    assert usual == pytest.approx(bound(clause, 10, [3, 0.5], **keys), rel=1e-3)
