@@ -196,4 +196,6 @@ def _as_risk(
             f"{counted(above, 'score')} above it, up to {values.max():g}. Give the top of the "
             "scale."
         )
-    return keys.best_score - values
+    # The difference keeps the rounding of the larger number, which must not fail a limit.
+    digits = 13 - int(np.ceil(np.log10(abs(keys.best_score) or 1.0)))
+    return (keys.best_score - values).round(digits)

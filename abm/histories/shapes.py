@@ -18,7 +18,9 @@ _NO_READING = re.compile(
     "|".join(["^(.*id|number|cvss.*)$", *map("^{}$".format, HEADINGS["time"])])
 )
 _NO_EVENT = re.compile("due|deadline|target|sla|expir|update|modif|publi|scan")
-_OWN_ID = re.compile("(finding|alert|issue|ticket|unique)?(id|uid|uuid|key|number)")
+_OWN_ID = re.compile(
+    "(finding|alert|issue|ticket|unique|vuln|vulnerability)?(id|uu?id|arn|key|number)|ticket|alert"
+)
 _LEAST_DATE = 30_000
 """As a number: a spreadsheet's day, 20250131 or an epoch time."""
 
@@ -91,7 +93,7 @@ def doubts_about(
     lasting += [at for at in roles.holding("numbers") if words[at][-2:] == "id"]
     times = [at for at in roles.usual("time", "dates") if at != dates.opened]
     own = [at for at, word in enumerate(words) if _OWN_ID.fullmatch(word)][:1]
-    same = [*own, dates.opened, *roles.usual("node", "text", "numbers")[:1]]
+    same = [*own, *lasting, *roles.usual("node", "numbers")[:1]]
     if times and table.cells.drop_duplicates([*lasting, *times]).duplicated(lasting).any():
         again = f"for each {roles.listed(times[:1])}"
     elif own and table.cells[table.cells[own[0]] != ""].duplicated(same).any():

@@ -61,10 +61,13 @@ def test_times_that_were_rounded_still_give_a_tie():
     assert abm.settle(deal(4, c={**MEAN, "limit": 5 / 3}), readings).pay == 1200
 
 
-def test_readings_outside_the_term_change_nothing():
+def test_readings_of_other_times_or_nodes_change_nothing():
     dates = pd.date_range("2024-12-01", periods=15, freq="MS")
     history = pd.DataFrame({"date": dates, "web": [10, 26, 16, 16, 29.5] + [10] * 10})
-    for rows in (history[1:-1], history[1:], history[:-1]):
+    others = pd.DataFrame(
+        {"date": pd.to_datetime(["2025-11-15 00:00", "2026-01-01 03:00"]), "web": [None, 10.0]}
+    )
+    for rows in (history[1:-1], history, pd.concat([history, others.assign(db=1.0)])):
         settled = abm.settle(deal(4, c={**MEAN, "limit": 20}), rows, **YEAR)
         assert settled.by_clause().reading[0] == pytest.approx((21 + 16 + 22.75) / 3)
 
@@ -92,3 +95,32 @@ def test_a_finding_listed_twice_and_a_stray_last_date_are_told():
     twice, stray = abm.settle(deal(c={**MEAN, "limit": 0}), export, **YEAR).warnings
     assert "again under the same 'finding id'" in twice
     assert "from 2025-02-10 to its last date, 2052-01-05" in stray
+
+
+def test_a_score_exactly_at_its_limit_passes():
+    scenario = deal(c={"nodes": ["web"], "limit": 0.001, "credit": 100})
+    uptime = pd.DataFrame({"web": 99.999}, pd.date_range("2025-01-01", periods=13, freq="MS"))
+    assert abm.settle(scenario.set({"history.best_score": 100}), uptime).pay == 1200
+
+
+@pytest.mark.parametrize("steps", [12, 60, 102])
+def test_nothing_of_the_next_period_leaks_into_a_mean_of_nothing(steps):
+    days = pd.date_range("2025-01-01", "2026-01-01")
+    history = pd.DataFrame({"web": 1.0 * ((days.day == 2) & (days.month % 4 == 3))}, days)
+    assert abm.settle(deal(6, steps, c={**MEAN, "limit": 0}), history).pay == 900
+
+
+def test_a_finding_that_closes_at_a_review_in_plain_time_is_closed():
+    rows = [("web", 15 * review - 5, 15 * review) for review in range(1, 9)]
+    scenario = deal(8, 104, c={"nodes": ["web"], "limit": 0, "credit": 100}).set(
+        {"horizon": 120, "discount": 0, "network": {"growth": 0, "coupling": 0}}
+    )
+    export = pd.DataFrame(rows, columns=["host", "opened", "closed"])
+    assert abm.settle(scenario, export).pay == 1200
+
+
+@pytest.mark.parametrize("steps", [7, 49, 105])
+def test_what_is_found_is_added_to_the_last_reading_on_any_steps(steps):
+    history = pd.DataFrame({"time": np.arange(8) / 7, "web": 8.0})
+    settled = abm.settle(deal(7, steps, c={**MEAN, "limit": 10}), history, found={"web": 10})
+    assert settled.by_clause().reading.tolist() == pytest.approx([8] * 6 + [13])

@@ -34,10 +34,11 @@ def _of_readings(
     inside = (times[(times > grid[0]) & (times < grid[-1])] for times, _ in lines.values())
     times = np.unique(np.concatenate([grid, *inside]))
     risk = np.zeros((len(seen.scenario.names), len(times)))
-    for node, line in lines.items():
-        risk[node] = np.interp(times, *line)
-    if found is not None:
-        risk[:, -1:] += found
+    for node, (read_at, values) in lines.items():
+        if found is not None:
+            last = np.abs(read_at - grid[-1]).argmin()
+            values = values + found[node] * (np.arange(len(values)) >= last)
+        risk[node] = np.interp(times, read_at, values)
     return np.trapezoid(measure(times, risk), times)[:, None] / (grid[-1] - grid[0])
 
 

@@ -16,7 +16,8 @@ from abm.economy.arrays import Array
 from abm.economy.dynamics import Clock
 from abm.errors import InputError
 from abm.experiments.settling.series import Series, series_of
-from abm.experiments.settling.term import ON_A_STEP, Term
+from abm.experiments.settling.steps import findings_on_steps, readings_on_steps
+from abm.experiments.settling.term import Term
 from abm.histories.findings import Findings
 from abm.histories.history import History
 from abm.inputs.scenario import Scenario
@@ -57,6 +58,7 @@ class Observed:
         nodes, starts = np.union1d(wanted.at_reviews, wanted.throughout), {}
         if isinstance(read, Findings):
             grid = np.linspace(0, clock.horizon, clock.steps + 1)
+            read = findings_on_steps(read, term, clock)
             # The export's last moment is a reading too, unless it is after the end.
             stamps, steps = np.unique(np.minimum(term.stamp_at(grid), read.last), return_index=True)
             times = np.minimum(grid[steps], term.time_of(np.array(read.last)))
@@ -66,7 +68,7 @@ class Observed:
                 leading = replace(history, values=2 * read.with_means(stamps).values - ends)
                 starts = series_of(leading, times, scenario.names, nodes, [])
         else:
-            history, times = read, _on_steps(term.time_of(read.stamps), clock)
+            history, times = read, readings_on_steps(term.time_of(read.stamps), clock)
         series = series_of(history, times, scenario.names, nodes, warnings)
         seen = cls(scenario, wanted, clock, term, read, history, series, starts)
         if times[-1] < -_ROUNDING * clock.dt or times[0] > clock.horizon + seen._period / 2:
@@ -258,13 +260,3 @@ class Observed:
 
     def _from(self, start: float, end: float) -> str:
         return f"from {self.term.in_words(start)} to {self.term.in_words(end)}"
-
-
-def _on_steps(times: Array, clock: Clock) -> Array:
-    """Times that were rounded in the file, put back on the steps if all lie so near to one."""
-    steps = np.round(times / clock.dt)
-    is_near = np.abs(times / clock.dt - steps) < ON_A_STEP
-    is_inside = (times > 0) & (times < clock.horizon)
-    if not is_near[is_inside].all() or not np.diff(steps[is_near]).all():
-        return times
-    return np.where(is_near, steps * clock.dt, times)

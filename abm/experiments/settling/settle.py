@@ -110,7 +110,7 @@ def settle(
     # Thinning is for a fit. Here every reading counts, at its own time.
     keys = scenario.settings.history.model_copy(update={"every": None})
     read = read_history(history, keys, warnings, scenario.names)
-    term, clock = term_of(scenario, read, start, wanted.reviews or 1, warnings), world.clock
+    term, clock = term_of(scenario, read, start, wanted, warnings), world.clock
     if len(wanted.throughout) and not kind.is_reviewed:
         contract, clock = on_steps_that_count(contract, world, read, term, warnings)
     seen, hidden = (

@@ -1,8 +1,11 @@
 """The steps on which a history is settled."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from abm.contracts.kinds import kind_of
+from abm.economy.arrays import Array
 from abm.economy.dynamics import Clock
 from abm.economy.protocols import Contract
 from abm.economy.world import World
@@ -11,6 +14,8 @@ from abm.histories.findings import Findings
 from abm.histories.history import History
 
 _MOST_STEPS, _MOST_NODE_STEPS = 5_000, 1_000_000
+_LAST_BITS = 1e-9
+"""As a share of a step."""
 
 
 def on_steps_that_count(
@@ -33,3 +38,28 @@ def on_steps_that_count(
             "between them may not count."
         )
     return contract, clock
+
+
+def readings_on_steps(times: Array, clock: Clock) -> Array:
+    """Times within rounding of a step are put on it. If all lie near one, the file rounded them."""
+    inside = times[(times > 0) & (times < clock.horizon)] / clock.dt
+    is_rounded = is_whole(inside, ON_A_STEP) and np.all(np.diff(times) > 2 * ON_A_STEP * clock.dt)
+    grid = np.linspace(0, clock.horizon, clock.steps + 1)
+    return _snapped(times, grid, (ON_A_STEP if is_rounded else _LAST_BITS) * clock.dt)
+
+
+def findings_on_steps(read: Findings, term: Term, clock: Clock) -> Findings:
+    """Likewise for plain times. The stamps of dated steps are rounded instead."""
+    if read.calendar.is_dated:
+        return read
+    stamps = term.stamp_at(np.linspace(0, clock.horizon, clock.steps + 1))
+    opened, closed, last = (
+        _snapped(events, stamps, _LAST_BITS * clock.dt)
+        for events in (read.opened, read.closed, read.last)
+    )
+    return replace(read, opened=opened, closed=closed, last=float(last))
+
+
+def _snapped(values: Array, marks: Array, reach: float) -> Array:
+    nearest = marks[np.searchsorted((marks[1:] + marks[:-1]) / 2, values)]
+    return np.where(np.abs(values - nearest) < reach, nearest, values)

@@ -1,11 +1,13 @@
 """When a contract runs: its own time against a history's stamps."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from abm.contracts.statement import Readings
 from abm.economy.arrays import Array
 from abm.errors import InputError
 from abm.histories.cells import stamp_of
@@ -47,7 +49,7 @@ class Term:
 
 
 def term_of(
-    scenario: Scenario, read: History | Findings, start: Any, reviews: int, warnings: list[str]
+    scenario: Scenario, read: History | Findings, start: Any, wanted: Readings, warnings: list[str]
 ) -> Term:
     """Reviews that are whole months apart fall on the calendar's months."""
     calendar, clock, keys = read.calendar, scenario.believed.clock, scenario.settings.history
@@ -76,21 +78,29 @@ def term_of(
             f"horizon = {clock.horizon:g} was taken as years. If the scenario counts in another "
             "unit, give --time-unit."
         )
-    months = clock.horizon * _MONTHS[calendar.unit]
+    months, reviews = clock.horizon * _MONTHS[calendar.unit], wanted.reviews or 1
     if not (is_whole(months / reviews, 1e-4) and 1 <= round(months) <= _MOST_MONTHS):
         return even
     count = round(months)
     times, stamps = np.linspace(0, clock.horizon, count + 1), _months_from(origin, count, warnings)
     if isinstance(read, History):
-        end = max(stamps[-1], float(even.stamp_at(times[-1])))
-        inside = read.stamps[(read.stamps > origin) & (read.stamps <= end)]
+        read_at = _stamps_that_count(read, scenario.names, wanted)
         # Readings that were taken at even steps, or at steps of a month, say that those are meant.
         for term in (even, Term(calendar, times, stamps)):
-            if len(inside) and is_whole(term.time_of(inside) / clock.dt, ON_A_STEP):
+            steps = term.time_of(read_at) / clock.dt
+            inside = steps[(steps > ON_A_STEP) & (steps < clock.steps + ON_A_STEP)]
+            if len(inside) and is_whole(inside, ON_A_STEP):
                 return term
     # Between two reviews, every day then weighs the same in a mean.
     apart = max(count // reviews, 1)
     return Term(calendar, times[::apart], stamps[::apart])
+
+
+def _stamps_that_count(read: History, names: Sequence[str], wanted: Readings) -> Array:
+    """Of the nodes whose mean is taken, or else of those that are read."""
+    nodes = wanted.throughout if len(wanted.throughout) else wanted.at_reviews
+    columns = np.flatnonzero(np.isin(read.names, [names[node] for node in nodes]))
+    return (read.of_nodes(columns) if len(columns) else read).stamps
 
 
 def _months_from(origin: float, count: int, warnings: list[str]) -> Array:
