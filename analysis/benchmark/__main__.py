@@ -27,6 +27,8 @@ STEPS, GROWTH, COUPLING = 100, 0.3, 0.05
 PATHS = {4: 65536, 100: 8192, 1000: 1024, 10000: 128}
 """By number of nodes, for the two compiled simulators."""
 MESA_PATHS = 1024
+_WHOLE = 10**9
+"""Node-steps for a whole command, which also starts Python and designs the contract."""
 _DIFFRAX_VALUES = (2**13, 2**15, 2**17)
 """Nodes times paths in one solve. The quickest counts."""
 _LAUNCHER = """
@@ -65,6 +67,7 @@ def peers() -> pd.DataFrame:
     for ours, theirs in (
         ("simulate", "diffrax"),
         ("simulate", "plain Mesa"),
+        ("whole command", "plain Mesa"),
         ("Mesa model", "plain Mesa"),
     ):
         table.loc[f"{ours} / {theirs}"] = table.loc[ours] / table.loc[theirs]
@@ -91,11 +94,13 @@ def _rates(nodes: int) -> dict[str, float]:
             case, design.contract, paths=MESA_PATHS, may_decline=False, collect_nodes=False
         ).run_model()
 
+    many = str(_WHOLE // (nodes * STEPS))
     random, normals = np.random.Generator(np.random.SFC64(0)), np.empty(2**20)
     return {
         "simulate": rate(
             lambda: abm.simulate(case, contract=design.contract, paths=PATHS[nodes]), PATHS[nodes]
         ),
+        "whole command": 1e-6 * _WHOLE / cold_and_warm("simulate", case, "--paths", many)[1][0],
         "Mesa model": rate(play_in_mesa, MESA_PATHS, 1 if nodes > 1000 else 3),
         "plain Mesa": peer_rate(plain_mesa(equation)),
         "sdeint": peer_rate(with_sdeint(equation), 1),
@@ -129,8 +134,17 @@ def command(words: list[str], cache: str) -> tuple[float, float, dict[str, Any]]
     return elapsed, peak / (2**20 if sys.platform == "darwin" else 2**10), json.loads(done.stdout)
 
 
-def commands() -> pd.DataFrame:
+def cold_and_warm(
+    name: str, case: abm.Scenario, *options: str
+) -> list[tuple[float, float, dict[str, Any]]]:
     """Cold is with an empty cache of compiled code; warm is the next run."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "scenario.toml")
+        file.write_text(case.to_toml(), encoding="utf-8")
+        return [command([name, str(file), *options], f"{folder}/cache") for _ in range(2)]
+
+
+def commands() -> pd.DataFrame:
     unequal = {"owner.loss": np.linspace(1, 10, 100).tolist(), "noise.volatility": 30}
     cara = {"manager.utility": "cara", "manager.risk_aversion": 1e-5}
     floor = "reality.manager.pay_floor"
@@ -139,17 +153,16 @@ def commands() -> pd.DataFrame:
         ("design", "10,000 nodes", scenario(10000)),
         ("design", "CARA, 1,000 nodes", scenario(1000).set(cara)),
         ("design", "general, 100 nodes", scenario(100).set({"owner.negative_risk": "ignore"})),
-        ("audit", "demo", abm.load("demo")),
+        *(("audit", name, abm.load(name)) for name in ("demo", "pay-floor", "risk-averse")),
+        ("audit", "demo, general solver", abm.load("demo", {"owner.negative_risk": "ignore"})),
         ("audit", "100 nodes", scenario(100)),
         ("audit", "floor, 100 unequal nodes", scenario(100).set({**unequal, floor: 0})),
         ("audit", "10,000 nodes", scenario(10000)),
+        ("compare", "demo", abm.load("demo")),
     ]
     rows = {}
     for name, label, case in cases:
-        with tempfile.TemporaryDirectory() as folder:
-            file = Path(folder, "scenario.toml")
-            file.write_text(case.to_toml(), encoding="utf-8")
-            cold, warm = (command([name, str(file)], f"{folder}/cache") for _ in range(2))
+        cold, warm = cold_and_warm(name, case)
         rows[f"{name}: {label}"] = {
             "cold s": cold[0],
             "warm s": warm[0],
@@ -163,7 +176,7 @@ def commands() -> pd.DataFrame:
 def _result(figures: dict[str, Any]) -> str:
     if figures.get("verdict") == "broken":
         return f"broken, {figures['gain']['mean'] / figures['gain_bound']:.1%} of the bound"
-    return str(figures.get("verdict") or figures["method"])
+    return str(figures.get("verdict") or figures.get("method", ""))
 
 
 def scaling() -> pd.DataFrame:
