@@ -88,3 +88,11 @@ def test_the_assumption_that_fails_is_named(functions, message):
     scenario = one_node(contract={"max_flow": 1}).with_costs(abm.CostFunctions(**functions))
     with pytest.raises(abm.InputError, match=message):
         abm.design(scenario)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("initial_risk", "reacts"), [(60, False), (2, True)])
+def test_feedback_is_tuned_only_where_risk_comes_near_zero(initial_risk, reacts):
+    keys = {"steps": 10, "network.initial_risk": initial_risk, "owner.negative_risk": "ignore"}
+    rule = abm.design(abm.load("one-node", keys)).contract.rule
+    assert rule.weights.on_risk.any() == reacts
