@@ -21,14 +21,14 @@ _TERMS = {
 @pytest.mark.parametrize("name", ROWS)
 def test_the_programme_meets_the_reference_values(name):
     terms, exact = ROWS[name]
-    sort = drawn._asking(Node(**_TERMS[name]), 1, terms["effort"])
+    sort = drawn.asking(Node(**_TERMS[name]), 1, terms["effort"])
     # Two grids, each with an error of the order of its gap squared.
     assert sort.gain == pytest.approx(exact, abs=2 * drawn.GAP**2)
 
 
 def test_linear_pay_leaves_no_gain():
     node = Node(liability=4)
-    assert drawn._asking(node, 1, node.linear_effort()).gain == pytest.approx(0, abs=1e-9)
+    assert drawn.asking(node, 1, node.linear_effort()).gain == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.slow
