@@ -7,6 +7,9 @@ import numpy as np
 from abm.economy.arrays import Array
 from abm.errors import InputError
 
+BEYOND_CHANCE = 1 - 1e-6
+"""The confidence for a decision that sampling must all but never get wrong."""
+
 
 @dataclass(frozen=True)
 class Estimate:

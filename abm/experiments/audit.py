@@ -19,7 +19,7 @@ from abm.engine import progress
 from abm.engine.noise import Stream
 from abm.engine.probes import Means, Totals
 from abm.engine.simulator import Simulator
-from abm.engine.statistics import Estimate, restated
+from abm.engine.statistics import BEYOND_CHANCE, Estimate, restated
 from abm.errors import InputError, ReplayError
 from abm.experiments import concealment, frames
 from abm.experiments.engines import Compiled
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
 REPLAYED_PATHS = 4
 _REPLAY_TOLERANCE = 1e-8
-_BEYOND_CHANCE, _ENOUGH_PATHS = 1 - 1e-6, 1000
+_ENOUGH_PATHS = 1000
 """For a gain to refute a bound. Fewer paths could miss a rare loss, and show no spread at all."""
 _PATHS_FOR_A_BOUND = 256
 """For a measured gain to be part of one, where its error need only be right at the confidence."""
@@ -249,7 +249,7 @@ def _faults(bound: Bound, found: BestResponse, confidence: float) -> tuple[str, 
     best = found.best
     if bound.faults or not (found.is_certain or best.paths >= _ENOUGH_PATHS):
         return bound.faults
-    least = restated(best.gain, best.paths // 2, confidence, _BEYOND_CHANCE).low
+    least = restated(best.gain, best.paths // 2, confidence, BEYOND_CHANCE).low
     if least <= bound.gain + found.tolerance + found.resolution:
         return ()
     return (

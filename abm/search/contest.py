@@ -17,7 +17,7 @@ from abm.economy.arrays import Array
 from abm.economy.protocols import Policy
 from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths, batches, whole_pairs
-from abm.engine.statistics import Estimate, Moments, estimate
+from abm.engine.statistics import BEYOND_CHANCE, Estimate, Moments, estimate
 from abm.search.learned.policy import Learned
 from abm.search.named import Candidate
 from abm.search.sensing import Survey
@@ -32,7 +32,6 @@ _BUDGET, _LEARNED_BUDGET = 1.5e9, 2e8
 """Node-steps: about twenty seconds on two cores, for a plan and for a learned policy."""
 _FOR_PRECISION = 0.25
 """The share of a learned policy's budget to spend once the verdict is clear."""
-_BEYOND_CHANCE = 1 - 1e-6
 _FOR_A_LOSER = 0.01
 """The relative error at which the figures of a candidate that lost are measured no further."""
 
@@ -79,7 +78,7 @@ class Contest:
         return [
             candidate
             for candidate, gain in zip(candidates, gains, strict=True)
-            if estimate(leader - gain, _BEYOND_CHANCE).low <= near
+            if estimate(leader - gain, BEYOND_CHANCE).low <= near
         ]
 
     def choose(self, candidates: list[Candidate]) -> int:

@@ -69,7 +69,9 @@ def feedback_deviations(
     iteration, found = _Iteration(survey, signals), []
     progress.report(_STAGE, 0.0)
     scouted = [iteration.scouted(starts[0])]
-    if survey.mean_costs([survey.comply])[0] - _cost(scouted[0]) >= _PROMISING * enough:
+    if np.isfinite(enough) and (
+        survey.mean_costs([survey.comply])[0] - _cost(scouted[0]) >= _PROMISING * enough
+    ):
         found.append(iteration.refined(scouted[0]))
         if survey.reaches(found[0].policy, enough):
             return found, True
