@@ -87,13 +87,14 @@ def test_months_are_the_calendars_in_any_time_zone(zone):
     assert (settled.pay, settled.complete) == (1200, True)
 
 
-def test_a_finding_listed_twice_and_a_stray_last_date_are_told():
+@pytest.mark.parametrize("own", ["finding id", "Vuln UUID", "FindingArn", "Ticket"])
+def test_a_finding_listed_twice_and_a_stray_last_date_are_told(own):
     rows = [("F1", "web", "2024-12-01", ""), ("F1", "web", "2024-12-01", "2025-02-10")]
     export = pd.DataFrame(
-        [*rows, ("F2", "db", "2052-01-05", "")], columns=["finding id", "host", "opened", "closed"]
+        [*rows, ("F2", "db", "2052-01-05", "")], columns=[own, "host", "opened", "closed"]
     )
     twice, stray = abm.settle(deal(c={**MEAN, "limit": 0}), export, **YEAR).warnings
-    assert "again under the same 'finding id'" in twice
+    assert f"again under the same {own!r}" in twice
     assert "from 2025-02-10 to its last date, 2052-01-05" in stray
 
 
