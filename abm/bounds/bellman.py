@@ -22,6 +22,8 @@ _PRICES = np.union1d(np.linspace(0, 1, 25), np.geomspace(1e-3, 1, 24))
 _SMOOTH = 1e-5
 """The share by which a cost may stray from its parabola."""
 _MOST_SPLITS, _SPLIT_AT_ONCE = 12, 16
+_WIDE, _LEAST_PRICE = 4.0, 1e-280
+"""Prices further apart than this ratio are split in their logarithm, however often that takes."""
 
 
 class Offers(NamedTuple):
@@ -100,17 +102,22 @@ def best_shift(offers: Offers, step: int, scores: Array, value: Array) -> tuple[
 def cost_table(offer: Callable[[Array], Any], prices: Array) -> Array:
     """Prices, shifts and costs. A parabola's rise is its mean slope times its width. Where the cost
     strays from that, some node's effort meets a limit between two prices, so more are put there."""
-    table = np.vstack([prices, *offer(prices)])
-    for _ in range(_MOST_SPLITS):
+    table, splits = np.vstack([prices, *offer(prices)]), 0
+    while splits < _MOST_SPLITS:
         prices, shifts, costs = table
         stray = np.abs(np.diff(costs) - (prices[1:] + prices[:-1]) / 2 * np.diff(shifts))
         # Rounding in the shifts is multiplied by the price.
         rounding = 1e-12 * prices[1:] * np.abs(shifts[[0, -1]]).max() + 1e-300
         excess = stray / (_SMOOTH * (np.abs(costs[1:]) + abs(costs[0])) + rounding)
         worst = np.argsort(-excess)[:_SPLIT_AT_ONCE]
-        if not len(rough := worst[excess[worst] > 1]):
+        low, high = prices[:-1], prices[1:]
+        if (is_wide := (excess > 1) & (high > _WIDE * low + _LEAST_PRICE)).any():
+            more = np.geomspace(np.where(low > 0, low, 1e-12 * high)[is_wide], high[is_wide], 5)
+        elif len(rough := worst[excess[worst] > 1]):
+            more, splits = np.linspace(low[rough], high[rough], 5), splits + 1
+        else:
             break
-        more = np.linspace(prices[rough], prices[rough + 1], 5)[1:-1].ravel()
+        more = more[1:-1].ravel()
         table = np.hstack([table, np.vstack([more, *offer(more)])])
         table = table[:, table[0].argsort()]
     return table

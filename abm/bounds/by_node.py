@@ -18,14 +18,14 @@ one node may be reviewed. Effort on a node without a clause is worth nothing.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.bounds import coverage
 from abm.bounds.bellman import DEVIATIONS, Offers, best_shift, smoothed
-from abm.bounds.tails import lost_in_the_tail
+from abm.bounds.tails import at_stake_in_the_tail
 from abm.contracts.structure import ReviewedNodes
 from abm.economy.arrays import Array, Diagonal
 from abm.economy.features import NONLINEAR_LOSS, Feature, features_of
@@ -192,14 +192,23 @@ class _Programme:
                 )
         expected = tables[:, 0, self._start]
         if not self._adds_up:
-            # Any review can meet such luck. To have it at all of them is worse than at one.
-            expected[1] -= 2 * len(self._memories) * lost_in_the_tail(self._worth_of_steady)
+            expected[1] -= 2 * len(self._memories) * self._most_at_stake()
         return expected
 
-    def _worth_of_steady(self, luck: Array) -> Array:
-        """To a compliant manager whose score is so many deviations off at every review."""
-        account = self._pay.opening[:, None] + np.zeros(len(luck))
-        for number in range(1, len(self._memories) + 1):
+    def _most_at_stake(self) -> float:
+        """Rare luck that lasts is the worst, but for an early dismissal, which spares the manager
+        the later reviews. So it may begin at any review, after any past."""
+        return max(
+            at_stake_in_the_tail(partial(self._worth_of_steady, first, memory))
+            for first, memories in enumerate(self._memories, 1)
+            for memory in memories.values()
+            if not self._pay.has_dismissed(memory[:, None])[0]
+        )
+
+    def _worth_of_steady(self, first: int, memory: Array, luck: Array) -> Array:
+        """To a compliant manager whose score is so many deviations off from one review on."""
+        account = memory[:, None] + np.zeros(len(luck))
+        for number in range(first, len(self._memories) + 1):
             step = number * self._period
             score = luck * np.sqrt(np.sum(self._deviations[:step] ** 2))
             account = self._pay.review(

@@ -27,6 +27,13 @@ def lost_in_the_tail(worth: Worth) -> float:
     return abs(lost) if np.isfinite(lost) else np.inf
 
 
+def at_stake_in_the_tail(worth: Worth) -> float:
+    """The same, if the grid might count such luck as the best: one rare step can then decide."""
+    best = _at_the_edge(lambda luck: worth(-luck))
+    lost = lost_in_the_tail(worth)
+    return lost + abs(best - _at_the_edge(worth)) if np.isfinite(lost) else np.inf
+
+
 def _at_the_edge(worth: Worth) -> float:
     return float(worth(np.array([-DEVIATIONS]))[0] * ndtr(-DEVIATIONS))
 

@@ -73,3 +73,50 @@ def test_a_cheap_node_that_reaches_its_limit_beside_a_dear_one_is_costed_finely(
     usual = bound(clause, 10, [3, 0.5], **keys)
     monkeypatch.setattr(bellman, "_PRICES", np.append(0, np.geomspace(1e-30, 1, 3000)))
     assert usual == pytest.approx(bound(clause, 10, [3, 0.5], **keys), rel=1e-3)
+
+
+@pytest.mark.slow
+def test_a_rare_loss_is_counted_though_lasting_bad_luck_would_dismiss_before_it():
+    aversion, dt = 0.1, 0.25
+    carry = 1 + dt + dt**2 / 2
+    weights = (1 + dt / 2) * carry ** np.arange(2)
+    deviation = 3 * np.sqrt(dt * weights @ weights)
+
+    def pain(effort):
+        """Of passing the first review, at 26, and then meeting the tier."""
+        first, width = np.linspace(-20, 26, 20_001, retstep=True)
+        removed = dt * effort * weights.sum()
+        density = norm.pdf(first, 5 * carry**2 - removed, deviation)
+        chance = np.trapezoid(
+            density * norm.sf(54, carry**2 * first - removed, deviation), dx=width
+        )
+        return np.exp(-0.3 + aversion * (500 - 60)) / aversion * chance
+
+    keys = {"steps": 4, "noise.volatility": 3, "contract.dismiss_after": 1}
+    keys["reality.manager"] = {"utility": "cara", "risk_aversion": aversion}
+    clause = {"limit": 0, "final_limit": 52, "credit": 1, "tiers": [[54, 500]]}
+    # An effort of 4 costs under 12, and makes every other loss rarer too.
+    assert bound(clause, 60, 0, 2, **keys) >= pain(0) - pain(4) - 12 > 1e5
+
+
+@pytest.mark.parametrize("per_unit", [30, 100])
+def test_effort_is_costed_finely_when_prices_span_many_decades(per_unit):
+    keys = {
+        "steps": 4,
+        "network": {"links": [["a", "b"]], "growth": 0, "coupling": 0},
+        "noise.volatility": 0.05,
+        "manager": {"effort_cost": [0.2, 100], "max_effort": [3, 4]},
+        "reality.manager": {"utility": "cara", "risk_aversion": 0.5},
+    }
+    deviation, tilt = 0.05 * np.sqrt(2), 0.5 * per_unit
+
+    def utility(dear):
+        """With the cheap node at its limit, the total ends `dear` below the clause's."""
+        failed = np.exp((tilt * deviation) ** 2 / 2 - tilt * dear)
+        pain = norm.cdf(dear / deviation) + failed * norm.cdf(tilt * deviation - dear / deviation)
+        bill = 50 * dear**2 * 0.25 * np.exp(-0.075 * (np.arange(4) + 0.5)).sum()
+        return -2 * np.exp(-5.3) * pain - bill
+
+    steady = utility(np.arange(0, 0.5, 0.005)).max() - utility(0.5)
+    clause = {"measure": "total", "limit": 7, "per_unit": per_unit}
+    assert bound(clause, 10, [3, 0.5], **keys) >= steady
