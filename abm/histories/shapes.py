@@ -18,9 +18,9 @@ _NO_READING = re.compile(
     "|".join(["^(.*id|number|cvss.*)$", *map("^{}$".format, HEADINGS["time"])])
 )
 _NO_EVENT = re.compile("due|deadline|target|sla|expir|update|modif|publi|scan")
-_OWN_ID = re.compile(
-    "(finding|alert|issue|ticket|unique|vuln|vulnerability)?(id|uu?id|arn|key|number)|ticket|alert"
-)
+_OWN_ID = re.compile("(finding|alert|issue|ticket|unique)?(id|uu?id|arn|key|number)")
+_SHARED_ID = re.compile("(vuln|vulnerability)(id|uu?id|arn|key|number)|ticket|alert")
+"""Findings on several ports or packages of a host may have one of these in common."""
 _LEAST_DATE = 30_000
 """As a number: a spreadsheet's day, 20250131 or an epoch time."""
 
@@ -92,8 +92,13 @@ def doubts_about(
     lasting = [dates.opened, *(at for at in roles.holding("text") if at not in changing)]
     lasting += [at for at in roles.holding("numbers") if words[at][-2:] == "id"]
     times = [at for at in roles.usual("time", "dates") if at != dates.opened]
-    own = [at for at, word in enumerate(words) if _OWN_ID.fullmatch(word)][:1]
-    same = [*own, *lasting, *roles.usual("node", "numbers")[:1]]
+    own, shared = (
+        [at for at, word in enumerate(words) if heading.fullmatch(word)][:1]
+        for heading in (_OWN_ID, _SHARED_ID)
+    )
+    same = [dates.opened] if own else lasting
+    own = own or shared
+    same = [*own, *same, *roles.usual("node", "text", "numbers")[:1]]
     if times and table.cells.drop_duplicates([*lasting, *times]).duplicated(lasting).any():
         again = f"for each {roles.listed(times[:1])}"
     elif own and table.cells[table.cells[own[0]] != ""].duplicated(same).any():

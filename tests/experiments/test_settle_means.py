@@ -125,3 +125,34 @@ def test_what_is_found_is_added_to_the_last_reading_on_any_steps(steps):
     history = pd.DataFrame({"time": np.arange(8) / 7, "web": 8.0})
     settled = abm.settle(deal(7, steps, c={**MEAN, "limit": 10}), history, found={"web": 10})
     assert settled.by_clause().reading.tolist() == pytest.approx([8] * 6 + [13])
+
+
+@pytest.mark.parametrize(("own", "is_told"), [("finding id", True), ("vulnerability id", False)])
+def test_rows_that_differ_in_their_text_are_one_finding_only_under_its_own_id(own, is_told):
+    export = pd.DataFrame(
+        {own: "F1", "host": "web", "severity": ["high", "critical"], "opened": "2025-02-01"}
+    )
+    scenario = deal(c={**MEAN, "limit": 1}).set({"history.until": "2026-01-01"})
+    warnings = abm.settle(scenario, export.assign(closed="2025-12-30"), **YEAR).warnings
+    assert any("list a finding again" in warning for warning in warnings) == is_told
+
+
+@pytest.mark.parametrize("others", [{"time": [0.9], "db": 1}, {"time": [1.5, 1.5001], "web": 0}])
+def test_rounded_times_are_put_on_the_steps_whatever_else_the_file_holds(others):
+    history = pd.DataFrame({"time": (np.arange(13) / 12).round(5), "web": 5 * (np.arange(13) == 5)})
+    history = pd.concat([history, pd.DataFrame(others)])
+    assert abm.settle(deal(3, c={**MEAN, "limit": 0}), history, start=0).pay == 1100
+
+
+def test_the_nearest_reading_is_the_nearest_in_days():
+    months = pd.date_range("2025-01-01", periods=13, freq="MS").delete(2)
+    dates = [*months, *pd.to_datetime(["2025-02-16", "2025-03-15"])]
+    history = pd.DataFrame({"date": dates, "web": [0] * 13 + [20]})
+    assert abm.settle(deal(c={"nodes": ["web"], "limit": 10, "credit": 100}), history).pay == 1200
+
+
+@pytest.mark.parametrize(("pace", "by_month"), [("MS", True), ("D", False)])
+def test_the_statement_says_when_months_weigh_the_same(pace, by_month):
+    history = pd.DataFrame({"web": 1}, pd.date_range("2025-01-01", "2026-01-01", freq=pace))
+    settled = abm.settle(deal(4, c={**MEAN, "limit": 2}), history)
+    assert any("each month weighs the same" in one for one in settled.assumptions) == by_month

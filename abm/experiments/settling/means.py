@@ -36,7 +36,7 @@ def _of_readings(
     risk = np.zeros((len(seen.scenario.names), len(times)))
     for node, (read_at, values) in lines.items():
         if found is not None:
-            last = np.abs(read_at - grid[-1]).argmin()
+            last = seen.term.nearest(read_at, grid[-1])
             values = values + found[node] * (np.arange(len(values)) >= last)
         risk[node] = np.interp(times, read_at, values)
     return np.trapezoid(measure(times, risk), times)[:, None] / (grid[-1] - grid[0])

@@ -68,8 +68,13 @@ class Observed:
                 leading = replace(history, values=2 * read.with_means(stamps).values - ends)
                 starts = series_of(leading, times, scenario.names, nodes, [])
         else:
-            history, times = read, readings_on_steps(term.time_of(read.stamps), clock)
+            history, times = read, term.time_of(read.stamps)
         series = series_of(history, times, scenario.names, nodes, warnings)
+        if isinstance(read, History):
+            series = {
+                node: one._replace(times=readings_on_steps(one.times, clock))
+                for node, one in series.items()
+            }
         seen = cls(scenario, wanted, clock, term, read, history, series, starts)
         if times[-1] < -_ROUNDING * clock.dt or times[0] > clock.horizon + seen._period / 2:
             raise InputError(
@@ -123,9 +128,8 @@ class Observed:
             reach = max(reach, min(self._gap, self.clock.horizon) / 2)
         for node, (times, _) in self.series.items():
             needs_one = self.wanted.reviews or node in self.wanted.at_reviews or times[-1] < time
-            if needs_one and abs((near := times[self._nearest(node, step)]) - time) > reach * (
-                1 + _ROUNDING
-            ):
+            if needs_one and np.abs(times - time).min() > reach * (1 + _ROUNDING):
+                near = times[self._nearest(node, step)]
                 raise InputError(
                     f"{self.history.origin} has no reading of {shown(self.scenario.names[node])} "
                     f"{self._from(time - reach, time + reach)}, for the review at "
@@ -144,6 +148,8 @@ class Observed:
                 if is_counted
                 else f"{line}."
             )
+            if len(self.term.times) > self.wanted.reviews + 1:
+                yield "Readings are whole months apart, so in a mean each month weighs the same."
         elif len(self.wanted.throughout):
             measured = "Findings are counted" if is_counted else f"{line}, and is measured"
             yield f"{measured} at {self.clock.steps:,} steps."
@@ -256,7 +262,7 @@ class Observed:
         return Series(np.append(0.0, times), np.append(opening, values))
 
     def _nearest(self, node: int, step: int) -> int:
-        return int(np.abs(self.series[node].times - self.grid[step]).argmin())
+        return self.term.nearest(self.series[node].times, self.grid[step])
 
     def _from(self, start: float, end: float) -> str:
         return f"from {self.term.in_words(start)} to {self.term.in_words(end)}"

@@ -41,9 +41,11 @@ def on_steps_that_count(
 
 
 def readings_on_steps(times: Array, clock: Clock) -> Array:
-    """Times within rounding of a step are put on it. If all lie near one, the file rounded them."""
-    inside = times[(times > 0) & (times < clock.horizon)] / clock.dt
-    is_rounded = is_whole(inside, ON_A_STEP) and np.all(np.diff(times) > 2 * ON_A_STEP * clock.dt)
+    """One node's times within rounding of a step are put on it. If all those of the term lie near
+    one, the file rounded them."""
+    steps = times / clock.dt
+    inside = steps[(steps > -ON_A_STEP) & (steps < clock.steps + ON_A_STEP)]
+    is_rounded = is_whole(inside, ON_A_STEP) and np.all(np.diff(inside) > 2 * ON_A_STEP)
     grid = np.linspace(0, clock.horizon, clock.steps + 1)
     return _snapped(times, grid, (ON_A_STEP if is_rounded else _LAST_BITS) * clock.dt)
 

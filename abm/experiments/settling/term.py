@@ -44,6 +44,13 @@ class Term:
         )
         return stamps.round(3) if self.calendar.is_dated else stamps
 
+    def nearest(self, times: Array, time: float) -> int:
+        """The place among some rising times. Months differ in length, so it is days that count."""
+        first = max(int(np.searchsorted(times, time)) - 1, 0)
+        marks = np.append(times[first : first + 2], time)
+        marks = self.stamp_at(marks) if self.calendar.is_dated else marks
+        return first + int(np.abs(marks[:-1] - marks[-1]).argmin())
+
     def in_words(self, time: float) -> str:
         return self.calendar.in_words(float(self.stamp_at(np.array(time))))
 
