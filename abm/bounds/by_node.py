@@ -197,24 +197,31 @@ class _Programme:
 
     def _most_at_stake(self) -> float:
         """Rare luck that lasts is the worst, but for an early dismissal, which spares the manager
-        the later reviews. So it may begin at any review, after any past."""
-        return max(
-            at_stake_in_the_tail(partial(self._worth_of_steady, first, memory))
-            for first, memories in enumerate(self._memories, 1)
+        the later reviews. So each review is tried as the first that dismisses."""
+        can_dismiss = any(
+            self._pay.has_dismissed(memory[:, None])[0]
+            for memories in self._memories
             for memory in memories.values()
-            if not self._pay.has_dismissed(memory[:, None])[0]
         )
+        firsts = range(1, (len(self._memories) if can_dismiss else 1) + 1)
+        return max(at_stake_in_the_tail(partial(self._worth_of_steady, first)) for first in firsts)
 
-    def _worth_of_steady(self, first: int, memory: Array, luck: Array) -> Array:
-        """To a compliant manager whose score is so many deviations off from one review on."""
-        account = memory[:, None] + np.zeros(len(luck))
-        for number in range(first, len(self._memories) + 1):
-            step = number * self._period
-            score = luck * np.sqrt(np.sum(self._deviations[:step] ** 2))
-            account = self._pay.review(
-                number, account, self._usual[step] - self._growth[step] * score
-            )
+    def _worth_of_steady(self, first: int, luck: Array) -> Array:
+        """To a compliant manager whose score is so many deviations off at every review. One before
+        the `first` that would dismiss meets the best of luck instead."""
+        account = self._pay.opening[:, None] + np.zeros(len(luck))
+        for number in range(1, len(self._memories) + 1):
+            after = self._after_luck(number, account, luck)
+            if number < first:
+                spared = self._after_luck(number, account, np.full_like(luck, DEVIATIONS))
+                after = np.where(self._pay.has_dismissed(after), spared, after)
+            account = after
         return self._receiving(within_limits(self._world, self._pay.pay_for(account)))[0]
+
+    def _after_luck(self, number: int, account: Array, luck: Array) -> Array:
+        step = number * self._period
+        score = luck * np.sqrt(np.sum(self._deviations[:step] ** 2))
+        return self._pay.review(number, account, self._usual[step] - self._growth[step] * score)
 
     def _before_the_end(self, fee: float) -> Array:
         last = len(self._memories)

@@ -120,3 +120,12 @@ def test_effort_is_costed_finely_when_prices_span_many_decades(per_unit):
     steady = utility(np.arange(0, 0.5, 0.005)).max() - utility(0.5)
     clause = {"measure": "total", "limit": 7, "per_unit": per_unit}
     assert bound(clause, 10, [3, 0.5], **keys) >= steady
+
+
+def test_a_past_that_compliance_never_meets_does_not_loosen_the_bound():
+    keys = {"steps": 4, "network.matrix": [[0.0]], "noise.volatility": 0.5}
+    keys["reality.manager"] = {"utility": "cara", "risk_aversion": 0.5}
+    clause = {"limit": 6, "final_limit": 3, "credit": 5, "tiers": [[8, 60]]}
+    bill = 0.75 * 3**2 * 0.25 * np.exp(-0.075 * (np.arange(4) + 0.5)).sum()
+    # Pay is worth at most the fee, of which a compliant manager keeps 40 unless the tier is met.
+    assert bound(clause, 60, 3, 4, **keys) <= 1.01 * bill
