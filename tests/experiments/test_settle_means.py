@@ -156,3 +156,34 @@ def test_the_statement_says_when_months_weigh_the_same(pace, by_month):
     history = pd.DataFrame({"web": 1}, pd.date_range("2025-01-01", "2026-01-01", freq=pace))
     settled = abm.settle(deal(4, c={**MEAN, "limit": 2}), history)
     assert any("each month weighs the same" in one for one in settled.assumptions) == by_month
+
+
+@pytest.mark.parametrize("month", [2, 3])
+def test_readings_on_the_15th_each_count_once(month):
+    dates = pd.date_range("2025-01-01", periods=13, freq="MS") + pd.Timedelta(days=14)
+    history = pd.DataFrame({"web": 20 * (dates.month == month)}, dates)
+    settled = abm.settle(deal(c={"nodes": ["web"], "limit": 10, "credit": 100}), history, **YEAR)
+    assert settled.pay == 1100
+
+
+def test_a_reading_that_serves_two_reviews_is_told():
+    history = pd.DataFrame({"time": [0.25, 0.625, 1], "web": [0, 20, 0]})
+    settled = abm.settle(deal(4, c={"nodes": ["web"], "limit": 10, "credit": 100}), history)
+    assert settled.pay == 1000
+    assert any("is the nearest to two reviews" in warning for warning in settled.warnings)
+
+
+@pytest.mark.parametrize("steps", [5, 10, 15, 35, 100])
+def test_rounding_does_not_decide_between_two_readings(steps):
+    times = [0.15, 0.25, 0.35, 0.45, 0.55, 0.65, 0.75, 0.85, 1]
+    history = pd.DataFrame({"time": times, "web": [0, 20] * 4 + [0]})
+    clause = {"nodes": ["web"], "limit": 10, "credit": 100}
+    assert abm.settle(deal(5, steps, c=clause), history, start=0).pay == 1200
+
+
+def test_a_steady_total_stays_steady_when_rounded_times_are_moved():
+    times = np.append((np.arange(13) / 12).round(5), 0.9)
+    web = np.append([0, 4, 1, 9, 2, 7, 3, 8, 0, 5, 5, 5, 1], np.nan)
+    history = pd.DataFrame({"time": times, "web": web, "db": np.append(10 - web[:-1], 5)})
+    clause = {**MEAN, "nodes": ["web", "db"], "measure": "total", "limit": 10}
+    assert abm.settle(deal(3, c=clause), history, start=0).pay == 1200

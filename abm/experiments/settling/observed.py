@@ -6,7 +6,7 @@ A review takes each node's nearest reading. Between readings, risk moves in a st
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice, product
+from itertools import islice, pairwise, product
 
 import numpy as np
 
@@ -71,10 +71,7 @@ class Observed:
             history, times = read, term.time_of(read.stamps)
         series = series_of(history, times, scenario.names, nodes, warnings)
         if isinstance(read, History):
-            series = {
-                node: one._replace(times=readings_on_steps(one.times, clock))
-                for node, one in series.items()
-            }
+            series = readings_on_steps(series, times, clock)
         seen = cls(scenario, wanted, clock, term, read, history, series, starts)
         if times[-1] < -_ROUNDING * clock.dt or times[0] > clock.horizon + seen._period / 2:
             raise InputError(
@@ -176,6 +173,11 @@ class Observed:
                 f"The review at {when(time)} took {shown(self.scenario.names[node])} as it was "
                 f"read at {when(near)}, since {origin} has nothing nearer."
             )
+        for node, time in self._reused_readings():
+            yield (
+                f"The reading of {shown(self.scenario.names[node])} at {when(time)} is the nearest "
+                "to two reviews, and counts in both."
+            )
         is_open_ended = (
             self.history.closings is not None and self.scenario.settings.history.until is None
         )
@@ -219,6 +221,16 @@ class Observed:
         )
         return islice((one for one in taken if abs(one[1] - one[2]) > _DISTANT * self._period), 3)
 
+    def _reused_readings(self) -> Iterator[tuple[int, float]]:
+        """The first few, each with its node."""
+        reused = (
+            (node, self.series[node].times[place])
+            for node in self.wanted.at_reviews.tolist()
+            for place, following in pairwise(self._taken[node][: self.done // self._reviewed[0]])
+            if place == following
+        )
+        return islice(reused, 3)
+
     @cached_property
     def grid(self) -> Array:
         return np.linspace(0, self.clock.horizon, self.clock.steps + 1)
@@ -261,8 +273,16 @@ class Observed:
         opening = self.scenario.actual.network.initial_risk[node, 0]
         return Series(np.append(0.0, times), np.append(opening, values))
 
+    @cached_property
+    def _taken(self) -> dict[int, list[int]]:
+        """By node, the place of the reading that each review takes."""
+        taken: dict[int, list[int]] = {node: [] for node in self.series}
+        for (node, places), time in product(taken.items(), self.grid[self._reviewed]):
+            places.append(self.term.nearest(self.series[node].times, time, *places[-1:]))
+        return taken
+
     def _nearest(self, node: int, step: int) -> int:
-        return self.term.nearest(self.series[node].times, self.grid[step])
+        return self._taken[node][step // self._reviewed[0] - 1]
 
     def _from(self, start: float, end: float) -> str:
         return f"from {self.term.in_words(start)} to {self.term.in_words(end)}"

@@ -9,6 +9,7 @@ from abm.economy.arrays import Array
 from abm.economy.dynamics import Clock
 from abm.economy.protocols import Contract
 from abm.economy.world import World
+from abm.experiments.settling.series import Series
 from abm.experiments.settling.term import ON_A_STEP, Term, is_whole
 from abm.histories.findings import Findings
 from abm.histories.history import History
@@ -40,7 +41,20 @@ def on_steps_that_count(
     return contract, clock
 
 
-def readings_on_steps(times: Array, clock: Clock) -> Array:
+def readings_on_steps(series: dict[int, Series], times: Array, clock: Clock) -> dict[int, Series]:
+    """A time that is moved for one node is moved for all, so that totals stay as they were read."""
+    placed = times.copy()
+    for one in series.values():
+        moved = _on_steps(one.times, clock)
+        is_moved = moved != one.times
+        placed[np.searchsorted(times, one.times[is_moved])] = moved[is_moved]
+    return {
+        node: one._replace(times=placed[np.searchsorted(times, one.times)])
+        for node, one in series.items()
+    }
+
+
+def _on_steps(times: Array, clock: Clock) -> Array:
     """One node's times within rounding of a step are put on it. If all those of the term lie near
     one, the file rounded them."""
     steps = times / clock.dt

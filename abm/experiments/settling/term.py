@@ -18,6 +18,7 @@ from abm.tables.dates import DAY, written
 
 ON_A_STEP = 1e-3
 """A reading within this share of a step was taken at it."""
+_TIE = 1e-6
 _MONTHS = {"year": 12, "month": 1}
 _MOST_MONTHS = 1200
 _LONG_IN_YEARS = 6
@@ -44,12 +45,16 @@ class Term:
         )
         return stamps.round(3) if self.calendar.is_dated else stamps
 
-    def nearest(self, times: Array, time: float) -> int:
-        """The place among some rising times. Months differ in length, so it is days that count."""
-        first = max(int(np.searchsorted(times, time)) - 1, 0)
-        marks = np.append(times[first : first + 2], time)
-        marks = self.stamp_at(marks) if self.calendar.is_dated else marks
-        return first + int(np.abs(marks[:-1] - marks[-1]).argmin())
+    def nearest(self, times: Array, time: float, used: int | None = None) -> int:
+        """The place among some rising times. Months differ in length, so it is days that count.
+        Of two that tie it is the earlier, unless that one is `used`."""
+        later = min(int(np.searchsorted(times, time)), len(times) - 1)
+        earlier = max(later - 1, 0)
+        marks = np.array([times[earlier], time, times[later]])
+        before, after = np.diff(self.stamp_at(marks) if self.calendar.is_dated else marks)
+        if abs(before - after) <= _TIE * (before + after):
+            return later if earlier == used else earlier
+        return earlier if before < after else later
 
     def in_words(self, time: float) -> str:
         return self.calendar.in_words(float(self.stamp_at(np.array(time))))
