@@ -157,8 +157,10 @@ def audited(
     policies: Sequence[Policy] = (),
     *,
     is_own: bool = False,
+    samples_if_broken: bool = True,
 ) -> Audit:
-    """Without an `offer`, the owner's problem is not solved for the optimal cost."""
+    """Without an `offer`, the owner's problem is not solved for the optimal cost. Sampling a bound
+    can take longer than the search, and cannot change a verdict of broken."""
     model = ContractModel(
         scenario, contract, paths=REPLAYED_PATHS, may_decline=False, collect_nodes=False
     )
@@ -170,7 +172,9 @@ def audited(
     searched = Searched(
         found.best.policy, found.best.gain, is_well_measured, found.explored.far_plans, found.hedge
     )
-    limit = proved or sampled_bound(simulator, contract, searched, found.tolerance, confidence)
+    limit: Bound | Unbounded = proved or Unbounded("the search alone shows it to be broken")
+    if not proved and (samples_if_broken or found.best.gain.low <= found.tolerance):
+        limit = sampled_bound(simulator, contract, searched, found.tolerance, confidence)
     if faults:
         limit = Unbounded("a check on the proved one failed")
     bound = limit if isinstance(limit, Bound) else None

@@ -37,7 +37,8 @@ class SignedOnce:
     def __call__(self, scenario: Scenario) -> tuple[dict[str, Any], dict[str, Any]]:
         with jax.enable_x64(True):
             contract = pickle.loads(self.pickled)
-        found = audited(scenario, None, *contract_and_warnings(scenario, contract), is_own=True)
+        offered = contract_and_warnings(scenario, contract)
+        found = audited(scenario, None, *offered, is_own=True, samples_if_broken=False)
         addition = 0.0
         if not found.participates:
             simulator = Simulator(scenario.actual, contract, scenario.settings.seed)

@@ -147,7 +147,8 @@ def _believed_cost(designed: Design) -> float:
     if "fee" not in designed.terms and scenario.settings.contract.incentive_scale == 1:
         return designed.owner_cost
     with progress.as_one_stage("Auditing the believed world", 1.0):
-        cost = audited(scenario.set({"reality": None}), None, designed.contract, ()).owner_cost
+        believed = scenario.set({"reality": None})
+        cost = audited(believed, None, designed.contract, (), samples_if_broken=False).owner_cost
     assert cost is not None
     return cost.mean
 

@@ -11,7 +11,7 @@ from abm.bounds.sampled import Searched, Unbounded, sampled_bound
 from abm.economy.policies import Detour, Plan
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate
-from abm.experiments.audit import judge
+from abm.experiments.audit import audited, judge
 
 NOTHING = Estimate(0.0, 0.0, 0.0)
 PRICE = 1.5
@@ -164,3 +164,13 @@ def test_holds_by_search_alone_reads_as_weaker():
     assert (audit.verdict, audit.assurance, audit.gain_bound) == ("holds", "search", None)
     text = " ".join(str(audit).split())
     assert "HOLDS by search alone, which is weaker" in text and audit.why_no_bound in text
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("prize", "expected"), [(0.0, ("holds", "sampled")), (2.0, ("broken", "search"))]
+)
+def test_a_stress_test_spares_the_bound_only_where_the_contract_is_broken(prize, expected):
+    scenario = abm.Scenario([[0.0]], {"steps": 1, "audit.tolerance": 0.01})
+    found = audited(scenario, None, Prizes(prize, 5.0), (), is_own=True, samples_if_broken=False)
+    assert (found.verdict, found.assurance) == expected
