@@ -282,7 +282,7 @@ class Observed:
         return taken
 
     def _nearest(self, node: int, step: int) -> int:
-        return self._taken[node][step // self._reviewed[0] - 1]
+        return self._taken[node][int(step // self._reviewed[0]) - 1]
 
     def _from(self, start: float, end: float) -> str:
         return f"from {self.term.in_words(start)} to {self.term.in_words(end)}"
