@@ -18,14 +18,14 @@ one node may be reviewed. Effort on a node without a clause is worth nothing.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.bounds import coverage
 from abm.bounds.bellman import DEVIATIONS, Offers, best_shift, smoothed
-from abm.bounds.tails import at_stake_in_the_tail
+from abm.bounds.rare_paths import alike, at_stake, least_pay
 from abm.contracts.structure import ReviewedNodes
 from abm.economy.arrays import Array, Diagonal
 from abm.economy.features import NONLINEAR_LOSS, Feature, features_of
@@ -192,36 +192,18 @@ class _Programme:
                 )
         expected = tables[:, 0, self._start]
         if not self._adds_up:
-            expected[1] -= 2 * len(self._memories) * self._most_at_stake()
+            expected[1] -= self._at_stake(expected[1] + np.sum(bill + elsewhere))
         return expected
 
-    def _most_at_stake(self) -> float:
-        """Rare luck that lasts is the worst, but for an early dismissal, which spares the manager
-        the later reviews. So each review is tried as the first that dismisses."""
-        can_dismiss = any(
-            self._pay.has_dismissed(memory[:, None])[0]
-            for memories in self._memories
-            for memory in memories.values()
-        )
-        firsts = range(1, (len(self._memories) if can_dismiss else 1) + 1)
-        return max(at_stake_in_the_tail(partial(self._worth_of_steady, first)) for first in firsts)
-
-    def _worth_of_steady(self, first: int, luck: Array) -> Array:
-        """To a compliant manager whose score is so many deviations off at every review. One before
-        the `first` that would dismiss meets the best of luck instead."""
-        account = self._pay.opening[:, None] + np.zeros(len(luck))
-        for number in range(1, len(self._memories) + 1):
-            after = self._after_luck(number, account, luck)
-            if number < first:
-                spared = self._after_luck(number, account, np.full_like(luck, DEVIATIONS))
-                after = np.where(self._pay.has_dismissed(after), spared, after)
-            account = after
-        return self._receiving(within_limits(self._world, self._pay.pay_for(account)))[0]
-
-    def _after_luck(self, number: int, account: Array, luck: Array) -> Array:
-        step = number * self._period
-        score = luck * np.sqrt(np.sum(self._deviations[:step] ** 2))
-        return self._pay.review(number, account, self._usual[step] - self._growth[step] * score)
+    def _at_stake(self, usual: float) -> float:
+        ends = self._period * np.arange(1, len(self._memories) + 1)
+        deviations = self._growth[ends] * np.sqrt(np.cumsum(self._deviations**2)[ends - 1])
+        least = least_pay(self._pay, self._usual[ends], deviations, _MOST_MEMORIES)
+        if least is None:
+            raise _TooLarge
+        with np.errstate(over="ignore", invalid="ignore"):
+            worst = self._receiving(within_limits(self._world, least))[0]
+        return at_stake(worst, usual, len(ends), ends[-1])
 
     def _before_the_end(self, fee: float) -> Array:
         last = len(self._memories)
@@ -280,8 +262,7 @@ class _Programme:
         return memories
 
     def _runs(self, account: Array) -> Iterator[tuple[bytes, int]]:
-        """Each run of like columns, with its start. Sums that differ by rounding are alike."""
-        mantissa, exponent = np.frexp(account)
-        rounded = np.ldexp(np.round(mantissa, 11), exponent)
+        """Each run of like columns, with its start."""
+        rounded = alike(account)
         for start in np.flatnonzero(np.diff(rounded, prepend=np.nan).any(axis=0)):
             yield (rounded[:, start] + 0.0).tobytes(), int(start)

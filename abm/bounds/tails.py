@@ -11,7 +11,7 @@ from abm.economy.arrays import Array
 Worth = Callable[[Array], Array]
 """To a compliant manager, of luck in standard deviations."""
 
-_LAST_DEVIATION = 37.0
+LAST_DEVIATION = 37.0
 """The normal tail beyond it is below the least float."""
 
 
@@ -23,15 +23,8 @@ def mean_worth(worth: Worth) -> float:
 def lost_in_the_tail(worth: Worth) -> float:
     """What that leaves out: E [worth(-DEVIATIONS) - worth(Z); Z < -DEVIATIONS]. It is infinite if
     the worth overflows."""
-    lost = _at_the_edge(worth) - _integral(worth, -_LAST_DEVIATION, -DEVIATIONS, 2**13)
+    lost = _at_the_edge(worth) - _integral(worth, -LAST_DEVIATION, -DEVIATIONS, 2**13)
     return abs(lost) if np.isfinite(lost) else np.inf
-
-
-def at_stake_in_the_tail(worth: Worth) -> float:
-    """The same, if the grid might count such luck as the best: one rare step can then decide."""
-    best = _at_the_edge(lambda luck: worth(-luck))
-    lost = lost_in_the_tail(worth)
-    return lost + abs(best - _at_the_edge(worth)) if np.isfinite(lost) else np.inf
 
 
 def _at_the_edge(worth: Worth) -> float:

@@ -129,3 +129,27 @@ def test_a_past_that_compliance_never_meets_does_not_loosen_the_bound():
     bill = 0.75 * 3**2 * 0.25 * np.exp(-0.075 * (np.arange(4) + 0.5)).sum()
     # Pay is worth at most the fee, of which a compliant manager keeps 40 unless the tier is met.
     assert bound(clause, 60, 3, 4, **keys) <= 1.01 * bill
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("limit", "tier"), [(18, 54), (16, 54), (18, 58)])
+def test_a_rare_loss_is_counted_that_needs_a_pass_and_then_a_repeated_failure(limit, tier):
+    aversion, dt = 0.1, 1 / 3
+    carry, on_inputs = 1 + dt + dt**2 / 2, 1 + dt / 2
+    deviation = 3 * on_inputs * np.sqrt(dt)
+
+    def pain(effort):
+        """Of passing, then failing short of the tier, and then meeting it at ten times 50."""
+        first, second = np.linspace(limit - 40, limit, 2001), np.linspace(limit, tier, 2001)
+        removed = on_inputs * dt * effort
+        passed = norm.pdf(first, 5 * carry - removed, deviation)
+        failed = norm.pdf(second[:, None], carry * first - removed, deviation)
+        met = norm.sf(tier, carry * second - removed, deviation)
+        chance = np.trapezoid(np.trapezoid(failed * passed, first) * met, second)
+        return np.exp(-0.3 + aversion * (500 - 60)) / aversion * chance
+
+    keys = {"steps": 3, "noise.volatility": 3, "contract.dismiss_after": 2}
+    keys["reality.manager"] = {"utility": "cara", "risk_aversion": aversion}
+    clause = {"limit": limit, "credit": 0.01, "tiers": [[tier, 50]], "repeat": 10}
+    # An effort of 4 costs under 12, and makes every other loss rarer too.
+    assert bound(clause, 60, 0, 3, **keys) >= pain(0) - pain(4) - 12 > 10
