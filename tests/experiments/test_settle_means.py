@@ -1,5 +1,7 @@
 """Means, ties and calendars, where a small slip decides a whole credit."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -187,3 +189,28 @@ def test_a_steady_total_stays_steady_when_rounded_times_are_moved():
     history = pd.DataFrame({"time": times, "web": web, "db": np.append(10 - web[:-1], 5)})
     clause = {**MEAN, "nodes": ["web", "db"], "measure": "total", "limit": 10}
     assert abm.settle(deal(3, c=clause), history, start=0).pay == 1200
+
+
+@pytest.mark.parametrize("early", ["1min", "1h"])
+@pytest.mark.parametrize("reading_at_review", [0, 20])
+def test_one_nodes_rounded_times_do_not_displace_anothers_exact_reading(early, reading_at_review):
+    reviews = pd.date_range("2025-01-01", periods=5, freq="QS")
+    before = reviews - pd.Timedelta(early)
+    db = pd.concat(
+        [pd.Series(20 - reading_at_review, before), pd.Series(reading_at_review, reviews)]
+    )
+    history = pd.DataFrame({"web": pd.Series(1, before), "db": db})
+    settled = abm.settle(deal(4, 4, c={"limit": 10, "credit": 100}), history, **YEAR)
+    assert settled.pay == (800 if reading_at_review else 1200)
+
+
+@pytest.mark.parametrize("reviews", [4, 12])
+def test_the_line_between_readings_is_straight_across_periods_of_unequal_length(reviews):
+    start, days = pd.Timestamp("2025-01-01"), np.arange(0, 380, 14)
+    values = 20.0 * (np.arange(len(days)) % 2)
+    history = pd.DataFrame({"web": values}, start + pd.to_timedelta(days, "D"))
+    settled = abm.settle(deal(reviews, c={**MEAN, "limit": 9.7}), history, **YEAR)
+    ends = (pd.date_range(start, periods=13, freq="MS")[:: 12 // reviews] - start).days
+    daily = np.interp(np.arange(366), days, values)
+    means = [np.trapezoid(daily[a : b + 1]) / (b - a) for a, b in pairwise(ends)]
+    assert list(settled.by_clause().reading) == pytest.approx(means)

@@ -38,7 +38,7 @@ def _of_readings(
         if found is not None:
             last = seen.term.nearest(read_at, grid[-1])
             values = values + found[node] * (np.arange(len(values)) >= last)
-        risk[node] = np.interp(times, read_at, values)
+        risk[node] = seen.term.between(times, read_at, values)
     return np.trapezoid(measure(times, risk), times)[:, None] / (grid[-1] - grid[0])
 
 

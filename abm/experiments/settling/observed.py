@@ -95,7 +95,8 @@ class Observed:
         """(done + 1, nodes). A node that the contract does not read has its initial risk."""
         risk = np.tile(self.scenario.actual.network.initial_risk.T, (self.done + 1, 1))
         for node in self.wanted.throughout:
-            risk[:, node] = np.interp(self.grid[: self.done + 1], *self.from_the_start(node))
+            line = self.from_the_start(node)
+            risk[:, node] = self.term.between(self.grid[: self.done + 1], *line)
         steps = self._reviewed[self._reviewed <= self.done]
         for node in self.wanted.at_reviews:
             risk[steps, node] = self.series[node].values[[self._nearest(node, k) for k in steps]]

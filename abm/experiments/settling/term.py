@@ -33,6 +33,8 @@ class Term:
     calendar: Calendar
     times: Array
     stamps: Array
+    counts_days: bool = False
+    """Whether risk moves evenly by the day between readings, rather than by the month."""
 
     def time_of(self, stamps: Array) -> Array:
         outside = stamps - np.clip(stamps, self.stamps[0], self.stamps[-1])
@@ -55,6 +57,12 @@ class Term:
         if abs(before - after) <= _TIE * (before + after):
             return later if earlier == used else earlier
         return earlier if before < after else later
+
+    def between(self, times: Array, read_at: Array, values: Array) -> Array:
+        """The straight line between readings, which must not bend where a longer period begins."""
+        if self.counts_days:
+            times, read_at = self.stamp_at(times), self.stamp_at(read_at)
+        return np.interp(times, read_at, values)
 
     def in_words(self, time: float) -> str:
         return self.calendar.in_words(float(self.stamp_at(np.array(time))))
@@ -105,7 +113,7 @@ def term_of(
                 return term
     # Between two reviews, every day then weighs the same in a mean.
     apart = max(count // reviews, 1)
-    return Term(calendar, times[::apart], stamps[::apart])
+    return Term(calendar, times[::apart], stamps[::apart], counts_days=True)
 
 
 def _stamps_that_count(read: History, names: Sequence[str], wanted: Readings) -> Array:
