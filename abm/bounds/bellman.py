@@ -59,7 +59,7 @@ def smoothed(value: Array, deviation: float) -> Array:
         kernel = np.exp(-0.5 * (np.arange(-reach, reach + 1) / deviation) ** 2)
     padded = np.pad(value, reach, mode="reflect", reflect_type="odd")
     # A transform's rounding is relative to the largest value, which CARA utility makes vast.
-    if reach <= 500:
+    if reach <= 500 or np.abs(value).max() > 100 * np.median(np.abs(value)):
         return np.convolve(padded, kernel / kernel.sum(), mode="valid")
     from scipy.signal import fftconvolve
 

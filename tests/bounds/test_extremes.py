@@ -153,3 +153,8 @@ def test_a_rare_loss_is_counted_that_needs_a_pass_and_then_a_repeated_failure(li
     clause = {"limit": limit, "credit": 0.01, "tiers": [[tier, 50]], "repeat": 10}
     # An effort of 4 costs under 12, and makes every other loss rarer too.
     assert bound(clause, 60, 0, 3, **keys) >= pain(0) - pain(4) - 12 > 10
+
+
+def test_a_vast_loss_leaves_no_rounding_where_it_cannot_reach():
+    value = np.where(np.arange(8000) < 1000, -1e20, 3.0)
+    assert bellman.smoothed(value, 100.0)[2000:] == pytest.approx(3.0, rel=1e-12)
