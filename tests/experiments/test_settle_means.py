@@ -214,3 +214,14 @@ def test_the_line_between_readings_is_straight_across_periods_of_unequal_length(
     daily = np.interp(np.arange(366), days, values)
     means = [np.trapezoid(daily[a : b + 1]) / (b - a) for a, b in pairwise(ends)]
     assert list(settled.by_clause().reading) == pytest.approx(means)
+
+
+@pytest.mark.parametrize(("before", "after"), [(30, 30), (30, 32), (32, 30), (5, 35), (35, 5)])
+@pytest.mark.parametrize("shared", [0, 1])
+def test_another_nodes_times_do_not_decide_which_reading_is_nearest(before, after, shared):
+    reviews = pd.date_range("2025-01-01", periods=13, freq="MS")
+    times = [reviews - pd.Timedelta(minutes=before), reviews + pd.Timedelta(minutes=after)]
+    db = pd.concat([pd.Series(0, times[0]), pd.Series(20, times[1])])
+    history = pd.DataFrame({"web": pd.Series(1, times[shared]), "db": db})
+    settled = abm.settle(deal(c={"limit": 10, "credit": 100}), history, **YEAR)
+    assert settled.pay == (1200 if before <= after else 0)

@@ -43,7 +43,7 @@ def on_steps_that_count(
 
 def readings_on_steps(series: dict[int, Series], times: Array, clock: Clock) -> dict[int, Series]:
     """A time that is moved for one node is moved for all, so that totals stay as they were read.
-    It stays if any node that shares it has another reading as near to the step."""
+    It stays if any node that shares it has another reading that could be the nearest."""
     placed = times.copy()
     for one in series.values():
         moved = _on_steps(one.times, clock)
@@ -54,7 +54,8 @@ def readings_on_steps(series: dict[int, Series], times: Array, clock: Clock) -> 
         own = np.searchsorted(times, one.times)
         earlier, later = np.append(-np.inf, one.times[:-1]), np.append(one.times[1:], np.inf)
         others = np.minimum(np.abs(placed[own] - earlier), np.abs(placed[own] - later))
-        is_held[own] |= others <= np.abs(placed[own] - one.times)
+        # Twice, since `Term.nearest` counts days, and periods differ in length.
+        is_held[own] |= others <= 2 * np.abs(placed[own] - one.times)
     placed = np.where(is_held, times, placed)
     return {
         node: one._replace(times=placed[np.searchsorted(times, one.times)])
