@@ -16,13 +16,16 @@ from abm.cli import app
 from abm.inputs import scenario as scenario_module
 from abm.inputs.settings import Settings
 from abm.sweeps import run
+from abm.sweeps.worlds import drawn_worlds
 
 HERE = Path(__file__).parent
 
 
-def stored(pattern):
+def stored(pattern, but=None):
+    found = [path for path in sorted(HERE.glob(pattern)) if not (but and path.match(but))]
+    assert found
     return pytest.mark.parametrize(
-        "folder", sorted(HERE.glob(pattern)), ids=lambda path: f"{path.parents[1].name} {path.name}"
+        "folder", found, ids=lambda path: f"{path.parents[1].name} {path.name}"
     )
 
 
@@ -70,7 +73,7 @@ def later(request, monkeypatch):
         monkeypatch.setattr(run, "measure", extended)
 
 
-@stored("*/sweeps/*-stopped")
+@stored("*/sweeps/*-stopped", but="stress-*")
 def test_a_stopped_sweep_resumes_and_repeats_no_run(folder, later, sweep, tmp_path):
     task, out = folder.name.partition("-")[0], shutil.copytree(folder, tmp_path / "out")
     so_far = abm.read_results(out)
@@ -86,7 +89,7 @@ def test_a_stopped_sweep_resumes_and_repeats_no_run(folder, later, sweep, tmp_pa
     assert list(results.runs["owner_cost"]) == pytest.approx(list(whole.runs["owner_cost"]))
 
 
-@stored("*/sweeps/*-complete")
+@stored("*/sweeps/*-complete", but="stress-*")
 def test_a_complete_sweep_resumes_with_nothing_to_do(folder, later, tmp_path):
     task, out = folder.name.partition("-")[0], shutil.copytree(folder, tmp_path / "out")
     results = abm.sweep(folder.parents[1] / "inputs" / f"{task}.toml", out=out)
@@ -110,18 +113,71 @@ def test_a_sweep_with_cost_functions_resumes_by_their_samples(folder, tmp_path):
         resumed(5)
 
 
-@pytest.mark.slow
-@stored("*/out/*")
-def test_a_result_folder_runs_again_with_its_keys_files_and_columns(folder, tmp_path, monkeypatch):
-    record, out = json.loads((folder / "result.json").read_text()), tmp_path / "again"
-    monkeypatch.chdir(folder)
-    figures = printed(*shlex.split(record["command"])[1:], "--out", out)
+def assert_as_promised(folder, figures, out):
+    """Every key, file and column that `folder` has."""
+    record = json.loads((folder / "result.json").read_text())
     assert shape(record["figures"]) <= shape(figures)
     assert shape(record) <= shape(json.loads((out / "result.json").read_text()))
-    for key in {"owner_cost", "verdict", "nodes", "gain_bound"} & record["figures"].keys():
-        assert figures[key] == pytest.approx(record["figures"][key]), key
+    files = [path.relative_to(folder) for path in folder.rglob("*")]
+    assert [name for name in [*files, "report.html"] if not (out / name).exists()] == []
+    for pattern, read in (("*.csv", pd.read_csv), ("*.parquet", pd.read_parquet)):
+        for table in folder.glob(pattern):
+            assert set(read(table).columns) <= set(read(out / table.name).columns), table.name
+    return record["figures"]
+
+
+@pytest.fixture
+def again(folder, tmp_path, monkeypatch):
+    """The figures that the folder holds, and those that its command gives today."""
+    command = json.loads((folder / "result.json").read_text())["command"]
+    monkeypatch.chdir(folder)
+    figures = printed(*shlex.split(command)[1:], "--out", tmp_path / "again")
+    return assert_as_promised(folder, figures, tmp_path / "again"), figures
+
+
+@pytest.mark.slow
+@stored("*/out/*", but="settle-*")
+def test_a_result_folder_runs_again_with_its_keys_files_and_columns(again):
+    old, new = again
+    exact = {"verdict", "nodes", "observations", "latest", "past_effort"}
+    # An estimate depends on its paths, and a service level's bound on its grid.
+    exact |= set() if isinstance(old.get("owner_cost"), dict) else {"owner_cost"}
+    exact |= set() if old.get("service") else {"gain_bound"}
+    for key in exact & old.keys():
+        assert new[key] == pytest.approx(old[key]), key
+
+
+@stored("*/out/settle-*")
+def test_what_was_settled_rightly_settles_the_same(folder, again, tmp_path):
+    old, new = again
+    for key in ("pay", "complete", "opening", "flow_paid", "adjustments"):
+        assert new[key] == pytest.approx(old[key], rel=1e-9), key
     for table in folder.glob("*.csv"):
-        assert set(pd.read_csv(table).columns) <= set(pd.read_csv(out / table.name).columns)
+        then, now = pd.read_csv(table), pd.read_csv(tmp_path / "again" / table.name)
+        assert_frame_equal(now[then.columns], then, rtol=1e-9)
+
+
+@stored("*/out/fit-*")
+def test_a_fitted_scenario_loads_with_its_draws(folder):
+    scenario, draws = abm.load(folder / "scenario.toml"), pd.read_parquet(folder / "draws.parquet")
+    latest = json.loads((folder / "result.json").read_text())["figures"]["latest"]
+    start = scenario.believed.network.initial_risk[:, 0]
+    assert dict(zip(scenario.names, start, strict=True)) == latest
+    assert len(drawn_worlds(scenario, 3, []).merge(draws)) == 3
+
+
+@stored("*/sweeps/stress-*")
+def test_a_stress_test_resumes_and_repeats_no_world(folder, address, tmp_path):
+    out, so_far = shutil.copytree(folder, tmp_path / "out"), abm.read_results(folder).runs
+    scenario = folder.parents[1] / "inputs" / "stress.toml"
+    figures = printed("stress", scenario, "--worlds", 3, "--out", out, "--scheduler", address)
+    old = assert_as_promised(folder.with_name("stress-complete"), figures, out)
+    assert figures["reused"] == len(so_far)
+    assert json.loads((out / "result.json").read_text())["figures"] == figures
+    assert figures["designed_owner_cost"] == pytest.approx(old["designed_owner_cost"])
+    assert figures["verdicts"] == old["verdicts"]
+    kept = abm.read_results(out).runs[so_far.columns].head(len(so_far))
+    assert_frame_equal(kept, so_far, check_exact=True, check_dtype=False)
 
 
 @pytest.mark.parametrize("file", sorted(HERE.glob("*/printed.json")), ids=lambda p: p.parent.name)
