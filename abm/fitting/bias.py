@@ -32,9 +32,12 @@ class Bias:
         self._equations, times = equations, equations.sample.times - equations.sample.times[0]
         self._width = max(times[-1] / _MOST_LAGS, 1.0)
         self._span = times[-1]
-        of_d = equations.regressors[1]
+        # A d that is tied adds its regressor to those of p and c, and has none of its own.
+        regressors = equations.ties[:, None] * equations.regressors[1]
+        regressors[::2] += equations.regressors[::2]
+        of_d = regressors[1]
         of_d = of_d / np.sqrt(np.maximum((of_d**2).sum(axis=0), 1e-300))
-        centred = equations.regressors - of_d * (equations.regressors * of_d).sum(1, keepdims=True)
+        centred = regressors - of_d * (regressors * of_d).sum(1, keepdims=True)
         information = (centred**2).sum(axis=1)
         self._most = _MOST_ERRORS * np.sqrt(information)
         of_p = centred[0] / np.sqrt(information[0] + prior.precision + 1e-300)

@@ -36,7 +36,7 @@ class Dynamics(NamedTuple):
 def drawn(estimated: Estimated, confidence: float, seed: int) -> Dynamics:
     equations, prior, at = estimated.equations, estimated.prior, estimated.equations.parameters
     sample, errors, nodes = equations.sample, equations.errors, equations.nodes
-    counts, freedom = np.maximum(sample.counts, 1), np.maximum(sample.counts - 2, 1)
+    counts, freedom = np.maximum(sample.counts, 1), sample.freedom
     squares = sample.is_scored * (errors**2 * counts / freedom - 1)
     found = _incidents(equations)
     parts = [equations.by_time(_steadied(equations, confidence)), squares]
@@ -73,10 +73,15 @@ def drawn(estimated: Estimated, confidence: float, seed: int) -> Dynamics:
 
 def _incidents(equations: Equations) -> dict[int, tuple[Array, Array]]:
     sample, growth, found = equations.sample, equations.parameters.growth, {}
-    for node, rows in enumerate(sample.is_scored.T):
+    fixed = sample.fixed
+    given = np.transpose([fixed.volatility / equations.parameters.volatility, *fixed[-2:]])
+    for node in np.flatnonzero(sample.counts).tolist():
+        rows = sample.is_scored[:, node]
         gaps, deviations = sample.gaps[rows, node], equations.forecasts.variance[rows, node] ** 0.5
         gathered = accumulated(growth[node], gaps)
-        if some := incidents_in(equations.errors[rows, node], deviations, gaps, gathered):
+        if some := incidents_in(
+            equations.errors[rows, node], deviations, gaps, gathered, given[node]
+        ):
             found[node] = tuple(some)
     return found
 
@@ -85,7 +90,7 @@ def _steadied(equations: Equations, confidence: float) -> Array:
     """The errors, enlarged for the fit that shrank them and for a σ that is not known (Student).
     A few errors say little of their own variance, so they are blended with the model's."""
     counts = np.maximum(equations.sample.counts, 1)
-    freedom, tail = np.maximum(counts - 2, 1), 0.5 + confidence / 2
+    freedom, tail = equations.sample.freedom, 0.5 + confidence / 2
     squares = equations.errors**2 * counts / freedom
     blended = np.sqrt((counts * squares + _TRUST) / (counts + _TRUST))
     return np.copysign(blended, equations.errors) * stdtrit(freedom, tail) / ndtri(tail)

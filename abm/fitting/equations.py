@@ -6,6 +6,9 @@ This is a quasi-likelihood. It needs only the mean m to be right, so neither inc
 that nodes share pass for coupling, as they would in the full Gaussian likelihood.
 
 θ is p = e^g for each node, then d for each, then c. A forecast is nearly linear in p.
+
+Where c or an inflow is fixed, θ can move only by T δ, and the equations are Tᵀ U = 0. A fixed g is
+a prior of overwhelming precision.
 """
 
 from functools import cached_property
@@ -65,14 +68,35 @@ class Equations:
         edges = np.arange(2 * self.nodes + 1)
         return sparse.csc_array(np.add.reduceat(np.add.reduceat(full, edges, 0), edges, 1))
 
+    @cached_property
+    def ties(self) -> Array:
+        """How each d moves with its p, with itself and, given links, with c: (2 or 3, nodes)."""
+        sample, is_tied = self.sample, np.isfinite(self.sample.fixed.inflow)
+        with_p = sample.centre / np.exp(self.parameters.growth)
+        ties = [is_tied * with_p, ~is_tied, is_tied * sample.passed_on * sample.fits_coupling]
+        return np.array(ties[: len(self.regressors)])
+
+    @cached_property
+    def _moves(self) -> Any:
+        """T."""
+        with_p, with_d, *with_c = self.ties
+        own = [[sparse.eye_array(self.nodes), None], [*map(sparse.diags_array, (with_p, with_d))]]
+        if not with_c:
+            return sparse.block_array(own, format="csr")
+        of_c = [None, None, sparse.coo_array([[float(self.sample.fits_coupling)]])]
+        rows = [[*own[0], None], [*own[1], sparse.coo_array(np.transpose(with_c))], of_c]
+        return sparse.block_array(rows, format="csr")
+
     def solved(self, right: Array, precision: Array) -> Array:
-        """(B + the prior's precision)⁻¹ `right`, which is a vector or columns."""
-        own = np.abs(self.information.diagonal())
+        """T (Tᵀ B T + the prior's precision)⁻¹ Tᵀ `right`, which is a vector or columns."""
+        information = self._moves.T @ self.information @ self._moves
+        own = np.abs(information.diagonal())
         added = _RIDGE * own + self.padded(precision)
         added[own + added == 0] = 1.0
         unit = sparse.diags_array((own + added) ** -0.5)
-        scaled = unit @ (self.information + sparse.diags_array(added)) @ unit
-        return unit @ splu(sparse.csc_array(scaled)).solve(unit @ right)
+        scaled = unit @ (information + sparse.diags_array(added)) @ unit
+        moves = self._moves @ unit
+        return moves @ splu(sparse.csc_array(scaled)).solve(moves.T @ right)
 
     def padded(self, on_growth: Array) -> Array:
         """Values for each p, with zeros for the other parameters."""

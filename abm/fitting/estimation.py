@@ -42,14 +42,14 @@ class Estimated(NamedTuple):
 
     @property
     def is_held(self) -> Array:
-        """Which nodes have their growth fixed at 0."""
+        """Which nodes have their growth fixed, by the user or else at 0."""
         return self.prior.precision == _HELD
 
     @property
     def takes_off_bias(self) -> bool:
         """A node by itself gets plain least squares, as in any autoregression. A pool or a
         coupling adds up the nodes' biases while it averages their noise, so there they come off."""
-        return bool(self.is_pooled.any()) or self.equations.sample.links is not None
+        return bool(self.is_pooled.any()) or self.equations.sample.fits_coupling
 
     def estimates(self) -> Parameters:
         equations = self.equations
@@ -60,10 +60,10 @@ class Estimated(NamedTuple):
 
 
 def estimate(sample: Sample, pool: bool | None, start: Parameters | None = None) -> Estimated:
-    nodes, is_used = sample.values.shape[1], sample.counts > 0
-    is_alone = (sample.counts >= LEAST_ALONE - 1) & sample.has_growth
+    nodes, is_used = sample.values.shape[1], (sample.counts > 0) & np.isnan(sample.fixed.growth)
+    is_alone = is_used & (sample.counts >= LEAST_ALONE - 1)
     # A node that never moves keeps a growth of 0. One with too few readings waits for the pool.
-    prior = Prior(np.ones(nodes), _HELD * ~is_alone)
+    prior = Prior(np.exp(np.nan_to_num(sample.fixed.growth)), _HELD * ~is_alone)
     if start is None and sample.links is not None:
         start = _solved(sample.without_links(), None, prior)[0].parameters
     equations, has_settled = _solved(sample, start, prior)
@@ -80,15 +80,16 @@ def estimate(sample: Sample, pool: bool | None, start: Parameters | None = None)
 def stepped(sample: Sample, at: Parameters, step: Array) -> Parameters:
     """`step` is a change in θ, or a row for each of several."""
     nodes = len(at.growth)
-    persistence = np.clip(np.exp(at.growth) + step[..., :nodes], *_range_of_persistence(sample))
+    persistence = np.clip(np.exp(at.growth) + step[..., :nodes], *np.exp(range_of_growth(sample)))
     growth = np.log(persistence)
-    return Parameters(
+    moved = Parameters(
         growth,
         at.constant + step[..., nodes : 2 * nodes],
         at.coupling + step[..., 2 * nodes :].sum(axis=-1),
         # Errors show the variance over a gap, so σ moves against the growth.
         at.volatility * np.sqrt(accumulated(2 * at.growth, 1.0) / accumulated(2 * growth, 1.0)),
     )
+    return sample.pinned(moved)
 
 
 def unbiased_steps(equations: Equations, prior: Prior, noise: Array) -> Array:
@@ -109,9 +110,9 @@ def unbiased_steps(equations: Equations, prior: Prior, noise: Array) -> Array:
     return steps
 
 
-def _range_of_persistence(sample: Sample) -> tuple[float, float]:
+def range_of_growth(sample: Sample) -> tuple[float, float]:
     # The top keeps a forecast over the longest gap finite.
-    return np.exp(FASTEST_DECAY), np.exp(min(2.0, 30 / sample.gaps.max()))
+    return FASTEST_DECAY, min(2.0, 30 / sample.gaps.max())
 
 
 def _solved(sample: Sample, start: Parameters | None, prior: Prior) -> tuple[Equations, bool]:
@@ -119,10 +120,11 @@ def _solved(sample: Sample, start: Parameters | None, prior: Prior) -> tuple[Equ
     nodes, has_links = len(sample.scale), sample.links is not None
     floor = _LEAST_VOLATILITY * np.where(sample.scale > 0, sample.scale, sample.scale.max() or 1.0)
     at = start or Parameters(np.zeros(nodes), np.zeros(nodes), 0.0, np.maximum(sample.scale, floor))
+    at = sample.pinned(at)
     equations, damping, before = Equations(sample, at), np.ones(nodes), np.zeros(nodes)
     for _ in range(_ROUNDS):
         step = _step_within_range(equations, prior)
-        ratio = (equations.errors**2).sum(axis=0) / np.maximum(sample.counts - 2, 1)
+        ratio = (equations.errors**2).sum(axis=0) / sample.freedom
         volatility = np.maximum(at.volatility * np.sqrt(ratio), floor)
         moves = np.abs(step) * np.sqrt(np.abs(equations.information.diagonal()))
         # A σ that shrinks towards 0, below what its neighbours pass on, no longer matters.
@@ -149,7 +151,7 @@ def _step_within_range(equations: Equations, prior: Prior) -> Array:
     pull = equations.pull(prior)
     step = equations.solved(pull, prior.precision)
     wanted = np.exp(equations.parameters.growth) + step[: equations.nodes]
-    if not (beyond := np.clip(wanted, *_range_of_persistence(equations.sample)) - wanted).any():
+    if not (beyond := np.clip(wanted, *np.exp(range_of_growth(equations.sample))) - wanted).any():
         return step
     held, target = _HELD * (beyond != 0), step[: equations.nodes] + beyond
     return equations.solved(pull + equations.padded(held * target), prior.precision + held)

@@ -10,22 +10,11 @@ from abm.economy.arrays import Array
 from abm.fitting.draws import drawn
 from abm.fitting.estimation import LEAST_ALONE, Estimated, estimate
 from abm.fitting.forecasts import forecasts
-from abm.fitting.model import FASTEST_DECAY, Sample
+from abm.fitting.model import FASTEST_DECAY, Rates, Sample
 
 _TRAINING_SHARE = 0.8
 _VAGUEST_COUPLING = 0.5
 """Its standard error, as the share of a node's swings that its links bring in one gap."""
-
-
-class Rates(NamedTuple):
-    """The scenario's values. Row 0 of each holds the estimates, and the other rows joint draws."""
-
-    coupling: Array
-    growth: Array
-    inflow: Array
-    volatility: Array
-    incident_rate: Array
-    incident_size: Array
 
 
 class HeldOut(NamedTuple):
@@ -39,7 +28,7 @@ class HeldOut(NamedTuple):
 class Fitted:
     sample: Sample
     gap: float
-    centre: Array
+    fixed: Rates
     pool: bool | None
     confidence: float
     seed: int
@@ -56,8 +45,13 @@ class Fitted:
     ) -> "Fitted":
         centre = np.nanmean(values, axis=0)
         gap = np.median([np.median(np.diff(times[np.isfinite(own)])) for own in values.T])
-        sample = Sample(times / gap, values - centre, None, np.zeros_like(values))
-        return cls(_linked(sample, links), float(gap), centre, pool, confidence, seed)
+        free = Rates.unknown(len(centre))
+        sample = Sample(times / gap, values - centre, None, np.zeros_like(values), centre, free)
+        return cls(_linked(sample, links), float(gap), free, pool, confidence, seed)
+
+    def given(self, fixed: Rates) -> "Fitted":
+        """The fit of the same readings with these values fixed, and no others."""
+        return replace(self, sample=replace(self.sample, fixed=fixed.per(self.gap)), fixed=fixed)
 
     @cached_property
     def without_links(self) -> "Fitted":
@@ -67,9 +61,10 @@ class Fitted:
 
     def with_effort(self, removed: Array) -> "Fitted":
         """The same readings of findings, of which so many were closed in each gap. A finding
-        neither breeds nor fades, so there is no growth."""
+        neither breeds nor fades, so there is no growth unless one is fixed."""
         effort = removed / np.append(1.0, np.diff(self.sample.times))[:, None]
-        return replace(self, sample=replace(self.sample, effort=effort, has_growth=False))
+        fixed = self.fixed._replace(growth=np.nan_to_num(self.fixed.growth))
+        return replace(self, sample=replace(self.sample, effort=effort)).given(fixed)
 
     @cached_property
     def estimated(self) -> Estimated:
@@ -80,14 +75,11 @@ class Fitted:
         (growth, constant, coupling, volatility), rate, size = drawn(
             self.estimated, self.confidence, self.seed
         )
-        growth = np.where(self.estimated.is_held, 0.0, growth)
-        inflow = constant - growth * self.centre - rate * size
-        if self.sample.links is not None:
-            inflow -= coupling[:, None] * (self.sample.links @ self.centre)
-        gap = self.gap
-        return Rates(
-            coupling / gap, growth / gap, inflow / gap, volatility / gap**0.5, rate / gap, size
-        )
+        sample, growth = self.sample, np.where(self.estimated.is_held, 0.0, growth)
+        found = Rates(coupling, growth, constant, volatility, rate, size).unless(sample.fixed)
+        inflow = constant - found.growth * sample.centre - found.incident_rate * found.incident_size
+        inflow -= np.outer(coupling, sample.passed_on)
+        return found._replace(inflow=inflow).per(1 / self.gap).unless(self.fixed)
 
     @property
     def can_tell_coupling(self) -> bool:
@@ -110,7 +102,7 @@ class Fitted:
             forecasts(self.sample, self.estimated.estimates()),
             np.where(self.sample.is_change, 1, np.nan),
         )
-        return mask * (ahead.mean + self.centre), mask * np.sqrt(ahead.variance)
+        return mask * (ahead.mean + self.sample.centre), mask * np.sqrt(ahead.variance)
 
     @cached_property
     def held_out(self) -> HeldOut | None:
@@ -138,7 +130,9 @@ class Fitted:
                 skill = 1 - np.sum(errors**2) / unchanged
         except (FloatingPointError, np.linalg.LinAlgError):
             return None
-        return HeldOut(first, np.where(is_scored, mean[first:] + self.centre, np.nan), float(skill))
+        return HeldOut(
+            first, np.where(is_scored, mean[first:] + sample.centre, np.nan), float(skill)
+        )
 
 
 def _linked(sample: Sample, links: Array | None) -> Sample:

@@ -7,7 +7,8 @@ exponential, and otherwise normal alone:
 
 s is the mean size, κ the share of the node's deviation that is ordinary noise, and ψ lets an
 incident decay until it is read. Several in one gap count as one with their mean, which is near
-enough while they are rare. They are declared only if the likelihood ratio is far beyond chance.
+enough while they are rare. They are declared only if the likelihood ratio is far beyond chance,
+or if the user fixes λ or s. Whichever of κ, λ and s is fixed, the others are the likeliest given it.
 """
 
 from typing import NamedTuple
@@ -24,21 +25,28 @@ _SKEW = 2.5
 _EVIDENCE = 16.0
 """Twice the log of the likelihood ratio. Normal errors pass it less than once in a thousand."""
 _STEP = 1e-5
+_LEAST_FIXED_SIZE = 0.01
+"""In deviations. The density of a smaller one is lost in rounding."""
 
 
 class Incidents(NamedTuple):
     logs: Array
-    """Of κ, λ and s."""
+    """Of κ, λ and s. NaN if the errors cannot give them beside those that are fixed."""
     influence: Array
     """Each error's part in the error of those, (errors, 3)."""
 
 
 def incidents_in(
-    errors: Array, deviations: Array, gaps: Array, gathered: Array
+    errors: Array, deviations: Array, gaps: Array, gathered: Array, fixed: Array
 ) -> Incidents | None:
-    """`errors` are in `deviations`, and `gathered` is ψ."""
-    count = len(errors)
-    if count < _LEAST_ERRORS or np.mean(errors**3) < _SKEW * np.sqrt(6 / count):
+    """`errors` are in `deviations`, and `gathered` is ψ. `fixed` has κ, λ and s, or NaNs."""
+    count, is_fixed = len(errors), np.isfinite(fixed)
+    if is_fixed.all() or 0 in fixed[1:]:
+        return None
+    is_declared, unknown = is_fixed[1:].any(), Incidents(np.full(3, np.nan), np.zeros((count, 3)))
+    if count < _LEAST_ERRORS:
+        return unknown if is_declared else None
+    if not is_declared and np.mean(errors**3) < _SKEW * np.sqrt(6 / count):
         return None
     unit = np.median(deviations / gathered)
     reach = unit * gathered / deviations
@@ -64,12 +72,22 @@ def incidents_in(
     noise = max(1.48 * np.median(np.abs(errors - middle)), 0.1)
     high = errors[errors >= min(middle + 2.5 * noise, errors.max())] - middle
     start = [middle, *np.log([noise, len(high) / gaps.sum(), high.mean()])]
-    limits = [(-3, 3), *np.log([(0.03, 1.5), (0.2 / gaps.sum(), 0.7), (0.2, 100)])]
-    found = minimize(misfit, np.clip(start, *np.transpose(limits)), jac=True, bounds=limits)
+    limits = np.array([(-3, 3), *np.log([(0.03, 1.5), (0.2 / gaps.sum(), 0.7), (0.2, 100)])])
+    found = minimize(misfit, np.clip(start, *limits.T), jac=True, bounds=limits)
     normal = 0.5 * np.log(2 * np.pi * np.e * errors.var())
-    if 2 * count * (normal - found.fun) < _EVIDENCE:
+    if not is_declared and 2 * count * (normal - found.fun) < _EVIDENCE:
         return None
-    slopes = scores(found.x)[1]
+    is_free = np.append(True, ~is_fixed)
+    if is_fixed.any():
+        given = fixed / [1, 1, unit]
+        least, most = [np.exp(limits[1, 0]), 0, _LEAST_FIXED_SIZE], np.exp(limits[1:3, 1])
+        if (given < least).any() or (given[:2] > most).any():
+            return unknown
+        limits[~is_free] = np.log(given[is_fixed])[:, None]
+        found = minimize(misfit, np.clip(found.x, *limits.T), jac=True, bounds=limits)
+        if (is_free[:, None] & (found.x[:, None] == limits)).any():
+            return unknown
+    slopes = is_free * scores(found.x)[1]
     # One incident alone gives its size no score; it is then known to a factor of e or so.
     influence = slopes @ np.linalg.inv(slopes.T @ slopes + np.eye(4))
     return Incidents(found.x[1:] + np.log([1, 1, unit]), influence[:, 1:])

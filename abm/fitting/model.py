@@ -3,7 +3,8 @@
     dY = (A Y + b - E) dt + diag(σ) dB,        A = diag(g) + c W
 
 Inside this package time counts in typical gaps between readings, and risk from each node's mean
-reading ȳ. The constant is then d = b + A ȳ, which is nearly uncorrelated with g and c.
+reading ȳ. The constant is then d = b + A ȳ, which is nearly uncorrelated with g and c. b includes
+the mean of any incidents. Where the user fixes b, that equation ties d to g and c.
 """
 
 from dataclasses import dataclass, replace
@@ -28,6 +29,31 @@ class Parameters(NamedTuple):
     volatility: Array
 
 
+class Rates(NamedTuple):
+    """A scenario's values. Of a fit, row 0 of each holds the estimates and the other rows joint
+    draws. Of what is fixed beforehand there is one row alone, with NaN for what is not."""
+
+    coupling: Array
+    growth: Array
+    inflow: Array
+    volatility: Array
+    incident_rate: Array
+    incident_size: Array
+
+    @classmethod
+    def unknown(cls, nodes: int) -> "Rates":
+        return cls(np.float64(np.nan), *np.full((5, nodes), np.nan))
+
+    def per(self, time: float) -> "Rates":
+        """With this length of time as the unit."""
+        powers = (1, 1, 1, 0.5, 1, 0)
+        return Rates(*(values * time**power for values, power in zip(self, powers, strict=True)))
+
+    def unless(self, fixed: "Rates") -> "Rates":
+        pairs = zip(self, fixed, strict=True)
+        return Rates(*(np.where(np.isnan(given), values, given) for values, given in pairs))
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
     times: Array
@@ -37,8 +63,36 @@ class Sample:
     """W, dense, in which W[i, j] carries risk from j to i."""
     effort: Array
     """E in the gap that ends at each time, (times, nodes)."""
-    has_growth: bool = True
-    """If not, g is held at 0."""
+    centre: Array
+    """ȳ."""
+    fixed: Rates
+
+    @property
+    def fits_coupling(self) -> bool:
+        return self.links is not None and bool(np.isnan(self.fixed.coupling))
+
+    @cached_property
+    def freedom(self) -> Array:
+        """Each node's errors, less its own parameters that they fit."""
+        fitted = np.isnan([self.fixed.growth, self.fixed.inflow]).sum(axis=0)
+        return np.maximum(self.counts - fitted, 1)
+
+    @cached_property
+    def passed_on(self) -> Array:
+        """W ȳ."""
+        return 0 * self.centre if self.links is None else self.links @ self.centre
+
+    def pinned(self, at: Parameters) -> Parameters:
+        """With g, c and b as they are fixed."""
+        fixed = self.fixed
+        growth = np.where(np.isnan(fixed.growth), at.growth, fixed.growth)
+        is_given = self.links is not None and not self.fits_coupling
+        coupling = 0 * at.coupling + fixed.coupling if is_given else at.coupling
+        tied = fixed.inflow + np.nan_to_num(fixed.incident_rate * fixed.incident_size)
+        tied = tied + growth * self.centre + np.multiply.outer(coupling, self.passed_on)
+        return Parameters(
+            growth, np.where(np.isnan(fixed.inflow), at.constant, tied), coupling, at.volatility
+        )
 
     @cached_property
     def is_read(self) -> Array:

@@ -42,7 +42,10 @@ def promise_price(world: World, promise: float) -> float:
     """The pay that one more unit of final promise takes."""
     if world.manager.counts_in_money:
         return 1.0
-    pay = float(np.ravel(pay_for(world, np.array([promise])))[0])
+    with np.errstate(over="ignore"):
+        pay = float(np.ravel(pay_for(world, np.array([promise])))[0])
+    if pay == np.inf:
+        return np.inf
     step = 1e-5 * (abs(pay) or 1.0)
     rise = np.diff(promise_for(world, np.array([pay - step, pay + step])))[0]
     return float(2 * step / rise) if rise > 0 else np.inf

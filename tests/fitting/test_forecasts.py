@@ -6,7 +6,7 @@ from scipy.integrate import quad_vec
 from scipy.linalg import expm
 
 from abm.fitting.forecasts import forecasts
-from abm.fitting.model import Parameters, Sample
+from abm.fitting.model import Parameters, Rates, Sample
 from abm.fitting.transition import transition, transitions
 
 LINKS = np.array([[0, 0, 0.5], [1, 0, 0], [0, 2, 0]])
@@ -27,7 +27,8 @@ def sample(links, missing=()):
     values = random.normal(size=(6, 3))
     for place in missing:
         values[place] = np.nan
-    return Sample(np.cumsum(random.uniform(0.3, 2, 6)), values, links, np.zeros((6, 3)))
+    times = np.cumsum(random.uniform(0.3, 2, 6))
+    return Sample(times, values, links, np.zeros((6, 3)), np.zeros(3), Rates.unknown(3))
 
 
 @pytest.mark.parametrize("gap", [1e-3, 1.0, 60.0])

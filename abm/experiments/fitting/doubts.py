@@ -32,7 +32,12 @@ def doubts_about(history: History, links: Array | None, fitted: Fitted) -> Itera
         yield f"Risk never changed at {named(flat)}, so the fit has no {parts} there."
     if links is not None and sample.links is None:
         yield "No link joins two nodes whose risk changed, so there is no coupling to fit."
-    if len(quick := np.flatnonzero(fitted.is_too_quick)):
+    if sample.links is None and fitted.fixed.coupling > 0:
+        yield "network.coupling has no effect, since no link is used. Give links with --network."
+    is_free = np.isnan(fitted.fixed.growth)
+    if len(thin := np.flatnonzero(fitted.estimated.is_held & is_free & (sample.counts > 0))):
+        yield f"There are too few readings of {named(thin)} to fit a growth, so it is 0 there."
+    if len(quick := np.flatnonzero(fitted.is_too_quick & is_free)):
         yield (
             f"Risk at {named(quick)} forgets a shock before the next reading. Its growth is the "
             "fastest decay that these readings can show, and the true one may be faster."
@@ -51,10 +56,10 @@ def doubts_about(history: History, links: Array | None, fitted: Fitted) -> Itera
             f"{np.log(2) / growth.max():.3g} {f'{unit}s' if unit else 'units of time'}. A trend "
             "in the history, such as a growing estate, looks the same."
             + " The scenario has no growth."
-            * history.shows_effort
+            * (history.shows_effort and bool(is_free.all()))
         )
 
-    if sample.links is not None and np.quantile(rates.coupling, 0.5 - fitted.confidence / 2) > 0:
+    if sample.fits_coupling and np.quantile(rates.coupling, 0.5 - fitted.confidence / 2) > 0:
         trends = pd.DataFrame(history.values[:, sample.counts > 0]).corrwith(
             pd.Series(sample.times)
         )

@@ -88,7 +88,8 @@ class Draft:
 
     def _noted(self, line: str, path: list[str]) -> str:
         key = ".".join(path)
-        note = "set by you" if key in self.changes and key in self.notes else self.notes.get(key)
+        is_known = key in self.notes or ".".join(path[:-1]) in self.values
+        note = "set by you" if key in self.changes and is_known else self.notes.get(key)
         first, *rest = line.split("\n")
         return "\n".join([f"{first:<28}  # {printable(note)}" if note else first, *rest])
 

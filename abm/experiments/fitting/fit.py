@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,13 @@ from abm.engine.statistics import Estimate
 from abm.errors import InputError
 from abm.experiments.call import Call
 from abm.experiments.fitting.doubts import doubts_about
+from abm.experiments.fitting.fixed import (
+    by_single_nodes,
+    check_can_be_fixed,
+    fixed_by,
+    keys_of,
+    net_of_effort,
+)
 from abm.experiments.fitting.links import READING_KEYS, links_for
 from abm.experiments.fitting.money import Amounts
 from abm.experiments.fitting.onward import Known, Onward, onward
@@ -70,6 +78,11 @@ class Fit(Readable):
         return dict(zip(self._history.names, self._latest.tolist(), strict=True))
 
     @property
+    def fixed(self) -> list[str]:
+        """The keys that the user fixed, at one node or more."""
+        return keys_of(self._fitted.fixed)
+
+    @property
     def to_supply(self) -> list[str]:
         return self._onward.draft.to_supply()
 
@@ -85,6 +98,7 @@ class Fit(Readable):
                 for key in _BY_NODE
             },
             **{key: getattr(self, key) for key in ("latest", "past_effort", *skills, "to_supply")},
+            "fixed": self.fixed,
             "warnings": list(self.warnings),
         }
 
@@ -158,7 +172,8 @@ def fit(
     `network` is anything that `Scenario` takes; only its links are used. The three amounts are by
     the year, each a total or a mapping by node. `pool` says whether nodes share what they show of
     growth; by default those with few readings do. `overrides` holds dotted keys: those of [history]
-    and [network] say how to read the files, and the rest go into the scenario.
+    and [network] say how to read the files, and the rest go into the scenario. A value of the
+    dynamics among them is fixed, and the others are estimated given it.
     """
     if pool not in (None, True, False):
         raise InputError(f"pool = {shown(pool)}: must be True, False or None.")
@@ -179,12 +194,16 @@ def fit(
     progress.report("Fitting", 0.1)
     confidence = settings.audit.confidence
     fitted = Fitted.of(past.times, past.values, links, pool, confidence, settings.seed)
-    if fitted.sample.links is not None and not fitted.can_tell_coupling:
+    fixed = fixed_by(changes, past.names)
+    fitted = fitted.given(net_of_effort(fixed, past, past_effort, spend))
+    check_can_be_fixed(fitted, past.names)
+    if fitted.sample.fits_coupling and not fitted.can_tell_coupling:
         warnings.append(
             "Coupling cannot be told from growth: linked nodes move too much alike, or have too "
             "few readings. Each node was fitted by itself, and the scenario has no links."
         )
         fitted, links = fitted.without_links, None
+        check_can_be_fixed(fitted, past.names)
     rates = fitted.rates
     if not all(np.isfinite(values).all() for values in rates):
         raise InputError(
@@ -195,11 +214,12 @@ def fit(
     skills = [one.held_out and one.held_out.skill for one in (fitted, fitted.without_links)]
     known = Known(yearly_loss, spend, past_effort)
     warnings += doubts_about(past, links, fitted)
-    next_step = onward(past, fitted, known, settings.history, changes, warnings)
+    next_step = onward(past, fitted, fixed, known, settings.history, changes, warnings)
 
     def by_node(key: str) -> dict[str, Estimate]:
         found = zip(past.names, _estimates(getattr(rates, key), confidence), strict=True)
-        return {name: one for name, one in found if one.mean or not key.startswith("incident")}
+        is_shown = (rates.incident_rate[0] * rates.incident_size[0] > 0) | ("incident" not in key)
+        return dict(compress(found, is_shown))
 
     call = Call().with_file(history, "history").with_file(network, "network", "--network")
     for name, value in known._asdict().items():
@@ -239,7 +259,7 @@ def _sorted_out(given: dict[str, Any], has_network: bool) -> tuple[Settings, dic
     own = {k: v for k, v in given.items() if k.partition(".")[0] in ("history", "audit", "seed")}
     settings = validated(Settings, applied({"network": {"links": []}}, own))
     rest = {k: v for k, v in given.items() if k not in READING_KEYS and k[:8] != "history."}
-    return settings, with_full_paths(rest, Path.cwd())
+    return settings, with_full_paths(by_single_nodes(rest), Path.cwd())
 
 
 def _long_enough(history: History, pool: bool | None, warnings: list[str]) -> History:

@@ -12,6 +12,7 @@ from abm.checks.limits import MAX_FILTER_WORK, MAX_LINKED_NODES, check_limit
 from abm.checks.wording import nearest, shown, some
 from abm.economy.arrays import Array
 from abm.errors import InputError
+from abm.experiments.fitting.fixed import stated_in
 from abm.histories.history import History
 from abm.inputs.faults import validated
 from abm.inputs.recipe import recipe_of
@@ -82,6 +83,11 @@ def _read(network: Any, keys: Mapping[str, Any], warnings: list[str]) -> tuple[S
     settings = validated(Settings, recipe.tables)
     warnings += recipe.warnings
     topology = read_topology(settings.network, settings.seed, warnings)
+    if stated := stated_in(settings, topology):
+        warnings.append(
+            f"Only the links of the network are used, and not its {', '.join(stated)}. To fix a "
+            "value in the fit, give it with --set."
+        )
     return topology.names, sparse.csr_array(off_diagonal(topology.matrix))
 
 

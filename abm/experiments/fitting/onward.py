@@ -14,8 +14,9 @@ from abm.economy.prices import efficient_effort
 from abm.errors import InputError
 from abm.experiments.fitting import money
 from abm.experiments.fitting.draft import DERIVED, DRAWS_FILE, FITTED, SUPPLY, Draft, rounded
-from abm.fitting.fitted import Fitted, Rates
-from abm.fitting.model import accumulated
+from abm.experiments.fitting.fixed import KEYS, check_can_be_fixed, contradictions, keys_of
+from abm.fitting.fitted import Fitted
+from abm.fitting.model import Rates, accumulated
 from abm.histories.history import History
 from abm.histories.keys import MEANING, HistoryKeys
 from abm.inputs.overrides import node_key
@@ -30,10 +31,7 @@ _GAPS_IN_A_HORIZON = 12
 _DEFAULT_STEPS, _STEPS_TO_A_DECAY, _MOST_DECAYS = 100, 4, 500
 _KEPT_DRAWS, _FEWEST_DRAWS = 1_000, 100
 _MARGIN = 0.1
-_KEYS = {
-    **{name: f"network.{name}" for name in ("growth", "inflow")},
-    **{name: f"noise.{name}" for name in ("volatility", "incident_rate", "incident_size")},
-}
+_KEYS = {name: key for name, key in KEYS.items() if name != "coupling"}
 
 
 class Known(NamedTuple):
@@ -57,6 +55,7 @@ class Onward:
 def onward(
     history: History,
     fitted: Fitted,
+    fixed: Rates,
     known: Known,
     keys: HistoryKeys,
     changes: Mapping[str, Any],
@@ -69,12 +68,13 @@ def onward(
             "their unit with --time-unit."
         )
     past, links = None, fitted.sample.links
+    free = fitted.given(Rates.unknown(len(history.names)))
     if history.shows_effort:
         if known.past_effort is not None:
             raise InputError("past_effort is for readings. The findings' closings show it.")
         past = history.closings[1:].sum(axis=0) / history.times[-1]
-        fitted = fitted.with_effort(history.closings)
-    rates = _without_negative_coupling(fitted)
+        fitted, free = (one.with_effort(history.closings) for one in (fitted.given(fixed), free))
+    rates = _without_negative_coupling(fitted, history)
     draft.put("title", f"Fitted to {history.origin}")
     horizon = _put_clock(draft, history, links, rates, fitted.gap, warnings)
     _put_network(draft, history, links, rates)
@@ -98,17 +98,23 @@ def onward(
         past, rates = effort.usual, rates._replace(inflow=rates.inflow + effort.usual)
         how = "the past effort that you gave" if stated is not None else "what your spend removed"
         draft.put_by_node("network.inflow", rates.inflow[0], f"{FITTED}, plus {how}")
+    if keys_of(fixed):
+        added = 0.0 if past is None or history.shows_effort else past
+        unfixed = free.rates._replace(inflow=free.rates.inflow + added)
+        warnings += contradictions(fixed, unfixed, history.names)
     if known.yearly_loss is not None and known.spend is not None:
         _end_credit_far_below_zero(draft, warnings)
-    draws = _draws(history, rates, changes)
+    draws = _draws(history, rates)
     _put_the_rest(draft, history, keys, bill, has_draws=not draws.empty)
     return Onward(draft, draft.scenario(draws), draws, rates, past)
 
 
-def _without_negative_coupling(fitted: Fitted) -> Rates:
+def _without_negative_coupling(fitted: Fitted, history: History) -> Rates:
     """A scenario has none. The draws are those with none; a negative estimate gives way to 0."""
+    check_can_be_fixed(fitted, history.names)
     allowed = fitted.rates.coupling >= 0
     if not allowed[0] or allowed.sum() < _FEWEST_DRAWS:
+        check_can_be_fixed(fitted.without_links, history.names)
         return fitted.without_links.rates
     return Rates(*(values[allowed] for values in fitted.rates))
 
@@ -235,14 +241,11 @@ def _put_the_rest(
         ]
 
 
-def _draws(history: History, rates: Rates, changes: Mapping[str, Any]) -> pd.DataFrame:
-    """A column for each value that varies and that the user has not set, headed by its key."""
-    columns = {"network.coupling": rates.coupling}
+def _draws(history: History, rates: Rates) -> pd.DataFrame:
+    """A column for each value that varies, headed by its key."""
+    columns = {KEYS["coupling"]: rates.coupling}
     for name, key in _KEYS.items():
         by_node = zip(history.names, getattr(rates, name).T, strict=True)
-        if key not in changes:
-            columns |= {node_key(key, node): values for node, values in by_node}
-    kept = {
-        key: values[1 : _KEPT_DRAWS + 1] for key, values in columns.items() if key not in changes
-    }
+        columns |= {node_key(key, node): values for node, values in by_node}
+    kept = {key: values[1 : _KEPT_DRAWS + 1] for key, values in columns.items()}
     return pd.DataFrame({key: values for key, values in kept.items() if np.ptp(values) > 0})

@@ -7,7 +7,8 @@ import numpy as np
 
 from abm.checks.wording import counted, figure
 from abm.experiments.text.readable import Block, Table, amount
-from abm.fitting.fitted import Fitted, Rates
+from abm.fitting.fitted import Fitted
+from abm.fitting.model import Rates
 from abm.histories.history import History
 
 _SHOWN_NODES = 12
@@ -64,6 +65,8 @@ def what_was_read(history: History) -> str:
 def coupling_in_words(coupling: Mapping[str, float] | None, confidence: float, used: float) -> str:
     if coupling is None:
         return "No links are used, so each node is fitted by itself."
+    if coupling["low"] == coupling["high"]:
+        return f"Coupling is fixed at {spanned(coupling)}."
     found = f"Coupling is {spanned(coupling)}, with {figure(100 * confidence)}% confidence"
     verdict = f"{'can' if coupling['low'] > 0 else 'cannot'} be told from zero"
     instead = f" The scenario has {_brief(used) if used else 'none'}." * bool(
@@ -74,7 +77,9 @@ def coupling_in_words(coupling: Mapping[str, float] | None, confidence: float, u
 
 def method_in_words(fitted: Fitted) -> str:
     pooled = int(fitted.estimated.is_pooled.sum())
-    return f"Intervals are at {figure(100 * fitted.confidence)}%." + (
+    names = [name for name, one in fitted.fixed._asdict().items() if np.isfinite(one).any()]
+    given = f", given what you fixed of {', '.join(names).replace('_', ' ')}" * bool(names)
+    return f"Intervals are at {figure(100 * fitted.confidence)}%{given}." + (
         f" The growth of {counted(pooled, 'node')} is drawn towards that of all." * bool(pooled)
     )
 
@@ -98,7 +103,7 @@ def effort_in_words(history: History) -> str:
         return "The scenario adds past effort to the inflow, since a contract must buy it again."
     return (
         "Those figures are net of closings, which are effort that a contract must buy again. So "
-        "the scenario has the findings as they arrive, and no growth."
+        "the scenario has the findings as they arrive, and no growth unless you fix one."
     )
 
 
@@ -115,7 +120,7 @@ def supply_in_words(keys: list[str]) -> str:
 def spanned(estimate: Mapping[str, float]) -> str:
     size = max(map(abs, estimate.values()))
     mean, low, high = (_brief(estimate[part], size) for part in ("mean", "low", "high"))
-    return f"{mean} ({low} to {high})"
+    return mean if estimate["low"] == estimate["high"] else f"{mean} ({low} to {high})"
 
 
 def _brief(value: float, like: float | None = None) -> str:
