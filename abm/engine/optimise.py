@@ -1,10 +1,17 @@
-"""L-BFGS-B on a deterministic objective whose variables have very different sizes."""
+"""L-BFGS-B for variables of very different sizes, and the slopes that any optimiser can use."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from abm.economy.arrays import Array
+from abm.economy.arrays import Array, namespace
+
+
+def usable(slope: Array) -> Array:
+    """With 0 for each entry whose square is not finite. Optimisers keep sums of squares, so one
+    such entry would freeze its variable for good, or make it NaN."""
+    xp = namespace(slope)
+    return xp.where(xp.abs(slope) < xp.finfo(slope.dtype).max ** 0.5, slope, 0)
 
 
 def descend(
@@ -25,7 +32,7 @@ def descend(
     def scaled(point: Array) -> tuple[float, Array]:
         value, slope = objective(point * unit)
         offset.append(value)
-        return (value - offset[0]) / money, np.nan_to_num(slope) * unit / money
+        return (value - offset[0]) / money, usable(slope) * unit / money
 
     options = {"maxfun": evaluations, "maxiter": evaluations, "maxls": 6, "ftol": precision}
     found = minimize(

@@ -29,7 +29,7 @@ from abm.economy.world import World
 from abm.engine import progress
 from abm.engine.compiling import double_precision, on_device
 from abm.engine.noise import Stream, affordable_paths
-from abm.engine.optimise import descend
+from abm.engine.optimise import descend, usable
 from abm.engine.probes import History
 from abm.engine.rollout import rollout
 from abm.engine.simulator import Simulator
@@ -236,12 +236,12 @@ class _Tuning:
 def _adam() -> Any:
     rate = optax.warmup_cosine_decay_schedule(0.0, _ADAM_RATE, _ADAM_STEPS // 20, _ADAM_STEPS)
     # With next to no epsilon only ratios of gradients count, so the unit of money does not.
-    return optax.chain(optax.zero_nans(), optax.adam(rate, b1=0.8, b2=0.98, eps=1e-30))
+    return optax.adam(rate, b1=0.8, b2=0.98, eps=1e-30)
 
 
 @jax.jit
 def _adam_step(weights: Weights, slope: Weights, state: Any) -> tuple[Weights, Any]:
-    change, state = _adam().update(slope, state)
+    change, state = _adam().update(jax.tree.map(usable, slope), state)
     # A node's own weights are learned from less data than the shared ones, so they move less.
     moved = optax.apply_updates(
         weights, change._replace(level=0.3 * change.level, on_risk=0.5 * change.on_risk)

@@ -31,6 +31,7 @@ from abm.economy.hiding import Action, foreseen
 from abm.economy.premium import risk_premium
 from abm.economy.protocols import Contract
 from abm.economy.world import World
+from abm.engine.optimise import usable
 from abm.engine.rollout import Moment, rollout
 from abm.search.learned.opening import FIRST_BLOCKS
 from abm.search.learned.policy import Learned, Weights
@@ -49,7 +50,7 @@ _RELATIVE_RATES = Weights(
 """Less for weights that act on many others, or that are learned from one node alone."""
 _WARM_UP, _DECAY = 0.03, 0.7
 """Shares of the rounds: the rate rises in the first, and falls to zero in the last."""
-_ADAM = optax.chain(optax.zero_nans(), optax.scale_by_adam(b1=0.8, b2=0.95, eps=1e-15))
+_ADAM = optax.scale_by_adam(b1=0.8, b2=0.95, eps=1e-15)
 """A short memory, since the paths change with the policy."""
 _BLOCKS = 2
 """In a round. It is fixed, so that the result does not depend on the number of cores."""
@@ -98,7 +99,7 @@ def trained(
 
 @jax.jit
 def _adam_step(weights: Weights, slopes: list[Weights], state: Any, rate: float) -> Any:
-    change, state = _ADAM.update(jax.tree.map(lambda *parts: sum(parts), *slopes), state)
+    change, state = _ADAM.update(jax.tree.map(lambda *parts: usable(sum(parts)), *slopes), state)
     moved = jax.tree.map(lambda w, c, r: w - rate * r * c, weights, change, _RELATIVE_RATES)
     return moved, state
 
