@@ -28,6 +28,8 @@ No sample of paths goes so far."""
 _DEAREST_UTILITY = 50.0
 """The corridor ends where utility costs this many times what it costs at the first best.
 No owner would buy effort there, and a bounded utility's pole would swamp the mesh."""
+_MOST_PAY = 1e130
+"""Its square is still finite. Near a CRRA of 1, a modest promise would take more than any float."""
 
 
 def promise_for(world: World, pay: Array) -> Array:
@@ -42,10 +44,7 @@ def promise_price(world: World, promise: float) -> float:
     """The pay that one more unit of final promise takes."""
     if world.manager.counts_in_money:
         return 1.0
-    with np.errstate(over="ignore"):
-        pay = float(np.ravel(pay_for(world, np.array([promise])))[0])
-    if pay == np.inf:
-        return np.inf
+    pay = float(np.ravel(pay_for(world, np.array([promise])))[0])
     step = 1e-5 * (abs(pay) or 1.0)
     rise = np.diff(promise_for(world, np.array([pay - step, pay + step])))[0]
     return float(2 * step / rise) if rise > 0 else np.inf
@@ -60,7 +59,7 @@ def honourable_range(world: World) -> tuple[float, float]:
         # Past this pay, u differs from its limit by less than rounding can keep apart.
         highest = min(highest, 25 / manager.utility.aversion)
     elif not manager.counts_in_money:
-        highest = min(highest, getattr(manager.utility, "bracket", (0, np.inf))[1])
+        highest = min(highest, getattr(manager.utility, "bracket", (0, _MOST_PAY))[1])
     low, high = (
         float(promise_for(world, np.array([pay]))[0]) if np.isfinite(pay) else pay
         for pay in (lowest, highest)

@@ -139,3 +139,27 @@ def test_errors_that_cancel_between_two_meshes_are_still_stated():
     design = abm.design(free.set({"manager.pay_floor": -1000}))
     assert design.warnings == () and design.information_rent == 0
     assert abs(design.owner_cost - abm.design(free).owner_cost) <= design.error
+
+
+def nearly_logarithmic(aversion, reservation):
+    keys = {"utility": "crra", "risk_aversion": aversion, "reservation": reservation}
+    return abm.load("one-node", {"manager": keys, "steps": 10})
+
+
+def test_a_crra_near_one_without_a_reservation_has_the_first_best_of_theory():
+    """Effort is a multiple of the price of risk, and its bill is paid as u⁻¹(w) = (w / 100)¹⁰⁰."""
+    times = (np.arange(4000) + 0.5) / 4000
+    grown = np.exp(0.7 * (1 - np.append(0, times)))
+    price = 5 * (grown - 1) / 0.7 + 5 * grown
+    saved = np.mean(np.exp(-0.3 * times) * price[1:] ** 2) / 1.5
+    scale = np.linspace(1, 2, 100_001)
+    pay = (np.exp(0.3) * scale**2 * saved / 200) ** 100
+    best = np.min(5 * price[0] - scale * saved + np.exp(-0.3) * pay)
+    design = abm.design(nearly_logarithmic(0.99, 0))
+    assert design.first_best_cost == pytest.approx(best, rel=1e-5)
+    assert best < design.owner_cost < 0
+
+
+@pytest.mark.parametrize("aversion", [0.9999, 1 - 1e-12])
+def test_a_promise_that_no_number_can_pay_is_refused(refusal, aversion):
+    assert "Lower the reservation" in refusal(abm.design, nearly_logarithmic(aversion, 1000))
