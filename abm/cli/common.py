@@ -81,10 +81,11 @@ def write_out(result: Any, out: Path | None) -> None:
     say_written(report, caveats)
 
 
-def say_written(report: Path, caveats: tuple[str, ...]) -> None:
+def say_written(report: Path | None, caveats: tuple[str, ...]) -> None:
     for caveat in caveats:
         say(f"Warning: {caveat}")
-    say(f"Wrote {report}, with the tables and the scenario beside it.")
+    if report is not None:
+        say(f"Wrote {report}, with the tables and the scenario beside it.")
 
 
 def say(message: str) -> None:

@@ -8,6 +8,7 @@ import json
 import os
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +24,7 @@ from abm.reporting.html.reports import report, sweep_report
 from abm.reporting.rerun import FORMAT_VERSION, write_scenario
 from abm.reporting.tables import Single, scenario_of, tables
 from abm.sweeps.results import Results
+from abm.sweeps.store import renew
 from abm.sweeps.stress import Stress
 from abm.tables.writing import atomic_stream, write_atomically, write_csv
 from abm.versions import package_versions
@@ -30,6 +32,8 @@ from abm.versions import package_versions
 REPORT = "report.html"
 
 _FORMAT = "riskpact-result"
+_STRESS_FIGURES = {"report": SIGNATURE, "result": f'"format": "{_FORMAT}"', "worlds": None}
+"""By stem, each file's signature."""
 _MOST_CSV_ROWS = 200_000
 """A longer table is of little use in a spreadsheet, and is written as Parquet."""
 
@@ -72,41 +76,37 @@ def write_result(result: Single, folder: str | os.PathLike[str]) -> tuple[Path, 
 
 
 def write_sweep_report(results: Results, folder: str | os.PathLike[str]) -> Path:
-    """Add report.html to a sweep's own folder. It replaces an earlier report, but no other file."""
+    """Add report.html to a sweep's own folder."""
     path = Path(folder).expanduser() / REPORT
-    if os.path.lexists(path) and not _is_report(path):
-        raise InputError(f"{path} exists, and riskpact did not write it. Move it, and try again.")
-    write_atomically(path, sweep_report(results).html())
+    renew(path, sweep_report(results).html().encode(), SIGNATURE)
     return path
 
 
-def add_stress_result(stress: Stress, folder: Path) -> tuple[Path, tuple[str, ...]]:
+def add_stress_result(stress: Stress, folder: Path) -> tuple[Path | None, tuple[str, ...]]:
     """As `write_result`, but to the folder that holds its worlds. The figures replace earlier
-    ones; a scenario and its inputs stay, since the user may have changed them."""
+    ones; a scenario and its inputs stay, since the user may have changed them. A file that cannot
+    be written is one more caveat, and if it is the report, there is no path."""
+    written = set()
     with tempfile.TemporaryDirectory(prefix="riskpact-") as scratch:
         caveats = write_result(stress, scratch)[1]
-        for source in sorted(Path(scratch).rglob("*")):
+        for source in sorted(filter(Path.is_file, Path(scratch).rglob("*"))):
             target = folder / source.relative_to(scratch)
-            if source.is_dir():
-                target.mkdir(exist_ok=True)
-            elif not target.exists() or (
-                target.parent == folder and target.stem in ("report", "result", "worlds")
-            ):
-                write_atomically(target, source.read_bytes())
-    return folder / REPORT, caveats
+            try:
+                if target.parent == folder and target.stem in _STRESS_FIGURES:
+                    renew(target, source.read_bytes(), _STRESS_FIGURES[target.stem])
+                elif not os.path.lexists(target):
+                    with suppress(OSError):  # Writing the file then says what is wrong.
+                        target.parent.mkdir(parents=True, exist_ok=True)
+                    write_atomically(target, source.read_bytes())
+                written.add(target)
+            except InputError as error:
+                caveats += (f"There is no new {target.name}. {error}",)
+    return folder / REPORT if folder / REPORT in written else None, caveats
 
 
 def _network_figures(scenario: Scenario) -> dict[str, Any]:
     summary = describe_network(scenario)
     return {**vars(summary), "spreaders": dict(summary.spreaders)}
-
-
-def _is_report(path: Path) -> bool:
-    try:
-        with path.open("rb") as stream:
-            return SIGNATURE.encode() in stream.read(1000)
-    except OSError:
-        return False
 
 
 def _write_tables(by_name: Mapping[str, pd.DataFrame], folder: Path) -> None:

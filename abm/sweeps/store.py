@@ -9,7 +9,9 @@ Every later release must open a complete folder of format 1. Keys and columns ma
 any other change needs a new version, and a reader for the old one.
 """
 
+import hashlib
 import json
+import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -31,7 +33,7 @@ MANIFEST, RUNS, NODES = "manifest.json", "runs.parquet", "nodes.parquet"
 
 _PARTS = "unfinished"
 _LOCK = ".lock"
-_DRAFTS = ".*.draft"
+_DRAFTS = f".{12 * '[0-9a-f]'}.draft"
 _CLUTTER = (_LOCK, _DRAFTS, ".DS_Store", "Thumbs.db", "desktop.ini")
 _ROWS_IN_MEMORY = 20_000
 _PARTS_IN_MEMORY = 200
@@ -194,6 +196,30 @@ def opened(folder: Path, study: dict[str, Any], runs: int) -> Iterator[Store]:
         yield Store(folder, manifest)
     finally:
         lock.release()
+
+
+def renew(path: Path, content: bytes, signature: str | None) -> None:
+    """Write a file beside a study's runs, replacing only what this wrote and nobody changed since.
+
+    The manifest keeps each file's digest. A file from before it did is known by its `signature`.
+    """
+    folder = path.parent
+    manifest = read_manifest(folder) if (folder / MANIFEST).exists() else {}
+    digests, digest = manifest.setdefault("sha256", {}), hashlib.sha256(content).hexdigest()
+    is_ours = not os.path.lexists(path)
+    with suppress(OSError), path.open("rb") as stream:
+        is_signed = signature is not None and signature.encode() in stream.read(1000)
+        stream.seek(0)
+        found = hashlib.file_digest(stream, "sha256").hexdigest()
+        is_ours = found in (digest, digests.get(path.name, found if is_signed else None))
+    if not is_ours:
+        raise InputError(
+            f"{path} exists, and riskpact did not write it as it is now. Move it, and try again."
+        )
+    write_atomically(path, content)
+    if "format" in manifest:
+        digests[path.name] = digest
+        _write_manifest(folder, manifest)
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

@@ -213,3 +213,25 @@ def test_a_sweep_report_replaces_only_an_earlier_report(sweep_results, tmp_path,
     with pytest.raises(abm.InputError, match="did not write it"):
         folder.write_sweep_report(sweep_results, tmp_path)
     assert report.read_text() == "mine"
+
+
+def test_a_resumed_stress_test_renews_its_own_files_and_no_others(run, address):
+    Path("s.toml").write_text(
+        'steps = 4\n[network]\nmatrix = [[1.0]]\n[uncertainty]\n"owner.loss" = [4, 6]\n'
+    )
+    line, out = f"riskpact stress s.toml --worlds 2 --scheduler {address} --out out", Path("out")
+    for reused in (0, 2):
+        status, _, err = run(line)
+        assert (status, record_in(out)["figures"]["reused"]) == (0, reused)
+        assert "Wrote" in err and "no new" not in err
+    own = {
+        "report.html": (out / "report.html").read_text("utf-8") + "<p>My remark</p>",
+        **dict.fromkeys(("result.json", "worlds.csv", ".notes.draft"), "mine"),
+    }
+    for name, text in own.items():
+        (out / name).write_text(text, "utf-8")
+    status, _, err = run(line)
+    assert {name: (out / name).read_text("utf-8") for name in own} == own
+    assert (status, err.count("There is no new"), "Wrote" in err) == (0, 3, False)
+    (out / "report.html").unlink()
+    assert "Wrote" in run(line)[2]
