@@ -4,14 +4,22 @@ import atexit
 import gc
 import os
 import sys
-from typing import Annotated
+import traceback
+from contextlib import suppress
+from typing import Annotated, NoReturn
 
 import typer
 
 from abm.cli.common import say
-from abm.cli.compiled import keep_compiled_code
 from abm.cli.listing import GROUPS, GroupedCommands
 from abm.errors import InputError, ReplayError
+from abm.sweeps.compiled import keep_compiled_code
+
+_BAD_INPUT, _ENGINES_DISAGREE, _UNFORESEEN, _CLOSED_PIPE = 2, 3, 4, 141
+_REPORT_IT = (
+    "Error: riskpact did not foresee this. Unless memory or disk space ran out, please report it "
+    "with the lines above, the command and its files."
+)
 
 app = typer.Typer(
     help="Design a cyber risk contract for a network, play it, and let the manager try to beat it.",
@@ -52,17 +60,34 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         # A terminal that cannot show a character must not stop the command.
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
-    keep_compiled_code()
     # The simulation has its own threads, and BLAS threads that wait by spinning slow them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects that never die. Scanning them again and again takes a second.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:
+        keep_compiled_code(say)
         app(prog_name="riskpact")
-    except InputError as error:
-        say(f"Error: {error}")
-        sys.exit(2)
-    except ReplayError as error:
-        say(f"Error: {error}")
-        sys.exit(3)
+    except SystemExit as stop:
+        # Status 1 is a verdict. Typer also gives it for a closed pipe and for any EOFError.
+        if stop.code == 1 and not isinstance(stop.__context__, typer.Exit):
+            _fail(stop.__context__ or stop)
+        raise
+    except Exception as error:
+        _fail(error)
+
+
+def _fail(error: BaseException) -> NoReturn:
+    if isinstance(error, BrokenPipeError):
+        sys.exit(_CLOSED_PIPE)
+    message = f"Error: {error}"
+    if isinstance(error, InputError):
+        status = _BAD_INPUT
+    elif isinstance(error, ReplayError):
+        status = _ENGINES_DISAGREE
+    else:
+        status, message = _UNFORESEEN, "".join([*traceback.format_exception(error), _REPORT_IT])
+    # The status must stand even if there is no way to tell of it.
+    with suppress(Exception):
+        say(message)
+    sys.exit(status)

@@ -5,10 +5,12 @@ import signal
 import subprocess
 import sys
 from importlib.metadata import version
+from unittest.mock import Mock
 
 import pytest
 from simulated import simulated
 
+import abm
 from abm.cli import app, main
 
 
@@ -194,3 +196,23 @@ def test_from_an_export_to_a_stressed_and_settled_contract(run, address, tmp_pat
         monkeypatch.chdir(tmp_path / folder)
         command = json.loads((tmp_path / folder / "result.json").read_text())["command"]
         assert json.loads(run(*shlex.split(command)[1:], "--json")[1]) == printed[folder]
+
+
+@pytest.mark.parametrize(
+    ("error", "status"),
+    [(KeyError("x"), 4), (MemoryError(), 4), (EOFError(), 4), (abm.ReplayError("x"), 3)],
+)
+def test_an_error_never_has_the_status_of_a_verdict(run, monkeypatch, error, status):
+    monkeypatch.setattr(abm, "audit", Mock(side_effect=error))
+    found, out, err = run("audit", "one-node", "--strict")
+    assert (found, out) == (status, "")
+    assert (type(error).__name__ in err and "please report" in err) == (status == 4)
+
+
+def test_a_closed_pipe_has_the_status_that_a_shell_gives_it():
+    reading, writing = os.pipe()
+    os.close(reading)
+    words = [sys.executable, "-m", "abm", "scenarios"]
+    done = subprocess.run(words, stdout=writing, stderr=subprocess.PIPE, check=False)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (141, b"")
