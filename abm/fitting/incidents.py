@@ -8,7 +8,7 @@ exponential, and otherwise normal alone:
 s is the mean size, κ the share of the node's deviation that is ordinary noise, and ψ lets an
 incident decay until it is read. Several in one gap count as one with their mean, which is near
 enough while they are rare. They are declared only if the likelihood ratio is far beyond chance,
-or if the user fixes λ or s. Whichever of κ, λ and s is fixed, the others are the likeliest given it.
+or if the user fixes λ or s. Given any of κ, λ and s, the others are the likeliest.
 """
 
 from typing import NamedTuple

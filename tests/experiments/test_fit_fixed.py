@@ -189,3 +189,13 @@ def test_values_that_the_fit_cannot_use_are_named():
     network = abm.Scenario(TRUTH.network(), {"network.inflow": 3})
     assert any("not its network.inflow" in one for one in fitted({}, network).warnings)
     assert any("has no effect" in one for one in fitted({"network.coupling": 1}).warnings)
+
+
+def test_a_steady_export_without_growth_gets_the_inflow_of_its_ends(tmp_path):
+    dates = pd.date_range("2025-03-03", periods=30, freq="7D")
+    risk = 50 + np.random.default_rng(0).normal(size=30).round(1)
+    pd.DataFrame({"date": dates, "mail": risk}).to_csv(tmp_path / "flat.csv", index=False)
+    fit = fitted({"network.growth": 0}, table=tmp_path / "flat.csv")
+    saved = abm.load(abm.save(fit, tmp_path / "out").with_name("scenario.toml")).believed
+    yearly = (risk[-1] - risk[0]) / (29 * 7 / 365.25)
+    assert saved.network.inflow.item() == pytest.approx(yearly, rel=1e-3)

@@ -15,8 +15,7 @@ _SHOWN_NODES = 12
 
 CANNOT_SHOW = (
     "No history shows what risk costs, or what effort costs. Readings show inflow net of past "
-    "effort, and growth net of how that effort reacted. Linked nodes may also move together for a "
-    "lasting reason that is not the link."
+    "effort, and growth net of how that effort reacted."
 )
 
 
@@ -72,7 +71,10 @@ def coupling_in_words(coupling: Mapping[str, float] | None, confidence: float, u
     instead = f" The scenario has {_brief(used) if used else 'none'}." * bool(
         used != coupling["mean"]
     )
-    return f"{found}, so it {'is negative' if coupling['high'] < 0 else verdict}.{instead}"
+    return (
+        f"{found}, so it {'is negative' if coupling['high'] < 0 else verdict}.{instead} Linked "
+        "nodes may also move together for a lasting reason that is not the link."
+    )
 
 
 def method_in_words(fitted: Fitted) -> str:

@@ -35,7 +35,7 @@ _NODE_HEADINGS = {
 MODEL_LIMITS = (
     "Every figure is only as good as the scenario's values, and is in its units of money, risk "
     "and time.",
-    "Risk spreads linearly along fixed links, and no attacker adapts to the defence.",
+    "Risk moves by a linear law that never changes, and no attacker adapts to the defence.",
     "There is one manager, who cannot quit or renegotiate.",
     "The owner sees true risk unless manager.hiding_cost is set. With it, risk can be hidden but "
     "not revealed again, and the one inspection is at the end, is free and finds everything.",
