@@ -36,6 +36,8 @@ class Service:
     patterns: tuple[Pattern, ...]
     optimal_cost: float | None
     _series: tuple[Series, ...]
+    _pairs: int
+    """Of paths, on which the series were counted."""
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -77,6 +79,7 @@ def service_under(
         patterns=tuple(conduct.patterns),
         optimal_cost=offer.optimal_cost if offer else None,
         _series=tuple(conduct.series),
+        _pairs=len(conduct.credits) // 2,
     )
 
 

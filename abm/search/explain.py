@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from abm.checks.chance import standing_out
 from abm.economy.arrays import Array
 from abm.engine.probes import Means, Totals
 
@@ -46,7 +47,7 @@ def departure_in_words(
         return means.effort[part].sum(), means.suggested[part].sum()
 
     level = _level(*totals_in(steps), len(steps))
-    sentence = f"Effort{_where(nodes, names)} averages {level} {when}"
+    sentence = f"Effort{_where(nodes, squared.sum(axis=0), names)} averages {level} {when}"
     third = max(len(steps) // 3, 1)
     early, late = (totals_in(part) for part in (steps[:third], steps[-third:]))
     if early[1] > 0 and late[1] > 0:
@@ -97,13 +98,26 @@ def _departing_nodes(means: Means) -> Array:
     return ranked[(np.arange(len(ranked)) < count) | is_as_far_off]
 
 
-def _where(nodes: Array, names: Sequence[str]) -> str:
+def _where(nodes: Array, departure: Array, names: Sequence[str]) -> str:
     if len(nodes) == len(names):
         return " on all nodes" if len(names) > 1 else ""
-    listed = ", ".join(names[node] for node in nodes[:_NAMED_NODES])
-    if len(nodes) <= _NAMED_NODES:
-        return f" on {'node' if len(nodes) == 1 else 'nodes'} {listed}"
-    return f" on {len(nodes):,} of {len(names):,} nodes (most of all {listed})"
+    return f" on {nodes_in_words(nodes, departure[nodes], names)}"
+
+
+def nodes_in_words(nodes: Array, sizes: Array, names: Sequence[str], more: str = "") -> str:
+    """A few by name. Of many, only those whose `sizes` stand out are called the foremost."""
+
+    def listed(some: Array) -> str:
+        rest = f" and {len(some) - _NAMED_NODES:,} more" * (len(some) > _NAMED_NODES)
+        return ", ".join(names[node] for node in np.sort(some)[:_NAMED_NODES]) + rest
+
+    ahead, is_all = nodes[standing_out(sizes)], len(nodes) == len(names)
+    if len(nodes) <= _NAMED_NODES and not is_all:
+        return f"{'node' if len(nodes) == 1 else 'nodes'} {listed(nodes)}"
+    which = (
+        f" (most of all {listed(ahead)})" if len(ahead) else f" ({listed(nodes)})" * (not is_all)
+    )
+    return f"{len(nodes):,}{more} of {len(names):,} nodes{which}"
 
 
 def _level(effort: float, suggested: float, steps: int) -> str:

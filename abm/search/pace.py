@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.checks.chance import standing_out
 from abm.checks.wording import moments
 from abm.economy.arrays import Array, traced
 from abm.economy.protocols import Policy
@@ -19,7 +20,7 @@ from abm.engine.noise import Stream, affordable_paths
 from abm.engine.probes import Means
 from abm.engine.rollout import Moment
 from abm.engine.simulator import Simulator
-from abm.search.explain import CLEARLY, group_means
+from abm.search.explain import CLEARLY, group_means, nodes_in_words
 
 SPRINTS, STEADY, COASTS, GIVES_UP = "sprints", "steady", "coasts", "gives up"
 _CUTS = np.array([0, 0.005, 0.02, 0.05, *np.arange(1, 10) / 10, 0.95, 0.98, 0.995])
@@ -30,6 +31,8 @@ _TELLING = 0.2
 """The share of the variance in a node's departure that its own risk must explain."""
 _NOTABLE = 0.003
 """The share of all steps and paths that a pace must have to be mentioned."""
+_SAME_THRESHOLD = 0.3
+"""The deviation among nodes' thresholds that the search alone leaves, in deviations of risk."""
 _NAMED = 3
 
 
@@ -48,6 +51,24 @@ class Paces(NamedTuple):
     @property
     def distance(self) -> Array:
         return self.risk - self.threshold[:, None]
+
+    @property
+    def variance(self) -> Array:
+        """Of each node's departure from the suggestion, with its own risk."""
+        return self._variance(self.effort - self.suggested)
+
+    @property
+    def lead(self) -> tuple[int, bool]:
+        """The node to tell of, and whether it only stands for others that are like it."""
+        alike = np.flatnonzero(np.isfinite(self.threshold))
+        if len(ahead := standing_out(self.variance[alike])):
+            alike = alike[ahead]
+        thresholds, risk_variance = self.threshold[alike], self._variance(self.risk)[alike].mean()
+        agree = thresholds.var() <= _SAME_THRESHOLD**2 * risk_variance
+        return int(alike[0]), bool(len(alike) > 1 and agree)
+
+    def _variance(self, table: Array) -> Array:
+        return ((table - (table @ self.share)[..., None]) ** 2 @ self.share).mean(axis=0)
 
     @property
     def pace(self) -> Array:
@@ -125,26 +146,20 @@ def paces_in_words(paces: Paces, names: Sequence[str], dt: float) -> str:
     following = np.flatnonzero(np.isfinite(paces.threshold))
     if not len(following):
         return ""
-    listed = [names[node] for node in paces.nodes[following]]
-    lead, threshold = following[0], paces.threshold[following[0]]
-    if len(names) == 1:
-        opening = "It follows risk, and"
-    elif len(listed) <= _NAMED:
-        opening = f"It follows own risk on node{'s' * (len(listed) > 1)} {', '.join(listed)}."
-    else:
-        more = " or more" if len(listed) == _MOST_NODES < len(names) else ""
-        opening = (
-            f"It follows own risk on {len(listed)}{more} of {len(names):,} nodes, "
-            f"most of all {', '.join(listed[:_NAMED])}."
-        )
+    lead, is_typical = paces.lead
+    opening = "It follows risk, and"
+    if len(names) > 1:
+        more = " or more" if len(following) == _MOST_NODES < len(names) else ""
+        nodes = nodes_in_words(paces.nodes[following], paces.variance[following], names, more)
+        where = "a typical one" if is_typical else f"node {names[paces.nodes[lead]]}"
+        opening = f"It follows own risk on {nodes}. On {where} it"
     pace, distance = paces.pace[:, lead], paces.distance[:, lead]
     clauses = [
         _clause(name, distance, mass, dt)
         for name in (SPRINTS, COASTS, GIVES_UP)
         if (mass := (pace == name) * paces.share).sum() >= _NOTABLE * len(pace)
     ]
-    where = "" if len(names) == 1 else f" On node {listed[0]} it"
-    turning = f"{opening}{where} turns on a threshold near {threshold:.3g}"
+    turning = f"{opening} turns on a threshold near {paces.threshold[lead]:.3g}"
     return f"{turning}: the manager {'; '.join(clauses)}." if clauses else f"{turning}."
 
 

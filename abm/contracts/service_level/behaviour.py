@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.checks.chance import is_clearly_above, standing_out
 from abm.contracts.conduct import Conduct, Paths, Pattern, Series
 from abm.contracts.service_level.clause import Clause
 from abm.contracts.service_level.rules import Entry, Review, ServiceLevel
@@ -158,16 +159,27 @@ def _abandoning(whole: _Record, labels: list[str]) -> Iterator[Pattern]:
     # Where a cap is reached, that is the reason.
     is_left &= ~whole.is_capped.any(axis=0)
     lasts = is_left[1:] & is_left[:-1] if len(is_left) > 2 else is_left
-    shares = lasts.any(axis=0).mean(axis=1)
-    ranked = np.argsort(-shares, kind="stable")[: np.count_nonzero(shares >= _OFTEN)]
-    if len(ranked):
-        left = list(dict.fromkeys(labels[place] for place in ranked))
-        others = f" It also happens to {listed(np.arange(1, len(left)), left)}." if left[1:] else ""
-        yield Pattern(
-            "abandoning",
-            f"Abandoning a system: on {shares.max():.0%} of paths, {left[0]} is left to fail with "
-            f"next to no effort, once above the limit.{others}",
-        )
+    by_series, pairs = lasts.any(axis=0).mean(axis=1), lasts.shape[-1] / 2
+    by_label = dict.fromkeys(labels, 0.0)
+    for label, share in zip(labels, by_series, strict=True):
+        by_label[label] = max(by_label[label], share)
+    names, shares = list(by_label), np.array(list(by_label.values()))
+    if shares.max() < _OFTEN:
+        return
+    # Of series that are alike, chance must not put some above the mark and the others below it.
+    least = shares[shares >= _OFTEN].min()
+    left = np.flatnonzero((shares > 0) & ~is_clearly_above(least, shares, pairs))
+    most = left[ahead] if len(ahead := standing_out(shares[left], pairs)) else left
+    who = names[most[0]] if len(most) == 1 else f"each of {listed(most, names)}"
+    if len(most) == len(names) > 1 and all(name.startswith("node") for name in names):
+        who = "each measured node"
+    others = np.setdiff1d(left, most)
+    yield Pattern(
+        "abandoning",
+        f"Abandoning a system: {who} is left to fail with next to no effort on "
+        f"{shares[most].mean():.0%} of paths, once above the limit."
+        + (f" It also happens to {listed(others, names)}." if len(others) else ""),
+    )
 
 
 def _paying_the_cap(whole: _Record) -> Iterator[Pattern]:

@@ -1,5 +1,6 @@
 """What a manager does under a service level, in plain words."""
 
+from abm.checks.chance import standing_out
 from abm.experiments.findings import Findings
 from abm.experiments.service import Service
 from abm.experiments.text.readable import Block, Table, amount, interval
@@ -37,15 +38,23 @@ def outlook(audit: Findings, service: Service) -> str:
 def clause_table(service: Service) -> Table:
     rows = []
     for name, figures in list(service.clauses.items())[:_SHOWN_CLAUSES]:
-        own = [series for series in service._series if series.clause == name]
-        worst = max(own, key=lambda series: series.failure_rate)
-        most = f"{worst.node}, {worst.failure_rate:.1%}" if len(own) > 1 else ""
+        most = _most_often(service, name)
         rows.append((name, f"{figures['failure_rate']:.1%}", amount(figures["credits"]), most))
     if more := len(service.clauses) - len(rows):
         rows.append((f"and {more:,} more", "", "", ""))
     header = ("clause", "readings failed", "credits", "most often")
     columns = len(header) - (not any(row[-1] for row in rows))
     return Table([row[:columns] for row in rows], header[:columns])
+
+
+def _most_often(service: Service, clause: str) -> str:
+    """Empty if no series fails more often than the others, beyond chance."""
+    own = [series for series in service._series if series.clause == clause]
+    worst = [own[at] for at in standing_out([one.failure_rate for one in own], service._pairs)]
+    if not worst:
+        return ""
+    more = f" and {len(worst) - 1:,} more" * (len(worst) > 1)
+    return f"{worst[0].node}{more}, {sum(one.failure_rate for one in worst) / len(worst):.1%}"
 
 
 def _credits_and_dismissal(service: Service) -> str:

@@ -1,4 +1,4 @@
-"""Effort on the node that reacts most, against that node's own risk."""
+"""Effort on the node that reacts most, or on a typical one, against that node's own risk."""
 
 from typing import Any
 
@@ -44,9 +44,11 @@ def effort_against_risk(audit: Audit, axes: Axes) -> None:
 
 
 def _leading_node(audit: Audit) -> tuple[Any, str]:
-    rows = audit.by_risk()
-    node = rows.node[rows.threshold.notna().idxmax()]
-    return rows[rows.node == node], f"node {style.shortened(node, 16)}"
+    assert audit._paces
+    lead, is_typical = audit._paces.lead
+    rows, node = audit.by_risk(), audit.scenario.names[audit._paces.nodes[lead]]
+    name = "a typical node" if is_typical else f"node {style.shortened(node, 16)}"
+    return rows[rows.node == node], name
 
 
 def _threshold(rows: Any, line: Any) -> dict[str, Artist]:

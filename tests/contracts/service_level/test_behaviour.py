@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from abm.engine.simulator import Simulator
 from abm.experiments.service import service_under
+from abm.experiments.text.service import clause_table
 from abm.offers.offer import Offer
 
 CLAUSE = {"limit": 5, "credit": 3}
@@ -51,3 +52,17 @@ def test_a_failure_rate_counts_only_the_reviews_that_were_held():
     assert once.clauses["a"]["failure_rate"] == pytest.approx(ndtr(-1), abs=4 * 0.37 / 2**7.5)
     fired = under(lambda state, asked: 0.0, {"limit": -50}, **{"contract.dismiss_after": 3})
     assert (fired.clauses["a"]["failure_rate"], fired.early_dismissal) == (1, 1)
+
+
+@pytest.mark.parametrize(("worked", "named"), [([1.02, 1.0], None), ([3.0, 1.0], "2")])
+def test_a_node_is_named_only_if_it_differs_beyond_chance(worked, named):
+    def policy(state, asked):
+        return (
+            asked * np.array(worked)[:, None] * (state.risk < np.array([[worked[0] * 5.5], [5.5]]))
+        )
+
+    service = under(policy)
+    [text] = (found.description for found in service.patterns if found.name == "abandoning")
+    assert (f"node {named} is left" if named else "each measured node is left") in text
+    [row] = clause_table(service).rows
+    assert [cell.partition(",")[0] for cell in row[3:]] == [named] * bool(named)
