@@ -12,6 +12,7 @@ from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from abm.checks.chance import is_clearly_above
 from abm.economy.arrays import Array
 from abm.reporting.figures import style
 from abm.reporting.figures.layout import positions
@@ -102,7 +103,7 @@ def _colour_scale(values: Array) -> Normalize:
     low, high = float(values.min()), float(values.max())
     if low > 0 and high > 10 * np.median(values):
         return LogNorm(low, high)
-    return Normalize(low, high) if high - low > 0.02 * high else Normalize(0.0, high or 1.0)
+    return Normalize(low, high) if is_clearly_above(high, low) else Normalize(0.0, high or 1.0)
 
 
 def _draw_links(links: Any, places: Array, radius: float, is_crowded: bool, axes: Axes) -> None:
