@@ -19,7 +19,7 @@ def is_clearly_above(high: ArrayLike, low: ArrayLike, trials: float = math.inf) 
     """With `trials` both are shares. Otherwise they are any figures that cannot be negative."""
     high, low = np.asarray(high), np.asarray(low)
     variance = 0.0 if trials == math.inf else (high * (1 - high) + low * (1 - low)) / trials
-    return high - low > np.hypot(_SEARCH_NOISE * high, _ERRORS * np.sqrt(variance))
+    return np.asarray(high - low > np.hypot(_SEARCH_NOISE * high, _ERRORS * np.sqrt(variance)))
 
 
 def standing_out(figures: ArrayLike, trials: float = math.inf) -> NDArray[np.intp]:

@@ -199,3 +199,15 @@ def test_a_steady_export_without_growth_gets_the_inflow_of_its_ends(tmp_path):
     saved = abm.load(abm.save(fit, tmp_path / "out").with_name("scenario.toml")).believed
     yearly = (risk[-1] - risk[0]) / (29 * 7 / 365.25)
     assert saved.network.inflow.item() == pytest.approx(yearly, rel=1e-3)
+
+
+def test_proportional_noise_keeps_the_volatility_that_was_given():
+    fit = fitted({"noise.kind": "proportional", "noise.volatility": 0.2})
+    assert fit.scenario.settings.noise.volatility == 0.2
+    assert fit.draws().filter(like="volatility").empty
+    assert means(fit.growth) == pytest.approx(means(fitted({}).growth))
+
+
+def test_a_list_is_fixed_in_the_order_of_the_scenarios_names():
+    fit = fitted({"network.names": ["n1", "n0"], "network.growth": [-1, -2]})
+    assert fit.growth["n1"].mean == dynamics(fit)[0][0] == -1

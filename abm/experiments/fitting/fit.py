@@ -194,7 +194,7 @@ def fit(
     progress.report("Fitting", 0.1)
     confidence = settings.audit.confidence
     fitted = Fitted.of(past.times, past.values, links, pool, confidence, settings.seed)
-    fixed = fixed_by(changes, past.names)
+    fixed = fixed_by(changes, past)
     fitted = fitted.given(net_of_effort(fixed, past, past_effort, spend))
     check_can_be_fixed(fitted, past.names)
     if fitted.sample.fits_coupling and not fitted.can_tell_coupling:

@@ -24,6 +24,8 @@ KEYS = {
     **{name: f"noise.{name}" for name in ("volatility", "incident_rate", "incident_size")},
 }
 """The scenario's key for each field of `Rates`."""
+_ALSO = ("network.names", "network.nodes", "network.attributes", "noise.kind")
+"""Keys that hold such values, or that say what they mean."""
 _AFTERWARDS = "Or leave it out of the fit, and change the scenario afterwards."
 
 
@@ -38,27 +40,31 @@ def by_single_nodes(changes: Mapping[str, Any]) -> dict[str, Any]:
     return spelled
 
 
-def fixed_by(changes: Mapping[str, Any], names: Sequence[str]) -> Rates:
-    own = {
-        key: value
-        for key, value in changes.items()
-        if _of_the_dynamics(key) or key in ("network.nodes", "network.attributes", "noise.kind")
-    }
-    settings = validated(Settings, applied({"network": {"links": [], "names": [*names]}}, own))
-    if settings.noise.kind != "additive":
-        raise InputError(
-            f'noise.kind = "{settings.noise.kind}": a fit is of additive noise. Set the kind in '
-            "the scenario afterwards, with a noise.volatility to suit it."
-        )
+def fixed_by(changes: Mapping[str, Any], history: History) -> Rates:
+    own = {key: value for key, value in changes.items() if _of_the_dynamics(key) or key in _ALSO}
+    bare = {"network": {"links": [], "names": [*history.names]}}
+    settings = validated(Settings, applied(bare, own))
     # The scenario that is made from the same keys gives their warnings.
     topology, given = read_topology(settings.network, settings.seed, []), _given(settings)
+    place = {name: at for at, name in enumerate(topology.names)}
+    if missing := [name for name in history.names if name not in place]:
+        raise InputError(f"network.names lacks {some(missing, 3)}. List every node of the history.")
     per_node = PerNode(topology.names, (Layer("", given, topology.values),), False, [])
     coupling, *keys = KEYS.values()
-    values = (per_node.resolve(key, np.nan)[: len(names)] for key in keys)
-    return Rates(
+    values = (per_node.resolve(key, np.nan)[[place[n] for n in history.names]] for key in keys)
+    fixed = Rates(
         np.float64(given.get(coupling, np.nan)),
         *(np.linalg.norm(one, axis=1) if one.ndim == 2 else one for one in values),
     )
+    if settings.noise.kind == "additive":
+        return fixed
+    if np.isnan(fixed.volatility).any():
+        raise InputError(
+            f'noise.kind = "{settings.noise.kind}": only additive noise can be fitted. Set '
+            "noise.volatility too, as a share of risk at every node."
+        )
+    # The additive noise with the same mean variance over the history.
+    return fixed._replace(volatility=fixed.volatility * np.nanmean(history.values**2, 0) ** 0.5)
 
 
 def stated_in(settings: Settings, topology: Topology) -> list[str]:
@@ -147,4 +153,4 @@ def _given(settings: Settings) -> dict[str, Any]:
 
 
 def _named(is_meant: Array, names: Sequence[str]) -> str:
-    return some([names[node] for node in np.flatnonzero(is_meant)], 3)
+    return some([names[node] for node in np.flatnonzero(is_meant).tolist()], 3)
