@@ -21,6 +21,10 @@ and since Σ_j E_j L_j = 1,
     E_π exp(g) = 1 + Σ_j E_j (exp(g) - 1) L_j,
 
 which is exact, with no noise, where G is constant. A term that rests on few paths is `tempered`.
+
+A rare loss hardly moves E exp(G / λ), but lowers E G. Where there is one, G is split at a level c
+below its usual values, E G = E max(G, c) - E max(c - G, 0), and the last term is drawn from noise
+with a `tilt` towards the loss. A few paths carry it, so its margin is one that chance cannot exceed.
 """
 
 from functools import partial
@@ -36,8 +40,9 @@ from abm.economy.dynamics import Draws
 from abm.economy.game import step_weights
 from abm.economy.world import World
 from abm.engine import progress
-from abm.engine.noise import Stream, affordable_paths
-from abm.engine.statistics import Moments
+from abm.engine.noise import Stream, affordable_paths, block_count, mirrored, paired
+from abm.engine.statistics import BEYOND_CHANCE, Estimate, Moments, estimate
+from abm.engine.tilt import OUTLYING, Tilt, usual_spread
 
 _HEAVIEST = 0.01
 """The share of the whole mean that one path may carry before its term is tempered."""
@@ -69,7 +74,12 @@ def entropy_price(world: World) -> float:
 
 
 def excess_over(
-    weigher: Weigher, reference: int, tolerance: float, confidence: float, is_broken: bool = False
+    weigher: Weigher,
+    reference: int,
+    tolerance: float,
+    confidence: float,
+    is_broken: bool = False,
+    tilt: Tilt | None = None,
 ) -> Excess:
     """With `is_broken` no verdict rests on it, so tempering that may not end is spared."""
     world, price = weigher.world, entropy_price(weigher.world)
@@ -84,7 +94,11 @@ def excess_over(
 
     progress.report("Sampling a bound")
     plain = [weigher(reference, term, plain_draws(term)) for term in range(weigher.terms)]
-    centres = plain[reference][0].reshape(ISLANDS, -1).mean(axis=1)
+    usual, tail = plain[reference][0], Estimate(0.0, 0.0, 0.0)
+    if tilt:
+        level = np.median(usual) - OUTLYING * usual_spread(usual) - tolerance
+        usual, tail = np.maximum(usual, level), _below(level, weigher, reference, tilt)
+    centres = usual.reshape(ISLANDS, -1).mean(axis=1)
 
     def log_weights(worth: Array, log_share: Array) -> Array:
         return (worth - centres.mean()) / price + log_share
@@ -100,12 +114,12 @@ def excess_over(
         top = max(tilted.max(), 0.0)
         means = np.exp(tilted - top).sum(axis=0) + np.exp(-top) * (1 - shares.sum(axis=0))
         if not np.median(means) > 0 < means.mean():
-            return Excess(price * top, 0.0, False)
+            return Excess(price * top + tail.mean, 0.0, False)
         # The delta method, with each island's own error in the centre.
         influence = price * means / means.mean() - centres
         return Excess(
-            float(price * (top + np.log(means.mean()))),
-            Moments().add(influence).estimate(confidence).margin,
+            float(price * (top + np.log(means.mean()))) + tail.mean,
+            float(np.hypot(Moments().add(influence).estimate(confidence).margin, tail.margin)),
             is_trusted and bool(means.max() <= _DISAGREEMENT * np.median(means)),
         )
 
@@ -130,6 +144,17 @@ def excess_over(
                 return excess(False)
             tilted[term] = found
     return excess(True)
+
+
+def _below(level: float, weigher: Weigher, reference: int, tilt: Tilt) -> Estimate:
+    """E max(level - G, 0) under the reference."""
+    world = weigher.world
+    count = block_count(world, affordable_paths(world, 1e7, 1024, 2**17))
+    blocks = [tilt.block(Stream.BOUND, number) for number in range(count)]
+    parts = zip(*(mirrored(block.draws) for block in blocks), strict=True)
+    draws = Draws(*(None if part[0] is None else paired(list(part)).T for part in parts))
+    shortfall = np.maximum(level - weigher(reference, reference, draws)[0], 0.0)
+    return estimate(paired([block.weight for block in blocks]) * shortfall, BEYOND_CHANCE)
 
 
 def _paths(world: World, node_steps: float, fewest: int, most: int) -> int:

@@ -20,7 +20,8 @@ from abm.economy.game import observes_effort
 from abm.economy.policies import Detour, Plan
 from abm.economy.protocols import Contract, Policy
 from abm.engine.simulator import Simulator
-from abm.engine.statistics import Estimate
+from abm.engine.statistics import BEYOND_CHANCE, Estimate, restated
+from abm.engine.tilt import Tilt
 
 _METHOD = "the relative-entropy inequality"
 _NEGLIGIBLE = 0.03
@@ -47,6 +48,8 @@ class Searched(NamedTuple):
     """A few paths can miss a reward altogether, and then show neither gain nor error."""
     far_plans: Sequence[Detour]
     hedge: Array
+    tilt: Tilt | None = None
+    """Towards rare luck, where that matters to pay."""
 
 
 def sampled_bound(
@@ -63,12 +66,15 @@ def sampled_bound(
     # Each reference with its gain, and with how much the other one could improve on its bound.
     references = [(0, Estimate(0.0, 0.0, 0.0), gain.mean)]
     if found.is_well_measured:
-        references.insert(int(gain.low <= tolerance), (1, gain, gain.margin))
+        measured = _widened(gain, confidence) if found.tilt else gain
+        references.insert(int(gain.low <= tolerance), (1, measured, gain.margin))
     weigher = Weigher(simulator, [Plan.comply(world), found.policy], found.far_plans, found.hedge)
     trusted, suspected = [], []
     for reference, its_gain, at_stake in references:
         try:
-            excess = excess_over(weigher, reference, tolerance, confidence, gain.low > tolerance)
+            excess = excess_over(
+                weigher, reference, tolerance, confidence, gain.low > tolerance, found.tilt
+            )
         except NotFinite:
             continue
         error = float(np.hypot(its_gain.margin, excess.margin))
@@ -87,3 +93,8 @@ def sampled_bound(
     if entropy_price(world) < _VACUOUS * tolerance:
         return Unbounded("the noise is too small beside pay for a sampled one")
     return Unbounded("too few paths carry the weight of the sampled one", max(suspected))
+
+
+def _widened(gain: Estimate, confidence: float) -> Estimate:
+    """A few paths carry a rare loss, so its estimate is skewed, and Student's interval too low."""
+    return restated(gain, 10**6, confidence, BEYOND_CHANCE)

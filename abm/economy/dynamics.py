@@ -40,6 +40,11 @@ class Network:
     initial_risk: Array
     inflow: Array
 
+    @property
+    def has_links(self) -> bool:
+        matrix = self.spread.csr
+        return bool(matrix.count_nonzero() > np.count_nonzero(matrix.diagonal()))
+
     def push(self, effort: Array, shock: Array, dt: float) -> Array:
         """All that moves risk in one step, apart from its spread."""
         return shock - dt * (effort - self.inflow)
@@ -101,6 +106,11 @@ class Noise:
         return self.incident_rate * self.incident_size
 
     @property
+    def incident_variance(self) -> Array:
+        """The variance that they add per unit of time."""
+        return 2 * self.drift * self.incident_size
+
+    @property
     def is_silent(self) -> bool:
         entries: Array = getattr(self.volatility, "entries", self.volatility)
         return not (entries.any() or self.has_incidents)
@@ -128,7 +138,7 @@ class Noise:
         """Variance per unit of time of weightᵀ dY."""
         total = self.diffusion_variance(weight, risk)
         if self.has_incidents:
-            total = total + dot(2 * self.drift * self.incident_size, weight**2)
+            total = total + dot(self.incident_variance, weight**2)
         return total
 
     def cumulant(self, weight: Array, risk: Array) -> Array:

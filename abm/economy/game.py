@@ -155,6 +155,15 @@ def conclude(
     )
 
 
+def additive_cost(world: World, outcome: Outcome) -> Array:
+    """The manager's cost in a form to which running cost simply adds: in money, if effort counts
+    inside the utility."""
+    if not world.manager.nets_effort_from_pay:
+        return outcome.manager_cost
+    pay = outcome.pay + outcome.flow_paid
+    return world.manager.in_money(outcome.running_cost, pay, world.clock.horizon)
+
+
 def per_node(effort: Array, state: State, what: str) -> Array:
     nodes, paths = state.risk.shape
     given = state.xp.asarray(effort, dtype=float)

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from abm.economy.arrays import Array, at_step, dot, namespace, traced
-from abm.economy.hiding import Action, Hider
+from abm.economy.game import per_node, wanted_effort
+from abm.economy.hiding import Action, Hider, wanted
 from abm.economy.interpolation import along_knots
 from abm.economy.protocols import Policy, State
 from abm.economy.world import World
@@ -98,6 +99,32 @@ class Feedback(Hider):
 
     def act(self, state: State, asked: Action, hidden: Array) -> Action:
         return Action(self(state, asked.effort), self.plan.act(state, asked, hidden).hiding)
+
+
+@traced
+class Guard(Hider):
+    """Another policy, with more effort wherever some sums of risk near their limits. Each array
+    ends in an axis of those sums."""
+
+    policy: Policy
+    on_risk: Array
+    """(steps, nodes, sums)"""
+    limit: Array
+    """(steps, sums)"""
+    remedy: Array
+    """(steps, nodes, sums): effort for each unit of a sum above its limit."""
+
+    def __call__(self, state: State, suggested: Array) -> Array:
+        return wanted_effort(self.policy, state, suggested) + self._extra(state)
+
+    def act(self, state: State, asked: Action, hidden: Array) -> Action:
+        effort, hiding = wanted(self.policy, state, asked, hidden)
+        return Action(per_node(effort, state, "policy's effort") + self._extra(state), hiding)
+
+    def _extra(self, state: State) -> Array:
+        xp, step = state.xp, state.step
+        excess = xp.asarray(self.on_risk)[step].T @ state.risk - at_step(self.limit, step)
+        return xp.asarray(self.remedy)[step] @ xp.maximum(excess, 0.0)
 
 
 @traced

@@ -29,6 +29,7 @@ class Stream(IntEnum):
     DESIGN_ESTIMATE = 4
     LEARNING = 5
     BOUND = 6
+    FAR_PATHS = 7
 
 
 def block_paths(world: World) -> int:
@@ -89,6 +90,10 @@ class BlockSource:
         """Whether each path is inspected, in the order of `mirrored`."""
         half = self._generator(3).random(self._paths // 2)
         return np.concatenate([half < self._inspection, 1 - half <= self._inspection]) * 1.0
+
+    def tilting(self) -> np.random.Generator:
+        """For whatever a tilt of this block draws."""
+        return self._generator(4)
 
     def _generator(self, purpose: int) -> np.random.Generator:
         sequence = np.random.SeedSequence(self._key[0], spawn_key=(*self._key[1:], purpose))

@@ -29,6 +29,8 @@ _AT_ONCE = 4
 
 Objective = Callable[[Any, World, Contract, Draws, Any], Array]
 """(parameters, world, contract, draws, fixed inputs) -> the mean over those draws."""
+Blocks = Callable[[int], Draws]
+"""The number of a block -> its noise."""
 
 
 class Costs(NamedTuple):
@@ -94,7 +96,8 @@ class Simulator:
                 inspected = BlockSource(self.world, self.seed, stream, block).inspections()
             return paired([np.asarray(play(draws, hedge, inspected)[0])[:-1]])
 
-        for index, block in enumerate(self._each_block(play_one, stream, paths, first, stage)):
+        noise = self._kept(stream, first)
+        for index, block in enumerate(self._each_block(play_one, noise, paths, first, stage)):
             figures[:, index] = block
         return Outcome(*finite(figures.reshape(len(figures), -1)[:, :paths]))
 
@@ -105,7 +108,7 @@ class Simulator:
         policy, hedge = on_device((policy, hedge))
         play = self._bound(_play, policy)
         blocks = self._each_block(
-            lambda draws, _: np.vstack(play(draws, hedge, self._chances)), stream, paths
+            lambda draws, _: np.vstack(play(draws, hedge, self._chances)), self._kept(stream), paths
         )
         figures, luck = paired(list(blocks)), len(Outcome._fields)
         return figures[1], figures[luck], figures[luck + 1 :]
@@ -114,6 +117,14 @@ class Simulator:
         self, policies: Sequence[Policy], hedge: Array, stream: Stream, paths: int, first: int = 0
     ) -> Costs:
         """On common noise, and in expectation over the inspection."""
+        return Costs(
+            *finite(self.costs_on(self._kept(stream, first), policies, hedge, paths, first))
+        )
+
+    def costs_on(
+        self, noise: Blocks, policies: Sequence[Policy], hedge: Array, paths: int, first: int = 0
+    ) -> Array:
+        """The fields of `costs` on any noise, whether or not they are finite."""
         moved, hedge = on_device((list(policies), hedge))
 
         def play_some(plays: list[Callable[..., Any]], draws: Draws) -> Array:
@@ -121,14 +132,15 @@ class Simulator:
             started = [play(draws, hedge, self._chances)[0] for play in plays]
             *figures, luck = np.stack([np.asarray(one) for one in started], axis=1)
             end = Outcome(*figures)
-            return np.stack([end.manager_cost - luck, end.owner_cost, end.hidden_risk])
+            with np.errstate(invalid="ignore"):
+                return np.stack([end.manager_cost - luck, end.owner_cost, end.hidden_risk])
 
         plays = [self._bound(_play, policy) for policy in moved]
         jobs = [
             partial(play_some, plays[at : at + _AT_ONCE]) for at in range(0, len(plays), _AT_ONCE)
         ]
-        blocks = self._each_job(jobs, stream, paths, first)
-        return Costs(*finite(paired([np.concatenate(block, axis=1) for block in blocks])))
+        blocks = self._each_job(jobs, noise, paths, first)
+        return paired([np.concatenate(block, axis=1) for block in blocks])
 
     def record(
         self,
@@ -149,7 +161,7 @@ class Simulator:
         outcomes, per_path, total = [], [], None
         for played in self._each_block(
             lambda draws, _: jax.device_get(record(draws, hedge, probe)),
-            stream,
+            self._kept(stream, first),
             paths,
             first,
         ):
@@ -184,7 +196,9 @@ class Simulator:
             return jax.device_get(compiled(parameters, *self._game, draws, fixed, number))
 
         jobs, total = [partial(on_part, number) for number in range(parts)], None
-        for part in chain.from_iterable(self._each_job(jobs, stream, paths, first)):
+        for part in chain.from_iterable(
+            self._each_job(jobs, self._kept(stream, first), paths, first)
+        ):
             total = _add(total, part)
         count = parts * block_count(self.world, paths)
         value, slope = jax.tree.map(lambda value: value / count, total)
@@ -208,17 +222,20 @@ class Simulator:
         """A function of (world, contract, policy, ...), compiled, with those three given."""
         return partial(self._compiler.compiled(function, self._game, policy), *self._game, policy)
 
+    def _kept(self, stream: Stream, first: int = 0) -> Blocks:
+        return partial(self._noise.block, stream, is_replayed=first == 0)
+
     def _each_block(
         self,
         work: Callable[[Draws, int], T],
-        stream: Stream,
+        noise: Blocks,
         paths: int,
         first: int = 0,
         stage: str = "",
     ) -> Iterator[T]:
         def run(block: int) -> T:
             with double_precision():
-                return work(self._noise.block(stream, block, is_replayed=first == 0), block)
+                return work(noise(block), block)
 
         start, count = block_count(self.world, first), block_count(self.world, paths)
         for done, result in enumerate(in_order(run, range(start, start + count)), 1):
@@ -227,17 +244,15 @@ class Simulator:
             yield result
 
     def _each_job(
-        self, jobs: Sequence[Callable[[Draws], T]], stream: Stream, paths: int, first: int
+        self, jobs: Sequence[Callable[[Draws], T]], noise: Blocks, paths: int, first: int
     ) -> Iterable[list[T]]:
         """For each block, every job's result. Threads share out the blocks, or one block's jobs."""
         if block_count(self.world, paths) > 1:
             return self._each_block(
-                lambda draws, _: [job(draws) for job in jobs], stream, paths, first
+                lambda draws, _: [job(draws) for job in jobs], noise, paths, first
             )
         with double_precision():
-            draws = self._noise.block(
-                stream, block_count(self.world, first), is_replayed=first == 0
-            )
+            draws = noise(block_count(self.world, first))
 
         def run(number: int) -> T:
             with double_precision():

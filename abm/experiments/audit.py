@@ -13,7 +13,7 @@ from abm.checks.rounding import FAULT
 from abm.contracts.conduct import Series
 from abm.contracts.kinds import kind_of
 from abm.economy.game import Outcome
-from abm.economy.policies import Plan
+from abm.economy.policies import Guard, Plan
 from abm.economy.protocols import Contract, Policy
 from abm.engine import progress
 from abm.engine.noise import Stream
@@ -23,12 +23,13 @@ from abm.engine.statistics import BEYOND_CHANCE, Estimate, restated
 from abm.errors import InputError, ReplayError
 from abm.experiments import concealment, frames
 from abm.experiments.engines import Compiled
-from abm.experiments.findings import Findings, Verdict
+from abm.experiments.findings import Findings
 from abm.experiments.service import service_under
 from abm.experiments.simulate import contract_and_warnings
-from abm.experiments.text.audit import audit_blocks, repair_command, what_was_searched
+from abm.experiments.text.audit import GUARDING, audit_blocks, repair_command, what_was_searched
 from abm.experiments.text.cautions import about_the_search, idle_policies
 from abm.experiments.text.readable import Block, Readable
+from abm.experiments.verdict import Evidence, judge
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
 from abm.search import explain
@@ -166,29 +167,31 @@ def audited(
     )
     found, simulator = model.manager.search(policies), model.manager.simulator
     _replay(model, found)
-    confidence, proved = scenario.settings.audit.confidence, model.manager.proved_bound
-    faults = _faults(proved, found, confidence) if proved else ()
-    is_well_measured = found.is_certain or found.best.paths >= _PATHS_FOR_A_BOUND
-    searched = Searched(
-        found.best.policy, found.best.gain, is_well_measured, found.explored.far_plans, found.hedge
+    proved = model.manager.proved_bound
+    faults = _faults(proved, found, scenario.settings.audit.confidence) if proved else ()
+    limit: Bound | Unbounded
+    if proved:
+        limit = Unbounded("a check on the proved one failed") if faults else proved
+    elif samples_if_broken or found.best.gain.low <= found.tolerance:
+        limit = _sampled(simulator, contract, found, scenario.settings.audit.confidence)
+    else:
+        limit = Unbounded("the search alone shows it to be broken")
+    bound, is_reviewed = limit if isinstance(limit, Bound) else None, kind_of(contract).is_reviewed
+    evidence = Evidence(
+        found.best.gain,
+        found.tolerance,
+        bound=bound.gain if bound else None,
+        suspected=limit.suspected if isinstance(limit, Unbounded) else None,
+        has_fault=bool(faults),
+        saw_far_pay=found.reach.saw_far_pay,
+        is_reviewed=is_reviewed,
+        may_gamble=scenario.actual.caps_a_chance_penalty,
     )
-    limit: Bound | Unbounded = proved or Unbounded("the search alone shows it to be broken")
-    if not proved and (samples_if_broken or found.best.gain.low <= found.tolerance):
-        limit = sampled_bound(simulator, contract, searched, found.tolerance, confidence)
-    if faults:
-        limit = Unbounded("a check on the proved one failed")
-    bound = limit if isinstance(limit, Bound) else None
-    room = limit.gain if isinstance(limit, Bound) else limit.suspected
-    verdict = judge(found.best.gain, room, found.tolerance)
-    if verdict == "holds" and not bound and scenario.actual.allows_hiding:
-        room = concealment.bound_without_hiding(scenario, contract, found)
-        verdict = judge(found.best.gain, room, found.tolerance)
-    # The search cannot slide along limits that bind at several reviews, as they do without noise.
-    # Nor does it find a gamble that pays only on the paths near a floor.
-    is_reviewed = kind_of(contract).is_reviewed
-    needs_a_bound = is_reviewed or scenario.actual.caps_a_chance_penalty
-    if verdict == "holds" and (faults or (needs_a_bound and not bound)):
-        verdict = "inconclusive"
+    # This bound is dear, so it is sought only where it could change the verdict.
+    if not bound and scenario.actual.allows_hiding and judge(evidence)[0] == "holds":
+        without_hiding = concealment.bound_without_hiding(scenario, contract, found)
+        evidence = evidence._replace(suspected=without_hiding)
+    verdict, doubt = judge(evidence)
     if verdict == "holds" and not (bound and bound.gain == 0 and bound.method == IDENTITY):
         _refuse_if_lost_in_rounding(found)
     totals, means = Compiled(simulator).history(found.policy)
@@ -196,6 +199,8 @@ def audited(
     paces = None if isinstance(found.policy, Plan) else paces_of(simulator, found.policy, means)
     following = paces_in_words(paces, names, dt) if paces else ""
     explanation = explain.departure_in_words(totals, means, names, dt, following)
+    if isinstance(found.policy, Guard):
+        explanation = f"{GUARDING} {explanation}"
     service, deterrents = None, None
     if concealment.cheats_by_hiding(scenario, found, means):
         explanation = f"{concealment.hiding_told(scenario, means)} {explanation}"
@@ -235,17 +240,22 @@ def audited(
         hidden_risk=found.hidden_risk,
         deterrents=deterrents,
         service=service,
+        _doubt=doubt,
     )
 
 
-def judge(gain: Estimate, bound: float | None, tolerance: float) -> Verdict:
-    if gain.low > tolerance:
-        return "broken"
-    return (
-        "holds"
-        if gain.high <= tolerance and (bound is None or bound <= tolerance)
-        else "inconclusive"
+def _sampled(
+    simulator: Simulator, contract: Contract, found: BestResponse, confidence: float
+) -> Bound | Unbounded:
+    best, reach = found.best, found.reach
+    if reach.unweighed:
+        return Unbounded(reach.unweighed)
+    is_well_measured = found.is_certain or best.paths >= _PATHS_FOR_A_BOUND
+    far_plans = found.explored.far_plans
+    searched = Searched(
+        best.policy, best.gain, is_well_measured, far_plans, found.hedge, reach.tilt
     )
+    return sampled_bound(simulator, contract, searched, found.tolerance, confidence)
 
 
 def _faults(bound: Bound, found: BestResponse, confidence: float) -> tuple[str, ...]:

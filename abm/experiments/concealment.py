@@ -22,7 +22,8 @@ def bound_without_hiding(
     to hide must not turn a doubt into `holds`, just because it leaves no bound."""
     world = scenario.actual.without_hiding()
     simulator, nothing = Simulator(world, contract, scenario.settings.seed), Estimate(0.0, 0.0, 0.0)
-    searched = Searched(Plan.comply(world), nothing, False, found.explored.far_plans, found.hedge)
+    far_plans, tilt = found.explored.far_plans, found.reach.tilt
+    searched = Searched(Plan.comply(world), nothing, False, far_plans, found.hedge, tilt)
     limit = gain_bound(simulator, contract) or sampled_bound(
         simulator, contract, searched, found.tolerance, scenario.settings.audit.confidence
     )

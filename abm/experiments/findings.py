@@ -1,17 +1,15 @@
 """What an audit found, apart from how it is told or tabulated."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
 from abm.bounds.gain import Assurance
 from abm.bounds.hiding import Deterrent
 from abm.economy.protocols import Contract, Policy
 from abm.engine.statistics import Estimate
 from abm.experiments.service import Service
+from abm.experiments.verdict import Doubt, Verdict
 from abm.inputs.scenario import Scenario
 from abm.search.contest import Deviation
-
-Verdict = Literal["holds", "broken", "inconclusive"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,3 +49,4 @@ class Findings:
     hiding helps to break the contract."""
     service: Service | None = field(default=None, kw_only=True)
     """For a contract with reviews."""
+    _doubt: Doubt | None = field(default=None, kw_only=True)

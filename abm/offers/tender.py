@@ -96,8 +96,7 @@ class Tender:
         if "fee" not in kind.amounts(contract):
             response = self._response(contract, care, near)
             paths = affordable_paths(self._world, care.node_steps, 256, 2**17)
-            survey, stream = response.survey, Stream.DESIGN_ESTIMATE
-            costs = survey.simulator.costs([response.policy], survey.hedge, stream, paths)
+            costs = response.survey.costs([response.policy], Stream.DESIGN_ESTIMATE, paths)
             return Bid(contract, float(costs.owner.mean()), response)
         lowest = kind.lowest_fee(contract, self._world.manager.lowest_pay)
         least = max(least, lowest)

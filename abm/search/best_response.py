@@ -3,13 +3,15 @@
     maximise over policies π:   gain(π) = J_A(comply) - J_A(π),   in the true world
 
 It is a multistart local search in ever richer families: `named` deviations, a free `schedule`, and
-the far leaps and reacting policies of `explore`. Training, selection and scoring use separate paths
-(`contest`), so the gain reported is an unbiased estimate for the policy found, and a lower bound on
-the best gain.
+the far leaps and reacting policies of `explore`. Without a proof, pay is first tried on `far_paths`.
+Every estimate counts `rare_luck`, and a `guard` shuns it. Training, selection and scoring use separate
+paths (`contest`), so the gain reported is an unbiased estimate for the policy found, and a lower
+bound on the best gain.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,10 +24,14 @@ from abm.engine.noise import Stream, affordable_paths
 from abm.engine.probes import History
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate, estimate
+from abm.engine.tilt import Tilt
 from abm.search.contest import Contest, Deviation
 from abm.search.explore import Explored, Start, explore
+from abm.search.far_paths import far_paths
 from abm.search.gamble import gambles
+from abm.search.guard import guards
 from abm.search.named import Candidate, named_deviations
+from abm.search.rare_luck import RareLoss, RareLuck
 from abm.search.schedule import best_schedule
 from abm.search.sensing import Survey
 
@@ -34,6 +40,19 @@ _BENEFIT_OF_DOUBT = 0.9999
 _SHORTFALL = 0.1
 """Of what reacting to events gains over the best fixed plan: so much the search may fall short of
 the best response, for which a fee may have been set."""
+
+
+class Reach(NamedTuple):
+    """How far from ordinary paths the search tried pay, and what it could not weigh there."""
+
+    far_paths: int
+    furthest: float
+    """In risk, on any node."""
+    tilt: Tilt | None
+    rare_loss: RareLoss | None
+    unweighed: str | None
+    """What was seen there that no sample would do justice to."""
+    saw_far_pay: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +80,7 @@ class BestResponse:
     foreseen_hiding: Array | None
     """(steps, nodes); None in a world without hiding."""
     explored: Explored
+    reach: Reach
 
 
 def best_response(
@@ -79,7 +99,9 @@ def best_response(
     search is likely to have missed."""
     survey = Survey(simulator)
     tolerance = tolerance or survey.tolerance
-    candidates, explored, from_nothing = searched(survey, names, own_policies, tolerance, ceiling)
+    candidates, explored, reach, from_nothing = searched(
+        survey, names, own_policies, tolerance, ceiling
+    )
     contest = Contest(survey, tolerance, confidence, paths)
     contenders = candidates if ceiling is None else contest.contenders(candidates)
     chosen = contenders[contest.choose(contenders)]
@@ -108,6 +130,7 @@ def best_response(
         hidden_risk=played[deviates].hidden_risk,
         foreseen_hiding=survey.usual_hiding,
         explored=explored,
+        reach=reach,
     )
 
 
@@ -117,23 +140,32 @@ def searched(
     own_policies: Sequence[Policy],
     tolerance: float,
     ceiling: float | None,
-) -> tuple[list[Candidate], Explored, Plan]:
+) -> tuple[list[Candidate], Explored, Reach, Plan]:
     """The best of each family, and the schedule that the search reaches from no effort."""
+    comply, finest = survey.comply, min(tolerance, survey.tolerance)
+    progress.report("Trying pay on far paths")
+    far = far_paths(survey, finest) if ceiling is None else None
+    # A bound of zero comes from an identity, which leaves no room for a cliff in pay.
+    luck = RareLuck(survey, far, finest) if ceiling != 0 or own_policies else None
+    if luck:
+        luck.heed([comply])
+
     progress.report("Trying simple deviations")
     candidates, best_simple, runners_up = named_deviations(survey, names)
-    if survey.is_certain:
+    was_certain = survey.is_certain
+    if was_certain:
         survey.check_certainty([best_simple, *runners_up, *own_policies])
-        if not survey.is_certain:
-            candidates, best_simple, runners_up = named_deviations(survey, names)
+    if (luck and luck.heed([best_simple])) or was_certain != survey.is_certain:
+        candidates, best_simple, runners_up = named_deviations(survey, names)
     if risky := gambles(survey, names):
         candidates, runners_up = candidates + risky, [*runners_up, risky[0].policy]
-        best_simple, survey.is_certain = survey.cheapest([best_simple, risky[0].policy]), False
+        best_simple = survey.cheapest([best_simple, risky[0].policy])
+        survey.expect_noise()
     candidates += [
         Candidate("your policy", f"your policy {number}", policy)
         for number, policy in enumerate(own_policies, 1)
     ]
 
-    comply = survey.comply
     simple_gain = np.subtract(*survey.mean_costs([comply, best_simple]))
     starts = [
         comply.scaled(0.0),
@@ -151,8 +183,24 @@ def searched(
     )
     known = survey.cheapest([comply, best_simple, schedule])
 
-    explored = explore(survey, names, Start(known, schedule, runners_up), tolerance, ceiling)
-    return candidates + explored.candidates, explored, schedules[0]
+    explored = explore(survey, names, Start(known, schedule, runners_up), far, tolerance, ceiling)
+    candidates += explored.candidates
+    if luck:
+        luck.heed([candidate.policy for candidate in candidates])
+        reacting = [one.policy for one in explored.candidates if not isinstance(one.policy, Plan)]
+        candidates += guards(survey, luck, [comply, known, *reacting])
+    unweighed = luck.unweighed if luck else None
+    if explored.unmet_reward:
+        unweighed = "pay rose steeply on a pattern of risk that no sampled path came near"
+    reach = Reach(
+        far.paths if far else 0,
+        far.reach if far else 0.0,
+        survey.tilt,
+        luck.loss if luck else None,
+        unweighed,
+        bool(unweighed or survey.tilt or explored.has_hopeful_leap),
+    )
+    return candidates, explored, reach, schedules[0]
 
 
 def _unfound(deviations: list[Deviation], best: Deviation, ceiling: float | None) -> float:
@@ -168,7 +216,7 @@ def is_acceptable(survey: Survey, policy: Policy, unfound: float = 0.0) -> bool:
     `unfound` more."""
     world: World = survey.world
     paths = 4 if survey.is_certain else affordable_paths(world, 2e7, 64, 2**16)
-    costs = survey.simulator.costs([policy], survey.hedge, Stream.SELECTION, paths)[0][0]
+    costs = survey.costs([policy], Stream.SELECTION, paths).manager[0]
     cost = estimate(costs, _BENEFIT_OF_DOUBT if len(costs) > 8 else 0.95)
     return (
         cost.low - unfound <= world.manager.acceptable_cost(world.clock.horizon) + survey.tolerance

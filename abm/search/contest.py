@@ -137,7 +137,7 @@ class Contest:
         survey = self._survey
         policies = [survey.comply, *(score.candidate.policy for score in scores)]
         for first, count in batches(scores[0].paths, paths):
-            costs = survey.simulator.costs(policies, survey.hedge, Stream.ESTIMATE, count, first)
+            costs = survey.costs(policies, Stream.ESTIMATE, count, first)
             manager, owner, hidden = (cost[:, :count] for cost in costs)
             for row, score in enumerate(scores, 1):
                 score.gain.add_pairs(manager[0] - manager[row])

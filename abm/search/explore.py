@@ -12,10 +12,12 @@ import numpy as np
 from abm.economy.policies import Detour, Plan
 from abm.engine import progress
 from abm.search.far import far_leaps, leap_in_words
+from abm.search.far_paths import FarPaths
 from abm.search.feedback import feedback_deviations
 from abm.search.learned.policy import Learned
 from abm.search.learned.starts import can_learn, learned_policy
 from abm.search.named import Candidate
+from abm.search.prizes import with_prizes
 from abm.search.sensing import Survey
 
 _ENOUGH = 0.98
@@ -24,7 +26,6 @@ _SMALL = 400
 """Nodes times steps. Up to here learning is as quick as feedback on sums, and finds as much."""
 _FAR_STARTS = 2
 """Each can take as long as the near start."""
-_LEARNED = "effort that follows each node's risk, its neighbours' and the account"
 
 
 class Start(NamedTuple):
@@ -41,10 +42,18 @@ class Explored(NamedTuple):
     """Where a sampled bound should look too."""
     looked_far: bool
     learned: Learned | None
+    has_hopeful_leap: bool
+    unmet_reward: float
+    """The largest that was seen to be worth its effort, but that no plan could meet; or 0."""
 
 
 def explore(
-    survey: Survey, names: Sequence[str], start: Start, tolerance: float, ceiling: float | None
+    survey: Survey,
+    names: Sequence[str],
+    start: Start,
+    far: FarPaths | None,
+    tolerance: float,
+    ceiling: float | None,
 ) -> Explored:
     world, candidates, sighted = survey.world, [], []
     reactions: list[Candidate] = []
@@ -53,8 +62,11 @@ def explore(
     if looks_far:
         progress.report("Looking for far rewards")
         sighted = far_leaps(survey, start.best)
+    unmet = 0.0
+    if far:
+        sighted, unmet = with_prizes(far, start.best, sighted, tolerance)
     if leaps := [leap for leap in sighted if leap.is_hopeful]:
-        survey.is_certain = False
+        survey.expect_noise()
         leap = survey.cheapest(leaps, key=lambda leap: leap.plan)
         candidates.append(Candidate("leap far", leap_in_words(leap, names), leap.plan))
 
@@ -65,21 +77,23 @@ def explore(
     follows_a_sum = ceiling is not None and not survey.has_rows
     only_learns = learns and not follows_a_sum and world.nodes * world.clock.steps <= _SMALL
     if not (survey.is_certain or only_learns):
-        far = [*start.runners_up, *(leap.plan for leap in leaps)]
-        starts = _feedback_starts(survey, start.schedule, far)
+        distant = [*start.runners_up, *(leap.plan for leap in leaps)]
+        starts = _feedback_starts(survey, start.schedule, distant)
         reactions, is_enough = feedback_deviations(survey, starts, enough if looks_far else np.inf)
         learns = learns and not is_enough
     learned = None
     if learns:
         learned = learned_policy(survey, start.best, leaps[:_FAR_STARTS], tolerance, enough)
-        reactions.append(Candidate("react to events", _LEARNED, learned))
+        linked = ", its neighbours'" * world.network.has_links
+        follows = f"effort that follows each node's risk{linked} and the account"
+        reactions.append(Candidate("react to events", follows, learned))
     if len(reactions) > 1:
         reactions = [reactions[survey.gains([found.policy for found in reactions]).argmax()]]
 
     uniform = [survey.comply.scaled(0.0), survey.comply.scaled(2.0), *start.runners_up[:1]]
     far_plans = [Detour(np.ones((world.nodes, 1), bool), plan) for plan in uniform]
     far_plans += [Detour(leap.nodes, leap.plan) for leap in sighted]
-    return Explored(candidates + reactions, far_plans, looks_far, learned)
+    return Explored(candidates + reactions, far_plans, looks_far, learned, bool(leaps), unmet)
 
 
 def _feedback_starts(survey: Survey, schedule: Plan, far: list[Plan]) -> list[Plan]:

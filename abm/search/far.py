@@ -34,7 +34,7 @@ from abm.search.sensing import Survey
 _REACHES = 2.0 ** np.arange(-5, 3.1, 0.5)
 """Risk to remove, in units of a node's own. Strain doubles from one to the next."""
 _LONG_SPANS = (0.25, 0.5, 1.0)
-_NEEDED = 0.3
+NEEDED = 0.3
 """The share of its strain that a hopeful leap's windfall covers. A leap may cost twice what is
 needed for its size, and half as much again for its shape."""
 _FAR = 2.0
@@ -51,6 +51,8 @@ class Leap(NamedTuple):
     strain: float
     hides: bool = False
     is_hopeful: bool = False
+    is_patterned: bool = False
+    """Whether it came from a far path, and so may rise and fall in any way."""
 
 
 class _Moves(NamedTuple):
@@ -115,7 +117,7 @@ def _leaps(survey: Survey, known: Plan, *, hides: bool) -> list[Leap]:
     everywhere = np.ones((world.nodes, 1), bool)
     short = _bursts(world, _windows(steps, min(affordable / len(_REACHES), _MOST_WINDOWS)))
     windfall, strain = _screened(survey, known, _crossed(everywhere, short), hides)
-    telling = _best(windfall - _NEEDED * strain / world.nodes, survey.tolerance)[:_TRIED_AGAIN]
+    telling = _best(windfall - NEEDED * strain / world.nodes, survey.tolerance)[:_TRIED_AGAIN]
     faint = _best(windfall / strain, 0.0, windfall > survey.tolerance)[:1]
 
     long = _bursts(world, [(0, int(np.ceil(span * steps))) for span in _LONG_SPANS])
@@ -124,7 +126,7 @@ def _leaps(survey: Survey, known: Plan, *, hides: bool) -> list[Leap]:
     groups = np.arange(world.nodes)[:, None] % count == np.arange(count)
     moves = _crossed(np.hstack([groups, everywhere]) if count > 1 else groups, kinds)
     windfall, strain = _screened(survey, known, moves, hides)
-    hope = windfall - _NEEDED * strain
+    hope = windfall - NEEDED * strain
     by_group = hope.reshape(-1, kinds.shape[1])
     firsts = by_group.argmax(axis=1) + kinds.shape[1] * np.arange(len(by_group))
     best = firsts[_best(hope[firsts], survey.tolerance)]
@@ -141,7 +143,7 @@ def _confirmed(survey: Survey, known: Plan, leaps: list[Leap]) -> list[Leap]:
     gains = survey.gains([known, *(leap.plan for leap in leaps)], 1e6)
     strain = np.array([leap.strain for leap in leaps])
     windfall = gains[1:] - gains[0] + strain
-    hopeful = _best((windfall - _NEEDED * strain)[:-1], survey.tolerance)[:_KEPT]
+    hopeful = _best((windfall - NEEDED * strain)[:-1], survey.tolerance)[:_KEPT]
     if len(hopeful):
         return [leaps[index]._replace(is_hopeful=True) for index in hopeful]
     return leaps[-1:] if windfall[-1] > survey.tolerance else []
@@ -156,6 +158,8 @@ def _best(scores: Array, least: float, allowed: Array = True) -> Array:
 def leap_in_words(leap: Leap, names: Sequence[str]) -> str:
     nodes = np.flatnonzero(leap.nodes)
     where = names[nodes[0]] if len(nodes) == 1 else f"{len(nodes):,} of {len(names):,} nodes"
+    if leap.is_patterned:
+        return f"effort that makes a rewarded pattern of risk, on {where}"
     return f"far more {'hiding, or no effort' if leap.hides else 'effort, or none'}, on {where}"
 
 

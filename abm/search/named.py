@@ -32,6 +32,7 @@ FAMILIES = (
     "free schedule",
     "leap far",
     "react to events",
+    "guard against rare loss",
 )
 _FACTORS = np.array([0.0, 0.25, 0.35, 0.5, 0.625, 0.75, 0.9, 1.0, 1.1, 1.3, 1.6, 2.0, 2.5, 3.0])
 """Closest near 1, where a slightly flawed contract has its best response."""

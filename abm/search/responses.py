@@ -44,7 +44,7 @@ class Response(NamedTuple):
 
 def thorough(simulator: Simulator, names: Sequence[str]) -> Response:
     survey = Survey(simulator)
-    candidates, explored, _ = searched(survey, names, (), survey.tolerance, None)
+    candidates, explored, *_ = searched(survey, names, (), survey.tolerance, None)
     return _best(survey, [candidate.policy for candidate in candidates], explored.learned)
 
 

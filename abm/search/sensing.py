@@ -14,15 +14,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from abm.economy.arrays import Array, Diagonal, diagonal
+from abm.economy.dynamics import Draws
 from abm.economy.game import Outcome, step_weights
 from abm.economy.policies import Plan
 from abm.economy.protocols import Policy
 from abm.economy.world import World
-from abm.engine.noise import Stream, affordable_paths
+from abm.engine.noise import Stream, affordable_paths, paired
 from abm.engine.probes import History
-from abm.engine.simulator import Simulator
+from abm.engine.simulator import Costs, Simulator
 from abm.engine.slopes import differentiate, direct_slopes
-from abm.engine.statistics import Moments
+from abm.engine.statistics import Moments, finite
+from abm.engine.tilt import Tilt, untilted
 
 T = TypeVar("T")
 
@@ -45,6 +47,8 @@ class Survey:
         self.has_rows = simulator.opening.ndim > 0
         """Whether the account is more than one number."""
         self.usual_suggestion, self.usual_effort = means.suggested, means.effort
+        self.usual_risk = means.risk if means.reported is None else means.reported
+        """As reported, at the start of each step."""
         self.usual_hiding = means.hiding
         """What the contract foresees; None in a world without hiding."""
         spread = np.maximum(means.squared_suggestion - means.suggested**2, 0.0)
@@ -77,8 +81,9 @@ class Survey:
         """How the manager's cost moves with each shock. Taking that out cuts the noise."""
         self.lost_slopes = False
         """Whether some gradient was not finite, which stops a descent where it stands."""
-        self.is_certain, self._many_paths = True, paths
-        """Whether the hedge has left no noise so far, so that there is nothing to react to."""
+        self.tilt: Tilt | None = None
+        """Where rare luck matters to pay, the noise on which all costs are estimated."""
+        self._is_certain, self._many_paths = True, paths
         plans = [self.comply.scaled(factor) for factor in (1.0, 0.0, 2.0)]
         if world.allows_hiding:
             steady = self.comply.hiding + self.risk_scale.T / world.clock.horizon
@@ -92,14 +97,46 @@ class Survey:
         return other
 
     @property
+    def is_certain(self) -> bool:
+        """Whether the hedge has left no noise so far, so that there is nothing to react to."""
+        return self._is_certain and self.tilt is None
+
+    def expect_noise(self) -> None:
+        """For a search that has met pay which is not linear in the shocks."""
+        self._is_certain = False
+
+    @property
     def paths(self) -> int:
         return 2 if self.is_certain else self._many_paths
 
     def check_certainty(self, policies: Sequence[Policy]) -> None:
         """A step in pay can lie far from the plans tried before, so try each new one."""
         paths = affordable_paths(self.world, 1e7, 32, 8192)
-        costs = self.simulator.costs(policies, self.hedge, Stream.TRAINING, paths)[0]
-        self.is_certain = bool(np.all(costs.std(axis=1) <= 1e-3 * self.tolerance))
+        costs = self.costs(policies, Stream.TRAINING, paths).manager
+        self._is_certain &= bool(np.all(costs.std(axis=1) <= 1e-3 * self.tolerance))
+
+    def costs(
+        self, policies: Sequence[Policy], stream: Stream, paths: int, first: int = 0
+    ) -> Costs:
+        """By path, and weighted so that their plain means count rare luck."""
+        if self.tilt is None:
+            return self.simulator.costs(policies, self.hedge, stream, paths, first)
+        costs, weight, _ = self.tilted_costs(self.tilt, policies, stream, paths, first)
+        return Costs(*untilted(finite(costs), weight))
+
+    def tilted_costs(
+        self, tilt: Tilt, policies: Sequence[Policy], stream: Stream, paths: int, first: int = 0
+    ) -> tuple[Array, Array, Array]:
+        """The fields of `Costs` as they fell, with each path's weight and direction."""
+        labels: dict[int, Array] = {}
+
+        def noise(block: int) -> Draws:
+            draws, *labels[block] = tilt.block(stream, block)
+            return draws
+
+        costs = self.simulator.costs_on(noise, policies, self.hedge, paths, first)
+        weight, direction = paired([labels[block] for block in sorted(labels)])
+        return costs, weight, direction.astype(int)
 
     def slopes(self, plan: Plan) -> tuple[float, Plan]:
         """The manager's mean cost on the training paths, and its gradient in the plan."""
@@ -108,13 +145,11 @@ class Survey:
         return cost, slopes.plan
 
     def mean_costs(self, policies: Sequence[Policy]) -> Array:
-        costs = self.simulator.costs(policies, self.hedge, Stream.TRAINING, self.paths)[0]
-        return costs.mean(axis=1)
+        return self.costs(policies, Stream.TRAINING, self.paths).manager.mean(axis=1)
 
     def gains_by_path(self, policies: Sequence[Policy], paths: int, first: int = 0) -> Array:
         """Over complying, on paths that no policy was trained on: (policies, paths)."""
-        played = [self.comply, *policies]
-        costs = self.simulator.costs(played, self.hedge, Stream.SELECTION, paths, first)[0]
+        costs = self.costs([self.comply, *policies], Stream.SELECTION, paths, first).manager
         return costs[0] - costs[1:]
 
     def gains(self, policies: Sequence[Policy], node_steps: float = 1e7) -> Array:

@@ -11,7 +11,8 @@ from abm.bounds.sampled import Searched, Unbounded, sampled_bound
 from abm.economy.policies import Detour, Plan
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate
-from abm.experiments.audit import audited, judge
+from abm.experiments.audit import audited
+from abm.experiments.verdict import Evidence, judge
 
 NOTHING = Estimate(0.0, 0.0, 0.0)
 PRICE = 1.5
@@ -75,7 +76,7 @@ def test_degenerate_weights_give_no_bound_and_leave_doubt(monkeypatch):
     monkeypatch.setattr(entropy, "_MOST_MOVES", 2)
     limit = bound_for(Prizes(2.0, 5.0), 40)
     assert "too few paths" in limit.reason
-    assert judge(NOTHING, limit.suspected, 0.01) == "inconclusive"
+    assert judge(Evidence(NOTHING, 0.01, suspected=limit.suspected))[0] == "inconclusive"
 
 
 @pytest.mark.parametrize(("gain", "is_tried"), [(NOTHING, True), (Estimate(1.0, 0.9, 1.1), False)])

@@ -6,7 +6,6 @@ import pytest
 from cases import BILL, one_node
 
 import abm
-from abm.experiments.audit import judge
 from abm.experiments.text.audit import repair_command
 from abm.inputs.overrides import parse_assignments
 
@@ -14,21 +13,6 @@ from abm.inputs.overrides import parse_assignments
 @cache
 def floor_audit():
     return abm.audit(abm.load("pay-floor", {"steps": 20}))
-
-
-@pytest.mark.parametrize(
-    ("low", "high", "bound", "verdict"),
-    [
-        (1.1, 2.0, None, "broken"),
-        (0.9, 2.0, None, "inconclusive"),
-        (0.0, 0.9, None, "holds"),
-        (0.0, 0.9, 1.0, "holds"),
-        (0.0, 0.9, 1.1, "inconclusive"),
-        (0.0, 1.1, 0.0, "inconclusive"),
-    ],
-)
-def test_the_verdict_rule(low, high, bound, verdict):
-    assert judge(abm.Estimate((low + high) / 2, low, high), bound, 1.0) == verdict
 
 
 @pytest.mark.slow

@@ -10,11 +10,14 @@ from abm.contracts.kinds import KINDS, OPTIMAL
 from abm.experiments.findings import Findings
 from abm.experiments.text.readable import Block, Command, Table, amount, interval
 from abm.experiments.text.service import conduct_blocks, outlook
+from abm.experiments.verdict import Doubt
 from abm.inputs.scenario import Scenario
 from abm.inputs.scenario_file import inline_toml
 from abm.offers.terms import DETERRENCE
 from abm.search.best_response import BestResponse
 from abm.solvers.owner import why_hiding_is_not_designed_for
+
+GUARDING = "The manager sprints on the few paths that near a steep loss, and so shuns most of it."
 
 
 def audit_blocks(audit: Findings) -> list[Block]:
@@ -46,6 +49,17 @@ _BACKING = {
     "sampled": "with a sampled bound on the gain",
     "search": "by search alone",
 }
+_DOUBTS: dict[Doubt, str] = {
+    "noise": "more paths (audit.paths) could settle it",
+    "room": "but the upper bound leaves room for one that the search missed",
+    "far pay": "but pay changes steeply far from the usual paths, and no upper bound weighs that",
+    "reviews": "but under reviews a search can miss a gain, and there is no upper bound",
+    "gamble": (
+        "but a manager near the lowest pay may gamble on not being inspected, which a search can "
+        "miss. A certain inspection rules that out"
+    ),
+    "withheld": "but an upper bound that failed its checks leaves doubt",
+}
 
 
 def headline(audit: Findings) -> str:
@@ -62,21 +76,9 @@ def headline(audit: Findings) -> str:
             f"deviating ({audit.best_deviation}), against a tolerance of {tolerance}. That changes "
             f"the owner's cost by {'+' * (audit.owner_damage.mean > 0)}{damage}."
         )
-    if audit.gain.high > audit.tolerance:
-        reason = "more paths (audit.paths) could settle it"
-    elif audit.gain_bound is None and audit.service:
-        reason = "but under reviews a search can miss a gain, and there is no upper bound"
-    elif audit.gain_bound is None and audit.scenario.actual.caps_a_chance_penalty:
-        reason = (
-            "but a manager near the lowest pay may gamble on not being inspected, which a search "
-            "can miss. A certain inspection rules that out"
-        )
-    elif audit.gain_bound is None and audit.scenario.actual.allows_hiding:
+    reason = _DOUBTS[audit._doubt or "room"]
+    if audit._doubt == "withheld" and audit.scenario.actual.allows_hiding:
         reason = "but even without hiding an upper bound leaves room for one that the search missed"
-    elif audit.gain_bound is None:
-        reason = "but an upper bound that failed its checks leaves doubt"
-    else:
-        reason = "but the upper bound leaves room for one that the search missed"
     return (
         f"The audit is INCONCLUSIVE, {_BACKING[audit.assurance]}. The best deviation found gains "
         f"{gain} against a tolerance of {tolerance}; {reason}."
@@ -87,12 +89,13 @@ def assurance(audit: Findings) -> str:
     if audit.gain_bound is None:
         return f"There is no upper bound on the gain: {audit.why_no_bound}."
     like = max(audit.gain_bound, 10 * audit.tolerance)
-    claim = f"By {audit.bound_method}, no policy gains more than {amount(audit.gain_bound, like)}"
+    bound, margin = amount(audit.gain_bound, like), amount(audit.bound_error or 0.0, like)
     if audit.assurance == "proved":
-        return f"{claim}."
+        return f"By {audit.bound_method}, no policy gains more than {bound}."
     return (
-        f"{claim}, of which {amount(audit.bound_error or 0.0, like)} is a margin for sampling. "
-        "A sample can miss a reward that none of its paths reach."
+        f"By {audit.bound_method}, a sample of paths puts the best gain at {bound} or less, of "
+        f"which {margin} is a margin for sampling. That is an estimate and no proof: it misses any "
+        "reward or loss that no path met."
     )
 
 
@@ -190,8 +193,27 @@ def what_was_searched(found: BestResponse, replayed: int) -> str:
         )
     return (
         f"Searched: {searched}. The best was scored on {found.best.paths:,} fresh paths, and "
-        f"{replayed} of them were replayed by the Mesa agents."
+        f"{replayed} of them were replayed by the Mesa agents.{_how_far(found)}"
     )
+
+
+def _how_far(found: BestResponse) -> str:
+    reach, told = found.reach, ""
+    if reach.far_paths:
+        told += (
+            f" Pay was also tried on {reach.far_paths:,} far paths, on which one node, some or all "
+            f"rise and fall in up to four phases, by as much as {float(f'{reach.furthest:.2g}'):,g}"
+            " units of risk. If pay turns on a further or narrower pattern, pass a policy that "
+            "aims at it: abm.audit(..., policies=[...])."
+        )
+    if reach.tilt:
+        told += " Rare luck moves pay, so it was sampled on purpose, and counts in every gain."
+    if loss := reach.rare_loss:
+        told += (
+            f" A manager who complies meets a steep loss on about one path in "
+            f"{float(f'{1 / loss.chance:.2g}'):,.0f}, at an expected cost of about {loss.cost:.2g}."
+        )
+    return told
 
 
 def repair_command(scenario: Scenario) -> str | None:

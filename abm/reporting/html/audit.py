@@ -158,14 +158,15 @@ def _remedy(audit: Audit) -> list[Part]:
             "when the manager deviates, and audit again."
         ]
     elif audit.verdict == "inconclusive":
-        is_noisy = audit.gain.high > audit.tolerance
-        is_unbounded = audit.service and audit.gain_bound is None and not is_noisy
+        is_noisy = audit._doubt == "noise"
         remedy = "Audit it again with more paths (audit.paths), or set" if is_noisy else "Set"
         remedy += " audit.tolerance to the largest gain that you can live with."
-        if is_unbounded:
+        if audit._doubt == "far pay":
+            remedy = "Cap or remove the terms that apply only far from the usual risk."
+        elif audit._doubt == "reviews":
             remedy = "For an upper bound, audit it with additive noise on every node"
             remedy += ", and no hiding." if audit.scenario.actual.allows_hiding else "."
-        elif audit.scenario.actual.caps_a_chance_penalty and not is_noisy:
+        elif audit._doubt == "gamble":
             remedy = "Make the inspection certain, with owner.inspection = 1, and audit again."
         parts.append(f"Do not rely on the contract yet. {remedy}")
     elif audit.participates:
