@@ -1,6 +1,6 @@
 """How far an audit can be trusted: drawn contracts, false alarms, coverage, the smallest flaw.
 
-    python -m analysis.calibration [flawed] [sound] [false-alarms] [coverage] [flaws]
+    python -m analysis.calibration [flawed] [patterns] [sound] [false-alarms] [coverage] [flaws]
 
 Prints the tables of docs/calibration.md. Seeds count up from zero.
 """
@@ -16,6 +16,7 @@ from scipy.stats import norm
 
 import abm
 from analysis.drawn import drawn
+from analysis.patterns import patterned
 
 STEPS = 20
 SOUND: dict[str, dict[str, Any]] = {
@@ -120,8 +121,8 @@ def flaws(seeds_by_size: dict[float, int]) -> pd.DataFrame:
     return pd.DataFrame(rows.values(), pd.MultiIndex.from_tuples(rows, names=["flaw", "size"]))
 
 
-def drawn_audit(number: int, *, is_flawed: bool) -> dict[str, Any]:
-    family, scenario, contract, exact = drawn(number, is_flawed=is_flawed)
+def drawn_audit(family: str, scenario: abm.Scenario, contract: Any, exact: float) -> dict[str, Any]:
+    """`exact` is the best gain, or one that the best is known to reach."""
     audit = abm.audit(scenario, contract=contract)
     return {
         "family": family,
@@ -160,8 +161,9 @@ def summary(rows: Sequence[dict[str, Any]]) -> pd.DataFrame:
 
 
 STUDIES = {
-    "flawed": lambda: summary([drawn_audit(number, is_flawed=True) for number in range(100)]),
-    "sound": lambda: summary([drawn_audit(number, is_flawed=False) for number in range(100)]),
+    "flawed": lambda: summary([drawn_audit(*drawn(one, is_flawed=True)) for one in range(100)]),
+    "patterns": lambda: summary([drawn_audit(*patterned(one)) for one in range(64)]),
+    "sound": lambda: summary([drawn_audit(*drawn(one, is_flawed=False)) for one in range(100)]),
     "false-alarms": lambda: false_alarms(dict(zip(SOUND, (40, 40, 40, 20, 40, 20), strict=True))),
     "coverage": lambda: coverage(1000),
     "flaws": lambda: flaws({1.2: 5, 3.0: 5}),

@@ -24,7 +24,7 @@ which is exact, with no noise, where G is constant. A term that rests on few pat
 
 A rare loss hardly moves E exp(G / λ), but lowers E G. Where there is one, G is split at a level c
 below its usual values, E G = E max(G, c) - E max(c - G, 0), and the last term is drawn from noise
-with a `tilt` towards the loss. A few paths carry it, so its margin is one that chance cannot exceed.
+with a `tilt` towards the loss. A few paths carry it, so its margin is set beyond chance.
 """
 
 from functools import partial

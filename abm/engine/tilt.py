@@ -6,8 +6,8 @@ it is made likely by exponential tilting (Esscher's transform),
     L_t = exp(t uᵀshock - Λ(t)),        Λ(t) = log E exp(t uᵀshock).
 
 That shifts the normals, and divides the rate and the mean size of incidents by 1 - t u size. Each t
-is set so that the relative entropy of the change is ½ r², for a ladder of radii r. Without incidents
-t = r. Incidents too rare to be expected once along u have their rate raised to that first.
+is set so that the relative entropy of the change is ½ r², for a ladder of radii r. Without
+incidents t = r. Incidents too rare to be expected once along u are first made that common.
 
 The second path of a pair has the opposite tilt, which keeps the normals antithetic. Half of the
 pairs are left plain (a defensive mixture), so with shares α the weight of a path,

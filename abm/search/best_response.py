@@ -3,10 +3,10 @@
     maximise over policies π:   gain(π) = J_A(comply) - J_A(π),   in the true world
 
 It is a multistart local search in ever richer families: `named` deviations, a free `schedule`, and
-the far leaps and reacting policies of `explore`. Without a proof, pay is first tried on `far_paths`.
-Every estimate counts `rare_luck`, and a `guard` shuns it. Training, selection and scoring use separate
-paths (`contest`), so the gain reported is an unbiased estimate for the policy found, and a lower
-bound on the best gain.
+the far leaps and reacting policies of `explore`. Without a proof, pay is first tried on
+`far_paths`. Every estimate counts `rare_luck`, and a `guard` shuns it. Training, selection and
+scoring use separate paths (`contest`), so the gain reported is an unbiased estimate for the policy
+found, and a lower bound on the best gain.
 """
 
 from collections.abc import Sequence
@@ -188,9 +188,9 @@ def searched(
     if luck:
         luck.heed([candidate.policy for candidate in candidates])
         reacting = [one.policy for one in explored.candidates if not isinstance(one.policy, Plan)]
-        candidates += guards(survey, luck, [comply, known, *reacting])
+        candidates += guards(survey, luck, [comply, known], reacting)
     unweighed = luck.unweighed if luck else None
-    if explored.unmet_reward:
+    if explored.has_unmet_reward:
         unweighed = "pay rose steeply on a pattern of risk that no sampled path came near"
     reach = Reach(
         far.paths if far else 0,

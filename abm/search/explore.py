@@ -43,8 +43,8 @@ class Explored(NamedTuple):
     looked_far: bool
     learned: Learned | None
     has_hopeful_leap: bool
-    unmet_reward: float
-    """The largest that was seen to be worth its effort, but that no plan could meet; or 0."""
+    has_unmet_reward: bool
+    """One that was seen to be worth its effort, but that no plan could be made to meet."""
 
 
 def explore(
@@ -62,7 +62,7 @@ def explore(
     if looks_far:
         progress.report("Looking for far rewards")
         sighted = far_leaps(survey, start.best)
-    unmet = 0.0
+    unmet = False
     if far:
         sighted, unmet = with_prizes(far, start.best, sighted, tolerance)
     if leaps := [leap for leap in sighted if leap.is_hopeful]:

@@ -1,8 +1,8 @@
 """A policy that shuns a rare loss: usual effort, and a sprint on the few paths that near a cliff.
 
 Gradients and ordinary paths show nothing of such a loss, so the policy's form is given. For a cliff
-at distance β along u, let x_k be how far luck has come along u before step k, read from the risk, and
-let v_k and V_k be the variance of that step and of all that are left. Effort in step k takes
+at distance β along u, let x_k be how far luck has come along u before step k, as read from the
+risk. Let v_k and V_k be the variance of that step and of all that are left. Effort in step k takes
 
     (v_k / V_k) max(0, x_k + margin_k - β)
 
@@ -12,11 +12,12 @@ grid search on the tilted noise.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from abm.economy.policies import Guard
+from abm.economy.policies import Guard, Plan
 from abm.economy.protocols import Policy
 from abm.engine.noise import Stream, affordable_paths
 from abm.search.named import Candidate
@@ -29,8 +30,10 @@ _STRETCHES = (1.0, 1.5, 2.5, 4.0)
 """Of β, under proportional noise, where luck compounds and so moves risk further."""
 
 
-def guards(survey: Survey, luck: RareLuck, policies: Sequence[Policy]) -> list[Candidate]:
-    """The best guard over any of the policies; or none, if no rare loss matters."""
+def guards(
+    survey: Survey, luck: RareLuck, plans: Sequence[Plan], reacting: Sequence[Policy]
+) -> list[Candidate]:
+    """The best guard over any of those policies; or none, if no rare loss matters."""
     world, dt = survey.world, survey.world.clock.dt
     cliffs = luck.cliffs.picked(luck.cliffs.height > 0)
     if not (luck.shares.any() and len(cliffs.height)):
@@ -51,7 +54,13 @@ def guards(survey: Survey, luck: RareLuck, policies: Sequence[Policy]) -> list[C
         + stretch * (cliffs.distance - multiple * np.sqrt(of_last**power * left ** (1 - power)))
         for stretch, multiple, power in product(stretches, _MULTIPLES, _OF_THE_LAST_STEP)
     ]
-    tried = [Guard(policy, on_risk, limit, remedy) for policy in policies for limit in limits]
-    paths = affordable_paths(world, 6e7 / len(tried), 512, 2**15)
-    best = tried[survey.costs(tried, Stream.TRAINING, paths).manager.mean(axis=1).argmin()]
+
+    def ranked(tried: list[Guard]) -> list[Guard]:
+        paths = affordable_paths(world, 1e6, 1024, 2**15)
+        costs = survey.costs(tried, Stream.TRAINING, paths).manager.mean(axis=1)
+        return [tried[place] for place in np.argsort(costs)]
+
+    tried = ranked([Guard(plan, on_risk, limit, remedy) for plan in plans for limit in limits])
+    # A policy that reacts is slower to play, so it gets only the best few limits.
+    best = ranked([tried[0], *(replace(one, policy=p) for p in reacting for one in tried[:3])])[0]
     return [Candidate("guard against rare loss", "more effort where risk nears a steep loss", best)]

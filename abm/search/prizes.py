@@ -10,6 +10,8 @@ plan is played on fresh paths to see if it is a hopeful leap, as `far` defines t
 """
 
 from dataclasses import replace
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,46 +29,49 @@ _HARDLY_MET = 0.02
 """The share of a reward below which paths meet it too seldom for a sample to weigh it."""
 
 
+class _Scored(NamedTuple):
+    leap: Leap
+    gain: float
+    """Over the known plan."""
+
+
 def with_prizes(
     far: FarPaths, known: Plan, leaps: list[Leap], tolerance: float
-) -> tuple[list[Leap], float]:
-    """Those leaps and any new ones; and the largest reward that is worth its effort but that no
-    plan could be made to meet, or 0."""
+) -> tuple[list[Leap], bool]:
+    """Those leaps and any new ones; and whether some reward is worth its effort, though no plan
+    could be made to meet it."""
     gauge, survey = far.gauge, far.gauge.survey
     generator = np.random.default_rng([survey.simulator.seed, Stream.FAR_PATHS, 1])
-    aims, unmet = [], 0.0
+    aims, met_rewards, missed = [], [], []
     for push, worth, distance in far.sightings:
         strain = float(gauge.strain(push[..., None])[0])
         if distance > NEAR and worth > NEEDED * strain + tolerance:
             aimed, met = _aimed(gauge, generator, push[..., None])
             aims.append(_leap(gauge, known, aimed[..., 0]))
-            if worth > strain + tolerance and met < _HARDLY_MET * worth:
-                unmet = max(unmet, worth)
+            if met >= _HARDLY_MET * worth:
+                met_rewards.append(worth)
+            elif worth > strain + tolerance:
+                missed.append(worth)
+    # Several sightings are often of one reward, and it is enough that one of them leads to it.
+    unmet = any(not np.isclose(met_rewards, worth, rtol=0.1).any() for worth in missed)
     if not aims:
         return leaps, unmet
 
-    every = [*leaps, *aims]
-    gains = survey.gains([known, *(leap.plan for leap in every)], 2e6)
-    gain_of = dict(zip(map(id, every), gains[1:] - gains[0], strict=True))
-    kept = list(leaps)
-    for aim in sorted(aims, key=lambda aim: -gain_of[id(aim)]):
-        gain, departure = gain_of[id(aim)], _departure(gauge, known, aim.plan)
-        twins = [
-            other
-            for other in kept
-            if _cosine(departure, _departure(gauge, known, other.plan)) > _ALIKE
+    gains = survey.gains([known, *(leap.plan for leap in (*leaps, *aims))], 2e6)
+    scored = [_Scored(*pair) for pair in zip((*leaps, *aims), gains[1:] - gains[0], strict=True)]
+    kept = scored[: len(leaps)]
+    for aim, gain in sorted(scored[len(leaps) :], key=lambda one: -one.gain):
+        departure, windfall = _departure(gauge, known, aim.plan), gain + aim.strain
+        is_twin = [
+            _cosine(departure, _departure(gauge, known, one.leap.plan)) > _ALIKE for one in kept
         ]
-        is_near = gauge.squared_distance(departure)[0] <= NEAR**2
-        is_outdone = any(gain_of[id(twin)] + tolerance >= gain for twin in twins)
-        if is_near or is_outdone or gain + aim.strain <= tolerance:
+        is_outdone = any(one.gain + tolerance >= gain for one in compress(kept, is_twin))
+        if is_outdone or windfall <= tolerance or gauge.squared_distance(departure) <= NEAR**2:
             continue
-        leap = aim._replace(is_hopeful=bool(gain + (1 - NEEDED) * aim.strain > tolerance))
-        gain_of[id(leap)] = gain
-        every.append(leap)
-        kept = [other for other in kept if not any(other is twin for twin in twins)]
-        ahead = sum(other.is_hopeful and gain_of[id(other)] >= gain for other in kept)
-        kept.insert(ahead, leap)
-    return kept, unmet
+        kept = [one for one, twin in zip(kept, is_twin, strict=True) if not twin]
+        leap = aim._replace(is_hopeful=bool(windfall > NEEDED * aim.strain + tolerance))
+        kept.insert(sum(one.gain >= gain for one in kept), _Scored(leap, gain))
+    return [one.leap for one in kept], unmet
 
 
 def _aimed(gauge: Gauge, generator: np.random.Generator, push: Array) -> tuple[Array, float]:
