@@ -120,7 +120,7 @@ def amount_for(gain: float, game: Linear, readings: Array, deviations: Array, si
     change = sign * (chance(moved - deviations) - chance(-deviations))
     strain = 0.5 * np.sum(game.stiffness * less**2, axis=(1, 2))
     helps = change > 1e-12
-    return sign * np.exp(game.discount) * float(np.min((gain + strain[helps]) / change[helps]))
+    return float(sign * np.exp(game.discount) * np.min((gain + strain[helps]) / change[helps]))
 
 
 Term = tuple[list[Array], list[float], int]

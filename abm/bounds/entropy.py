@@ -149,12 +149,15 @@ def excess_over(
 def _below(level: float, weigher: Weigher, reference: int, tilt: Tilt) -> Estimate:
     """E max(level - G, 0) under the reference."""
     world = weigher.world
-    count = block_count(world, affordable_paths(world, 1e7, 1024, 2**17))
-    blocks = [tilt.block(Stream.BOUND, number) for number in range(count)]
-    parts = zip(*(mirrored(block.draws) for block in blocks), strict=True)
-    draws = Draws(*(None if part[0] is None else paired(list(part)).T for part in parts))
-    shortfall = np.maximum(level - weigher(reference, reference, draws)[0], 0.0)
-    return estimate(paired([block.weight for block in blocks]) * shortfall, BEYOND_CHANCE)
+    shortfalls = []
+    for number in range(block_count(world, affordable_paths(world, 1e7, 1024, 2**17))):
+        block = tilt.block(Stream.BOUND, number)
+        normal, incidents, _ = mirrored(block.draws)
+        # In the form of `fresh`, so that the same compiled code serves.
+        draws = Draws(normal.T.astype(np.float32), None if incidents is None else incidents.T)
+        worth = weigher(reference, reference, draws)[0]
+        shortfalls.append(block.weight * np.maximum(level - worth, 0.0))
+    return estimate(paired(shortfalls), BEYOND_CHANCE)
 
 
 def _paths(world: World, node_steps: float, fewest: int, most: int) -> int:

@@ -25,6 +25,7 @@ from scipy.special import logsumexp
 from abm.economy.arrays import Array
 from abm.economy.dynamics import Draws
 from abm.economy.world import World
+from abm.engine.kept_noise import NOISE_BUDGET
 from abm.engine.noise import BlockSource, Stream, block_paths
 
 OUTLYING = 10.0
@@ -101,7 +102,10 @@ class Tilt:
         """Λ, by side of the pair, direction and radius."""
 
     def block(self, stream: Stream, number: int) -> Tilted:
-        if stream != Stream.TRAINING:
+        world = self._world
+        # Up to three values for each pair of paths: a normal, and two totals of incidents.
+        size = 8 * 3 * world.nodes * world.clock.steps * block_paths(world) // 2
+        if stream != Stream.TRAINING or (number + 1) * size > NOISE_BUDGET:
             return self._drawn(stream, number)
         if number not in self._training:
             self._training[number] = self._drawn(stream, number)
@@ -144,7 +148,7 @@ class Tilt:
         """By bisection. With a = t u size, incidents add Σ rate (a / (1 - a))² to the entropy."""
         exposure = self._directions.on_shock * self._world.noise.incident_size * (self._rate > 0)
         rate, largest = self._rate * np.exp(self._log_boost), np.abs(exposure).max(axis=(0, 1))
-        low, high = 0.0, _NEAR_POLE / np.maximum(largest, _NEAR_POLE / (4 * radius))
+        low, high = 0 * largest, _NEAR_POLE / np.maximum(largest, _NEAR_POLE / (4 * radius))
         for _ in range(16):
             middle = (low + high) / 2
             of_incidents = np.sum(rate * (1 / (1 - middle * exposure) - 1) ** 2, axis=(0, 1))

@@ -9,6 +9,7 @@ a *cliff* where that cost has moved by more than
     30 (s + tolerance) max(1, distance / 4),
 
 and bisection then places it. A cliff that lies behind a nearer one of like height is dropped.
+Only where a first look shows a loss is each node tried at each step, as far as a budget allows.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -65,16 +66,17 @@ def cliffs_of(survey: Survey, sighted: Sequence[Array], tolerance: float) -> tup
     first = [*extra, *rays.of_total(ends(_FIRST_LOOK, 1))]
     if 1 < nodes <= _FIRST_LOOK / per_ray:
         first += rays.of_nodes(ends(_FIRST_LOOK, nodes), nodes)
-    if not len((found := _foremost(first, most + 1)).distance):
-        return found, False
+    if not ((found := _foremost(first, most + 1)).height > 0).any():
+        return found.picked(slice(most)), False
 
-    total = _foremost(rays.of_total(ends(_CLOSE_LOOK, 1)), most)
+    total = _foremost(rays.of_total(ends(_CLOSE_LOOK / 4, 1)), most)
     last_steps = [np.flatnonzero(ray.any(axis=0))[-1] for ray in total.directions.on_shock.T]
     telling = np.unique([*last_steps[:3], *ends(_CLOSE_LOOK, nodes)])
-    count = int(min(_EVERY_NODE / (per_ray * len(telling)), nodes)) if nodes > 1 else 0
+    is_by_node = nodes > 1 and any(len(some.height) for some in rays.apart(ends(_FIRST_LOOK, 2)))
+    count = int(min(_EVERY_NODE / (per_ray * len(telling)), nodes)) * is_by_node
     found = _foremost(chain([found, total], rays.of_nodes(telling, count)), most + 1)
-    is_cut_short = 1 < nodes > count or len(found.height) > most
-    return found.picked(slice(most)), is_cut_short and bool((found.height > 0).any())
+    is_cut_short = (is_by_node and count < nodes) or len(found.height) > most
+    return found.picked(slice(most)), is_cut_short
 
 
 class _Rays:
@@ -98,7 +100,16 @@ class _Rays:
         for first in range(0, count, at_once):
             yield from self._of_readings(np.eye(nodes, min(at_once, count - first), -first), ends)
 
-    def _of_readings(self, weights: Array, ends: Array) -> Iterator[Cliffs]:
+    def apart(self, ends: Array) -> Iterator[Cliffs]:
+        """Every node moves, up or down, and luck as the hedge weighs it does not. So these meet a
+        cliff of any one node's, and none of pay that rests on a single sum."""
+        signs = np.random.default_rng(0).choice([-1.0, 1.0], (self._survey.world.nodes, 2))
+        signs[:2] = [[1, -1], [-1, 1]]
+        return self._of_readings(signs, ends, is_across=True)
+
+    def _of_readings(
+        self, weights: Array, ends: Array, *, is_across: bool = False
+    ) -> Iterator[Cliffs]:
         """Of weightsᵀY at the end of each of those steps."""
         world, by_lag = self._survey.world, []
         for _ in range(world.clock.steps):
@@ -108,7 +119,14 @@ class _Rays:
         starts, size = len(by_lag) - 1 - ends, adjoint.size / 2
         for some in np.array_split(starts, min(int(len(starts) * size / 1e6) + 1, len(starts))):
             rays = [adjoint[start : start + len(by_lag)] for start in some]
-            yield self.along(np.concatenate(rays, axis=-1))
+            joined = np.concatenate(rays, axis=-1)
+            yield self.along(self._across_the_hedge(joined) if is_across else joined)
+
+    def _across_the_hedge(self, weights: Array) -> Array:
+        survey = self._survey
+        weights = np.concatenate([survey.hedge[..., None], weights], axis=-1)
+        rays = Directions.of(survey.world, survey.usual_risk, weights)
+        return (rays.on_shock - rays.correlations()[0] * rays.on_shock[..., :1])[..., 1:]
 
     def along(self, weights: Array, *, is_sighted: bool = False) -> Cliffs:
         survey, noise = self._survey, self._survey.world.noise
@@ -174,10 +192,12 @@ def _unshaded(cliffs: Cliffs) -> Cliffs:
     """Without those whose edge lies in the half-space beyond a nearer one."""
     # A sighting gives way to the ray of a reading that is as near.
     edge = cliffs.distance * (1 + _ROUGH * cliffs.is_sighted)
-    along, height = cliffs.directions.correlations() * edge[:, None], cliffs.height
+    correlations, height = cliffs.directions.correlations(), cliffs.height
     kept: list[int] = []
     for place in np.argsort(edge, kind="stable"):
-        is_behind = along[place, kept] >= _BEHIND * cliffs.distance[kept]
+        is_behind = edge[place] * correlations[place, kept] >= _BEHIND * cliffs.distance[kept]
+        # Where many like patterns meet a loss, a sum of risks leads to more of them than one does.
+        is_behind &= cliffs.is_sighted[kept] <= cliffs.is_sighted[place]
         is_alike = np.sign(height[place]) * height[kept] >= abs(height[place]) / _LIKE_HEIGHT
         if not (is_behind & is_alike).any():
             kept.append(place)

@@ -56,7 +56,9 @@ class RareLuck:
         if not len(height):
             return
         in_tolerances = np.log(np.abs(height)) - np.log(tolerance)
+        # Incidents have no Gaussian tail, so with them a distance says little of a chance.
         could_matter = in_tolerances + log_ndtr(-_MISPLACED * distance) > 0
+        could_matter |= survey.world.noise.has_incidents
         if is_cut_short:
             self.unweighed = "pay falls steeply in more directions than could be sampled"
         elif (could_matter & self.cliffs.is_sighted & (height > 0)).any():
