@@ -15,6 +15,8 @@ from abm.economy.world import World
 
 PATHS_AT_ONCE = 2**17
 _BLOCK_BYTES = 64 * 2**20
+_LARGEST_COUNT = 1e12
+"""Beyond this mean NumPy's Poisson draws lose their variance to rounding, and then overflow."""
 _CACHED_VALUES = 8192
 """Values in one step's risk array that still leave a step's work in the processor's cache."""
 
@@ -108,7 +110,16 @@ def incident_totals(
     sizes: np.random.Generator,
 ) -> Array:
     """Sums of a Poisson number of exponential sizes."""
-    return size * sizes.standard_gamma(counts.poisson(rate, shape))
+    return size * sizes.standard_gamma(incident_counts(rate, shape, counts))
+
+
+def incident_counts(rate: Array, shape: tuple[int, ...], generator: np.random.Generator) -> Array:
+    number = generator.poisson(np.minimum(rate, _LARGEST_COUNT), shape)
+    if not np.any(is_vast := rate > _LARGEST_COUNT):
+        return number
+    # So large a count is normal, and only needs its mean and variance moved to the rate.
+    stretched = rate + (number - _LARGEST_COUNT) * np.sqrt(rate / _LARGEST_COUNT)
+    return np.where(is_vast, stretched, number)
 
 
 def mirrored(draws: Draws) -> Draws:

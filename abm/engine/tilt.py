@@ -26,7 +26,7 @@ from abm.economy.arrays import Array
 from abm.economy.dynamics import Draws
 from abm.economy.world import World
 from abm.engine.kept_noise import NOISE_BUDGET
-from abm.engine.noise import BlockSource, Stream, block_paths
+from abm.engine.noise import BlockSource, Stream, block_paths, incident_counts
 
 OUTLYING = 10.0
 """Usual deviations. A figure further than this from its median belongs to the tail."""
@@ -125,7 +125,7 @@ class Tilt:
         if world.noise.has_incidents:
             sides = [self._incidents(side, along, scale, is_tilted) for side in range(2)]
             rate, size = (np.concatenate(parts, axis=-1) for parts in zip(*sides, strict=True))
-            counts = generator.poisson(rate)
+            counts = incident_counts(rate, rate.shape, generator)
             incidents = size * generator.standard_gamma(counts)
             reading = reading + _along(on_shock, incidents)
             boosted = _along(self._log_boost, counts)[:, None]

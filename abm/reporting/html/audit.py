@@ -95,9 +95,9 @@ def _verdict(audit: Audit) -> list[Part]:
 def _response(audit: Audit) -> Plate:
     if audit._follows_own_risk:
         caption = (
-            "The node whose effort varies most. At each moment its simulated paths are ranked by "
-            "its risk and cut into groups; the darker a dot, the harder the manager works. The "
-            "second chart shows the same groups at a few moments."
+            "At each moment the node's simulated paths are ranked by its risk and cut into groups; "
+            "the darker a dot, the harder the manager works. The second chart shows the same "
+            "groups at a few moments."
         )
         return Plate(panels(audit, "pace"), caption)
     if not depends_on_state(audit):

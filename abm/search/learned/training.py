@@ -26,7 +26,7 @@ import numpy as np
 import optax
 
 from abm.economy.arrays import Array, dot, traced
-from abm.economy.game import Outcome, step_weight, until_dismissed
+from abm.economy.game import additive_cost, step_weight, until_dismissed
 from abm.economy.hiding import Action, foreseen
 from abm.economy.premium import risk_premium
 from abm.economy.protocols import Contract
@@ -134,7 +134,7 @@ def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weight
 
     played = rollout(world, contract, policy, batch.draws, probe=probe)
     *kept, luck = played.record
-    residual = (_additive_cost(world, played.outcome) - luck.sum(axis=0)) / lesson.money
+    residual = (additive_cost(world, played.outcome) - luck.sum(axis=0)) / lesson.money
     residual = jnp.clip(residual, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
     residual = jnp.nan_to_num(residual - jnp.nanmean(residual))
 
@@ -153,10 +153,3 @@ def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weight
 
     nothing = jax.tree.map(jnp.zeros_like, weights)
     return jax.lax.scan(add_step, nothing, (jnp.arange(world.clock.steps), *kept))[0]
-
-
-def _additive_cost(world: World, outcome: Outcome) -> Array:
-    if not world.manager.nets_effort_from_pay:
-        return outcome.manager_cost
-    pay = outcome.pay + outcome.flow_paid
-    return world.manager.in_money(outcome.running_cost, pay, world.clock.horizon)
