@@ -27,7 +27,7 @@ from abm.engine.statistics import Estimate, estimate
 from abm.engine.tilt import Tilt
 from abm.search.contest import Contest, Deviation
 from abm.search.explore import Explored, Start, explore
-from abm.search.far_paths import far_paths
+from abm.search.far_paths import NEAR, FarPaths, far_paths
 from abm.search.gamble import gambles
 from abm.search.guard import guards
 from abm.search.named import Candidate, named_deviations
@@ -189,18 +189,29 @@ def searched(
         luck.heed([candidate.policy for candidate in candidates])
         reacting = [one.policy for one in explored.candidates if not isinstance(one.policy, Plan)]
         candidates += guards(survey, luck, [comply, known], reacting)
+    return candidates, explored, _reach(survey, far, luck, explored), schedules[0]
+
+
+def _reach(
+    survey: Survey, far: FarPaths | None, luck: RareLuck | None, explored: Explored
+) -> Reach:
     unweighed = luck.unweighed if luck else None
     if explored.has_unmet_reward:
         unweighed = "pay rose steeply on a pattern of risk that no sampled path came near"
-    reach = Reach(
+    # Hiding, or a user's own cost of effort, may reach a reward for far less than its strain.
+    may_be_cheap = survey.world.allows_hiding or survey.world.manager.own_running
+    sightings = far.sightings if far and may_be_cheap else []
+    is_tempting = explored.has_hopeful_leap or any(
+        one.worth > survey.tolerance and one.distance > NEAR for one in sightings
+    )
+    return Reach(
         far.paths if far else 0,
         far.reach if far else 0.0,
         survey.tilt,
         luck.loss if luck else None,
         unweighed,
-        bool(unweighed or survey.tilt or explored.has_hopeful_leap),
+        bool(unweighed or survey.tilt or is_tempting),
     )
-    return candidates, explored, reach, schedules[0]
 
 
 def _unfound(deviations: list[Deviation], best: Deviation, ceiling: float | None) -> float:

@@ -9,8 +9,9 @@ is zero for linear pay, and for any contract under which complying is best. Here
 cost of the suggested effort.
 
 Pushes are drawn at random: on some nodes or all, in up to four phases, and of sizes that span the
-decades. A few of those that show most are then shrunk by a greedy random search, until little is
-left but what pay answers to. With d² the sum of a push's squares in deviations, it maximises
+decades. Half are cut back to what effort could supply. A few of those that show most are then
+shrunk by a greedy random search, until little is left but what pay answers to. With d² the sum of a
+push's squares in deviations, the search maximises
 
     for a reward:   log g - log (the effort cost of the push) - ½ d² of what effort cannot supply
     for a loss:     log -g - 3 log d²
@@ -21,7 +22,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from abm.economy.arrays import Array, at_step, dot
+from abm.economy.arrays import Array, at_step, dot, square
 from abm.economy.dynamics import Draws
 from abm.economy.game import additive_cost, step_weight
 from abm.economy.policies import Plan
@@ -33,15 +34,22 @@ from abm.search.sensing import Survey
 
 NEAR = 2.0
 """Deviations. Ordinary paths meet what is nearer."""
+MISPLACED = 0.7
+"""What only a random path showed may be as near as this share of its distance, or as likely as that
+through the many like ways to it."""
 _PHASES = 4
 _DEVIATIONS, _OF_RISK = (1.0, 16.0), (1 / 64, 2.0)
 """The least and greatest size of a phase: in deviations over the horizon, or in units of a node's
 risk, whichever is more."""
 _DRAWING, _SHRINKING = 1e7, 1.5e7
 """Node-steps."""
-_STARTS = ((1, 1.0), (1, 0.5), (1, 0.0), (1, 1.0), (-1, 3.0), (-1, 1.0), (-1, 0.0))
-"""A sign of g, and the power of d² by which to divide it in choosing a push to shrink. With one
-power alone, a small term of pay near by could hide a large one far off, or the reverse."""
+_STARTS = (
+    *((1, power, False) for power in (1.0, 0.0)),
+    *((1, power, True) for power in (1.0, 0.5, 0.0)),
+    *((-1, power, False) for power in (3.0, 1.0, 0.0)),
+)
+"""How to choose each push to shrink: the sign of g, the power of d² to divide it by, and whether
+effort must be able to supply it. With one rule alone, one term of pay could hide another."""
 _ROUNDS, _MOVES = 48, 6
 """Of shrinking; and the sorts of change that `_varied` makes."""
 
@@ -65,13 +73,14 @@ class Gauge:
             dt * np.maximum(variance, (1e-3 * survey.risk_scale) ** 2 / horizon)
         )
         """Of a step's shock, (nodes, 1). A little is supposed where there is none."""
-        self.stiffness = (survey.weights * survey.stiffness)[..., None] / dt**2
-        self.highest = dt * survey.usual_effort[..., None]
-        self.lowest = self.highest - dt * world.manager.max_effort
+        manager = world.manager
+        self._curvature = square(survey.stiffness) if manager.own_running else manager.effort_cost
+        self._highest = dt * survey.usual_effort[..., None]
+        self._lowest = self._highest - dt * manager.max_effort
         """The pushes that effort can supply."""
         fixed = (survey.comply, survey.hedge, survey.usual_effort, survey.weights[:, 0])
         self._play, self._unpushed = survey.simulator.experiment(_worth, fixed), 0.0
-        self._unpushed = float(self(np.zeros(self.highest.shape))[0])
+        self._unpushed = float(self(np.zeros(self._highest.shape))[0])
 
     def __call__(self, pushes: Array) -> Array:
         """g, taken as none where it is not a finite number."""
@@ -85,13 +94,21 @@ class Gauge:
 
     def strain(self, pushes: Array) -> Array:
         """What it would cost to supply them, beyond the linear part."""
-        return 0.5 * np.sum(self.stiffness * pushes**2, axis=(0, 1))
+        return 0.5 * np.sum(pushes * self.marginal_strain(pushes), axis=(0, 1))
+
+    def marginal_strain(self, pushes: Array) -> Array:
+        weights = self.survey.weights[..., None] / self.survey.world.clock.dt**2
+        return weights * (self._curvature @ pushes)
 
     def squared_distance(self, pushes: Array) -> Array:
         return np.sum((pushes / self.deviation) ** 2, axis=(0, 1))
 
     def feasible(self, pushes: Array) -> Array:
-        return np.clip(pushes, self.lowest, self.highest)
+        return np.clip(pushes, self._lowest, self._highest)
+
+    def beyond_effort(self, pushes: Array) -> Array:
+        """d² of what luck would have to supply."""
+        return self.squared_distance(pushes - self.feasible(pushes))
 
 
 class FarPaths(NamedTuple):
@@ -110,15 +127,17 @@ def far_paths(survey: Survey, tolerance: float) -> FarPaths:
         np.maximum(deviations * over_horizon, share * survey.risk_scale)
         for deviations, share in zip(_DEVIATIONS, _OF_RISK, strict=True)
     )
-    signs, powers = np.array(_STARTS).T
+    signs, powers, must_be_feasible = np.array(_STARTS).T
     starts, best = np.zeros((*survey.hedge.shape, len(signs))), np.full(len(signs), -np.inf)
     paths, at_once = affordable_paths(world, _DRAWING, 256, 2**16), 4 * block_paths(world)
     for first in range(0, paths, at_once):
         pushes = _drawn(generator, world, least, most, min(at_once, paths - first))
+        pushes[..., ::2] = gauge.feasible(pushes[..., ::2])
         if np.abs(worth := gauge(pushes)).max() <= tolerance:
             continue
         merit = _log_above(signs[:, None] * worth, tolerance)
         merit -= powers[:, None] * np.log(gauge.squared_distance(pushes) + NEAR**2)
+        merit[must_be_feasible > 0, 1::2] = -np.inf
         merit += 0.25 * generator.gumbel(size=merit.shape)
         starts = np.where(merit.max(axis=1) > best, pushes[..., merit.argmax(axis=1)], starts)
         best = np.maximum(best, merit.max(axis=1))
@@ -154,7 +173,7 @@ def _shrunk(
 ) -> Array:
     def merit(pushes: Array, signs: Array) -> Array:
         squared = np.maximum(gauge.squared_distance(pushes), 1e-300)
-        beyond_effort = gauge.squared_distance(pushes - gauge.feasible(pushes))
+        beyond_effort = gauge.beyond_effort(pushes)
         # Nothing is gained by coming nearer than ordinary paths go.
         strain = np.maximum(gauge.strain(pushes), 1e-300) * (1 + NEAR**2 / squared)
         price = np.where(

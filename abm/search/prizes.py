@@ -14,12 +14,13 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from abm.economy.arrays import Array
 from abm.economy.policies import Plan
 from abm.engine.noise import Stream, affordable_paths
 from abm.search.far import NEEDED, Leap
-from abm.search.far_paths import NEAR, FarPaths, Gauge
+from abm.search.far_paths import MISPLACED, NEAR, FarPaths, Gauge
 
 _STRIDES = np.geomspace(0.8, 0.15, 14)
 """Of the ascent, in deviations."""
@@ -48,9 +49,10 @@ def with_prizes(
         if distance > NEAR and worth > NEEDED * strain + tolerance:
             aimed, met = _aimed(gauge, generator, push[..., None])
             aims.append(_leap(gauge, known, aimed[..., 0]))
+            chance = ndtr(-MISPLACED * np.sqrt(gauge.beyond_effort(push[..., None])[0]))
             if met >= _HARDLY_MET * worth:
                 met_rewards.append(worth)
-            elif worth > strain + tolerance:
+            elif worth > strain + tolerance and chance * worth > tolerance:
                 missed.append(worth)
     # Several sightings are often of one reward, and it is enough that one of them leads to it.
     unmet = any(not np.isclose(met_rewards, worth, rtol=0.1).any() for worth in missed)
@@ -68,8 +70,12 @@ def with_prizes(
         is_outdone = any(one.gain + tolerance >= gain for one in compress(kept, is_twin))
         if is_outdone or windfall <= tolerance or gauge.squared_distance(departure) <= NEAR**2:
             continue
-        kept = [one for one, twin in zip(kept, is_twin, strict=True) if not twin]
         leap = aim._replace(is_hopeful=bool(windfall > NEEDED * aim.strain + tolerance))
+        # A leap without hope only shows the bound where to look, and each makes it dearer.
+        has_one = any(one.leap.is_patterned and not one.leap.is_hopeful for one in kept)
+        if has_one and not leap.is_hopeful:
+            continue
+        kept = [one for one, twin in zip(kept, is_twin, strict=True) if not twin]
         kept.insert(sum(one.gain >= gain for one in kept), _Scored(leap, gain))
     return [one.leap for one in kept], unmet
 
@@ -85,7 +91,7 @@ def _aimed(gauge: Gauge, generator: np.random.Generator, push: Array) -> tuple[A
         met = float(np.mean(above + below) / 2)
         tried.append((met - gauge.strain(push)[0], push, met))
         slope = np.mean((above - below) / 2 * normal, axis=-1, keepdims=True) * (deviation > 0)
-        slope -= deviation * gauge.stiffness * push
+        slope -= deviation * gauge.marginal_strain(push)
         if not slope.any():
             break
         push = gauge.feasible(push + stride * deviation * slope / np.linalg.norm(slope))

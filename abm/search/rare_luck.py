@@ -21,7 +21,7 @@ from abm.economy.protocols import Policy
 from abm.engine.noise import Stream, affordable_paths
 from abm.engine.tilt import OUTLYING, Tilt, usual_spread
 from abm.search.cliffs import cliffs_of
-from abm.search.far_paths import NEAR, FarPaths
+from abm.search.far_paths import MISPLACED, NEAR, FarPaths
 from abm.search.sensing import Survey
 
 _NEGLIGIBLE = 0.01
@@ -29,9 +29,6 @@ _NEGLIGIBLE = 0.01
 _OF_VARIANCE = 0.25
 _APART, _FURTHEST = 1.25, 12.0
 """Of the radii of the tilt, in deviations."""
-_MISPLACED = 0.7
-"""A loss that only a random path showed may be as near as this share of its distance, or as likely
-as that through the many like ways to it."""
 
 
 class RareLoss(NamedTuple):
@@ -57,7 +54,7 @@ class RareLuck:
             return
         in_tolerances = np.log(np.abs(height)) - np.log(tolerance)
         # Incidents have no Gaussian tail, so with them a distance says little of a chance.
-        could_matter = in_tolerances + log_ndtr(-_MISPLACED * distance) > 0
+        could_matter = in_tolerances + log_ndtr(-MISPLACED * distance) > 0
         could_matter |= survey.world.noise.has_incidents
         if is_cut_short:
             self.unweighed = "pay falls steeply in more directions than could be sampled"
