@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 from reviewed import ROWS
+from scipy.stats import multivariate_normal
 
 import abm
 from analysis import drawn
 from analysis.calibration import summary
 from analysis.exact import Node
+from analysis.patterns import Linear, Patterned
 
 _TERMS = {
     "monthly": {"limit": 5, "credit": 3},
@@ -51,3 +53,18 @@ def test_the_summary_counts_a_low_bound():
     ]
     figures = summary(rows).loc["all"]
     assert list(figures[["bound too low", "no bound", "worst share"]]) == [1, 1, 0.8]
+
+
+@pytest.mark.slow
+def test_a_drawn_pattern_is_worth_in_the_game_what_its_law_says():
+    matrix = np.array([[0.5, 0.2], [0.1, 0.3]])
+    game = Linear(matrix, 8, np.array([0.5, 0.6]), np.array([1.4, 1.6]))
+    readings = np.array([game.reading(0, step=3), -game.reading(1)])
+    contract = Patterned(game, readings, np.array([0.5, -0.5]), 20.0)
+    _, (total,), _ = game.law(game.reading(slice(None))[None])
+    _, means, covariance = game.law(readings)
+    chance = multivariate_normal.cdf(means - contract.levels, cov=covariance)
+    value = np.exp(-game.discount) * (1000 - 5 * total + 20 * chance)
+    value -= np.sum(game.stiffness * game.effort**2) / 2
+    cost = abm.simulate(game.scenario(0), contract=contract, paths=2**16).manager_cost
+    assert -cost.mean == pytest.approx(value, abs=2 * cost.margin)
