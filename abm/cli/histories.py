@@ -12,7 +12,9 @@ from abm.errors import InputError
 
 History = Annotated[
     str,
-    typer.Argument(metavar="HISTORY", help="Readings or findings: CSV, a workbook or Parquet."),
+    typer.Argument(
+        metavar="HISTORY", help="Readings or findings: CSV, JSON, a workbook or Parquet."
+    ),
 ]
 Node = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column that names nodes.")]
 TimeUnit = Annotated[

@@ -1,58 +1,33 @@
 """The times, numbers and names in a history's columns."""
 
-import re
 from collections.abc import Sequence
-from itertools import islice
 from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from abm.checks.ranges import FINITE
-from abm.checks.wording import counted, folded, shown
+from abm.checks.wording import counted, shown
 from abm.economy.arrays import Array
 from abm.errors import InputError
+from abm.histories.export import BLANK, WITH_A_UNIT, Export
 from abm.histories.history import Calendar
 from abm.histories.keys import DAYS, HistoryKeys
-from abm.tables.columns import Columns, distinct
-from abm.tables.dates import dates_in_numbers, is_date, parse_dates, span_of
-from abm.tables.numbers import Typed, is_number, parse_numbers
+from abm.tables.columns import distinct
+from abm.tables.dates import AMBIGUOUS_ZONES, dates_in_numbers, in_utc, parse_dates, span_of
+from abm.tables.numbers import Share, is_number, parse_numbers
+from abm.tables.table import typed_cell
 
-BLANKS = frozenset(
-    {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "<na>", "nan", "nat", "null", "none"}
-    | {"undefined", "no data", "missing", "\\n"}
-)
 NO_NAME = "(blank)"
-
-_WITH_A_UNIT = re.compile(r"(.*\d)\s*(%|[^\W\d_][^\d]{0,15})")
+LEAST_DATE = 30_000
+"""As a number: a spreadsheet's day, 20250131 or an epoch time."""
 _MULTIPLES = {"k", "m", "mil", "b", "bil", "tri"}
-_SAMPLE = 200
+_NOT_YET = r"(?i)0|-1|no|false|(still )?open|active|pending|(not |un)(yet )?(set|[a-z]+ed)"
 
 
-def is_blank(text: str) -> bool:
-    return len(text) < 10 and text.lower() in BLANKS
-
-
-def content_of(column: pd.Series) -> str:
-    """What most of its first filled cells hold: "dates", "numbers", "text" or "nothing"."""
-    if column.dtype.kind in "fM":
-        kind = "dates" if column.dtype.kind == "M" else "numbers"
-        return kind if column.notna().any() else "nothing"
-    filled = (text for text in column[column != ""] if not is_blank(text))
-    kinds = [_kind(text) for text in islice(filled, _SAMPLE)]
-    return max(("numbers", "dates", "text"), key=kinds.count) if kinds else "nothing"
-
-
-def _kind(text: str) -> str:
-    if is_number(text):
-        return "numbers"
-    if is_date(text):
-        return "dates"
-    return "numbers" if (found := _WITH_A_UNIT.fullmatch(text)) and is_number(found[1]) else "text"
-
-
-def numbers_in(table: Columns, columns: Sequence[int], keys: HistoryKeys) -> Array:
+def numbers_in(table: Export, columns: Sequence[int]) -> Array:
     """(rows, columns), with NaN for a blank. All have one decimal mark."""
     values = np.full((len(table.cells), len(columns)), np.nan)
     spelt: list[str] = []
@@ -63,139 +38,140 @@ def numbers_in(table: Columns, columns: Sequence[int], keys: HistoryKeys) -> Arr
             values[:, place] = column
             continue
         codes, texts = distinct(column)
-        filled = [code for code, text in enumerate(texts) if not is_blank(text)]
-        written.append((place, codes, filled, len(spelt)))
+        filled = [code for code, text in enumerate(texts) if not BLANK.fullmatch(text)]
+        written.append((place, codes, filled, len(spelt), _scales(table, at, texts)))
         spelt += _without_a_unit([texts[code] for code in filled])
 
     def where(index: int) -> str:
-        place, codes, filled, start = next(one for one in written[::-1] if one[3] <= index)
+        place, codes, filled, start, _ = next(one for one in written[::-1] if one[3] <= index)
         line = table.cells.index[np.argmax(codes == filled[index - start])]
         return table.place(line, columns[place])
 
     for index, text in enumerate(spelt):
-        if text[-1].isalpha() and _is_shortened(text):
+        if text[-1].isalpha() and _unit_after(text).lower() in _MULTIPLES:
             raise InputError(
                 f"{where(index)} is {shown(text)}, which was rounded for display. Export the "
                 'numbers in full; in Grafana, turn off "Formatted data".'
             )
-    numbers = parse_numbers(spelt, where, FINITE, keys.decimal, table.delimiter, "history.decimal")
-    for place, codes, filled, start in written:
-        by_code = np.full(codes.max() + 1, np.nan)
+    marks = (table.keys.decimal, table.delimiter)
+    numbers = parse_numbers(spelt, where, FINITE, *marks, "history.decimal")
+    for place, codes, filled, start, scales in written:
+        by_code = np.full(len(scales), np.nan)
         by_code[filled] = numbers[start : start + len(filled)]
-        values[:, place] = by_code[codes]
+        # Scaling leaves a residue, which must not fail a limit.
+        values[:, place] = np.where(scales == 1, by_code, (by_code * scales).round(11))[codes]
     return values
 
 
-def _is_shortened(text: str) -> bool:
-    found = _WITH_A_UNIT.fullmatch(text)
-    return found is not None and found[2].lower() in _MULTIPLES
+def _scales(table: Export, at: int, texts: list[str]) -> Array:
+    """A workbook stores 92% as 0.92, where text has 92."""
+    if table.keys.percent == "share":
+        return np.array([0.01 if text.endswith("%") else 1 for text in texts])
+    scales = np.array([100 if isinstance(text, Share) else 1 for text in texts])
+    if table.keys.percent is None and (scales > 1).any():
+        question = f"does 92% in {table.listed([at])} count as 92 or as 0.92?"
+        table.doubt(question, "percent", "points", "share")
+    return scales
+
+
+def _unit_after(text: str) -> str:
+    found = WITH_A_UNIT.fullmatch(text)
+    return found[2] if found and not is_number(text) else ""
 
 
 def _without_a_unit(texts: list[str]) -> list[str]:
     """Only if every cell has the same one, and it is not a multiple such as K."""
-    first = _WITH_A_UNIT.fullmatch(texts[0]) if texts else None
-    if not first or _is_shortened(texts[0]) or is_number(texts[0]):
+    unit = _unit_after(texts[0]) if texts else ""
+    if not unit or unit.lower() in _MULTIPLES or not all(text.endswith(unit) for text in texts):
         return texts
-    if not all(text.endswith(first[2]) for text in texts):
-        return texts
-    return [text.removesuffix(first[2]).rstrip() for text in texts]
+    return [text.removesuffix(unit).rstrip() for text in texts]
 
 
-def names_in(table: Columns, at: int, warnings: list[str]) -> tuple[Array, tuple[str, ...]]:
+def names_in(table: Export, at: int) -> tuple[Array, tuple[str, ...]]:
     """Each row's node, and the nodes' names in order of appearance."""
     codes, names = distinct(table.cells[at])
     if "" in names:
         rows = counted(int(np.count_nonzero(codes == names.index(""))), "row")
-        warnings.append(
-            f"{table.origin} has {rows} without a {shown(table.headings[at])}. They make up the "
-            f"node {shown(NO_NAME)}."
-        )
+        table.warn(f"the node {shown(NO_NAME)} holds {rows} without a {table.listed([at])}.")
     again, unique = pd.factorize(np.array([str(name) or NO_NAME for name in names], object))
-    by_look: dict[str, str] = {}
-    for name in unique:
-        if (
-            other := by_look.setdefault(normalize("NFKC", name).casefold().strip("."), name)
-        ) != name:
-            warnings.append(
-                f"{table.origin}: {shown(other)} and {shown(name)} are two nodes. If they are "
-                "one, spell it one way."
-            )
-            break
+    looks = pd.Index([normalize("NFKC", name).casefold().strip(".") for name in unique])
+    for look in looks[looks.duplicated()][:1]:
+        one, other = map(shown, unique[looks == look][:2])
+        table.warn(f"{one} and {other} are two nodes. If they are one, spell it one way.")
     return again[codes], tuple(unique)
 
 
-def stamps_in(
-    table: Columns, columns: Sequence[int], keys: HistoryKeys, warnings: list[str]
-) -> tuple[Array, Calendar]:
+def stamps_in(table: Export, columns: Sequence[int]) -> tuple[Array, Calendar]:
     """(rows, columns), with NaN for a blank."""
-    stamps = np.full((len(table.cells), len(columns)), np.nan)
-    numeric, spelt, heading = list[int](), list[int](), table.headings[columns[0]]
+    stamps, zone = np.full((len(table.cells), len(columns)), np.nan), table.keys.time_zone
+    numeric, spelt = list[int](), list[int]()
     for place, at in enumerate(columns):
-        if table.cells[at].dtype.kind == "M":
-            since = table.cells[at].dt.as_unit("us") - pd.Timestamp(0, unit="s", tz="UTC")
-            stamps[:, place] = since.dt.total_seconds()
-        elif (content := content_of(table.cells[at])) != "nothing":
-            (numeric if content == "numbers" else spelt).append(place)
+        if (column := table.cells[at]).dtype.kind == "M":
+            since = column.dt.tz_localize(None).dt.as_unit("us") - pd.Timestamp(0, unit="s")
+            stamps[:, place] = in_utc(since.dt.total_seconds(), None if column.dt.tz else zone)
+        elif table.contents[at] != "nothing":
+            (numeric if table.contents[at] == "numbers" else spelt).append(place)
     if spelt:
-        stamps[:, spelt] = _spelt_dates(table, [columns[place] for place in spelt], keys, warnings)
+        stamps[:, spelt] = _spelt_dates(table, [columns[place] for place in spelt])
     if numeric:
-        numbers = numbers_in(table, [columns[place] for place in numeric], keys)
-        subject = f"{table.origin}: {shown(table.headings[columns[numeric[0]]])}"
-        if (dates := dates_in_numbers(numbers, subject, warnings)) is None:
-            if np.isfinite(stamps).any():
-                raise InputError(f"{subject} holds plain numbers beside dates. Write all as dates.")
+        numbers = numbers_in(table, [columns[place] for place in numeric])
+        if len(columns) > 1 and (np.isfinite(stamps).any() or (numbers >= LEAST_DATE).any()):
+            numbers[numbers <= 0] = np.nan  # Beside dates, this stands for none.
+        subject = f"{table.origin}: {table.listed([columns[numeric[0]]])}"
+        if (dates := dates_in_numbers(numbers, subject, table.warnings, zone)) is not None:
+            stamps[:, numeric] = dates
+        elif not np.isfinite(stamps).any():
             stamps[:, numeric] = numbers
-            return stamps, Calendar(False, _unit_of(heading, table.origin, keys, warnings))
-        stamps[:, numeric] = dates
-    return stamps, Calendar(True, keys.time_unit or "year")
+            return stamps, Calendar(False, _unit_of(table, columns[0]))
+        elif np.isfinite(numbers).any():
+            raise InputError(f"{subject} holds plain numbers beside dates. Write all as dates.")
+    return stamps, Calendar(True, table.keys.time_unit or "year")
 
 
-def _unit_of(heading: str, origin: str, keys: HistoryKeys, warnings: list[str]) -> str | None:
+def _unit_of(table: Export, at: int) -> str | None:
     """Of plain numbers, which are never converted."""
-    if (named := folded(heading).removesuffix("s")) not in DAYS:
-        return keys.time_unit
-    if keys.time_unit not in (None, named):
-        warnings.append(
-            f"{origin}: the numbers under {shown(heading)} were taken as {keys.time_unit}s, the "
-            "scenario's unit. If they are not, convert them, or write them as dates."
+    given, named = table.keys.time_unit, table.words[at].removesuffix("s")
+    if named in DAYS and given not in (None, named):
+        table.warn(
+            f"the numbers under {table.listed([at])} were taken as {given}s, the scenario's unit. "
+            "If they are not, convert them, or write them as dates."
         )
-    return keys.time_unit or named
+    return given or (named if named in DAYS else None)
 
 
-def _spelt_dates(
-    table: Columns, columns: list[int], keys: HistoryKeys, warnings: list[str]
-) -> Array:
-    rows = len(table.cells)
-    given = (table.cells[at] for at in columns)
-    arrays = (pa.array(c.astype(str) if c.dtype.kind == "f" else c, pa.string()) for c in given)
+def _spelt_dates(table: Export, columns: list[int]) -> Array:
+    rows, keys = len(table.cells), table.keys
+    arrays = (pa.array(table.cells[at], pa.string()) for at in columns)
     texts = pa.concat_arrays([chunk for one in arrays for chunk in getattr(one, "chunks", [one])])
+    is_blank = pc.match_substring_regex(texts, f"^({BLANK.pattern}|{_NOT_YET})$")
+    texts = pc.if_else(is_blank, "", texts)
 
     def where(index: int) -> str:
         return table.place(table.cells.index[index % rows], columns[index // rows])
 
-    seconds = parse_dates(texts, where, keys.dates, "history.dates", warnings)
-    unread = np.flatnonzero(np.isnan(seconds))
-    for text in (odd := texts.take(unread)).unique().to_pylist():
-        if not is_blank(text):
-            order = f" with history.dates = {keys.dates!r}" if keys.dates else ""
-            raise InputError(
-                f"{where(unread[odd.index(text).as_py()])} is {shown(text)}, which is not a date "
-                f"that can be read{order}. Write it as 2025-01-31, or 2025-01-31 14:30."
-            )
+    seconds = parse_dates(texts, where, keys.dates, "history.dates", table.warnings, keys.time_zone)
+    for index in np.flatnonzero(np.isnan(seconds) & ~np.array(is_blank))[:1]:
+        order = f" with history.dates = {keys.dates!r}" if keys.dates else ""
+        raise InputError(
+            f"{where(index)} is {shown(texts[index].as_py())}, which is not a date that can be "
+            f"read{order}. Write it as 2025-01-31 or 2025-01-31 14:30, or leave it blank."
+        )
+    for name, zones in AMBIGUOUS_ZONES.items():
+        is_named = pc.match_substring_regex(texts, rf"(?i):\d\d[\d.,apm (]*{name}\)?( \d{{4}})?$")
+        if keys.time_zone is None and pc.any(is_named).as_py():
+            table.doubt(f"{name.upper()} names several time zones.", "time_zone", *zones)
     return seconds.reshape(len(columns), rows).T
 
 
 def stamp_of(given: str | float, key: str, calendar: Calendar, keys: HistoryKeys) -> float:
     """A time that the user typed, which must be of the same kind as the history's."""
-    text = Typed(given) if isinstance(given, float | int) else str(given)
-    table = Columns(key, [""], pd.DataFrame({0: pd.Series([text], dtype=object)}))
-    if content_of(table.cells[0]) == "dates":
-        [stamp] = parse_dates(pa.array([str(text)]), lambda _: key, keys.dates, "history.dates", [])
-        is_dated = True
-    elif is_number(text):
-        [[stamp]], (is_dated, _) = stamps_in(table, [0], keys, [])
+    cells = pd.DataFrame({0: pd.Series([typed_cell(given)], dtype=object)})
+    table = Export(key, [""], cells, keys=keys.model_copy(update={"time_zone": None}), warnings=[])
+    if is_number(text := cells[0][0]):
+        [[stamp]], (is_dated, _) = stamps_in(table, [0])
     else:
-        stamp, is_dated = np.nan, calendar.is_dated
+        [stamp] = parse_dates(pa.array([text]), lambda _: key, keys.dates, "history.dates", [])
+        is_dated = True
     if np.isnan(stamp) or is_dated != calendar.is_dated:
         wanted = "a date, such as 2025-01-31" if calendar.is_dated else "a number"
         raise InputError(f"{key} = {shown(given)}: must be {wanted}, as the history's times are.")

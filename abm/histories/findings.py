@@ -3,20 +3,22 @@
 A finding is open from its opening, included, until its closing, excluded.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from abm.checks.wording import counted, folded, shown, some
+from abm.checks.wording import some
 from abm.economy.arrays import Array
 from abm.errors import InputError
-from abm.histories.cells import is_blank, names_in, numbers_in, spacing_of, stamps_in, window_of
-from abm.histories.headings import DONE, STILL_OPEN, Roles
-from abm.histories.history import Calendar, History, check_size
-from abm.histories.keys import HistoryKeys
-from abm.histories.shapes import FindingDates, doubts_about
-from abm.tables.columns import Columns, distinct
+from abm.histories.cells import names_in, numbers_in, spacing_of, stamps_in, window_of
+from abm.histories.export import BLANK, Export
+from abm.histories.history import Calendar, History, Tally, check_size
+from abm.histories.levels import history_of, tally_of
+from abm.histories.lifetimes import lifetimes, repeating, without_repeats
+from abm.histories.shapes import COUNT, FindingDates, unknown_dates
+from abm.histories.statuses import CLOSED, OPEN, REOPENED, statuses_in
+from abm.tables.columns import distinct
 from abm.tables.dates import DAY
 
 _WEIGHTS = {"critical": 10.0, "high": 5.0, "medium": 3.0, "low": 1.0}
@@ -26,7 +28,8 @@ _NO_DATE_FROM = 4.07e9
 _STRAYS, _THIN_END = 0.01, 0.25
 """So few of the dates, alone in so much of the span, draw a warning."""
 _WEEKS_FOR_WEEKLY, _MOST_SCANS, _EVEN_STEPS = 30, 200, 100
-_EVERY_NODE = "all"
+_REPEAT = "repeats a finding"
+_BETWEEN_SCANS, _LONGEST_SCAN = DAY / 4, 3 * DAY
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,7 @@ class Findings:
     last: float
     """The span that the export speaks for."""
     spacing: float | None
+    tally: Tally
 
     def history(self, warnings: list[str]) -> History:
         """At the scans' own dates if they are few, or else at even times that end with the last."""
@@ -107,131 +111,174 @@ class Findings:
         return np.unique(events[(events > start) & (events < end)])
 
 
-def read_findings(
-    table: Columns,
-    roles: Roles,
-    dates: FindingDates,
-    keys: HistoryKeys,
-    warnings: list[str],
-) -> Findings:
-    if keys.best_score is not None:
+def read_findings(table: Export, dates: FindingDates) -> Findings | History:
+    if table.keys.best_score is not None:
         raise InputError(f"history.best_score is for scores, but {table.origin} holds findings.")
-    last_seen = roles.usual("seen", "dates", roles.contents[dates.opened])[:1]
-    stamps, calendar = stamps_in(table, [dates.opened, *dates.closed, *last_seen], keys, warnings)
+    node, (rows, calendar) = _node_column(table), _dated_rows(table, dates)
+    rows["node"], names = names_in(table, node[0]) if node else (0, ("all",))
+    rows["weight"], severity = _weights(table)
+    rows["says"], rows["words"], status = statuses_in(table, rows.closed.notna().to_numpy())
+    named = {"by": node, "weighted by": severity, "with the status in": status}
+    more = "".join(f", {what} {table.listed(at)}" for what, at in named.items() if at)
+    scans = {*table.usual("time", "dates"), *table.headed("^scan|snapshot", "dates")}
+    times, changing = sorted(scans - {dates.opened}), [*status, *dates.closed]
+    ids = repeating(table, [dates.opened, *node], times, changing)
+    if ids and table.keys.finding is None:
+        question = "every row was counted, but some may repeat a finding. Which columns name one?"
+        table.doubt(question, "finding", False, table.titles(ids))
+    if dates.is_scanned:
+        read_as = f"the findings that each scan in {table.listed([dates.opened])} lists{more}"
+        return _scanned(table, rows, names, calendar, read_as)
+    if ids and times and rows.closed.isna().all() and table.keys.scans is None:
+        table.doubt("does each scan list all that is open?", "scans", False, "full")
+    _doubt_the_closings(table, dates, rows)
+    spells, counted = lifetimes(table, without_repeats(table, rows, times))
+    earliest = "the earliest of " * (len(dates.closed) > 1)
+    closing = f" and close at {earliest}{table.listed(dates.closed)}" * bool(dates.closed)
+    read_as = f"findings that open at {table.listed([dates.opened])}{closing}{more}"
+    nodes, weights, opened, closed = spells[["node", "weight", "opened", "closed"]].to_numpy().T
+    events, span = (nodes.astype(int), weights, opened, closed), _span(table, rows, calendar)
+    spacing, tally = spacing_of(table.keys, calendar), tally_of(table, counted, names, _REPEAT)
+    return Findings(table.origin, read_as, calendar, names, *events, *span, spacing, tally)
+
+
+def _dated_rows(table: Export, dates: FindingDates) -> tuple[pd.DataFrame, Calendar]:
+    kinds = ("dates", table.contents[dates.opened])
+    again, seen = (table.usual(role, *kinds)[:1] for role in ("reopened", "seen"))
+    columns = {"opened": [dates.opened], "closed": dates.closed, "reopened": again, "seen": seen}
+    roles = np.array([role for role, own in columns.items() for _ in own])
+    stamps, calendar = stamps_in(table, [at for own in columns.values() for at in own])
     if calendar.is_dated:
         stamps = np.where((stamps <= DAY) | (stamps > _NO_DATE_FROM), np.nan, stamps)
-    opened, closed, seen = (
-        np.fmin.reduce(part, axis=1, initial=np.nan)
-        for part in np.split(stamps, [1, 1 + len(dates.closed)], axis=1)
-    )
-
-    def tell(rows: Array, what: str) -> None:
-        if rows.any():
-            first = table.place(table.cells.index[rows.argmax()], dates.opened).rpartition(": ")[0]
-            warnings.append(f"{first}: {counted(int(rows.sum()), 'finding')} in all {what}.")
-
-    if np.isnan(opened).all():
-        raise InputError(f"{table.origin} has no dates in {roles.listed([dates.opened])}.")
-    closed = _by_status(table, roles, closed, seen, tell)
+    rows = pd.DataFrame({"last": np.fmax.reduce(stamps, axis=1)}, table.cells.index)
+    for role in columns:
+        rows[role] = np.fmin.reduce(stamps[:, roles == role], axis=1, initial=np.nan)
+    if rows.opened.isna().all():
+        raise InputError(f"{table.origin} has no dates in {table.listed([dates.opened])}.")
     if calendar.is_dated:
         # A closing without its time of day, on the day of the opening.
-        closed = np.where(
-            (np.nan_to_num(closed, posinf=1) % DAY == 0) & (opened - closed < DAY),
-            np.maximum(opened, closed),
-            closed,
+        is_same_day = (rows.closed % DAY == 0) & (rows.opened - rows.closed).between(0, DAY, "left")
+        rows["closed"] = rows.closed.mask(is_same_day, rows.opened)
+    if seen and dates.closed == seen:
+        # What the last scan saw has not closed.
+        rows["closed"] = rows.closed.mask(rows.seen >= rows.seen.max() - DAY * calendar.is_dated)
+    return rows, calendar
+
+
+def _doubt_the_closings(table: Export, dates: FindingDates, rows: pd.DataFrame) -> None:
+    if (counts := table.headed(COUNT, "numbers")) and not (dates.closed or dates.opened in counts):
+        table.warn(
+            f"each row counts as one finding, whatever is in {table.listed(counts)}. If the rows "
+            "are readings, remove history.opened and set history.value."
         )
-    tell(np.isnan(opened), "had no opening date, and were left out")
-    tell(closed < opened, "closed before they opened, and were left out")
-    kept = closed >= opened
-    if not np.isfinite(closed).any():
-        warnings.append(
-            f"No finding in {table.origin} is closed. If the export leaves out fixed findings, as "
-            "many do by default, it understates the past: export them too. If a finding closes "
-            "when it is last seen, name that column with history.closed."
+    if table.keys.closed is not None:
+        return
+    is_closed, is_open = rows.closed.notna(), rows.says.isin((OPEN, REOPENED))
+    if not (is_closed | (rows.says >= CLOSED)).any():
+        table.warn(
+            "no finding is closed. If the export leaves out fixed findings, as many do by default, "
+            "it understates the past: export them too."
         )
-    warnings += doubts_about(table, roles, dates, keys)
-    nodes, names, by = _nodes(table, roles, warnings)
-    weights, weighted = _weights(table, roles, keys)
-    since, until = window_of(keys, calendar)
-    first, last = max(since, np.nanmin(opened)), np.nanmax(stamps)
-    if calendar.is_dated and np.isfinite(until) and not np.nansum(stamps % DAY):
-        until -= until % DAY  # Without times of day, a day's count stands at its midnight.
-    if np.isfinite(until) and until > last + DAY * calendar.is_dated:
-        warnings.append(
-            f"{table.origin} has no date after {calendar.in_words(last)}. Nothing is taken to "
-            "open or close from then to history.until."
-        )
-    last = until if np.isfinite(until) else last
+    unused = unknown_dates(table, [dates.opened, *table.usual("reopened")])
+    seen = [] if dates.closed or rows.says.any() else table.usual("seen", "dates")[:1]
+    answers = [table.titles(dates.closed) or False]
+    for at in [*unused, *seen]:
+        # A date that open findings have, or most closed ones, is not another way of closing.
+        is_filled = np.array([not BLANK.fullmatch(text) for text in table.texts(at)])
+        if not (is_filled & is_open).any() and 2 * is_closed[is_filled].sum() <= is_closed.sum():
+            answers.append(table.titles([*dates.closed, at]))
+    if unused or seen:
+        question = f"the dates in {table.listed(unused + seen)} were not used."
+        table.doubt(f"{question} Where do findings close?", "closed", *answers)
+
+
+def _span(table: Export, rows: pd.DataFrame, calendar: Calendar) -> tuple[float, float]:
+    since, until = window_of(table.keys, calendar)
+    first, last = max(since, rows.opened.min()), rows["last"].max()
+    if np.isfinite(until):
+        if calendar.is_dated and not np.nansum(rows[["opened", "closed", "seen"]] % DAY):
+            until -= until % DAY  # Without times of day, a day's count stands at its midnight.
+        if until > last + DAY * calendar.is_dated:
+            table.warn(
+                f"there is no date after {calendar.in_words(last)}. Nothing is taken to open or "
+                "close from then to history.until."
+            )
+        last = until
     if last < first:
         raise InputError(f"{table.origin} has no findings from history.since to history.until.")
-    earliest = "the earliest of " * (len(dates.closed) > 1)
-    closing = f" and close at {earliest}{roles.listed(dates.closed)}" * bool(dates.closed)
-    read_as = f"findings that open at {roles.listed([dates.opened])}{closing}{by}{weighted}"
-    rows = (nodes[kept], weights[kept], opened[kept], closed[kept])
-    spacing = spacing_of(keys, calendar)
-    return Findings(table.origin, read_as, calendar, names, *rows, first, last, spacing)
+    return first, last
 
 
-def _by_status(
-    table: Columns, roles: Roles, closed: Array, seen: Array, tell: Callable[[Array, str], None]
-) -> Array:
-    """Closing times, where a status contradicts them. NaN leaves a finding out."""
-    for at in roles.usual("status", "text")[:1]:
-        codes, texts = distinct(table.cells[at])
-        words = np.array([folded(text) for text in texts])
-        if folded(table.headings[at]) == "ismitigated":
-            words = np.where(words == "true", "closed", np.where(words == "false", "open", ""))
-        is_open, is_done = (np.isin(words, list(kind))[codes] for kind in (STILL_OPEN, DONE))
-        tell(is_open & np.isfinite(closed), "were reopened, and count as open throughout")
-        closed = np.where(is_open, np.inf, closed)
-        is_undated = is_done & np.isnan(closed)
-        tell(is_undated & np.isfinite(seen), "had no closing date, and close when last seen")
-        tell(is_undated & np.isnan(seen), "were closed at no known date, and were left out")
-        return np.where(is_undated, seen, np.where(np.isnan(closed), np.inf, closed))
-    return np.where(np.isnan(closed), np.inf, closed)
+def _scanned(
+    table: Export, rows: pd.DataFrame, names: tuple[str, ...], calendar: Calendar, read_as: str
+) -> History:
+    """A node's reading is what a scan lists as open. Rows close in time are of one scan."""
+    times = rows.opened.dropna().sort_values()
+    scans = times.groupby((times.diff() > _BETWEEN_SCANS * calendar.is_dated).cumsum())
+    if (scans.max() - scans.min()).max() > _LONGEST_SCAN:
+        raise InputError(f"{table.origin}: the scans run together. Give each row its scan's time.")
+    rows = rows.assign(opened=scans.transform("min"))
+    alike = table.cells.drop(columns=table.time()).assign(scan=rows.opened).duplicated()
+    is_read_again = alike & ~table.cells.duplicated()
+    rows = without_repeats(table, rows, [])
+    rows = rows[rows.opened.notna() & ~is_read_again[rows.index]]
+    is_open = (rows.says < CLOSED) & ~((rows.closed <= rows.opened) & (rows.says < OPEN))
+    counts = (rows.weight * is_open).groupby([rows.opened, rows.node]).sum().round(7).unstack()
+    if table.keys.scans is None and counts.isna().any(axis=None):
+        question = "some scans list nothing for some nodes. Does each scan cover all nodes?"
+        table.doubt(question, "scans", "full", "partial")
+    counts = counts if table.keys.scans == "partial" else counts.fillna(0)
+    readings = counts.rename_axis("stamp").melt(ignore_index=False).reset_index().dropna()
+    rows = rows.assign(counted=np.where(is_open, "open", "closed"), why="in its scan")
+    tally = tally_of(table, rows, names, f"{_REPEAT}, or has no time")
+    return history_of(table, readings, names, calendar, read_as, tally)
 
 
-def _nodes(table: Columns, roles: Roles, warnings: list[str]) -> tuple[Array, tuple[str, ...], str]:
-    usual = roles.usual("node", "text", "numbers")
-    # In a list of findings, a column headed "name" is the finding's own.
-    if roles.given("node") is None:
-        usual = [at for at in usual if folded(table.headings[at]) != "name"]
-    if not usual:
-        others = roles.holding("text")
-        warnings.append(
-            f"{table.origin}: all findings count as one node. To split them, name a column with "
-            f"--node{f', such as one of {roles.listed(others)}' if others else ''}."
+def _node_column(table: Export) -> list[int]:
+    """None or one. In a list of findings, a column headed "name" is the finding's own."""
+    usual = table.usual("node", "text", "numbers")
+    if table.keys.node is not None:
+        return usual
+    usual = [at for at in usual if table.words[at] != "name"]
+    usual.sort(key=lambda at: "" in table.values(at))
+    texts = dict.fromkeys([*usual, *table.holding("text")] if table.nodes else [])
+    knowing = [at for at in texts if not set(table.nodes).isdisjoint(table.values(at))]
+    answers = [*table.titles(knowing), *[False] * (len(table.nodes) == 1)]
+    if knowing and knowing[0] not in usual and answers[1:]:
+        table.doubt("which column names the nodes?", "node", *answers)
+    if not (knowing or usual):
+        example = f", such as one of {table.listed(table.holding('text'))}"
+        table.warn(
+            "all findings count as one node. Confirm that with history.node = false, or name a "
+            f"column with --node{example * bool(table.holding('text'))}."
         )
-        return np.zeros(len(table.cells), int), (_EVERY_NODE,), ""
-    at = min(usual, key=lambda at: "" in distinct(table.cells[at])[1])
-    return *names_in(table, at, warnings), f", by {roles.listed([at])}"
+    return (knowing or usual)[:1]
 
 
-def _weights(table: Columns, roles: Roles, keys: HistoryKeys) -> tuple[Array, str]:
+def _weights(table: Export) -> tuple[Array, list[int]]:
+    """With their column."""
+    keys = table.keys
     if not (keys.weights or (keys.severity and keys.weights is None)):
-        return np.ones(len(table.cells)), ""
-    if not (usual := roles.usual("severity", "text", "numbers")):
+        return 1.0, []
+    if not (column := table.usual("severity", "text", "numbers")[:1]):
         raise InputError(
             f"history.weights is set, but {table.origin} has no column of severities. Name it "
             "with history.severity."
         )
-    at, in_words = usual[0], f", weighted by {roles.listed(usual[:1])}"
-    codes, texts = distinct(table.cells[at])
-    if not isinstance(keys.weights, dict) and roles.contents[at] == "numbers":
-        weights = numbers_in(table, [at], keys)[:, 0]
-        if (odd := ~(weights >= 0)).any():
-            raise InputError(
-                f"{table.place(table.cells.index[odd.argmax()], at)} must be a number, 0 or more."
-            )
-        return weights, in_words
+    if not isinstance(keys.weights, dict) and table.contents[column[0]] == "numbers":
+        weights = numbers_in(table, column)[:, 0]
+        for line in table.cells.index[~(weights >= 0)]:
+            raise InputError(f"{table.place(line, column[0])} must be a number, 0 or more.")
+        return weights, column
     given = keys.weights if isinstance(keys.weights, dict) else _WEIGHTS
     known = {name.casefold(): weight for name, weight in given.items()}
+    codes, texts = distinct(table.cells[column[0]])
     found = [known.get(text.casefold(), known.get("*")) for text in texts]
     if unknown := [text for text, weight in zip(texts, found, strict=True) if weight is None]:
-        example = "*" if is_blank(unknown[0]) else unknown[0]
+        example = "*" if BLANK.fullmatch(unknown[0]) else unknown[0]
         raise InputError(
-            f"{table.origin}: {shown(table.headings[at])} holds {some(unknown)}, without a weight. "
-            f'List each in history.weights, such as {{ critical = 10, "{example}" = 1 }}; "*" '
-            "stands for all others."
+            f"{table.origin}: {table.listed(column)} holds {some(unknown)}, without a weight. List "
+            f'each in history.weights, such as {{ critical = 10, "{example}" = 1 }}; "*" stands '
+            "for all others."
         )
-    return np.array(found)[codes], in_words
+    return np.array(found)[codes], column

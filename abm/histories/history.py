@@ -1,6 +1,6 @@
 """A history as it was understood, whatever its shape in the file."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,6 +10,9 @@ from abm.checks.limits import MAX_READINGS, check_limit
 from abm.economy.arrays import Array
 from abm.histories.keys import DAYS
 from abm.tables.dates import DAY, written
+
+Tally = dict[tuple[str | None, str, str], int]
+"""Numbers of rows by their node, if that is known, how they were counted, and why."""
 
 
 class Calendar(NamedTuple):
@@ -49,6 +52,7 @@ class History:
     """(times, nodes), with NaN for a missing reading."""
     closings: Array = None
     """Of findings: what was closed since the time before, (times, nodes)."""
+    tally: Tally = field(default_factory=dict)
 
     @property
     def times(self) -> Array:

@@ -2,6 +2,7 @@
 
 from datetime import date
 from typing import Annotated, Any, Literal
+from zoneinfo import available_timezones
 
 from pydantic import PlainValidator
 
@@ -11,25 +12,24 @@ from abm.checks.ranges import FINITE, NON_NEGATIVE, POSITIVE
 Unit = Literal["year", "month", "week", "day"]
 DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7.0, "day": 1.0}
 
-COLUMNS = ("time", "node", "value", "opened", "closed", "severity")
-MEANING = ("time_unit", *COLUMNS, "best_score", "weights", "without", "dates", "decimal")
+OF_FINDINGS = ("severity", "weights", "status", "statuses", "reopened", "undated", "finding")
+MEANING = (
+    *("time_unit", "time", "node", "value", "opened", "closed", *OF_FINDINGS, "scans"),
+    *("best_score", "without", "dates", "decimal", "time_zone", "percent"),
+)
 """The keys that decide what a reading means, so that `fit` hands them on to `settle`."""
 
 
 def _moment(value: Any) -> str | float:
-    if isinstance(value, date | str):
-        return str(value)
     try:
-        return FINITE.number(value)
+        return str(value) if isinstance(value, date | str) else FINITE.number(value)
     except ValueError:
         raise ValueError("must be a date such as 2025-01-31, or a time as a number") from None
 
 
 def _spacing(value: Any) -> str | float:
-    if isinstance(value, str) and value in DAYS:
-        return value
     try:
-        return POSITIVE.number(value)
+        return value if isinstance(value, str) and value in DAYS else POSITIVE.number(value)
     except ValueError:
         raise ValueError('must be "day", "week", "month", or a length of time above 0') from None
 
@@ -55,25 +55,51 @@ def _heading(value: Any) -> str:
     return str(value)
 
 
+def _column(value: Any) -> str | bool:
+    return value if value is False else _heading(value)
+
+
+def _columns(value: Any) -> tuple[str, ...] | str | bool:
+    is_list = isinstance(value, list | tuple) and value
+    return tuple(map(_heading, value)) if is_list else _column(value)
+
+
+def _zone(value: Any) -> str:
+    if str(value) not in available_timezones():
+        raise ValueError('must name a time zone, such as "America/Chicago" or "UTC"')
+    return str(value)
+
+
 Heading = Annotated[str, PlainValidator(_heading)]
+Column = Annotated[str | Literal[False], PlainValidator(_column)]
+Columns = Annotated[tuple[str, ...] | str | Literal[False], PlainValidator(_columns)]
 Moment = Annotated[str | float, PlainValidator(_moment)]
+Undated = Literal["opened", "closed", "dismissed", "reopened"]
 
 
 class HistoryKeys(Section):
     time_unit: Unit | None = None
     time: Heading | None = None
-    node: Heading | None = None
+    node: Column | None = None
     value: Heading | None = None
     opened: Heading | None = None
-    closed: Heading | None = None
+    closed: Columns | None = None
+    reopened: Column | None = None
+    status: Columns | None = None
+    statuses: dict[str, Literal["open", "closed", "left out"]] | None = None
+    undated: dict[Undated, Literal["open", "left out"]] | None = None
+    finding: Columns | None = None
+    scans: Literal["full", "partial", False] | None = None
     severity: Heading | None = None
     weights: Annotated[bool | dict[str, float], PlainValidator(_weights)] | None = None
     without: Annotated[dict[str, tuple[str, ...]], PlainValidator(_exclusions)] | None = None
     best_score: Finite | None = None
+    percent: Literal["points", "share"] | None = None
     since: Moment | None = None
     until: Moment | None = None
     every: Annotated[str | float, PlainValidator(_spacing)] | None = None
     dates: Literal["day-first", "month-first"] | None = None
+    time_zone: Annotated[str, PlainValidator(_zone)] | None = None
     decimal: Literal[".", ","] | None = None
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     encoding: str | None = None

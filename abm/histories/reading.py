@@ -9,62 +9,63 @@ import pandas as pd
 
 from abm.checks.wording import folded, shown
 from abm.errors import InputError
-from abm.histories.cells import content_of
+from abm.histories.export import Export, content_of
 from abm.histories.findings import Findings, read_findings
-from abm.histories.headings import Roles, header_among, is_header, runs_across
-from abm.histories.history import History
-from abm.histories.keys import COLUMNS, HistoryKeys
+from abm.histories.headings import header_among, is_header, runs_across
+from abm.histories.history import History, check_size
+from abm.histories.keys import OF_FINDINGS, HistoryKeys
 from abm.histories.levels import read_levels
 from abm.histories.shapes import finding_dates
 from abm.histories.tidying import tidied
 from abm.tables.columns import Columns, Layout, columns_of, read_columns
+from abm.tables.numbers import is_number
+from abm.tables.table import Row
 
 _SHEETS = ("history", "readings", "findings")
+_WIDE = 100
+"""A row with more numbers than this has one for each node or each time."""
 
 
 def read_history(
     source: Any, keys: HistoryKeys, warnings: list[str], nodes: Collection[str] = ()
 ) -> History | Findings:
-    """`nodes` are a scenario's, whose keys may have been written for an export of another shape."""
-    table = _table(source, keys, warnings)
-    table, keys = tidied(table, _applicable(table, keys, nodes, warnings), warnings)
+    """`source` may be what `read_table` gave, which is then not read again."""
+    given = source if isinstance(source, Columns) else read_table(source, keys, warnings)
+    table = tidied(_applicable(Export(**vars(given), keys=keys, warnings=warnings, nodes=nodes)))
     if table.cells.empty:
         raise InputError(f"{table.origin} has no rows to read.")
-    roles = Roles(table, keys)
-    if dates := finding_dates(table, roles, keys):
-        return read_findings(table, roles, dates, keys, warnings)
-    if keys.weights or keys.severity:
+    if dates := finding_dates(table):
+        return read_findings(table, dates)
+    for key in (key for key in OF_FINDINGS if getattr(table.keys, key)):
         raise InputError(
-            f"history.weights and history.severity are for findings, but {table.origin} holds "
-            "readings. Remove them, or name the findings' dates with history.opened."
+            f"history.{key} is for findings, but {table.origin} holds readings. Remove it, or name "
+            "the findings' dates with history.opened."
         )
-    return read_levels(table, roles, keys, warnings)
+    return read_levels(table)
 
 
-def _applicable(
-    table: Columns, keys: HistoryKeys, nodes: Collection[str], warnings: list[str]
-) -> HistoryKeys:
+def _applicable(table: Export) -> Export:
     """In a table with a column or a row for each node, keys for absent columns are idle."""
-    headings = set(map(folded, table.headings))
-    has_a_column_each = not (keys.node and folded(keys.node) in headings) and any(
-        content_of(table.cells[at]) == "numbers"
-        for at, heading in enumerate(table.headings)
-        if heading in nodes
-    )
-    if not (has_a_column_each or (nodes and runs_across(table.headings))):
-        return keys
-    absent = [key for key in COLUMNS if folded(getattr(keys, key) or "") not in headings]
-    without = {key: rows for key, rows in (keys.without or {}).items() if folded(key) in headings}
-    warnings += [
-        f"history.without was not applied to {shown(key)}, as {table.origin} has no such column."
-        for key in keys.without or {}
-        if key not in without
-    ]
-    idle = dict.fromkeys([*absent, "value", "opened", "closed", "severity", "weights"])
-    return keys.model_copy(update={**idle, "without": without})
+    keys, words = table.keys, table.words
+    named = (table.cells[at] for at, text in enumerate(table.headings) if text in table.nodes)
+    is_long = keys.node and folded(keys.node) in words
+    has_a_column_each = not is_long and "numbers" in map(content_of, named)
+    if not (has_a_column_each or (table.nodes and runs_across(table.headings))):
+        return table
+    absent = [key for key in ("time", "node") if folded(getattr(keys, key) or "") not in words]
+    without = {key: rows for key, rows in (keys.without or {}).items() if folded(key) in words}
+    for key in (key for key in keys.without or {} if key not in without):
+        table.warn(f"history.without was not applied to {shown(key)}, as there is no such column.")
+    idle = dict.fromkeys([*absent, "value", "opened", "closed", "scans", *OF_FINDINGS])
+    return table.with_keys(**idle, without=without)
 
 
-def _table(source: Any, keys: HistoryKeys, warnings: list[str]) -> Columns:
+def read_table(source: Any, keys: HistoryKeys, warnings: list[str]) -> Columns:
+    def check(origin: str, row: Row, rows: int) -> None:
+        is_whole = not (keys.since or keys.until or keys.every or keys.without or keys.value)
+        if is_whole and (numbers := sum(map(is_number, row.cells[1:]))) > _WIDE:
+            check_size(f"the first rows of {origin}", rows, numbers)
+
     if isinstance(source, pd.Series):
         source = source.to_frame(source.name or "risk")
     if isinstance(source, pd.DataFrame):
@@ -74,4 +75,4 @@ def _table(source: Any, keys: HistoryKeys, warnings: list[str]) -> Columns:
     hints = (keys.sheet, keys.encoding, keys.delimiter)
     layout = Layout("history", is_header, header_among, _SHEETS, *hints)
     path = Path(os.path.expanduser(source))  # noqa: PTH111 - Path raises for an unknown ~name.
-    return read_columns(path, layout, warnings)
+    return read_columns(path, layout, warnings, check=check)

@@ -1,167 +1,145 @@
 """Whether a table lists findings or readings, and which of its dates are a finding's."""
 
 import re
-from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from abm.checks.wording import folded
 from abm.errors import InputError
-from abm.histories.headings import DONE, HEADINGS, STILL_OPEN, Roles
-from abm.histories.keys import HistoryKeys
-from abm.tables.columns import Columns, distinct
+from abm.histories.cells import LEAST_DATE
+from abm.histories.export import Export
+from abm.histories.headings import HEADINGS, is_dating
+from abm.histories.statuses import UNKNOWN, status_columns
 
-_COUNT = re.compile("^open|count$|vulns|vulnerabilities|findings|^value$")
-_SCORE = re.compile("score$|^risk$|^rating$")
-_NO_READING = re.compile(
-    "|".join(["^(.*id|number|cvss.*)$", *map("^{}$".format, HEADINGS["time"])])
-)
-_NO_EVENT = re.compile("due|deadline|target|sla|expir|update|modif|publi|scan")
-_OWN_ID = re.compile("(finding|alert|issue|ticket|unique)?(id|uu?id|arn|key|number)")
-_SHARED_ID = re.compile("(vuln|vulnerability)(id|uu?id|arn|key|number)|ticket|alert")
-"""Findings on several ports or packages of a host may have one of these in common."""
-_LEAST_DATE = 30_000
-"""As a number: a spreadsheet's day, 20250131 or an epoch time."""
+COUNT = "^open|count$|vulns|vulnerabilities|findings|^value$"
+_SCORE = "score$|^risk$|^rating$"
+_NO_READING = f"^(.*id|number|cvss.*|{'|'.join(HEADINGS['time'])})$"
+_NO_EVENT = "due|deadline|target|sla|expir|update|modif|publi|scan|^timeto"
+_FLAW = "^cve|plugin|nvt|^qid$|^vuln(erability)?(id|name|title)?$"
 
 
 class FindingDates(NamedTuple):
     opened: int
+    """Or the time of the scan."""
     closed: list[int]
     """A finding closes at the earliest of these."""
+    is_scanned: bool = False
+    """Whether each scan lists all that is open."""
 
 
-def finding_dates(table: Columns, roles: Roles, keys: HistoryKeys) -> FindingDates | None:
+def finding_dates(table: Export) -> FindingDates | None:
     """None for a table of readings."""
+    keys = table.keys
     is_told = keys.opened is not None or keys.closed is not None
-    if not is_told and (keys.time or keys.value):
-        return None
-    dates = _dates(table, roles, keys)
+    if keys.scans:
+        return FindingDates(table.time(), table.usual("closed", "dates"), True)
+    dates = _dates(table) if is_told or not (keys.time or keys.value) else None
+    if dates is None and keys.scans is None and not keys.value and _lists_scans(table):
+        return FindingDates(table.time(), [], True)
     if dates is None or is_told:
         return dates
 
-    words = {at: folded(heading) for at, heading in enumerate(table.headings)}
-    numbers = [
-        at
-        for at in roles.holding("numbers")
-        if at not in (dates.opened, *dates.closed) and not _NO_READING.search(words[at])
-    ]
-    counts, scores = ([at for at in numbers if kind.search(words[at])] for kind in (_COUNT, _SCORE))
-    has_an_end = dates.closed or roles.usual("seen", "dates", "numbers")
-    has_severities = bool(roles.usual("severity", "text"))
+    unread = {dates.opened, *dates.closed, *table.headed(_NO_READING, "numbers")}
+    numbers, counts, scores = (
+        [at for at in table.headed(kind, "numbers") if at not in unread]
+        for kind in ("", COUNT, _SCORE)
+    )
+    has_an_end = dates.closed or table.usual("seen", "dates", "numbers")
+    has_severities, word = bool(table.usual("severity", "text")), table.words[dates.opened]
+    if numbers and not (has_an_end or has_severities or word in HEADINGS["opened"]):
+        return None
     # A database stamps a row of readings in the same words.
-    if numbers and not has_an_end and re.search("creat|reported", words[dates.opened]):
-        has_cvss = any(word.startswith("cvss") for word in words.values())
-        if has_severities or has_cvss or _has_statuses(table, roles):
+    if numbers and not has_an_end and re.search("creat|reported|submit|added", word):
+        said = status_columns(table, np.zeros(len(table.cells), bool)).values()
+        has_statuses = any((says > UNKNOWN).any() for says in said)
+        if has_severities or has_statuses or table.headed("^cvss", "numbers", "text", "nothing"):
             doubtful = counts + scores
-        elif counts or scores or not roles.holding("text"):
+        elif counts or scores or not table.holding("text"):
             return None
         else:
             doubtful = numbers
     elif has_severities:
         doubtful = []
-    elif any(at not in dates.closed for at in roles.usual("time", "dates")):
+    elif any(at not in dates.closed for at in table.usual("time", "dates")):
         doubtful = counts + scores
     else:
         doubtful = [] if has_an_end else counts
     if doubtful:
         raise InputError(
-            f"{table.origin} could hold readings in {roles.listed(doubtful)}, or findings. Name "
+            f"{table.origin} could hold readings in {table.listed(doubtful)}, or findings. Name "
             "the reading with history.value, or the findings' first date with history.opened."
         )
     return dates
 
 
-def doubts_about(
-    table: Columns, roles: Roles, dates: FindingDates, keys: HistoryKeys
-) -> Iterator[str]:
-    if keys.closed is None and (unused := _unknown_dates(table, roles, [dates.opened])):
-        yield (
-            f"{table.origin}: the dates in {roles.listed(unused)} were not used. If findings open "
-            "or close there, say so with history.opened or history.closed."
-        )
-    numbers = (at for at in roles.holding("numbers") if at != dates.opened)
-    counts = [at for at in numbers if _COUNT.search(folded(table.headings[at]))]
-    if counts and not dates.closed:
-        yield (
-            f"{table.origin}: each row counts as one finding, whatever is in {roles.listed(counts)}"
-            ". If the rows are readings, remove history.opened and set history.value."
-        )
-    changing = {*roles.usual("status", "text"), *dates.closed}
-    words = [folded(heading) for heading in table.headings]
-    lasting = [dates.opened, *(at for at in roles.holding("text") if at not in changing)]
-    lasting += [at for at in roles.holding("numbers") if words[at][-2:] == "id"]
-    times = [at for at in roles.usual("time", "dates") if at != dates.opened]
-    own, shared = (
-        [at for at, word in enumerate(words) if heading.fullmatch(word)][:1]
-        for heading in (_OWN_ID, _SHARED_ID)
+def _lists_scans(table: Export) -> bool:
+    """Without a count, several rows for a node at one time are findings, as are rows that name a
+    vulnerability and give no reading. They are a scan's only if they come back."""
+    marks = table.headed(f"{_FLAW}|cvss|^(title|name|check)$", "text", "numbers")
+    if not marks or table.headed(COUNT, "numbers"):
+        return False
+    time, cells, values = (
+        table.time(),
+        table.cells.drop_duplicates(),
+        table.usual("value", "numbers"),
     )
-    same = [dates.opened] if own else lasting
-    own = own or shared
-    same = [*own, *same, *roles.usual("node", "text", "numbers")[:1]]
-    if times and table.cells.drop_duplicates([*lasting, *times]).duplicated(lasting).any():
-        again = f"for each {roles.listed(times[:1])}"
-    elif own and table.cells[table.cells[own[0]] != ""].duplicated(same).any():
-        again = f"under the same {roles.listed(own)}"
-    else:
-        return
-    yield (
-        f"{table.origin} seems to list a finding again {again}, and every row was counted. If so, "
-        "keep only each finding's latest row."
-    )
+    nodes = table.usual("node", "text", "numbers") or {*table.holding("text")} - {*marks}
+    if not cells.duplicated([time, *nodes]).any() and (values or not table.headed(_FLAW, "text")):
+        return False
+    if values or not cells.duplicated([at for at in cells if at != time]).any():
+        raise InputError(
+            f"{table.origin} seems to list findings. If each opens at {table.listed([time])}, name "
+            'it with history.opened; if that is the time of a scan, set history.scans = "full"; or '
+            "name a reading with history.value."
+        )
+    return True
 
 
-def _dates(table: Columns, roles: Roles, keys: HistoryKeys) -> FindingDates | None:
-    opened = roles.usual("opened", "dates", "numbers")
-    closed = roles.usual("closed", "dates", "numbers", "nothing")
-    # Beside a column of times, small numbers under "opened" and "closed" are counts.
-    clocks = {*roles.usual("time", "numbers"), *roles.holding("dates")} - {*opened, *closed}
-    if clocks:
-        opened = [at for at in opened if keys.opened or _could_be_dates(table, roles, at)]
-        closed = [at for at in closed if keys.closed or _could_be_dates(table, roles, at)]
-    # Beside a closing time, a number under "fixed" is a flag.
-    dated = [at for at in closed if _could_be_dates(table, roles, at)]
-    is_dated = not opened or _could_be_dates(table, roles, opened[0])
-    closed = dated if dated and is_dated else closed[:1]
-
-    has_closings = keys.closed is not None or any(roles.contents[at] != "nothing" for at in closed)
-    if keys.opened is None and (has_closings or (closed and roles.usual("severity", "text"))):
-        times = [at for at in roles.usual("time", "dates") if at not in closed]
-        own = [at for at in times if folded(table.headings[at]) == "date"]
+def _dates(table: Export) -> FindingDates | None:
+    keys, opened = table.keys, table.usual("opened", "dates", "numbers")
+    closed = table.usual("closed", "dates", "numbers", "nothing")
+    # Beside a column of times, small numbers under "opened" and "closed" are counts or flags.
+    if {*table.usual("time", "numbers"), *table.holding("dates")} - {*opened, *closed}:
+        opened = [at for at in opened if keys.opened or _could_be_dates(table, at)]
+        closed = [at for at in closed if keys.closed or _could_be_dates(table, at)]
+    if keys.closed is None:
+        is_dated = not opened or _could_be_dates(table, opened[0])
+        closed = [at for at in closed if _could_be_dates(table, at)] if is_dated else closed[:1]
+    rivals = [at for at in opened if table.words[at] not in HEADINGS["opened"]]
+    has_closings = keys.closed is not None or any(table.contents[at] != "nothing" for at in closed)
+    if keys.opened is None and (has_closings or (closed and table.usual("severity", "text"))):
+        times = [at for at in table.usual("time", "dates") if at not in closed]
+        own = [at for at in times if table.words[at] == "date"]
         if not opened:
-            opened = own or [_only_opening(table, roles, times, closed)]
-        elif "creat" in folded(table.headings[opened[0]]):
+            opened = own or [_only_opening(table, times, closed)]
+        elif "creat" in table.words[opened[0]] or opened[0] in rivals:
             # Beside a finding's own "date", that is when it was imported.
             opened = own or opened
     if not opened or (keys.opened is None and opened[0] in closed):
         return None
+    if rivals := [at for at in rivals if at != opened[0] and _could_be_dates(table, at)]:
+        table.doubt("when does a finding open?", "opened", *table.titles([opened[0], *rivals]))
     return FindingDates(opened[0], [at for at in closed if at != opened[0]])
 
 
-def _only_opening(table: Columns, roles: Roles, times: list[int], closed: list[int]) -> int:
-    others = [at for at in roles.holding("dates") if at not in closed]
-    possible = [*times[:1], *_unknown_dates(table, roles, closed)] or others
+def _only_opening(table: Export, times: list[int], closed: list[int]) -> int:
+    others = [at for at in table.holding("dates") if at not in closed]
+    possible = [*times[:1], *unknown_dates(table, closed)] or others
     if len(possible) > 1:
         raise InputError(
-            f"{table.origin}: findings could open at any of {roles.listed(possible)}. Choose one "
+            f"{table.origin}: findings could open at any of {table.listed(possible)}. Choose one "
             "with history.opened."
         )
-    return possible[0] if possible else roles.time()
+    return possible[0] if possible else table.time()
 
 
-def _unknown_dates(table: Columns, roles: Roles, used: list[int]) -> list[int]:
-    known = {word for role in ("time", "opened", "closed", "seen") for word in HEADINGS[role]}
-    words = {at: folded(table.headings[at]) for at in roles.holding("dates") if at not in used}
-    return [at for at, word in words.items() if not (word in known or _NO_EVENT.search(word))]
+def unknown_dates(table: Export, used: list[int]) -> list[int]:
+    known = {*used, *table.headed(_NO_EVENT, "dates")}
+    return [at for at in table.holding("dates") if not (at in known or is_dating(table.words[at]))]
 
 
-def _could_be_dates(table: Columns, roles: Roles, at: int) -> bool:
-    if roles.contents[at] != "numbers":
+def _could_be_dates(table: Export, at: int) -> bool:
+    if table.contents[at] != "numbers":
         return True
-    numbers = pd.to_numeric(pd.Series(distinct(table.cells[at])[1], dtype=object), errors="coerce")
-    return bool(numbers.max() >= _LEAST_DATE)
-
-
-def _has_statuses(table: Columns, roles: Roles) -> bool:
-    texts = (text for at in roles.usual("status", "text") for text in distinct(table.cells[at])[1])
-    return any(folded(text) in STILL_OPEN | DONE for text in texts)
+    return bool(pd.to_numeric(pd.Series(table.values(at)), errors="coerce").max() >= LEAST_DATE)

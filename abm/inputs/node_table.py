@@ -11,9 +11,9 @@ from abm.checks.wording import folded, nearest, shown, some, suggestion
 from abm.errors import InputError
 from abm.inputs.settings import PER_NODE_KEYS
 from abm.networks.readers.options import ReadOptions
+from abm.tables.columns import Layout, read_columns
 from abm.tables.numbers import is_currency, parse_numbers
-from abm.tables.reading import read_table
-from abm.tables.table import HEADER_SEARCH, SUMS, Row, Table, cell, typed_cell
+from abm.tables.table import COMMENT_MARKS, SUMS, Row, Table, typed_cell
 
 _NAME_HEADINGS = (
     *("name", "node", "nodename", "label", "id", "nodeid", "asset", "assetname", "system"),
@@ -43,26 +43,27 @@ class NodeTable:
 def read_node_table(
     path: Path, options: ReadOptions, network_names: Sequence[str], warnings: list[str]
 ) -> NodeTable:
-    table = read_table(
-        path, options.encoding, _is_header, ("nodes", "assets", "vertices"), "network.nodes"
+    layout = Layout(
+        "", _is_header, _header, ("nodes", "assets", "vertices"), None, options.encoding
     )
-    warnings.extend(table.warnings)
-    named = [row for row in table.opening(HEADER_SEARCH) if _has_name(row.cells)]
-    # A title such as "Nodes" may stand above the real header.
-    header = max(named, key=lambda row: _has_key(row.cells), default=None)
-    if header is None:
-        raise InputError(
-            f"network.nodes: {table.origin} has no header with a name column. Start it with a "
-            "line such as name,loss."
-        )
-    known = set(network_names)
-    rows = table.below(header, warnings)
-    candidates = [at for at, text in enumerate(header.cells) if folded(text) in _NAME_HEADINGS]
-    candidates.sort(key=lambda at: _NAME_HEADINGS.index(folded(header.cells[at])))
-    name_at = max(candidates, key=lambda at: sum(cell(row, at) in known for row in rows))
-    rows = table.with_marked(rows, header.line, lambda row: cell(row, name_at) in known)
-    table.check_width(rows, header)
-    names = _names(table, rows, name_at)
+    table, known = read_columns(path, layout, warnings, "network.nodes"), set(network_names)
+    words = [folded(heading) for heading in table.headings]
+    candidates = [at for name in _NAME_HEADINGS for at, word in enumerate(words) if word == name]
+    if not candidates:
+        raise _no_header(table.origin)
+    name_at = max(candidates, key=lambda at: sum(name in known for name in table.texts(at)))
+    line_of: dict[str, int] = {}
+    for line, first, name in zip(table.cells.index, *map(table.texts, (0, name_at)), strict=True):
+        if first.startswith(COMMENT_MARKS) and name not in known:
+            continue
+        if not name or ("\n" in name and name not in known):
+            raise InputError(f"{table.row(line)} has no name on one line. Mend it, or remove it.")
+        if line_of.setdefault(str(name), line) != line:
+            raise InputError(
+                f"{table.row(line)}: {shown(name)} is already listed at "
+                f"{table.row(line_of[name]).rpartition(', ')[2]}. Keep one row for each node."
+            )
+    names = list(line_of)
 
     isolated = tuple(name for name in names if name not in known)
     check_network_size(table.origin, nodes=len(known) + len(isolated))
@@ -73,8 +74,7 @@ def read_node_table(
         )
     if isolated and folded(isolated[-1]) in SUMS:
         raise InputError(
-            f"{table.origin}: {shown(isolated[-1])} looks like a sum, not a node. Remove that "
-            f"{table.unit}."
+            f"{table.origin}: {shown(isolated[-1])} looks like a sum, not a node. Remove that row."
         )
     if isolated:
         match = nearest(isolated[0], network_names, cutoff=0.8)
@@ -82,11 +82,22 @@ def read_node_table(
         warnings.append(
             f"{table.origin}: added {some(isolated)} as isolated, since no link names them.{hint}"
         )
-    columns = {
-        key: _column(table, rows, names, at, key, options)
-        for key, at in _key_columns(table, header, name_at, warnings).items()
-    }
-    _warn_of_units(table.origin, header.cells, warnings)
+    columns: Columns = {}
+    for at, heading in enumerate(table.headings):
+        if (key := _KEY_BY_HEADING.get(words[at])) in columns:
+            raise InputError(f"{table.origin}: two columns give {key}. Keep one.")
+        if key:
+            cells = dict(zip(table.cells.index, table.texts(at), strict=True))
+            given = {n: (cells[i], f"{table.row(i)}: {key}") for n, i in line_of.items()}
+            columns[key] = _numbers(given, key, options.decimal, table.delimiter)
+        elif at != name_at and heading:
+            match = nearest(words[at], _KEY_BY_HEADING, cutoff=0.75)
+            hint = f" Did you mean {_KEY_BY_HEADING[match].partition('.')[2]}?" if match else ""
+            warnings.append(
+                f"{table.origin}: left out the column {shown(heading)}, which is not a per-node "
+                f"key.{hint}"
+            )
+    _warn_of_units(table.origin, table.headings, warnings)
     return NodeTable(table.origin, isolated, columns)
 
 
@@ -101,12 +112,10 @@ def attribute_columns(
     for heading, given in attributes.items():
         if (key := _KEY_BY_HEADING.get(folded(heading))) is None:
             continue
-        texts = {name: text for name, value in given.items() if (text := typed_cell(value))}
-        names = [name for name in texts if texts[name] != "nan"]
-        places = [f"that of {shown(name)}" for name in names]
+        texts = {name: (typed_cell(one), f"that of {shown(name)}") for name, one in given.items()}
         try:
-            numbers = parse_numbers(
-                [texts[n] for n in names], places.__getitem__, PER_NODE_KEYS[key], decimal
+            numbers = _numbers(
+                {n: one for n, one in texts.items() if one[0] != "nan"}, key, decimal
             )
         # The attribute may well mean something else, so it does not stop the file being read.
         except InputError as fault:
@@ -114,8 +123,8 @@ def attribute_columns(
             continue
         if key in columns:
             warnings.append(f"{origin}: {shown(heading)} replaces another attribute for {key}.")
-        if names:
-            columns[key] = dict(zip(names, numbers.tolist(), strict=True))
+        if numbers:
+            columns[key] = numbers
     _warn_of_units(origin, list(attributes), warnings)
     return columns
 
@@ -145,55 +154,32 @@ def _warn_of_units(origin: str, headings: Sequence[str], warnings: list[str]) ->
         )
 
 
-def _has_name(cells: Sequence[str]) -> bool:
-    return any(folded(text) in _NAME_HEADINGS for text in cells)
-
-
-def _has_key(cells: Sequence[str]) -> bool:
-    return any(folded(text) in _KEY_BY_HEADING for text in cells)
+def _grade(cells: Sequence[str]) -> int:
+    """A title such as "Nodes" may stand above the real header, which has a key too."""
+    words = set(map(folded, cells))
+    return bool(words.intersection(_NAME_HEADINGS)) * (1 + bool(words & _KEY_BY_HEADING.keys()))
 
 
 def _is_header(cells: Sequence[str]) -> bool:
-    return _has_name(cells) and (len(cells) == 1 or _has_key(cells))
+    return _grade(cells) > (len(cells) > 1)
 
 
-def _names(table: Table, rows: list[Row], at: int) -> list[str]:
-    line_of: dict[str, int] = {}
-    for row in rows:
-        name = table.name(row, at, "name")
-        if line_of.setdefault(name, row.line) != row.line:
-            raise InputError(
-                f"{table.place(row.line)}: {shown(name)} is already listed at "
-                f"{table.unit} {line_of[name]}. Keep one row for each node."
-            )
-    return list(line_of)
+def _header(table: Table) -> Row:
+    if not (found := table.headers(lambda row: _grade(row.cells))):
+        raise _no_header(table.origin)
+    return found[0]
 
 
-def _key_columns(table: Table, header: Row, name_at: int, warnings: list[str]) -> dict[str, int]:
-    found: dict[str, int] = {}
-    for at, heading in enumerate(header.cells):
-        if key := _KEY_BY_HEADING.get(folded(heading)):
-            if found.setdefault(key, at) != at:
-                raise InputError(f"{table.place(header.line)}: two columns give {key}. Keep one.")
-        elif at != name_at and heading:
-            match = nearest(folded(heading), _KEY_BY_HEADING, cutoff=0.75)
-            hint = f" Did you mean {_KEY_BY_HEADING[match].partition('.')[2]}?" if match else ""
-            warnings.append(
-                f"{table.origin}: left out the column {shown(heading)}, which is not a per-node "
-                f"key.{hint}"
-            )
-    return found
+def _no_header(origin: str) -> InputError:
+    remedy = "Start it with a line such as name,loss."
+    return InputError(f"network.nodes: {origin} has no header with a name column. {remedy}")
 
 
-def _column(
-    table: Table, rows: list[Row], names: list[str], at: int, key: str, options: ReadOptions
+def _numbers(
+    given: dict[str, tuple[str, str]], key: str, decimal: str | None, delimiter: str | None = None
 ) -> dict[str, float]:
-    filled = [(name, row) for name, row in zip(names, rows, strict=True) if cell(row, at)]
-    numbers = parse_numbers(
-        [row.cells[at] for _, row in filled],
-        lambda index: f"{table.place(filled[index][1].line)}: {key}",
-        PER_NODE_KEYS[key],
-        options.decimal,
-        table.delimiter,
-    )
-    return dict(zip((name for name, _ in filled), numbers.tolist(), strict=True))
+    """From each node's text and its place, without the blanks."""
+    names = [name for name in given if given[name][0]]
+    texts, places = ([given[name][part] for name in names] for part in (0, 1))
+    numbers = parse_numbers(texts, places.__getitem__, PER_NODE_KEYS[key], decimal, delimiter)
+    return dict(zip(names, numbers.tolist(), strict=True))

@@ -1,7 +1,8 @@
 """A long table, held column by column so that a million rows take little more than their file."""
 
 import io
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice, zip_longest
 from pathlib import Path
@@ -12,16 +13,18 @@ import pandas as pd
 import pyarrow as pa
 
 from abm.checks.limits import MAX_CELLS, MAX_HISTORY_BYTES, check_limit
-from abm.checks.wording import clean_name, shown
+from abm.checks.wording import clean_name, shown, some
 from abm.errors import InputError
 from abm.tables.dates import is_date
-from abm.tables.delimited import stream_text
-from abm.tables.table import HEADER_SEARCH, Row, Table, typed_cell
-from abm.tables.text import decode, read_bytes
+from abm.tables.delimited import split_text
+from abm.tables.table import SAMPLE, Row, Table, typed_cell
+from abm.tables.table import Layout as Layout
+from abm.tables.text import decode, json_values, read_bytes
 from abm.tables.workbook import is_workbook, read_sheet
 
-_ROWS_AT_ONCE = 20_000
-_OPENING_ROWS = HEADER_SEARCH + 200
+_CELLS_AT_ONCE = 200_000
+Check = Callable[[str, Row, int], None]
+"""May refuse a table by its origin, one of its rows, and the number of rows so far."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,43 +36,40 @@ class Columns:
     a blank, or else numbers or times that were stored as such."""
     delimiter: str | None = None
 
+    def row(self, line: int) -> str:
+        return f"{self.origin}, {'line' if self.delimiter else 'row'} {line}"
+
     def place(self, line: int, at: int) -> str:
-        unit = "line" if self.delimiter else "row"
-        return f"{self.origin}, {unit} {line}: {shown(self.headings[at] or f'column {at + 1}')}"
+        return f"{self.row(line)}: {shown(self.headings[at] or f'column {at + 1}')}"
+
+    def values(self, at: int) -> list[str]:
+        return distinct(self.cells[at])[1]
+
+    def texts(self, at: int) -> Any:
+        codes, texts = distinct(self.cells[at])
+        return np.array(texts, dtype=object)[codes]
 
 
-@dataclass(frozen=True)
-class Layout:
-    """How to recognise the wanted table, and any keys under `table` that help to read it."""
-
-    table: str
-    is_header: Callable[[Sequence[str]], bool]
-    header_among: Callable[[Table], Row]
-    sheet_names: tuple[str, ...]
-    sheet: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-
-
-def read_columns(path: Path, layout: Layout, warnings: list[str]) -> Columns:
-    """From text, a workbook or Parquet."""
-    data, origin = read_bytes(path, limit=MAX_HISTORY_BYTES), path.name
+def read_columns(
+    path: Path, layout: Layout, warnings: list[str], key: str = "", check: Check | None = None
+) -> Columns:
+    """From text, JSON, a workbook or Parquet. `key` is where the path was given."""
+    data, origin = read_bytes(path, key, MAX_HISTORY_BYTES), path.name
     if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
         return columns_of(_parquet(data, origin), origin)
     if is_workbook(data, origin):
-        key = f"{layout.table}.sheet"
-        remedy = f"Set {key}." if layout.table else f'Name the right one "{layout.sheet_names[0]}".'
-        choice = (layout.sheet, layout.is_header, layout.sheet_names, remedy, key)
-        table = read_sheet(data, origin, *choice)
+        table = read_sheet(data, origin, layout)
         warnings += table.warnings
-        rows = sorted(chain(((r, False) for r in table.rows), ((r, True) for r in table.marked)))
-        return _gathered(origin, table.delimiter, iter(rows), layout, warnings)
-    remedy = "Save the file as UTF-8" + f", or set {layout.table}.encoding" * bool(layout.table)
+        return _gathered(table, layout, warnings, check)
+    owner = layout.table or key.partition(".")[0]
+    remedy = "Save the file as UTF-8" + f", or set {owner}.encoding" * bool(owner)
     text = decode(data, origin, layout.encoding, warnings, remedy)
     del data
-    delimiter, stream = stream_text(text, origin, layout.delimiter, layout.is_header, False)
+    if re.match(r'\s*(\{\s*"|\[[\s\[]*[{\]])', text):
+        return columns_of(_records(json_values(text, origin), origin, layout), origin)
+    table = split_text(text, origin, layout, warnings)
     del text
-    return _gathered(origin, delimiter, stream, layout, warnings)
+    return _gathered(table, layout, warnings, check)
 
 
 def columns_of(frame: pd.DataFrame, origin: str) -> Columns:
@@ -98,18 +98,48 @@ def distinct(column: pd.Series) -> tuple[np.ndarray, list[str]]:
 
 def _plain(column: pd.Series) -> pd.Series:
     if column.dtype.kind == "M":
-        return pd.to_datetime(column, utc=True)
+        has_zone = getattr(getattr(column.dtype, "pyarrow_dtype", column.dtype), "tz", None)
+        return pd.to_datetime(column, utc=True).dt.tz_convert("UTC" if has_zone else None)
     if column.dtype.kind in "iuf" and not column.abs().gt(2**53).any():
         return column.astype(float)
     if isinstance(column.dtype, pd.PeriodDtype):
         return _plain(column.dt.start_time)
-    codes, values = pd.factorize(column.astype(str) if _holds_lists(column) else column)
+    if not pd.api.types.is_string_dtype(column):
+        cells = (v.tolist() if isinstance(v, np.ndarray) else v for v in column.tolist())
+        column = pd.Series([v if pd.api.types.is_hashable(v) else str(v) for v in cells], dtype="O")
+    codes, values = pd.factorize(column)
     texts = [clean_name(v) if type(v) is str else typed_cell(v) for v in values.tolist()]
     return pd.Series(np.array([*texts, ""], dtype=object)[codes], dtype=object)
 
 
-def _holds_lists(column: pd.Series) -> bool:
-    return column.dtype == object and not all(map(pd.api.types.is_hashable, column))
+def _records(values: list[Any], origin: str, layout: Layout) -> pd.DataFrame:
+    """The one list of records that has the wanted headings. Lists count as a workbook's sheets."""
+    lists: dict[str, list[Any]] = {}
+    for name, record in _listed(values, ""):
+        lists.setdefault(name, []).append(record)
+    heads = {name: list(pd.json_normalize(found[:SAMPLE])) for name, found in lists.items()}
+    fitting = [name for name in lists if layout.is_header(heads[name])] or list(lists)
+    # The document itself is a record only if it holds no list of them, or is one of many.
+    is_alone = len(lists.get("", ())) == 1
+    chosen = [name for name in fitting if (name != "") == is_alone] or fitting
+    chosen = [layout.sheet] if layout.sheet else chosen
+    if len(chosen) != 1 or chosen[0] not in lists:
+        remedy = layout.remedy("sheet", "Keep one list") if any(lists) else "Export it as CSV"
+        found = some([name for name in lists if name]) or "no name"
+        raise InputError(f"{origin} must have one list of records, of {found}. {remedy}.")
+    size = len(lists[chosen[0]]) * len(set().union(*lists[chosen[0]], heads[chosen[0]]))
+    check_limit(f"Cells in {origin}", size, MAX_CELLS, "Use a smaller table.")
+    return pd.json_normalize(lists[chosen[0]])
+
+
+def _listed(value: Any, name: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Each record in a list, with the keys that lead to that list."""
+    for key, inner in value.items() if isinstance(value, dict) else ():
+        yield from _listed(inner, f"{name}.{key}".lstrip("."))
+    for entry in value if isinstance(value, list) else ():
+        if isinstance(entry, dict):
+            yield name, entry
+        yield from _listed(entry, name)
 
 
 def _parquet(data: bytes, origin: str) -> pd.DataFrame:
@@ -132,32 +162,28 @@ def _has_row_numbers(header: Row, rows: list[Row]) -> bool:
     )
 
 
-def _gathered(
-    origin: str,
-    delimiter: str | None,
-    rows: Iterator[tuple[Row, bool]],
-    layout: Layout,
-    warnings: list[str],
-) -> Columns:
-    opening = list(islice(rows, _OPENING_ROWS))
-    table = Table(origin, delimiter=delimiter).holding(opening)
-    header = layout.header_among(table)
+def _gathered(table: Table, layout: Layout, warnings: list[str], check: Check | None) -> Columns:
+    assert layout.header_among
+    origin, delimiter, header = table.origin, table.delimiter, layout.header_among(table)
     below = table.below(header, warnings)
+    held = sorted([(row, False) for row in table.rows] + [(row, True) for row in table.marked])
     if delimiter not in (None, ",") and _has_row_numbers(header, below):
         header = Row(header.line, ["", *header.cells])
     # A row that starts with # is a comment, unless it is laid out as the others are.
     body = (
         row
-        for row, is_marked in chain(opening, rows)
+        for row, is_marked in chain(held, table.unread)
         if row.line > header.line
         and row.cells != header.cells
         and not (is_marked and (len(row.cells) < 2 or " " in row.cells[0][:3]))
     )
     parts: list[list[Any]] = [[] for _ in header.cells]
     lines = []
-    while batch := list(islice(body, _ROWS_AT_ONCE)):
+    while batch := list(islice(body, _CELLS_AT_ONCE // len(parts) + 1)):
         table.check_width(batch, header)
         lines.append(np.array([row.line for row in batch]))
+        if check:
+            check(origin, batch[0], sum(map(len, lines)))
         across = zip_longest(header.cells, *(row.cells for row in batch), fillvalue="")
         for part, (_, *texts) in zip(parts, across, strict=True):
             # A workbook's numbers must stay known as numbers.

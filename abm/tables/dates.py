@@ -11,6 +11,7 @@ from datetime import UTC, date, datetime
 from typing import Literal
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
@@ -27,13 +28,19 @@ _PARTS = r"^(?P<day>.*?)(?:(?:T|,? +(?:at |@ |- )?)(?P<clock>\d\d?:\d\d.*))?$"
 _YEAR_LAST = r"^(\w+ \w+ +\d+) (\d\d:\d\d:\d\d(?: [A-Z]+)?) (\d{4})$"
 _CLOCK = re.compile(
     r"(\d\d?):([0-5]\d)(?::([0-6]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
-    r"\s*([a-z]+)?\s*(?:([-+])(\d\d?):?(\d\d)?)?(?:\s*\(.*\)| utc)?"
+    r"\s*\(?([a-z]+)?\s*(?:([-+−])(\d\d?):?(\d\d)?)?\)?"
+    # Beside an offset, a zone's name adds nothing.
+    r"(?(6)(?:\s*[(\[].*[)\]]| [a-z]+| [-+]\d+)?|(?: \(?utc\)?)?)"
 )
+AMBIGUOUS_ZONES = {
+    "cst": {"America/Chicago": -6.0, "Asia/Shanghai": 8.0},
+    "ist": {"Asia/Kolkata": 5.5, "Europe/Dublin": 1.0, "Asia/Jerusalem": 2.0},
+}
 _ZONES: dict[str, float] = {
     **dict.fromkeys(("", "z", "utc", "gmt", "wet"), 0.0),
     **{"bst": 1, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9, "aest": 10, "aedt": 11},
-    **{"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
-    **{"msk": 3, "ist": 5.5, "sgt": 8, "hkt": 8, "kst": 9, "nzst": 12, "nzdt": 13, "brt": -3},
+    **{"est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7},
+    **{"msk": 3, "sgt": 8, "hkt": 8, "kst": 9, "nzst": 12, "nzdt": 13, "brt": -3},
 }
 _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july", "august", "september"),
@@ -48,6 +55,8 @@ _QUARTER = re.compile(r"(?P<year>\d{4})[- ]?q(?P<n>[1-4])|q(?P<m>[1-4])[- ](?P<l
 
 
 def is_date(text: str) -> bool:
+    if len(text) > 100:
+        return False
     day = re.sub(_YEAR_LAST, r"\1 \3 \2", text)
     found = re.match(_PARTS, day, re.DOTALL)
     assert found
@@ -55,10 +64,16 @@ def is_date(text: str) -> bool:
 
 
 def parse_dates(
-    texts: pa.Array, place: Callable[[int], str], order: Order | None, key: str, warnings: list[str]
+    texts: pa.Array,
+    place: Callable[[int], str],
+    order: Order | None,
+    key: str,
+    warnings: list[str],
+    zone: str | None = None,
 ) -> Seconds:
     """All with one order of day and month. For a message, `place` describes an index, and `key`
-    is where `order` can be set. NaN stands for a text that is no date."""
+    is where `order` can be set. `zone` is that of times which name none, or an ambiguous one.
+    NaN stands for a text that is no date."""
     texts = pc.replace_substring_regex(texts, _YEAR_LAST, r"\1 \3 \2")
     parts = pc.extract_regex(texts, f"(?s){_PARTS}")
     days, clocks = (pc.dictionary_encode(parts.field(name)) for name in ("day", "clock"))
@@ -80,9 +95,22 @@ def parse_dates(
         )
     midnights = np.array([_day(text, order) for text in spellings])
     _refuse_a_short_year_first(spellings, midnights, first)
-    since = np.array([_time_of_day(text) for text in clocks.dictionary.to_pylist()])
-    seconds: Seconds = midnights[rows] + since[clocks.indices.to_numpy()]
+    near = pd.Timestamp(0, tz=zone).utcoffset().total_seconds() / 3600 if zone else None
+    read = [_time_of_day(text, near) for text in clocks.dictionary.to_pylist()]
+    since, ahead = np.array(read).reshape(-1, 2)[clocks.indices.to_numpy()].T
+    seconds: Seconds = midnights[rows] + since - np.nan_to_num(ahead)
+    seconds[np.isnan(ahead)] = in_utc(seconds[np.isnan(ahead)], zone)
     return seconds
+
+
+def in_utc(local: Seconds, zone: str | None) -> Seconds:
+    """An hour that the clock shows twice is the first. Midnights alone stay, as plain dates."""
+    if zone is None or not np.nansum(local % DAY):
+        return local
+    clock = pd.to_datetime(np.nan_to_num(local).clip(DAY, 9e9).round().ravel(), unit="s")
+    moments = clock.tz_localize(zone, np.ones(len(clock), bool), pd.Timedelta(hours=1))
+    ahead: Seconds = np.array((clock - moments.tz_convert(None)).total_seconds())
+    return local - ahead.reshape(local.shape)
 
 
 def span_of(text: str, start: float) -> float:
@@ -99,16 +127,17 @@ def span_of(text: str, start: float) -> float:
     return _midnight(first.year + years, month + 1) - start
 
 
-def dates_in_numbers(numbers: Seconds, subject: str, warnings: list[str]) -> Seconds | None:
+def dates_in_numbers(
+    numbers: Seconds, subject: str, warnings: list[str], zone: str | None = None
+) -> Seconds | None:
     """Epoch times, 20250131 or a spreadsheet's days. None for plain numbers. Among the first two
     a 0 stays 0, since tools write it for no date."""
     known = np.unique(numbers[np.isfinite(numbers) & (numbers != 0)])
     if not known.size:
         return None
     if (compact := _compact(known)) is not None:
-        return np.where(
-            np.isnan(numbers) | (numbers == 0), numbers, np.interp(numbers, known, compact)
-        )
+        is_none = np.isnan(numbers) | (numbers == 0)
+        return in_utc(np.where(is_none, numbers, np.interp(numbers, known, compact)), zone)
     for per_second in (1, 1e3, 1e6, 1e9):
         if known[0] >= 1e8 * per_second and known[-1] < 1e10 * per_second:
             return numbers / per_second
@@ -120,7 +149,7 @@ def dates_in_numbers(numbers: Seconds, subject: str, warnings: list[str]) -> Sec
             f"{subject} holds numbers such as {known[0]:g}, which were read as a spreadsheet's "
             f"dates: {written(float(np.nanmin(seconds)))}. If they are not, count from 0."
         )
-        return seconds
+        return in_utc(seconds, zone)
     if known[0] >= 1e5:
         warnings.append(
             f"{subject} holds numbers such as {known[0]:.0f}, which were taken as plain times. If "
@@ -135,15 +164,9 @@ def _compact(numbers: Seconds) -> Seconds | None:
     years = numbers[[0, -1]] // 10 ** (digits - 4)
     if digits not in range(6, 15, 2) or years[0] < 1990 or years[1] > 2099 or (numbers % 1).any():
         return None
-    rest = numbers.astype(np.int64) * 10 ** (14 - digits) + 10**6 * (digits == 6)
-    rest, clock = np.divmod(rest, 10**6)
-    hour, minute, second = clock // 10_000, clock // 100 % 100, clock % 100
-    days, places = np.unique(rest, return_inverse=True)
-    midnights = np.array([_midnight(n // 10_000, n // 100 % 100, n % 100) for n in days.tolist()])
-    if np.isnan(midnights).any() or hour.max() > 23 or max(minute.max(), second.max()) > 59:
-        return None
-    seconds: Seconds = midnights[places] + 3600 * hour + 60 * minute + second
-    return seconds
+    layout = "%Y%m%d%H%M%S"[: digits - 2]
+    moments = pd.to_datetime(numbers.astype(np.int64).astype(str), format=layout, errors="coerce")
+    return None if moments.hasnans else np.array((moments - pd.Timestamp(0)).total_seconds())
 
 
 def written(seconds: float) -> str:
@@ -236,13 +259,18 @@ def _midnight(year: int, month: int, day: int = 1) -> float:
         return math.nan
 
 
-def _time_of_day(text: str) -> float:
-    if not text:
-        return 0.0
-    found = _CLOCK.fullmatch(text.lower())
-    if not found or (found[5] or "") not in _ZONES or int(found[1]) > (12 if found[4] else 24):
-        return math.nan
+def _time_of_day(text: str, near: float | None) -> tuple[float, float]:
+    """The seconds on the clock, and those that it is ahead of UTC: NaN if it does not say, or else
+    0 for a plain date. An ambiguous zone is the one nearest to `near` hours."""
+    if not (found := _CLOCK.fullmatch(text.lower())):
+        return math.nan if text else 0.0, 0.0
     hour, minute, second, half, zone, sign, hours, minutes = found.groups("")
+    offsets = AMBIGUOUS_ZONES.get(zone, {zone: _ZONES.get(zone, math.nan)}).values()
+    ahead = min(offsets, key=lambda one: abs(one - near) if near is not None else 0)
+    if sign:
+        ahead = (1 if sign == "+" else -1) * (int(hours) + int(minutes or 0) / 60)
+    if math.isnan(ahead) or int(hour) > (12 if half else 24):
+        return math.nan, 0.0
     clock = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
-    ahead = _ZONES[zone] + (int(f"{sign}1") * (int(hours) + int(minutes or 0) / 60) if sign else 0)
-    return 3600 * (clock - ahead) + 60 * int(minute) + float((second or "0").replace(",", "."))
+    since = 3600 * clock + 60 * int(minute) + float((second or "0").replace(",", "."))
+    return since, 3600 * ahead if zone or sign or "utc" in text.lower() else math.nan

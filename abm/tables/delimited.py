@@ -2,58 +2,45 @@
 
 import csv
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
+from itertools import islice
 
-from abm.checks.limits import MAX_CELLS, MAX_LINKS, check_limit
+from abm.checks.limits import MAX_CELLS, MAX_HISTORY_BYTES, MAX_LINKS, check_limit
 from abm.checks.wording import clean_name, shown
 from abm.errors import InputError
-from abm.tables.table import COMMENT_MARKS, HEADER_SEARCH, Row, Table, trimmed
+from abm.tables.table import COMMENT_MARKS, HEADER_SEARCH, SAMPLE, Layout, Row, Table, trimmed
 
 # The comma comes late, since it also turns up in numbers and names.
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_SAMPLE_LINES = 500
+_SAMPLE_RECORDS = 500
+_RECORD = re.compile(r'(?:(?<![^\s,;|])"(?:[^"]++|"")*+"(?![^\s,;|])|[^\n"]++|")++')
+"""A line, or several where a quoted cell runs over them, whatever the delimiter."""
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t ]*\n', re.IGNORECASE)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?=\s|$)|(\{.*\}$|\S+)')
 _SPACED_WITH_DECIMAL_COMMA = re.compile(r"[^\s,]+\s+[^\s,]+\s+\d+(,\d+)?")
 _RULE = re.compile(r"[\s|+:,;]*[-=]{3}[-=\s|+:,;]*")
 _REMARK = re.compile(r"\s*[#%/]+\s")
 _END = "\0"
+# The csv module has no other way to allow long cells than this, for the whole process.
+csv.field_size_limit(max(csv.field_size_limit(), MAX_HISTORY_BYTES))
 
 
-def split_text(
-    text: str,
-    origin: str,
-    delimiter: str | None,
-    is_header: Callable[[Sequence[str]], bool],
-    warnings: list[str],
-    has_key: bool = True,
-) -> Table:
-    """`has_key` says whether network.delimiter applies to this file."""
-    delimiter, rows = stream_text(text, origin, delimiter, is_header, has_key)
-    return Table(origin, delimiter=delimiter, warnings=warnings).holding(rows)
-
-
-def stream_text(
-    text: str,
-    origin: str,
-    delimiter: str | None,
-    is_header: Callable[[Sequence[str]], bool],
-    has_key: bool,
-) -> tuple[str, Iterator[tuple[Row, bool]]]:
-    """The delimiter, and each filled row with whether it starts as a comment does."""
-    remedy = "Use a smaller table."
-    check_limit(f"Lines in {origin}", text.count("\n"), MAX_LINKS, remedy)
+def split_text(text: str, origin: str, layout: Layout, warnings: list[str]) -> Table:
+    """With only its first rows read."""
+    delimiter, remedy = layout.delimiter, "Use a smaller table."
+    check_limit(f"Lines in {origin}", count := text.count("\n"), MAX_LINKS, remedy)
     if hint := _EXCEL_HINT.match(text):
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
+    delimiter = delimiter or _delimiter(text, origin, layout)
+    gaps = sum(1 for _ in re.finditer(" +", text)) if delimiter == " " else text.count(delimiter)
+    check_limit(f"Cells in {origin}", gaps + count, MAX_CELLS, remedy)
     lines = text.split("\n")
-    delimiter = delimiter or _delimiter(lines, origin, is_header, has_key)
-    cells = sum(1 for _ in re.finditer(r"\s+", text)) if delimiter == " " else text.count(delimiter)
-    check_limit(f"Cells in {origin}", cells, MAX_CELLS, remedy)
-    return delimiter, (
+    rows = (
         (row, lines[row.line - 1].lstrip().startswith(COMMENT_MARKS))
         for row in _rows(lines, delimiter, origin)
         if row.cells and not _RULE.fullmatch(lines[row.line - 1])
     )
+    return Table(origin, [], [], delimiter, warnings, rows).read(HEADER_SEARCH + SAMPLE)
 
 
 def _rows(lines: list[str], delimiter: str, origin: str) -> Iterator[Row]:
@@ -70,20 +57,23 @@ def _rows(lines: list[str], delimiter: str, origin: str) -> Iterator[Row]:
         yield _END
 
     reader = csv.reader(feed(), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if cells == [_END]:
-                return
-            if reader.line_num > len(lines):
-                break
-            yield Row(done + 1, trimmed([clean_name(text) for text in cells]))
-            done = reader.line_num
-    except csv.Error:
-        pass
-    raise InputError(
-        f"{origin}, line {done + 1}: {shown(lines[done])} opens a quote that never closes, or "
-        "has a cell that is far too long. Check its quotes."
-    )
+    for cells in reader:
+        if cells == [_END]:
+            return
+        own = lines[done : reader.line_num]
+        if reader.line_num > len(lines) or (own[1:] and _swallows_rows(own, delimiter, len(cells))):
+            raise InputError(
+                f"{origin}, line {done + 1}: {shown(own[0])} opens a quote that never closes. "
+                "Check its quotes."
+            )
+        yield Row(done + 1, trimmed([clean_name(text) for text in cells]))
+        done = reader.line_num
+
+
+def _swallows_rows(lines: list[str], delimiter: str, width: int) -> bool:
+    """A stray quote runs on to the one that opens a cell of a later row."""
+    is_whole = _RECORD.fullmatch("\n".join(lines))
+    return not is_whole and all(line.count(delimiter) >= width - 1 for line in lines if line)
 
 
 def words(line: str) -> list[str]:
@@ -96,12 +86,11 @@ def words(line: str) -> list[str]:
     return trimmed(cells)
 
 
-def _delimiter(
-    lines: list[str], origin: str, is_header: Callable[[Sequence[str]], bool], has_key: bool
-) -> str:
-    otherwise = "Start it with a header, such as name,loss or source,target or date,risk."
-    filled = (line for line in lines if line.strip(" \t,;"))
-    opening = [line for _, line in zip(range(_SAMPLE_LINES), filled, strict=False)]
+def _delimiter(text: str, origin: str, layout: Layout) -> str:
+    otherwise = "Start it with a header, such as name,loss or source,target or date,risk"
+    remedy = layout.remedy("delimiter", otherwise)
+    records = (found[0].replace("\n", " ") for found in _RECORD.finditer(text))
+    opening = list(islice((one for one in records if one.strip(" \t,;")), _SAMPLE_RECORDS))
     unmarked = [line for line in opening if not line.lstrip().startswith(COMMENT_MARKS)]
     sample = unmarked or [line for line in opening if not _REMARK.match(line)] or opening
     split = {mark: [_cells(line, mark) for line in sample] for mark in _DELIMITERS}
@@ -109,15 +98,15 @@ def _delimiter(
         mark: sum(len(cells) > 1 for cells in rows) / max(len(rows), 1)
         for mark, rows in split.items()
     }
-    for mark, rows in split.items():
-        if mark == " " and share["\t"] == 1:
-            break  # The spaces are inside names.
-        for at, cells in enumerate(rows[:HEADER_SEARCH]):
+    most = max(share[mark] for mark in _DELIMITERS[:-1])
+    # Where another mark splits every record, the spaces are inside cells.
+    for mark in sorted(_DELIMITERS[: -1 if most == 1 else None], key=lambda one: share[one] < 0.5):
+        for at, cells in enumerate(split[mark][:HEADER_SEARCH]):
             # A title such as "links from web to db" must not pass for a header split at spaces.
-            if is_header(cells) and (mark != " " or 1 < len(cells) == len(rows[at:][-1])):
+            if (mark != " " or len(cells) == len(split[mark][-1])) and layout.is_header(cells):
                 if len(cells) > 1:
                     return mark
-                if at == 0 and not any(share[other] for other in _DELIMITERS[:-1]):
+                if at == 0 and not most:
                     return ","
     if share[";"] >= 0.5 and all(
         "," not in re.sub(r"\d,\d", "", line) for line in sample if ";" in line
@@ -128,15 +117,14 @@ def _delimiter(
         return " " if share[" "] > share[best] else best
     if best == "," and all(_SPACED_WITH_DECIMAL_COMMA.fullmatch(line.strip()) for line in sample):
         raise InputError(
-            f"{origin}: {shown(sample[0])} could be split at its spaces or at a comma. "
-            + ('Set network.delimiter to " " or ",".' if has_key else otherwise)
+            f"{origin}: {shown(sample[0])} could be split at its spaces or at a comma. {remedy}."
         )
     for rival in _DELIMITERS[:-1]:
         splits_too = best not in (rival, "\t") and share[rival] == 1
         if splits_too and all(rival in re.sub(r"\d,\d", "", line) for line in sample):
             raise InputError(
                 f"{origin}: every line, such as {shown(sample[0])}, could be split at {best!r} or "
-                f"at {rival!r}. {'Set network.delimiter.' if has_key else otherwise}"
+                f"at {rival!r}. {remedy}."
             )
     return best
 
@@ -149,8 +137,5 @@ def _cells(line: str, delimiter: str) -> list[str]:
     hidden = not any(delimiter in word or '"' in word for word in bare)
     if hidden and delimiter in line and delimiter != "\t":
         return [line]
-    try:
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return []
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     return trimmed([clean_name(text) for text in cells])

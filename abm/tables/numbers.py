@@ -18,6 +18,10 @@ class Typed(str):
     __slots__ = ()
 
 
+class Share(Typed):
+    """One that a workbook shows as a percentage: 0.92 for 92%."""
+
+
 def _spelling(point: str, group: str) -> re.Pattern[str]:
     whole = rf"(?:[1-9]\d{{0,2}}(?:[{group} '’\u202f\u2009]\d{{3}})+|\d+)"
     digits = rf"(?:{whole}(?:[{point}]\d*)?|[{point}]\d+)"

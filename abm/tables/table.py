@@ -1,7 +1,8 @@
 """Rows of text cells, whether from a text file, a workbook or a DataFrame."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -11,11 +12,10 @@ from abm.tables.numbers import Typed
 
 HEADER_SEARCH = 50
 """How many rows may stand above a header."""
+SAMPLE = 200
+"""How many rows show what a column holds."""
 COMMENT_MARKS = ("#", "%", "//")
 SUMS = ("total", "totals", "grandtotal", "sum")
-_WITHOUT_LINKS = (
-    ' Only if a blank means that the node has no link, set network.placeholders = [""].'
-)
 
 
 class Row(NamedTuple):
@@ -44,6 +44,21 @@ def trimmed(cells: list[str]) -> list[str]:
     return cells
 
 
+class Layout(NamedTuple):
+    """How to recognise the wanted table, and any keys under `table` that help to read it."""
+
+    table: str
+    is_header: Callable[[Sequence[str]], bool]
+    header_among: Callable[["Table"], Row] | None
+    sheet_names: tuple[str, ...]
+    sheet: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+
+    def remedy(self, key: str, otherwise: str) -> str:
+        return f"Set {self.table}.{key}" if self.table else otherwise
+
+
 @dataclass
 class Table:
     origin: str
@@ -52,22 +67,18 @@ class Table:
     """Rows that start as comments do. Some may turn out to start with a name such as #ops."""
     delimiter: str | None = None
     warnings: list[str] = field(default_factory=list)
+    unread: Iterator[tuple[Row, bool]] = field(default_factory=lambda: iter(()))
+    """The later rows of a text, each with whether it is marked."""
 
     @classmethod
     def of_cells(
         cls, origin: str, rows: Iterable[tuple[int, list[str]]], marks: tuple[str, ...] = ()
     ) -> "Table":
-        table = cls(origin)
-        for line, cells in rows:
-            if trimmed(cells):
-                (table.marked if cells[0].startswith(marks) else table.rows).append(
-                    Row(line, cells)
-                )
-        return table
+        filled = (Row(line, cells) for line, cells in rows if trimmed(cells))
+        return cls(origin, unread=((row, row.cells[0].startswith(marks)) for row in filled)).read()
 
-    def holding(self, rows: Iterable[tuple[Row, bool]]) -> "Table":
-        """Add rows, each with whether it starts as a comment does."""
-        for row, is_marked in rows:
+    def read(self, most: int | None = None) -> "Table":
+        for row, is_marked in islice(self.unread, most):
             (self.marked if is_marked else self.rows).append(row)
         return self
 
@@ -78,9 +89,9 @@ class Table:
     def place(self, line: int) -> str:
         return f"{self.origin}, {self.unit} {line}"
 
-    def opening(self, count: int) -> list[Row]:
+    def opening(self) -> list[Row]:
         """The first rows, and then the comment just above them in case that is the header."""
-        rows = self.rows[:count]
+        rows = self.rows[:HEADER_SEARCH]
         above = [row for row in self.marked if rows and row.line < rows[0].line]
         if above:
             line, (first, *rest) = above[-1]
@@ -89,6 +100,19 @@ class Table:
             if len(cells) == len(rows[0].cells):
                 rows.append(Row(line, cells))
         return rows
+
+    def after(self, row: Row) -> list[Row]:
+        """A sample of the rows below one of the first."""
+        return [other for other in self.rows[: HEADER_SEARCH + SAMPLE] if other.line > row.line]
+
+    def headers(self, grade: Callable[[Row], int]) -> list[Row]:
+        """The rows whose headings get a grade above 0, the likeliest first. One that is narrower
+        than the table below it is more likely a title."""
+
+        def doubt(row: Row) -> tuple[bool, int]:
+            return any(len(other.cells) > len(row.cells) for other in self.after(row)), -grade(row)
+
+        return sorted(filter(grade, self.opening()), key=doubt)
 
     def below(self, header: Row, warnings: list[str]) -> list[Row]:
         """The rows under a header, without any repeats of it."""
@@ -118,17 +142,3 @@ class Table:
                     "Give each column a heading, and put quotes around a name or a number that "
                     "holds the delimiter."
                 )
-
-    def name(self, row: Row, at: int, role: str) -> str:
-        name = cell(row, at)
-        if not name:
-            raise InputError(
-                f"{self.place(row.line)}: {shown(row.cells)} has no {role}. Fill it in, or remove "
-                f"the {self.unit}." + (_WITHOUT_LINKS if role == "target" else "")
-            )
-        if "\n" in name and self.delimiter and self.delimiter in name:
-            raise InputError(
-                f"{self.place(row.line)}: the {role} {shown(name)} runs over several lines. "
-                "Check its quotes."
-            )
-        return str(name)

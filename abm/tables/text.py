@@ -3,9 +3,11 @@
 import codecs
 import gzip
 import io
+import json
 import re
 import zlib
 from pathlib import Path
+from typing import Any
 
 from abm.checks.limits import MAX_FILE_BYTES
 from abm.checks.wording import nearest, shown
@@ -18,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_FILLED = re.compile(r"\S")
 _GARBLED = re.compile(r"[À-ÿ]{4,}|[¡-©¬-¯±-¹¼-¿]{2,}")
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""")
 
@@ -70,6 +73,19 @@ def decode(
     if "\0" in text:
         raise InputError(f"{origin} is not a text file. Export it as CSV, or as .xlsx.")
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
+
+
+def json_values(text: str, origin: str) -> list[Any]:
+    """The document, or each of several that follow each other, as in JSON Lines."""
+    values, end, decoder = [], 0, json.JSONDecoder()
+    try:
+        while start := _FILLED.search(text, end):
+            value, end = decoder.raw_decode(text, start.start())
+            values.append(value)
+    except (ValueError, RecursionError) as error:
+        fault = f"not valid JSON: {error}" if isinstance(error, ValueError) else "nested too deeply"
+        raise InputError(f"{origin} is {fault}. Export it again.") from None
+    return values
 
 
 def _decoded(

@@ -3,7 +3,7 @@
 import io
 import re
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 from warnings import catch_warnings, simplefilter
@@ -12,8 +12,8 @@ from abm.checks.limits import MAX_CELLS, check_limit
 from abm.checks.wording import folded, shown, some, suggestion
 from abm.errors import InputError
 from abm.tables.delimited import split_text
-from abm.tables.numbers import is_number
-from abm.tables.table import COMMENT_MARKS, HEADER_SEARCH, Row, Table, cell, typed_cell
+from abm.tables.numbers import Share, Typed, is_number
+from abm.tables.table import COMMENT_MARKS, Layout, Row, Table, cell, typed_cell
 from abm.tables.text import check_bytes
 
 _FORMULA = re.compile(rb'<c r="(\w+)"([^>]*)><f\b[^<]*(?:</f>)?(?:<v ?/>|<v>(0?)</v>)?</c>')
@@ -29,39 +29,28 @@ def is_workbook(data: bytes, origin: str) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def read_sheet(
-    data: bytes,
-    origin: str,
-    sheet: str | None,
-    is_header: Callable[[Sequence[str]], bool],
-    usual_names: tuple[str, ...],
-    remedy: str,
-    key: str = "network.sheet",
-) -> Table:
+def read_sheet(data: bytes, origin: str, layout: Layout) -> Table:
     """The sheet asked for, or else the only one that has content, a usual name or a header."""
-    tables, faults = _sheets(data, origin, sheet, key)
+    tables, faults = _sheets(data, origin, layout.sheet, f"{layout.table}.sheet")
     if not tables:
         raise InputError(f"{origin} is empty. Put a table on its first sheet.")
-    chosen = list(tables)
-    if len(tables) > 1:
-        chosen = [name for name in tables if folded(name) in usual_names]
-    if not chosen:
-        chosen = [
-            name
-            for name, table in tables.items()
-            if any(
-                len(row.cells) > 1 and is_header(row.cells) for row in table.rows[:HEADER_SEARCH]
-            )
-        ]
-    if not chosen:
+
+    def is_header(row: Row) -> bool:
+        return len(row.cells) > 1 and layout.is_header(row.cells)
+
+    chosen = (
+        [name for name in tables if folded(name) in layout.sheet_names or len(tables) == 1]
+        or [name for name in tables if tables[name].headers(is_header)]
         # Notes have a cell to a row.
-        chosen = [name for name in tables if any(row.cells[1:] for row in tables[name].rows)]
+        or [name for name in tables if any(row.cells[1:] for row in tables[name].rows)]
+    )
     if len(chosen) != 1:
-        raise InputError(f"{origin} has the sheets {some(list(tables), 12)}. {remedy}")
+        remedy = layout.remedy("sheet", f'Name the right one "{layout.sheet_names[0]}"')
+        raise InputError(f"{origin} has the sheets {some(list(tables), 12)}. {remedy}.")
     table = tables[chosen[0]]
     if problems := faults[chosen[0]]:
         raise InputError(f"{origin}: {problems[0]}")
-    if len(tables) > 1 and folded(chosen[0]) not in usual_names:
+    if len(tables) > 1 and folded(chosen[0]) not in layout.sheet_names:
         table.warnings.append(f"{origin}: read only the sheet {shown(chosen[0])}.")
     rows = sorted(table.rows + table.marked)
     if all(len(row.cells) == 1 for row in rows):
@@ -69,7 +58,7 @@ def read_sheet(
         text_at = {row.line: row.cells[0] for row in rows}
         text = "\n".join(text_at.get(line, "") for line in range(1, rows[-1].line + 1))
         if re.search("[,;\t]", text):
-            return split_text(text, origin, None, is_header, table.warnings, has_key=False)
+            return split_text(text, origin, layout, table.warnings).read()
     return table
 
 
@@ -161,6 +150,8 @@ def _text(stored: Any, faults: list[str]) -> str:
     if stored.data_type == "e" and not faults:
         faults.append(f"cell {stored.coordinate} holds the error {stored.value}. Mend it.")
     text = typed_cell(stored.value)
+    if isinstance(text, Typed) and "%" in re.sub(r'".*?"|\\.', "", stored.number_format):
+        return Share(text)
     # A name such as 007 is often the number 7 in the format 000.
     if stored.data_type == "n" and text.isdecimal() and re.fullmatch("00+", stored.number_format):
         return text.zfill(len(stored.number_format))

@@ -322,3 +322,50 @@ def test_keys_for_findings_do_not_silently_count_rows_of_readings(history, write
     assert read_history(wide, keys, [], ["web", "db"]).values.tolist() == [[5, 3], [2, 4]]
     long = "date,host,count\n2025-01-13,web,5\n2025-01-20,web,2\n"
     assert "whatever is in 'count'" in history(long, opened="date")[2]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Time,web,db\n2025-01-13,1.5 °C,3 °C\n2025-01-20,2 °C,\n",
+        "unix_timestamp,web,db\n1736726400.0,1.5,3\n1737331200.0,2,\n",
+        "service,web,db\nstatistic,Average,Average\nepoch_ms,,\n1736726400000,1.5,3\n1737331200000,2,",
+        "date,web,db\n,findings,findings\n2025-01-13,1.5,3\n2025-01-20,2,\n",
+        '[{"date": "2025-01-13", "web": 1.5, "db": 3}, {"date": "2025-01-20", "web": 2}]',
+    ],
+)
+def test_readings_from_monitoring_tools(history, content):
+    assert history(content)[:2] == ({"web": [1.5, 2], "db": [3, NAN]}, "2025-01-13")
+
+
+def test_all_findings_as_one_node(history):
+    content = (
+        "cveID,product,dateAdded,dueDate\n1,a,2025-01-13,2025-02-03\n2,b,2025-01-14,2025-02-04"
+    )
+    values, _, warnings = history(content, opened="dateAdded", node=False)
+    assert values == {"all": [1, 2]}
+    assert "one node" not in warnings
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_hour_that_repeats_when_the_clocks_go_back(history, refusal, order):
+    rows = [f"2025-10-26 0{hour}:30,{value}" for value, hour in enumerate([1, 2, 2, 3])]
+    content = "\n".join(["time,web", *rows[::order]])
+    question = refusal(history, content)
+    assert "history.time_zone" in question and "add" not in question
+    found = history(content, time_zone="Europe/Berlin")
+    assert found[:2] == ({"web": [0, 1, 2, 3]}, "2025-10-25 23:30")
+
+
+def test_keys_for_findings_are_refused_for_readings(history, refusal):
+    assert "is for findings" in refusal(history, "date,web\n2025-01-13,1\n", finding="web")
+
+
+@pytest.mark.parametrize(("limit", "most"), [("MAX_CELLS", 3000), ("MAX_READINGS", 1000)])
+def test_a_table_past_a_limit_is_refused_before_its_end(history, refusal, monkeypatch, limit, most):
+    module = "tables.delimited" if limit == "MAX_CELLS" else "histories.history"
+    monkeypatch.setattr(f"abm.{module}.{limit}", most)
+    monkeypatch.setattr("abm.tables.columns._CELLS_AT_ONCE", 2000)
+    rows = [f"{time}{',1' * 120}" for time in range(400)]
+    content = "\n".join(["time," + ",".join(f"n{at}" for at in range(120)), *rows, '"unclosed'])
+    assert "above the limit" in refusal(history, content)

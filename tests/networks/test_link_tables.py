@@ -183,3 +183,24 @@ def test_direction_and_scaling(read, links, keys, expected):
 
 def test_an_edited_file_is_read_afresh(read, links):
     assert links(read("a,b,1\n")) != links(read("a,b,2\n"))
+
+
+def test_a_line_of_counts_above_numbered_nodes_is_no_link(read):
+    scenario = read("3 2\n71 72\n72 73\n", "links.txt")
+    assert scenario.names == ("71", "72", "73")
+    assert "line 1" in scenario.warnings[0]
+
+
+def test_the_ends_of_cables(read, links, refusal):
+    content = "ID,Label,{},{}\n1,,hub,left\n2,,hub,right\n"
+    assert links(read(content.format("Side A", "Side Z"))) == {
+        ("hub", "left"): 1,
+        ("hub", "right"): 1,
+    }
+    assert "network.columns" in refusal(read, content.format("Here", "There"))
+
+
+def test_a_matrix_whose_rows_have_longer_labels(read, links, refusal):
+    content = "Stage,a,b\nA: plan,,2\nB: make,3,\nC: send,,4\n"
+    assert sorted(links(read(content)).values()) == [2, 3, 4]
+    assert "different labels" in refusal(read, "Stage,a,b\nplan,,2\nmake,3,\n")

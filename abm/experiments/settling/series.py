@@ -19,11 +19,16 @@ class Series(NamedTuple):
     values: Array
 
 
+def stands_for_the_one_node(read: Sequence[str], names: Sequence[str]) -> bool:
+    """A lone series and a lone node match if either has no name of its own."""
+    return len(names) == len(read) == 1 and bool(_UNNAMED & {folded(names[0]), folded(read[0])})
+
+
 def series_of(
     history: History, times: Array, names: Sequence[str], nodes: Array, warnings: list[str]
 ) -> dict[int, Series]:
     columns = dict(zip(history.names, history.values.T, strict=True))
-    if len(names) == len(columns) == 1 and _UNNAMED & {folded(names[0]), folded(history.names[0])}:
+    if stands_for_the_one_node(history.names, names):
         columns = {names[0]: history.values[:, 0]}
     strangers = sorted(columns.keys() - set(names))
     missing = [names[node] for node in nodes if np.isnan(columns.get(names[node], np.nan)).all()]

@@ -1,6 +1,6 @@
 """What is owed: the contract's own rules, run over an observed history."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,14 +15,19 @@ from abm.economy.protocols import Contract, State
 from abm.economy.trial import try_contract
 from abm.errors import InputError
 from abm.experiments.call import Call
+from abm.experiments.settling.asking import Priced, ask_if_unlike, ask_where_it_matters, respelt
 from abm.experiments.settling.observed import Observed
 from abm.experiments.settling.playing import Review, played
+from abm.experiments.settling.rows import rows_of
 from abm.experiments.settling.statement import statement_blocks
 from abm.experiments.settling.steps import on_steps_that_count
 from abm.experiments.settling.term import term_of
 from abm.experiments.text.cautions import unused_terms
 from abm.experiments.text.readable import Block, Readable
-from abm.histories.reading import read_history
+from abm.histories.findings import Findings
+from abm.histories.history import History
+from abm.histories.keys import HistoryKeys
+from abm.histories.reading import read_history, read_table
 from abm.inputs.per_node import amounts_by_node
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
@@ -46,6 +51,12 @@ class Settlement(Readable):
     _observed: Observed
     _call: Call
 
+    @property
+    def rows(self) -> dict[str, Any]:
+        """How many of the export's rows counted as `readings`, `open`, `closed` and `left_out`,
+        with the `reasons`."""
+        return rows_of(self._observed.read, self.scenario.names)
+
     def to_dict(self) -> dict[str, Any]:
         reviews = [
             {**review._asdict(), "clauses": [line._asdict() for line in review.clauses]}
@@ -58,6 +69,7 @@ class Settlement(Readable):
             "flow_paid": self.flow_paid,
             "reviews": reviews,
             "adjustments": self.adjustments,
+            "rows": self.rows,
             "assumptions": list(self.assumptions),
             "warnings": list(self.warnings),
         }
@@ -90,7 +102,8 @@ def settle(
     """What the scenario's contract, or your own, owes on a history in a file or a DataFrame.
 
     `start` is the date or time at which it began; by default the first reading's, or 0. `found` is
-    the hidden risk that the final inspection found, by node.
+    the hidden risk that the final inspection found, by node. If the export can be read in ways that
+    give different amounts, the error names the key of [history] that decides between them.
     """
     world, call = checked(scenario).believed, Call().with_file(history, "history")
     warnings = list(scenario.warnings)
@@ -104,19 +117,45 @@ def settle(
             "This contract pays for effort, which a history of risk does not show. Settle a kind "
             "that reads risk."
         )
-    kind, signed = kind_of(contract), contract
-    wanted = kind.readings(contract, len(scenario.names))
     start = start if start is None or isinstance(start, int | float) else str(start)
+    call = call.with_words(*(() if start is None else ("--start", str(start))))
     # Thinning is for a fit. Here every reading counts, at its own time.
     keys = scenario.settings.history.model_copy(update={"every": None})
-    read = read_history(history, keys, warnings, scenario.names)
+    table, hidden = read_table(history, keys, warnings), _found(scenario, found)
+    call = call.with_amounts("--found", found)
+
+    def settled(keys: HistoryKeys) -> Settlement:
+        own = list(warnings)
+        read = read_history(table, keys, own, scenario.names)
+        return _settled(scenario, contract, read, start, hidden, own, call)
+
+    usual = settled(keys)
+    for spelling, read in respelt(usual._observed.read, scenario.names):
+        other = _settled(scenario, contract, read, start, hidden, [], call)
+        ask_if_unlike(_priced(usual), _priced(other), spelling)
+    notes = ask_where_it_matters(_priced(usual), keys, lambda other: _priced(settled(other)))
+    return replace(usual, warnings=notes)
+
+
+def _priced(settlement: Settlement) -> Priced:
+    return Priced((settlement.pay, settlement.flow_paid), settlement.warnings)
+
+
+def _settled(
+    scenario: Scenario,
+    contract: Contract,
+    read: History | Findings,
+    start: Any,
+    hidden: Array | None,
+    warnings: list[str],
+    call: Call,
+) -> Settlement:
+    world, kind, signed = scenario.believed, kind_of(contract), contract
+    wanted = kind.readings(contract, len(scenario.names))
     term, clock = term_of(scenario, read, start, wanted, warnings), world.clock
     if len(wanted.throughout) and not kind.is_reviewed:
         contract, clock = on_steps_that_count(contract, world, read, term, warnings)
-    seen, hidden = (
-        Observed.of(scenario, wanted, clock, term, read, warnings),
-        _found(scenario, found),
-    )
+    seen = Observed.of(scenario, wanted, clock, term, read, warnings)
     opening = game.opening_state(world, contract, 1)._replace(risk=column(seen.risk[0]))
     state, reviews = played(contract, seen, opening, hidden)
     complete = seen.done == clock.steps or any(review.dismissed for review in reviews)
@@ -134,7 +173,8 @@ def settle(
         assumptions.append("No inspection found hidden risk. If one did, give it with --found.")
     if not complete and (limited := float(game.within_limits(scenario.actual, pay))) != pay:
         assumptions.append(f"The limits on final pay would make this position {figure(limited)}.")
-    call = call.with_words(*(() if start is None else ("--start", str(start))))
+    if zone := scenario.settings.history.time_zone:
+        assumptions.append(f"The export's times are of {zone}, and the contract's are in UTC.")
     return Settlement(
         scenario=scenario,
         contract=signed,
@@ -147,7 +187,7 @@ def settle(
         warnings=tuple(dict.fromkeys([*warnings, *seen.doubts(start is not None, complete)])),
         opening=float(opening.accrued[0]),
         _observed=seen,
-        _call=call.with_amounts("--found", found),
+        _call=call,
     )
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from abm.contracts.kinds import kind_of
 from abm.economy.protocols import Contract
 from abm.experiments.settling.observed import Observed
+from abm.experiments.settling.rows import rows_blocks
 from abm.experiments.text.readable import Block, Table, amount
 from abm.inputs.scenario import Scenario
 
@@ -52,6 +53,7 @@ def statement_blocks(
         scenario.settings.title,
         " ".join(_headline(figures, money(figures["pay"]), money(figures["flow_paid"]))),
         f"The contract began at {start}. Read {seen.history.origin} as {seen.history.read_as}.",
+        *rows_blocks(figures["rows"]),
         Table(rows, ("review" if kind.is_reviewed else "time", change, account)),
         Table(lines[:_SHOWN_LINES], ("review", "clause", "on", "reading", "limit", "credit"))
         if lines

@@ -11,7 +11,6 @@ from abm.networks.readers.headings import LOOSE, Ends, find_ends
 from abm.tables.numbers import is_number
 from abm.tables.table import Row, cell
 
-SAMPLE = 200
 _MEASUREMENT = re.compile(r"-?\d+[.,]\d*[1-9]\d*|-?[\d.,]+ ?(%|[mµun]?s|[kMGT]i?[bB](ps)?|bytes)")
 _EPOCH = re.compile(r"(1\d|2[01])\d{8}(\d{3}){0,3}(\.\d+)?")
 
@@ -59,6 +58,8 @@ def holds_names(rows: list[Row], ends: Ends) -> bool:
     """Numbers can be names, so they count as times or measurements only beside better columns."""
     if ends.word == "source" and ends.rank == 0:
         return True
+    if not ends.word and any(2 * sum(not cell(r, at) for r in rows) > len(rows) for at in ends[:2]):
+        return False
     width = max((len(row.cells) for row in rows), default=0)
     if sum(_mostly(rows, at, is_date) for at in ends[:2]) > (width <= 2):
         return False

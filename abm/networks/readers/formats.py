@@ -3,9 +3,9 @@
 import gc
 import pickle
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 
 from abm.errors import InputError
@@ -14,7 +14,7 @@ from abm.networks.readers.arrows import has_arrows, read_arrows
 from abm.networks.readers.attributed import AttributedGraph
 from abm.networks.readers.dot import read_dot
 from abm.networks.readers.gml import read_gml
-from abm.networks.readers.headings import LOOSE, find_ends
+from abm.networks.readers.headings import names_ends
 from abm.networks.readers.json_graphs import read_json
 from abm.networks.readers.link_table import links_in_table
 from abm.networks.readers.matrix_market import BANNER, read_matrix_market
@@ -22,6 +22,7 @@ from abm.networks.readers.options import ReadOptions
 from abm.networks.readers.pajek import read_pajek
 from abm.networks.readers.xml_graphs import read_xml
 from abm.tables.delimited import split_text
+from abm.tables.table import Layout
 from abm.tables.text import decode, read_bytes
 from abm.tables.workbook import is_workbook, read_sheet
 
@@ -74,14 +75,12 @@ def _compacted(data: bytes, origin: str, options: ReadOptions) -> Links:
 
 
 def _parsed(data: bytes, origin: str, options: ReadOptions) -> Links:
-    def is_header(cells: Sequence[str]) -> bool:
-        return any(ends.rank <= LOOSE for ends in find_ends(cells, options.columns))
-
+    is_header = partial(names_ends, named=options.columns)
+    keys = (options.sheet, options.encoding, options.delimiter)
+    layout = Layout("network", is_header, None, ("links", "edges"), *keys)
     if is_workbook(data, origin):
         _refuse_idle(options, origin, "delimiter")
-        remedy = "Name one in network.sheet."
-        table = read_sheet(data, origin, options.sheet, is_header, ("links", "edges"), remedy)
-        return links_in_table(table, options)
+        return links_in_table(read_sheet(data, origin, layout), options)
     _refuse_idle(options, origin, "sheet")
     warnings: list[str] = []
     text = decode(data, origin, options.encoding, warnings)
@@ -91,8 +90,7 @@ def _parsed(data: bytes, origin: str, options: ReadOptions) -> Links:
     if reader is None and not (options.delimiter or options.columns) and has_arrows(text):
         reader, options = read_arrows, options._replace(header=None)
     if reader is None:
-        table = split_text(text, origin, options.delimiter, is_header, warnings)
-        return links_in_table(table, options)
+        return links_in_table(split_text(text, origin, layout, warnings).read(), options)
     _refuse_idle(options, origin, "delimiter", "header", *["columns"] * (reader is not read_json))
     try:
         graph = (
@@ -121,21 +119,7 @@ def _graph_reader(text: str, origin: str) -> GraphReader | None:
     if re.search(r"^\[network\]", text[:10_000], re.MULTILINE):
         raise InputError(f"{origin} looks like a scenario. Its name must end in .toml.")
     name = origin.lower().removesuffix(".gz")
-    if name.endswith(
-        (
-            ".yaml",
-            ".yml",
-            ".html",
-            ".toml",
-            ".dl",
-            ".tgf",
-            ".gdf",
-            ".sif",
-            ".adjlist",
-            ".mmd",
-            ".drawio",
-        )
-    ):
+    if re.search(r"\.(ya?ml|html|toml|dl|tgf|gdf|sif|adjlist|mmd|drawio)$", name):
         raise InputError(
             f"{origin}: networks are not read from this format. Export the links as CSV, GraphML "
             "or node-link JSON."

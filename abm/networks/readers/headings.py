@@ -17,6 +17,7 @@ _TARGETS = {
 _PAIRS = (
     *(("client", "server"), ("i", "j"), ("id1", "id2"), ("node1", "node2"), ("nodea", "nodeb")),
     *(("parent", "child"), ("u", "v"), ("vertex1", "vertex2")),
+    *((f"{end}a", end + far) for end in ("termination", "side", "end", "endpoint") for far in "bz"),
 )
 """Also likely as names of nodes, so they are a header only with more evidence."""
 _DEPENDENTS = {"caller", "dependent", "consumer"}
@@ -87,6 +88,10 @@ def find_ends(headings: Sequence[str], named: Sequence[str] | None = None) -> li
             word = "start" if words[target] == "end" else words[source]
             found.append(Ends(source, target, depends, not is_plain, rank, word))
     return [*found, *_twins(plain)]
+
+
+def names_ends(headings: Sequence[str], named: Sequence[str] | None) -> bool:
+    return any(ends.rank <= LOOSE for ends in find_ends(headings, named))
 
 
 def _twins(plain: Sequence[str]) -> Iterator[Ends]:

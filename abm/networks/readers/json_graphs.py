@@ -1,6 +1,5 @@
 """Node-link JSON, and lists of link records such as Jaeger's dependencies."""
 
-import json
 from collections.abc import Hashable, Sequence
 from functools import partial
 from itertools import product
@@ -10,23 +9,20 @@ from abm.checks.limits import check_network_size
 from abm.checks.wording import shown
 from abm.errors import InputError
 from abm.networks.readers.attributed import AttributedGraph
-from abm.networks.readers.columns import SAMPLE, chosen_ends, course_between, which_columns
+from abm.networks.readers.columns import chosen_ends, course_between, which_columns
 from abm.networks.readers.headings import LOOSE, Ends, find_ends
-from abm.tables.table import Row, typed_cell
+from abm.tables.table import SAMPLE, Row, typed_cell
+from abm.tables.text import json_values
 
 Record = dict[str, Any]
 
 
 def read_json(text: str, origin: str, columns: Sequence[str] | None = None) -> AttributedGraph:
-    try:
-        document = json.loads(text)
-    except ValueError as error:
-        remedy = "Export it again."
-        if "Extra data" in str(error):
-            remedy = (
-                "Logs with a record on each line are not read. Put them in one list, or in CSV."
-            )
-        raise InputError(f"{origin} is not valid JSON: {error}. {remedy}") from None
+    document, *more = json_values(text, origin)
+    if more:
+        raise InputError(
+            f"{origin}: logs with a record on each line are not read. Put them in one list, or CSV."
+        )
     top = _lowered(document) if isinstance(document, dict) else {"data": document}
     # Jaeger's API wraps its list in "data".
     keys = [key for key in ("links", "edges", "data") if isinstance(top.get(key), list)]

@@ -4,8 +4,8 @@ import re
 
 from abm.checks.wording import shown, some
 from abm.errors import InputError
-from abm.networks.readers.columns import SAMPLE, chosen_ends, holds_names, which_columns
-from abm.networks.readers.headings import LOOSE, Ends, find_ends, is_end_heading
+from abm.networks.readers.columns import chosen_ends, holds_names, which_columns
+from abm.networks.readers.headings import LOOSE, Ends, find_ends, is_end_heading, names_ends
 from abm.networks.readers.matrix_table import refuse_if_broken_matrix
 from abm.networks.readers.options import ReadOptions
 from abm.tables.numbers import is_number
@@ -37,10 +37,10 @@ def find_header(table: Table, options: ReadOptions, warnings: list[str]) -> tupl
     ends = Ends(margin, margin + 1)
     if options.header is False:
         return None, ends
-    later = [row for row in table.rows[: SAMPLE + HEADER_SEARCH] if row.line > first.line]
+    later = table.after(first)
     if _is_numbering(table, first, ends, later):
         return Row(first.line, []), ends
-    refuse_if_broken_matrix(table)
+    refuse_if_broken_matrix(table, options)
     if _counts_the_rest(table, first, ends):
         warnings.append(
             f"{table.place(first.line)}: took {shown(first.cells)} as the numbers of nodes and "
@@ -113,7 +113,7 @@ def _counts_the_rest(table: Table, first: Row, ends: Ends) -> bool:
     if len(set(sizes)) != 1 or count != len(rest) or count < 2:
         return False
     names = {cell(row, at) for row in rest for at in ends[:2]}
-    if all(map(_is_count, names)):
+    if all(map(_is_count, names)) and (sizes[0] != len(names) or _names_recur(table, first, ends)):
         numbers = sorted(map(int, names))
         if numbers[-1] - min(numbers[0], 1) >= sizes[0]:
             return False
@@ -130,16 +130,15 @@ def _may_be_no_link(table: Table, first: Row, later: list[Row]) -> bool:
     (nodes, count), rest = map(int, first.cells), table.rows[1:]
     ends = (cell(row, at) for row in rest for at in (0, 1))
     fits = count > 1 and len(rest) in (count, 2 * count)
-    return fits and all(_is_count(end) and int(end) < nodes for end in ends)
+    is_apart = fits and not _names_recur(table, first, Ends(0, 1))
+    return is_apart or (fits and all(_is_count(end) and int(end) < nodes for end in ends))
 
 
 def _known_header(
     table: Table, options: ReadOptions, warnings: list[str]
 ) -> tuple[Row, Ends] | None:
-    for row in table.opening(HEADER_SEARCH):
+    for row in table.headers(lambda row: names_ends(row.cells, options.columns)):
         offered = find_ends(row.cells, options.columns)
-        if not offered or offered[0].rank > LOOSE:
-            continue
         ends = offered[0]
         if options.columns:
             return row, ends
@@ -151,8 +150,7 @@ def _known_header(
         # A title such as "links from web to db" splits into more words than a link has.
         if table.delimiter == " " and len(row.cells) > len(table.rows[-1].cells):
             continue
-        below = [other for other in table.rows[: SAMPLE + HEADER_SEARCH] if other.line > row.line]
-        ends = chosen_ends(table.place(row.line), row.cells, offered, below)
+        ends = chosen_ends(table.place(row.line), row.cells, offered, table.after(row))
         if not options.header:
             if has_number or _could_be_link(table, row, ends):
                 raise InputError(

@@ -12,7 +12,7 @@ from abm.errors import InputError
 from abm.networks.links import Links, links_between
 from abm.networks.readers.attributed import AttributedGraph
 from abm.networks.readers.cells import single_nodes
-from abm.networks.readers.columns import SAMPLE, could_be_weights, course_between, holds_names
+from abm.networks.readers.columns import could_be_weights, course_between, holds_names
 from abm.networks.readers.direction import (
     is_dependency,
     related_course,
@@ -25,7 +25,7 @@ from abm.networks.readers.link_header import find_header, unnamed_columns
 from abm.networks.readers.matrix_table import matrix_links
 from abm.networks.readers.options import ReadOptions
 from abm.tables.numbers import is_number, parse_numbers
-from abm.tables.table import HEADER_SEARCH, Row, Table, cell
+from abm.tables.table import HEADER_SEARCH, SAMPLE, Row, Table, cell
 
 
 def links_in_table(table: Table, options: ReadOptions) -> Links:
@@ -45,7 +45,7 @@ def links_in_table(table: Table, options: ReadOptions) -> Links:
         table.check_width(rows, header)
     sources, targets = (
         [
-            cell(row, at) if "" in (options.placeholders or ()) else table.name(row, at, role)
+            cell(row, at) if "" in (options.placeholders or ()) else _name(table, row, at, role)
             for row in rows
         ]
         for at, role in ((ends.source, "source"), (ends.target, "target"))
@@ -80,6 +80,21 @@ def links_in_table(table: Table, options: ReadOptions) -> Links:
         course=course_between(header.cells, ends, course) or remarked_course(remarks),
         columns={"source": used[0], "target": used[1]} | ({"weight": heading} if heading else {}),
     )
+
+
+def _name(table: Table, row: Row, at: int, role: str) -> str:
+    if not (name := cell(row, at)):
+        hint = ' Only if a blank means that the node has no link, set network.placeholders = [""].'
+        raise InputError(
+            f"{table.place(row.line)}: {shown(row.cells)} has no {role}. Fill it in, or remove "
+            f"the {table.unit}.{hint * (role == 'target')}"
+        )
+    if "\n" in name and table.delimiter and table.delimiter in name:
+        raise InputError(
+            f"{table.place(row.line)}: the {role} {shown(name)} runs over several lines. "
+            "Check its quotes."
+        )
+    return str(name)
 
 
 def _without_title(table: Table, warnings: list[str]) -> list[Row]:

@@ -1,5 +1,6 @@
 """A labelled matrix: a row for each source and a column for each target."""
 
+import re
 from collections import Counter
 
 import numpy as np
@@ -22,7 +23,7 @@ _NUMBERED = (["0", "1"], ["0", "1", "2"])
 
 def matrix_links(table: Table, options: ReadOptions) -> Links | None:
     """None unless some row's headings are the labels of the rows beneath it."""
-    for header in table.opening(HEADER_SEARCH):
+    for header in table.opening():
         if len(table.rows) > len(header.cells) + HEADER_SEARCH and not _has_corner(table, header):
             continue
         rows = [row for row in table.rows if row.line > header.line]
@@ -85,17 +86,25 @@ def _without_notes(
 
 
 def _spelled_as(headings: list[str], labels: Counter[str]) -> list[str]:
-    """Headings in the letter case of the rows' labels, where that leaves no doubt."""
-    by_case = {label.casefold(): label for label in labels}
-    if len(by_case) < len(labels):
-        return headings
-    return [by_case.get(heading.casefold(), heading) for heading in headings]
+    """Headings as the rows' labels, where those differ only in case or go on to describe them."""
+    for pattern in (r"(?s).*", r"[^:(]*?(?=\s*[:(]| - |$)"):
+        by_stem = {m[0].casefold(): label for label in labels if (m := re.match(pattern, label))}
+        if len(by_stem) == len(labels):
+            headings = [by_stem.get(heading.casefold(), heading) for heading in headings]
+    return headings
 
 
-def refuse_if_broken_matrix(table: Table) -> None:
+def refuse_if_broken_matrix(table: Table, options: ReadOptions) -> None:
     """For a table without the header of a link list."""
     rows = [row for row in table.rows if len(row.cells) > 1]
-    if len(rows) > 1 and not rows[0].cells[0] and rows[1].cells[0]:
+    is_square = not options.header and len(rows) > 2 and len(rows[0].cells) == len(rows)
+    is_square = is_square and all(
+        is_number(text) == bool(at and row is not rows[0])
+        for row in rows
+        for at, text in enumerate(row.cells)
+        if text
+    )
+    if is_square or (len(rows) > 1 and not rows[0].cells[0] and rows[1].cells[0]):
         odd = sorted(set(rows[0].cells[1:]) ^ {row.cells[0] for row in rows[1:]})
         raise InputError(
             f"{table.origin} looks like a matrix, but its rows and columns have different labels "

@@ -1,0 +1,136 @@
+"""When each row's finding was open, from its dates and its status, and why.
+
+The rows come with `node`, `weight`, `opened`, `closed`, `reopened` and `seen`; what the status
+`says`, and in which `words`.
+"""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from abm.checks.wording import counted
+from abm.economy.arrays import Array
+from abm.histories.cells import stamps_in
+from abm.histories.export import Export
+from abm.histories.keys import Undated
+from abm.histories.statuses import CLOSED, DISMISSED, LEFT_OUT, OPEN, REOPENED, UNFIXED
+
+_OWN_ID = "^(finding|alert|issue|ticket|unique)?(id|uu?id|arn|key|number)$"
+_SHARED_ID = (
+    "^(vuln|vulnerability|plugin|check|rule|nvt|q)(id|oid|key|number|name)$|^(alert|plugin)$"
+)
+"""Findings on several ports or packages of a host may have one of these in common."""
+_PLACE = "port|protocol|package|path"
+_CHANGING = "stat(us|e)|age$|days|times|count|score|cvss|epss|severity|risk|desc|^(row|no|index|)$"
+
+
+def repeating(table: Export, same: list[int], times: list[int], changing: list[int]) -> list[int]:
+    """Columns by which rows repeat a finding, if any do, among rows that agree in `same`."""
+    cves, texts = table.headed("^cves?(id)?$|^vulnerability$", "text"), ("text", "numbers")
+    titles = table.headed("^(title|name)$", "text") * bool(cves)
+    own = table.headed(_OWN_ID, *texts)[:1]
+    ids = own or [*table.headed(_SHARED_ID, *texts), *titles, *cves][:1]
+    unused = {*same, *changing, *table.headed(_CHANGING, *texts), *cves * bool(ids), *ids}
+    others = [] if own else [at for at in table.holding(*texts) if at not in unused]
+    cells = table.cells[table.texts(ids[0]) != ""] if ids else table.cells
+    cells = cells if ids else cells.drop_duplicates([*same, *others, *times])
+    if not (ids or times) or not (repeats := cells.duplicated([*same, *ids, *others]).sum()):
+        return []
+    for at in others[::-1]:
+        fewer = [other for other in others if other != at]
+        is_needless = cells.duplicated([*same, *ids, *fewer]).sum() == repeats
+        others = fewer if is_needless and not re.search(_PLACE, table.words[at]) else others
+    return [*ids, *others] or same[:1]
+
+
+def without_repeats(table: Export, rows: pd.DataFrame, times: list[int]) -> pd.DataFrame:
+    """The latest row for each opening of each finding, with a number for the `finding`."""
+    if not (ids := table.usual("finding")):
+        return rows
+    numbers = table.cells.groupby([*ids, rows.node.to_numpy()], dropna=False).ngroup().to_numpy()
+    is_nameless = np.all([table.texts(at) == "" for at in ids], axis=0)
+    stamps = stamps_in(table, [*times, *table.headed("updat|modif|chang", "dates")])[0]
+    rows = rows.assign(
+        finding=np.where(is_nameless, -1 - np.arange(len(rows)), numbers),
+        latest=np.fmax.reduce([*stamps.T, rows.seen, rows.closed]),
+    )
+    # An open row that is not known to be older contradicts one that is closed.
+    is_open = rows.latest.isna() & (rows.says < CLOSED)
+    is_open = is_open.groupby([rows.finding, rows.opened], dropna=False).transform("any")
+    rows["says"] = rows.says.mask(is_open & rows.closed.notna(), OPEN)
+    rows["is_open"] = rows.closed.isna() & (rows.says < CLOSED)
+    rows = rows.sort_values(["latest", "is_open", "closed", "weight"], na_position="first")
+    return rows.drop_duplicates(["finding", "opened"], keep="last").sort_index()
+
+
+def lifetimes(table: Export, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The spells in which findings were open; and the rows, each with `counted` and `why`."""
+
+    def counts(kind: Undated, which: Array, what: str, *answers: str) -> Array:
+        """Those of the rows whose undated stretch counts as open."""
+        given = (table.keys.undated or {}).get(kind)
+        if given is None and (which := which & is_wanted).any():
+            table.doubt(f"{_some(which)} {what}", f"undated.{kind}", *answers)
+        return which & ((given or answers[0]) == "open")
+
+    is_wanted, is_back = rows.says != LEFT_OUT, rows.reopened > rows.closed
+    earlier = rows[is_back & is_wanted & (rows.closed >= rows.opened)]
+    opened, closed = rows.opened.mask(is_back, rows.reopened), rows.closed.mask(is_back)
+    is_open = rows.says.isin((UNFIXED, OPEN, REOPENED))
+    is_relapse = is_open & (closed >= opened)
+    is_late = rows.reopened > opened
+    what = (
+        "closed and reopened at dates not all given, unless history.status should name another "
+        "column. Does the time in doubt count as open?"
+    )
+    stays = counts("reopened", is_relapse | is_late, what, "open", "left out")
+    opened, closed = (
+        opened.mask(is_late & ~stays, rows.reopened),
+        closed.mask(is_open & (stays | ~is_relapse)),
+    )
+    is_closed = (rows.says == CLOSED) & closed.isna()
+    is_dismissed = (rows.says == DISMISSED) & closed.isna()
+    closed = closed.mask(is_closed | is_dismissed, rows.seen).fillna(np.inf)
+    what = "closed at no known date, unless history.closed should name one. Open until the end?"
+    is_closed &= ~counts("closed", is_closed & rows.seen.isna(), what, "left out", "open")
+    what = "had no closing date, but a status such as duplicate. Open until last seen?"
+    is_dismissed &= ~counts("dismissed", is_dismissed & rows.seen.notna(), what, "open", "left out")
+    what = "had no opening date. Open from the beginning?"
+    is_old = counts("opened", opened.isna() & ~is_dismissed, what, "left out", "open")
+    opened, status = opened.mask(is_old, -np.inf), "status " + rows.words
+    cases = [
+        (~is_wanted | is_dismissed, "left out", status),
+        (opened.isna(), "left out", "no opening date"),
+        (is_closed & rows.seen.isna(), "left out", "closed at no known date"),
+        (closed < opened, "left out", "closed before it opened"),
+        (np.isfinite(closed) & (closed != rows.closed), "closed", status + ", when last seen"),
+        (np.isfinite(closed) & (rows.says == DISMISSED), "closed", status + ", at its date"),
+        (np.isfinite(closed), "closed", "a closing date"),
+        (is_back | is_relapse, "open", "reopened"),
+        (rows.words != "", "open", status),
+    ]
+    which, kinds, reasons = zip(*cases, strict=True)
+    rows = rows.assign(opened=opened, closed=closed, counted=np.select(which, kinds, "open"))
+    rows["why"] = np.select(which, [np.asarray(why, object) for why in reasons], "no closing date")
+    for which, what in (
+        (is_dismissed, "had been dismissed at no known date, and were left out."),
+        (rows.why == "closed before it opened", "closed before they opened, and were left out."),
+        (is_closed & rows.seen.notna(), "had no closing date, and close when last seen."),
+    ):
+        if which.any():
+            table.warn(f"{_some(which)} {what}")
+    return _without_overlaps(pd.concat([earlier, rows[rows.counted != "left out"]])), rows
+
+
+def _some(which: pd.Series) -> str:
+    return f"{counted(int(which.sum()), 'finding')}, from line {which.idxmax()} on,"
+
+
+def _without_overlaps(spells: pd.DataFrame) -> pd.DataFrame:
+    """A finding is open while any of its rows is."""
+    if "finding" not in spells:
+        return spells
+    spells = spells.sort_values("opened", ignore_index=True)
+    before = spells.groupby("finding").closed.cummax().groupby(spells.finding).shift()
+    return spells.assign(opened=np.fmax(spells.opened, before))[~(spells.closed <= before)]
