@@ -22,6 +22,7 @@ _OPEN = (
     "open|active|^new|progress|pending|todo|backlog|triage|review(?!ed)|assigned|investigat|waiting|hold"
     "|blocked|confirmed|^detect|truepositive|acknowledged|outstanding|ongoing|overdue|notset|planned"
     "|notified|scheduled|exploitable|vulnerable|affected|testing|started|remediation|request|expired"
+    "|needs|selected|^ready|develop|analy|implement|escalated|^reported|^submitted|^created"
 )
 _FLAG = f"(is)?(active|open|{_CLOSED}|{_DISMISSED})"
 _YES, _NO = {"true", "yes", "y", "t", "1"}, {"false", "no", "n", "f", "0"}
@@ -98,7 +99,8 @@ def statuses_in(table: Export, is_dated: Array) -> tuple[Array, Array, list[int]
         table.doubt(question, "status", table.titles([*found]), *table.titles(against))
     unknown = list(dict.fromkeys(words[(says == UNKNOWN) & ~is_dated]))
     # In any language, a single word for all that has no closing date means open.
-    if unknown[1:] or (unknown and (says > UNKNOWN).any()):
+    is_mixed = any(UNKNOWN in one and one.max() > UNKNOWN for one in found.values())
+    if len(unknown) > (not is_mixed):
         answers = (given | dict.fromkeys(unknown[:_MOST_WORDS], m) for m in ("open", "left out"))
         table.doubt(f"is a finding open if its status is {some(unknown)}?", "statuses", *answers)
     return says, words, list(found)

@@ -284,8 +284,8 @@ DOUBTS = {
         [[0, 1, 0, 0], [1, 1, 0, 0]],
     ),
     "two columns of nodes": (
-        "caller,callee,opened,closed\nweb,db,2025-02-10,2025-05-01\ndb,web,2025-11-10,\n",
-        [[1, 0, 0, 0], [0, 0, 0, 1]],
+        "caller,callee,opened,closed\nweb,db,2025-02-10,2025-08-01\ndb,web,2025-11-10,\n",
+        [[1, 1, 0, 0], [0, 0, 0, 1]],
     ),
     "a later row of a finding": (
         "id,host,opened,closed,updated\n7,web,2025-02-10,2025-05-01,2025-05-01\n"

@@ -3,7 +3,9 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from functools import cache
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -13,54 +15,69 @@ from abm.histories.export import Doubt
 from abm.histories.findings import Findings
 from abm.histories.history import History
 from abm.histories.keys import HistoryKeys
+from abm.histories.reading import read_history
 from abm.inputs.overrides import applied
+from abm.tables.columns import Columns
 
 _MOST_READINGS = 32
 """Every single answer is tried. Answers to several doubts at once are, up to this many in all."""
 _ROUNDING = 1e-9
 Answers = tuple[tuple[Doubt, Any], ...]
-
-
-class Priced(NamedTuple):
-    amounts: tuple[float, float]
-    """Final pay, and pay along the way."""
-    warnings: Sequence[str]
+Read = History | Findings
+Amounts = tuple[float, float]
+"""Final pay, and pay along the way."""
 
 
 def ask_where_it_matters(
-    usual: Priced, keys: HistoryKeys, priced: Callable[[HistoryKeys], Priced]
-) -> tuple[str, ...]:
-    """The warnings, if every reading of the export that its doubts allow gives the same amount."""
-    waiting = deque(_further((), usual.warnings))
-    tried: set[frozenset[tuple[str, str]]] = set()
-    while waiting and (len(waiting[0]) == 1 or len(tried) < _MOST_READINGS):
-        answers = waiting.popleft()
-        changes = {doubt.key: answer for doubt, answer in answers}
-        if (name := frozenset((key, repr(one)) for key, one in changes.items())) in tried:
-            continue
-        tried.add(name)
+    table: Columns,
+    keys: HistoryKeys,
+    names: Sequence[str],
+    amounts_of: Callable[[Read], Amounts],
+    warnings: list[str],
+) -> Read:
+    """The usual reading of an export, if no other that its doubts allow gives another amount."""
+    usual = read_history(table, keys, own := list[str](), names)
+    doubts = [text for text in own if isinstance(text, Doubt) and text.answers[1:]]
+    warnings += [
+        f"{text} The amount is the same with each." if text in doubts else text for text in own
+    ]
+    amounts = cache(lambda: amounts_of(usual))
+    for question, other in chain(_answered(table, keys, names, doubts), _respelt(usual, names)):
+        expected = amounts()
         try:
-            other = priced(HistoryKeys(**applied(dict(keys), changes)))
-        # What cannot be settled at all is no second reading.
+            gap = np.abs(np.subtract(amounts_of(other), expected)).max()
+        # What cannot be settled at all gives no second amount.
         except InputError:
             continue
-        ask_if_unlike(usual, other, " ".join(doubt for doubt, _ in answers))
-        waiting += _further(answers, other.warnings)
-    return tuple(
-        f"{text} The amount is the same with each." if _has_a_choice(text) else str(text)
-        for text in usual.warnings
-    )
+        if gap > _ROUNDING * np.abs(expected).max():
+            raise InputError(
+                f"{question} Nothing was settled, since the answer changes the amount by "
+                f"{figure(gap)}."
+            )
+    return usual
 
 
-def ask_if_unlike(usual: Priced, other: Priced, question: str) -> None:
-    gap = np.abs(np.subtract(other.amounts, usual.amounts)).max()
-    if gap > _ROUNDING * np.abs(usual.amounts).max():
-        raise InputError(
-            f"{question} Nothing was settled, since the answer changes the amount by {figure(gap)}."
-        )
+def _answered(
+    table: Columns, keys: HistoryKeys, names: Sequence[str], doubts: Sequence[str]
+) -> Iterator[tuple[str, Read]]:
+    """The other readings, the fewest changes first, each with its question."""
+    waiting, tried = deque(_further((), doubts)), list[dict[str, Any]]()
+    while waiting and (len(waiting[0]) == 1 or len(tried) < _MOST_READINGS):
+        answers = waiting.popleft()
+        if (changes := {doubt.key: answer for doubt, answer in answers}) in tried:
+            continue
+        tried.append(changes)
+        other = HistoryKeys(**applied({key: one for key, one in keys if one is not None}, changes))
+        question, further = " ".join(doubt for doubt, _ in answers), list[str]()
+        try:
+            read = read_history(table, other, further, names)
+        except InputError as fault:
+            raise InputError(f"{question} Not every answer could be priced: {fault}") from None
+        yield question, read
+        waiting += _further(answers, further)
 
 
-def respelt(read: History | Findings, names: Sequence[str]) -> Iterator[tuple[str, Findings]]:
+def _respelt(read: Read, names: Sequence[str]) -> Iterator[tuple[str, Findings]]:
     """The findings as they are if WEB is the scenario's web, with that question."""
     known, place = set(names), {name: at for at, name in enumerate(read.names)}
     meant = {name.casefold().strip("."): name for name in names if name in place}
@@ -74,10 +91,6 @@ def respelt(read: History | Findings, names: Sequence[str]) -> Iterator[tuple[st
             "spell them alike; if not, add it to the scenario's nodes."
         )
         yield question, replace(read, nodes=np.array([place[twin] for twin in twins])[read.nodes])
-
-
-def _has_a_choice(warning: str) -> bool:
-    return isinstance(warning, Doubt) and len(warning.answers) > 1
 
 
 def _further(given: Answers, warnings: Sequence[str]) -> Iterator[Answers]:

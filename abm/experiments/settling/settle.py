@@ -1,6 +1,6 @@
 """What is owed: the contract's own rules, run over an observed history."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from abm.economy.protocols import Contract, State
 from abm.economy.trial import try_contract
 from abm.errors import InputError
 from abm.experiments.call import Call
-from abm.experiments.settling.asking import Priced, ask_if_unlike, ask_where_it_matters, respelt
+from abm.experiments.settling.asking import ask_where_it_matters
 from abm.experiments.settling.observed import Observed
 from abm.experiments.settling.playing import Review, played
 from abm.experiments.settling.rows import rows_of
@@ -26,8 +26,7 @@ from abm.experiments.text.cautions import unused_terms
 from abm.experiments.text.readable import Block, Readable
 from abm.histories.findings import Findings
 from abm.histories.history import History
-from abm.histories.keys import HistoryKeys
-from abm.histories.reading import read_history, read_table
+from abm.histories.reading import read_table
 from abm.inputs.per_node import amounts_by_node
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
@@ -124,21 +123,12 @@ def settle(
     table, hidden = read_table(history, keys, warnings), _found(scenario, found)
     call = call.with_amounts("--found", found)
 
-    def settled(keys: HistoryKeys) -> Settlement:
-        own = list(warnings)
-        read = read_history(table, keys, own, scenario.names)
-        return _settled(scenario, contract, read, start, hidden, own, call)
+    def amounts_of(read: History | Findings) -> tuple[float, float]:
+        settled = _settled(scenario, contract, read, start, hidden, [], call)
+        return settled.pay, settled.flow_paid
 
-    usual = settled(keys)
-    for spelling, read in respelt(usual._observed.read, scenario.names):
-        other = _settled(scenario, contract, read, start, hidden, [], call)
-        ask_if_unlike(_priced(usual), _priced(other), spelling)
-    notes = ask_where_it_matters(_priced(usual), keys, lambda other: _priced(settled(other)))
-    return replace(usual, warnings=notes)
-
-
-def _priced(settlement: Settlement) -> Priced:
-    return Priced((settlement.pay, settlement.flow_paid), settlement.warnings)
+    read = ask_where_it_matters(table, keys, scenario.names, amounts_of, warnings)
+    return _settled(scenario, contract, read, start, hidden, warnings, call)
 
 
 def _settled(
