@@ -42,6 +42,7 @@ _PATTERNS = {
     "reopened": _EVENT.format("(last)?(reopen(ed)?|resurfaced|reintroduced)|lastintroduced"),
     "seen": _EVENT.format("last(detected|observed|seen|found)"),
 }
+_ENOUGH = 50
 SUMMARIES = (*SUMS, "all", "overall", "average", "avg", "mean")
 
 
@@ -75,7 +76,7 @@ def header_among(table: Table) -> Row:
 
     def grade(row: Row) -> int:
         is_data = is_number(row.cells[0]) or any(map(is_date, row.cells))
-        if is_data and not runs_across(row.cells):
+        if is_data and not runs_across(row.cells[:_ENOUGH]):
             return 0
         below = [text for other in table.after(row)[:1] for text in other.cells]
         has_data = any(is_number(text) or is_date(text) for text in below)

@@ -72,6 +72,7 @@ def decode(
     text = _decoded(data, origin, encoding, warnings, remedy).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise InputError(f"{origin} is not a text file. Export it as CSV, or as .xlsx.")
+    text = text.replace("\r\n", "\n")  # The usual case, in far less memory than below.
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text
 
 
