@@ -16,7 +16,7 @@ from abm.histories.export import BLANK, Export
 from abm.histories.history import Calendar, History, Tally, check_size
 from abm.histories.levels import history_of, tally_of
 from abm.histories.lifetimes import lifetimes, repeating, without_repeats
-from abm.histories.shapes import COUNT, FindingDates, unknown_dates
+from abm.histories.shapes import COUNT, MARKS, FindingDates, unknown_dates
 from abm.histories.statuses import CLOSED, OPEN, REOPENED, statuses_in
 from abm.tables.columns import distinct
 from abm.tables.dates import DAY
@@ -223,6 +223,11 @@ def _scanned(
     rows = without_repeats(table, rows, [])
     rows = rows[rows.opened.notna() & ~is_read_again[rows.index]]
     is_open = (rows.says < CLOSED) & ~((rows.closed <= rows.opened) & (rows.says < OPEN))
+    if marks := table.headed(MARKS, "text", "numbers"):
+        # A node with nothing open may still get a row.
+        is_open &= pd.Series(np.any([table.texts(at) != "" for at in marks], 0), alike.index)[
+            rows.index
+        ]
     counts = (rows.weight * is_open).groupby([rows.opened, rows.node]).sum().round(7).unstack()
     if table.keys.scans is None and counts.isna().any(axis=None):
         question = "some scans list nothing for some nodes. Does each scan cover all nodes?"

@@ -17,9 +17,7 @@ from abm.histories.keys import Undated
 from abm.histories.statuses import CLOSED, DISMISSED, LEFT_OUT, OPEN, REOPENED, UNFIXED
 
 _OWN_ID = "^(finding|alert|issue|ticket|unique)?(id|uu?id|arn|key|number)$"
-_SHARED_ID = (
-    "^(vuln|vulnerability|plugin|check|rule|nvt|q)(id|oid|key|number|name)$|^(alert|plugin)$"
-)
+_SHARED_ID = "^(vuln(erability)?|plugin|check|rule|nvt|q)(o?id|key|number|name)$|^(alert|plugin)$"
 """Findings on several ports or packages of a host may have one of these in common."""
 _PLACE = "port|protocol|package|path"
 _CHANGING = "stat(us|e)|age$|days|times|count|score|cvss|epss|severity|risk|desc|^(row|no|index|)$"
@@ -28,7 +26,7 @@ _CHANGING = "stat(us|e)|age$|days|times|count|score|cvss|epss|severity|risk|desc
 def repeating(table: Export, same: list[int], times: list[int], changing: list[int]) -> list[int]:
     """Columns by which rows repeat a finding, if any do, among rows that agree in `same`."""
     cves, texts = table.headed("^cves?(id)?$|^vulnerability$", "text"), ("text", "numbers")
-    titles = table.headed("^(title|name)$", "text") * bool(cves)
+    titles = [at for at in table.headed("^(title|name|summary)$", "text") if at not in same]
     own = table.headed(_OWN_ID, *texts)[:1]
     ids = own or [*table.headed(_SHARED_ID, *texts), *titles, *cves][:1]
     unused = {*same, *changing, *table.headed(_CHANGING, *texts), *cves * bool(ids), *ids}

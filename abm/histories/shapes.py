@@ -15,8 +15,9 @@ from abm.histories.statuses import UNKNOWN, status_columns
 COUNT = "^open|count$|vulns|vulnerabilities|findings|^value$"
 _SCORE = "score$|^risk$|^rating$"
 _NO_READING = f"^(.*id|number|cvss.*|{'|'.join(HEADINGS['time'])})$"
-_NO_EVENT = "due|deadline|target|sla|expir|update|modif|publi|scan|^timeto"
+_NO_EVENT = "due|deadline|target|sla|expir|update|modif|chang|view|publi|scan|^timeto"
 _FLAW = "^cve|plugin|nvt|^qid$|^vuln(erability)?(id|name|title)?$"
+MARKS = f"{_FLAW}|cvss|^(title|name|check|summary)$"
 
 
 class FindingDates(NamedTuple):
@@ -52,7 +53,7 @@ def finding_dates(table: Export) -> FindingDates | None:
     # A database stamps a row of readings in the same words.
     if numbers and not has_an_end and re.search("creat|reported|submit|added", word):
         said = status_columns(table, np.zeros(len(table.cells), bool)).values()
-        has_statuses = any((says > UNKNOWN).any() for says in said)
+        has_statuses = any(one.says.max() > UNKNOWN for one in said if not one.is_flag)
         if has_severities or has_statuses or table.headed("^cvss", "numbers", "text", "nothing"):
             doubtful = counts + scores
         elif counts or scores or not table.holding("text"):
@@ -76,7 +77,7 @@ def finding_dates(table: Export) -> FindingDates | None:
 def _lists_scans(table: Export) -> bool:
     """Without a count, several rows for a node at one time are findings, as are rows that name a
     vulnerability and give no reading. They are a scan's only if they come back."""
-    marks = table.headed(f"{_FLAW}|cvss|^(title|name|check)$", "text", "numbers")
+    marks = table.headed(MARKS, "text", "numbers")
     if not marks or table.headed(COUNT, "numbers"):
         return False
     time, cells, values = (
@@ -109,7 +110,8 @@ def _dates(table: Export) -> FindingDates | None:
     rivals = [at for at in opened if table.words[at] not in HEADINGS["opened"]]
     has_closings = keys.closed is not None or any(table.contents[at] != "nothing" for at in closed)
     if keys.opened is None and (has_closings or (closed and table.usual("severity", "text"))):
-        times = [at for at in table.usual("time", "dates") if at not in closed]
+        times = table.usual("time", "dates", "numbers")
+        times = [at for at in times if at not in closed and _could_be_dates(table, at)]
         own = [at for at in times if table.words[at] == "date"]
         if not opened:
             opened = own or [_only_opening(table, times, closed)]

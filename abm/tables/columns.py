@@ -53,8 +53,8 @@ class Columns:
 def read_columns(
     path: Path, layout: Layout, warnings: list[str], key: str = "", check: Check | None = None
 ) -> Columns:
-    """From text, JSON, a workbook or Parquet. `key` is where the path was given."""
-    data, origin = read_bytes(path, key, MAX_HISTORY_BYTES), path.name
+    """From text, JSON, a workbook or Parquet. `key` is that of a scenario's own, smaller, file."""
+    data, origin = read_bytes(path, key, None if key else MAX_HISTORY_BYTES), path.name
     if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
         return columns_of(_parquet(data, origin), origin)
     if is_workbook(data, origin):
@@ -65,7 +65,8 @@ def read_columns(
     remedy = "Save the file as UTF-8" + f", or set {owner}.encoding" * bool(owner)
     text = decode(data, origin, layout.encoding, warnings, remedy)
     del data
-    if re.match(r'\s*(\{\s*"|\[[\s\[]*[{\]])', text):
+    is_named_json = path.suffix in (".json", ".jsonl") and "{" in text[:1000]
+    if is_named_json or re.match(r'\s*(\{\s*"|\[[\s\[]*[{\]])', text):
         return columns_of(_records(json_values(text, origin), origin, layout), origin)
     table = split_text(text, origin, layout, warnings)
     del text

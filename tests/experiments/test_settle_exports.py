@@ -12,6 +12,7 @@ import pyarrow as pa
 import pytest
 
 import abm
+from abm.histories.keys import HistoryKeys
 from abm.inputs.overrides import parse_assignments
 
 DEAL = {
@@ -63,6 +64,8 @@ def workbook(rows, number_format=None):
         ("active,risk_accepted,is_mitigated", "False,False,True", "True,False,False", "no,yes,no"),
         ("FindingStatus,Status", "Resolved,Active", "Open,Active", "Rejected,Active"),
         ("Status,Asset Status", "Resolved,Active", "Open,Inactive", "Ignored,Active"),
+        ("state,active", "Resolved,true", "New,true", "Canceled,false"),
+        ("False positive?", "", "", "x"),
         ("Status,Resolution", "Closed,Fixed", "To Do,", "Closed,Duplicate"),
     ],
 )
@@ -177,6 +180,7 @@ def test_placeholders_among_closing_dates(settle, never):
 
 
 def test_day_zero_among_a_spreadsheets_days(settle):
+    assert counts(settle("host,date,closed\nweb,45670,2025-05-14\nweb,45974,\n")) == [1, 0, 0, 1]
     assert counts(settle("host,opened,closed\nweb,45670,45791\nweb,45974,0\n")) == [1, 0, 0, 1]
 
 
@@ -226,6 +230,7 @@ def test_a_row_for_each_finding_in_each_scan(settle):
     assert counts(settle(SCANS)) == [2, 1, 3, 1]
     again = "web,7.5,70,a,2025-04-01T05:00:00Z\n"
     assert counts(settle(SCANS + again)) == [2, 1, 3, 1]
+    assert counts(settle(SCANS.replace("7.5,70,b,2025-07", ",70,,2025-07"))) == [2, 0, 3, 1]
 
 
 def test_a_score_for_each_node_is_no_scan(settle):
@@ -241,6 +246,10 @@ def quarterly(header, cells):
 DOUBTS = {
     "an unknown status": (
         "host,opened,closed,status\nweb,2025-11-10,,Open\nweb,2025-02-10,,Deferred\n",
+        [[1, 1, 1, 2], [0, 0, 0, 1]],
+    ),
+    "an unknown flag": (
+        "host,opened,closed,Has Exception\nweb,2025-11-10,,no\nweb,2025-02-10,,yes\n",
         [[1, 1, 1, 2], [0, 0, 0, 1]],
     ),
     "two statuses": (
@@ -359,10 +368,22 @@ def test_a_percentage_reads_the_same_in_a_workbook_and_in_text(settle, refusal):
         assert counts(settle(stored, hint)) == counts(settle(text, hint)) == [reading] * 4
 
 
-def test_a_node_spelt_two_ways_is_asked_about(settle, refusal):
-    content = "host,opened,closed\nweb,2025-02-10,2025-05-01\nWEB,2025-02-10,{}\n"
-    assert "is 'WEB' the scenario's 'web'" in refusal(settle, content.format(""))
-    assert settle(content.format("2025-05-01")).pay == 90
+@pytest.mark.parametrize("name", ["WEB", "web.example.com", "web; db"])
+def test_a_node_spelt_two_ways_is_asked_about(settle, refusal, name):
+    content = f"host,opened,closed\nweb,2025-02-10,2025-05-01\n{name},2025-02-10,"
+    assert f"is '{name}' the scenario's 'web'" in refusal(settle, content)
+    assert settle(content + "2025-05-01").pay == 90
+
+
+def test_a_fitted_scenario_keeps_the_answers(tmp_path):
+    days = pd.date_range("2025-01-01", periods=200)
+    export = pd.DataFrame({"id": range(200), "opened": days, "stage": "Parked", "team": "a"})
+    export["closed"] = days.where(export.id % 3 > 0) + pd.to_timedelta(export.id % 17, "D")
+    keys = {"node": False, "closed": ["closed"], "status": "stage", "finding": ["id"]}
+    keys |= {"statuses": {"Parked": "closed"}, "undated": {"closed": "open"}, "time_zone": "UTC"}
+    abm.save(abm.fit(export, overrides={"history": keys}), tmp_path / "fit")
+    scenario = abm.load(tmp_path / "fit" / "scenario.toml")
+    assert scenario.settings.history == HistoryKeys(**keys, time_unit="year")
 
 
 def test_the_user_may_name_the_status_and_its_meanings(settle):

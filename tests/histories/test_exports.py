@@ -168,6 +168,7 @@ def test_refusals(history, refusal, content, words):
             "2025-01-06",
         ),
         ("created_at,host,open_vulns\n2025-01-06,web,1\n2025-01-07,web,2\n", "2025-01-06"),
+        ("created_at,host,open\n2025-01-06,web,1\n2025-01-07,web,2\n", "2025-01-06"),
         (pd.DataFrame({"web": [1, 2]}, [2019, 2020]), "t = 2019"),
     ],
 )

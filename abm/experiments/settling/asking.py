@@ -1,5 +1,6 @@
 """Doubts about an export, each priced: one that could change the amount becomes a question."""
 
+import re
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -8,6 +9,7 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from abm.checks.wording import figure, shown
 from abm.errors import InputError
@@ -78,19 +80,23 @@ def _answered(
 
 
 def _respelt(read: Read, names: Sequence[str]) -> Iterator[tuple[str, Findings]]:
-    """The findings as they are if WEB is the scenario's web, with that question."""
-    known, place = set(names), {name: at for at, name in enumerate(read.names)}
-    meant = {name.casefold().strip("."): name for name in names if name in place}
-    twins = [
-        name if name in known else meant.get(name.casefold().strip("."), name) for name in place
-    ]
-    pairs = [(name, twin) for name, twin in zip(place, twins, strict=True) if name != twin]
-    if pairs and isinstance(read, Findings):
+    """The findings as they are if WEB, web.example.com or "web, db" is the scenario's web."""
+    if not isinstance(read, Findings):
+        return
+    known, by_look = set(names), {name.casefold(): name for name in names}
+
+    def meant(name: str) -> str:
+        looks = [*re.split(r"\s*[,;|\n]\s*", name.casefold()), name.casefold().partition(".")[0]]
+        return name if name in known else next((by_look[n] for n in looks if n in by_look), name)
+
+    twins = [meant(name) for name in read.names]
+    if pairs := [pair for pair in zip(read.names, twins, strict=True) if pair[0] != pair[1]]:
         question = (
             f"{read.origin}: is {shown(pairs[0][0])} the scenario's {shown(pairs[0][1])}? If so, "
-            "spell them alike; if not, add it to the scenario's nodes."
+            "spell them alike, with one node to a row; if not, add it to the scenario's nodes."
         )
-        yield question, replace(read, nodes=np.array([place[twin] for twin in twins])[read.nodes])
+        places, unique = pd.factorize(np.array(twins, object))
+        yield question, replace(read, names=tuple(unique), nodes=places[read.nodes])
 
 
 def _further(given: Answers, warnings: Sequence[str]) -> Iterator[Answers]:
