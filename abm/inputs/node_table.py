@@ -56,7 +56,7 @@ def read_node_table(
     for line, first, name in zip(table.cells.index, *map(table.texts, (0, name_at)), strict=True):
         if first.startswith(COMMENT_MARKS) and name not in known:
             continue
-        if not name or ("\n" in name and name not in known):
+        if not name or ("\n" in name and table.delimiter and table.delimiter in name):
             raise InputError(f"{table.row(line)} has no name on one line. Mend it, or remove it.")
         if line_of.setdefault(str(name), line) != line:
             raise InputError(
