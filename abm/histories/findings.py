@@ -124,7 +124,7 @@ def read_findings(table: Export, dates: FindingDates) -> Findings | History:
     times, changing = sorted(scans - {dates.opened}), [*status, *dates.closed]
     ids = repeating(table, [dates.opened, *node], times, changing)
     if ids and table.keys.finding is None:
-        question = "every row was counted, but some may repeat a finding. Which columns name one?"
+        question = "every row was counted, but some may list a finding again. What identifies one?"
         table.doubt(question, "finding", False, table.titles(ids))
     if dates.is_scanned:
         read_as = f"the findings that each scan in {table.listed([dates.opened])} lists{more}"

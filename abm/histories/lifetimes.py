@@ -17,19 +17,22 @@ from abm.histories.keys import Undated
 from abm.histories.statuses import CLOSED, DISMISSED, LEFT_OUT, OPEN, REOPENED, UNFIXED
 
 _OWN_ID = "^(finding|alert|issue|ticket|unique)?(id|uu?id|arn|key|number)$"
-_SHARED_ID = "^(vuln(erability)?|plugin|check|rule|nvt|q)(o?id|key|number|name)$|^(alert|plugin)$"
+_TITLE = "^(title|name|summary|ticket|alert|plugin)$"
+_SHARED_ID = "^(vuln(erability)?|plugin|check|rule|nvt|q)(o?id|uuid|arn|key|number|name)$"
 """Findings on several ports or packages of a host may have one of these in common."""
 _PLACE = "port|protocol|package|path"
-_CHANGING = "stat(us|e)|age$|days|times|count|score|cvss|epss|severity|risk|desc|^(row|no|index|)$"
+_CHANGING = "stat(us|e)$|^age|days|times|(?<!ac)count$|^(row|no|index|)$"
+_OF_A_CVE = "^cves?(id)?$|^vulnerability$|score|cvss|epss|severity|risk|desc"
 
 
 def repeating(table: Export, same: list[int], times: list[int], changing: list[int]) -> list[int]:
     """Columns by which rows repeat a finding, if any do, among rows that agree in `same`."""
     cves, texts = table.headed("^cves?(id)?$|^vulnerability$", "text"), ("text", "numbers")
-    titles = [at for at in table.headed("^(title|name|summary)$", "text") if at not in same]
+    titles = [at for at in table.headed(_TITLE, *texts) if at not in same]
     own = table.headed(_OWN_ID, *texts)[:1]
     ids = own or [*table.headed(_SHARED_ID, *texts), *titles, *cves][:1]
-    unused = {*same, *changing, *table.headed(_CHANGING, *texts), *cves * bool(ids), *ids}
+    varying = f"{_CHANGING}|{_OF_A_CVE}" if cves or times else _CHANGING
+    unused = {*same, *changing, *table.headed(varying, *texts), *ids}
     others = [] if own else [at for at in table.holding(*texts) if at not in unused]
     cells = table.cells[table.texts(ids[0]) != ""] if ids else table.cells
     cells = cells if ids else cells.drop_duplicates([*same, *others, *times])
@@ -79,18 +82,16 @@ def lifetimes(table: Export, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataF
     is_relapse = is_open & (closed >= opened)
     is_late = rows.reopened > opened
     what = (
-        "closed and reopened at dates not all given, unless history.status should name another "
-        "column. Does the time in doubt count as open?"
+        "closed, but reopened or stayed open in another row, and a date is missing (unless "
+        "history.status should name another column). Does the time in doubt count as open?"
     )
     stays = counts("reopened", is_relapse | is_late, what, "open", "left out")
-    opened, closed = (
-        opened.mask(is_late & ~stays, rows.reopened),
-        closed.mask(is_open & (stays | ~is_relapse)),
-    )
+    opened = opened.mask(is_late & ~stays, rows.reopened)
+    closed = closed.mask(is_open & (stays | ~is_relapse))
     is_closed = (rows.says == CLOSED) & closed.isna()
     is_dismissed = (rows.says == DISMISSED) & closed.isna()
     closed = closed.mask(is_closed | is_dismissed, rows.seen).fillna(np.inf)
-    what = "closed at no known date, unless history.closed should name one. Open until the end?"
+    what = "closed at no known date (unless history.closed names one). Open until the end?"
     is_closed &= ~counts("closed", is_closed & rows.seen.isna(), what, "left out", "open")
     what = "had no closing date, but a status such as duplicate. Open until last seen?"
     is_dismissed &= ~counts("dismissed", is_dismissed & rows.seen.notna(), what, "open", "left out")
@@ -112,9 +113,9 @@ def lifetimes(table: Export, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataF
     rows = rows.assign(opened=opened, closed=closed, counted=np.select(which, kinds, "open"))
     rows["why"] = np.select(which, [np.asarray(why, object) for why in reasons], "no closing date")
     for which, what in (
-        (is_dismissed, "had been dismissed at no known date, and were left out."),
-        (rows.why == "closed before it opened", "closed before they opened, and were left out."),
-        (is_closed & rows.seen.notna(), "had no closing date, and close when last seen."),
+        (is_dismissed, "got dismissed at no known date: left out."),
+        (rows.why == "closed before it opened", "closed before opening: left out."),
+        (is_closed & rows.seen.notna(), "had no closing date: closed when last seen."),
     ):
         if which.any():
             table.warn(f"{_some(which)} {what}")

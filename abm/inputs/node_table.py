@@ -11,9 +11,8 @@ from abm.checks.wording import folded, nearest, shown, some, suggestion
 from abm.errors import InputError
 from abm.inputs.settings import PER_NODE_KEYS
 from abm.networks.readers.options import ReadOptions
-from abm.tables.columns import Layout, read_columns
 from abm.tables.numbers import is_currency, parse_numbers
-from abm.tables.table import COMMENT_MARKS, SUMS, Row, Table, typed_cell
+from abm.tables.table import COMMENT_MARKS, SUMS, Layout, Row, Table, typed_cell
 
 _NAME_HEADINGS = (
     *("name", "node", "nodename", "label", "id", "nodeid", "asset", "assetname", "system"),
@@ -43,6 +42,8 @@ class NodeTable:
 def read_node_table(
     path: Path, options: ReadOptions, network_names: Sequence[str], warnings: list[str]
 ) -> NodeTable:
+    from abm.tables.columns import read_columns  # It needs pandas, which is slow to import.
+
     layout = Layout(
         "", _is_header, _header, ("nodes", "assets", "vertices"), None, options.encoding
     )

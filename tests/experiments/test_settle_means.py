@@ -90,13 +90,17 @@ def test_months_are_the_calendars_in_any_time_zone(zone):
 
 
 @pytest.mark.parametrize("own", ["finding id", "Vuln UUID", "FindingArn", "Ticket"])
-def test_a_finding_listed_twice_and_a_stray_last_date_are_told(own):
+def test_a_finding_listed_twice_and_a_stray_last_date_are_told(own, refusal):
     rows = [("F1", "web", "2024-12-01", ""), ("F1", "web", "2024-12-01", "2025-02-10")]
     export = pd.DataFrame(
         [*rows, ("F2", "db", "2052-01-05", "")], columns=[own, "host", "opened", "closed"]
     )
-    twice, stray = abm.settle(deal(c={**MEAN, "limit": 0}), export, **YEAR).warnings
-    assert f"again under the same {own!r}" in twice
+    scenario = deal(c={**MEAN, "limit": 0})
+    assert f'history.finding = ["{own}"]' in refusal(abm.settle, scenario, export, **YEAR)
+    answers = {"history.finding": own, "history.undated.reopened": "left out"}
+    settled = abm.settle(scenario.set(answers), export, **YEAR)
+    [stray] = settled.warnings
+    assert settled.pay == 1000
     assert "from 2025-02-10 to its last date, 2052-01-05" in stray
 
 
@@ -129,14 +133,14 @@ def test_what_is_found_is_added_to_the_last_reading_on_any_steps(steps):
     assert settled.by_clause().reading.tolist() == pytest.approx([8] * 6 + [13])
 
 
-@pytest.mark.parametrize(("own", "is_told"), [("finding id", True), ("vulnerability id", False)])
-def test_rows_that_differ_in_their_text_are_one_finding_only_under_its_own_id(own, is_told):
+def test_rows_that_differ_in_their_text_are_one_finding_only_under_its_own_id(refusal):
     export = pd.DataFrame(
-        {own: "F1", "host": "web", "severity": ["high", "critical"], "opened": "2025-02-01"}
-    )
+        {"id": "F1", "host": "web", "severity": ["high", "critical"], "opened": "2025-02-01"}
+    ).assign(closed="2025-12-30")
     scenario = deal(c={**MEAN, "limit": 1}).set({"history.until": "2026-01-01"})
-    warnings = abm.settle(scenario, export.assign(closed="2025-12-30"), **YEAR).warnings
-    assert any("list a finding again" in warning for warning in warnings) == is_told
+    assert "list a finding again" in refusal(abm.settle, scenario, export, **YEAR)
+    shared = abm.settle(scenario, export.rename(columns={"id": "vulnerability id"}), **YEAR)
+    assert not any("list a finding again" in warning for warning in shared.warnings)
 
 
 @pytest.mark.parametrize("others", [{"time": [0.9], "db": 1}, {"time": [1.5, 1.5001], "web": 0}])

@@ -192,7 +192,7 @@ def test_a_dismissed_finding_is_not_open_and_a_same_day_fix_is_effort(history):
     values, _, warnings = history(content)
     assert values == {"a": [1, 1]}
     assert "no known date" in warnings
-    assert "before they opened" not in warnings
+    assert "before opening" not in warnings
 
 
 def test_a_stray_date_draws_a_warning(history):
