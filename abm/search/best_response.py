@@ -27,10 +27,11 @@ from abm.engine.statistics import Estimate, estimate
 from abm.engine.tilt import Tilt
 from abm.search.contest import Contest, Deviation
 from abm.search.explore import Explored, Start, explore
-from abm.search.far_paths import NEAR, FarPaths, far_paths
+from abm.search.far_paths import FarPaths, far_paths
 from abm.search.gamble import gambles
 from abm.search.guard import guards
 from abm.search.named import Candidate, named_deviations
+from abm.search.prizes import may_be_cheap
 from abm.search.rare_luck import RareLoss, RareLuck
 from abm.search.schedule import best_schedule
 from abm.search.sensing import Survey
@@ -148,7 +149,7 @@ def searched(
     # A bound of zero comes from an identity, which leaves no room for a cliff in pay.
     luck = RareLuck(survey, far, finest) if ceiling != 0 or own_policies else None
     if luck:
-        luck.heed([comply])
+        luck.heed([])
 
     progress.report("Trying simple deviations")
     candidates, best_simple, runners_up = named_deviations(survey, names)
@@ -198,12 +199,7 @@ def _reach(
     unweighed = luck.unweighed if luck else None
     if explored.has_unmet_reward:
         unweighed = "pay rose steeply on a pattern of risk that no sampled path came near"
-    # Hiding, or a user's own cost of effort, may reach a reward for far less than its strain.
-    may_be_cheap = survey.world.allows_hiding or survey.world.manager.own_running
-    sightings = far.sightings if far and may_be_cheap else []
-    is_tempting = explored.has_hopeful_leap or any(
-        one.worth > survey.tolerance and one.distance > NEAR for one in sightings
-    )
+    is_tempting = explored.has_hopeful_leap or (far is not None and may_be_cheap(far))
     return Reach(
         far.paths if far else 0,
         far.reach if far else 0.0,

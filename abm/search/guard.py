@@ -36,7 +36,7 @@ def guards(
     """The best guard over any of those policies; or none, if no rare loss matters."""
     world, dt = survey.world, survey.world.clock.dt
     cliffs = luck.cliffs.picked(luck.cliffs.height > 0)
-    if not (luck.shares.any() and len(cliffs.height)):
+    if not (luck.has_losses and len(cliffs.height)):
         return []
     rays = cliffs.directions
     of_step = np.sum(rays.on_normal**2 + rays.on_shock * rays.by_incidents, axis=1)

@@ -80,6 +80,16 @@ def with_prizes(
     return [one.leap for one in kept], unmet
 
 
+def may_be_cheap(far: FarPaths) -> bool:
+    """Whether some reward would be hopeful if lowering risk cost far less than its strain, as it
+    may by hiding, or at a user's own cost of effort."""
+    survey, strain = far.gauge.survey, far.gauge.strain
+    return bool(survey.world.allows_hiding or survey.world.manager.own_running) and any(
+        distance > NEAR and worth > NEEDED * strain(push.clip(0.0)[..., None]) + survey.tolerance
+        for push, worth, distance in far.sightings
+    )
+
+
 def _aimed(gauge: Gauge, generator: np.random.Generator, push: Array) -> tuple[Array, float]:
     """The best push of the ascent, and its E g. Only the nodes that it pushes get noise."""
     pairs = affordable_paths(gauge.survey.world, 2e5, 32, 1024) // 2

@@ -5,9 +5,10 @@ the usual deviation of a policy's cost, its *tail* is its move g from the median
 
     |g| > 10 s + tolerance.
 
-The tail matters if E|g| is a fair share of the tolerance, and E g² of s²: a plain sample would then
-often miss it and show no sign of that. From then on the survey estimates all costs on the tilted
-noise, with more paths for the directions that led to the tail (population Monte Carlo).
+The tail matters if E|g| is not negligible, and E g² is a fair share of s²: a plain sample would
+then often miss it and show no sign of that. A tail of rewards must also be rare, by (E|g|)² / E g²,
+since the search finds the commoner ones by itself. From then on the survey estimates all costs on
+the tilted noise, with more paths for the directions that led to the tail (population Monte Carlo).
 """
 
 from collections.abc import Sequence
@@ -25,8 +26,8 @@ from abm.search.far_paths import MISPLACED, NEAR, FarPaths
 from abm.search.sensing import Survey
 
 _NEGLIGIBLE = 0.01
-"""Of the tolerance."""
-_OF_VARIANCE = 0.25
+"""Of the tolerance, or of what a policy usually loses."""
+_OF_VARIANCE, _RARE = 0.25, 2e-4
 _APART, _FURTHEST = 1.25, 12.0
 """Of the radii of the tilt, in deviations."""
 
@@ -48,8 +49,8 @@ class RareLuck:
         self.unweighed: str | None = None
         """Why some loss that was seen may not have been counted."""
         self.loss: RareLoss | None = None
-        self.shares = np.zeros(len(height))
-        """By cliff: its part of the tails of losses so far."""
+        self.has_losses = False
+        """Whether a loss mattered to some policy."""
         if not len(height):
             return
         in_tolerances = np.log(np.abs(height)) - np.log(tolerance)
@@ -68,28 +69,30 @@ class RareLuck:
         self._tails: list[Array] = []
 
     def heed(self, policies: Sequence[Policy]) -> bool:
-        """Count the rare luck of these policies too. True if the survey has only now begun to."""
-        survey, count = self._survey, len(self.shares)
+        """Count the rare luck of complying and of these. True if the survey begins to only now."""
+        survey, count = self._survey, len(self.cliffs.height)
         if not count:
             return False
         paths = affordable_paths(survey.world, 3e6, 512, 2**14)
-        costs, weight, along = survey.tilted_costs(self._tilt, policies, Stream.TRAINING, paths)
+        played = [survey.comply, *(one for one in policies if one is not survey.comply)]
+        costs, weight, along = survey.tilted_costs(self._tilt, played, Stream.TRAINING, paths)
         if not np.isfinite(costs).all():
             self.unweighed = "pay is not a finite number on some paths that rare luck would make"
             return False
-        for policy, cost in zip(policies, costs[0], strict=True):
-            spread, move = usual_spread(cost[along < 0]), cost - np.median(cost[along < 0])
-            tail = np.where(np.abs(move) > OUTLYING * spread + self._tolerance, move, 0.0)
+        usual = np.median(costs[0][:, along < 0], axis=1)
+        for policy, cost, middle in zip(played, costs[0], usual, strict=True):
+            spread = usual_spread(cost[along < 0])
+            tail = (cost - middle) * (np.abs(cost - middle) > OUTLYING * spread + self._tolerance)
+            least = _NEGLIGIBLE * max(self._tolerance, middle - usual[0])
             size, square = np.mean(weight * np.abs(tail)), np.mean(weight * tail**2)
-            if size <= _NEGLIGIBLE * self._tolerance or square <= _OF_VARIANCE * spread**2:
-                continue
-            found = np.bincount(along + 1, weight * np.abs(tail), count + 1)[1:]
-            self._tails.append(
-                np.sqrt(found) / np.sqrt(found).sum() if found.any() else self._prior
-            )
             loss = weight * np.maximum(tail, 0.0)
-            if loss.mean() > _NEGLIGIBLE * self._tolerance:
-                self.shares += np.bincount(along + 1, loss, count + 1)[1:] / loss.sum()
+            is_rare = loss.mean() > least or size**2 < _RARE * square
+            if size <= least or square <= _OF_VARIANCE * spread**2 or not is_rare:
+                continue
+            found = np.sqrt(np.bincount(along + 1, weight * np.abs(tail), count + 1)[1:])
+            self._tails.append(found / found.sum() if found.any() else self._prior)
+            if loss.mean() > least:
+                self.has_losses = True
                 if policy is survey.comply:
                     self.loss = RareLoss(float(np.mean(weight * (tail > 0))), float(loss.mean()))
         is_new = survey.tilt is None and bool(self._tails)

@@ -96,7 +96,7 @@ def test_a_loss_on_any_of_many_nodes_is_counted_or_else_admitted(monkeypatch):
     many = game(20, 2.0)
     survey, far, luck = looked_at(many, on_any_node(many, 4.8))
     luck.heed([survey.comply])
-    assert len(luck.shares) == 20 and not luck.unweighed
+    assert len(luck.cliffs.height) == 20 and not luck.unweighed
     (guard,) = guards(survey, luck, [survey.comply], [])
     assert_gain(survey, guard.policy, 20 * WORTH * 1e6 * norm.sf(4.8))
 
