@@ -144,7 +144,6 @@ def searched(
 ) -> tuple[list[Candidate], Explored, Reach, Plan]:
     """The best of each family, and the schedule that the search reaches from no effort."""
     comply, finest = survey.comply, min(tolerance, survey.tolerance)
-    progress.report("Trying pay on far paths")
     far = far_paths(survey, finest) if ceiling is None else None
     # A bound of zero comes from an identity, which leaves no room for a cliff in pay.
     luck = RareLuck(survey, far, finest) if ceiling != 0 or own_policies else None

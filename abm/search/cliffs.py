@@ -32,6 +32,8 @@ _FURTHEST, _OF_RISK, _OF_INCIDENT = 32.0, 4.0, 30.0
 _FIRST_LOOK, _CLOSE_LOOK, _EVERY_NODE = 4e6, 1e8, 2e9
 """Node-steps: before any cliff is known; for all steps; and for the steps that showed one."""
 _BEHIND, _LIKE_HEIGHT, _ROUGH = 0.97, 10.0, 0.05
+"""The share of a cliff's distance from which another is behind it; the factor within which heights
+are alike; and the share by which a sighting must be nearer than a reading's ray to come first."""
 _MOST, _MOST_VALUES = 512, 1e7
 """Cliffs that are kept, and entries in their directions."""
 
@@ -85,11 +87,9 @@ class _Rays:
         paths = affordable_paths(world, 1e6, 32, 1024)
         usual = survey.simulator.costs([survey.comply], survey.hedge, Stream.TRAINING, paths)
         self._steep = _STEEP * (usual_spread(usual.manager[0]) + tolerance)
-        nowhere = np.zeros((*survey.hedge.shape, 1))
+        nowhere = Directions(*np.zeros((3, *survey.hedge.shape, 1)))
         self._unmoved = 0.0
-        self._unmoved = self._moves(Directions(nowhere, nowhere, nowhere), np.zeros((1, 1)))[
-            0, 0, 0
-        ]
+        self._unmoved = self._moves(nowhere, np.zeros((1, 1))).item(0)
 
     def of_total(self, ends: Array) -> Iterator[Cliffs]:
         return self._of_readings(np.ones((self._survey.world.nodes, 1)), ends)

@@ -28,6 +28,7 @@ from abm.economy.game import additive_cost, step_weight
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
 from abm.economy.world import World
+from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths, block_paths
 from abm.engine.rollout import Moment, rollout
 from abm.search.sensing import Survey
@@ -120,6 +121,7 @@ class FarPaths(NamedTuple):
 
 
 def far_paths(survey: Survey, tolerance: float) -> FarPaths:
+    progress.report("Trying pay on far paths")
     world, gauge = survey.world, Gauge(survey)
     generator = np.random.default_rng([survey.simulator.seed, Stream.FAR_PATHS])
     over_horizon = gauge.deviation * np.sqrt(world.clock.steps)
