@@ -14,8 +14,8 @@ from abm.inputs.node_table import attribute_columns
 from abm.inputs.overrides import Tables, applied, plain
 from abm.inputs.settings import NetworkSettings
 from abm.networks.links import Links
-from abm.networks.readers.attributed import AttributedGraph
-from abm.networks.readers.headings import find_ends
+from abm.networks.readers.attributed import networkx_links
+from abm.networks.readers.ends import find_ends
 from abm.networks.readers.link_table import links_in_table
 from abm.networks.readers.options import ReadOptions
 from abm.tables.numbers import is_number
@@ -52,7 +52,7 @@ def graph_keys(graph: Any, reading: Mapping[str, Any], warnings: list[str]) -> d
     if kind_of(graph) != "graph":
         raise InputError(f"Expected a networkx graph, not {shown(graph)}.")
     options = _options(reading)
-    links = AttributedGraph.of_networkx(graph, "the graph").links(options)
+    links = networkx_links(graph, "the graph", options)
     columns = attribute_columns(links.origin, links.attributes, options.decimal, warnings)
     attributes = {key.partition(".")[2]: column for key, column in columns.items()}
     keys = _inline(links, reading, warnings)

@@ -10,7 +10,7 @@ from abm.checks.ranges import is_whole
 from abm.checks.wording import shown, suggestion
 from abm.errors import InputError
 from abm.networks.links import Links
-from abm.networks.readers.attributed import AttributedGraph
+from abm.networks.readers.attributed import networkx_links
 from abm.networks.readers.options import ReadOptions
 from abm.networks.sizes import SIZES, VISIT_EVERY_PAIR
 
@@ -46,7 +46,7 @@ def generate(name: str, args: Mapping[str, Any], seed: int, weight: str | bool) 
     # Generators check few of their arguments, so a wrong one can surface as any exception.
     except Exception as error:
         raise InputError(f"{call} failed: {error}. See networkx.{name} for its rules.") from None
-    return AttributedGraph.of_networkx(graph, name).links(ReadOptions(weight))
+    return networkx_links(graph, name, ReadOptions(weight))
 
 
 def parameters_of(name: str) -> dict[str, inspect.Parameter]:

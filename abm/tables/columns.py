@@ -58,9 +58,7 @@ def read_columns(
     if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
         return columns_of(_parquet(data, origin), origin)
     if is_workbook(data, origin):
-        table = read_sheet(data, origin, layout)
-        warnings += table.warnings
-        return _gathered(table, layout, warnings, check)
+        return _gathered(read_sheet(data, origin, layout, warnings), layout, check)
     owner = layout.table or key.partition(".")[0]
     remedy = "Save the file as UTF-8" + f", or set {owner}.encoding" * bool(owner)
     text = decode(data, origin, layout.encoding, warnings, remedy)
@@ -70,7 +68,7 @@ def read_columns(
         return columns_of(_records(json_values(text, origin), origin, layout), origin)
     table = split_text(text, origin, layout, warnings)
     del text
-    return _gathered(table, layout, warnings, check)
+    return _gathered(table, layout, check)
 
 
 def columns_of(frame: pd.DataFrame, origin: str) -> Columns:
@@ -163,10 +161,10 @@ def _has_row_numbers(header: Row, rows: list[Row]) -> bool:
     )
 
 
-def _gathered(table: Table, layout: Layout, warnings: list[str], check: Check | None) -> Columns:
+def _gathered(table: Table, layout: Layout, check: Check | None) -> Columns:
     assert layout.header_among
     origin, delimiter, header = table.origin, table.delimiter, layout.header_among(table)
-    below = table.below(header, warnings)
+    below = table.below(header)
     held = sorted([(row, False) for row in table.rows] + [(row, True) for row in table.marked])
     if delimiter not in (None, ",") and _has_row_numbers(header, below):
         header = Row(header.line, ["", *header.cells])

@@ -40,7 +40,7 @@ def split_text(text: str, origin: str, layout: Layout, warnings: list[str]) -> T
         for row in _rows(lines, delimiter, origin)
         if row.cells and not _RULE.fullmatch(lines[row.line - 1])
     )
-    return Table(origin, [], [], delimiter, warnings, rows).read(HEADER_SEARCH + SAMPLE)
+    return Table(origin, warnings, [], [], delimiter, rows).read(HEADER_SEARCH + SAMPLE)
 
 
 def _rows(lines: list[str], delimiter: str, origin: str) -> Iterator[Row]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from abm.checks.wording import clean_name, counted, shown
 from abm.errors import InputError
+from abm.tables.document import Document
 from abm.tables.numbers import Typed
 
 HEADER_SEARCH = 50
@@ -60,13 +61,11 @@ class Layout(NamedTuple):
 
 
 @dataclass
-class Table:
-    origin: str
+class Table(Document):
     rows: list[Row] = field(default_factory=list)
     marked: list[Row] = field(default_factory=list)
     """Rows that start as comments do. Some may turn out to start with a name such as #ops."""
     delimiter: str | None = None
-    warnings: list[str] = field(default_factory=list)
     unread: Iterator[tuple[Row, bool]] = field(default_factory=lambda: iter(()))
     """The later rows of a text, each with whether it is marked."""
 
@@ -75,19 +74,16 @@ class Table:
         cls, origin: str, rows: Iterable[tuple[int, list[str]]], marks: tuple[str, ...] = ()
     ) -> "Table":
         filled = (Row(line, cells) for line, cells in rows if trimmed(cells))
-        return cls(origin, unread=((row, row.cells[0].startswith(marks)) for row in filled)).read()
+        unread = ((row, row.cells[0].startswith(marks)) for row in filled)
+        return cls(origin, unit="row", unread=unread).read()
 
     def read(self, most: int | None = None) -> "Table":
         for row, is_marked in islice(self.unread, most):
             (self.marked if is_marked else self.rows).append(row)
         return self
 
-    @property
-    def unit(self) -> str:
-        return "line" if self.delimiter else "row"
-
-    def place(self, line: int) -> str:
-        return f"{self.origin}, {self.unit} {line}"
+    def quote(self, row: Row) -> str:
+        return f"{self.place(row.line)}: {shown(row.cells)}"
 
     def opening(self) -> list[Row]:
         """The first rows, and then the comment just above them in case that is the header."""
@@ -114,20 +110,16 @@ class Table:
 
         return sorted(filter(grade, self.opening()), key=doubt)
 
-    def below(self, header: Row, warnings: list[str]) -> list[Row]:
+    def below(self, header: Row) -> list[Row]:
         """The rows under a header, without any repeats of it."""
         above = [row for row in self.rows[:HEADER_SEARCH] if row.line < header.line]
         if wide := [row for row in above if sum(map(bool, row.cells)) > 1]:
-            warnings.append(
-                f"{self.origin}: left out {counted(len(above), self.unit)} above the header, such "
-                f"as {shown(wide[0].cells)}."
-            )
+            count = counted(len(above), self.unit)
+            self.warn(f"left out {count} above the header, such as {shown(wide[0].cells)}.")
         later = [row for row in self.rows[len(above) :] if row.line != header.line]
         rows = [row for row in later if row.cells != header.cells]
         if len(rows) < len(later):
-            warnings.append(
-                f"{self.origin}: left out repeats of the header, {shown(header.cells)}."
-            )
+            self.warn(f"left out repeats of the header, {shown(header.cells)}.")
         return rows
 
     def with_marked(self, rows: list[Row], after: int, is_data: Callable[[Row], bool]) -> list[Row]:
@@ -138,7 +130,6 @@ class Table:
         for row in rows:
             if len(row.cells) > len(header.cells):
                 raise InputError(
-                    f"{self.place(row.line)}: {shown(row.cells)} has more cells than the header. "
-                    "Give each column a heading, and put quotes around a name or a number that "
-                    "holds the delimiter."
+                    f"{self.quote(row)} has more cells than the header. Give each column a "
+                    "heading, and put quotes around a name or a number that holds the delimiter."
                 )

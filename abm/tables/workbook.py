@@ -4,6 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 from warnings import catch_warnings, simplefilter
@@ -29,7 +30,7 @@ def is_workbook(data: bytes, origin: str) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def read_sheet(data: bytes, origin: str, layout: Layout) -> Table:
+def read_sheet(data: bytes, origin: str, layout: Layout, warnings: list[str]) -> Table:
     """The sheet asked for, or else the only one that has content, a usual name or a header."""
     tables, faults = _sheets(data, origin, layout.sheet, f"{layout.table}.sheet")
     if not tables:
@@ -47,18 +48,18 @@ def read_sheet(data: bytes, origin: str, layout: Layout) -> Table:
     if len(chosen) != 1:
         remedy = layout.remedy("sheet", f'Name the right one "{layout.sheet_names[0]}"')
         raise InputError(f"{origin} has the sheets {some(list(tables), 12)}. {remedy}.")
-    table = tables[chosen[0]]
+    table = replace(tables[chosen[0]], warnings=warnings)
     if problems := faults[chosen[0]]:
-        raise InputError(f"{origin}: {problems[0]}")
+        raise table.refusal(problems[0])
     if len(tables) > 1 and folded(chosen[0]) not in layout.sheet_names:
-        table.warnings.append(f"{origin}: read only the sheet {shown(chosen[0])}.")
+        table.warn(f"read only the sheet {shown(chosen[0])}.")
     rows = sorted(table.rows + table.marked)
     if all(len(row.cells) == 1 for row in rows):
         # A CSV file that Excel opened with the wrong delimiter has each line in one cell.
         text_at = {row.line: row.cells[0] for row in rows}
         text = "\n".join(text_at.get(line, "") for line in range(1, rows[-1].line + 1))
         if re.search("[,;\t]", text):
-            return split_text(text, origin, layout, table.warnings).read()
+            return split_text(text, origin, layout, warnings).read()
     return table
 
 

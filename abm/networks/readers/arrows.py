@@ -5,8 +5,7 @@ from itertools import pairwise
 
 from abm.checks.limits import MAX_LINKS, check_limit
 from abm.checks.wording import clean_name, shown
-from abm.errors import InputError
-from abm.networks.readers.attributed import AttributedGraph
+from abm.networks.readers.attributed import AttributedGraph, Link
 from abm.networks.readers.direction import ARROW, remarked_course, sense
 from abm.tables.table import COMMENT_MARKS
 
@@ -34,36 +33,33 @@ def has_arrows(text: str) -> bool:
     return 2 * sum(linked) >= len(lines) > 0 and not is_table
 
 
-def read_arrows(text: str, origin: str) -> AttributedGraph:
-    check_limit(f"Lines in {origin}", text.count("\n"), MAX_LINKS, "Use a smaller network.")
-    graph, remarks = AttributedGraph(origin, declares_nodes=False), []
+def read_arrows(text: str, graph: AttributedGraph) -> None:
+    check_limit(f"Lines in {graph.origin}", text.count("\n"), MAX_LINKS, "Use a smaller network.")
+    graph.declares_nodes, remarks = False, []
     for number, given in enumerate(text.split("\n"), 1):
         line = _DECORATION.sub("", given).strip()
         weight = _WEIGHT.search(line)
         parts = _split(line[: weight.start()] if weight else line)
-        if not line or line.startswith(COMMENT_MARKS) or not (parts[1:] or graph.found):
+        is_comment = not line or line.startswith(COMMENT_MARKS)
+        if is_comment or not (parts[1:] or graph.found):
             remarks += [line] * (not graph.found)
-            if line and not line.startswith(COMMENT_MARKS):
-                graph.warnings.append(f"{origin}: left out {shown(line)} as a title.")
+            if not is_comment:
+                graph.warn(f"left out {shown(line)} as a title.")
             continue
         parts[::2] = [part.strip(" \t,;") for part in parts[::2]]
         bare = [part for part in parts[::2] if not re.fullmatch('"[^"]*"', part)]
         # A number at the end may be a weight, unless the other names have one too.
-        is_numbered = [bool(re.search(r"\s[\d.]+$", parts[at])) for at in (0, -1)]
-        if (
-            not parts[1:]
-            or any(map(_MORE_THAN_A_NAME.search, bare))
-            or is_numbered == [False, True]
-        ):
-            raise InputError(
-                f"{origin}, line {number}: {shown(line)} is not plainly a link between two names. "
-                "Write it as a -> b, or with a weight as a -> b: 0.5, and put quotes around a name "
-                'such as "b 2" or "b (old)".'
+        first, last = (re.search(r"\s[\d.]+$", parts[at]) for at in (0, -1))
+        if not parts[1:] or any(map(_MORE_THAN_A_NAME.search, bare)) or (last and not first):
+            raise graph.refusal(
+                f"{shown(line)} is not plainly a link between two names. Write it as a -> b, or "
+                'with a weight as a -> b: 0.5, and put quotes around a name such as "b 2" or '
+                '"b (old)".',
+                number,
             )
         names = [clean_name(part.strip('"')) for part in parts[::2]]
         attributes = {"weight": weight[1]} if weight else {}
         for ends, arrow in zip(pairwise(names), parts[1::2], strict=True):
             source, target = ends[:: sense(arrow) or 1]
-            graph.add_link(source, target, attributes, two_way=not sense(arrow), line=number)
+            graph.add_link(Link(source, target, attributes, two_way=not sense(arrow), line=number))
     graph.course = remarked_course(remarks)
-    return graph

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 from abm.checks.limits import check_network_size
 from abm.checks.wording import clean_name, shown, some
-from abm.errors import InputError
 from abm.networks.readers.direction import ARROW
 from abm.networks.readers.options import ReadOptions
+from abm.tables.document import Document
 
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 _TIME = r"\d\d?:\d\d(:\d\d([.,]\d+)?)?( ?[ap]m)?( ?(z|utc|gmt|[-+]\d\d:?\d*))?"
@@ -39,11 +39,11 @@ def is_date(text: str) -> bool:
     return bool(_DATE.fullmatch(text) or _STAMP.match(text[:60]))
 
 
-def warn_of_dates(origin: str, names: Collection[str], warnings: list[str]) -> None:
+def warn_of_dates(document: Document, names: Collection[str]) -> None:
     if dates := [name for name in names if is_date(name)]:
-        warnings.append(
-            f"{origin}: took {some(dates, 3)} as names, though they look like dates or times. A "
-            "spreadsheet makes a date of a name such as 1-2 or SEP1, unless its column is text."
+        document.warn(
+            f"took {some(dates, 3)} as names, though they look like dates or times. A spreadsheet "
+            "makes a date of a name such as 1-2 or SEP1, unless its column is text."
         )
 
 
@@ -52,71 +52,59 @@ class Named(NamedTuple):
 
     rows: Sequence[int]
     """The row that each came from."""
-    sources: Sequence[str]
-    targets: Sequence[str]
+    sources: list[str]
+    targets: list[str]
     names: Sequence[str] = ()
     """All nodes in their order, if some may have no link."""
 
 
 def single_nodes(
-    origin: str,
-    sources: Sequence[str],
-    targets: Sequence[str],
-    options: ReadOptions,
-    warnings: list[str],
-    *,
-    expects_lists: bool = False,
+    document: Document, sources: list[str], targets: list[str], options: ReadOptions, lists: bool
 ) -> Named:
-    """Split lists and drop placeholders, where the keys or the file leave no doubt; else warn."""
+    """Split lists and drop placeholders, where the keys or the file leave no doubt; else warn.
+    `lists` is whether the headings lead one to expect them."""
     starts, ends = dict.fromkeys(sources), dict.fromkeys(targets)
     cells = starts | ends
     separator = options.separator
     if separator is None:
-        separator = _separator(origin, starts, ends, expects_lists, warnings)
+        separator = _separator(document, starts, ends, lists)
     nothing = {name.casefold() for name in options.placeholders or ()}
     named = Named(range(len(sources)), sources, targets)
     if separator or nothing:
         listed = {text: _parts(text, separator) if separator else [text] for text in cells}
         parts = {t: [p for p in listed[t] if p.casefold() not in nothing] for t in cells}
-        pairs = list(
-            zip(map(parts.__getitem__, sources), map(parts.__getitem__, targets), strict=True)
-        )
-        check_network_size(origin, links=sum(len(left) * len(right) for left, right in pairs))
+        pairs = [(parts[left], parts[right]) for left, right in zip(sources, targets, strict=True)]
+        count = sum(len(left) * len(right) for left, right in pairs)
+        check_network_size(document.origin, links=count)
         links = [(row, *link) for row, pair in enumerate(pairs) for link in product(*pair)]
         cells = dict.fromkeys(name for left, right in pairs for name in (*left, *right))
-        named = Named(*(list(zip(*links, strict=True)) or [(), (), ()]))._replace(names=list(cells))
+        rows, lefts, rights = map(list, zip(*links, strict=True)) if links else ([], [], [])
+        named = Named(rows, lefts, rights, list(cells))
     if separator and (rest := [name for name in cells if re.search("[\n;|,]", name)]):
-        warnings.append(
-            f"{origin}: took {some(rest, 3)} as single nodes. Write all lists with one separator."
-        )
-    _check_for_other_things(origin, cells, sources[-1:], warnings)
-    if options.placeholders is None and (blanks := _placeholders(cells, named, expects_lists)):
-        listing = ", ".join(json.dumps(name, ensure_ascii=False) for name in blanks)
-        warnings.append(
-            f"{origin}: took {some(blanks)} as a node. If it means no link, set "
-            f"network.placeholders = [{listing}]; if it is a name, set that to []."
+        document.warn(f"took {some(rest, 3)} as single nodes. Write all lists with one separator.")
+    _check_for_other_things(document, cells, sources[-1:])
+    if options.placeholders is None and (blanks := _placeholders(cells, named, lists)):
+        document.warn(
+            f"took {some(blanks)} as a node. If it means no link, set network.placeholders = "
+            f"{json.dumps(blanks, ensure_ascii=False)}; if it is a name, set that to []."
         )
     return named
 
 
-def _check_for_other_things(
-    origin: str, names: Collection[str], last: Sequence[str], warnings: list[str]
-) -> None:
+def _check_for_other_things(document: Document, names: Collection[str], last: list[str]) -> None:
     if keyed := list(filter(_KEYED.match, names)):
-        raise InputError(
-            f"{origin}: {shown(keyed[0])} is a key with its value, and such logs are not read. "
-            "Export the two addresses as CSV."
+        raise document.refusal(
+            f"{shown(keyed[0])} is a key with its value, and such logs are not read. Export the "
+            "two addresses as CSV."
         )
     if arrows := [name for name in filter(re.compile(ARROW).fullmatch, names) if name.strip("-")]:
-        raise InputError(
-            f"{origin}: {shown(arrows[0])} is an arrow, not a node. Write each link as a -> b on "
-            "a line of its own, or as a,b."
+        raise document.refusal(
+            f"{shown(arrows[0])} is an arrow, not a node. Write each link as a -> b on a line of "
+            "its own, or as a,b."
         )
-    warnings += [
-        f"{origin}: took {shown(name)} as a node. Remove it if it is a footer."
-        for name in filter(_FOOTER.fullmatch, last)
-    ]
-    warn_of_dates(origin, names, warnings)
+    for name in filter(_FOOTER.fullmatch, last):
+        document.warn(f"took {shown(name)} as a node. Remove it if it is a footer.")
+    warn_of_dates(document, names)
 
 
 def _placeholders(cells: Collection[str], named: Named, expected: bool) -> list[str]:
@@ -137,7 +125,7 @@ def _parts(text: str, separator: str | bool) -> list[str]:
 
 
 def _separator(
-    origin: str, starts: Collection[str], ends: Collection[str], expected: bool, warnings: list[str]
+    document: Document, starts: Collection[str], ends: Collection[str], expected: bool
 ) -> str | None:
     """A cell is surely a list if each of its parts is a node elsewhere."""
     cells = dict.fromkeys([*starts, *ends])
@@ -157,20 +145,16 @@ def _separator(
             if mark == "," and any(mark in text for text in starts):
                 likely = list(filter(_ADDRESSES.fullmatch, likely))
             if sure or (expected and likely):
-                warnings.append(
-                    f"{origin}: took cells such as {shown((sure or likely)[0])} as lists of nodes. "
-                    f"Set network.separator to {_written(mark)} to confirm that, or to false."
+                document.warn(
+                    f"took cells such as {shown((sure or likely)[0])} as lists of nodes. "
+                    f"Set network.separator to {json.dumps(mark)} to confirm that, or to false."
                 )
                 return mark
             sure = likely or [text for text in known if any(known[text])]
         doubt = doubt or (sure and (sure[0], mark))
     if doubt:
-        warnings.append(
-            f"{origin}: took {shown(doubt[0])} as one node. If it is a list, set "
-            f"network.separator = {_written(doubt[1])}; if not, set that to false."
+        document.warn(
+            f"took {shown(doubt[0])} as one node. If it is a list, set "
+            f"network.separator = {json.dumps(doubt[1])}; if not, set that to false."
         )
     return None
-
-
-def _written(mark: str) -> str:
-    return '"\\n"' if mark == "\n" else f'"{mark}"'

@@ -3,14 +3,13 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from abm.checks.wording import folded, shown, some
 from abm.networks.links import AGAINST, Course
-
-T = TypeVar("T")
+from abm.tables.document import Document
 
 ARROW = r"<?(?:-+|=+)>|<-+|<=+|--+|[→⟶⇒←↔⇔]"
 DEPENDS = {
@@ -36,12 +35,12 @@ Column = Callable[[str, int | None], Sequence[str]]
 """(heading, the most that is wanted) -> the links' values."""
 
 
-def ways(
-    origin: str, headings: Iterable[str], column: Column, two_way: Any, warnings: list[str]
-) -> tuple[Any, Any]:
-    """By link, whether it runs both ways, and whether an arrow points back. `two_way` is what
-    holds unless a column says otherwise."""
-    is_turned: Any = False
+def orient(
+    document: Document, ends: list[list[str]], headings: Iterable[str], column: Column, two_way: Any
+) -> Any:
+    """By link, whether it runs both ways. `two_way` is what holds unless a column says otherwise.
+    Where an arrow points back, the source and the target in `ends` are swapped."""
+    (sources, targets), two_way = ends, np.array(two_way, bool)
     for heading in headings:
         name, opening = _word(heading), {_word(text) for text in column(heading, _SAMPLE)} - {""}
         has_arrows = all(re.fullmatch(ARROW, word) for word in opening) and any(map(sense, opening))
@@ -56,7 +55,9 @@ def ways(
         if has_arrows or is_named:
             senses |= {text: sense(text) for text in word_of if re.fullmatch(ARROW, text)}
         said = np.array([senses.get(text, np.nan) for text in texts])
-        two_way, is_turned = np.where(np.isnan(said), two_way, said == 0), is_turned ^ (said < 0)
+        two_way = np.where(np.isnan(said), two_way, said == 0)
+        for at in np.flatnonzero(said < 0):
+            sources[at], targets[at] = targets[at], sources[at]
         is_gephis = is_named or {"directed", "undirected"} & {*word_of.values()}
         unknown = [
             text
@@ -65,17 +66,14 @@ def ways(
             and (is_gephis or _OF_DIRECTION.fullmatch(word))
         ]
         if unknown and not two_way.all():
-            warnings.append(
-                f"{origin}: links whose {shown(heading)[1:-1]} is {some(unknown)} were taken to "
-                "run from source to target. Swap the ends of any that do not, or write "
-                '"undirected".'
+            document.warn(
+                f"links whose {shown(heading)[1:-1]} is {some(unknown)} were taken to run from "
+                'source to target. Swap the ends of any that do not, or write "undirected".'
             )
-    return two_way, is_turned
+    return two_way
 
 
-def related_course(
-    origin: str, headings: Iterable[str], column: Column, warnings: list[str]
-) -> Course | None:
+def related_course(document: Document, headings: Iterable[str], column: Column) -> Course | None:
     """From a column that names each link's relation, such as "Runs on"."""
     for heading in headings:
         name, opening = folded(heading), column(heading, _SAMPLE)
@@ -89,8 +87,8 @@ def related_course(
         plain = sum(counts[text] for text in verbs if not _word(text).startswith("dependenc"))
         is_sure, others = 2 * plain > counts.total(), [text for text in counts if text not in verbs]
         if is_sure and others:
-            warnings.append(
-                f"{origin}: links marked {some(others)} run the same way as those marked "
+            document.warn(
+                f"links marked {some(others)} run the same way as those marked "
                 f"{shown(verbs[0])}. Swap the ends of any whose target depends on its source."
             )
         says = f"{shown(heading)} says {shown([*verbs, *counts][0])}"
@@ -100,15 +98,6 @@ def related_course(
 
 def is_dependency(text: str) -> bool:
     return _word(text) in DEPENDS
-
-
-def turned(
-    sources: Sequence[T], targets: Sequence[T], is_turned: Any
-) -> tuple[Sequence[T], Sequence[T]]:
-    starts, ends = list(sources), list(targets)
-    for at in np.flatnonzero(is_turned):
-        starts[at], ends[at] = ends[at], starts[at]
-    return starts, ends
 
 
 def sense(arrow: str) -> int:

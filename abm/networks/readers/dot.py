@@ -11,39 +11,44 @@ from abm.checks.limits import MAX_DOT_BYTES, MAX_DOT_DEPTH, check_limit, check_n
 from abm.checks.wording import shown
 from abm.errors import InputError
 from abm.networks.links import AGAINST, Course
-from abm.networks.readers.attributed import AttributedGraph
+from abm.networks.readers.attributed import AttributedGraph, Link
 from abm.networks.readers.direction import remarked_course
 from abm.tables.text import check_bytes
 
 _QUOTED = r'"(?:[^"\\]|\\.)*"'
 _ID_BEFORE_PORT = re.compile(rf"{_QUOTED}|<.*>|[^:]*", re.DOTALL)
-_STRUCTURE = re.compile(rf"{_QUOTED}|//[^\n]*|#[^\n]*|/\*.*?\*/|([{{}}]|->)", re.DOTALL)
-_NUMERAL = re.compile(
-    rf"{_QUOTED}|//[^\n]*|#[^\n]*|/\*.*?\*/|--|->|(?<![\w.])(-\d+\.?\d*|-?\.\d+)(?![\w.])",
-    re.DOTALL,
-)
+_INERT = rf"{_QUOTED}|//[^\n]*|#[^\n]*|/\*.*?\*/"
+_STRUCTURE = re.compile(rf"{_INERT}|([{{}}]|->)", re.DOTALL)
+_NUMERAL = re.compile(rf"{_INERT}|--|->|(?<![\w.])(-\d+\.?\d*|-?\.\d+)(?![\w.])", re.DOTALL)
 _TERRAFORM = re.compile(r"\[root\] |(module\.[\w-]+\.)*(data\.)?[a-z]+_[a-z0-9_]+\.[\w-]+$")
 
 Defaults = Mapping[str, Mapping[str, str]]
 """Attributes, of "node" and of "edge"."""
 
 
-def read_dot(text: str, origin: str) -> AttributedGraph:
+def read_dot(text: str, graph: AttributedGraph) -> None:
+    origin = graph.origin
     check_bytes(f"{origin}, a DOT file,", len(text), MAX_DOT_BYTES)
     marks = _STRUCTURE.findall(text)
     depth = max(accumulate((mark == "{") - (mark == "}") for mark in marks), default=0)
     check_limit(f"Levels of braces in {origin}", depth, MAX_DOT_DEPTH, "Remove the subgraphs.")
     # pydot takes no name that starts with a sign or a point, unless it is quoted.
-    top = _parsed(
-        _NUMERAL.sub(lambda found: f'"{found[1]}"' if found[1] else found[0], text), origin
-    )
+    top = _parsed(_NUMERAL.sub(lambda at: f'"{at[1]}"' if at[1] else at[0], text), origin)
     directed = top["type"].lower() == "digraph"
     if "->" in marks and not directed:
         raise InputError(f"{origin} has -> in an undirected graph. Start it with digraph.")
-    walk = _Walk(AttributedGraph(origin), directed, bool(top.get("strict")))
+    walk = _Walk(graph, directed, bool(top.get("strict")))
     walk.visit(top, {})
-    walk.graph.course = _course(text, top, list(map(str, walk.graph.labels)))
-    return walk.finished()
+    graph.course = _course(text, top, list(map(str, graph.labels)))
+    usual, is_redrawn = "forward" if directed else "none", False
+    for source, target, attributes in walk.edges.values():
+        arrow = attributes.pop("dir", usual)
+        is_redrawn |= arrow != usual
+        if arrow == "back":
+            source, target = target, source
+        graph.add_link(Link(source, target, attributes, two_way=arrow in ("both", "none")))
+    if is_redrawn:
+        graph.warn("links with a dir attribute run as their arrows are drawn.")
 
 
 def _course(text: str, top: Mapping[str, Any], nodes: list[str]) -> Course | None:
@@ -120,19 +125,6 @@ class _Walk:
                     self.graph.labels[named[-1]] = label
         return list(dict.fromkeys(named))
 
-    def finished(self) -> AttributedGraph:
-        usual = "forward" if self.directed else "none"
-        arrows = [attributes.get("dir", usual) for _, _, attributes in self.edges.values()]
-        for (source, target, attributes), arrow in zip(self.edges.values(), arrows, strict=True):
-            ends = (target, source) if arrow == "back" else (source, target)
-            others = {key: value for key, value in attributes.items() if key != "dir"}
-            self.graph.add_link(*ends, others, two_way=arrow in ("both", "none"))
-        if set(arrows) - {usual}:
-            self.graph.warnings.append(
-                f"{self.graph.origin}: links with a dir attribute run as their arrows are drawn."
-            )
-        return self.graph
-
     def _node(self, text: str, defaults: Defaults) -> str:
         found = _ID_BEFORE_PORT.match(text)
         name = _unquoted(found[0] if found else text)
@@ -157,10 +149,8 @@ class _Walk:
         before = len(self.edges)
         named = self.visit(point, defaults)
         if len(self.edges) > before:
-            raise InputError(
-                f"{self.graph.origin}: a link ends at braces that hold links themselves. Write "
-                "those links on lines of their own."
-            )
+            fault = "a link ends at braces that hold links themselves"
+            raise self.graph.refusal(f"{fault}. Write those links on lines of their own.")
         return named
 
     def _attributes(self, statement: Mapping[str, Any]) -> dict[str, str]:
@@ -168,8 +158,6 @@ class _Walk:
         for key, value in given.items():
             # This is what is left of an unquoted 1e5 or 0,5, whose first digit passes for it.
             if value is None and re.fullmatch(r"[eE]?\d+", key):
-                raise InputError(
-                    f"{self.graph.origin}: a number that ends in {shown(key)} needs quotes around "
-                    "it, and a decimal point."
-                )
+                remedy = "needs quotes around it, and a decimal point."
+                raise self.graph.refusal(f"a number that ends in {shown(key)} {remedy}")
         return {_unquoted(key): _unquoted(value or "") for key, value in given.items()}

@@ -4,7 +4,6 @@ import gc
 import pickle
 import re
 from collections.abc import Callable
-from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 
@@ -13,8 +12,8 @@ from abm.networks.links import Links
 from abm.networks.readers.arrows import has_arrows, read_arrows
 from abm.networks.readers.attributed import AttributedGraph
 from abm.networks.readers.dot import read_dot
+from abm.networks.readers.ends import names_ends
 from abm.networks.readers.gml import read_gml
-from abm.networks.readers.headings import names_ends
 from abm.networks.readers.json_graphs import read_json
 from abm.networks.readers.link_table import links_in_table
 from abm.networks.readers.matrix_market import BANNER, read_matrix_market
@@ -26,7 +25,8 @@ from abm.tables.table import Layout
 from abm.tables.text import decode, read_bytes
 from abm.tables.workbook import is_workbook, read_sheet
 
-GraphReader = Callable[[str, str], AttributedGraph]
+GraphReader = Callable[[str, AttributedGraph], None]
+"""Fills an empty graph from a text."""
 
 # Each format's reader, its file endings, and how a file of it opens.
 _FORMATS: tuple[tuple[GraphReader, tuple[str, ...], str], ...] = (
@@ -78,11 +78,11 @@ def _parsed(data: bytes, origin: str, options: ReadOptions) -> Links:
     is_header = partial(names_ends, named=options.columns)
     keys = (options.sheet, options.encoding, options.delimiter)
     layout = Layout("network", is_header, None, ("links", "edges"), *keys)
+    warnings: list[str] = []
     if is_workbook(data, origin):
         _refuse_idle(options, origin, "delimiter")
-        return links_in_table(read_sheet(data, origin, layout), options)
+        return links_in_table(read_sheet(data, origin, layout, warnings), options)
     _refuse_idle(options, origin, "sheet")
-    warnings: list[str] = []
     text = decode(data, origin, options.encoding, warnings)
     if not text.strip():
         raise InputError(f"{origin} is empty. Add a link, such as web,db.")
@@ -92,18 +92,14 @@ def _parsed(data: bytes, origin: str, options: ReadOptions) -> Links:
     if reader is None:
         return links_in_table(split_text(text, origin, layout, warnings).read(), options)
     _refuse_idle(options, origin, "delimiter", "header", *["columns"] * (reader is not read_json))
+    graph = AttributedGraph(origin, warnings, options)
     try:
-        graph = (
-            read_json(text, origin, options.columns)
-            if reader is read_json
-            else reader(text, origin)
-        )
+        reader(text, graph)
         if graph.declares_nodes:
             _refuse_idle(options, origin, "separator", "placeholders")
-        links = graph.links(options)
+        return graph.links()
     except RecursionError:
         raise InputError(f"{origin} is nested too deeply. Export just the links, as CSV.") from None
-    return replace(links, warnings=(*warnings, *links.warnings))
 
 
 def _graph_reader(text: str, origin: str) -> GraphReader | None:

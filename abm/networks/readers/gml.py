@@ -6,43 +6,39 @@ networkx refuses the repeated labels and links that real files have, and reads 1
 import html
 import re
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 from abm.checks.wording import shown
 from abm.errors import InputError
-from abm.networks.readers.attributed import AttributedGraph
+from abm.networks.readers.attributed import AttributedGraph, Link
+from abm.tables.document import Document
 
 _TOKEN = re.compile(r'#[^\n]*|"[^"]*"|[\[\]\n"]|[^\s\[\]"]+')
 _ENTITY = re.compile(r"&#?\w{1,10};")
 
-
-class _Entry(NamedTuple):
-    key: str
-    value: Any
-    """Text, or a list of entries."""
-    line: int
+Entry = tuple[str, Any, int]
+"""A key in lower case, its text or its list of entries, and its line."""
 
 
-def read_gml(text: str, origin: str) -> AttributedGraph:
-    found = [e.value for e in _entries(_tokens(text), origin, None) if e.key.lower() == "graph"]
+def read_gml(text: str, graph: AttributedGraph) -> None:
+    found = [value for key, value, _ in _entries(_tokens(text), graph, None) if key == "graph"]
     if len(found) != 1 or isinstance(found[0], str):
-        raise InputError(f"{origin} must hold exactly one graph [ ... ]. Export it again as GML.")
+        fault = "must hold exactly one graph [ ... ]. Export it again as GML."
+        raise InputError(f"{graph.origin} {fault}")
     directed = _plain(found[0]).get("directed", "0").lower() not in ("0", "false")
-    graph = AttributedGraph(origin)
     for key, value, line in found[0]:
         if isinstance(value, str):
             continue
         attributes = _plain(value)
-        if key.lower() == "node":
+        if key == "node":
             graph.add_node(attributes.get("id"), graph.label_among(attributes), attributes)
-        elif key.lower() == "edge":
+        elif key == "edge":
             source, target = attributes.pop("source", None), attributes.pop("target", None)
-            graph.add_link(source, target, attributes, two_way=not directed, line=line)
-    return graph
+            graph.add_link(Link(source, target, attributes, two_way=not directed, line=line))
 
 
-def _plain(entries: list[_Entry]) -> dict[str, str]:
-    return {key.lower(): value for key, value, _ in entries if isinstance(value, str)}
+def _plain(entries: list[Entry]) -> dict[str, str]:
+    return {key: value for key, value, _ in entries if isinstance(value, str)}
 
 
 def _tokens(text: str) -> Iterator[tuple[str, int]]:
@@ -54,22 +50,17 @@ def _tokens(text: str) -> Iterator[tuple[str, int]]:
         line += token.count("\n")
 
 
-def _entries(tokens: Iterator[tuple[str, int]], origin: str, opened: int | None) -> list[_Entry]:
-    entries: list[_Entry] = []
+def _entries(tokens: Iterator[tuple[str, int]], file: Document, opened: int | None) -> list[Entry]:
+    entries: list[Entry] = []
     for key, line in tokens:
         if key == "]" and opened:
             return entries
         value, _ = next(tokens, ("]", line))
         if not (key[0].isalpha() or key[0] == "_") or value in ("]", '"'):
-            raise InputError(
-                f"{origin}, line {line}: expected a key and its value, and found {shown(key)} and "
-                f"{shown(value)}. Check the quotes and brackets."
-            )
-        if value == "[":
-            entries.append(_Entry(key, _entries(tokens, origin, line), line))
-        else:
-            unescaped = _ENTITY.sub(lambda entity: html.unescape(entity[0]), value.strip('"'))
-            entries.append(_Entry(key, unescaped, line))
+            fault = f"expected a key and its value, and found {shown(key)} and {shown(value)}"
+            raise file.refusal(f"{fault}. Check the quotes and brackets.", line)
+        text = _ENTITY.sub(lambda entity: html.unescape(entity[0]), value.strip('"'))
+        entries.append((key.lower(), _entries(tokens, file, line) if value == "[" else text, line))
     if opened:
-        raise InputError(f"{origin}, line {opened}: this [ never closes. Is the file cut short?")
+        raise file.refusal("this [ never closes. Is the file cut short?", opened)
     return entries

@@ -4,8 +4,16 @@ import re
 
 from abm.checks.wording import shown, some
 from abm.errors import InputError
-from abm.networks.readers.columns import chosen_ends, holds_names, which_columns
-from abm.networks.readers.headings import LOOSE, Ends, find_ends, is_end_heading, names_ends
+from abm.networks.readers.ends import (
+    LOOSE,
+    Ends,
+    chosen_ends,
+    find_ends,
+    holds_names,
+    is_end_heading,
+    names_ends,
+    which_columns,
+)
 from abm.networks.readers.matrix_table import refuse_if_broken_matrix
 from abm.networks.readers.options import ReadOptions
 from abm.tables.numbers import is_number
@@ -15,10 +23,10 @@ _SETTLE = "Set network.header to true or false."
 _NUMBERED = re.compile(r"(|column ?|col_?|field ?|var|_c|[vx]|unnamed: )(\d{1,3})", re.IGNORECASE)
 
 
-def find_header(table: Table, options: ReadOptions, warnings: list[str]) -> tuple[Row | None, Ends]:
+def find_header(table: Table, options: ReadOptions) -> tuple[Row | None, Ends]:
     """A header without cells stands for a row that is neither headings nor a link."""
     wide = [row for row in table.rows[:HEADER_SEARCH] if sum(map(bool, row.cells)) > 1]
-    if options.header is not False and (found := _known_header(table, options, warnings)):
+    if options.header is not False and (found := _known_header(table, options)):
         return found
     if not wide:
         if not options.header and table.marked and len(table.marked[-1].cells) > 1:
@@ -42,40 +50,29 @@ def find_header(table: Table, options: ReadOptions, warnings: list[str]) -> tupl
         return Row(first.line, []), ends
     refuse_if_broken_matrix(table, options)
     if _counts_the_rest(table, first, ends):
-        warnings.append(
-            f"{table.place(first.line)}: took {shown(first.cells)} as the numbers of nodes and "
-            "links. If it is a link, set network.header = false."
-        )
+        remark = "as the numbers of nodes and links. If it is a link, set network.header = false."
+        table.warn(f"took {shown(first.cells)} {remark}", first.line)
         return Row(first.line, []), ends
     if options.header is None and _may_be_no_link(table, first, later):
-        warnings.append(
-            f"{table.place(first.line)}: read {shown(first.cells)} as a link, though it may count "
-            f"the nodes and links, or number the columns. {_SETTLE}"
-        )
+        _warn_of_link(table, first, "it may count the nodes and links, or number the columns")
     if len(first.cells) > margin + 2 and not holds_names(later, ends):
         raise unnamed_columns(table, first)
-    if (
-        options.header is None
-        and len(wide) > 2
-        and all(
-            is_number(cell(row, ends.target)) and not is_number(cell(row, ends.source))
-            for row in table.rows
-            if row.line > first.line
-        )
-    ):
+    rest = (row for row in table.rows if row.line > first.line)
+    are_values = (is_number(cell(r, margin + 1)) and not is_number(cell(r, margin)) for r in rest)
+    if options.header is None and len(wide) > 2 and all(are_values):
         raise InputError(
             f"{table.origin} has names beside numbers, as in {shown(wide[1].cells)}, like a node "
             f"table or a matrix with unmatched labels. If those are links: {_SETTLE}"
         )
-    if not options.header and not _is_unknown_header(table, first, ends, warnings):
+    if not options.header and not _is_unknown_header(table, first, ends):
         return None, ends
     second = next((row for row in wide if row.line > first.line), first)
     if not (holds_names(later, ends) and all(map(is_number, second.cells[margin + 2 :]))) or (
         not options.header and len(first.cells) > margin + 3
     ):
         raise which_columns(table.place(first.line), first.cells)
-    warnings.append(
-        f"{table.origin}: took links to run from {shown(first.cells[margin])} to "
+    table.warn(
+        f"took links to run from {shown(first.cells[margin])} to "
         f"{shown(first.cells[margin + 1])}. Set network.columns to confirm or change that."
     )
     return first, ends
@@ -85,6 +82,14 @@ def unnamed_columns(table: Table, first: Row) -> InputError:
     """For a table whose first row may or may not be its headings."""
     reason = "If those are no headings, first add some, such as source,target,note."
     return which_columns(table.place(first.line), first.cells, reason)
+
+
+def _header_or_link(table: Table, row: Row) -> InputError:
+    return InputError(f"{table.quote(row)} could be a header or a link. {_SETTLE}")
+
+
+def _warn_of_link(table: Table, row: Row, doubt: str) -> None:
+    table.warn(f"read {shown(row.cells)} as a link, though {doubt}. {_SETTLE}", row.line)
 
 
 def _is_numbering(table: Table, first: Row, ends: Ends, later: list[Row]) -> bool:
@@ -134,15 +139,12 @@ def _may_be_no_link(table: Table, first: Row, later: list[Row]) -> bool:
     return is_apart or (fits and all(_is_count(end) and int(end) < nodes for end in ends))
 
 
-def _known_header(
-    table: Table, options: ReadOptions, warnings: list[str]
-) -> tuple[Row, Ends] | None:
+def _known_header(table: Table, options: ReadOptions) -> tuple[Row, Ends] | None:
     for row in table.headers(lambda row: names_ends(row.cells, options.columns)):
         offered = find_ends(row.cells, options.columns)
-        ends = offered[0]
+        ends, has_number = offered[0], any(map(is_number, row.cells))
         if options.columns:
             return row, ends
-        has_number = any(map(is_number, row.cells))
         if has_number and ends.could_be_names and not options.header:
             continue
         if ends.rank == LOOSE and not options.header and _could_be_link(table, row, ends):
@@ -151,21 +153,11 @@ def _known_header(
         if table.delimiter == " " and len(row.cells) > len(table.rows[-1].cells):
             continue
         ends = chosen_ends(table.place(row.line), row.cells, offered, table.after(row))
-        if not options.header:
-            if has_number or _could_be_link(table, row, ends):
-                raise InputError(
-                    f"{table.place(row.line)}: {shown(row.cells)} could be a header or a link. "
-                    f"{_SETTLE}"
-                )
-            if (
-                ends.could_be_names
-                and len(row.cells) == 2
-                and ends.rank != LOOSE
-                and not ends.points_at_dependencies
-            ):
-                warnings.append(
-                    f"{table.place(row.line)}: took {shown(row.cells)} as the header. {_SETTLE}"
-                )
+        if not options.header and (has_number or _could_be_link(table, row, ends)):
+            raise _header_or_link(table, row)
+        is_plain = not ends.could_be_names or ends.rank == LOOSE or ends.points_at_dependencies
+        if len(row.cells) == 2 and not (options.header or is_plain):
+            table.warn(f"took {shown(row.cells)} as the header. {_SETTLE}", row.line)
         return row, ends
     return None
 
@@ -182,29 +174,19 @@ def _could_be_link(table: Table, row: Row, ends: Ends) -> bool:
 
 def _names_recur(table: Table, row: Row, ends: Ends) -> bool:
     names = {cell(row, ends.source), cell(row, ends.target)}
-    return any(
-        cell(other, ends.source) in names or cell(other, ends.target) in names
-        for other in table.rows
-        if other.cells != row.cells
-    )
+    others = (other for other in table.rows if other.cells != row.cells)
+    return any(cell(other, at) in names for other in others for at in ends[:2])
 
 
-def _is_unknown_header(table: Table, first: Row, ends: Ends, warnings: list[str]) -> bool:
+def _is_unknown_header(table: Table, first: Row, ends: Ends) -> bool:
     """A first row whose names never recur is a header if it has words above numbers."""
     later = [row for row in table.rows[:1000] if row.line > first.line]
-    if not later or _names_recur(table, first, ends):
+    if not later or any(map(is_number, first.cells)) or _names_recur(table, first, ends):
         return False
-    if not any(map(is_number, first.cells)):
-        numeric = [all(is_number(cell(row, at)) for row in later) for at in range(len(first.cells))]
-        if any(numeric[ends.target + 1 :]) or all(numeric[ends.source : ends.target + 1]):
-            return True
-        if any(map(is_end_heading, first.cells)):
-            raise InputError(
-                f"{table.place(first.line)}: {shown(first.cells)} could be a header or a link. "
-                f"{_SETTLE}"
-            )
-        warnings.append(
-            f"{table.place(first.line)}: read {shown(first.cells)} as a link, though no other "
-            f"link has those names, so it may be a header. {_SETTLE}"
-        )
+    numeric = [all(is_number(cell(row, at)) for row in later) for at in range(len(first.cells))]
+    if any(numeric[ends.target + 1 :]) or all(numeric[ends.source : ends.target + 1]):
+        return True
+    if any(map(is_end_heading, first.cells)):
+        raise _header_or_link(table, first)
+    _warn_of_link(table, first, "no other link has those names, so it may be a header")
     return False

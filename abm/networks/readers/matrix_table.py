@@ -10,7 +10,7 @@ from abm.checks.wording import folded, nearest, shown, some
 from abm.errors import InputError
 from abm.networks.links import Links, links_between
 from abm.networks.readers.cells import warn_of_dates
-from abm.networks.readers.headings import is_end_heading
+from abm.networks.readers.ends import is_end_heading
 from abm.networks.readers.options import ReadOptions
 from abm.tables.numbers import is_number, parse_numbers
 from abm.tables.table import HEADER_SEARCH, SUMS, Row, Table, cell
@@ -41,9 +41,8 @@ def matrix_links(table: Table, options: ReadOptions) -> Links | None:
         has_corner = not headings[0] or (len(rows) > 1 and not is_number(headings[0]))
         if headings[1:] in _NUMBERED and not is_number(cell(rows[0], 1).strip("-") or "0"):
             continue
-        if has_corner and labels == Counter(headings[1:]):
-            return _links(table, headings[1:], rows, options)
-        if has_corner and _lacks_empty_ones(headings, labels, rows):
+        is_whole = labels == Counter(headings[1:])
+        if has_corner and (is_whole or _lacks_empty_ones(headings, labels, rows)):
             return _links(table, headings[1:], rows, options)
         if labels == Counter(headings) and all(len(row.cells) == len(rows) + 1 for row in rows):
             return _links(table, headings, rows, options)
@@ -131,8 +130,8 @@ def _indent(row: Row) -> int:
 def _links(table: Table, names: list[str], rows: list[Row], options: ReadOptions) -> Links:
     names = list(map(str, names))
     if repeated := [name for name, count in Counter(names).items() if count > 1 or not name]:
-        raise InputError(
-            f"{table.origin}: the label {shown(repeated[0])} is blank or repeated, so rows cannot "
+        raise table.refusal(
+            f"the label {shown(repeated[0])} is blank or repeated, so rows cannot "
             "be matched to columns. Give each node its own label."
         )
     if options.weight not in ("weight", False):
@@ -147,33 +146,26 @@ def _links(table: Table, names: list[str], rows: list[Row], options: ReadOptions
         for at, text in enumerate(row.cells)
         if at and text not in ("", "0") and not (text == "-" and names[at - 1] == row.cells[0])
     ]
-    weights = parse_numbers(
-        [row.cells[at] for row, at in filled],
-        lambda index: (
-            f"{table.place(filled[index][0].line)}: the weight under "
-            f"{shown(names[filled[index][1] - 1])}"
-        ),
-        NON_NEGATIVE,
-        options.decimal,
-        table.delimiter,
-    )
+
+    def place(index: int) -> str:
+        row, at = filled[index]
+        return f"{table.place(row.line)}: the weight under {shown(names[at - 1])}"
+
+    texts = [row.cells[at] for row, at in filled]
+    weights = parse_numbers(texts, place, NON_NEGATIVE, options.decimal, table.delimiter)
     filled, weights = [filled[at] for at in np.flatnonzero(weights)], weights[weights > 0]
     sources = [str(row.cells[0]) for row, _ in filled]
     targets = [names[at - 1] for _, at in filled]
-    warnings, labels = list(table.warnings), [str(row.cells[0]) for row in rows]
+    warnings, labels = table.warnings, [str(row.cells[0]) for row in rows]
     for lacking, own, other in (("column", labels, names), ("row", names, labels)):
         if odd := sorted(set(own) - set(other)):
             warnings.append(f"{table.origin} has no {lacking} for {some(odd)}, taken as empty.")
-    if folded(names[-1]) in ("all", *SUMS) and (names[-1],) * 2 in zip(
-        sources, targets, strict=True
-    ):
-        raise InputError(
-            f"{table.origin}: {shown(names[-1])} looks like sums, not a node. Remove that row and "
-            "that column."
-        )
-    names = list(dict.fromkeys([*labels, *names] if set(labels) - set(names) else names))
-    warn_of_dates(table.origin, names, warnings)
     weight_of = {(s, t): w for s, t, w in zip(sources, targets, weights, strict=True)}
+    if folded(last := names[-1]) in ("all", *SUMS) and (last, last) in weight_of:
+        remedy = "Remove that row and that column."
+        raise table.refusal(f"{shown(last)} looks like sums, not a node. {remedy}")
+    names = list(dict.fromkeys([*labels, *names] if set(labels) - set(names) else names))
+    warn_of_dates(table, names)
     if any(weight_of.get((t, s)) != weight for (s, t), weight in weight_of.items()):
         warnings.append(
             f"{table.origin} is a matrix, read with a row for each source and a column for each "
