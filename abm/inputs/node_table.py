@@ -12,7 +12,8 @@ from abm.errors import InputError
 from abm.inputs.settings import PER_NODE_KEYS
 from abm.networks.readers.options import ReadOptions
 from abm.tables.numbers import is_currency, parse_numbers
-from abm.tables.table import COMMENT_MARKS, SUMS, Layout, Row, Table, typed_cell
+from abm.tables.reading import header_and_body, read_content
+from abm.tables.table import COMMENT_MARKS, SUMS, Layout, Row, Table, cell, typed_cell
 
 _NAME_HEADINGS = (
     *("name", "node", "nodename", "label", "id", "nodeid", "asset", "assetname", "system"),
@@ -42,29 +43,25 @@ class NodeTable:
 def read_node_table(
     path: Path, options: ReadOptions, network_names: Sequence[str], warnings: list[str]
 ) -> NodeTable:
-    from abm.tables.columns import read_columns  # It needs pandas, which is slow to import.
-
-    layout = Layout(
-        "", _is_header, _header, ("nodes", "assets", "vertices"), None, options.encoding
-    )
-    table, known = read_columns(path, layout, warnings, "network.nodes"), set(network_names)
-    words = [folded(heading) for heading in table.headings]
+    table, (_, headings), rows = _read(path, options.encoding, warnings)
+    known, words = set(network_names), [folded(heading) for heading in headings]
     candidates = [at for name in _NAME_HEADINGS for at, word in enumerate(words) if word == name]
     if not candidates:
         raise _no_header(table.origin)
-    name_at = max(candidates, key=lambda at: sum(name in known for name in table.texts(at)))
-    line_of: dict[str, int] = {}
-    for line, first, name in zip(table.cells.index, *map(table.texts, (0, name_at)), strict=True):
-        if first.startswith(COMMENT_MARKS) and name not in known:
+    name_at = max(candidates, key=lambda at: sum(cell(row, at) in known for row in rows))
+    row_of: dict[str, Row] = {}
+    for row in rows:
+        name, place = str(cell(row, name_at)), table.place(row.line)
+        if cell(row, 0).startswith(COMMENT_MARKS) and name not in known:
             continue
         if not name or ("\n" in name and table.delimiter and table.delimiter in name):
-            raise InputError(f"{table.row(line)} has no name on one line. Mend it, or remove it.")
-        if line_of.setdefault(str(name), line) != line:
+            raise InputError(f"{place} has no name on one line. Mend it, or remove it.")
+        if row_of.setdefault(name, row) is not row:
             raise InputError(
-                f"{table.row(line)}: {shown(name)} is already listed at "
-                f"{table.row(line_of[name]).rpartition(', ')[2]}. Keep one row for each node."
+                f"{place}: {shown(name)} is already listed at {table.unit} {row_of[name].line}. "
+                "Keep one row for each node."
             )
-    names = list(line_of)
+    names = list(row_of)
 
     isolated = tuple(name for name in names if name not in known)
     check_network_size(table.origin, nodes=len(known) + len(isolated))
@@ -74,32 +71,39 @@ def read_node_table(
             f"of the network ({some(network_names)}). Use the same names, or remove network.nodes."
         )
     if isolated and folded(isolated[-1]) in SUMS:
-        raise InputError(
-            f"{table.origin}: {shown(isolated[-1])} looks like a sum, not a node. Remove that row."
-        )
+        raise table.refusal(f"{shown(isolated[-1])} looks like a sum, not a node. Remove that row.")
     if isolated:
         match = nearest(isolated[0], network_names, cutoff=0.8)
         hint = f" Is {shown(isolated[0])} meant to be {shown(match)}?" if match else ""
-        warnings.append(
-            f"{table.origin}: added {some(isolated)} as isolated, since no link names them.{hint}"
-        )
+        table.warn(f"added {some(isolated)} as isolated, since no link names them.{hint}")
     columns: Columns = {}
-    for at, heading in enumerate(table.headings):
+    for at, heading in enumerate(headings):
         if (key := _KEY_BY_HEADING.get(words[at])) in columns:
-            raise InputError(f"{table.origin}: two columns give {key}. Keep one.")
+            raise table.refusal(f"two columns give {key}. Keep one.")
         if key:
-            cells = dict(zip(table.cells.index, table.texts(at), strict=True))
-            given = {n: (cells[i], f"{table.row(i)}: {key}") for n, i in line_of.items()}
+            given = {n: (cell(r, at), f"{table.place(r.line)}: {key}") for n, r in row_of.items()}
             columns[key] = _numbers(given, key, options.decimal, table.delimiter)
         elif at != name_at and heading:
             match = nearest(words[at], _KEY_BY_HEADING, cutoff=0.75)
             hint = f" Did you mean {_KEY_BY_HEADING[match].partition('.')[2]}?" if match else ""
-            warnings.append(
-                f"{table.origin}: left out the column {shown(heading)}, which is not a per-node "
-                f"key.{hint}"
-            )
-    _warn_of_units(table.origin, table.headings, warnings)
+            table.warn(f"left out the column {shown(heading)}, which is not a per-node key.{hint}")
+    _warn_of_units(table.origin, headings, warnings)
     return NodeTable(table.origin, isolated, columns)
+
+
+def _read(path: Path, encoding: str | None, warnings: list[str]) -> tuple[Table, Row, list[Row]]:
+    layout = Layout("", _is_header, _header, ("nodes", "assets", "vertices"), None, encoding)
+    content = read_content(path, layout, warnings, "network.nodes")
+    if isinstance(content, Table):
+        header, body = header_and_body(content, layout)
+        content.check_width(rows := list(body), header)
+        return content, header, rows
+    from abm.tables.columns import columns_in  # It needs pandas, which is slow to import.
+
+    found = columns_in(content, path.name, layout, None)
+    texts = zip(*map(found.texts, found.cells), strict=True)
+    rows = [Row(line, list(cells)) for line, cells in enumerate(texts, 1)]
+    return Table(path.name, warnings, unit="row"), Row(0, found.headings), rows
 
 
 def attribute_columns(
@@ -114,10 +118,9 @@ def attribute_columns(
         if (key := _KEY_BY_HEADING.get(folded(heading))) is None:
             continue
         texts = {name: (typed_cell(one), f"that of {shown(name)}") for name, one in given.items()}
+        texts = {name: one for name, one in texts.items() if one[0] != "nan"}
         try:
-            numbers = _numbers(
-                {n: one for n, one in texts.items() if one[0] != "nan"}, key, decimal
-            )
+            numbers = _numbers(texts, key, decimal)
         # The attribute may well mean something else, so it does not stop the file being read.
         except InputError as fault:
             warnings.append(f"{origin}: left out the nodes' attribute {shown(heading)}: {fault}")

@@ -1,10 +1,9 @@
 """A long table, held column by column so that a million rows take little more than their file."""
 
 import io
-import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import chain, islice, zip_longest
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -12,15 +11,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from abm.checks.limits import MAX_CELLS, MAX_HISTORY_BYTES, check_limit
+from abm.checks.limits import MAX_CELLS, check_limit
 from abm.checks.wording import clean_name, shown, some
 from abm.errors import InputError
-from abm.tables.dates import is_date
-from abm.tables.delimited import split_text
+from abm.tables.reading import Content, header_and_body, read_content
 from abm.tables.table import SAMPLE, Row, Table, typed_cell
 from abm.tables.table import Layout as Layout
-from abm.tables.text import decode, json_values, read_bytes
-from abm.tables.workbook import is_workbook, read_sheet
 
 _CELLS_AT_ONCE = 200_000
 Check = Callable[[str, Row, int], None]
@@ -51,24 +47,18 @@ class Columns:
 
 
 def read_columns(
-    path: Path, layout: Layout, warnings: list[str], key: str = "", check: Check | None = None
+    path: Path, layout: Layout, warnings: list[str], check: Check | None = None
 ) -> Columns:
-    """From text, JSON, a workbook or Parquet. `key` is that of a scenario's own, smaller, file."""
-    data, origin = read_bytes(path, key, None if key else MAX_HISTORY_BYTES), path.name
-    if data.startswith(b"PAR1") and data.endswith(b"PAR1"):
-        return columns_of(_parquet(data, origin), origin)
-    if is_workbook(data, origin):
-        return _gathered(read_sheet(data, origin, layout, warnings), layout, check)
-    owner = layout.table or key.partition(".")[0]
-    remedy = "Save the file as UTF-8" + f", or set {owner}.encoding" * bool(owner)
-    text = decode(data, origin, layout.encoding, warnings, remedy)
-    del data
-    is_named_json = path.suffix in (".json", ".jsonl") and "{" in text[:1000]
-    if is_named_json or re.match(r'\s*(\{\s*"|\[[\s\[]*[{\]])', text):
-        return columns_of(_records(json_values(text, origin), origin, layout), origin)
-    table = split_text(text, origin, layout, warnings)
-    del text
-    return _gathered(table, layout, check)
+    """From text, JSON, a workbook or Parquet."""
+    return columns_in(read_content(path, layout, warnings), path.name, layout, check)
+
+
+def columns_in(content: Content, origin: str, layout: Layout, check: Check | None) -> Columns:
+    if isinstance(content, Table):
+        return _gathered(content, layout, check)
+    if isinstance(content, bytes):
+        return columns_of(_parquet(content, origin), origin)
+    return columns_of(_records(content, origin, layout), origin)
 
 
 def columns_of(frame: pd.DataFrame, origin: str) -> Columns:
@@ -153,29 +143,9 @@ def _parquet(data: bytes, origin: str) -> pd.DataFrame:
         raise InputError(f"{origin} is not readable Parquet ({error}). Export it again.") from None
 
 
-def _has_row_numbers(header: Row, rows: list[Row]) -> bool:
-    """R's write.table gives them no heading. Without dates they could be times."""
-    return bool(rows) and all(
-        len(cells) == len(header.cells) + 1 and cells[0] == str(number) and any(map(is_date, cells))
-        for number, (_, cells) in enumerate(rows, 1)
-    )
-
-
 def _gathered(table: Table, layout: Layout, check: Check | None) -> Columns:
-    assert layout.header_among
-    origin, delimiter, header = table.origin, table.delimiter, layout.header_among(table)
-    below = table.below(header)
-    held = sorted([(row, False) for row in table.rows] + [(row, True) for row in table.marked])
-    if delimiter not in (None, ",") and _has_row_numbers(header, below):
-        header = Row(header.line, ["", *header.cells])
-    # A row that starts with # is a comment, unless it is laid out as the others are.
-    body = (
-        row
-        for row, is_marked in chain(held, table.unread)
-        if row.line > header.line
-        and row.cells != header.cells
-        and not (is_marked and (len(row.cells) < 2 or " " in row.cells[0][:3]))
-    )
+    origin, delimiter = table.origin, table.delimiter
+    header, body = header_and_body(table, layout)
     parts: list[list[Any]] = [[] for _ in header.cells]
     lines = []
     while batch := list(islice(body, _CELLS_AT_ONCE // len(parts) + 1)):
@@ -187,8 +157,6 @@ def _gathered(table: Table, layout: Layout, check: Check | None) -> Columns:
         for part, (_, *texts) in zip(parts, across, strict=True):
             # A workbook's numbers must stay known as numbers.
             part.append(pa.array(texts, pa.string()) if delimiter else np.array(texts, object))
-    if not lines:
-        raise InputError(f"{origin} has no rows below its header, {shown(header.cells)}.")
     index = np.concatenate(lines)
     cells = {
         at: pd.Series(pd.arrays.ArrowExtensionArray(pa.chunked_array(part)), index)

@@ -13,13 +13,6 @@ from abm.checks.limits import MAX_FILE_BYTES
 from abm.checks.wording import nearest, shown
 from abm.errors import InputError
 
-# UTF-32 comes first, since its mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _FILLED = re.compile(r"\S")
 _GARBLED = re.compile(r"[À-ÿ]{4,}|[¡-©¬-¯±-¹¼-¿]{2,}")
 _XML_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""")
@@ -133,9 +126,11 @@ def _refuse_if_garbled(data: bytes, text: str, origin: str, remedy: str) -> None
 
 
 def _wide_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
+    # UTF-32 comes first, since its mark starts with that of UTF-16.
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     # Without a mark, UTF-16 shows in the zero byte that goes with each ASCII character.
     head = data[:4096].rstrip(b"\0")
     even, odd = head[0::2].count(0), head[1::2].count(0)

@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import pandas as pd
 import pytest
 
@@ -33,6 +36,25 @@ def test_one_workbook_holds_links_and_nodes(tmp_path):
         pd.DataFrame({"name": ["b", "a"], "loss": [2, 1]}).to_excel(book, sheet_name="x")
         pd.DataFrame({"from": ["a"], "to": ["b"]}).to_excel(book, sheet_name="y")
     assert losses(load(path, {"network.nodes": path})) == {"a": 1, "b": 2}
+
+
+@pytest.mark.parametrize("ending", ["json", "parquet"])
+def test_records_and_parquet_are_read_as_text_is(with_table, refusal, ending):
+    def saved(names):
+        frame = pd.DataFrame({"name": names, "loss": [2, 1.234]})
+        return frame.to_json(orient="records") if ending == "json" else frame.to_parquet()
+
+    assert losses(with_table(saved(["b", "a"]))) == {"a": 1.234, "b": 2}
+    assert "row 2: 'a' is already listed at row 1" in refusal(with_table, saved(["a", "a"]))
+
+
+def test_a_table_in_text_is_read_without_pandas(write):
+    network, nodes = write("links.csv", "from,to\na,b\n"), write("nodes.csv", "name;loss\na;1\n")
+    code = (
+        "import sys, abm; abm.load(sys.argv[1], {'network.nodes': sys.argv[2]}); "
+        "sys.exit('pandas' in sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", code, network, nodes], check=True)
 
 
 def test_keys_of_the_scenario_go_over_the_table(with_table):

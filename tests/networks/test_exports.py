@@ -270,6 +270,7 @@ def test_doubtful_columns_are_listed_with_the_key_that_settles_them(
         ("a b c\nb c d e\n", "which of"),
         ("1 2 3 4\n2 3\n", "which of"),
         ("0,1,0,0,1\n1,0,1,1,0\n", "which of"),
+        ("#ops\tNA\ty z\n", "which of"),
         ("ALLOW,a,b\nDENY,b,c\n", "which of"),
         ("a -> b 2\n", "a -> b: 0.5"),
         ("a -> b (tcp/5432)\n", "a -> b: 0.5"),

@@ -103,7 +103,8 @@ def weights_by_position(
     is_worded = not any(is_number(cell(row, at)) for row in given[:SAMPLE])
     if is_worded or any(map(is_number, longest.cells[at + 1 :])):
         if not _starts_with_ends(rows[:SAMPLE], ends):
-            raise unnamed_columns(table, table.rows[0] if table.rows[0].cells[at:] else longest)
+            first = (table.rows or rows)[0]
+            raise unnamed_columns(table, first if first.cells[at:] else longest)
         raise InputError(
             f"{table.quote(longest)} has no header to say which cell, if any, is the weight. Add a "
             "header such as source,target,weight,other, quote cells that hold the delimiter, or "
