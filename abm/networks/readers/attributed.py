@@ -116,7 +116,7 @@ class AttributedGraph(Document):
             self.found[row]._replace(source=source, target=target)
             for row, source, target in zip(*named[:3], strict=True)
         ]
-        linked = (name for link in self.found for name in link[:2] if self.alone)
+        linked = [name for link in self.found for name in link[:2]] if self.alone else []
         self.labels = dict.fromkeys([*(named.names or linked), *self.alone])
 
     def _place(self, link: Link) -> str:

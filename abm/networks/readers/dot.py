@@ -33,7 +33,8 @@ def read_dot(text: str, graph: AttributedGraph) -> None:
     depth = max(accumulate((mark == "{") - (mark == "}") for mark in marks), default=0)
     check_limit(f"Levels of braces in {origin}", depth, MAX_DOT_DEPTH, "Remove the subgraphs.")
     # pydot takes no name that starts with a sign or a point, unless it is quoted.
-    top = _parsed(_NUMERAL.sub(lambda at: f'"{at[1]}"' if at[1] else at[0], text), origin)
+    quoted = _NUMERAL.sub(lambda found: f'"{found[1]}"' if found[1] else found[0], text)
+    top = _parsed(quoted, origin)
     directed = top["type"].lower() == "digraph"
     if "->" in marks and not directed:
         raise InputError(f"{origin} has -> in an undirected graph. Start it with digraph.")
@@ -158,6 +159,6 @@ class _Walk:
         for key, value in given.items():
             # This is what is left of an unquoted 1e5 or 0,5, whose first digit passes for it.
             if value is None and re.fullmatch(r"[eE]?\d+", key):
-                remedy = "needs quotes around it, and a decimal point."
-                raise self.graph.refusal(f"a number that ends in {shown(key)} {remedy}")
+                fault = f"a number that ends in {shown(key)} needs quotes around it"
+                raise self.graph.refusal(f"{fault}, and a decimal point.")
         return {_unquoted(key): _unquoted(value or "") for key, value in given.items()}

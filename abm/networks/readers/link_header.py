@@ -50,8 +50,8 @@ def find_header(table: Table, options: ReadOptions) -> tuple[Row | None, Ends]:
         return Row(first.line, []), ends
     refuse_if_broken_matrix(table, options)
     if _counts_the_rest(table, first, ends):
-        remark = "as the numbers of nodes and links. If it is a link, set network.header = false."
-        table.warn(f"took {shown(first.cells)} {remark}", first.line)
+        remark = f"took {shown(first.cells)} as the numbers of nodes and links"
+        table.warn(f"{remark}. If it is a link, set network.header = false.", first.line)
         return Row(first.line, []), ends
     if options.header is None and _may_be_no_link(table, first, later):
         _warn_of_link(table, first, "it may count the nodes and links, or number the columns")
