@@ -121,7 +121,8 @@ def test_a_loss_out_of_reach_of_complying_counts_against_a_policy_that_nears_it(
     contract = term(alone, [alone.reading(0)], [7.0], -1e6)
     survey, _, luck = looked_at(alone, contract)
     assert not luck.heed([survey.comply])
-    assert luck.heed([idle := survey.comply.scaled(0.0)])
+    idle = survey.comply.scaled(0.0)
+    assert luck.heed([idle])
     on_push, _, variance = alone.law(contract.readings)
     nearer = np.sum(on_push * alone.effort) / alone.steps / np.sqrt(variance.item())
     strain = np.sum(alone.stiffness * alone.effort**2) / 2
