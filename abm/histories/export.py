@@ -120,7 +120,8 @@ class Export(Columns):
 
     def time(self) -> int:
         dated = self.holding("dates")
-        if named := self.usual("time", "dates") or dated * (len(dated) == 1):
+        usual = self.usual("time", "dates") or self.usual("scan", "dates")
+        if named := usual or dated * (len(dated) == 1):
             return named[0]
         if dated:
             raise InputError(

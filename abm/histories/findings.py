@@ -16,7 +16,7 @@ from abm.histories.export import BLANK, Export
 from abm.histories.history import Calendar, History, Tally, check_size
 from abm.histories.levels import history_of, tally_of
 from abm.histories.lifetimes import lifetimes, repeating, without_repeats
-from abm.histories.shapes import COUNT, MARKS, FindingDates, unknown_dates
+from abm.histories.shapes import COUNT, MARKS, FindingDates, come_back, scan_times, unknown_dates
 from abm.histories.statuses import CLOSED, OPEN, REOPENED, statuses_in
 from abm.tables.columns import distinct
 from abm.tables.dates import DAY
@@ -120,19 +120,22 @@ def read_findings(table: Export, dates: FindingDates) -> Findings | History:
     rows["says"], rows["words"], status = statuses_in(table, rows.closed.notna().to_numpy())
     named = {"by": node, "weighted by": severity, "with the status in": status}
     more = "".join(f", {what} {table.listed(at)}" for what, at in named.items() if at)
-    scans = {*table.usual("time", "dates"), *table.headed("^scan|snapshot", "dates")}
-    times, changing = sorted(scans - {dates.opened}), [*status, *dates.closed]
-    ids = repeating(table, [dates.opened, *node], times, changing)
+    scans = {*table.usual("time", "dates"), *table.usual("scan", "dates")} - {dates.opened}
+    is_endless = not dates.is_scanned and rows.closed.isna().all()
+    if is_endless and table.keys.scans is None and any(come_back(table, at) for at in scan_times(table)[:1]):
+        table.doubt("does each scan list all that is open?", "scans", False, "full")
+    # In a log of changes, the rows of one finding differ in their only date.
+    is_log = is_endless and rows.seen.isna().all() and (rows.says >= CLOSED).any()
+    same = node if is_log else [dates.opened, *node]
+    ids = repeating(table, same, sorted(scans), [*status, *dates.closed])
     if ids and table.keys.finding is None:
         question = "every row was counted, but some may list a finding again. What identifies one?"
         table.doubt(question, "finding", False, table.titles(ids))
     if dates.is_scanned:
         read_as = f"the findings that each scan in {table.listed([dates.opened])} lists{more}"
-        return _scanned(table, rows, names, calendar, read_as)
-    if ids and times and rows.closed.isna().all() and table.keys.scans is None:
-        table.doubt("does each scan list all that is open?", "scans", False, "full")
+        return _scanned(table, rows, dates.opened, names, calendar, read_as)
     _doubt_the_closings(table, dates, rows)
-    spells, counted = lifetimes(table, without_repeats(table, rows, times))
+    spells, counted = lifetimes(table, without_repeats(table, rows))
     earliest = "the earliest of " * (len(dates.closed) > 1)
     closing = f" and close at {earliest}{table.listed(dates.closed)}" * bool(dates.closed)
     read_as = f"findings that open at {table.listed([dates.opened])}{closing}{more}"
@@ -210,24 +213,22 @@ def _span(table: Export, rows: pd.DataFrame, calendar: Calendar) -> tuple[float,
 
 
 def _scanned(
-    table: Export, rows: pd.DataFrame, names: tuple[str, ...], calendar: Calendar, read_as: str
+    table: Export, rows: pd.DataFrame, time: int, names: tuple[str, ...], calendar: Calendar, read_as: str
 ) -> History:
     """A node's reading is what a scan lists as open. Rows close in time are of one scan."""
     times = rows.opened.dropna().sort_values()
     scans = times.groupby((times.diff() > _BETWEEN_SCANS * calendar.is_dated).cumsum())
     if (scans.max() - scans.min()).max() > _LONGEST_SCAN:
         raise InputError(f"{table.origin}: the scans run together. Give each row its scan's time.")
-    rows = rows.assign(opened=scans.transform("min"))
-    alike = table.cells.drop(columns=table.time()).assign(scan=rows.opened).duplicated()
-    is_read_again = alike & ~table.cells.duplicated()
-    rows = without_repeats(table, rows, [])
-    rows = rows[rows.opened.notna() & ~is_read_again[rows.index]]
-    is_open = (rows.says < CLOSED) & ~((rows.closed <= rows.opened) & (rows.says < OPEN))
+    rows = rows.assign(opened=scans.transform("min"), is_listed=True)
     if marks := table.headed(MARKS, "text", "numbers"):
         # A node with nothing open may still get a row.
-        is_open &= pd.Series(np.any([table.texts(at) != "" for at in marks], 0), alike.index)[
-            rows.index
-        ]
+        rows["is_listed"] = np.any([table.texts(at) != "" for at in marks], axis=0)
+    alike = table.cells.drop(columns=time).assign(scan=rows.opened).duplicated()
+    is_kept = rows.opened.notna() & (table.cells.duplicated() | ~alike)
+    rows = without_repeats(table, rows).loc[lambda left: is_kept[left.index]]
+    is_shut = (rows.says >= CLOSED) | ((rows.closed <= rows.opened) & (rows.says < OPEN))
+    is_open = rows.is_listed & ~is_shut
     counts = (rows.weight * is_open).groupby([rows.opened, rows.node]).sum().round(7).unstack()
     if table.keys.scans is None and counts.isna().any(axis=None):
         question = "some scans list nothing for some nodes. Does each scan cover all nodes?"

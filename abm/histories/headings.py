@@ -32,15 +32,19 @@ _EVENT = (
 _PATTERNS = {
     "time": "(unix|epoch|utc|local)?(time|date|stamp|epoch|ts)+(utc|ms|s|secs?|seconds|millis)?",
     "opened": _EVENT.format(
-        "(first)?(opened|detected|detection|discovered|discovery|found|identified|reported)"
-        "|first(seen|observed|introduced)|opening|open(?=date|time)|created?|creation|submitted|added"
+        "(first)?(opened|detected|detection|discovered|discovery|found|identified|reported|introduced)"
+        "|first(seen|observed)|opening|open(?=date|time)|created?|creation|submitted|added|vulnerablesince"
     ),
     "closed": _EVENT.format(
         "(last|auto)?(closed|fixed|mitigated|resolved|remediated|dismissed)|closing|closure"
         "|(close|resolution)(?=date|time)|(?<=of)resolution"
     ),
-    "reopened": _EVENT.format("(last)?(reopen(ed)?|resurfaced|reintroduced)|lastintroduced"),
-    "seen": _EVENT.format("last(detected|observed|seen|found)"),
+    "reopened": _EVENT.format(
+        "(last)?(reopen(ed)?|resurfaced|regressed|re(introduced|activated|detected|discovered))"
+        "|last(introduced|opened)"
+    ),
+    "seen": _EVENT.format("(last|mostrecently)(detected|discovered|observed|seen|found)"),
+    "scan": _EVENT.format("scan(ned)?(start(ed)?)?|snapshot|test(?=date)"),
 }
 _ENOUGH = 50
 SUMMARIES = (*SUMS, "all", "overall", "average", "avg", "mean")

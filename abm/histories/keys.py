@@ -4,7 +4,7 @@ from datetime import date
 from typing import Annotated, Any, Literal
 from zoneinfo import available_timezones
 
-from pydantic import PlainValidator
+from pydantic import AfterValidator, PlainValidator
 
 from abm.checks.keys import Finite, Section
 from abm.checks.ranges import FINITE, NON_NEGATIVE, POSITIVE
@@ -13,11 +13,6 @@ Unit = Literal["year", "month", "week", "day"]
 DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7.0, "day": 1.0}
 
 OF_FINDINGS = ("severity", "weights", "status", "statuses", "reopened", "undated", "finding")
-MEANING = (
-    *("time_unit", "time", "node", "value", "opened", "closed", *OF_FINDINGS, "scans"),
-    *("best_score", "without", "dates", "decimal", "time_zone", "percent"),
-)
-"""The keys that decide what a reading means, so that `fit` hands them on to `settle`."""
 
 
 def _moment(value: Any) -> str | float:
@@ -64,6 +59,12 @@ def _columns(value: Any) -> tuple[str, ...] | str | bool:
     return tuple(map(_heading, value)) if is_list else _column(value)
 
 
+def _undated(value: dict[str, str]) -> dict[str, str]:
+    if "updated" in (value.get("opened"), value.get("reopened")):
+        raise ValueError('may be "updated" only for closed and dismissed')
+    return value
+
+
 def _zone(value: Any) -> str:
     if str(value) not in available_timezones():
         raise ValueError('must name a time zone, such as "America/Chicago" or "UTC"')
@@ -87,7 +88,7 @@ class HistoryKeys(Section):
     reopened: Column | None = None
     status: Columns | None = None
     statuses: dict[str, Literal["open", "closed", "left out"]] | None = None
-    undated: dict[Undated, Literal["open", "left out"]] | None = None
+    undated: Annotated[dict[Undated, Literal["open", "left out", "updated"]], AfterValidator(_undated)] | None = None
     finding: Columns | None = None
     scans: Literal["full", "partial", False] | None = None
     severity: Heading | None = None
@@ -104,3 +105,8 @@ class HistoryKeys(Section):
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     encoding: str | None = None
     sheet: Heading | None = None
+
+
+_OF_ONE_FILE = ("since", "until", "every", "delimiter", "encoding", "sheet")
+MEANING = [key for key in HistoryKeys.model_fields if key not in _OF_ONE_FILE]
+"""The keys that decide what a reading means, so that `fit` hands them on to `settle`."""

@@ -1,23 +1,27 @@
 """Whether a table lists findings or readings, and which of its dates are a finding's."""
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from abm.errors import InputError
-from abm.histories.cells import LEAST_DATE
+from abm.histories.cells import LEAST_DATE, stamps_in
 from abm.histories.export import Export
 from abm.histories.headings import HEADINGS, is_dating
 from abm.histories.statuses import UNKNOWN, status_columns
+from abm.tables.dates import DAY
 
 COUNT = "^open|count$|vulns|vulnerabilities|findings|^value$"
 _SCORE = "score$|^risk$|^rating$"
 _NO_READING = f"^(.*id|number|cvss.*|{'|'.join(HEADINGS['time'])})$"
 _NO_EVENT = "due|deadline|target|sla|expir|update|modif|chang|view|publi|scan|^timeto"
-_FLAW = "^cve|plugin|nvt|^qid$|^vuln(erability)?(id|name|title)?$"
+_FLAW = "^cve|plugin|nvt|^qid$|^(finding|vuln(erability)?)(id|name|title)?$"
 MARKS = f"{_FLAW}|cvss|^(title|name|check|summary)$"
+CHANGING = "^age|days|times|(?<!ac)count$|^(row|no|index|)$|^(result|scan|task|report)(id|name)?$"
+"""What may differ between two rows of one finding, besides its status."""
 
 
 class FindingDates(NamedTuple):
@@ -34,7 +38,7 @@ def finding_dates(table: Export) -> FindingDates | None:
     keys = table.keys
     is_told = keys.opened is not None or keys.closed is not None
     if keys.scans:
-        return FindingDates(table.time(), table.usual("closed", "dates"), True)
+        return FindingDates((scan_times(table) or [table.time()])[0], table.usual("closed", "dates"), True)
     dates = _dates(table) if is_told or not (keys.time or keys.value) else None
     if dates is None and keys.scans is None and not keys.value and _lists_scans(table):
         return FindingDates(table.time(), [], True)
@@ -52,8 +56,8 @@ def finding_dates(table: Export) -> FindingDates | None:
         return None
     # A database stamps a row of readings in the same words.
     if numbers and not has_an_end and re.search("creat|reported|submit|added", word):
-        said = status_columns(table, np.zeros(len(table.cells), bool)).values()
-        has_statuses = any(one.says.max() > UNKNOWN for one in said if not one.is_flag)
+        said = status_columns(table, np.zeros(len(table.cells), bool))
+        has_statuses = any(said[at][0].max() > UNKNOWN for at in said if "stat" in table.words[at])
         if has_severities or has_statuses or table.headed("^cvss", "numbers", "text", "nothing"):
             doubtful = counts + scores
         elif counts or scores or not table.holding("text"):
@@ -74,21 +78,36 @@ def finding_dates(table: Export) -> FindingDates | None:
     return dates
 
 
+def scan_times(table: Export) -> list[int]:
+    """The columns that could hold the time of a scan, the likeliest first."""
+    roles = ("time", "scan", "seen", "opened")
+    usual = (at for role in roles for at in table.usual(role, "dates", "numbers"))
+    return [at for at in usual if table.keys.time or _could_be_dates(table, at)]
+
+
+def come_back(table: Export, time: int) -> bool:
+    """Whether findings come several to a day, and many of them again on other days."""
+    changing = {time, *table.headed(CHANGING, "text", "numbers")}
+    lasting = {*table.holding("text", "numbers"), *table.usual("opened", "dates")} - changing
+    if not (lasting and table.headed(MARKS, "text", "numbers")):
+        return False
+    stamps, calendar = stamps_in(replace(table, warnings=[]), [time])
+    cells = table.cells[[*lasting]].assign(day=stamps[:, 0] // DAY**calendar.is_dated)
+    cells = cells.drop_duplicates()
+    return len(cells) >= 1.5 * cells.day.nunique() and cells.duplicated([*lasting]).mean() >= 1 / 4
+
+
 def _lists_scans(table: Export) -> bool:
     """Without a count, several rows for a node at one time are findings, as are rows that name a
     vulnerability and give no reading. They are a scan's only if they come back."""
-    marks = table.headed(MARKS, "text", "numbers")
+    marks, values = table.headed(MARKS, "text", "numbers"), table.usual("value", "numbers")
     if not marks or table.headed(COUNT, "numbers"):
         return False
-    time, cells, values = (
-        table.time(),
-        table.cells.drop_duplicates(),
-        table.usual("value", "numbers"),
-    )
+    time, cells = table.time(), table.cells.drop_duplicates()
     nodes = table.usual("node", "text", "numbers") or {*table.holding("text")} - {*marks}
     if not cells.duplicated([time, *nodes]).any() and (values or not table.headed(_FLAW, "text")):
         return False
-    if values or not cells.duplicated([at for at in cells if at != time]).any():
+    if values or not come_back(table, time):
         raise InputError(
             f"{table.origin} seems to list findings. If each opens at {table.listed([time])}, name "
             'it with history.opened; if that is the time of a scan, set history.scans = "full"; or '
@@ -120,7 +139,10 @@ def _dates(table: Export) -> FindingDates | None:
             opened = own or opened
     if not opened or (keys.opened is None and opened[0] in closed):
         return None
-    if rivals := [at for at in rivals if at != opened[0] and _could_be_dates(table, at)]:
+    # A usual heading is beyond doubt, unless it may only tell when the row was made.
+    is_sure = opened[0] not in rivals and "creat" not in table.words[opened[0]]
+    rivals = [at for at in rivals if at != opened[0] and _could_be_dates(table, at)]
+    if rivals and not is_sure:
         table.doubt("when does a finding open?", "opened", *table.titles([opened[0], *rivals]))
     return FindingDates(opened[0], [at for at in closed if at != opened[0]])
 

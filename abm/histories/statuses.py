@@ -1,12 +1,11 @@
 """Which columns hold a finding's status, and what their values mean."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from abm.checks.wording import folded, some
+from abm.checks.wording import some
 from abm.economy.arrays import Array
 from abm.histories.export import BLANK, Export
 from abm.tables.columns import distinct
@@ -15,106 +14,124 @@ from abm.tables.columns import distinct
 SILENT, UNFIXED, UNKNOWN, OPEN, REOPENED, CLOSED, DISMISSED, LEFT_OUT = range(8)
 _GIVEN = {"open": OPEN, "closed": CLOSED, "left out": LEFT_OUT}
 _DISMISSED = (
-    "duplicate|falsep(ositive)?|(risk)?accepted(risk)?|ignored|dismissed|suppressed|muted|waived"
+    "duplicate|falsep(ositive)?|accepted|ignored|dismissed|suppressed|muted|waived|obsolete"
     "|w(ont|illnot)(fix|do)|outofscope|cancell?ed|rejected|declined|invalid|withdrawn|archived"
-    "|(not|un|nolonger)(affected|applicable|planned|exploitable|vulnerable|anissue|abug)|obsolete"
+    "|(not|un|nolonger)(affected|applicable|planned|exploitable|vulnerable|anissue|abug)"
 )
 _CLOSED = "fixed|closed|resolved|mitigated|remediated|done|completed?|solved|patched|inactive"
 _OPEN = (
-    "open|active|^new|progress|pending|todo|backlog|triage|review(?!ed)|assigned|investigat|waiting|hold"
-    "|blocked|confirmed|^detect|truepositive|acknowledged|outstanding|ongoing|overdue|notset|planned"
-    "|notified|scheduled|exploitable|vulnerable|affected|testing|started|remediation|request|expired"
-    "|needs|selected|^ready|develop|analy|implement|escalated|^reported|^submitted|^created"
+    "open|active|^new|progress|pending|todo|backlog|triage|review(?!ed)|assigned|investigat|waiting"
+    "|hold|blocked|confirmed|^detect|truepositive|acknowledged|outstanding|ongoing|overdue|notset"
+    "|planned|notified|scheduled|exploitable|vulnerable|testing|started|^(in)?remediation|request"
+    "|needs|selected|^ready|develop|analy|escalated|^(reported|submitted|created|updated)|qa$"
 )
-_FLAG = f"(is|has)?(active|open|{_CLOSED}|{_DISMISSED}|exception|excluded|deferred)(of)?"
+_FILLER = r"(auto|verified|risk|is|has|as|of|\d)*"
+_STATE = f"(active|open|{_CLOSED})"
+_EXCUSED = f"({_DISMISSED}|exception|excluded|deferred)(risk|of)?"
+_FLAG = f"((^(has)?|is){_STATE}|{_EXCUSED})$"
 _NO = {"false", "no", "n", "f", "0"}
-_STATUS = "stat(us|e)(name|category)?$|(resolution|disposition)(name)?$"
-_OF_OTHER_THINGS = "asset|resource|host|agent|device|instance|machine|^vm|sla|exploit|scan|project"
-_MOST_WORDS = 30
+_STATUS = "(stat(us|e)(name|category)?|resolution|disposition)(name)?$"
+_OWN = (
+    f"(^|finding|issue|alert|vuln(erability)?|workflow|record|^fields|^attributes|^sub){_STATUS}"
+    f"|^(is|has)?(risk)?({_STATE}|{_EXCUSED})$"
+)
+_OF_OTHER_THINGS = (
+    "asset|resource|host|agent|device|instance|machine|^vm|^sla|exploit|scan|project|^repo(?!rt)"
+    "|job|approval|environment"
+)
+_MOST_WORDS, _STRAYS = 30, 0.25
 
 
 def _meaning(text: str) -> int:
-    """Of a cell, which may list several words. Those that contradict each other are unknown."""
+    """Of a cell, which may list several words. Any other word beside a closing one may undo it."""
     word = re.sub(r"[\W_]+", "", text[:200].casefold())
-    word = re.sub(f"(not(yet)?|un|in|partially)({_CLOSED}|{_DISMISSED})", "open", word)
+    word = re.sub(f"(not(yet)?|un|in|partially|tobe)({_CLOSED}|{_DISMISSED})", "open", word)
     word, dismissals = re.subn(_DISMISSED, "", word)
     word, closings = re.subn(f"{_CLOSED}|(not|non|nolonger)(active|open|detected)", "", word)
-    if re.search("reopen|resurfac|regress", word):
+    if re.search("reopen|resurfac|regress|reactivat", word):
         return REOPENED
-    if bool(re.search(_OPEN, word)) == bool(dismissals or closings):
-        return SILENT if BLANK.fullmatch(text) else UNKNOWN
-    return DISMISSED if dismissals else CLOSED if closings else OPEN
+    if dismissals or closings:
+        return UNKNOWN if not re.fullmatch(_FILLER, word) else DISMISSED if dismissals else CLOSED
+    return OPEN if re.search(_OPEN, word) else SILENT if BLANK.fullmatch(text) else UNKNOWN
 
 
-class Status(NamedTuple):
-    says: Array
-    words: Array
-    """Both by row."""
-    is_flag: bool
-
-
-def _status_at(table: Export, at: int) -> Status:
+def _status_at(table: Export, at: int, is_dated: Array) -> tuple[Array, Array]:
+    """What each row says, and in which words."""
     codes, texts = distinct(table.cells[at])
     given = {text.casefold(): _GIVEN[one] for text, one in (table.keys.statuses or {}).items()}
     says = [_meaning(text) for text in texts]
-    if is_flag := bool(re.fullmatch(_FLAG, table.words[at])):
-        yes = _meaning(table.words[at])
+    if flag := re.search(_FLAG, table.words[at]):
+        yes = _meaning(flag[0])
         no = {OPEN: CLOSED, CLOSED: UNFIXED}.get(yes, SILENT)
         flags = [no if text.casefold() in _NO else yes for text in texts]
         says = [flag if one == UNKNOWN else one for flag, one in zip(flags, says, strict=True)]
         texts = [f"{table.headings[at]} = {text}" for text in texts]
-    says = [given.get(text.casefold(), one) for text, one in zip(texts, says, strict=True)]
-    return Status(np.array(says)[codes], np.array(texts, object)[codes], is_flag)
+    said = np.array([given.get(t.casefold(), s) for t, s in zip(texts, says, strict=True)])[codes]
+    # A ticket may stay flagged as active for a while after it is resolved.
+    said[(said == OPEN) & is_dated & bool(flag)] = UNFIXED if texts[1:] else SILENT
+    return said, np.array(texts, object)[codes]
 
 
-def status_columns(table: Export, is_dated: Array) -> dict[int, Status]:
+def status_columns(table: Export, is_dated: Array) -> dict[int, tuple[Array, Array]]:
     """`is_dated` marks the rows that have a closing date."""
     if table.keys.status is not None:
-        return {at: _status_at(table, at) for at in table.usual("status")}
-    headed, found = table.headed(f"{_STATUS}|^{_FLAG}$", "text", "numbers"), {}
-    for at in sorted({*headed, *table.holding("text")}):
-        is_varied = at not in headed and table.cells[at].nunique() > _MOST_WORDS
-        if is_varied or re.search(_OF_OTHER_THINGS, table.words[at]):
-            continue
-        says, words, is_flag = status = _status_at(table, at)
-        if at in headed:
-            # Words that are all unknown are a status only if they go with the closing dates.
-            is_shared = pd.Series(words[~is_dated]).isin(words[is_dated])
-            is_status = is_flag or says.max() > UNKNOWN or is_shared.mean() <= 0.5
-        else:
-            # A title such as "Invalid certificate" only contains a word for a status.
-            is_status = any(re.fullmatch(_FLAG, folded(t)) for t in set(words[says >= CLOSED]))
-        if is_status:
-            found[at] = status
+        return {at: _status_at(table, at, is_dated) for at in table.usual("status")}
+    own, headed = (table.headed(one, "text", "numbers") for one in (_OWN, f"{_STATUS}|{_FLAG}"))
+    few = [at for at in table.holding("text") if table.cells[at].nunique() <= _MOST_WORDS]
+    others = {*headed, *few} - {*table.headed(_OF_OTHER_THINGS, "text", "numbers")}
+    found = {}
+    for at in [*own, *sorted(others - {*own})]:
+        says, words = _status_at(table, at, is_dated)
+        # Words that are all unknown are a status only if they go with the closing dates.
+        shared = pd.Series(words[~is_dated]).isin(words[is_dated]).mean()
+        is_apart = at in headed and shared < (1 if at in own else 0.5)
+        if is_apart or says.max() >= (OPEN if at in own else CLOSED) or UNFIXED in says:
+            found[at] = says, words
     # An asset's status calls findings active long after they closed.
-    wrong = {at: np.sum((one.says == OPEN) & is_dated) for at, one in found.items()}
-    least = min((wrong[at] for at in found if not found[at].is_flag), default=0)
-    most = max(least, is_dated.sum() / 2)
-    return {at: one for at, one in found.items() if wrong[at] <= most or DISMISSED in one.says}
+    wrong = {at: np.sum((says == OPEN) & is_dated) for at, (says, _) in found.items()}
+    most = max(min(wrong.values(), default=0), is_dated.sum() / 2)
+    found = {at: one for at, one in found.items() if wrong[at] <= most or DISMISSED in one[0]}
+    # Beside a status that the dates bear out, other columns can only dismiss a finding.
+    if any(at in own and CLOSED in says[is_dated] for at, (says, _) in found.items()):
+        for at in found.keys() - {*own}:
+            found[at][0][(found[at][0] != DISMISSED) | is_dated] = SILENT
+    return {at: one for at, one in found.items() if one[0].any()}
 
 
 def statuses_in(table: Export, is_dated: Array) -> tuple[Array, Array, list[int]]:
     """What each row's status means, the words that say so, and their columns."""
     found, given = status_columns(table, is_dated), table.keys.statuses or {}
     says, words = np.full(len(is_dated), SILENT), np.full(len(is_dated), "", object)
-    for one in sorted(found.values(), key=lambda one: one.is_flag):
-        says, words = np.maximum(says, one.says), np.where(one.says > says, one.words, words)
-    known = {text.casefold() for one in found.values() for text in set(one.words)}
+    for own, text in found.values():
+        says, words = np.maximum(says, own), np.where(own > says, text, words)
+    known = {text.casefold() for _, texts in found.values() for text in set(texts)}
     if idle := [text for text in given if text.casefold() not in known]:
         table.warn(f"no status is {some(idle)}, which history.statuses lists.")
-    # A ticket may stay flagged as active for a while after it is resolved.
-    is_open = {
-        at: np.isin(one.says, (OPEN, REOPENED)) & ~(is_dated & one.is_flag)
-        for at, one in found.items()
-    }
-    against = [at for at in found if (is_open[at] & (says >= CLOSED)).any()]
-    if against and table.keys.status is None:
-        question = f"{table.listed([*found])} differ on which findings are open. Which counts?"
-        table.doubt(question, "status", table.titles([*found]), *table.titles(against))
+    if table.keys.status is None:
+        _doubt_the_columns(table, {at: one[0] for at, one in found.items()}, says, is_dated)
     unknown = list(dict.fromkeys(words[(says == UNKNOWN) & ~is_dated]))
     # In any language, a single word for all that has no closing date means open.
-    is_mixed = any(UNKNOWN in one.says and one.says.max() > UNKNOWN for one in found.values())
+    is_mixed = any(UNKNOWN in own and own.max() > UNKNOWN for own, _ in found.values())
     if len(unknown) > (not is_mixed and SILENT not in says[~is_dated]):
-        answers = (given | dict.fromkeys(unknown[:_MOST_WORDS], m) for m in ("open", "left out"))
-        table.doubt(f"is a finding open if its status is {some(unknown)}?", "statuses", *answers)
+        meanings = ["open", "left out", *["closed"] * bool(table.usual("seen", "dates"))]
+        answers = (given | dict.fromkeys(unknown[:_MOST_WORDS], one) for one in meanings)
+        question = f"is a finding open if its status is {some(unknown)}? Answer for each word."
+        table.doubt(question, "statuses", *answers)
     return says, words, list(found)
+
+
+def _doubt_the_columns(
+    table: Export, found: dict[int, Array], says: Array, is_dated: Array
+) -> None:
+    # A scanner's "fixed" may only mean that a fix exists, and then nothing is called open.
+    is_all_shut = not (np.isin(says, (UNFIXED, OPEN)).any() or table.usual("seen", "dates"))
+    sure, strays = [], _STRAYS * is_dated.sum()
+    for at, own in found.items():
+        is_own = re.search(_OWN, table.words[at]) or np.sum(own[is_dated] < REOPENED) < strays
+        is_odd = np.sum(own[is_dated] == OPEN) > strays or (is_all_shut and CLOSED in own[~is_dated])
+        sure += [at] * (bool(is_own) and not is_odd)
+    is_shut = says >= CLOSED
+    against = [[at] for at in sure if np.isin(found[at][is_shut], (OPEN, REOPENED)).any()]
+    answers = dict.fromkeys(tuple(table.titles(one)) or False for one in [[*found], sure, *against])
+    if len(answers) > 1:
+        table.doubt(f"is a finding's status in {table.listed([*found])}?", "status", *answers)
