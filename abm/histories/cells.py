@@ -1,6 +1,7 @@
 """The times, numbers and names in a history's columns."""
 
 from collections.abc import Sequence
+from itertools import compress
 from unicodedata import normalize
 
 import numpy as np
@@ -30,22 +31,21 @@ _NOT_YET = r"(?i)0|-1|no|false|(still )?open|active|pending|(not |un)(yet )?(set
 def numbers_in(table: Export, columns: Sequence[int]) -> Array:
     """(rows, columns), with NaN for a blank. All have one decimal mark."""
     values = np.full((len(table.cells), len(columns)), np.nan)
-    spelt: list[str] = []
-    written = []
+    slots, spelt, scales = np.full(values.shape, -1), list[str](), list[float]()
     for place, at in enumerate(columns):
         column = table.cells[at]
         if column.dtype.kind == "f" and not column.abs().gt(FINITE.high).any():
             values[:, place] = column
             continue
         codes, texts = distinct(column)
-        filled = [code for code, text in enumerate(texts) if not BLANK.fullmatch(text)]
-        written.append((place, codes, filled, len(spelt), _scales(table, at, texts)))
-        spelt += _without_a_unit([texts[code] for code in filled])
+        is_filled = np.array([not BLANK.fullmatch(text) for text in texts])
+        slots[:, place] = np.where(is_filled, len(spelt) + is_filled.cumsum() - 1, -1)[codes]
+        scales += _scales(table, at, filled := list(compress(texts, is_filled)))
+        spelt += _without_a_unit(filled)
 
     def where(index: int) -> str:
-        place, codes, filled, start, _ = next(one for one in written[::-1] if one[3] <= index)
-        line = table.cells.index[np.argmax(codes == filled[index - start])]
-        return table.place(line, columns[place])
+        row, place = np.argwhere(slots == index)[0]
+        return table.place(table.cells.index[row], columns[place])
 
     for index, text in enumerate(spelt):
         if text[-1].isalpha() and _unit_after(text).lower() in _MULTIPLES:
@@ -55,23 +55,20 @@ def numbers_in(table: Export, columns: Sequence[int]) -> Array:
             )
     marks = (table.keys.decimal, table.delimiter)
     numbers = parse_numbers(spelt, where, FINITE, *marks, "history.decimal")
-    for place, codes, filled, start, scales in written:
-        by_code = np.full(len(scales), np.nan)
-        by_code[filled] = numbers[start : start + len(filled)]
-        # Scaling leaves a residue, which must not fail a limit.
-        values[:, place] = np.where(scales == 1, by_code, (by_code * scales).round(11))[codes]
+    # Scaling leaves a residue, which must not fail a limit.
+    numbers = np.where(np.equal(scales, 1), numbers, (numbers * scales).round(11))
+    values[slots >= 0] = numbers[slots[slots >= 0]]
     return values
 
 
-def _scales(table: Export, at: int, texts: list[str]) -> Array:
+def _scales(table: Export, at: int, texts: list[str]) -> list[float]:
     """A workbook stores 92% as 0.92, where text has 92."""
     if table.keys.percent == "share":
-        return np.array([0.01 if text.endswith("%") else 1 for text in texts])
-    scales = np.array([100 if isinstance(text, Share) else 1 for text in texts])
-    if table.keys.percent is None and (scales > 1).any():
+        return [0.01 if text.endswith("%") else 1 for text in texts]
+    if table.keys.percent is None and any(isinstance(text, Share) for text in texts):
         question = f"does 92% in {table.listed([at])} count as 92 or as 0.92?"
         table.doubt(question, "percent", "points", "share")
-    return scales
+    return [100 if isinstance(text, Share) else 1 for text in texts]
 
 
 def _unit_after(text: str) -> str:
@@ -192,10 +189,8 @@ def spacing_of(keys: HistoryKeys, calendar: Calendar) -> float | None:
 
 def window_of(keys: HistoryKeys, calendar: Calendar) -> tuple[float, float]:
     """history.since and history.until, as stamps. `until` takes in all its day or month."""
-    since, until = (
-        default if given is None else stamp_of(given, f"history.{name}", calendar, keys)
-        for name, given, default in (("since", keys.since, -np.inf), ("until", keys.until, np.inf))
-    )
+    since = -np.inf if keys.since is None else stamp_of(keys.since, "history.since", calendar, keys)
+    until = np.inf if keys.until is None else stamp_of(keys.until, "history.until", calendar, keys)
     if calendar.is_dated and keys.until is not None:
         text = f"{keys.until:.0f}" if isinstance(keys.until, float) else keys.until
         until += max(span_of(text, until) - 1, 0)

@@ -26,6 +26,7 @@ BLANK = re.compile(
 )
 """With the ways in which databases and spreadsheets write the day 0."""
 WITH_A_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,:/_+-][^\d]{0,15})")
+_LABELS = ("text", "numbers")
 
 
 class Doubt(str):
@@ -70,7 +71,7 @@ class Export(Columns):
     def doubt(self, text: str, key: str, *answers: Any) -> None:
         as_toml = json.JSONEncoder(ensure_ascii=False, separators=(", ", " = ")).encode
         assumed, *others = (f"history.{key} = {as_toml(answer)}" for answer in answers)
-        choice = " or ".join([f"{assumed} (assumed)", *(others or ["another"])])
+        choice = f"{assumed} (assumed) or {' or '.join(others) or 'another'}"
         doubt = Doubt(f"{self.origin}: {text} Set {choice}.")
         doubt.key, doubt.answers = key, answers
         self.warnings.append(doubt)
@@ -107,7 +108,8 @@ class Export(Columns):
         return sorted(filter(ranks.get, ranks), key=ranks.__getitem__, reverse=True)
 
     def holding(self, *contents: str) -> list[int]:
-        return [at for at, found in enumerate(self.contents) if found in contents]
+        """By default, text or numbers."""
+        return [at for at, kind in enumerate(self.contents) if kind in (contents or _LABELS)]
 
     def headed(self, pattern: str, *contents: str) -> list[int]:
         return [at for at in self.holding(*contents) if re.search(pattern, self.words[at])]
@@ -119,17 +121,16 @@ class Export(Columns):
         return some(self.titles(columns), 8)
 
     def time(self) -> int:
+        roles = ("time", "scan", "seen", "opened") if self.keys.scans else ("time", "scan")
+        usual = [at for role in roles for at in self.usual(role, "dates")]
         dated = self.holding("dates")
-        usual = self.usual("time", "dates") or self.usual("scan", "dates")
-        if named := usual or dated * (len(dated) == 1):
+        if named := (usual or dated * (len(dated) == 1)) if dated else self.usual("time"):
             return named[0]
         if dated:
             raise InputError(
                 f"{self.origin} has dates in {self.listed(dated)}. Name the time of a reading "
                 "with history.time, or for findings set history.opened and history.closed."
             )
-        if named := self.usual("time", "numbers", "text"):
-            return named[0]
         raise InputError(
             f"{self.origin} has no column of times among {some(self.headings, 8)}. Head one date "
             "or time, or name it with history.time."

@@ -13,10 +13,10 @@ from abm.economy.arrays import Array
 from abm.errors import InputError
 from abm.histories.cells import names_in, numbers_in, spacing_of, stamps_in, window_of
 from abm.histories.export import BLANK, Export
-from abm.histories.history import Calendar, History, Tally, check_size
+from abm.histories.history import Calendar, History, Source, check_size
 from abm.histories.levels import history_of, tally_of
-from abm.histories.lifetimes import lifetimes, repeating, without_repeats
-from abm.histories.shapes import COUNT, MARKS, FindingDates, come_back, scan_times, unknown_dates
+from abm.histories.lifetimes import doubt_the_repeats, lifetimes, without_repeats
+from abm.histories.shapes import COUNT, MARKS, FindingDates, unknown_dates
 from abm.histories.statuses import CLOSED, OPEN, REOPENED, statuses_in
 from abm.tables.columns import distinct
 from abm.tables.dates import DAY
@@ -33,11 +33,7 @@ _BETWEEN_SCANS, _LONGEST_SCAN = DAY / 4, 3 * DAY
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    origin: str
-    read_as: str
-    calendar: Calendar
-    names: tuple[str, ...]
+class Findings(Source):
     nodes: Array
     weights: Array
     opened: Array
@@ -47,7 +43,6 @@ class Findings:
     last: float
     """The span that the export speaks for."""
     spacing: float | None
-    tally: Tally
 
     def history(self, warnings: list[str]) -> History:
         """At the scans' own dates if they are few, or else at even times that end with the last."""
@@ -90,9 +85,7 @@ class Findings:
         closings = by_period(self.closed)
         # Sums of weights leave a residue, which must not fail a limit.
         values = np.cumsum(by_period(self.opened) - closings, axis=0).round(7) + 0.0
-        return History(
-            self.origin, self.read_as, self.calendar, self.names, stamps, values, closings
-        )
+        return self.with_readings(stamps, values, closings)
 
     def with_means(self, stamps: Array) -> History:
         """As `at`, but with the exact mean count from each time to the next, where there is one."""
@@ -120,20 +113,12 @@ def read_findings(table: Export, dates: FindingDates) -> Findings | History:
     rows["says"], rows["words"], status = statuses_in(table, rows.closed.notna().to_numpy())
     named = {"by": node, "weighted by": severity, "with the status in": status}
     more = "".join(f", {what} {table.listed(at)}" for what, at in named.items() if at)
-    scans = {*table.usual("time", "dates"), *table.usual("scan", "dates")} - {dates.opened}
-    is_endless = not dates.is_scanned and rows.closed.isna().all()
-    if is_endless and table.keys.scans is None and any(come_back(table, at) for at in scan_times(table)[:1]):
-        table.doubt("does each scan list all that is open?", "scans", False, "full")
-    # In a log of changes, the rows of one finding differ in their only date.
-    is_log = is_endless and rows.seen.isna().all() and (rows.says >= CLOSED).any()
-    same = node if is_log else [dates.opened, *node]
-    ids = repeating(table, same, sorted(scans), [*status, *dates.closed])
-    if ids and table.keys.finding is None:
-        question = "every row was counted, but some may list a finding again. What identifies one?"
-        table.doubt(question, "finding", False, table.titles(ids))
+    doubt_the_repeats(table, dates, rows, node, status)
     if dates.is_scanned:
         read_as = f"the findings that each scan in {table.listed([dates.opened])} lists{more}"
-        return _scanned(table, rows, dates.opened, names, calendar, read_as)
+        readings, counted = _scanned(table, rows, dates.opened, calendar)
+        tally = tally_of(table, counted, names, f"{_REPEAT}, or is not in the span of time")
+        return history_of(table, readings, Source(table.origin, read_as, calendar, names, tally))
     _doubt_the_closings(table, dates, rows)
     spells, counted = lifetimes(table, without_repeats(table, rows))
     earliest = "the earliest of " * (len(dates.closed) > 1)
@@ -142,7 +127,7 @@ def read_findings(table: Export, dates: FindingDates) -> Findings | History:
     nodes, weights, opened, closed = spells[["node", "weight", "opened", "closed"]].to_numpy().T
     events, span = (nodes.astype(int), weights, opened, closed), _span(table, rows, calendar)
     spacing, tally = spacing_of(table.keys, calendar), tally_of(table, counted, names, _REPEAT)
-    return Findings(table.origin, read_as, calendar, names, *events, *span, spacing, tally)
+    return Findings(table.origin, read_as, calendar, names, tally, *events, *span, spacing)
 
 
 def _dated_rows(table: Export, dates: FindingDates) -> tuple[pd.DataFrame, Calendar]:
@@ -182,7 +167,7 @@ def _doubt_the_closings(table: Export, dates: FindingDates, rows: pd.DataFrame) 
             "no finding is closed. If the export leaves out fixed findings, as many do by default, "
             "it understates the past: export them too."
         )
-    unused = unknown_dates(table, [dates.opened, *table.usual("reopened")])
+    unused = unknown_dates(table, [dates.opened])
     seen = [] if dates.closed or rows.says.any() else table.usual("seen", "dates")[:1]
     answers = [table.titles(dates.closed) or False]
     for at in [*unused, *seen]:
@@ -213,19 +198,19 @@ def _span(table: Export, rows: pd.DataFrame, calendar: Calendar) -> tuple[float,
 
 
 def _scanned(
-    table: Export, rows: pd.DataFrame, time: int, names: tuple[str, ...], calendar: Calendar, read_as: str
-) -> History:
-    """A node's reading is what a scan lists as open. Rows close in time are of one scan."""
+    table: Export, rows: pd.DataFrame, time: int, calendar: Calendar
+) -> list[pd.DataFrame]:
+    """The readings, and the rows that make them. Rows close in time are of one scan."""
     times = rows.opened.dropna().sort_values()
     scans = times.groupby((times.diff() > _BETWEEN_SCANS * calendar.is_dated).cumsum())
     if (scans.max() - scans.min()).max() > _LONGEST_SCAN:
         raise InputError(f"{table.origin}: the scans run together. Give each row its scan's time.")
-    rows = rows.assign(opened=scans.transform("min"), is_listed=True)
-    if marks := table.headed(MARKS, "text", "numbers"):
-        # A node with nothing open may still get a row.
-        rows["is_listed"] = np.any([table.texts(at) != "" for at in marks], axis=0)
+    # A node with nothing open may still get a row.
+    is_filled = [table.texts(at) != "" for at in table.headed(MARKS)]
+    rows = rows.assign(opened=scans.transform("min"), is_listed=np.any(is_filled or True, axis=0))
     alike = table.cells.drop(columns=time).assign(scan=rows.opened).duplicated()
-    is_kept = rows.opened.notna() & (table.cells.duplicated() | ~alike)
+    is_kept = rows.opened.between(*window_of(table.keys, calendar))
+    is_kept &= table.cells.duplicated() | ~alike
     rows = without_repeats(table, rows).loc[lambda left: is_kept[left.index]]
     is_shut = (rows.says >= CLOSED) | ((rows.closed <= rows.opened) & (rows.says < OPEN))
     is_open = rows.is_listed & ~is_shut
@@ -235,14 +220,12 @@ def _scanned(
         table.doubt(question, "scans", "full", "partial")
     counts = counts if table.keys.scans == "partial" else counts.fillna(0)
     readings = counts.rename_axis("stamp").melt(ignore_index=False).reset_index().dropna()
-    rows = rows.assign(counted=np.where(is_open, "open", "closed"), why="in its scan")
-    tally = tally_of(table, rows, names, f"{_REPEAT}, or has no time")
-    return history_of(table, readings, names, calendar, read_as, tally)
+    return [readings, rows.assign(counted=np.where(is_open, "open", "closed"), why="in its scan")]
 
 
 def _node_column(table: Export) -> list[int]:
     """None or one. In a list of findings, a column headed "name" is the finding's own."""
-    usual = table.usual("node", "text", "numbers")
+    usual = table.usual("node")
     if table.keys.node is not None:
         return usual
     usual = [at for at in usual if table.words[at] != "name"]
@@ -266,7 +249,7 @@ def _weights(table: Export) -> tuple[Array, list[int]]:
     keys = table.keys
     if not (keys.weights or (keys.severity and keys.weights is None)):
         return 1.0, []
-    if not (column := table.usual("severity", "text", "numbers")[:1]):
+    if not (column := table.usual("severity")[:1]):
         raise InputError(
             f"history.weights is set, but {table.origin} has no column of severities. Name it "
             "with history.severity."

@@ -1,6 +1,6 @@
 """A history as it was understood, whatever its shape in the file."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,19 +40,26 @@ class Calendar(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class History:
+class Source:
     origin: str
     read_as: str
     """The shape and the columns, in words."""
     calendar: Calendar
     names: tuple[str, ...]
+    tally: Tally
+
+    def with_readings(self, *arrays: Array) -> "History":
+        return History(self.origin, self.read_as, self.calendar, self.names, self.tally, *arrays)
+
+
+@dataclass(frozen=True, eq=False)
+class History(Source):
     stamps: Array
     """(times,), increasing."""
     values: Array
     """(times, nodes), with NaN for a missing reading."""
     closings: Array = None
     """Of findings: what was closed since the time before, (times, nodes)."""
-    tally: Tally = field(default_factory=dict)
 
     @property
     def times(self) -> Array:

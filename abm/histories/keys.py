@@ -4,7 +4,7 @@ from datetime import date
 from typing import Annotated, Any, Literal
 from zoneinfo import available_timezones
 
-from pydantic import AfterValidator, PlainValidator
+from pydantic import PlainValidator
 
 from abm.checks.keys import Finite, Section
 from abm.checks.ranges import FINITE, NON_NEGATIVE, POSITIVE
@@ -12,7 +12,7 @@ from abm.checks.ranges import FINITE, NON_NEGATIVE, POSITIVE
 Unit = Literal["year", "month", "week", "day"]
 DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7.0, "day": 1.0}
 
-OF_FINDINGS = ("severity", "weights", "status", "statuses", "reopened", "undated", "finding")
+OF_FINDINGS = "severity", "weights", "status", "statuses", "reopened", "seen", "undated", "finding"
 
 
 def _moment(value: Any) -> str | float:
@@ -59,12 +59,6 @@ def _columns(value: Any) -> tuple[str, ...] | str | bool:
     return tuple(map(_heading, value)) if is_list else _column(value)
 
 
-def _undated(value: dict[str, str]) -> dict[str, str]:
-    if "updated" in (value.get("opened"), value.get("reopened")):
-        raise ValueError('may be "updated" only for closed and dismissed')
-    return value
-
-
 def _zone(value: Any) -> str:
     if str(value) not in available_timezones():
         raise ValueError('must name a time zone, such as "America/Chicago" or "UTC"')
@@ -86,9 +80,10 @@ class HistoryKeys(Section):
     opened: Heading | None = None
     closed: Columns | None = None
     reopened: Column | None = None
+    seen: Column | None = None
     status: Columns | None = None
     statuses: dict[str, Literal["open", "closed", "left out"]] | None = None
-    undated: Annotated[dict[Undated, Literal["open", "left out", "updated"]], AfterValidator(_undated)] | None = None
+    undated: dict[Undated, Literal["open", "left out"]] | None = None
     finding: Columns | None = None
     scans: Literal["full", "partial", False] | None = None
     severity: Heading | None = None

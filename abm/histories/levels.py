@@ -11,10 +11,11 @@ from abm.errors import InputError
 from abm.histories.cells import names_in, numbers_in, spacing_of, stamps_in, window_of
 from abm.histories.export import Export
 from abm.histories.headings import HEADINGS, SUMMARIES
-from abm.histories.history import Calendar, History, Tally, check_size
+from abm.histories.history import History, Source, Tally, check_size
 from abm.tables.dates import DAY
 
-_REMARKS = re.compile("(note|comment|remark|description|annotation|event)s?")
+_REMARKS = "^(note|comment|remark|description|annotation|event)s?$"
+_SCORE = "(?i)^(?!.*risk).*(score|rating)"
 _HOUR = DAY / 24
 
 
@@ -61,46 +62,35 @@ def read_levels(table: Export) -> History:
             f"{calendar.in_words(stamp)}. {remedy}"
         )
     readings = readings[readings.stamp.between(*window_of(keys, calendar))]
-    used = readings[~readings.index.duplicated()].assign(
-        counted="readings", why="a time and a value"
-    )
+    used = readings[~readings.index.duplicated()].assign(counted="readings", why="has a value")
     why = "blank, repeated, a total, or outside history.since and history.until"
     tally = tally_of(table, used, () if node is None else names, why)
     readings = readings.assign(value=_as_risk(table, [*columns, time], readings.value))
-    history = history_of(table, readings, names, calendar, read_as, tally)
-    return history.of_nodes(np.flatnonzero(is_node))
+    source = Source(table.origin, read_as, calendar, names, tally)
+    return history_of(table, readings, source).of_nodes(np.flatnonzero(is_node))
 
 
-def history_of(
-    table: Export,
-    readings: pd.DataFrame,
-    names: tuple[str, ...],
-    calendar: Calendar,
-    read_as: str,
-    tally: Tally,
-) -> History:
+def history_of(table: Export, readings: pd.DataFrame, source: Source) -> History:
     """From rows of `stamp`, `node` and `value`."""
-    readings = readings[readings.stamp.between(*window_of(table.keys, calendar))]
     if readings.empty:
         span = " from history.since to history.until" * bool(table.keys.since or table.keys.until)
         raise InputError(f"{table.origin} has no readings{span}.")
-    if spacing := spacing_of(table.keys, calendar):
+    if spacing := spacing_of(table.keys, source.calendar):
         readings = _thinned(readings, spacing)
     stamps, rows = np.unique(readings.stamp, return_inverse=True)
-    check_size(table.origin, len(stamps), len(names))
-    values = np.full((len(stamps), len(names)), np.nan)
+    check_size(table.origin, len(stamps), len(source.names))
+    values = np.full((len(stamps), len(source.names)), np.nan)
     values[rows, readings.node.astype(int)] = readings.value
-    return History(table.origin, read_as, calendar, names, stamps, values, tally=tally)
+    return source.with_readings(stamps, values)
 
 
 def tally_of(table: Export, rows: pd.DataFrame, names: tuple[str, ...], why: str) -> Tally:
     """`why` is the reason for which the table's other rows were left out."""
     left_out = {why: len(table.cells) - len(rows), **table.left_out}
     tally: Tally = {(None, "left out", reason): n for reason, n in left_out.items() if n}
-    for (node, *how), count in rows.value_counts(["node", "counted", "why"], sort=False).items():
-        key = (names[node] if names else None, *how)
-        tally[key] = tally.get(key, 0) + count
-    return tally
+    rows = rows.assign(node=rows.node if names else 0)
+    counts = rows.value_counts(["node", "counted", "why"], sort=False).items()
+    return tally | {(names[node] if names else None, *how): n for (node, *how), n in counts}
 
 
 def _with_the_repeated_hour(readings: pd.DataFrame, zone: str) -> pd.DataFrame:
@@ -113,7 +103,7 @@ def _with_the_repeated_hour(readings: pd.DataFrame, zone: str) -> pd.DataFrame:
 
 
 def _node_column(table: Export, time: int, stamps: Array) -> int | None:
-    usual = [at for at in table.usual("node", "text", "numbers") if at != time]
+    usual = [at for at in table.usual("node") if at != time]
     if table.keys.node is not None:
         return next(iter(usual), None)
     known = stamps[np.isfinite(stamps)]
@@ -131,30 +121,23 @@ def _node_column(table: Export, time: int, stamps: Array) -> int | None:
 
 def _node_column_at_own_times(table: Export, time: int, usual: list[int]) -> int | None:
     """No time is repeated, so there is a column for each node, or each has times of its own."""
-    numbers = [at for at in table.holding("numbers") if at != time]
-    values = table.usual("value", "numbers")
+    numbers, values = {*table.holding("numbers")} - {time}, table.usual("value", "numbers")
     # A number names a node under a heading such as asset_id, or beside nothing but a value.
-    ids = [
-        at
-        for at in usual
-        if table.words[at].endswith("id")
-        or (values and (set(numbers) == {at, values[0]} or table.words[at] == "node"))
+    ids = [at for at in usual if table.words[at].endswith("id")]
+    ids += [
+        at for at in usual if values and (numbers == {at, values[0]} or table.words[at] == "node")
     ]
     named = [at for at in usual if table.contents[at] == "text" or at in ids]
+    varied = [at for at in table.holding("text") if table.cells[at].nunique() > 1]
     labels = [
-        at
-        for at in table.holding("text")
-        if table.cells[at].ne("").all()
-        and table.cells[at].nunique() > 1
-        and not _REMARKS.fullmatch(table.words[at])
+        at for at in varied if "" not in table.values(at) and at not in table.headed(_REMARKS)
     ]
     if labels and not named and len(numbers) <= 1:
         raise InputError(
             f"{table.origin}: does {table.listed(labels)} name nodes? If so, say so with "
             "history.node; if not, set that to false."
         )
-    is_long = len(numbers) <= 1 or ids or values
-    return next((at for at in named if is_long or table.cells[at].nunique() > 1), None)
+    return next((at for at in named if len(numbers) <= 1 or ids or values or at in varied), None)
 
 
 def _value_columns(table: Export, time: int, node: int | None) -> list[int]:
@@ -194,10 +177,7 @@ def _thinned(readings: pd.DataFrame, spacing: float) -> pd.DataFrame:
 
 def _as_risk(table: Export, columns: list[int], values: pd.Series) -> pd.Series:
     if (best := table.keys.best_score) is None:
-        scores = (
-            t for t in table.titles(columns) if re.search("(?i)^(?!.*risk).*(score|rating)", t)
-        )
-        if score := next(scores, None):
+        for score in [t for t in table.titles(columns) if re.search(_SCORE, t)][:1]:
             table.warn(
                 f"a higher {shown(score)} was taken as more risk. If higher is safer, give the "
                 "best possible score as history.best_score."

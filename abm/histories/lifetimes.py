@@ -1,4 +1,4 @@
-"""When each row's finding was open, from its dates and its status, and why.
+"""When each finding was open, from the dates and the status in its rows, and why.
 
 The rows come with `node`, `weight`, `opened`, `closed`, `reopened` and `seen`; what the status
 `says`, and in which `words`.
@@ -9,47 +9,51 @@ import re
 import numpy as np
 import pandas as pd
 
-from abm.checks.wording import counted
+from abm.checks.wording import counted, some
 from abm.economy.arrays import Array
 from abm.histories.cells import stamps_in
 from abm.histories.export import Export
 from abm.histories.keys import Undated
-from abm.histories.shapes import CHANGING
+from abm.histories.shapes import CHANGING, FindingDates, come_back
 from abm.histories.statuses import CLOSED, DISMISSED, LEFT_OUT, OPEN, REOPENED, UNFIXED
 
-_OWN_ID = "^(finding|alert|issue|ticket|unique)?(id|uu?id|arn|key|number)$"
-_TITLE = "^(title|name|summary|ticket|alert|plugin)$"
-_SHARED_ID = "^(vuln(erability)?|plugin|check|rule|nvt|q)(o?id|uuid|arn|key|number|name)$"
-"""Findings on several ports or packages of a host may have one of these in common."""
+_IDS = (
+    "^(finding|alert|issue|ticket|unique)?(id|uu?id|arn|key|number)$",
+    "^(vuln(erability)?|plugin|check|rule|nvt|q)(o?id|uuid|arn|key|number|name)$",
+    "^(title|name|summary|ticket|alert|plugin)$",
+    "^cves?(id)?$|^vulnerability$",
+)
+"""The first is a finding's own. Findings in several places of a host may share the others."""
+_PLACE = "port|protocol|package|pkg|path|url|file|location|component|^ref|ticket"
 _UPDATED = "updat|modif|chang|^scan|snapshot|timestamp$"
-_PLACE = "port|protocol|package|path"
-_OF_A_CVE = "^cves?(id)?$|^vulnerability$|score|cvss|epss|severity|risk|desc"
 
 
-def repeating(table: Export, same: list[int], times: list[int], changing: list[int]) -> list[int]:
-    """Columns by which rows repeat a finding, if any do, among rows that agree in `same`."""
-    cves, texts = table.headed("^cves?(id)?$|^vulnerability$", "text"), ("text", "numbers")
-    titles = [at for at in table.headed(_TITLE, *texts) if at not in same]
-    own = table.headed(_OWN_ID, *texts)[:1]
-    ids = own or [*table.headed(_SHARED_ID, *texts), *titles, *cves][:1]
-    varying = f"stat(us|e)$|{CHANGING}" + f"|{_OF_A_CVE}" * bool(cves or times)
-    unused = {*same, *changing, *table.headed(varying, *texts), *ids}
-    others = [] if own else [at for at in table.holding(*texts) if at not in unused]
+def doubt_the_repeats(
+    table: Export, dates: FindingDates, rows: pd.DataFrame, node: list[int], status: list[int]
+) -> None:
+    """Rows of one finding may differ in a scan, in a CVE, and in whatever goes with those."""
+    scans = [*table.usual("time", "dates"), *table.usual("scan", "dates")]
+    is_endless, times = not dates.is_scanned and rows.closed.isna().all(), {*scans} - {dates.opened}
+    time = [*scans, *table.usual("seen", "dates"), dates.opened][0]
+    if is_endless and table.keys.scans is None and come_back(table, time):
+        table.doubt("does each scan list all that is open?", "scans", False, "full")
+    # In a log of changes, the rows of one finding also differ in their only date.
+    is_log = is_endless and rows.seen.isna().all() and (rows.says >= CLOSED).any()
+    same = node if is_log else [dates.opened, *node]
+    own, shared, titles, cves = ([at for at in table.headed(one) if at not in node] for one in _IDS)
+    ids = [*own, *shared, *titles, *cves][:1]
     cells = table.cells[table.texts(ids[0]) != ""] if ids else table.cells
+    if table.keys.finding is not None or not (ids or times):
+        return
+    unused = {*same, *ids, *cves, *status, *dates.closed, *table.headed(f"stat(us|e)$|{CHANGING}")}
+    others = [] if own else [at for at in table.holding() if at not in unused]
+    # The answer must also keep apart findings that opened at different times.
+    telling = cells.groupby([*{*node, *ids, *times, *cves}], dropna=False)[others].nunique() > 1
+    others = [at for at in others if telling[at].any() or re.search(_PLACE, table.words[at])]
     cells = cells if ids else cells.drop_duplicates([*same, *others, *times])
-    if not (ids or times) or not (repeats := cells.duplicated([*same, *ids, *others]).sum()):
-        return []
-    for at in others[::-1]:
-        fewer = [other for other in others if other != at]
-        is_needless = cells.duplicated([*same, *ids, *fewer]).sum() == repeats
-        others = fewer if is_needless and not re.search(_PLACE, table.words[at]) else others
-    return [*ids, *others] or same[:1]
-
-
-def _updated(table: Export, rows: pd.DataFrame) -> pd.Series:
-    """The last that is known of each row."""
-    stamps = stamps_in(table, [*table.headed(_UPDATED, "dates"), *table.usual("time", "dates")])[0]
-    return pd.DataFrame(stamps, table.cells.index).loc[rows.index].max(axis=1)
+    if cells.duplicated([*same, *ids, *others] or [dates.opened]).any():
+        question = "every row was counted, but some may list a finding again. What identifies one?"
+        table.doubt(question, "finding", False, table.titles([*ids, *others] or [dates.opened]))
 
 
 def without_repeats(table: Export, rows: pd.DataFrame) -> pd.DataFrame:
@@ -58,24 +62,25 @@ def without_repeats(table: Export, rows: pd.DataFrame) -> pd.DataFrame:
         return rows
     numbers = table.cells.groupby([*ids, rows.node.to_numpy()], dropna=False).ngroup().to_numpy()
     is_nameless = np.all([table.texts(at) == "" for at in ids], axis=0)
-    updated = _updated(table, rows)
+    stamps = stamps_in(table, [*table.headed(_UPDATED, "dates"), *table.usual("time", "dates")])[0]
     rows = rows.assign(
         finding=np.where(is_nameless, -1 - np.arange(len(rows)), numbers),
-        latest=np.fmax.reduce([updated.where(updated != rows.opened), rows.seen, rows.closed]),
+        latest=np.fmax.reduce([*stamps.T, rows.seen, rows.closed]),
         is_open=rows.closed.isna() & (rows.says < CLOSED),
     )
     # An open row that is not known to be older contradicts one that is closed.
-    is_open = rows.is_open & rows.latest.isna() & updated.isna()
-    is_open = is_open.groupby([rows.finding, rows.opened], dropna=False).transform("any")
-    rows["says"] = rows.says.mask(is_open & rows.closed.notna(), OPEN)
-    rows = rows.sort_values(["latest", "is_open", "closed", "weight"], na_position="first")
-    rows = rows.drop_duplicates(["finding", "opened"], keep="last").sort_values("opened")
+    is_open = (rows.is_open & rows.latest.isna()).groupby([rows.finding, rows.opened], dropna=False)
+    rows["says"] = rows.says.mask(is_open.transform("any") & rows.closed.notna(), OPEN)
+    order = ["opened", "latest", "is_open", "closed", "weight"]
+    rows = rows.sort_values(order, na_position="first")
+    rows = rows.drop_duplicates(["finding", "opened"], keep="last")
     # In a log of changes, the time of a row that closes a finding ends its earlier rows.
-    is_end = (rows.says >= CLOSED) & rows.closed.isna() & rows.seen.isna()
-    is_end &= rows.is_open.groupby(rows.finding).cummax() & (not table.keys.scans)
-    ends = rows.opened.where(is_end).groupby(rows.finding).bfill().where(rows.closed.isna())
-    rows.loc[ends.notna() & rows.is_open, ["says", "words"]] = CLOSED, "closed in a later row"
-    return rows.assign(closed=rows.closed.fillna(ends)).sort_index()
+    is_end = (rows.says >= CLOSED) & rows.closed.isna() & rows.seen.isna() & (not table.keys.scans)
+    is_end &= rows.is_open.groupby(rows.finding).cummax()
+    ends = rows.opened.where(is_end).groupby(rows.finding).bfill()
+    is_ended = ends.notna() & (rows.is_open | is_end)
+    rows["says"] = rows.says.mask(is_ended, CLOSED)
+    return rows.assign(closed=rows.closed.mask(is_ended, ends))
 
 
 def lifetimes(table: Export, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -100,17 +105,17 @@ def lifetimes(table: Export, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataF
     stays = counts("reopened", is_relapse | is_late, what, "open", "left out")
     opened = opened.mask(is_late & ~stays, rows.reopened)
     closed = closed.mask(is_open & (stays | ~is_relapse))
-    for kind, meaning in {"closed": CLOSED, "dismissed": DISMISSED}.items():
-        if given.get(kind) == "updated":
-            closed = closed.mask((says == meaning) & closed.isna(), _updated(table, rows))
     # With no status to say so, a closing before the opening may be that of an earlier spell.
     is_early = (closed < opened) & (says < CLOSED)
     is_closed, is_dismissed = ((says == one) & closed.isna() for one in (CLOSED, DISMISSED))
     closed = closed.mask(is_closed | is_dismissed, rows.seen)
     is_lost = is_early | (is_closed & closed.isna())
-    what = "closed before opening, or at no known date (unless history.closed names one). Still open?"
-    updated = ["updated"] * bool(table.headed(_UPDATED, "dates"))
-    lasts = counts("closed", is_lost, what, "left out", "open", *updated)
+    updated = table.titles(table.headed(_UPDATED, "dates"))
+    if updated and table.keys.seen is None and is_closed.any() and rows.seen.isna().all():
+        question = f"{_some(is_closed)} closed at no known date. Was it at the last update?"
+        table.doubt(question, "seen", False, *updated)
+    what = "closed before opening, or at no date in history.closed or history.seen. Still open?"
+    lasts = counts("closed", is_lost, what, "left out", "open")
     closed = closed.mask(lasts).fillna(np.inf)
     what = "had no closing date, but a status such as duplicate. Open until last seen?"
     is_dismissed &= ~counts("dismissed", is_dismissed & rows.seen.notna(), what, "open", "left out")
@@ -119,12 +124,11 @@ def lifetimes(table: Export, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataF
     opened, status = opened.mask(is_old, -np.inf), "status " + rows.words
     is_shut, is_guessed = np.isfinite(closed), np.isfinite(closed) & (closed != rows.closed)
     cases = [
-        (says == LEFT_OUT, "left out", status),
-        (is_dismissed, "left out", status),
+        ((says == LEFT_OUT) | is_dismissed, "left out", status),
         (opened.isna(), "left out", "no opening date"),
         (closed < opened, "left out", "closed before it opened"),
         (is_lost & ~lasts, "left out", "closed at no known date"),
-        (is_guessed, "closed", status + ", when last seen or updated"),
+        (is_guessed, "closed", status + ", when last seen"),
         (is_shut & (says == DISMISSED), "closed", status + ", at its date"),
         (is_shut, "closed", "a closing date"),
         (is_back | is_relapse, "open", "reopened"),
@@ -133,18 +137,14 @@ def lifetimes(table: Export, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataF
     which, kinds, reasons = zip(*cases, strict=True)
     rows = rows.assign(opened=opened, closed=closed, counted=np.select(which, kinds, "open"))
     rows["why"] = np.select(which, [np.asarray(why, object) for why in reasons], "no closing date")
-    for which, what in (
-        (is_dismissed, "got dismissed at no known date: left out."),
-        ((closed < opened) & ~is_early, "closed before opening: left out."),
-        (is_closed & is_guessed, "had no closing date: closed when last seen."),
-    ):
-        if which.any():
-            table.warn(f"{_some(which)} {what}")
+    if (is_odd := is_dismissed | is_guessed | (closed < opened)).any():
+        how = some((rows.counted + ": " + rows.why)[is_odd].unique().tolist())
+        table.warn(f"{_some(is_odd)} had no known date of closing after opening: {how}.")
     return _without_overlaps(pd.concat([earlier, rows[rows.counted != "left out"]])), rows
 
 
 def _some(which: pd.Series) -> str:
-    return f"{counted(int(which.sum()), 'finding')}, from line {which.idxmax()} on,"
+    return f"{counted(int(which.sum()), 'finding')}, from line {which.index[which].min()} on,"
 
 
 def _without_overlaps(spells: pd.DataFrame) -> pd.DataFrame:

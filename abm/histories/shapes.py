@@ -4,14 +4,13 @@ import re
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from abm.errors import InputError
 from abm.histories.cells import LEAST_DATE, stamps_in
 from abm.histories.export import Export
 from abm.histories.headings import HEADINGS, is_dating
-from abm.histories.statuses import UNKNOWN, status_columns
+from abm.histories.statuses import UNKNOWN, meaning_of
 from abm.tables.dates import DAY
 
 COUNT = "^open|count$|vulns|vulnerabilities|findings|^value$"
@@ -38,7 +37,7 @@ def finding_dates(table: Export) -> FindingDates | None:
     keys = table.keys
     is_told = keys.opened is not None or keys.closed is not None
     if keys.scans:
-        return FindingDates((scan_times(table) or [table.time()])[0], table.usual("closed", "dates"), True)
+        return FindingDates(table.time(), table.usual("closed", "dates"), True)
     dates = _dates(table) if is_told or not (keys.time or keys.value) else None
     if dates is None and keys.scans is None and not keys.value and _lists_scans(table):
         return FindingDates(table.time(), [], True)
@@ -46,30 +45,25 @@ def finding_dates(table: Export) -> FindingDates | None:
         return dates
 
     unread = {dates.opened, *dates.closed, *table.headed(_NO_READING, "numbers")}
-    numbers, counts, scores = (
-        [at for at in table.headed(kind, "numbers") if at not in unread]
-        for kind in ("", COUNT, _SCORE)
-    )
+    numbers = [at for at in table.holding("numbers") if at not in unread]
+    counts, scores = ([at for at in table.headed(of) if at in numbers] for of in (COUNT, _SCORE))
     has_an_end = dates.closed or table.usual("seen", "dates", "numbers")
     has_severities, word = bool(table.usual("severity", "text")), table.words[dates.opened]
+    statuses = (text for at in table.headed("stat(us|e)$") for text in table.values(at))
+    has_marks = table.headed("^cvss", "numbers", "text", "nothing") or has_severities
+    has_times = {*table.usual("time", "dates")} - {*dates.closed}
     if numbers and not (has_an_end or has_severities or word in HEADINGS["opened"]):
         return None
     # A database stamps a row of readings in the same words.
-    if numbers and not has_an_end and re.search("creat|reported|submit|added", word):
-        said = status_columns(table, np.zeros(len(table.cells), bool))
-        has_statuses = any(said[at][0].max() > UNKNOWN for at in said if "stat" in table.words[at])
-        if has_severities or has_statuses or table.headed("^cvss", "numbers", "text", "nothing"):
-            doubtful = counts + scores
-        elif counts or scores or not table.holding("text"):
+    is_stamp = numbers and not has_an_end and re.search("creat|reported|submit|added", word)
+    if is_stamp and not (has_marks or any(meaning_of(text) > UNKNOWN for text in statuses)):
+        if counts or scores or not table.holding("text"):
             return None
-        else:
-            doubtful = numbers
-    elif has_severities:
-        doubtful = []
-    elif any(at not in dates.closed for at in table.usual("time", "dates")):
+        doubtful = numbers
+    elif is_stamp or (has_times and not has_severities):
         doubtful = counts + scores
     else:
-        doubtful = [] if has_an_end else counts
+        doubtful = [] if has_an_end or has_severities else counts
     if doubtful:
         raise InputError(
             f"{table.origin} could hold readings in {table.listed(doubtful)}, or findings. Name "
@@ -78,21 +72,13 @@ def finding_dates(table: Export) -> FindingDates | None:
     return dates
 
 
-def scan_times(table: Export) -> list[int]:
-    """The columns that could hold the time of a scan, the likeliest first."""
-    roles = ("time", "scan", "seen", "opened")
-    usual = (at for role in roles for at in table.usual(role, "dates", "numbers"))
-    return [at for at in usual if table.keys.time or _could_be_dates(table, at)]
-
-
 def come_back(table: Export, time: int) -> bool:
     """Whether findings come several to a day, and many of them again on other days."""
-    changing = {time, *table.headed(CHANGING, "text", "numbers")}
-    lasting = {*table.holding("text", "numbers"), *table.usual("opened", "dates")} - changing
-    if not (lasting and table.headed(MARKS, "text", "numbers")):
+    lasting = {*table.holding(), *table.usual("opened", "dates")} - {time, *table.headed(CHANGING)}
+    if not (lasting and table.headed(MARKS)):
         return False
     stamps, calendar = stamps_in(replace(table, warnings=[]), [time])
-    cells = table.cells[[*lasting]].assign(day=stamps[:, 0] // DAY**calendar.is_dated)
+    cells = table.cells[[*lasting]].assign(day=stamps[:, 0] // (DAY if calendar.is_dated else 1))
     cells = cells.drop_duplicates()
     return len(cells) >= 1.5 * cells.day.nunique() and cells.duplicated([*lasting]).mean() >= 1 / 4
 
@@ -100,11 +86,11 @@ def come_back(table: Export, time: int) -> bool:
 def _lists_scans(table: Export) -> bool:
     """Without a count, several rows for a node at one time are findings, as are rows that name a
     vulnerability and give no reading. They are a scan's only if they come back."""
-    marks, values = table.headed(MARKS, "text", "numbers"), table.usual("value", "numbers")
+    marks, values = table.headed(MARKS), table.usual("value", "numbers")
     if not marks or table.headed(COUNT, "numbers"):
         return False
     time, cells = table.time(), table.cells.drop_duplicates()
-    nodes = table.usual("node", "text", "numbers") or {*table.holding("text")} - {*marks}
+    nodes = table.usual("node") or {*table.holding("text")} - {*marks}
     if not cells.duplicated([time, *nodes]).any() and (values or not table.headed(_FLAW, "text")):
         return False
     if values or not come_back(table, time):
@@ -119,51 +105,45 @@ def _lists_scans(table: Export) -> bool:
 def _dates(table: Export) -> FindingDates | None:
     keys, opened = table.keys, table.usual("opened", "dates", "numbers")
     closed = table.usual("closed", "dates", "numbers", "nothing")
-    # Beside a column of times, small numbers under "opened" and "closed" are counts or flags.
-    if {*table.usual("time", "numbers"), *table.holding("dates")} - {*opened, *closed}:
-        opened = [at for at in opened if keys.opened or _could_be_dates(table, at)]
-        closed = [at for at in closed if keys.closed or _could_be_dates(table, at)]
+    # Beside other times, small numbers under "opened" and "closed" are counts or flags.
+    has_times = {*table.usual("time", "numbers"), *table.holding("dates")} - {*opened, *closed}
+    is_dated = has_times or not opened or _dated(table, opened[:1])
+    if keys.opened is None and is_dated:
+        opened = _dated(table, opened)
     if keys.closed is None:
-        is_dated = not opened or _could_be_dates(table, opened[0])
-        closed = [at for at in closed if _could_be_dates(table, at)] if is_dated else closed[:1]
+        closed = _dated(table, closed) if is_dated else closed[:1]
     rivals = [at for at in opened if table.words[at] not in HEADINGS["opened"]]
-    has_closings = keys.closed is not None or any(table.contents[at] != "nothing" for at in closed)
-    if keys.opened is None and (has_closings or (closed and table.usual("severity", "text"))):
-        times = table.usual("time", "dates", "numbers")
-        times = [at for at in times if at not in closed and _could_be_dates(table, at)]
+    # Beside a finding's own "date", "created" is when it was imported.
+    is_sure = opened and opened[0] not in rivals and "creat" not in table.words[opened[0]]
+    has_closings = keys.closed is not None or {*closed} - {*table.holding("nothing")}
+    if not (keys.opened or is_sure) and (
+        has_closings or (closed and table.usual("severity", "text"))
+    ):
+        times = _dated(table, table.usual("time", "dates", "numbers"))
         own = [at for at in times if table.words[at] == "date"]
-        if not opened:
-            opened = own or [_only_opening(table, times, closed)]
-        elif "creat" in table.words[opened[0]] or opened[0] in rivals:
-            # Beside a finding's own "date", that is when it was imported.
-            opened = own or opened
+        if not (opened := own or opened):
+            likely = [at for at in [*unknown_dates(table, closed), *times[:1]] if at not in closed]
+            others = [at for at in table.holding("dates") if at not in closed]
+            opened = rivals = likely or others or [table.time()]
     if not opened or (keys.opened is None and opened[0] in closed):
         return None
-    # A usual heading is beyond doubt, unless it may only tell when the row was made.
-    is_sure = opened[0] not in rivals and "creat" not in table.words[opened[0]]
-    rivals = [at for at in rivals if at != opened[0] and _could_be_dates(table, at)]
-    if rivals and not is_sure:
+    if not is_sure and (rivals := [at for at in _dated(table, rivals) if at != opened[0]]):
         table.doubt("when does a finding open?", "opened", *table.titles([opened[0], *rivals]))
     return FindingDates(opened[0], [at for at in closed if at != opened[0]])
 
 
-def _only_opening(table: Export, times: list[int], closed: list[int]) -> int:
-    others = [at for at in table.holding("dates") if at not in closed]
-    possible = [*times[:1], *unknown_dates(table, closed)] or others
-    if len(possible) > 1:
-        raise InputError(
-            f"{table.origin}: findings could open at any of {table.listed(possible)}. Choose one "
-            "with history.opened."
-        )
-    return possible[0] if possible else table.time()
-
-
 def unknown_dates(table: Export, used: list[int]) -> list[int]:
-    known = {*used, *table.headed(_NO_EVENT, "dates")}
+    known = {
+        *used,
+        *table.headed(_NO_EVENT, "dates"),
+        *table.usual("reopened"),
+        *table.usual("seen"),
+    }
     return [at for at in table.holding("dates") if not (at in known or is_dating(table.words[at]))]
 
 
-def _could_be_dates(table: Export, at: int) -> bool:
-    if table.contents[at] != "numbers":
-        return True
-    return bool(pd.to_numeric(pd.Series(table.values(at)), errors="coerce").max() >= LEAST_DATE)
+def _dated(table: Export, columns: list[int]) -> list[int]:
+    """Without those whose numbers are too small for dates."""
+    numeric = {*columns} & {*table.holding("numbers")}
+    most = {at: pd.to_numeric(pd.Series(table.values(at)), errors="coerce").max() for at in numeric}
+    return [at for at in columns if most.get(at, LEAST_DATE) >= LEAST_DATE]

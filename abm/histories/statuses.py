@@ -42,7 +42,7 @@ _OF_OTHER_THINGS = (
 _MOST_WORDS, _STRAYS = 30, 0.25
 
 
-def _meaning(text: str) -> int:
+def meaning_of(text: str) -> int:
     """Of a cell, which may list several words. Any other word beside a closing one may undo it."""
     word = re.sub(r"[\W_]+", "", text[:200].casefold())
     word = re.sub(f"(not(yet)?|un|in|partially|tobe)({_CLOSED}|{_DISMISSED})", "open", word)
@@ -56,12 +56,12 @@ def _meaning(text: str) -> int:
 
 
 def _status_at(table: Export, at: int, is_dated: Array) -> tuple[Array, Array]:
-    """What each row says, and in which words."""
+    """What each row says, and in which words. `is_dated` marks those with a closing date."""
     codes, texts = distinct(table.cells[at])
     given = {text.casefold(): _GIVEN[one] for text, one in (table.keys.statuses or {}).items()}
-    says = [_meaning(text) for text in texts]
+    says = [meaning_of(text) for text in texts]
     if flag := re.search(_FLAG, table.words[at]):
-        yes = _meaning(flag[0])
+        yes = meaning_of(flag[0])
         no = {OPEN: CLOSED, CLOSED: UNFIXED}.get(yes, SILENT)
         flags = [no if text.casefold() in _NO else yes for text in texts]
         says = [flag if one == UNKNOWN else one for flag, one in zip(flags, says, strict=True)]
@@ -72,66 +72,56 @@ def _status_at(table: Export, at: int, is_dated: Array) -> tuple[Array, Array]:
     return said, np.array(texts, object)[codes]
 
 
-def status_columns(table: Export, is_dated: Array) -> dict[int, tuple[Array, Array]]:
-    """`is_dated` marks the rows that have a closing date."""
-    if table.keys.status is not None:
-        return {at: _status_at(table, at, is_dated) for at in table.usual("status")}
-    own, headed = (table.headed(one, "text", "numbers") for one in (_OWN, f"{_STATUS}|{_FLAG}"))
+def _guessed(table: Export, is_dated: Array) -> dict[int, tuple[Array, Array]]:
+    own, headed = (table.headed(one) for one in (_OWN, f"{_STATUS}|{_FLAG}"))
     few = [at for at in table.holding("text") if table.cells[at].nunique() <= _MOST_WORDS]
-    others = {*headed, *few} - {*table.headed(_OF_OTHER_THINGS, "text", "numbers")}
     found = {}
-    for at in [*own, *sorted(others - {*own})]:
+    for at in [*own, *sorted({*headed, *few} - {*own, *table.headed(_OF_OTHER_THINGS)})]:
         says, words = _status_at(table, at, is_dated)
         # Words that are all unknown are a status only if they go with the closing dates.
         shared = pd.Series(words[~is_dated]).isin(words[is_dated]).mean()
         is_apart = at in headed and shared < (1 if at in own else 0.5)
         if is_apart or says.max() >= (OPEN if at in own else CLOSED) or UNFIXED in says:
             found[at] = says, words
+    said = pd.DataFrame({at: says for at, (says, _) in found.items()}, range(len(is_dated)))
     # An asset's status calls findings active long after they closed.
-    wrong = {at: np.sum((says == OPEN) & is_dated) for at, (says, _) in found.items()}
-    most = max(min(wrong.values(), default=0), is_dated.sum() / 2)
-    found = {at: one for at, one in found.items() if wrong[at] <= most or DISMISSED in one[0]}
-    # Beside a status that the dates bear out, other columns can only dismiss a finding.
-    if any(at in own and CLOSED in says[is_dated] for at, (says, _) in found.items()):
-        for at in found.keys() - {*own}:
-            found[at][0][(found[at][0] != DISMISSED) | is_dated] = SILENT
-    return {at: one for at, one in found.items() if one[0].any()}
+    wrong = (said[is_dated] == OPEN).mean()
+    borne_out = {at for at in found if wrong[at] <= 0.5 and CLOSED in found[at][0][is_dated]}
+    # Beside a status that the dates bear out, such a column or a stranger can only dismiss.
+    for at, (says, _) in found.items():
+        if (borne_out and wrong[at] > 0.5) or (borne_out & {*own} and at not in own):
+            says[(says != DISMISSED) | is_dated] = SILENT
+    found = {at: one for at, one in found.items() if one[0].any()}
+    # A scanner's "fixed" may only mean that a fix exists, and then nothing is called open.
+    is_all_shut = not (said.isin((UNFIXED, OPEN)).any(axis=None) or table.usual("seen", "dates"))
+    is_odd = (wrong > _STRAYS) | ((said[~is_dated] == CLOSED).any() & is_all_shut)
+    fits = (said[is_dated] < REOPENED).mean() < _STRAYS
+    sure = [at for at in found if (at in own or fits[at]) and not is_odd[at]]
+    is_shut = np.any([says >= CLOSED for says, _ in found.values()], axis=0)
+    against = [[at] for at in sure if np.isin(found[at][0][is_shut], (OPEN, REOPENED)).any()]
+    answers = dict.fromkeys(tuple(table.titles(one)) or False for one in [[*found], sure, *against])
+    if len(answers) > 1:
+        table.doubt(f"is a finding's status in {table.listed([*found])}?", "status", *answers)
+    return found
 
 
 def statuses_in(table: Export, is_dated: Array) -> tuple[Array, Array, list[int]]:
     """What each row's status means, the words that say so, and their columns."""
-    found, given = status_columns(table, is_dated), table.keys.statuses or {}
+    named = {at: _status_at(table, at, is_dated) for at in table.usual("status")}
+    found = _guessed(table, is_dated) if table.keys.status is None else named
     says, words = np.full(len(is_dated), SILENT), np.full(len(is_dated), "", object)
     for own, text in found.values():
         says, words = np.maximum(says, own), np.where(own > says, text, words)
+    given = table.keys.statuses or {}
     known = {text.casefold() for _, texts in found.values() for text in set(texts)}
     if idle := [text for text in given if text.casefold() not in known]:
         table.warn(f"no status is {some(idle)}, which history.statuses lists.")
-    if table.keys.status is None:
-        _doubt_the_columns(table, {at: one[0] for at, one in found.items()}, says, is_dated)
     unknown = list(dict.fromkeys(words[(says == UNKNOWN) & ~is_dated]))
     # In any language, a single word for all that has no closing date means open.
     is_mixed = any(UNKNOWN in own and own.max() > UNKNOWN for own, _ in found.values())
     if len(unknown) > (not is_mixed and SILENT not in says[~is_dated]):
         meanings = ["open", "left out", *["closed"] * bool(table.usual("seen", "dates"))]
         answers = (given | dict.fromkeys(unknown[:_MOST_WORDS], one) for one in meanings)
-        question = f"is a finding open if its status is {some(unknown)}? Answer for each word."
-        table.doubt(question, "statuses", *answers)
+        question = f"is a finding open if its status is {some(unknown)}?"
+        table.doubt(question + " Answer for each word." * bool(unknown[1:]), "statuses", *answers)
     return says, words, list(found)
-
-
-def _doubt_the_columns(
-    table: Export, found: dict[int, Array], says: Array, is_dated: Array
-) -> None:
-    # A scanner's "fixed" may only mean that a fix exists, and then nothing is called open.
-    is_all_shut = not (np.isin(says, (UNFIXED, OPEN)).any() or table.usual("seen", "dates"))
-    sure, strays = [], _STRAYS * is_dated.sum()
-    for at, own in found.items():
-        is_own = re.search(_OWN, table.words[at]) or np.sum(own[is_dated] < REOPENED) < strays
-        is_odd = np.sum(own[is_dated] == OPEN) > strays or (is_all_shut and CLOSED in own[~is_dated])
-        sure += [at] * (bool(is_own) and not is_odd)
-    is_shut = says >= CLOSED
-    against = [[at] for at in sure if np.isin(found[at][is_shut], (OPEN, REOPENED)).any()]
-    answers = dict.fromkeys(tuple(table.titles(one)) or False for one in [[*found], sure, *against])
-    if len(answers) > 1:
-        table.doubt(f"is a finding's status in {table.listed([*found])}?", "status", *answers)

@@ -32,7 +32,7 @@ def tidied(given: Export) -> Export:
     if runs_across(table.headings):
         table = _upright(_without_rows(table))
     table = _without_rows(_without_more_headings(_without_a_footer(table)))
-    table, keys = _with_weeks(_with_dates_joined(table)), table.keys
+    table, keys = _with_dates_joined(table), table.keys
     gone = set(given.words) - {"", *table.words}
     times = [key for key in ("time", "opened") if folded(getattr(keys, key) or "") in gone]
     return table.with_keys(**dict.fromkeys(times, table.headings[0])) if times else table
@@ -89,7 +89,7 @@ def _without_a_counter(table: Export) -> Export:
 
 def _upright(table: Export) -> Export:
     first = next(at for at, heading in enumerate(table.headings) if is_date(heading))
-    node = next(iter(table.usual("node", "text", "numbers")), 0) if first > 1 else 0
+    node = next(iter(table.usual("node")), 0) if first > 1 else 0
     rows = [[date, *table.texts(at)] for at, date in enumerate(table.headings) if at >= first]
     cells = pd.DataFrame(rows, np.arange(len(rows)) + 2, dtype=object)
     headings = ["date", *map(str, table.texts(node))]
@@ -138,11 +138,9 @@ def _with_dates_joined(table: Export) -> Export:
     if {"date", "time"} <= place.keys():
         days, clocks = (table.texts(place[name]) for name in ("date", "time"))
         if any(re.match(r"\d\d?:\d\d", clock) for clock in clocks[:10]):
-            bare = (re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", day) for day in days)
-            joined = [
-                f"{re.sub(' 00:00:00.*', '', day)} {clock}".strip()
-                for day, clock in zip(bare, clocks, strict=True)
-            ]
+            days = pd.Series(days, dtype=object).str.replace(" 00:00:00.*", "", regex=True)
+            days = days.str.replace(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", regex=True)
+            joined = (days + " " + clocks).str.strip().to_numpy()
             return _replaced(table, [place["date"], place["time"]], joined)
     for parts, spelling in _PARTS_OF_A_DATE.items():
         if set(parts) <= place.keys() and "dates" not in table.contents:
@@ -150,14 +148,9 @@ def _with_dates_joined(table: Export) -> Export:
             rows = zip(*map(table.texts, columns), strict=True)
             digits = ((re.sub(r"(?i)^(w|wk|week|q) ?(?=\d)", "", t) for t in row) for row in rows)
             return _replaced(table, columns, [spelling.format(*row) for row in digits])
-    return table
-
-
-def _with_weeks(table: Export) -> Export:
-    """Under a heading that says week, 202503 and 2025-03 are no months."""
-    for at, word in enumerate(table.words):
-        if word in ("week", "yearweek", "isoweek"):
-            found = [re.fullmatch(r"((?:19|20)\d\d)[-/]?(\d\d)", t) for t in table.texts(at)]
-            if all(found):
-                return _replaced(table, [at], [f"{one[1]}-W{one[2]}" for one in found if one])
+    # Under a heading that says week, 202503 and 2025-03 are no months.
+    for at in table.headed("^(year|iso)?week$", "numbers", "dates"):
+        found = [re.fullmatch(r"((?:19|20)\d\d)[-/]?(\d\d)", t) for t in table.texts(at)]
+        if all(found):
+            return _replaced(table, [at], [f"{one[1]}-W{one[2]}" for one in found if one])
     return table

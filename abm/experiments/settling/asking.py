@@ -13,6 +13,7 @@ import pandas as pd
 
 from abm.checks.wording import figure, shown
 from abm.errors import InputError
+from abm.histories.cells import NO_NAME
 from abm.histories.export import Doubt
 from abm.histories.findings import Findings
 from abm.histories.history import History
@@ -43,20 +44,29 @@ def ask_where_it_matters(
     warnings += [
         f"{text} The amount is the same with each." if text in doubts else text for text in own
     ]
-    amounts = cache(lambda: amounts_of(usual))
-    for question, other in chain(_answered(table, keys, names, doubts), _respelt(usual, names)):
-        expected = amounts()
-        try:
-            gap = np.abs(np.subtract(amounts_of(other), expected)).max()
+    expected = cache(lambda: _priced(amounts_of, usual))
+    others = chain(
+        _answered(table, keys, names, doubts), _respelt(usual, names), _filled_down(usual)
+    )
+    for question, other in others:
         # What cannot be settled at all gives no second amount.
-        except InputError:
+        if isinstance(amounts := _priced(amounts_of, other), InputError):
             continue
-        if gap > _ROUNDING * np.abs(expected).max():
+        if isinstance(assumed := expected(), InputError):
+            raise InputError(f"{question} As it was read, it could not be settled: {assumed}")
+        if (gap := np.abs(np.subtract(amounts, assumed)).max()) > _ROUNDING * np.abs(assumed).max():
             raise InputError(
                 f"{question} Nothing was settled, since the answer changes the amount by "
                 f"{figure(gap)}."
             )
     return usual
+
+
+def _priced(amounts_of: Callable[[Read], Amounts], read: Read) -> Amounts | InputError:
+    try:
+        return amounts_of(read)
+    except InputError as fault:
+        return fault
 
 
 def _answered(
@@ -97,6 +107,20 @@ def _respelt(read: Read, names: Sequence[str]) -> Iterator[tuple[str, Findings]]
         )
         places, unique = pd.factorize(np.array(twins, object))
         yield question, replace(read, names=tuple(unique), nodes=places[read.nodes])
+
+
+def _filled_down(read: Read) -> Iterator[tuple[str, Findings]]:
+    """A grouped report, or a workbook's merged cells, name each node on its first row only."""
+    if not isinstance(read, Findings) or NO_NAME not in read.names[1:]:
+        return
+    is_named = read.nodes != read.names.index(NO_NAME)
+    if is_named.any() and np.bincount(read.nodes[is_named]).max() == 1 < np.sum(~is_named):
+        question = (
+            f"{read.origin}: does a finding without a node belong to the node above it? If so, "
+            "name that on every row; if not, leave those rows out with history.without."
+        )
+        above = np.maximum.accumulate(np.arange(len(is_named)) * is_named)
+        yield question, replace(read, nodes=read.nodes[above])
 
 
 def _further(given: Answers, warnings: Sequence[str]) -> Iterator[Answers]:
