@@ -43,7 +43,8 @@ def doubt_the_repeats(
     own, shared, titles, cves = ([at for at in table.headed(one) if at not in node] for one in _IDS)
     ids = [*own, *shared, *titles, *cves][:1]
     cells = table.cells[table.texts(ids[0]) != ""] if ids else table.cells
-    if table.keys.finding is not None or not (ids or times):
+    could_repeat = cells.duplicated([*same, *ids]).any() if ids else times
+    if table.keys.finding is not None or not could_repeat:
         return
     unused = {*same, *ids, *cves, *status, *dates.closed, *table.headed(f"stat(us|e)$|{CHANGING}")}
     others = [] if own else [at for at in table.holding() if at not in unused]
@@ -139,7 +140,7 @@ def lifetimes(table: Export, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataF
     rows["why"] = np.select(which, [np.asarray(why, object) for why in reasons], "no closing date")
     if (is_odd := is_dismissed | is_guessed | (closed < opened)).any():
         how = some((rows.counted + ": " + rows.why)[is_odd].unique().tolist())
-        table.warn(f"{_some(is_odd)} had no known date of closing after opening: {how}.")
+        table.warn(f"{_some(is_odd)} had no known date to close at, and counted as {how}.")
     return _without_overlaps(pd.concat([earlier, rows[rows.counted != "left out"]])), rows
 
 

@@ -16,7 +16,7 @@ from abm.tables.dates import DAY
 COUNT = "^open|count$|vulns|vulnerabilities|findings|^value$"
 _SCORE = "score$|^risk$|^rating$"
 _NO_READING = f"^(.*id|number|cvss.*|{'|'.join(HEADINGS['time'])})$"
-_NO_EVENT = "due|deadline|target|sla|expir|update|modif|chang|view|publi|scan|^timeto"
+_NO_EVENT = "due|deadline|target|sla|expir|update|modif|chang|view|publi|scan|^timeto|version"
 _FLAW = "^cve|plugin|nvt|^qid$|^(finding|vuln(erability)?)(id|name|title)?$"
 MARKS = f"{_FLAW}|cvss|^(title|name|check|summary)$"
 CHANGING = "^age|days|times|(?<!ac)count$|^(row|no|index|)$|^(result|scan|task|report)(id|name)?$"
@@ -73,14 +73,15 @@ def finding_dates(table: Export) -> FindingDates | None:
 
 
 def come_back(table: Export, time: int) -> bool:
-    """Whether findings come several to a day, and many of them again on other days."""
+    """Whether findings come several to a day, and a tenth or more again on other days."""
     lasting = {*table.holding(), *table.usual("opened", "dates")} - {time, *table.headed(CHANGING)}
     if not (lasting and table.headed(MARKS)):
         return False
     stamps, calendar = stamps_in(replace(table, warnings=[]), [time])
-    cells = table.cells[[*lasting]].assign(day=stamps[:, 0] // (DAY if calendar.is_dated else 1))
-    cells = cells.drop_duplicates()
-    return len(cells) >= 1.5 * cells.day.nunique() and cells.duplicated([*lasting]).mean() >= 1 / 4
+    days = stamps[:, 0] // DAY if calendar.is_dated else stamps[:, 0]
+    cells = table.cells[[*lasting]].assign(day=days).drop_duplicates()
+    again: float = cells.duplicated([*lasting]).mean()
+    return again >= 0.1 and len(cells) >= 1.5 * len(set(cells.day))
 
 
 def _lists_scans(table: Export) -> bool:

@@ -79,23 +79,23 @@ def _guessed(table: Export, is_dated: Array) -> dict[int, tuple[Array, Array]]:
     for at in [*own, *sorted({*headed, *few} - {*own, *table.headed(_OF_OTHER_THINGS)})]:
         says, words = _status_at(table, at, is_dated)
         # Words that are all unknown are a status only if they go with the closing dates.
-        shared = pd.Series(words[~is_dated]).isin(words[is_dated]).mean()
-        is_apart = at in headed and shared < (1 if at in own else 0.5)
+        is_apart = at in headed and set(words[~is_dated]) - set(words[is_dated])
         if is_apart or says.max() >= (OPEN if at in own else CLOSED) or UNFIXED in says:
             found[at] = says, words
     said = pd.DataFrame({at: says for at, (says, _) in found.items()}, range(len(is_dated)))
     # An asset's status calls findings active long after they closed.
     wrong = (said[is_dated] == OPEN).mean()
     borne_out = {at for at in found if wrong[at] <= 0.5 and CLOSED in found[at][0][is_dated]}
-    # Beside a status that the dates bear out, such a column or a stranger can only dismiss.
+    fits = (said[is_dated] < REOPENED).mean() < _STRAYS
+    # A column that is plainly not the finding's status may still dismiss it.
     for at, (says, _) in found.items():
-        if (borne_out and wrong[at] > 0.5) or (borne_out & {*own} and at not in own):
+        is_stranger = borne_out & {*own} or (at not in headed and is_dated.any() and not fits[at])
+        if (borne_out and wrong[at] > 0.5) or (at not in own and is_stranger):
             says[(says != DISMISSED) | is_dated] = SILENT
     found = {at: one for at, one in found.items() if one[0].any()}
     # A scanner's "fixed" may only mean that a fix exists, and then nothing is called open.
     is_all_shut = not (said.isin((UNFIXED, OPEN)).any(axis=None) or table.usual("seen", "dates"))
     is_odd = (wrong > _STRAYS) | ((said[~is_dated] == CLOSED).any() & is_all_shut)
-    fits = (said[is_dated] < REOPENED).mean() < _STRAYS
     sure = [at for at in found if (at in own or fits[at]) and not is_odd[at]]
     is_shut = np.any([says >= CLOSED for says, _ in found.values()], axis=0)
     against = [[at] for at in sure if np.isin(found[at][0][is_shut], (OPEN, REOPENED)).any()]

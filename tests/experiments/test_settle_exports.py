@@ -67,6 +67,9 @@ def workbook(rows, number_format=None):
         ("state,active", "Resolved,true", "New,true", "Canceled,false"),
         ("False positive?", "", "", "x"),
         ("Status,Resolution", "Closed,Fixed", "To Do,", "Closed,Duplicate"),
+        ("Ticket Status", "Complete", "To be fixed", "Risk accepted"),
+        ("status,Review Status", "Closed,Pending", "Open,Completed", "Duplicate,Pending"),
+        ("status,classification", "Resolved,True positive", "New,", "Dismissed,"),
     ],
 )
 def test_the_status_says_which_rows_are_open(settle, header, fixed, live, void):
@@ -84,6 +87,10 @@ def test_the_status_says_which_rows_are_open(settle, header, fixed, live, void):
         ("State", "Texas", "Texas"),
         ("title", "Invalid certificate", "Obsolete cipher"),
         ("active", "true", "true"),
+        ("Job status,Environment", "Completed,Active", "Completed,Archived"),
+        ("notes", "see the log", "done"),
+        ("FixedVersion", "", "1.2.13"),
+        ("Date Added", "2023-01-13", "2023-01-13"),
         ("Asset first seen,Due", "2024-01-13,2025-02-01", "2024-01-13,2025-12-01"),
     ],
 )
@@ -100,6 +107,8 @@ def test_other_columns_raise_no_question(settle, header, fixed, live):
         "target_name,submitted_at,closed_at,updated_at",
         "asset.name,first_observed,last_fixed,definition.published",
         "Resource,Issue Created (UTC),Date of Resolution,Due by date",
+        "Asset Names,Vulnerable Since,Date Remediated,Vulnerability Test Date",
+        "project.name,introducedDate,fixedDate,issue.disclosureTime",
     ],
 )
 @pytest.mark.parametrize("delimiter", ",;\t")
@@ -233,6 +242,12 @@ def test_a_row_for_each_finding_in_each_scan(settle):
     assert counts(settle(SCANS.replace("7.5,70,b,2025-07", ",70,,2025-07"))) == [2, 0, 3, 1]
 
 
+def test_scans_whose_rows_have_ids_of_their_own(settle):
+    header, *rows = SCANS.splitlines()
+    rows = [f"{row},r{at}" for at, row in enumerate(rows)]
+    assert counts(settle("\n".join([f"{header},Result ID", *rows]))) == [2, 1, 3, 1]
+
+
 def test_a_score_for_each_node_is_no_scan(settle):
     rows = "".join(f"{day},web,7.5\n" for day in pd.date_range("2025-01", "2026-01", freq="QS"))
     assert counts(settle(f"date,host,cvss\n{rows}")) == [7.5] * 4
@@ -255,6 +270,26 @@ DOUBTS = {
     "two statuses": (
         "host,opened,closed,status,duplicate\nweb,2025-11-10,,Open,no\nweb,2025-02-10,,Open,yes\n",
         [[0, 0, 0, 1], [1, 1, 1, 2]],
+    ),
+    "a word that only contains a closing one": (
+        "host,opened,closed,status\nweb,2025-11-10,,Open\nweb,2025-02-10,,Not a duplicate\n",
+        [[1, 1, 1, 2], [0, 0, 0, 1]],
+    ),
+    "a nested flag": (
+        "host,opened,closed,issue.isIgnored\nweb,2025-11-10,,false\nweb,2025-02-10,,true\n",
+        [[0, 0, 0, 1], [1, 1, 1, 2]],
+    ),
+    "fixed, where that means that a fix exists": (
+        SCANS.replace("QoD", "Status").replace(",70,", ",fixed,"),
+        [[0, 0, 0, 0], [2, 1, 3, 1]],
+    ),
+    "closed before it opened": (
+        "host,opened,closed\nweb,2025-11-10,\nweb,2025-02-10,2024-12-01\n",
+        [[0, 0, 0, 1], [1, 1, 1, 2]],
+    ),
+    "one of two unknown openings": (
+        "host,raised,noticed,closed\nweb,2025-04-10,2025-03-10,2025-08-01\n",
+        [[0, 1, 0, 0], [1, 1, 0, 0]],
     ),
     "closed at no date": (
         "host,opened,closed,status\nweb,2025-11-10,,Open\nweb,2025-02-10,,Fixed\n",

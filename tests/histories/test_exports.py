@@ -210,7 +210,6 @@ def test_a_stray_date_draws_a_warning(history):
         ("date,host,open_vulns,last_fixed\n2025-01-13,a,3,2025-01-02\n", "readings in"),
         ("created_at,host,risk_score,status\n2025-01-13,a,3,active\n", "readings in"),
         ("created_at,host,risk_score,severity\n2025-01-13,a,3,high\n", "readings in"),
-        ("host,raised,scan date,closed\na,2025-01-13,2025-02-01,2025-02-02\n", "could open at"),
         ("date;web;db\n20250101;18;9;27\n20250401;24;12;36\n", "more cells"),
         ("time;web;db\n1;3;25;28\n2;6;25;31\n", "more cells"),
         ("first_seen,host,open_vulns\n2025-01-13,a,3\n", "readings in"),

@@ -21,7 +21,7 @@ from abm.experiments.settling.playing import Review, played
 from abm.experiments.settling.rows import rows_of
 from abm.experiments.settling.statement import statement_blocks
 from abm.experiments.settling.steps import on_steps_that_count
-from abm.experiments.settling.term import term_of
+from abm.experiments.settling.term import term_of, zone_of
 from abm.experiments.text.cautions import unused_terms
 from abm.experiments.text.readable import Block, Readable
 from abm.histories.findings import Findings
@@ -164,7 +164,12 @@ def _settled(
     if not complete and (limited := float(game.within_limits(scenario.actual, pay))) != pay:
         assumptions.append(f"The limits on final pay would make this position {figure(limited)}.")
     if zone := scenario.settings.history.time_zone:
-        assumptions.append(f"The export's times are of {zone}, and the contract's are in UTC.")
+        assumptions.append(
+            f"The contract keeps the time of {zone}. Times are shown in UTC."
+            if zone_of(start, zone)
+            else f"The export's times are of {zone}, and the contract's are in UTC. For reviews at "
+            "local midnight, write the start with its time of day, 00:00."
+        )
     return Settlement(
         scenario=scenario,
         contract=signed,

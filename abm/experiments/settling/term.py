@@ -1,5 +1,6 @@
 """When a contract runs: its own time against a history's stamps."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +15,7 @@ from abm.histories.cells import stamp_of
 from abm.histories.findings import Findings
 from abm.histories.history import Calendar, History
 from abm.inputs.scenario import Scenario
-from abm.tables.dates import DAY, written
+from abm.tables.dates import DAY, in_utc, written
 
 ON_A_STEP = 1e-3
 """A reading within this share of a step was taken at it."""
@@ -73,6 +74,7 @@ def term_of(
 ) -> Term:
     """Reviews that are whole months apart fall on the calendar's months."""
     calendar, clock, keys = read.calendar, scenario.believed.clock, scenario.settings.history
+    zone = zone_of(start, keys.time_zone) if calendar.is_dated else None
     if start is not None:
         origin = stamp_of(start, "start", calendar, keys)
     elif isinstance(read, History):
@@ -90,7 +92,7 @@ def term_of(
         )
     else:
         origin = 0.0
-    even = Term(calendar, np.zeros(1), np.array([origin]))
+    even = Term(calendar, np.zeros(1), _in_utc(np.array([origin]), zone))
     if not (calendar.is_dated and calendar.unit in _MONTHS):
         return even
     if keys.time_unit is None and clock.horizon >= _LONG_IN_YEARS:
@@ -102,7 +104,8 @@ def term_of(
     if not (is_whole(months / reviews, 1e-4) and 1 <= round(months) <= _MOST_MONTHS):
         return even
     count = round(months)
-    times, stamps = np.linspace(0, clock.horizon, count + 1), _months_from(origin, count, warnings)
+    times = np.linspace(0, clock.horizon, count + 1)
+    stamps = _in_utc(_months_from(origin, count, zone is None, warnings), zone)
     if isinstance(read, History):
         read_at = _stamps_that_count(read, scenario.names, wanted)
         # Readings that were taken at even steps, or at steps of a month, say that those are meant.
@@ -116,6 +119,16 @@ def term_of(
     return Term(calendar, times[::apart], stamps[::apart], counts_days=True)
 
 
+def zone_of(start: Any, zone: str | None) -> str | None:
+    """The history's zone is the contract's too if its start has a time of day and no offset."""
+    return zone if re.search(r"(?i)[T ]\d\d?:\d\d(:\d\d)?( ?[ap]m)?$", str(start)) else None
+
+
+def _in_utc(stamps: Array, zone: str | None) -> Array:
+    """Midnights too, which would otherwise pass for plain dates."""
+    return in_utc(stamps + 0.25, zone) - 0.25 if zone else stamps
+
+
 def _stamps_that_count(read: History, names: Sequence[str], wanted: Readings) -> Array:
     """Of the nodes whose mean is taken, or else of those that are read."""
     nodes = wanted.throughout if len(wanted.throughout) else wanted.at_reviews
@@ -123,12 +136,12 @@ def _stamps_that_count(read: History, names: Sequence[str], wanted: Readings) ->
     return (read.of_nodes(columns) if len(columns) else read).stamps
 
 
-def _months_from(origin: float, count: int, warnings: list[str]) -> Array:
+def _months_from(origin: float, count: int, is_utc: bool, warnings: list[str]) -> Array:
     """The start, and so many monthly anniversaries. Late on a month's last day in UTC, the next
     month has begun in the east, so such a start keeps to the ends of months."""
     first = pd.Timestamp(origin, unit="s")
-    ahead = pd.Timedelta(days=int(first.is_month_end and first.hour >= _FIRST_MIDNIGHT))
-    if first.day >= _SHORTEST_MONTH and origin % DAY:
+    ahead = pd.Timedelta(days=int(is_utc and first.is_month_end and first.hour >= _FIRST_MIDNIGHT))
+    if is_utc and first.day >= _SHORTEST_MONTH and origin % DAY:
         warnings.append(
             f"The contract starts at {written(origin)} in UTC, so its months were taken to end on "
             f"{'their last day' if ahead else f'day {first.day}'} at that hour. If they end on "
