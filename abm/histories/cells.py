@@ -13,7 +13,7 @@ from abm.checks.ranges import FINITE
 from abm.checks.wording import counted, shown
 from abm.economy.arrays import Array
 from abm.errors import InputError
-from abm.histories.export import BLANK, WITH_A_UNIT, Export
+from abm.histories.export import BLANK, Export, unit_after
 from abm.histories.history import Calendar
 from abm.histories.keys import DAYS, HistoryKeys
 from abm.tables.columns import distinct
@@ -48,7 +48,7 @@ def numbers_in(table: Export, columns: Sequence[int]) -> Array:
         return table.place(table.cells.index[row], columns[place])
 
     for index, text in enumerate(spelt):
-        if text[-1].isalpha() and _unit_after(text).lower() in _MULTIPLES:
+        if text[-1].isalpha() and unit_after(text).lower() in _MULTIPLES:
             raise InputError(
                 f"{where(index)} is {shown(text)}, which was rounded for display. Export the "
                 'numbers in full; in Grafana, turn off "Formatted data".'
@@ -71,14 +71,9 @@ def _scales(table: Export, at: int, texts: list[str]) -> list[float]:
     return [100 if isinstance(text, Share) else 1 for text in texts]
 
 
-def _unit_after(text: str) -> str:
-    found = WITH_A_UNIT.fullmatch(text)
-    return found[2] if found and not is_number(text) else ""
-
-
 def _without_a_unit(texts: list[str]) -> list[str]:
     """Only if every cell has the same one, and it is not a multiple such as K."""
-    unit = _unit_after(texts[0]) if texts else ""
+    unit = unit_after(texts[0]) if texts else ""
     if not unit or unit.lower() in _MULTIPLES or not all(text.endswith(unit) for text in texts):
         return texts
     return [text.removesuffix(unit).rstrip() for text in texts]
@@ -140,7 +135,7 @@ def _spelt_dates(table: Export, columns: list[int]) -> Array:
     rows, keys = len(table.cells), table.keys
     arrays = (pa.array(table.cells[at], pa.string()) for at in columns)
     texts = pa.concat_arrays([chunk for one in arrays for chunk in getattr(one, "chunks", [one])])
-    is_blank = pc.match_substring_regex(texts, f"^({BLANK.pattern}|{_NOT_YET})$")
+    is_blank = pc.match_substring_regex(texts, rf"^\(?({BLANK.pattern}|{_NOT_YET})\)?$")
     texts = pc.if_else(is_blank, "", texts)
 
     def where(index: int) -> str:

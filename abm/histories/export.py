@@ -25,7 +25,7 @@ BLANK = re.compile(
     r"|00?:00(:00)?|12:00(:00)? am)"
 )
 """With the ways in which databases and spreadsheets write the day 0."""
-WITH_A_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,:/_+-][^\d]{0,15})")
+_WITH_A_UNIT = re.compile(r"(.*\d)\s*([^\d\s.,:/_+-][^\d]{0,15})")
 _LABELS = ("text", "numbers")
 
 
@@ -36,11 +36,14 @@ class Doubt(str):
     answers: tuple[Any, ...]
 
 
+def unit_after(text: str) -> str:
+    found = None if is_number(text) else _WITH_A_UNIT.fullmatch(text[:100])
+    return found[2] if found and is_number(found[1]) else ""
+
+
 def kind_of(text: str) -> str:
-    if is_date(text):
-        return "dates"
-    found = None if is_number(text) else WITH_A_UNIT.fullmatch(text[:100])
-    return "numbers" if is_number(found[1] if found else text) else "text"
+    is_amount = is_number(text) or unit_after(text)
+    return "dates" if is_date(text) else "numbers" if is_amount else "text"
 
 
 def content_of(column: pd.Series) -> str:

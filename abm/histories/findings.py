@@ -143,10 +143,9 @@ def _dated_rows(table: Export, dates: FindingDates) -> tuple[pd.DataFrame, Calen
         rows[role] = np.fmin.reduce(stamps[:, roles == role], axis=1, initial=np.nan)
     if rows.opened.isna().all():
         raise InputError(f"{table.origin} has no dates in {table.listed([dates.opened])}.")
-    if calendar.is_dated:
-        # A closing without its time of day, on the day of the opening.
-        is_same_day = (rows.closed % DAY == 0) & (rows.opened - rows.closed).between(0, DAY, "left")
-        rows["closed"] = rows.closed.mask(is_same_day, rows.opened)
+    # A closing without its time of day, or by another clock, on the day of the opening.
+    is_same_day = (rows.opened - rows.closed).between(0, DAY * calendar.is_dated, "left")
+    rows["closed"] = rows.closed.mask(is_same_day, rows.opened)
     if seen and dates.closed == seen:
         # What the last scan saw has not closed.
         rows["closed"] = rows.closed.mask(rows.seen >= rows.seen.max() - DAY * calendar.is_dated)
@@ -236,10 +235,9 @@ def _node_column(table: Export) -> list[int]:
     if knowing and knowing[0] not in usual and answers[1:]:
         table.doubt("which column names the nodes?", "node", *answers)
     if not (knowing or usual):
-        example = f", such as one of {table.listed(table.holding('text'))}"
         table.warn(
-            "all findings count as one node. Confirm that with history.node = false, or name a "
-            f"column with --node{example * bool(table.holding('text'))}."
+            "all findings count as one node. Confirm that with history.node = false, or name one "
+            f"of {table.listed(table.holding()) or 'their columns'} with --node."
         )
     return (knowing or usual)[:1]
 

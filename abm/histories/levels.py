@@ -106,8 +106,7 @@ def _node_column(table: Export, time: int, stamps: Array) -> int | None:
     usual = [at for at in table.usual("node") if at != time]
     if table.keys.node is not None:
         return next(iter(usual), None)
-    known = stamps[np.isfinite(stamps)]
-    if len(np.unique(known)) == len(known):
+    if pd.Series(stamps).dropna().is_unique:
         return _node_column_at_own_times(table, time, usual)
     if not (usual or table.cells.drop_duplicates().duplicated(time).any()):
         return None

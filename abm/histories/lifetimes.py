@@ -18,10 +18,10 @@ from abm.histories.shapes import CHANGING, FindingDates, come_back
 from abm.histories.statuses import CLOSED, DISMISSED, LEFT_OUT, OPEN, REOPENED, UNFIXED
 
 _IDS = (
-    "^(finding|alert|issue|ticket|unique)?(id|uu?id|arn|key|number)$",
-    "^(vuln(erability)?|plugin|check|rule|nvt|q)(o?id|uuid|arn|key|number|name)$",
+    "^(finding|alert|issue|ticket|unique)?(id|uu?id|arn|key|number|ref|reference)$",
+    "^(vuln(erability)?|plugin|check|rule|definition|nvt|q)(o?id|uuid|arn|key|number|name)$",
     "^(title|name|summary|ticket|alert|plugin)$",
-    "^cves?(id)?$|^vulnerability$",
+    "cves?(id)?$|^vulnerability$",
 )
 """The first is a finding's own. Findings in several places of a host may share the others."""
 _PLACE = "port|protocol|package|pkg|path|url|file|location|component|^ref|ticket"
@@ -41,7 +41,8 @@ def doubt_the_repeats(
     is_log = is_endless and rows.seen.isna().all() and (rows.says >= CLOSED).any()
     same = node if is_log else [dates.opened, *node]
     own, shared, titles, cves = ([at for at in table.headed(one) if at not in node] for one in _IDS)
-    ids = [*own, *shared, *titles, *cves][:1]
+    varied = (at for at in table.holding("text") if len(table.values(at)) > len(rows) / 2 > 5)
+    ids = [*own, *shared, *titles, *cves][:1] or [at for at in varied if at not in node][:1]
     cells = table.cells[table.texts(ids[0]) != ""] if ids else table.cells
     could_repeat = cells.duplicated([*same, *ids]).any() if ids else times
     if table.keys.finding is not None or not could_repeat:

@@ -26,8 +26,8 @@ _OPEN = (
     "|needs|selected|^ready|develop|analy|escalated|^(reported|submitted|created|updated)|qa$"
 )
 _FILLER = r"(auto|verified|risk|is|has|as|of|\d)*"
-_STATE = f"(active|open|{_CLOSED})"
-_EXCUSED = f"({_DISMISSED}|exception|excluded|deferred)(risk|of)?"
+_STATE = f"(active|open|reopened|{_CLOSED})"
+_EXCUSED = f"({_DISMISSED}|exception|excluded|deferred|deleted|^(is)?fp)(risk|of)?"
 _FLAG = f"((^(has)?|is){_STATE}|{_EXCUSED})$"
 _NO = {"false", "no", "n", "f", "0"}
 _STATUS = "(stat(us|e)(name|category)?|resolution|disposition)(name)?$"
@@ -44,6 +44,9 @@ _MOST_WORDS, _STRAYS = 30, 0.25
 
 def meaning_of(text: str) -> int:
     """Of a cell, which may list several words. Any other word beside a closing one may undo it."""
+    if (parts := re.split("[,;|]", text[:200]))[1:]:
+        said = {*map(meaning_of, parts)}
+        return UNKNOWN if OPEN in said and max(said) >= CLOSED else max(said)
     word = re.sub(r"[\W_]+", "", text[:200].casefold())
     word = re.sub(f"(not(yet)?|un|in|partially|tobe)({_CLOSED}|{_DISMISSED})", "open", word)
     word, dismissals = re.subn(_DISMISSED, "", word)
@@ -92,13 +95,15 @@ def _guessed(table: Export, is_dated: Array) -> dict[int, tuple[Array, Array]]:
         is_stranger = borne_out & {*own} or (at not in headed and is_dated.any() and not fits[at])
         if (borne_out and wrong[at] > 0.5) or (at not in own and is_stranger):
             says[(says != DISMISSED) | is_dated] = SILENT
-    found = {at: one for at, one in found.items() if one[0].any()}
+            said[at] = says
+    found = {at: one for at, one in found.items() if said[at].any()}
     # A scanner's "fixed" may only mean that a fix exists, and then nothing is called open.
     is_all_shut = not (said.isin((UNFIXED, OPEN)).any(axis=None) or table.usual("seen", "dates"))
     is_odd = (wrong > _STRAYS) | ((said[~is_dated] == CLOSED).any() & is_all_shut)
     sure = [at for at in found if (at in own or fits[at]) and not is_odd[at]]
-    is_shut = np.any([says >= CLOSED for says, _ in found.values()], axis=0)
-    against = [[at] for at in sure if np.isin(found[at][0][is_shut], (OPEN, REOPENED)).any()]
+    # A column that never varies is no evidence against a closing.
+    most, least = said.max(axis=1), said.nunique().gt(1).map({True: CLOSED, False: DISMISSED})
+    against = [[at] for at in sure if said[at][most >= least[at]].isin((OPEN, REOPENED)).any()]
     answers = dict.fromkeys(tuple(table.titles(one)) or False for one in [[*found], sure, *against])
     if len(answers) > 1:
         table.doubt(f"is a finding's status in {table.listed([*found])}?", "status", *answers)

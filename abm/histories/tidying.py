@@ -31,10 +31,9 @@ def tidied(given: Export) -> Export:
     table = _without_a_counter(given)
     if runs_across(table.headings):
         table = _upright(_without_rows(table))
-    table = _without_rows(_without_more_headings(_without_a_footer(table)))
-    table, keys = _with_dates_joined(table), table.keys
+    table = _with_dates_joined(_without_rows(_without_more_headings(_without_a_footer(table))))
     gone = set(given.words) - {"", *table.words}
-    times = [key for key in ("time", "opened") if folded(getattr(keys, key) or "") in gone]
+    times = [key for key in ("time", "opened") if folded(getattr(table.keys, key) or "") in gone]
     return table.with_keys(**dict.fromkeys(times, table.headings[0])) if times else table
 
 

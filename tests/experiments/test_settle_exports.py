@@ -178,7 +178,7 @@ def test_a_frame_with_lists_from_arrow(settle):
     "never",
     [
         *("'-", "0000-00-00", "0000-00-00 00:00:00", "0", "1/0/1900", "00.01.1900", "1899-12-30"),
-        *("0001-01-01T00:00:00Z", "Never", "Not fixed", time(0), 0),
+        *("0001-01-01T00:00:00Z", "Never", "Not fixed", "(none)", time(0), 0),
     ],
 )
 def test_placeholders_among_closing_dates(settle, never):
@@ -274,6 +274,15 @@ DOUBTS = {
     "a word that only contains a closing one": (
         "host,opened,closed,status\nweb,2025-11-10,,Open\nweb,2025-02-10,,Not a duplicate\n",
         [[1, 1, 1, 2], [0, 0, 0, 1]],
+    ),
+    "a label among others": (
+        'host,opened,closed,labels\nweb,2025-11-10,,bug\nweb,2025-02-10,,"bug, duplicate"\n'
+        "db,2025-02-10,2025-03-01,bug\n",
+        [[0, 0, 0, 1], [1, 1, 1, 2]],
+    ),
+    "a flag for reopened": (
+        "host,opened,closed,reopened\nweb,2025-02-10,2025-05-01,yes\n",
+        [[1, 1, 1, 1], [1, 0, 0, 0]],
     ),
     "a nested flag": (
         "host,opened,closed,issue.isIgnored\nweb,2025-11-10,,false\nweb,2025-02-10,,true\n",

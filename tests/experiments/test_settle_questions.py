@@ -81,15 +81,27 @@ def test_a_row_for_each_cve_whatever_goes_with_it(counts, refusal):
     assert counts(content, limit, answer) == [1, 2, 0, 0]
 
 
+@pytest.mark.parametrize("heading", ["definition.id", "Reference", "Description"])
+def test_a_row_that_is_listed_twice(counts, refusal, heading):
+    rows = [f"db,Old library {at},2025-02-10,2025-03-01" for at in range(12)]
+    content = "\n".join([f"host,{heading},opened,closed", *rows, *["web,Weak key,2025-11-10,"] * 2])
+    limit, answer = "contract.clauses.backlog.limit=1", f'history.finding = ["{heading}"]'
+    assert answer in refusal(counts, content, limit)
+    assert counts(content, limit, answer) == [0, 0, 0, 1]
+
+
+def test_an_assets_status_where_findings_close_when_last_seen(counts):
+    content = "host,first seen,last seen,Status,Vuln Status\n"
+    content += "web,2025-02-10,2025-05-01,Active,Fixed\nweb,2025-11-10,2026-01-01,Active,New\n"
+    assert counts(content) == [1, 0, 0, 1]
+
+
 def test_unknown_words_of_which_one_is_never_closed(counts, refusal):
     content = "host,opened,closed,status\nweb,2025-01-10,2025-02-01,Valid\n"
     content += "web,2025-11-10,,Valid\nweb,2025-11-10,,Valid\nweb,2025-02-10,,Noise\n"
     assert "Answer for each word" in refusal(counts, content)
-    answers = (
-        'history.statuses={Valid="open", Noise="left out"}',
-        "history.undated.reopened=left out",
-    )
-    assert counts(content, *answers) == [0, 0, 0, 2]
+    answers = ['history.statuses={Valid="open", Noise="left out"}', "history.status=status"]
+    assert counts(content, *answers, "history.undated.reopened=left out") == [0, 0, 0, 2]
 
 
 def test_a_report_that_names_each_node_once(counts, refusal):
