@@ -275,11 +275,6 @@ DOUBTS = {
         "host,opened,closed,status\nweb,2025-11-10,,Open\nweb,2025-02-10,,Not a duplicate\n",
         [[1, 1, 1, 2], [0, 0, 0, 1]],
     ),
-    "a label among others": (
-        'host,opened,closed,labels\nweb,2025-11-10,,bug\nweb,2025-02-10,,"bug, duplicate"\n'
-        "db,2025-02-10,2025-03-01,bug\n",
-        [[0, 0, 0, 1], [1, 1, 1, 2]],
-    ),
     "a flag for reopened": (
         "host,opened,closed,reopened\nweb,2025-02-10,2025-05-01,yes\n",
         [[1, 1, 1, 1], [1, 0, 0, 0]],

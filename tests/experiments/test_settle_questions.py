@@ -48,6 +48,12 @@ def test_a_finding_may_close_at_its_last_update(answered):
     assert answered(content, 'history.seen = "updated"') == [1, 0, 0, 1]
 
 
+def test_a_label_among_others(answered):
+    content = 'host,opened,closed,labels\nweb,2025-11-10,,bug\nweb,2025-02-10,,"bug, duplicate"\n'
+    answers = ('history.status = ["labels"]', 'history.statuses = {"bug" = "open"}')
+    assert answered(content, *answers) == [0, 0, 0, 1]
+
+
 def test_a_row_for_each_update(answered):
     content = "id,host,created,status,updated\n7,web,2025-02-10,Open,2025-02-10\n"
     content += "7,web,2025-02-10,Resolved,2025-05-01\n"
