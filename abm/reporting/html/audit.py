@@ -158,7 +158,7 @@ def _remedy(audit: Audit) -> list[Part]:
             "when the manager deviates, and audit again."
         ]
     elif audit.verdict == "inconclusive":
-        is_noisy = audit._doubt == "noise"
+        is_noisy = audit.gain.high > audit.tolerance
         remedy = "Audit it again with more paths (audit.paths), or set" if is_noisy else "Set"
         remedy += " audit.tolerance to the largest gain that you can live with."
         if audit._doubt == "far pay":
