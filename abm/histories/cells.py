@@ -1,5 +1,6 @@
 """The times, numbers and names in a history's columns."""
 
+import re
 from collections.abc import Sequence
 from itertools import compress
 from unicodedata import normalize
@@ -10,21 +11,29 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from abm.checks.ranges import FINITE
-from abm.checks.wording import counted, shown
+from abm.checks.wording import counted, shown, some
 from abm.economy.arrays import Array
 from abm.errors import InputError
 from abm.histories.export import BLANK, Export, unit_after
 from abm.histories.history import Calendar
 from abm.histories.keys import DAYS, HistoryKeys
 from abm.tables.columns import distinct
-from abm.tables.dates import AMBIGUOUS_ZONES, dates_in_numbers, in_utc, parse_dates, span_of
+from abm.tables.dates import (
+    AMBIGUOUS_ZONES,
+    dates_in_numbers,
+    in_utc,
+    parse_dates,
+    span_of,
+    zones_called,
+)
 from abm.tables.numbers import Share, is_number, parse_numbers
-from abm.tables.table import typed_cell
+from abm.tables.table import SAMPLE, typed_cell
 
 NO_NAME = "(blank)"
 LEAST_DATE = 30_000
 """As a number: a spreadsheet's day, 20250131 or an epoch time."""
 _MULTIPLES = {"k", "m", "mil", "b", "bil", "tri"}
+_BRACKETED = r"[(\[]([^)\]]+)"
 _NOT_YET = r"(?i)0|-1|no|false|(still )?open|active|pending|(not |un)(yet )?(set|[a-z]+ed)"
 
 
@@ -117,6 +126,10 @@ def stamps_in(table: Export, columns: Sequence[int]) -> tuple[Array, Calendar]:
             return stamps, Calendar(False, _unit_of(table, columns[0]))
         elif np.isfinite(numbers).any():
             raise InputError(f"{subject} holds plain numbers beside dates. Write all as dates.")
+    named = [name for text in table.titles(columns) for name in re.findall(_BRACKETED, text)]
+    named += [name for at in table.headed("^(timezone|tz)$") for name in table.values(at)[:SAMPLE]]
+    if zone is None and (zones := {one: name for name in named for one in zones_called(name)}):
+        table.doubt(f"are times in {some([*zones.values()], 1)}?", "time_zone", "UTC", *zones)
     return stamps, Calendar(True, table.keys.time_unit or "year")
 
 

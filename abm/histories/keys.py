@@ -1,5 +1,6 @@
 """The keys of [history]: how an export is to be read."""
 
+import re
 from datetime import date
 from typing import Annotated, Any, Literal
 from zoneinfo import available_timezones
@@ -60,8 +61,9 @@ def _columns(value: Any) -> tuple[str, ...] | str | bool:
 
 
 def _zone(value: Any) -> str:
-    if str(value) not in available_timezones():
-        raise ValueError('must name a time zone, such as "America/Chicago" or "UTC"')
+    is_offset = re.fullmatch(r"UTC[-+]([01]\d|2[0-3]):[0-5]\d", str(value))
+    if not (is_offset or str(value) in available_timezones()):
+        raise ValueError('must name a time zone, such as "America/Chicago", "UTC" or "UTC+05:30"')
     return str(value)
 
 

@@ -20,11 +20,13 @@ from abm.histories.statuses import CLOSED, DISMISSED, LEFT_OUT, OPEN, REOPENED, 
 _IDS = (
     "^(finding|alert|issue|ticket|unique)?(id|uu?id|arn|key|number|ref|reference)$",
     "^(vuln(erability)?|plugin|check|rule|definition|nvt|q)(o?id|uuid|arn|key|number|name)$",
-    "^(title|name|summary|ticket|alert|plugin)$",
+    "^(title|name|summary|ticket|alert|plugin|finding|issue)$",
     "cves?(id)?$|^vulnerability$",
 )
 """The first is a finding's own. Findings in several places of a host may share the others."""
 _PLACE = "port|protocol|package|pkg|path|url|file|location|component|^ref|ticket"
+_OF_MANY = "^(tag|label|owner|assignee|assignedto|team|group|cwe|comment)s?(id|name)?$"
+"""A finding may have several of these, and an export then a row for each."""
 _UPDATED = "updat|modif|chang|^scan|snapshot|timestamp$"
 
 
@@ -47,7 +49,8 @@ def doubt_the_repeats(
     could_repeat = cells.duplicated([*same, *ids]).any() if ids else times
     if table.keys.finding is not None or not could_repeat:
         return
-    unused = {*same, *ids, *cves, *status, *dates.closed, *table.headed(f"stat(us|e)$|{CHANGING}")}
+    varying = table.headed(f"stat(us|e)$|{CHANGING}|{_OF_MANY}")
+    unused = {*same, *ids, *cves, *status, *dates.closed, *varying}
     others = [] if own else [at for at in table.holding() if at not in unused]
     # The answer must also keep apart findings that opened at different times.
     telling = cells.groupby([*{*node, *ids, *times, *cves}], dropna=False)[others].nunique() > 1

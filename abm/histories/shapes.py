@@ -16,7 +16,10 @@ from abm.tables.dates import DAY
 COUNT = "^open|count$|vulns|vulnerabilities|findings|^value$"
 _SCORE = "score$|^risk$|^rating$"
 _NO_READING = f"^(.*id|number|cvss.*|{'|'.join(HEADINGS['time'])})$"
-_NO_EVENT = "due|deadline|target|sla|expir|update|modif|chang|view|publi|scan|^timeto|version"
+_NO_EVENT = (
+    "due|deadline|target|sla|expir|eduntil|update|modif|chang|view|publi|(^|last.*)scan|^timeto"
+    "|version"
+)
 _FLAW = "^cve|plugin|nvt|^qid$|^(finding|vuln(erability)?)(id|name|title)?$"
 MARKS = f"{_FLAW}|cvss|^(title|name|check|summary)$"
 CHANGING = "^age|days|times|(?<!ac)count$|^(row|no|index|)$|^(result|scan|task|report)(id|name)?$"

@@ -14,9 +14,10 @@ from abm.tables.columns import distinct
 SILENT, UNFIXED, UNKNOWN, OPEN, REOPENED, CLOSED, DISMISSED, LEFT_OUT = range(8)
 _GIVEN = {"open": OPEN, "closed": CLOSED, "left out": LEFT_OUT}
 _DISMISSED = (
-    "duplicate|falsep(ositive)?|accepted|ignored|dismissed|suppressed|muted|waived|obsolete"
+    "duplicate|falsep(ositive)?|accept(ed|ance|risk)|ignored|dismissed|suppressed|muted|waived"
     "|w(ont|illnot)(fix|do)|outofscope|cancell?ed|rejected|declined|invalid|withdrawn|archived"
-    "|(not|un|nolonger)(affected|applicable|planned|exploitable|vulnerable|anissue|abug)"
+    "|(not|un|nolonger)(affected|applicable|planned|exploitable|vulnerable|anissue|abug|valid"
+    "|relevant|reproducible|inscope)|cannotreproduce|obsolete"
 )
 _CLOSED = "fixed|closed|resolved|mitigated|remediated|done|completed?|solved|patched|inactive"
 _OPEN = (
@@ -28,16 +29,18 @@ _OPEN = (
 _FILLER = r"(auto|verified|risk|is|has|as|of|\d)*"
 _STATE = f"(active|open|reopened|{_CLOSED})"
 _EXCUSED = f"({_DISMISSED}|exception|excluded|deferred|deleted|^(is)?fp)(risk|of)?"
-_FLAG = f"((^(has)?|is){_STATE}|{_EXCUSED})$"
+_DETAIL = r"(finding|issue|id|reason|until|expir\w*)*"
+_REAL = "^(is)?(valid|applicable|relevant|inscope)"
+_FLAG = f"((^(has)?|is){_STATE}|{_EXCUSED}|{_REAL})(?={_DETAIL}$)"
 _NO = {"false", "no", "n", "f", "0"}
-_STATUS = "(stat(us|e)(name|category)?|resolution|disposition)(name)?$"
+_STATUS = "(stat(us|e)(category)?|resolution|disposition)(name|id|code|text|label)?$"
 _OWN = (
     f"(^|finding|issue|alert|vuln(erability)?|workflow|record|^fields|^attributes|^sub){_STATUS}"
     f"|^(is|has)?(risk)?({_STATE}|{_EXCUSED})$"
 )
 _OF_OTHER_THINGS = (
     "asset|resource|host|agent|device|instance|machine|^vm|^sla|exploit|scan|project|^repo(?!rt)"
-    "|job|approval|environment"
+    "|job|approval|environment|http|response"
 )
 _MOST_WORDS, _STRAYS = 30, 0.25
 
@@ -66,17 +69,22 @@ def _status_at(table: Export, at: int, is_dated: Array) -> tuple[Array, Array]:
     if flag := re.search(_FLAG, table.words[at]):
         yes = meaning_of(flag[0])
         no = {OPEN: CLOSED, CLOSED: UNFIXED}.get(yes, SILENT)
+        yes, no = (SILENT, DISMISSED) if re.match(_REAL, flag[0]) else (yes, no)
         flags = [no if text.casefold() in _NO else yes for text in texts]
         says = [flag if one == UNKNOWN else one for flag, one in zip(flags, says, strict=True)]
         texts = [f"{table.headings[at]} = {text}" for text in texts]
     said = np.array([given.get(t.casefold(), s) for t, s in zip(texts, says, strict=True)])[codes]
     # A ticket may stay flagged as active for a while after it is resolved.
     said[(said == OPEN) & is_dated & bool(flag)] = UNFIXED if texts[1:] else SILENT
+    # A column of triage calls a finding confirmed for ever, so it is no evidence against a closing.
+    if CLOSED not in said and not (flag or re.search(_STATUS, table.words[at])):
+        said[(said == OPEN) & is_dated] = SILENT
     return said, np.array(texts, object)[codes]
 
 
 def _guessed(table: Export, is_dated: Array) -> dict[int, tuple[Array, Array]]:
     own, headed = (table.headed(one) for one in (_OWN, f"{_STATUS}|{_FLAG}"))
+    headed += table.headed(f"{_EXCUSED}(until|expir)", "dates")
     few = [at for at in table.holding("text") if table.cells[at].nunique() <= _MOST_WORDS]
     found = {}
     for at in [*own, *sorted({*headed, *few} - {*own, *table.headed(_OF_OTHER_THINGS)})]:

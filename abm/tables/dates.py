@@ -7,8 +7,9 @@ million rows, and each spelling is read once.
 import math
 import re
 from collections.abc import Callable
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta, timezone
 from typing import Literal
+from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
@@ -111,6 +112,14 @@ def in_utc(local: Seconds, zone: str | None) -> Seconds:
     moments = clock.tz_localize(zone, np.ones(len(clock), bool), pd.Timedelta(hours=1))
     ahead: Seconds = np.array((clock - moments.tz_convert(None)).total_seconds())
     return local - ahead.reshape(local.shape)
+
+
+def zones_called(name: str) -> list[str]:
+    """What Europe/Berlin, CET, CST or GMT+1 may stand for. UTC and other words give none."""
+    if name.lower() in AMBIGUOUS_ZONES or ("/" in name and name in available_timezones()):
+        return list(AMBIGUOUS_ZONES.get(name.lower(), [name]))
+    ahead = np.nan_to_num(_time_of_day(f"0:00 {name}", None)[1])
+    return [str(timezone(timedelta(seconds=ahead)))] if 0 < abs(ahead) < DAY else []
 
 
 def span_of(text: str, start: float) -> float:

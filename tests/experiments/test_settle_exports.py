@@ -66,6 +66,7 @@ def workbook(rows, number_format=None):
         ("Status,Asset Status", "Resolved,Active", "Open,Inactive", "Ignored,Active"),
         ("state,active", "Resolved,true", "New,true", "Canceled,false"),
         ("False positive?", "", "", "x"),
+        ("Accept Risk", "0", "0", "1"),
         ("Status,Resolution", "Closed,Fixed", "To Do,", "Closed,Duplicate"),
         ("Ticket Status", "Complete", "To be fixed", "Risk accepted"),
         ("status,Review Status", "Closed,Pending", "Open,Completed", "Duplicate,Pending"),
@@ -90,6 +91,8 @@ def test_the_status_says_which_rows_are_open(settle, header, fixed, live, void):
         ("Job status,Environment", "Completed,Active", "Completed,Archived"),
         ("notes", "see the log", "done"),
         ("FixedVersion", "", "1.2.13"),
+        ("HTTP Status Code,Last VM scan", "200,2025-05-01", "404,2025-12-01"),
+        ("Valid until,Valid days", "2027-01-01,9", "2024-01-01,0"),
         ("Date Added", "2023-01-13", "2023-01-13"),
         ("Asset first seen,Due", "2024-01-13,2025-02-01", "2024-01-13,2025-12-01"),
     ],
@@ -283,6 +286,40 @@ DOUBTS = {
         "host,opened,closed,issue.isIgnored\nweb,2025-11-10,,false\nweb,2025-02-10,,true\n",
         [[0, 0, 0, 1], [1, 1, 1, 2]],
     ),
+    **{
+        f"a dismissal under {heading}": (
+            f"host,opened,closed,{heading}\nweb,2025-01-10,2025-02-01,{real}\n"
+            f"web,2025-11-10,,{real}\nweb,2025-02-10,,{void}\n",
+            [[0, 0, 0, 1], [1, 1, 1, 2]],
+        )
+        for heading, real, void in [
+            ("Triage", "Confirmed", "Not reproducible"),
+            ("Analysis", "EXPLOITABLE", "FALSE_POSITIVE"),
+            ("duplicate_finding_id", "", "12"),
+            ("Risk accepted until", "", "2026-06-01"),
+            ("valid", "true", "false"),
+        ]
+    },
+    **{
+        f"a row for each {heading}": (
+            f"Finding,host,opened,closed,{heading}\n"
+            + "F1,web,2025-11-10,,a\nF1,web,2025-11-10,,b",
+            [[0, 0, 0, 2], [0, 0, 0, 1]],
+        )
+        for heading in ("Tag", "Owner")
+    },
+    "a zone in a heading": (
+        "host,opened (GMT+5:30),closed (GMT+5:30)\nweb,2025-02-10 09:00,2025-04-01 05:15\n",
+        [[1, 0, 0, 0], [0, 0, 0, 0]],
+    ),
+    "a column of zones": (
+        "host,opened,closed,Time zone\nweb,2025-02-10 09:00,2025-03-31 22:00,America/Denver\n",
+        [[0, 0, 0, 0], [1, 0, 0, 0]],
+    ),
+    "a closing that mentions a scan": (
+        "host,opened,Fix verified by scan\nweb,2025-02-10,2025-05-01\n",
+        [[1, 1, 1, 1], [1, 0, 0, 0]],
+    ),
     "fixed, where that means that a fix exists": (
         SCANS.replace("QoD", "Status").replace(",70,", ",fixed,"),
         [[0, 0, 0, 0], [2, 1, 3, 1]],
@@ -361,7 +398,7 @@ DOUBTS = {
 
 @pytest.mark.parametrize(("content", "answers"), DOUBTS.values(), ids=DOUBTS)
 def test_each_answer_to_a_question_gives_its_reading(settle, refusal, content, answers):
-    question = refusal(settle, content)
+    question = refusal(settle, content, "contract.clauses.backlog.per_unit=1")
     assert "changes the amount" in question
     assert [counts(settle(content, hint)) for hint in HINT.findall(question)] == answers
 
@@ -423,6 +460,14 @@ def test_a_fitted_scenario_keeps_the_answers(tmp_path):
     abm.save(abm.fit(export, overrides={"history": keys}), tmp_path / "fit")
     scenario = abm.load(tmp_path / "fit" / "scenario.toml")
     assert scenario.settings.history == HistoryKeys(**keys, time_unit="year")
+
+
+@pytest.mark.parametrize("heading", ["status_id", "Status Code"])
+def test_a_status_in_code_is_asked_about(settle, refusal, heading):
+    content = f"host,opened,closed,{heading}\nweb,2025-01-10,2025-02-01,4\n"
+    content += "web,2025-11-10,,1\nweb,2025-02-10,,3\n"
+    assert "if its status is '1', '3'" in refusal(settle, content)
+    assert counts(settle(content, 'history.statuses={1="open", 3="left out"}')) == [0, 0, 0, 1]
 
 
 def test_the_user_may_name_the_status_and_its_meanings(settle):
