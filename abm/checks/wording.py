@@ -51,6 +51,11 @@ def folded(heading: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKC", words).casefold()))
 
 
+def look_of(name: str) -> str:
+    """The same for names that differ only in case, in the width of letters or in a last mark."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".,;:")
+
+
 def figure(value: float) -> str:
     """A term of a contract, to six digits."""
     return f"{value + 0.0:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value + 0.0:,.6g}"

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from itertools import compress
-from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from abm.checks.ranges import FINITE
-from abm.checks.wording import counted, shown, some
+from abm.checks.wording import counted, look_of, shown, some
 from abm.economy.arrays import Array
 from abm.errors import InputError
 from abm.histories.export import BLANK, Export, unit_after
@@ -95,7 +94,7 @@ def names_in(table: Export, at: int) -> tuple[Array, tuple[str, ...]]:
         rows = counted(int(np.count_nonzero(codes == names.index(""))), "row")
         table.warn(f"the node {shown(NO_NAME)} holds {rows} without a {table.listed([at])}.")
     again, unique = pd.factorize(np.array([str(name) or NO_NAME for name in names], object))
-    looks = pd.Index([normalize("NFKC", name).casefold().strip(".") for name in unique])
+    looks = pd.Index([look_of(name) for name in unique])
     for look in looks[looks.duplicated()][:1]:
         one, other = map(shown, unique[looks == look][:2])
         table.warn(f"{one} and {other} are two nodes. If they are one, spell it one way.")

@@ -18,7 +18,7 @@ _SCORE = "score$|^risk$|^rating$"
 _NO_READING = f"^(.*id|number|cvss.*|{'|'.join(HEADINGS['time'])})$"
 _NO_EVENT = (
     "due|deadline|target|sla|expir|eduntil|update|modif|chang|view|publi|(^|last.*)scan|^timeto"
-    "|version"
+    "|version|^plan"
 )
 _FLAW = "^cve|plugin|nvt|^qid$|^(finding|vuln(erability)?)(id|name|title)?$"
 MARKS = f"{_FLAW}|cvss|^(title|name|check|summary)$"

@@ -4,14 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from typing import Any, Literal, NamedTuple
-from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from abm.checks.limits import check_network_size
-from abm.checks.wording import counted, shown, some
+from abm.checks.wording import counted, look_of, shown, some
 from abm.errors import InputError
 from abm.networks.spectrum import spectral_radius
 
@@ -88,9 +87,7 @@ def links_between(
 def _lookalikes(origin: str, names: Sequence[str]) -> list[str]:
     first: dict[str, str] = {}
     for name in names:
-        if (
-            twin := first.setdefault(normalize("NFKC", name).casefold().rstrip(".,;:"), name)
-        ) != name:
+        if (twin := first.setdefault(look_of(name), name)) != name:
             return [
                 f"{origin}: {shown(twin)} and {shown(name)} look alike but are two nodes. "
                 "Spell them alike if they are one."

@@ -10,22 +10,12 @@ import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
+from fixtures.deal import DEAL
 
 import abm
 from abm.histories.keys import HistoryKeys
 from abm.inputs.overrides import parse_assignments
 
-DEAL = {
-    "steps": 4,
-    "network": {"links": [["web", "db"]]},
-    "contract": {
-        "kind": "service-level",
-        "fee": 100,
-        "reviews": 4,
-        "clauses": {"backlog": {"limit": 0, "credit": 10, "nodes": ["web"]}},
-    },
-    "history": {"until": "2026-01-01"},
-}
 HINT = re.compile(r'history\.[a-z_.]+ = (?:false|"[^"]*"|\[.*?\]|\{.*?\})')
 
 
@@ -444,11 +434,18 @@ def test_a_percentage_reads_the_same_in_a_workbook_and_in_text(settle, refusal):
         assert counts(settle(stored, hint)) == counts(settle(text, hint)) == [reading] * 4
 
 
-@pytest.mark.parametrize("name", ["WEB", "web.example.com", "web; db"])
+@pytest.mark.parametrize("name", ["WEB", "ｗｅｂ", "web.example.com", "web; db", "web:443"])
 def test_a_node_spelt_two_ways_is_asked_about(settle, refusal, name):
     content = f"host,opened,closed\nweb,2025-02-10,2025-05-01\n{name},2025-02-10,"
     assert f"is '{name}' the scenario's 'web'" in refusal(settle, content)
     assert settle(content + "2025-05-01").pay == 90
+
+
+def test_a_host_without_its_domain_is_asked_about(settle, refusal):
+    keys = ('network.links=[["web.a.test", "db"]]', 'contract.clauses.backlog.nodes=["web.a.test"]')
+    content = "host,opened,closed\ndb,2025-02-10,2025-05-01\n{},2025-02-10,"
+    assert "is 'web' the scenario's 'web.a.test'" in refusal(settle, content.format("web"), *keys)
+    assert settle(content.format("web.elsewhere.example"), *keys).pay == 100
 
 
 def test_a_fitted_scenario_keeps_the_answers(tmp_path):

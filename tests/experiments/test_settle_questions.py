@@ -1,21 +1,10 @@
 """Questions that lead from one to the next, and who and when a finding is for. All are invented."""
 
 import pytest
+from fixtures.deal import DEAL
 
 import abm
 from abm.inputs.overrides import parse_assignments
-
-DEAL = {
-    "steps": 4,
-    "network": {"links": [["web", "db"]]},
-    "contract": {
-        "kind": "service-level",
-        "fee": 100,
-        "reviews": 4,
-        "clauses": {"backlog": {"limit": 0, "credit": 10, "nodes": ["web"]}},
-    },
-    "history": {"until": "2026-01-01"},
-}
 
 
 @pytest.fixture

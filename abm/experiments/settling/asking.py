@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.checks.wording import figure, shown
+from abm.checks.wording import figure, look_of, shown
 from abm.errors import InputError
 from abm.histories.cells import NO_NAME
 from abm.histories.export import Doubt
@@ -90,14 +90,18 @@ def _answered(
 
 
 def _respelt(read: Read, names: Sequence[str]) -> Iterator[tuple[str, Findings]]:
-    """The findings as they are if WEB, web.example.com or "web, db" is the scenario's web."""
+    """The findings as they are if WEB, web.example.com, web:443 or "web, db" is the scenario's web,
+    or if web is its web.example.com."""
     if not isinstance(read, Findings):
         return
-    known, by_look = set(names), {name.casefold(): name for name in names}
+    known, by_look = set(names), {look_of(name): name for name in names}
+    by_host = {look.partition(".")[0]: name for look, name in by_look.items()}
 
     def meant(name: str) -> str:
-        looks = [*re.split(r"\s*[,;|\n]\s*", name.casefold()), name.casefold().partition(".")[0]]
-        return name if name in known else next((by_look[n] for n in looks if n in by_look), name)
+        look = look_of(name)
+        parts = [look, *re.split(r"\s*[,;|\n:(\\]\s*", look), look.partition(".")[0]]
+        found = (by_look[part] for part in parts if part in by_look)
+        return name if name in known else next(found, by_host.get(look, name))
 
     twins = [meant(name) for name in read.names]
     if pairs := [pair for pair in zip(read.names, twins, strict=True) if pair[0] != pair[1]]:
