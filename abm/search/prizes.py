@@ -19,6 +19,7 @@ from scipy.special import ndtr
 from abm.economy.arrays import Array
 from abm.economy.policies import Plan
 from abm.engine.noise import Stream, affordable_paths
+from abm.engine.tilt import usual_spread
 from abm.search.far import NEEDED, Leap
 from abm.search.far_paths import MISPLACED, NEAR, FarPaths, Gauge
 
@@ -28,6 +29,8 @@ _ALIKE = 0.8
 """The cosine above which two departures from the known plan count as one."""
 _HARDLY_MET = 0.02
 """The share of a reward below which paths meet it too seldom for a sample to weigh it."""
+_ORDINARY = 4.0
+"""Usual deviations of g. A reward within so many is one of the steps that ordinary paths meet."""
 
 
 class _Scored(NamedTuple):
@@ -55,7 +58,8 @@ def with_prizes(
             elif worth > strain + tolerance and chance * worth > tolerance:
                 missed.append(worth)
     # Several sightings are often of one reward, and it is enough that one of them leads to it.
-    unmet = any(not np.isclose(met_rewards, worth, rtol=0.1).any() for worth in missed)
+    missed = [worth for worth in missed if not np.isclose(met_rewards, worth, rtol=0.1).any()]
+    unmet = bool(missed) and max(missed) > _ORDINARY * _spread_under_noise(gauge, generator)
     if not aims:
         return leaps, unmet
 
@@ -88,6 +92,12 @@ def may_be_cheap(far: FarPaths) -> bool:
         distance > NEAR and worth > NEEDED * strain(push.clip(0.0)[..., None]) + survey.tolerance
         for push, worth, distance in far.sightings
     )
+
+
+def _spread_under_noise(gauge: Gauge, generator: np.random.Generator) -> float:
+    survey = gauge.survey
+    shape = (*survey.hedge.shape, affordable_paths(survey.world, 2e5, 32, 1024))
+    return usual_spread(gauge(gauge.deviation * generator.standard_normal(shape)))
 
 
 def _aimed(gauge: Gauge, generator: np.random.Generator, push: Array) -> tuple[Array, float]:

@@ -14,6 +14,7 @@ from abm.search.guard import guards
 from abm.search.prizes import with_prizes
 from abm.search.rare_luck import RareLuck
 from abm.search.sensing import Survey
+from analysis.drawn import drawn
 from analysis.patterns import Linear, Patterned
 
 WORTH = np.exp(-0.05)
@@ -138,6 +139,25 @@ def test_a_contrast_among_many_nodes_is_traced_to_its_two():
     assert np.flatnonzero(leap.nodes).tolist() == [7, 19] and leap.is_hopeful and not is_unmet
     # Six deviations on each node win the prize 95% of the time, and cost λ · 6² / 2 each.
     assert survey.gains([leap.plan], 1e6)[0] > 0.9 * (0.95 * 25 * WORTH - 1.5 * 0.3**2 * 36)
+
+
+@pytest.mark.slow
+def test_a_prize_that_needs_rare_luck_beside_all_that_effort_can_do_is_admitted():
+    alone = game(1, 0.3)
+    on_push, _, variance = alone.law(np.array([alone.reading(0)]))
+    idle = np.sum(on_push * alone.effort) / alone.steps / np.sqrt(variance.item())
+    # With no effort at all the prize is still three deviations away, and worth 1,350.
+    survey, far, _ = looked_at(alone, term(alone, [alone.reading(0)], [idle + 3], 1e6))
+    assert with_prizes(far, survey.comply, [], survey.tolerance)[1]
+
+
+@pytest.mark.slow
+def test_credits_that_ordinary_paths_meet_are_no_unmet_reward():
+    _, scenario, contract, _ = drawn(66, is_flawed=False)
+    survey = Survey(Simulator(scenario.actual, contract, scenario.settings.seed))
+    far = far_paths(survey, survey.tolerance)
+    assert any(sighting.worth > 0 for sighting in far.sightings)
+    assert not with_prizes(far, survey.comply, [], survey.tolerance)[1]
 
 
 @pytest.mark.slow
