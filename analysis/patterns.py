@@ -1,5 +1,5 @@
 """Randomly drawn contracts that are sound on every usual path: linear pay with the best effort
-suggested, and one further term that only far paths meet. Half of the networks have links.
+suggested, and one further term that only far paths meet. Half of the draws allow links.
 
 The term pays an amount if each of one or two readings, linear in the path, is above its level.
 Under a fixed plan the readings are Gaussian, so its gain is known exactly:
