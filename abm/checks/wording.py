@@ -10,6 +10,10 @@ _BRIEF.maxstring = _BRIEF.maxother = 80
 _INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
 
 
+class Question(str):
+    """A warning that a file may mean something else, which only its owner can tell."""
+
+
 def shown(value: object) -> str:
     """A value, cut short and with control characters escaped."""
     return str(value).lower() if isinstance(value, bool) else _BRIEF.repr(value)

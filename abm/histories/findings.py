@@ -153,7 +153,8 @@ def _dated_rows(table: Export, dates: FindingDates) -> tuple[pd.DataFrame, Calen
 
 
 def _doubt_the_closings(table: Export, dates: FindingDates, rows: pd.DataFrame) -> None:
-    if (counts := table.headed(COUNT, "numbers")) and not (dates.closed or dates.opened in counts):
+    counts = [at for at in table.headed(COUNT, "numbers") if at not in table.usual("severity")]
+    if counts and not (dates.closed or dates.opened in counts):
         table.warn(
             f"each row counts as one finding, whatever is in {table.listed(counts)}. If the rows "
             "are readings, remove history.opened and set history.value."
@@ -245,6 +246,11 @@ def _node_column(table: Export) -> list[int]:
 def _weights(table: Export) -> tuple[Array, list[int]]:
     """With their column."""
     keys = table.keys
+    if keys.weights is None and keys.severity is None:
+        for at in table.headed("^(count|quantity|qty)$", "numbers"):
+            if {*table.values(at)} != {"1"}:
+                question = f"is a row one finding, or as many as {table.listed([at])} says?"
+                table.doubt(question, "severity", False, table.headings[at])
     if not (keys.weights or (keys.severity and keys.weights is None)):
         return 1.0, []
     if not (column := table.usual("severity")[:1]):

@@ -88,7 +88,7 @@ class HistoryKeys(Section):
     undated: dict[Undated, Literal["open", "left out"]] | None = None
     finding: Columns | None = None
     scans: Literal["full", "partial", False] | None = None
-    severity: Heading | None = None
+    severity: Column | None = None
     weights: Annotated[bool | dict[str, float], PlainValidator(_weights)] | None = None
     without: Annotated[dict[str, tuple[str, ...]], PlainValidator(_exclusions)] | None = None
     best_score: Finite | None = None

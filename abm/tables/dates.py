@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from abm.checks.wording import shown
+from abm.checks.wording import Question, shown
 from abm.errors import InputError
 
 Order = Literal["day-first", "month-first"]
@@ -85,15 +85,7 @@ def parse_dates(
         return f"{place(row)} is {shown(texts[row].as_py())}"
 
     order = order or _order(spellings, first, key)
-    kinds = [
-        next((at for at, text in enumerate(spellings) if pattern.fullmatch(text)), None)
-        for pattern in (_YEAR_FIRST, _EITHER_WAY)
-    ]
-    if kinds[0] is not None and kinds[1] is not None:
-        warnings.append(
-            f"{first(kinds[0])}, but {first(kinds[1])}. A spreadsheet that converts only some "
-            "dates often swaps their day and month, so check them."
-        )
+    warnings += _half_converted(spellings, first)
     midnights = np.array([_day(text, order) for text in spellings])
     _refuse_a_short_year_first(spellings, midnights, first)
     near = pd.Timestamp(0, tz=zone).utcoffset().total_seconds() / 3600 if zone else None
@@ -203,6 +195,23 @@ def _order(spellings: list[str], first: Callable[[int], str], key: str) -> Order
             f'first. Set {key} to "day-first" or "month-first".'
         )
     return "month-first" if month_first else "day-first"
+
+
+def _half_converted(spellings: list[str], first: Callable[[int], str]) -> list[str]:
+    """A spreadsheet that expects the other order converts just the dates that read both ways."""
+    converted, kept = (
+        {at: found for at, text in enumerate(spellings) if (found := pattern.fullmatch(text))}
+        for pattern in (_YEAR_FIRST, _EITHER_WAY)
+    )
+    if not (converted and kept):
+        return []
+    text = (
+        f"{first(min(converted))}, but {first(min(kept))}. A spreadsheet that converts only some "
+        "dates often swaps their day and month, so check them, and write all one way."
+    )
+    fits = all(int(found[3] or 99) <= 12 for found in converted.values())
+    fits &= all(max(int(found[1]), int(found[2])) > 12 for found in kept.values())
+    return [Question(text) if fits else text]
 
 
 def _refuse_a_short_year_first(

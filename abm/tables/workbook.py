@@ -3,14 +3,14 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import islice
 from typing import Any
 from warnings import catch_warnings, simplefilter
 
 from abm.checks.limits import MAX_CELLS, check_limit
-from abm.checks.wording import folded, shown, some, suggestion
+from abm.checks.wording import Question, folded, shown, some, suggestion
 from abm.errors import InputError
 from abm.tables.delimited import split_text
 from abm.tables.numbers import Share, Typed, is_number
@@ -51,8 +51,13 @@ def read_sheet(data: bytes, origin: str, layout: Layout, warnings: list[str]) ->
     table = replace(tables[chosen[0]], warnings=warnings)
     if problems := faults[chosen[0]]:
         raise table.refusal(problems[0])
-    if len(tables) > 1 and folded(chosen[0]) not in layout.sheet_names:
-        table.warn(f"read only the sheet {shown(chosen[0])}.")
+    only = f"read only the sheet {shown(chosen[0])}"
+    if more := [name for name in tables if _adds_to(table, tables[name], is_header)]:
+        remedy = layout.remedy("sheet", "Remove the others")
+        text = f"{origin}: {only}, but there are other such rows on {some(more)}."
+        warnings.append(Question(f"{text} {remedy}, or put all the rows on one sheet."))
+    elif len(tables) > 1 and folded(chosen[0]) not in layout.sheet_names:
+        table.warn(f"{only}.")
     rows = sorted(table.rows + table.marked)
     if all(len(row.cells) == 1 for row in rows):
         # A CSV file that Excel opened with the wrong delimiter has each line in one cell.
@@ -61,6 +66,16 @@ def read_sheet(data: bytes, origin: str, layout: Layout, warnings: list[str]) ->
         if re.search("[,;\t]", text):
             return split_text(text, origin, layout, warnings).read()
     return table
+
+
+def _adds_to(table: Table, other: Table, is_header: Callable[[Row], bool]) -> bool:
+    """Whether it has rows of its own under the same headings, or under more or fewer of them."""
+    for ours, theirs in zip(table.headers(is_header)[:1], other.headers(is_header), strict=False):
+        fewer, more = sorted(({*map(folded, row.cells)} for row in (ours, theirs)), key=len)
+        known = {tuple(row.cells) for row in table.rows}
+        rows = (row for row in other.rows if row.line > theirs.line)
+        return fewer <= more and any(tuple(row.cells) not in known for row in rows)
+    return False
 
 
 def _sheets(

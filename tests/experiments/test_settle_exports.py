@@ -34,10 +34,14 @@ def counts(settled):
     return settled.by_clause().reading.tolist()
 
 
-def workbook(rows, number_format=None):
+def workbook(rows, number_format=None, **more):
     book = openpyxl.Workbook()
     for row in rows:
         book.active.append(row)
+    for name, others in more.items():
+        sheet = book.create_sheet(name)
+        for row in others:
+            sheet.append(row)
     for cell in book.active["B"][1:] if number_format else ():
         cell.number_format = number_format
     book.save(stream := io.BytesIO())
@@ -504,3 +508,22 @@ def test_rows_of_readings_are_accounted_for(settle):
     assert "Of 6 rows, 5 counted as readings and 1 as left out." in repr(
         settle("\n".join(map(",".join, rows)))
     )
+
+
+@pytest.mark.parametrize("width", [2, 3])
+def test_findings_on_a_further_sheet(settle, refusal, width):
+    header, fixed = ["host", "opened", "closed"], ["web", "2025-02-10", "2025-05-01"]
+    live = [header[:width], ["web", "2025-11-10"]]
+    split = workbook([["Open and fixed findings"], header, fixed], Findings=live)
+    assert "history.sheet" in refusal(settle, split, name="export.xlsx")
+    assert counts(settle(split, "history.sheet=Findings", name="export.xlsx")) == [0, 0, 0, 1]
+
+
+def test_sheets_that_add_no_findings(settle):
+    rows = [
+        ["host", "opened", "closed"],
+        ["web", "2025-02-10", "2025-05-01"],
+        ["web", "2025-11-10"],
+    ]
+    book = workbook(rows[:2], Findings=rows, Summary=[["date", "open"], ["2026-01-01", 1]])
+    assert counts(settle(book, name="export.xlsx")) == [1, 0, 0, 1]

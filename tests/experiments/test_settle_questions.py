@@ -114,3 +114,23 @@ def test_a_start_with_a_time_of_day_keeps_local_time_all_year(counts, start, exp
     content += "web,2025-05-10 09:00,2025-06-30 22:00\nweb,2025-09-30 23:30,2025-11-01 09:00\n"
     content += "web,2025-10-01 00:30,2025-11-01 09:00\n"
     assert counts(content, "history.time_zone=America/New_York", start=start) == expected
+
+
+def test_a_count_on_each_row(counts, refusal):
+    content = "host,opened,closed,Count\nweb,2025-02-10,2025-05-01,3\nweb,2025-11-10,,1\n"
+    limit = "contract.clauses.backlog.limit=1"
+    answers = {"history.severity = false": [1, 0, 0, 1], 'history.severity = "Count"': [3, 0, 0, 1]}
+    for answer, expected in answers.items():
+        assert answer in refusal(counts, content, limit)
+        assert counts(content, limit, answer) == expected
+    assert counts(content.replace(",3", ",1"), limit) == [1, 0, 0, 1]
+
+
+def test_dates_that_a_spreadsheet_may_have_swapped(counts, refusal):
+    # Opened on 5 February, which a spreadsheet that puts the month first took for 2 May.
+    content = "host,opened,closed\nweb,2025-05-02,25/07/2025\n"
+    assert "swaps" in refusal(counts, content)
+    assert counts(content.replace("2025-05-02", "05/02/2025")) == [1, 1, 0, 0]
+    # A swap leaves no day above 12, and converts every date that can be read both ways.
+    assert counts(content + "web,2025-11-20,\n") == [0, 1, 0, 1]
+    assert counts(content + "web,02/11/2025,\n") == [0, 1, 0, 1]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.checks.wording import figure, look_of, shown
+from abm.checks.wording import Question, figure, look_of, shown
 from abm.errors import InputError
 from abm.histories.cells import NO_NAME
 from abm.histories.export import Doubt
@@ -40,6 +40,9 @@ def ask_where_it_matters(
 ) -> Read:
     """The usual reading of an export, if no other that its doubts allow gives another amount."""
     usual = read_history(table, keys, own := list[str](), names)
+    for text in (*warnings, *own):
+        if isinstance(text, Question):
+            raise InputError(f"{text} Nothing was settled, since that could change the amount.")
     doubts = [text for text in own if isinstance(text, Doubt) and text.answers[1:]]
     warnings += [
         f"{text} The amount is the same with each." if text in doubts else text for text in own

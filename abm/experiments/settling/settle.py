@@ -120,15 +120,16 @@ def settle(
     call = call.with_words(*(() if start is None else ("--start", str(start))))
     # Thinning is for a fit. Here every reading counts, at its own time.
     keys = scenario.settings.history.model_copy(update={"every": None})
-    table, hidden = read_table(history, keys, warnings), _found(scenario, found)
+    of_export: list[str] = []
+    table, hidden = read_table(history, keys, of_export), _found(scenario, found)
     call = call.with_amounts("--found", found)
 
     def amounts_of(read: History | Findings) -> tuple[float, float]:
         settled = _settled(scenario, contract, read, start, hidden, [], call)
         return settled.pay, settled.flow_paid
 
-    read = ask_where_it_matters(table, keys, scenario.names, amounts_of, warnings)
-    return _settled(scenario, contract, read, start, hidden, warnings, call)
+    read = ask_where_it_matters(table, keys, scenario.names, amounts_of, of_export)
+    return _settled(scenario, contract, read, start, hidden, warnings + of_export, call)
 
 
 def _settled(
