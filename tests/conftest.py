@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hypothesis.internal.conjecture import providers
 
-pytest_plugins = ["fixtures.browser", "fixtures.cluster", "fixtures.files"]
+pytest_plugins = ["fixtures.browser", "fixtures.cluster", "fixtures.deal", "fixtures.files"]
 
 # Tests and the commands that they start share compiled code, outside the user's own cache.
 # It has no size limit, for the reason in abm/sweeps/compiled.py.

@@ -1,51 +1,17 @@
-"""Trackers' exports give the right amount, or a question whose answers do. All are invented."""
+"""Trackers' exports give the right amount, with each row accounted for. All are invented."""
 
 import gzip
-import io
 import json
-import re
 from datetime import datetime, time
 
-import openpyxl
 import pandas as pd
 import pyarrow as pa
 import pytest
-from fixtures.deal import DEAL
+from fixtures.deal import SCANS, counts, quarterly
+from fixtures.workbooks import workbook
 
 import abm
 from abm.histories.keys import HistoryKeys
-from abm.inputs.overrides import parse_assignments
-
-HINT = re.compile(r'history\.[a-z_.]+ = (?:false|"[^"]*"|\[.*?\]|\{.*?\})')
-
-
-@pytest.fixture
-def settle(write):
-    def settle(content, *assignments, name="export.csv"):
-        source = write(name, content) if isinstance(content, str | bytes) else content
-        scenario = abm.Scenario(DEAL).set(parse_assignments(assignments))
-        return abm.settle(scenario, source, start="2025-01-01")
-
-    return settle
-
-
-def counts(settled):
-    """What web had open on the first of April, July, October and January."""
-    return settled.by_clause().reading.tolist()
-
-
-def workbook(rows, number_format=None, **more):
-    book = openpyxl.Workbook()
-    for row in rows:
-        book.active.append(row)
-    for name, others in more.items():
-        sheet = book.create_sheet(name)
-        for row in others:
-            sheet.append(row)
-    for cell in book.active["B"][1:] if number_format else ():
-        cell.number_format = number_format
-    book.save(stream := io.BytesIO())
-    return stream.getvalue()
 
 
 @pytest.mark.parametrize(
@@ -181,7 +147,7 @@ def test_a_frame_with_lists_from_arrow(settle):
 def test_placeholders_among_closing_dates(settle, never):
     rows = [["host", "First Detected", "Last Fixed"], *[["web", "2025-11-13", never]] * 3]
     rows.append(["web", "2025-01-13", "2025-05-14"])
-    content = "\n".join(map(",".join, rows)) if isinstance(never, str) else workbook(rows)
+    content = "\n".join(map(",".join, rows)) if isinstance(never, str) else workbook(Sheet=rows)
     assert counts(settle(content)) == [1, 0, 0, 3]
 
 
@@ -220,18 +186,6 @@ def test_a_reopened_finding_is_shut_in_between(settle):
     assert counts(settle(f"{content}web,2025-01-13,REOPENED,2025-05-14,2025-11-13")) == [1, 0, 0, 1]
 
 
-SCANS = "Hostname,CVSS,QoD,NVT Name,Timestamp\n" + "".join(
-    f"{host},7.5,70,{name},{day}T0{at}:00:00Z\n"
-    for day, found in {
-        "2025-04-01": ["web a", "web b", "db a"],
-        "2025-07-01": ["web b", "db a"],
-        "2025-10-01": ["web b", "web c", "web d", "db a"],
-        "2026-01-01": ["web d", "db a"],
-    }.items()
-    for at, (host, name) in enumerate(map(str.split, found))
-)
-
-
 def test_a_row_for_each_finding_in_each_scan(settle):
     assert counts(settle(SCANS)) == [2, 1, 3, 1]
     again = "web,7.5,70,a,2025-04-01T05:00:00Z\n"
@@ -250,206 +204,10 @@ def test_a_score_for_each_node_is_no_scan(settle):
     assert counts(settle(f"date,host,cvss\n{rows}")) == [7.5] * 4
 
 
-def quarterly(header, cells):
-    days = pd.date_range("2025-01", "2026-01", freq="QS")
-    return [header, *([f"{day:%Y-%m-%d}", *cells] for day in days)]
-
-
-DOUBTS = {
-    "an unknown status": (
-        "host,opened,closed,status\nweb,2025-11-10,,Open\nweb,2025-02-10,,Deferred\n",
-        [[1, 1, 1, 2], [0, 0, 0, 1]],
-    ),
-    "an unknown flag": (
-        "host,opened,closed,Has Exception\nweb,2025-11-10,,no\nweb,2025-02-10,,yes\n",
-        [[1, 1, 1, 2], [0, 0, 0, 1]],
-    ),
-    "two statuses": (
-        "host,opened,closed,status,duplicate\nweb,2025-11-10,,Open,no\nweb,2025-02-10,,Open,yes\n",
-        [[0, 0, 0, 1], [1, 1, 1, 2]],
-    ),
-    "a word that only contains a closing one": (
-        "host,opened,closed,status\nweb,2025-11-10,,Open\nweb,2025-02-10,,Not a duplicate\n",
-        [[1, 1, 1, 2], [0, 0, 0, 1]],
-    ),
-    "a flag for reopened": (
-        "host,opened,closed,reopened\nweb,2025-02-10,2025-05-01,yes\n",
-        [[1, 1, 1, 1], [1, 0, 0, 0]],
-    ),
-    "a nested flag": (
-        "host,opened,closed,issue.isIgnored\nweb,2025-11-10,,false\nweb,2025-02-10,,true\n",
-        [[0, 0, 0, 1], [1, 1, 1, 2]],
-    ),
-    **{
-        f"a dismissal under {heading}": (
-            f"host,opened,closed,{heading}\nweb,2025-01-10,2025-02-01,{real}\n"
-            f"web,2025-11-10,,{real}\nweb,2025-02-10,,{void}\n",
-            [[0, 0, 0, 1], [1, 1, 1, 2]],
-        )
-        for heading, real, void in [
-            ("Triage", "Confirmed", "Not reproducible"),
-            ("Analysis", "EXPLOITABLE", "FALSE_POSITIVE"),
-            ("duplicate_finding_id", "", "12"),
-            ("Risk accepted until", "", "2026-06-01"),
-            ("valid", "true", "false"),
-        ]
-    },
-    **{
-        f"a row for each {heading}": (
-            f"Finding,host,opened,closed,{heading}\n"
-            + "F1,web,2025-11-10,,a\nF1,web,2025-11-10,,b",
-            [[0, 0, 0, 2], [0, 0, 0, 1]],
-        )
-        for heading in ("Tag", "Owner")
-    },
-    "a zone in a heading": (
-        "host,opened (GMT+5:30),closed (GMT+5:30)\nweb,2025-02-10 09:00,2025-04-01 05:15\n",
-        [[1, 0, 0, 0], [0, 0, 0, 0]],
-    ),
-    "a column of zones": (
-        "host,opened,closed,Time zone\nweb,2025-02-10 09:00,2025-03-31 22:00,America/Denver\n",
-        [[0, 0, 0, 0], [1, 0, 0, 0]],
-    ),
-    "a closing that mentions a scan": (
-        "host,opened,Fix verified by scan\nweb,2025-02-10,2025-05-01\n",
-        [[1, 1, 1, 1], [1, 0, 0, 0]],
-    ),
-    "fixed, where that means that a fix exists": (
-        SCANS.replace("QoD", "Status").replace(",70,", ",fixed,"),
-        [[0, 0, 0, 0], [2, 1, 3, 1]],
-    ),
-    "closed before it opened": (
-        "host,opened,closed\nweb,2025-11-10,\nweb,2025-02-10,2024-12-01\n",
-        [[0, 0, 0, 1], [1, 1, 1, 2]],
-    ),
-    "one of two unknown openings": (
-        "host,raised,noticed,closed\nweb,2025-04-10,2025-03-10,2025-08-01\n",
-        [[0, 1, 0, 0], [1, 1, 0, 0]],
-    ),
-    "closed at no date": (
-        "host,opened,closed,status\nweb,2025-11-10,,Open\nweb,2025-02-10,,Fixed\n",
-        [[0, 0, 0, 1], [1, 1, 1, 2]],
-    ),
-    "accepted, and still seen": (
-        "host,opened,last seen,status\nweb,2025-02-10,2025-08-01,Risk accepted\n",
-        [[1, 1, 0, 0], [0, 0, 0, 0]],
-    ),
-    "opened at no date": (
-        "host,opened,closed\nweb,2025-11-10,\nweb,0000-00-00,2025-05-01\n",
-        [[0, 0, 0, 1], [1, 0, 0, 1]],
-    ),
-    "reopened at no date": (
-        "host,opened,closed,status\nweb,2025-02-10,2025-05-01,Re-Opened\n",
-        [[1, 1, 1, 1], [1, 0, 0, 0]],
-    ),
-    "fixed twice": (
-        "host,opened,reopened,closed\nweb,2025-02-10,2025-08-01,2025-11-01\n",
-        [[1, 1, 1, 0], [0, 0, 1, 0]],
-    ),
-    "an unknown closing": (
-        "host,opened,Erledigt am\nweb,2025-02-10,2025-05-01\n",
-        [[1, 1, 1, 1], [1, 0, 0, 0]],
-    ),
-    "a second closing": (
-        "host,opened,closed,waived on\nweb,2025-02-10,,2025-05-01\nweb,2025-02-10,2025-03-01,\n",
-        [[1, 1, 1, 1], [1, 0, 0, 0]],
-    ),
-    "no longer seen": (
-        "host,first seen,last seen\nweb,2025-02-10,2025-05-01\ndb,2025-02-10,2026-01-01\n",
-        [[1, 1, 1, 1], [1, 0, 0, 0]],
-    ),
-    "two openings": (
-        "host,created,first observed,closed\nweb,2025-04-10,2025-03-10,2025-08-01\n",
-        [[0, 1, 0, 0], [1, 1, 0, 0]],
-    ),
-    "two columns of nodes": (
-        "caller,callee,opened,closed\nweb,db,2025-02-10,2025-08-01\ndb,web,2025-11-10,\n",
-        [[1, 1, 0, 0], [0, 0, 0, 1]],
-    ),
-    "a later row of a finding": (
-        "id,host,opened,closed,updated\n7,web,2025-02-10,2025-05-01,2025-05-01\n"
-        "7,web,2025-02-10,,2025-02-10\n",
-        [[2, 1, 1, 1], [1, 0, 0, 0]],
-    ),
-    "a node that a scan does not list": (
-        SCANS.replace("web,7.5,70,b,2025-07-01", "web,7.5,70,b,2025-07-09"),
-        [[2, 0, 3, 1], [2, 1, 3, 1]],
-    ),
-    "CST": (
-        "host,opened,closed\nweb,2025-02-10,2025-03-31 22:00:00 CST\n",
-        [[1, 0, 0, 0], [0, 0, 0, 0]],
-    ),
-    "IST": (
-        "host,opened,closed\nweb,2025-02-10,2025-04-01 01:30 IST\n",
-        [[0, 0, 0, 0], [1, 0, 0, 0], [0, 0, 0, 0]],
-    ),
-    "two readings": (
-        workbook(quarterly(["day", "host", "risk_score", "vulnerabilities"], ["web", 5, 0])),
-        [[5] * 4, [0] * 4],
-    ),
-}
-
-
-@pytest.mark.parametrize(("content", "answers"), DOUBTS.values(), ids=DOUBTS)
-def test_each_answer_to_a_question_gives_its_reading(settle, refusal, content, answers):
-    question = refusal(settle, content, "contract.clauses.backlog.per_unit=1")
-    assert "changes the amount" in question
-    assert [counts(settle(content, hint)) for hint in HINT.findall(question)] == answers
-
-
-def test_several_rows_for_one_finding(settle, refusal):
-    content = "Host,Plugin ID,Port,CVE,CVSS,First Discovered,Last Fixed\n"
-    content += "".join(f"web,5,443,CVE-2099-{n},{n},2025-01-10,2025-08-01\n" for n in range(3))
-    content += "web,5,8443,CVE-2099-1,1,2025-01-10,2025-05-01\n"
-    limit = "contract.clauses.backlog.limit=2"
-    each, merged = HINT.findall(refusal(settle, content, limit))
-    assert counts(settle(content, limit, each)) == [4, 3, 0, 0]
-    settled = settle(content, limit, merged)
-    assert (counts(settled), settled.rows["left_out"]) == ([2, 1, 0, 0], 2)
-    assert "The amount is the same with each" in " ".join(settle(content).warnings)
-
-
 def test_a_finding_is_open_while_any_of_its_rows_is(settle):
     content = "host,check,opened,closed\nweb,a,2025-01-10,2025-08-01\nweb,a,2025-02-10,2025-05-01\n"
     content += "web,a,2025-11-10,\nweb,,2025-11-10,\nweb,,2025-11-10,\n"
     assert counts(settle(content, "history.finding=check")) == [1, 1, 0, 3]
-
-
-def test_scans_that_also_say_when_each_finding_was_first_seen(settle, refusal):
-    rows = [("04", "web"), ("07", "web"), ("04", "db"), ("07", "db"), ("10", "db")]
-    content = "scan date,host,cve,first seen\n"
-    content += "".join(f"2025-{month}-01,{host},CVE-2099-1,2025-01-13\n" for month, host in rows)
-    content += "2026-01-01,db,CVE-2099-1,2025-01-13\n"
-    assert counts(settle(content, HINT.findall(refusal(settle, content))[1])) == [1, 1, 0, 0]
-
-
-def test_doubts_that_matter_only_together_are_asked(settle, refusal):
-    content = "host,opened,closed,status\nweb,2025-02-10,,Fixed\nweb,,,Open\ndb,2025-02-10,,Open\n"
-    question = refusal(settle, content, "contract.clauses.backlog.limit=1")
-    assert "undated.closed" in question and "undated.opened" in question
-
-
-def test_a_percentage_reads_the_same_in_a_workbook_and_in_text(settle, refusal):
-    stored = workbook(quarterly(["date", "web"], [0.92]), "0%")
-    text = "\n".join(map(",".join, quarterly(["date", "web"], ["92%"])))
-    assert counts(settle(stored)) == counts(settle(text)) == [92] * 4
-    hints = HINT.findall(refusal(settle, stored, "contract.clauses.backlog.limit=0.95"))
-    for hint, reading in zip(hints, (92, 0.92), strict=True):
-        assert counts(settle(stored, hint)) == counts(settle(text, hint)) == [reading] * 4
-
-
-@pytest.mark.parametrize("name", ["WEB", "ｗｅｂ", "web.example.com", "web; db", "web:443"])
-def test_a_node_spelt_two_ways_is_asked_about(settle, refusal, name):
-    content = f"host,opened,closed\nweb,2025-02-10,2025-05-01\n{name},2025-02-10,"
-    assert f"is '{name}' the scenario's 'web'" in refusal(settle, content)
-    assert settle(content + "2025-05-01").pay == 90
-
-
-def test_a_host_without_its_domain_is_asked_about(settle, refusal):
-    keys = ('network.links=[["web.a.test", "db"]]', 'contract.clauses.backlog.nodes=["web.a.test"]')
-    content = "host,opened,closed\ndb,2025-02-10,2025-05-01\n{},2025-02-10,"
-    assert "is 'web' the scenario's 'web.a.test'" in refusal(settle, content.format("web"), *keys)
-    assert settle(content.format("web.elsewhere.example"), *keys).pay == 100
 
 
 def test_a_fitted_scenario_keeps_the_answers(tmp_path):
@@ -461,14 +219,6 @@ def test_a_fitted_scenario_keeps_the_answers(tmp_path):
     abm.save(abm.fit(export, overrides={"history": keys}), tmp_path / "fit")
     scenario = abm.load(tmp_path / "fit" / "scenario.toml")
     assert scenario.settings.history == HistoryKeys(**keys, time_unit="year")
-
-
-@pytest.mark.parametrize("heading", ["status_id", "Status Code"])
-def test_a_status_in_code_is_asked_about(settle, refusal, heading):
-    content = f"host,opened,closed,{heading}\nweb,2025-01-10,2025-02-01,4\n"
-    content += "web,2025-11-10,,1\nweb,2025-02-10,,3\n"
-    assert "if its status is '1', '3'" in refusal(settle, content)
-    assert counts(settle(content, 'history.statuses={1="open", 3="left out"}')) == [0, 0, 0, 1]
 
 
 def test_the_user_may_name_the_status_and_its_meanings(settle):
@@ -510,20 +260,11 @@ def test_rows_of_readings_are_accounted_for(settle):
     )
 
 
-@pytest.mark.parametrize("width", [2, 3])
-def test_findings_on_a_further_sheet(settle, refusal, width):
-    header, fixed = ["host", "opened", "closed"], ["web", "2025-02-10", "2025-05-01"]
-    live = [header[:width], ["web", "2025-11-10"]]
-    split = workbook([["Open and fixed findings"], header, fixed], Findings=live)
-    assert "history.sheet" in refusal(settle, split, name="export.xlsx")
-    assert counts(settle(split, "history.sheet=Findings", name="export.xlsx")) == [0, 0, 0, 1]
-
-
 def test_sheets_that_add_no_findings(settle):
     rows = [
         ["host", "opened", "closed"],
         ["web", "2025-02-10", "2025-05-01"],
         ["web", "2025-11-10"],
     ]
-    book = workbook(rows[:2], Findings=rows, Summary=[["date", "open"], ["2026-01-01", 1]])
+    book = workbook(Sheet=rows[:2], Findings=rows, Summary=[["date", "open"], ["2026-01-01", 1]])
     assert counts(settle(book, name="export.xlsx")) == [1, 0, 0, 1]

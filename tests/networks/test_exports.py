@@ -7,9 +7,9 @@ import zipfile
 from datetime import datetime
 
 import networkx as nx
-import openpyxl
 import pandas as pd
 import pytest
+from fixtures.workbooks import workbook
 
 import abm
 from abm.inputs.summary import describe_network
@@ -18,18 +18,6 @@ from abm.inputs.summary import describe_network
 def pairs(text):
     """`a>b c>d` as links of weight 1."""
     return {tuple(link.split(">")): 1 for link in text.split()}
-
-
-def workbook(rows, merges=(), **more):
-    book = openpyxl.Workbook()
-    for name, cells in {"links": rows, **more}.items():
-        sheet = book.create_sheet(name)
-        for row in cells:
-            sheet.append(row)
-    for cells in merges:
-        book["links"].merge_cells(cells)
-    book.save(stream := io.BytesIO())
-    return stream.getvalue()
 
 
 def with_stored_zeros(content):
@@ -122,11 +110,15 @@ CHAIN = pairs("a>b b>c")
         ('from,to,weight\na,b,"$1,200"\nb,c,$3\n', {("a", "b"): 1200, ("b", "c"): 3}),
         ("from;to;weight\na;b;1.200 €\n", {("a", "b"): 1200}),
         ("from;to;weight\na;b;EUR 2,5\n", {("a", "b"): 2.5}),
-        (workbook([["from", "to"], ["a", "b"]], sums=[["=1+1", "#N/A"]]), pairs("a>b")),
+        (
+            workbook(Sheet=[], links=[["from", "to"], ["a", "b"]], sums=[["=1+1", "#N/A"]]),
+            pairs("a>b"),
+        ),
         (
             workbook(
-                [["Links"], ["from", "to", "weight"], ["a", "b", 2], [None, "c"]],
-                ["A1:C1", "A3:A4", "C3:C4"],
+                Sheet=[],
+                links=[["Links"], ["from", "to", "weight"], ["a", "b", 2], [None, "c"]],
+                merges=["A1:C1", "A3:A4", "C3:C4"],
             ),
             {("a", "b"): 2, ("a", "c"): 2},
         ),
@@ -181,7 +173,7 @@ CHANGING = """<gexf><graph defaultedgetype="directed" mode="dynamic">
         ("3 3 2\n1 2 1\n2 3 1\n", pairs("1>2 2>3"), "numbers of nodes and links"),
         ("from,to\na,01-Sep\n", pairs("a>01-Sep"), "look like dates"),
         (
-            workbook([["from", "to"], ["a", datetime(2024, 1, 2)]]),
+            workbook(Sheet=[], links=[["from", "to"], ["a", datetime(2024, 1, 2)]]),
             {("a", "2024-01-02 00:00:00"): 1},
             "look like dates",
         ),
@@ -284,7 +276,12 @@ def test_doubtful_columns_are_listed_with_the_key_that_settles_them(
         (",a,b,Total\na,0,1,1\nb,0,0,0\n", "different labels"),
         ("from,to,weight\na,b,$1\nb,c,€2\n", "one currency"),
         ("from,to,weight\na,b,$1.200\n", "network.decimal"),
-        (with_stored_zeros(workbook([["from", "to", "weight"], ["a", "b", "=1+1"]])), "cell C2"),
+        (
+            with_stored_zeros(
+                workbook(Sheet=[], links=[["from", "to", "weight"], ["a", "b", "=1+1"]])
+            ),
+            "cell C2",
+        ),
     ],
     ids=named,
 )

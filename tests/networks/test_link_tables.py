@@ -1,24 +1,12 @@
 import gzip
-import io
 import unicodedata
 
-import openpyxl
 import pytest
+from fixtures.workbooks import workbook
 
 CLEAN = "source,target,weight\nweb shop,Zürich,1.5\nZürich,007,2\n"
 EXPECTED = {("web shop", "Zürich"): 1.5, ("Zürich", "007"): 2.0}
 BODY = CLEAN.partition("\n")[2]
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for name, rows in sheets.items():
-        sheet = book.create_sheet(name)
-        for row in rows:
-            sheet.append(row)
-    book.save(stream := io.BytesIO())
-    return stream.getvalue()
 
 
 ROWS = [["From", "To", "Weight"], ["web shop", "Zürich", 1.5], ["Zürich", "007", 2]]
