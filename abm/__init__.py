@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from abm.agents.model import ContractModel
+    from abm.economy.actions import HidingPolicy
     from abm.economy.custom import CostFunctions
-    from abm.economy.hiding import HidingPolicy
     from abm.economy.protocols import Contract, Observation, Policy, State, Terms
     from abm.engine.statistics import Estimate
     from abm.errors import InputError, ReplayError
@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "agents.model": ("ContractModel",),
     "economy.custom": ("CostFunctions",),
-    "economy.hiding": ("HidingPolicy",),
+    "economy.actions": ("HidingPolicy",),
     "economy.protocols": ("Contract", "Observation", "Policy", "State", "Terms"),
     "engine.statistics": ("Estimate",),
     "errors": ("InputError", "ReplayError"),

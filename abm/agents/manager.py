@@ -8,10 +8,12 @@ import numpy as np
 from mesa import Agent, Model
 
 from abm.contracts.kinds import kind_of
-from abm.economy import game, hiding
+from abm.economy import step
+from abm.economy.actions import Action
 from abm.economy.arrays import Array
+from abm.economy.dynamics import Moved
 from abm.economy.policies import Plan
-from abm.economy.protocols import Contract, Observation, Policy, State, Terms
+from abm.economy.protocols import Contract, Policy
 from abm.economy.trial import try_policy
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario
@@ -32,25 +34,27 @@ class Manager(Agent):  # type: ignore[misc]
         scenario: Scenario,
         contract: Contract,
         policy: Policy | None,
-        paths: int,
     ) -> None:
         super().__init__(model)
         self._case, self._world, self._contract = scenario, scenario.actual, contract
         self.policy: Policy = Plan.comply(self._world) if policy is None else policy
         self._default = self.policy if policy is None else None
-        self.labour = game.Labour(*np.zeros((3, paths)))
-        self.effort: Array = np.zeros((self._world.nodes, 1))
-        """The effort of the latest step."""
-        self.suggested: Array = self.effort
-        """What was suggested for it."""
-        can_hide = self._world.allows_hiding
-        self.hidden: Array | None = np.zeros((self._world.nodes, paths)) if can_hide else None
-        """All that is hidden so far. Like `hiding`, it is None in a world without any."""
-        self.hiding: Array | None = self.hidden
-        """Its rate in the latest step."""
+        nothing = np.zeros((self._world.nodes, 1))
+        self.action, self.suggested = Action(nothing), nothing
+        """Those of the latest step."""
         self._chosen: BestResponse | None = None
         self.proved_bound: Bound | None = None
         """On the gain, as of the latest search, which stops early if little is left."""
+
+    @property
+    def effort(self) -> Array:
+        """That of the latest step."""
+        return self.action.effort
+
+    @property
+    def hidden(self) -> Array | None:
+        """All that is hidden so far; None in a world without hiding."""
+        return self.model.books.private.hidden
 
     @cached_property
     def simulator(self) -> "Simulator":
@@ -109,18 +113,13 @@ class Manager(Agent):  # type: ignore[misc]
         is_open = self.policy is self._default and kind_of(self._contract).is_reviewed
         return is_open and self._best_response().participates
 
-    def work(self, state: State, terms: Terms) -> Array:
-        self.suggested = terms.effort
-        self.effort, self.hiding = hiding.act(
-            self._world, self._contract, self.policy, state, terms.effort, self.hidden
-        )
-        self.labour = game.book_labour(
-            self._world, self.labour, state.time, terms.flow, self.effort, self.hiding
-        )
-        return self.effort
+    def act(self, suggested: Array) -> Action:
+        state, private = self.model.books.state, self.model.books.private
+        self.suggested = suggested
+        self.action = step.act(self._world, self._contract, self.policy, state, suggested, private)
+        return self.action
 
-    def report(self, midpoint: Array, end: Array) -> Observation:
+    def report(self, moved: Moved) -> step.Report:
         """What the Principal gets to see of the step's true risk."""
-        dt = self._world.clock.dt
-        midpoint, end, self.hidden = hiding.report(midpoint, end, self.hidden, self.hiding, dt)
-        return game.observe(self._contract, midpoint, end, self.effort)
+        private = self.model.books.private
+        return step.report(self._world, self._contract, moved, self.action, private)

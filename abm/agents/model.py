@@ -16,10 +16,15 @@ from abm.agents.principal import Principal
 from abm.checks.limits import MAX_PATHS, check_limit
 from abm.checks.ranges import Count
 from abm.checks.wording import shown
-from abm.economy import game, hiding
+from abm.economy import step
+from abm.economy.account import opening_state
+from abm.economy.actions import Action
 from abm.economy.arrays import Array
-from abm.economy.dynamics import Draws
-from abm.economy.protocols import Contract, Policy
+from abm.economy.dynamics import Moved
+from abm.economy.payoffs import Outcome
+from abm.economy.protocols import Contract, Policy, Terms
+from abm.economy.shocks import Draws
+from abm.economy.step import Report
 from abm.economy.trial import try_contract, try_policy
 from abm.engine.noise import Stream, inspections, step_by_step
 from abm.errors import InputError
@@ -66,76 +71,62 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
         self.inspected: Array = inspections(self.world, seed, Stream.ESTIMATE, paths)
         """1 on the paths that will be inspected, which no agent is told."""
         self.accepted: bool | None = None if may_decline else True
-        self.outcome: game.Outcome | None = None
-        self._running_loss = np.zeros(paths)
+        self.outcome: Outcome | None = None
 
         if contract is not None:
             try_contract(self.world, contract)
         self.principal = Principal(self, Offer.of(scenario), contract)
+        contract = self.principal.contract
         if policy is not None:
-            try_policy(self.world, self.principal.contract, policy)
-        self.principal.open_account(self.risk)
-        self.manager = Manager(self, scenario, self.principal.contract, policy, paths)
+            try_policy(self.world, contract, policy)
+        first = opening_state(self.world, contract, paths)._replace(risk=self.risk)
+        self.books = step.open_books(self.world, contract, first)
+        self.manager = Manager(self, scenario, contract, policy)
         self._place_nodes(scenario.names)
         self.datacollector = _collector(collect_nodes, self.world.allows_hiding)
         self._collect()
 
     def step(self) -> None:
-        """All decide, then all move, then the Principal sees the result."""
+        """Play one step on every path: offer, act, move, report and book."""
         if self.accepted is None:
             self.accepted = self.running = self.manager.accepts()
         if not self.running:
             self._let_go()
             return
-        world, start, dt = self.world, self.risk, self.world.clock.dt
-        terms = self.principal.suggest()
-        effort = self.manager.work(self.principal.state, terms)
+        terms = self.principal.offer()
+        action = self.manager.act(terms.effort)
+        moved = self._move(action.effort)
+        reported = self.manager.report(moved)
+        self._book(terms, action, moved, reported)
 
-        pushed = world.network.push(effort, world.noise.shock(start, next(self.noise), dt), dt)
-        midpoint, end = np.empty_like(start), np.empty_like(start)
+    def _move(self, effort: Array) -> Moved:
+        shock = self.world.noise.shock(self.risk, next(self.noise), self.world.clock.dt)
+        push = np.empty_like(self.risk)
         for node in self.nodes:
-            node.reach_midpoint(start, pushed, dt, midpoint)
-        for node in self.nodes:
-            node.reach_end(start, midpoint, pushed, dt, end)
-        self.risk = end
+            push[node.index] = node.push(effort[node.index], shock[node.index])
+        return step.move(self.world, self.books.state, self.risk, push)
 
-        self.principal.observe(self.manager.report(midpoint, end))
-        self._running_loss += world.owner.over_step(self.elapsed, dt, start, end, terms.flow)
-        self.step_count += 1
-        self.elapsed = self.step_count * dt
+    def _book(self, terms: Terms, action: Action, moved: Moved, reported: Report) -> None:
+        world, contract = self.world, self.principal.contract
+        self.books = step.book(world, contract, self.books, terms, action, moved, reported)
+        self.risk = moved.end
+        self.step_count, self.elapsed = self.books.state.step, self.books.state.time
         self._collect()
         if self.step_count == world.clock.steps:
-            self.outcome = self._settle()
+            self.outcome = step.close(world, contract, self.books, self.risk, self.inspected)
             self.running = False
             self._let_go()
-
-    def _settle(self) -> game.Outcome:
-        principal, manager, penalty = self.principal, self.manager, 0.0
-        if manager.hidden is not None:
-            found = self.inspected * manager.hidden
-            principal.inspect(found)
-            penalty = hiding.penalty(self.world, found)
-        ending = (self._running_loss, manager.labour, self.risk, manager.hidden)
-        return game.conclude(self.world, principal.state, principal.settle() - penalty, *ending)
 
     def _let_go(self) -> None:
         """Mesa 3.3 would keep every model alive through its table of agent ids."""
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
 
     def _place_nodes(self, names: tuple[str, ...]) -> None:
-        spread = self.world.network.spread.csr
-        graph = nx.from_scipy_sparse_array(spread.T, create_using=nx.DiGraph)
-        graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+        graph = nx.from_scipy_sparse_array(self.world.network.links.T, create_using=nx.DiGraph)
         # Newer Mesa would spend seconds on a layout; older Mesa has no such argument.
         no_layout = {"layout": None} if "layout" in inspect.signature(Network).parameters else {}
         self.grid = Network(graph, random=self.random, **no_layout)
-        rows = (slice(*ends) for ends in zip(spread.indptr[:-1], spread.indptr[1:], strict=True))
-        self.nodes = [
-            Node(
-                self, self.grid[index], name, spread.indices[row].astype(np.intp), spread.data[row]
-            )
-            for index, (name, row) in enumerate(zip(names, rows, strict=True))
-        ]
+        self.nodes = [Node(self, self.grid[index], name) for index, name in enumerate(names)]
 
     def _collect(self) -> None:
         self.mean_risk = self.risk.mean(axis=1).tolist()

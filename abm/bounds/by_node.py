@@ -29,7 +29,7 @@ from abm.bounds.rare_paths import alike, at_stake, least_pay
 from abm.contracts.structure import ReviewedNodes
 from abm.economy.arrays import Array, Diagonal
 from abm.economy.features import NONLINEAR_LOSS, Feature, features_of
-from abm.economy.game import step_weights, within_limits
+from abm.economy.payoffs import step_weights, within_limits
 from abm.economy.world import World
 from abm.engine import progress
 
@@ -94,7 +94,7 @@ def best_by_node(
 
 
 def _splits(world: World, nodes: Array) -> bool:
-    spread = abs(world.network.spread.csr)
+    spread = abs(world.linear.spread.csr)
     return bool(
         features_of(world) <= (coverage.ONE_STATE if len(nodes) == 1 else _ADDS_UP)
         and isinstance(world.manager.effort_cost, Diagonal)
@@ -110,8 +110,9 @@ def _volatility(world: World) -> Array:
 
 def _carry(world: World) -> tuple[Array, Array]:
     """a and b, as columns. They are right for the nodes that nothing spreads to."""
-    one, advance = np.ones((world.nodes, 1)), world.network.advance
-    return advance(one, 0 * one, world.clock.dt)[1], advance(0 * one, one, world.clock.dt)[1]
+    one, dt = np.ones((world.nodes, 1)), world.clock.dt
+    advance = world.linear.advance
+    return advance(one, 0 * one, 0.0, dt).end, advance(0 * one, one, 0.0, dt).end
 
 
 class _Programme:

@@ -36,8 +36,8 @@ from scipy.special import logsumexp
 from abm.bounds.tempering import ISLANDS, MOVES_PER_VARIANCE, Sampler, fresh
 from abm.bounds.weighing import REFERENCE_PART, Weigher
 from abm.economy.arrays import Array, Diagonal, dense
-from abm.economy.dynamics import Draws
-from abm.economy.game import step_weights
+from abm.economy.payoffs import step_weights
+from abm.economy.shocks import Draws
 from abm.economy.world import World
 from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths, block_count, mirrored, paired
@@ -152,9 +152,9 @@ def _below(level: float, weigher: Weigher, reference: int, tilt: Tilt) -> Estima
     shortfalls = []
     for number in range(block_count(world, affordable_paths(world, 1e7, 1024, 2**17))):
         block = tilt.block(Stream.BOUND, number)
-        normal, incidents, _ = mirrored(block.draws)
+        draws = mirrored(block.draws).each(np.transpose)
         # In the form of `fresh`, so that the same compiled code serves.
-        draws = Draws(normal.T.astype(np.float32), None if incidents is None else incidents.T)
+        draws = draws._replace(normal=draws.normal.astype(np.float32))
         worth = weigher(reference, reference, draws)[0]
         shortfalls.append(block.weight * np.maximum(level - worth, 0.0))
     return estimate(paired(shortfalls), BEYOND_CHANCE)

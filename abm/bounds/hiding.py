@@ -19,7 +19,7 @@ from abm.contracts.kinds import kind_of
 from abm.contracts.structure import FinalReading
 from abm.economy.arrays import Array, dot
 from abm.economy.features import PAY_LIMITS, features_of
-from abm.economy.game import step_weights
+from abm.economy.payoffs import step_weights
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
 from abm.economy.world import World

@@ -18,7 +18,7 @@ from abm.contracts.corridor import Corridor
 from abm.contracts.structure import KeptPromise
 from abm.economy.arrays import dot, same
 from abm.economy.features import differences, features_of
-from abm.economy.game import step_weights, within_limits
+from abm.economy.payoffs import step_weights, within_limits
 from abm.economy.world import World
 
 

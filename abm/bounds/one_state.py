@@ -19,7 +19,7 @@ from abm.bounds.score import Score
 from abm.bounds.tails import lost_in_the_tail, mean_worth
 from abm.checks.rounding import rounded_into
 from abm.economy.arrays import Array
-from abm.economy.game import step_weights
+from abm.economy.payoffs import step_weights
 from abm.economy.world import World
 from abm.engine import progress
 

@@ -14,9 +14,9 @@ from abm.bounds import coverage
 from abm.bounds.entropy import entropy_price, excess_over
 from abm.bounds.gain import Bound
 from abm.bounds.weighing import NotFinite, Weigher
+from abm.economy.account import observes_effort
 from abm.economy.arrays import Array
 from abm.economy.features import features_of
-from abm.economy.game import observes_effort
 from abm.economy.policies import Detour, Plan
 from abm.economy.protocols import Contract, Policy
 from abm.engine.simulator import Simulator

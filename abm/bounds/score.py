@@ -16,7 +16,7 @@ import numpy as np
 
 from abm.contracts.structure import FinalReading, LinearAccount
 from abm.economy.arrays import Array
-from abm.economy.game import within_limits
+from abm.economy.payoffs import within_limits
 from abm.economy.policies import Plan
 from abm.economy.world import World
 from abm.engine.noise import Stream
@@ -65,7 +65,7 @@ def score_of(simulator: Simulator, pay: LinearAccount | FinalReading) -> Score:
 
 def _reading_weights(world: World, pay: FinalReading) -> tuple[Array, Array]:
     """On initial risk, and on each step's push."""
-    on_risk, on_push = world.network.forecast_weights(pay.weights, world.clock)
+    on_risk, on_push = world.linear.forecast_weights(pay.weights, world.clock)
     if not pay.is_mean:
         return on_risk[0], on_push
     # The dynamics do not change with time, so a reading at any step has these weights, shifted.

@@ -18,7 +18,7 @@ from scipy.optimize import brentq
 from scipy.special import logsumexp, softmax
 
 from abm.economy.arrays import Array
-from abm.economy.dynamics import Draws
+from abm.economy.shocks import Draws
 from abm.economy.world import World
 from abm.engine.noise import incident_totals
 
@@ -47,7 +47,7 @@ def fresh(world: World, generator: np.random.Generator, paths: int, nodes: Array
 
 
 def picked(draws: Draws, paths: Array) -> Draws:
-    return Draws(*(None if part is None else part[paths] for part in draws))
+    return draws.each(lambda part: part[paths])
 
 
 class Sampler:

@@ -7,11 +7,13 @@ import numpy as np
 from jax.nn import logsumexp
 
 from abm.bounds.tempering import picked
+from abm.economy.account import provisions_of
+from abm.economy.actions import wanted_effort
 from abm.economy.arrays import Array, Diagonal, Matrix, at_step, diagonal, dot, traced
-from abm.economy.dynamics import Draws
-from abm.economy.game import step_weight, until_dismissed, wanted_effort
+from abm.economy.payoffs import step_weight
 from abm.economy.policies import Detour
 from abm.economy.protocols import Contract, Policy, State
+from abm.economy.shocks import Draws
 from abm.economy.world import World
 from abm.engine.noise import block_paths
 from abm.engine.rollout import Moment, rollout
@@ -71,7 +73,7 @@ def _weigh(
     world: World, contract: Contract, mixture: _Mixture, given: tuple[int, int, Draws]
 ) -> Array:
     reference, term, stored = given
-    draws = Draws(*(None if part is None else part.T.astype(float) for part in stored))
+    draws = stored.each(lambda part: part.T.astype(float))
     manager, dt = world.manager, world.clock.dt
 
     def wishes(state: State, suggested: Array) -> Array:
@@ -83,14 +85,14 @@ def _weigh(
             jnp.where(detour.nodes, wanted_effort(detour.policy, state, suggested), usual)
             for detour in mixture.detours
         )
-        return until_dismissed(contract, state, jnp.stack([*own, *others]))
+        return provisions_of(contract).until_dismissed(state, jnp.stack([*own, *others]))
 
     def probe(moment: Moment) -> tuple[Array, Array]:
         state, made = moment.state, moment.effort
         wanted, weight = wishes(state, moment.suggested), step_weight(world, state.time)
         own = manager.feasible(wanted[reference])
         zeta = _sensitivity(world, mixture, moment, wanted[reference], weight / dt)
-        zeta = until_dismissed(contract, state, zeta)
+        zeta = provisions_of(contract).until_dismissed(state, zeta)
         saved = manager.exertion(made) - manager.exertion(own)
         adjustment = weight * (saved + dot(zeta, moment.shock / dt + own - made))
         # The change in the standard normals by which each term would have made the same path.

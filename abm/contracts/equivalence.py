@@ -5,10 +5,11 @@ import numpy as np
 from abm.contracts.loss_share import LossShare
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import timetable_of
-from abm.economy import game
+from abm.economy.account import next_state, opening_state, owed
 from abm.economy.features import has_linear_loss
 from abm.economy.prices import grid_prices
 from abm.economy.protocols import Contract, Observation
+from abm.economy.step import offer
 from abm.economy.world import World
 
 
@@ -28,11 +29,11 @@ def fee_of_the_same_loss_share(contract: PromiseContract) -> float | None:
 
 
 def _pay_without_any_push(world: World, contracts: list[Contract]) -> list[float]:
-    states, dt = [game.opening_state(world, one, 1) for one in contracts], world.clock.dt
+    states, dt = [opening_state(world, one, 1) for one in contracts], world.clock.dt
     for _ in range(world.clock.steps):
-        seen = Observation(*world.network.advance(states[0].risk, 0.0, dt))
+        seen = Observation(*world.linear.advance(states[0].risk, 0.0, 0.0, dt)[1:])
         states = [
-            game.next_state(one, state, game.stated_terms(one, state), seen, dt)
+            next_state(one, state, offer(one, state), seen, dt)
             for one, state in zip(contracts, states, strict=True)
         ]
-    return [float(game.owed(*ending)[0]) for ending in zip(contracts, states, strict=True)]
+    return [float(owed(*ending)[0]) for ending in zip(contracts, states, strict=True)]

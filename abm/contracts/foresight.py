@@ -13,14 +13,14 @@ own term, which is exact for the game on the grid.
 import numpy as np
 
 from abm.economy.arrays import Array, dot, namespace, traced
-from abm.economy.game import step_weights
+from abm.economy.payoffs import step_weights
 from abm.economy.world import World
 
 
 def worth_of_hiding(world: World, sensitivity: Array, final_sensitivity: Array) -> Array:
     """L, in money of mid-step. It and `sensitivity` are (nodes, steps)."""
     weights = step_weights(world)
-    spread = weights * (world.network.spread.T @ sensitivity)
+    spread = weights * (world.linear.spread.T @ sensitivity)
     later = np.cumsum(spread[:, ::-1], axis=1)[:, ::-1] - 0.5 * spread
     charge = final_sensitivity + world.owner.hiding_penalty
     return sensitivity - world.clock.dt * later / weights - _if_found(world) * charge

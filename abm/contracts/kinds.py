@@ -13,7 +13,7 @@ from abm.contracts.kind import Keys, Kind
 from abm.contracts.loss_share import LossShareKind
 from abm.contracts.optimal import FullInformationKind, OptimalKind
 from abm.contracts.service_level.kind import ServiceLevelKind
-from abm.economy.game import observes_effort
+from abm.economy.account import observes_effort
 from abm.economy.protocols import Contract
 
 OPTIMAL = OptimalKind()

@@ -31,7 +31,7 @@ class LossShare(Signed):
         final = xp.where(state.step == clock.steps - 1, owner.final(seen.risk), 0.0)
         return state.account - self.share * (loss + final)
 
-    def _riskpact_correction(self, reported: Array, found: Array) -> Array:
+    def correction(self, reported: Array, found: Array) -> Array:
         """An inspection changes the final loss alone."""
         final = self.world.owner.final
         return self.share * (final(reported + found) - final(reported))

@@ -15,7 +15,7 @@ from abm.contracts.solution import Solution
 from abm.contracts.structure import KeptPromise, LinearAccount
 from abm.economy.arrays import Array
 from abm.economy.features import NONLINEAR_LOSS, OTHER_NOISE, PAY_LIMITS, Feature, features_of
-from abm.economy.game import step_weights
+from abm.economy.payoffs import step_weights
 from abm.economy.protocols import State
 
 _PAID_IN_MONEY = NONLINEAR_LOSS | PAY_LIMITS | {Feature.LINEAR_EFFORT_COST, Feature.OWN_EFFORT_COST}

@@ -1,26 +1,28 @@
 """The paper's contract: a promise that moves with the risk that the owner did not expect.
 
-    dw = (r w + f_A(p, E*)) dt - ζᵀ(dY - (A Y + drift - E*) dt)
+    dw = (r w + f_A(p, E*)) dt - ζᵀ surprise
+
+The surprise is the shock that the suggested effort would have needed, less its mean. Under the
+linear law that is dY - (A Y + drift - E*) dt.
 
 Where the manager counts in money, the promise is final pay itself, net of flow pay already made.
 Otherwise it is utility, and is settled as M_T = u⁻¹(w_T). A promise that foresees hiding falls by
 what the manager gains from it.
 """
 
-from collections.abc import Callable
-
 from abm.contracts.corridor import Corridor, carry
 from abm.contracts.foresight import Foresight
 from abm.contracts.rules import Rule
+from abm.economy.account import Provisions
 from abm.economy.arrays import Array, at_step, clip, dot, static, traced
-from abm.economy.game import surprise
-from abm.economy.premium import risk_premium
+from abm.economy.dynamics import Moved
+from abm.economy.payoffs import risk_premium
 from abm.economy.protocols import Observation, State, Terms
 from abm.economy.world import World
 
 
 @traced
-class PromiseContract:
+class PromiseContract(Provisions):
     world: World
     """The world that the owner believes in."""
     rule: Rule
@@ -33,16 +35,13 @@ class PromiseContract:
     is the last step's sensitivity."""
     foresight: Foresight | None = None
 
-    @property
-    def _riskpact_hiding(self) -> Callable[[State], Array] | None:
-        ahead = self.foresight
-        return None if ahead is None else lambda state: at_step(ahead.hiding, state.step)
+    def foreseen_hiding(self, state: State) -> Array:
+        return 0.0 if self.foresight is None else at_step(self.foresight.hiding, state.step)
 
-    @property
-    def _riskpact_correction(self) -> Callable[[Array, Array], Array] | None:
+    def correction(self, reported: Array, found: Array) -> Array | None:
         if self.final_sensitivity is None or self.observes_effort:
             return None
-        return lambda _, found: self.incentive_scale * dot(self.final_sensitivity, found)
+        return self.incentive_scale * dot(self.final_sensitivity, found)
 
     def terms(self, state: State) -> Terms:
         terms = self.rule(self.world, state)
@@ -57,7 +56,10 @@ class PromiseContract:
         interest = state.xp.exp(0.5 * world.manager.discount * dt)
         if self.observes_effort:
             return expected + interest * dt * dot(sensitivity, seen.effort - terms.effort)
-        reward = -interest * surprise(world, sensitivity, state, terms, seen)
+        moved = Moved(state.risk, seen.midpoint, seen.risk)
+        reward = -interest * world.network.surprise(
+            sensitivity, moved, terms.effort, world.noise.drift, state.time, dt
+        )
         if self.foresight is not None:
             profit = self.foresight.profit(state.step, self.incentive_scale)
             expected = expected - interest * dt * profit

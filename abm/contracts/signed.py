@@ -9,8 +9,9 @@ from abm.checks.keys import Finite
 from abm.checks.wording import figure
 from abm.contracts.kind import Designer, Keys, Kind, Span
 from abm.contracts.rules import Rule, Timetable
+from abm.economy.account import Provisions
 from abm.economy.arrays import Array, traced
-from abm.economy.game import within_limits
+from abm.economy.payoffs import within_limits
 from abm.economy.protocols import Observation, State, Terms
 from abm.economy.world import World
 from abm.errors import InputError
@@ -21,7 +22,7 @@ _LEAST_KEPT = 1e-3
 
 
 @traced
-class Signed:
+class Signed(Provisions):
     """The account opens at the fee and is paid as it stands."""
 
     world: World

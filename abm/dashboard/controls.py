@@ -4,11 +4,11 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import diags_array
 
 from abm.contracts.kinds import stated_kinds
 from abm.economy.arrays import Array, Diagonal
 from abm.inputs.scenario import Scenario
-from abm.networks.spectrum import off_diagonal
 
 COMPLY, SHIRK, BEST = POLICIES = ("comply", "shirk", "best found")
 
@@ -97,8 +97,8 @@ def _links(base: Scenario, factor: float) -> dict[str, Any]:
     network = base.settings.network
     if network.matrix is None:
         return {"network.coupling": factor * network.coupling}
-    spread = base.believed.network.spread.csr
-    cells = (spread + (factor - 1) * off_diagonal(spread)).tocoo()
+    dynamics = base.believed.network
+    cells = (diags_array(dynamics.growth) + factor * dynamics.links).tocoo()
     rows, columns = (cells.row + 1).tolist(), (cells.col + 1).tolist()
     entries = [list(entry) for entry in zip(rows, columns, cells.data.tolist(), strict=True)]
     return {"network.matrix": {"size": len(base.names), "entries": entries}}

@@ -15,7 +15,6 @@ from matplotlib.patches import Patch
 
 from abm.dashboard.controls import COMPLY
 from abm.dashboard.game import LiveGame, design_for
-from abm.networks.spectrum import off_diagonal
 from abm.reporting.figures import style
 from abm.reporting.figures.canvas import drawing_for_a_browser, drawn
 from abm.reporting.figures.layout import positions
@@ -59,7 +58,7 @@ class NetworkPanel(LivePanel):
 
     def _set_up(self, axes: Axes) -> None:
         scenario = self.game.case
-        links = off_diagonal(scenario.actual.network.spread.csr)
+        links = scenario.actual.network.links
         # These stand-ins size the marks by rank, and make room for the numbers of the scale.
         ranks = np.linspace(-1000, 1000, len(scenario.names))
         stand_ins = NodeValues(scenario.names, links, ranks, self.quantity, UNITS[self.quantity])

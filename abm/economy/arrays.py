@@ -36,7 +36,7 @@ def same(left: Any, right: Any) -> bool:
     """Equality through nested dataclasses, tuples and arrays."""
     if left is right:
         return True
-    if is_dataclass(left):
+    if is_dataclass(left) and not isinstance(left, type):
         return type(left) is type(right) and all(
             same(getattr(left, part.name), getattr(right, part.name)) for part in fields(left)
         )

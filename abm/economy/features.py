@@ -1,12 +1,12 @@
 """What a world has beyond the base game, so that a solver or a proof can list what it covers.
 
-The base game has constant inflow, linear loss, quadratic effort cost within a box, additive
-Gaussian noise, flow pay, and a risk-neutral manager whose pay has no limits and who cannot hide
-risk.
+The base game has linear dynamics, constant inflow, linear loss, quadratic effort cost within a box,
+additive Gaussian noise, flow pay, and a risk-neutral manager whose pay has no limits and who cannot
+hide risk.
 
-Every field of a `World` is named below, as part of that game or as a feature. A field or a utility
-that is not named counts as a feature that nothing covers: no bound is claimed and no contract is
-designed until someone places it.
+Every field of a `World` is named below, as part of that game or as a feature. A field, a utility or
+a law of motion that is not named counts as a feature that nothing covers: no bound is claimed and
+no contract is designed until someone places it.
 """
 
 from collections.abc import Callable, Iterator
@@ -17,6 +17,7 @@ from typing import Any
 
 from abm.economy.arrays import same
 from abm.economy.custom import OwnUtility
+from abm.economy.linear_dynamics import LinearDynamics
 from abm.economy.utility import Cara, Crra, HolmstromMilgrom, Linear
 from abm.economy.world import World
 
@@ -98,6 +99,8 @@ def differences(one: World, other: World) -> frozenset[str]:
 def _feature(path: str, value: Any) -> str | None:
     if path == "manager.utility":
         return _UTILITIES.get(type(value), path)
+    if path == "network.dynamics":
+        return None if value is LinearDynamics else path
     if path in _SWITCHES:
         feature, is_on = _SWITCHES[path]
         return feature if is_on(value) else None
@@ -105,6 +108,7 @@ def _feature(path: str, value: Any) -> str | None:
 
 
 def _fields(world: World) -> Iterator[tuple[str, Any]]:
+    yield "network.dynamics", type(world.network)
     for outer in fields(world):
         part = getattr(world, outer.name)
         if is_dataclass(part):

@@ -4,16 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from abm.economy.actions import Action, Private, Strategy, wanted
 from abm.economy.arrays import Array, at_step, dot, namespace, traced
-from abm.economy.game import per_node, wanted_effort
-from abm.economy.hiding import Action, Hider, wanted
 from abm.economy.interpolation import along_knots
 from abm.economy.protocols import Policy, State
 from abm.economy.world import World
 
 
 @traced
-class Plan(Hider):
+class Plan(Strategy):
     """Effort = schedule + by_step · by_node · suggested effort."""
 
     schedule: Array
@@ -41,13 +40,11 @@ class Plan(Hider):
         """Follow the suggestion `factor` times as much, at every step or step by step."""
         return replace(self, by_step=factor * self.by_step)
 
-    def __call__(self, state: State, suggested: Array) -> Array:
+    def act(self, state: State, asked: Action, private: Private) -> Action:
         share = namespace(state.step).asarray(self.by_step)[state.step] * self.by_node
-        return at_step(self.schedule, state.step) + share * suggested
-
-    def act(self, state: State, asked: Action, hidden: Array) -> Action:
+        effort = at_step(self.schedule, state.step) + share * asked.effort
         more = 0.0 if self.hiding is None else at_step(self.hiding, state.step)
-        return Action(self(state, asked.effort), asked.hiding + more)
+        return Action(effort, asked.hiding + more)
 
 
 @traced
@@ -85,24 +82,21 @@ class Reaction:
 
 
 @traced
-class Feedback(Hider):
+class Feedback(Strategy):
     """A plan, with its effort adjusted by reactions to how things stand."""
 
     plan: Plan
     reactions: tuple[Reaction, ...]
 
-    def __call__(self, state: State, suggested: Array) -> Array:
-        effort = self.plan(state, suggested)
+    def act(self, state: State, asked: Action, private: Private) -> Action:
+        action = self.plan.act(state, asked, private)
         for reaction in self.reactions:
-            effort = effort + reaction(state)
-        return effort
-
-    def act(self, state: State, asked: Action, hidden: Array) -> Action:
-        return Action(self(state, asked.effort), self.plan.act(state, asked, hidden).hiding)
+            action = action._replace(effort=action.effort + reaction(state))
+        return action
 
 
 @traced
-class Guard(Hider):
+class Guard(Strategy):
     """Another policy, with more effort wherever some sums of risk near their limits. Each array
     ends in an axis of those sums."""
 
@@ -114,17 +108,11 @@ class Guard(Hider):
     remedy: Array
     """(steps, nodes, sums): effort for each unit of a sum above its limit."""
 
-    def __call__(self, state: State, suggested: Array) -> Array:
-        return wanted_effort(self.policy, state, suggested) + self._extra(state)
-
-    def act(self, state: State, asked: Action, hidden: Array) -> Action:
-        effort, hiding = wanted(self.policy, state, asked, hidden)
-        return Action(per_node(effort, state, "policy's effort") + self._extra(state), hiding)
-
-    def _extra(self, state: State) -> Array:
-        xp, step = state.xp, state.step
+    def act(self, state: State, asked: Action, private: Private) -> Action:
+        xp, step, action = state.xp, state.step, wanted(self.policy, state, asked, private)
         excess = xp.asarray(self.on_risk)[step].T @ state.risk - at_step(self.limit, step)
-        return xp.asarray(self.remedy)[step] @ xp.maximum(excess, 0.0)
+        extra = xp.asarray(self.remedy)[step] @ xp.maximum(excess, 0.0)
+        return action._replace(effort=action.effort + extra)
 
 
 @traced

@@ -46,7 +46,7 @@ def grid_prices(world: World) -> Prices:
     prices = np.empty((clock.steps, world.nodes))
     on_risk = owner.terminal_loss[:, 0]
     for step in reversed(range(clock.steps)):
-        on_risk, prices[step] = world.network.pull_back((on_risk + half_loss) / interest, clock.dt)
+        on_risk, prices[step] = world.linear.pull_back((on_risk + half_loss) / interest, clock.dt)
         on_risk = on_risk / interest + half_loss
     prices.flags.writeable = False
     return Prices(clock.midpoints, clock.dt * np.exp(-owner.discount * clock.midpoints), prices.T)

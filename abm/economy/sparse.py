@@ -74,3 +74,9 @@ def _compiled_product() -> Callable[[Rows, Rows, Array], Array]:
         lambda columns, weight: (None, None, times(columns, weight)),
     )
     return product
+
+
+def off_diagonal(matrix: Any) -> Any:
+    rest = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
+    rest.eliminate_zeros()
+    return rest

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from abm.economy import game, hiding
+from abm.economy import step
+from abm.economy.account import opening_state
+from abm.economy.actions import Action, Private
 from abm.economy.arrays import Array
 from abm.economy.protocols import Contract, Policy, State, Terms
 from abm.economy.users_code import call
@@ -30,16 +32,16 @@ def try_contract(world: World, contract: Contract) -> None:
             "this scenario."
         )
 
-    def step(paths: int) -> list[Array]:
+    def one_step(paths: int) -> list[Array]:
         state = _scattered(world, contract, paths)
         if not isinstance(stated := call(np, contract.terms, state), Terms):
             raise InputError(
                 f"The contract's terms returned a {type(stated).__name__}. Return "
                 "abm.Terms(effort=...)."
             )
-        terms, dt = game.stated_terms(contract, state), world.clock.dt
-        moved = world.network.advance(state.risk, world.network.push(terms.effort, 0.0, dt), dt)
-        seen = game.observe(contract, *moved, terms.effort)
+        terms, dt = step.offer(contract, state), world.clock.dt
+        moved = step.move(world, state, state.risk, world.network.push(terms.effort, 0.0, dt))
+        seen = step.report(world, contract, moved, Action(terms.effort), Private()).seen
         return [
             terms.effort + np.zeros(paths),
             _shaped(terms.flow, (paths,), "flow pay"),
@@ -47,7 +49,7 @@ def try_contract(world: World, contract: Contract) -> None:
             _shaped(call(np, contract.settle, state), (paths,), "settle"),
         ]
 
-    _try(world, step, "contract")
+    _try(world, one_step, "contract")
 
 
 def try_policy(world: World, contract: Contract, policy: Policy) -> None:
@@ -57,22 +59,22 @@ def try_policy(world: World, contract: Contract, policy: Policy) -> None:
             "a policy's name."
         )
 
-    def step(paths: int) -> list[Array]:
+    def one_step(paths: int) -> list[Array]:
         state = _scattered(world, contract, paths)
-        suggested = game.stated_terms(contract, state).effort
-        hidden = 0.1 * state.risk if world.allows_hiding else None
-        action = hiding.act(world, contract, policy, state, suggested, hidden)
+        suggested = step.offer(contract, state).effort
+        private = Private(hidden=0.1 * state.risk if world.allows_hiding else None)
+        action = step.act(world, contract, policy, state, suggested, private)
         return [part + np.zeros(paths) for part in action if part is not None]
 
-    _try(world, step, "policy")
+    _try(world, one_step, "policy")
 
 
-def _try(world: World, step: Callable[[int], list[Array]], what: str) -> None:
+def _try(world: World, run: Callable[[int], list[Array]], what: str) -> None:
     """Run on two numbers of paths. Neither is the number of nodes, which could hide a slip."""
     few, many = [paths for paths in (2, 3, 7) if paths != world.nodes][:2]
     try:
         with np.errstate(all="ignore"):
-            alone, together = step(few), step(many)
+            alone, together = run(few), run(many)
     except (InputError, MemoryError):
         raise
     except Exception as error:
@@ -92,7 +94,7 @@ def _try(world: World, step: Callable[[int], list[Array]], what: str) -> None:
 
 def _scattered(world: World, contract: Contract, paths: int) -> State:
     """The opening state, with risk that differs from path to path."""
-    state = game.opening_state(world, contract, paths)
+    state = opening_state(world, contract, paths)
     return state._replace(risk=(state.risk + 0.1) * (1 + 0.1 * np.arange(paths)))
 
 

@@ -36,3 +36,30 @@ def call(xp: Any, function: Callable[..., Any], *arguments: Any) -> Any:
 
 def _for_jax(value: Any) -> Any:
     return sys.modules["jax"].numpy.asarray(value) if isinstance(value, np.ndarray) else value
+
+
+class Foreign:
+    """A user's contract or policy, compiled as a constant."""
+
+    def __init__(self, inner: Any) -> None:
+        self._inner = inner
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("terms", "accrue", "settle", "act"):
+            return Foreign(getattr(self._inner, name))
+        return getattr(self._inner, name)
+
+    def __call__(self, *arguments: Any) -> Any:
+        with fresh_traces.get()():
+            return self._inner(*arguments)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Foreign) and self._inner is other._inner
+
+    def __hash__(self) -> int:
+        return id(self._inner)
+
+
+def unwrapped(value: Any) -> Any:
+    """The object as it was given, so that both engines see the same class."""
+    return value._inner if isinstance(value, Foreign) else value

@@ -8,15 +8,18 @@ import numpy as np
 from abm.economy.arrays import Array, column, square, traced
 from abm.economy.costs import ManagerCosts, OwnerCosts
 from abm.economy.custom import CostFunctions, OwnFunction, OwnUtility
-from abm.economy.dynamics import Clock, Network, Noise
+from abm.economy.dynamics import Clock, Dynamics
+from abm.economy.linear_dynamics import LinearDynamics
+from abm.economy.shocks import Noise
 from abm.economy.sparse import Sparse
 from abm.economy.utility import Cara, Crra, HolmstromMilgrom, Linear, Utility
+from abm.errors import InputError
 
 
 @traced
 class World:
     clock: Clock
-    network: Network
+    network: Dynamics
     noise: Noise
     owner: OwnerCosts
     manager: ManagerCosts
@@ -24,6 +27,13 @@ class World:
     @property
     def nodes(self) -> int:
         return int(self.network.initial_risk.shape[0])
+
+    @property
+    def linear(self) -> LinearDynamics:
+        """For code that is right under this law alone. The coverage tables send it no other."""
+        if type(self.network) is not LinearDynamics:
+            raise InputError(f"This needs linear dynamics, not {type(self.network).__name__}.")
+        return self.network
 
     @property
     def drift(self) -> Array:
@@ -94,7 +104,7 @@ def build_world(
     quadratic, hiding_cost = column(owner["quadratic_loss"]), column(manager["hiding_cost"])
     return World(
         Clock(float(horizon), int(steps)),
-        Network(Sparse.of(spread), column(initial_risk), column(inflow)),
+        LinearDynamics(column(initial_risk), column(inflow), Sparse.of(spread)),
         Noise(
             square(noise["volatility"]),
             rate,

@@ -13,9 +13,10 @@ import jax
 
 from abm.economy.arrays import TRACED_TYPES
 from abm.economy.custom import OwnFunction
-from abm.economy.users_code import fresh_traces
+from abm.economy.users_code import Foreign, fresh_traces
 from abm.errors import InputError
 
+jax.tree_util.register_static(Foreign)
 _registered: list[type] = []
 _registering = threading.Lock()
 
@@ -33,29 +34,6 @@ _XLA_OPTIONS = {
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner",
     "xla_cpu_prefer_vector_width": 512,
 }
-
-
-@jax.tree_util.register_static
-class Foreign:
-    """A user's contract or policy, compiled as a constant."""
-
-    def __init__(self, inner: Any) -> None:
-        self._inner = inner
-
-    def __getattr__(self, name: str) -> Any:
-        if name in ("terms", "accrue", "settle"):
-            return Foreign(getattr(self._inner, name))
-        return getattr(self._inner, name)
-
-    def __call__(self, *arguments: Any) -> Any:
-        with fresh_traces.get()():
-            return self._inner(*arguments)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Foreign) and self._inner is other._inner
-
-    def __hash__(self) -> int:
-        return id(self._inner)
 
 
 class Compiler:

@@ -6,7 +6,7 @@ from contextvars import ContextVar
 
 import jax
 
-from abm.economy.dynamics import Draws
+from abm.economy.shocks import Draws
 from abm.economy.world import World
 from abm.engine.noise import BlockSource, Stream
 

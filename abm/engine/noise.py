@@ -10,7 +10,7 @@ from enum import IntEnum
 import numpy as np
 
 from abm.economy.arrays import Array, namespace
-from abm.economy.dynamics import Draws
+from abm.economy.shocks import Draws
 from abm.economy.world import World
 
 PATHS_AT_ONCE = 2**17
@@ -134,7 +134,8 @@ def part_of(draws: Draws, number: Array, parts: int) -> Draws:
     rows = normal.shape[:-1]
     if incidents is not None:
         incidents = incidents.reshape(*rows, 2, parts, -1)[..., number, :].reshape(*rows, -1)
-    return Draws(normal.reshape(*rows, parts, -1)[..., number, :], incidents)
+    normal = normal.reshape(*rows, parts, -1)[..., number, :]
+    return draws._replace(normal=normal, incidents=incidents)
 
 
 def paired(blocks: list[Array]) -> Array:

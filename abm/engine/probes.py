@@ -33,9 +33,9 @@ class Means(NamedTuple):
 @traced
 class History:
     def __call__(self, moment: Moment) -> tuple[Totals, Means]:
-        state, suggested, effort = moment[:3]
+        state, suggested, (effort, hiding) = moment.state, moment.suggested, moment.action
         everywhere, risk = 0.0 * state.flow_paid, moment.true_risk
-        of_hiding = () if moment.hidden is None else (state.risk, moment.hiding)
+        of_hiding = () if hiding is None else (state.risk, hiding)
         totals = Totals(
             effort.sum(axis=0) + everywhere,
             suggested.sum(axis=0) + everywhere,
@@ -56,5 +56,5 @@ class Trail:
 
     def __call__(self, moment: Moment) -> tuple[list[Array], None]:
         risk = moment.landing(self.world, moment.shock)
-        hiding = 0.0 if moment.hiding is None else moment.hiding
+        hiding = 0.0 if moment.action.hiding is None else moment.action.hiding
         return moment.state.xp.broadcast_arrays(risk, moment.effort, moment.suggested, hiding), None

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple, TypeVar
 import jax
 import numpy as np
 
+from abm.economy.account import opening_state
 from abm.economy.arrays import Array
-from abm.economy.dynamics import Draws
-from abm.economy.game import Outcome, opening_state
+from abm.economy.payoffs import Outcome
 from abm.economy.protocols import Contract, Policy
+from abm.economy.shocks import Draws
 from abm.economy.world import World
 from abm.engine import progress
 from abm.engine.compiling import Compiler, double_precision, on_device

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.economy.arrays import Array
-from abm.economy.dynamics import Draws
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
+from abm.economy.shocks import Draws
 from abm.economy.world import World
 from abm.engine.noise import Stream
 from abm.engine.rollout import Nudge, rollout

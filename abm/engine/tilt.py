@@ -23,7 +23,7 @@ import numpy as np
 from scipy.special import logsumexp
 
 from abm.economy.arrays import Array
-from abm.economy.dynamics import Draws
+from abm.economy.shocks import Draws
 from abm.economy.world import World
 from abm.engine.kept_noise import NOISE_BUDGET
 from abm.engine.noise import BlockSource, Stream, block_paths, incident_counts

@@ -12,7 +12,7 @@ from abm.bounds.sampled import Searched, Unbounded, sampled_bound
 from abm.checks.rounding import FAULT
 from abm.contracts.conduct import Series
 from abm.contracts.kinds import kind_of
-from abm.economy.game import Outcome
+from abm.economy.payoffs import Outcome
 from abm.economy.policies import Guard, Plan
 from abm.economy.protocols import Contract, Policy
 from abm.engine import progress

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, Protocol
 import jax
 import numpy as np
 
-from abm.economy.game import Outcome
+from abm.economy.payoffs import Outcome
 from abm.economy.protocols import Contract, Policy
 from abm.economy.world import World
 from abm.engine import progress
@@ -78,11 +78,10 @@ class Agents:
         for model, _, count in self._models(policy, paths, 0):
             steps = []
             while model.running:
-                manager = model.manager
-                state, hidden = model.principal.state, manager.hidden
+                manager, books = model.manager, model.books
                 model.step()
-                moment = Moment(state, manager.suggested, manager.effort, None)
-                steps.append(History()(moment._replace(hidden=hidden, hiding=manager.hiding)))
+                moment = Moment(books.state, books.private, manager.suggested, manager.action)
+                steps.append(History()(moment))
             by_path, by_node = jax.tree.map(lambda *rows: np.stack(rows), *steps)
             totals.append(by_path)
             means.append(jax.tree.map(partial(np.multiply, count / paths), by_node))

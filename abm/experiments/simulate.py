@@ -9,7 +9,7 @@ import numpy as np
 from abm.checks.limits import MAX_PATHS
 from abm.checks.ranges import Count
 from abm.checks.wording import shown, suggestion
-from abm.economy.game import Outcome
+from abm.economy.payoffs import Outcome
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, Policy
 from abm.economy.trial import try_contract, try_policy

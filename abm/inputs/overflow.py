@@ -29,7 +29,7 @@ def check_growth(world: World, from_matrix: bool, prefix: str, warnings: list[st
             )
     _check_noise(world, prefix)
 
-    diagonal = world.network.spread.csr.diagonal()
+    diagonal = world.network.growth
     own_key = f"{prefix}network.{'matrix' if from_matrix else 'growth'}"
     if -diagonal.min() * world.clock.dt > 2:
         raise InputError(
@@ -37,7 +37,7 @@ def check_growth(world: World, from_matrix: bool, prefix: str, warnings: list[st
             f"{own_key}: simulated risk would swing ever wider. Use at least "
             f"{math.ceil(-diagonal.min() * horizon):,} steps, or a shorter horizon."
         )
-    exponent = growth_exponent(world.network.spread.csr, horizon, MAX_EXPONENT)
+    exponent = growth_exponent(world.linear.spread.csr, horizon, MAX_EXPONENT)
     if exponent <= _IMPLAUSIBLE_GROWTH:
         return
     if from_matrix:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from abm.inputs.scenario import Scenario
-from abm.networks.spectrum import off_diagonal, spectral_radius
+from abm.networks.spectrum import spectral_radius
 
 _SPREADERS, _EXAMPLES = 10, 4
 _DIRECTIONS = {
@@ -48,13 +48,13 @@ def describe_network(scenario: Scenario) -> NetworkSummary:
     """Summarise the network that the contract is designed for."""
     from scipy.sparse.csgraph import connected_components
 
-    spread = scenario.believed.network.spread.csr
-    links = off_diagonal(spread)
+    network = scenario.believed.network
+    links = network.links
     components, component = connected_components(links, connection="weak")
     influence = links.sum(axis=0)
     ranked = np.argsort(-influence, kind="stable")[:_SPREADERS]
     warnings = list(scenario.warnings)
-    radius = spectral_radius(spread, warnings)
+    radius = spectral_radius(network.rates.csr, warnings)
     is_matrix = scenario.settings.network.source == "matrix"
     return NetworkSummary(
         nodes=len(scenario.names),

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from abm.checks.wording import shown, some
+from abm.economy.sparse import off_diagonal
 from abm.errors import InputError
 from abm.inputs.node_table import (
     Columns,
@@ -24,7 +25,6 @@ from abm.networks.generators import generate
 from abm.networks.links import Links, links_between, normalized, weight_matrix
 from abm.networks.readers.formats import read_network
 from abm.networks.readers.options import ReadOptions
-from abm.networks.spectrum import off_diagonal
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from abm.economy.sparse import off_diagonal
+
 _DENSE_BLOCK = 100
 _DENSE_SIGNED_BLOCK = 2000
 _CHEAP_FACTORISATION = 3e7
@@ -15,12 +17,6 @@ _ONLY_A_BOUND = (
     "The spectral radius could not be found for so large a matrix with negative entries. The "
     "figure is that of their absolute values, which is an upper bound."
 )
-
-
-def off_diagonal(matrix: Any) -> Any:
-    rest = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
-    rest.eliminate_zeros()
-    return rest
 
 
 def spectral_radius(matrix: Any, warnings: list[str] | None = None) -> float:

@@ -1,6 +1,6 @@
 """The fee that leaves a manager the reservation for a given policy, and the owner's cost at it.
 
-Paths are played once, with their effort and hiding held. On each, pay is then linear in the fee,
+Paths are played once, with the manager's actions held. On each, pay is then linear in the fee,
 
     owed(fee') = owed(fee) + kept · (fee' - fee),     kept = ∂ owed / ∂ fee,
 
@@ -16,11 +16,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from abm.contracts.signed import Extra, binding_fee
+from abm.economy.actions import Action, Private, Strategy, wanted
 from abm.economy.arrays import Array, traced
-from abm.economy.dynamics import Draws
-from abm.economy.game import within_limits
-from abm.economy.hiding import Action, Hider, wanted
+from abm.economy.payoffs import within_limits
 from abm.economy.protocols import Policy, State
+from abm.economy.shocks import Draws
 from abm.economy.world import World
 from abm.engine.noise import BlockSource, Stream, affordable_paths, block_count, paired
 from abm.engine.rollout import rollout
@@ -68,16 +68,13 @@ def played(simulator: Simulator, policy: Policy, node_steps: float) -> Played:
 
 
 @traced
-class _Held(Hider):
+class _Held(Strategy):
     """A policy that does not answer to the fee."""
 
     policy: Any
 
-    def __call__(self, state: State, suggested: Array) -> Array:
-        return self.policy(*jax.lax.stop_gradient((state, suggested)))
-
-    def act(self, state: State, asked: Action, hidden: Array) -> Action:
-        return wanted(self.policy, *jax.lax.stop_gradient((state, asked, hidden)))
+    def act(self, state: State, asked: Action, private: Private) -> Action:
+        return wanted(self.policy, *jax.lax.stop_gradient((state, asked, private)))
 
 
 def _play(world: World, contract: Any, policy: Policy, given: tuple[Draws, Array]) -> Array:

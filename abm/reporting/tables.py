@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from abm.contracts.kinds import kind_of
-from abm.economy.game import opening_state, stated_terms
+from abm.economy.account import opening_state
+from abm.economy.step import offer
 from abm.experiments.audit import Audit
 from abm.experiments.compare import Comparison
 from abm.experiments.design import Design
@@ -13,7 +14,6 @@ from abm.experiments.settling.settle import Settlement
 from abm.experiments.simulate import Simulation
 from abm.experiments.tune import Tuning
 from abm.inputs.scenario import Scenario
-from abm.networks.spectrum import off_diagonal
 from abm.sweeps.stress import Stress
 
 Single = Design | Simulation | Audit | Comparison | Tuning | Fit | Stress | Settlement | Scenario
@@ -65,13 +65,13 @@ def by_node(result: Design | Simulation | Audit | Scenario) -> pd.DataFrame:
         return result.to_frame()
     if isinstance(result, Scenario):
         world = result.believed
-        links = off_diagonal(world.network.spread.csr)
+        links = world.network.links
         return pd.DataFrame(
             {
                 "node": result.names,
                 "influence": links.sum(axis=0),
                 "exposure": links.sum(axis=1),
-                "growth": world.network.spread.csr.diagonal(),
+                "growth": world.network.growth,
                 "initial_risk": world.network.initial_risk[:, 0],
                 "loss": world.owner.loss[:, 0],
                 "inflow": world.network.inflow[:, 0],
@@ -88,7 +88,7 @@ def by_node(result: Design | Simulation | Audit | Scenario) -> pd.DataFrame:
 
 def _opening_terms(result: Simulation | Audit) -> dict[str, object]:
     contract, world = result.contract, result.scenario.actual
-    terms = stated_terms(contract, opening_state(world, contract, 1))
+    terms = offer(contract, opening_state(world, contract, 1))
     columns = {"initial_suggested": terms.effort[:, 0]}
     # A contract of the user's own may pass anything at all to itself as its sensitivity.
     if np.shape(terms.sensitivity) in ((world.nodes,), (world.nodes, 1)):
@@ -98,7 +98,7 @@ def _opening_terms(result: Simulation | Audit) -> dict[str, object]:
 
 
 def _links(scenario: Scenario) -> pd.DataFrame:
-    links = off_diagonal(scenario.believed.network.spread.csr).T.tocsr().tocoo()
+    links = scenario.believed.network.links.T.tocsr().tocoo()
     names = np.array(scenario.names, dtype=object)
     return pd.DataFrame(
         {"source": names[links.row], "target": names[links.col], "influence": links.data}

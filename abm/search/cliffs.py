@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.economy.arrays import Array
-from abm.economy.dynamics import Draws
+from abm.economy.shocks import Draws
 from abm.engine.noise import Stream, affordable_paths, block_paths
 from abm.engine.tilt import Directions, usual_spread
 from abm.search.far_paths import NEAR

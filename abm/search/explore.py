@@ -84,7 +84,7 @@ def explore(
     learned = None
     if learns:
         learned = learned_policy(survey, start.best, leaps[:_FAR_STARTS], tolerance, enough)
-        linked = ", its neighbours'" * world.network.has_links
+        linked = ", its neighbours'" * bool(world.network.links.nnz)
         follows = f"effort that follows each node's risk{linked} and the account"
         reactions.append(Candidate("react to events", follows, learned))
     if len(reactions) > 1:

@@ -21,11 +21,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
+from abm.economy.actions import Action, Private, Strategy
 from abm.economy.arrays import Array, dot, traced
-from abm.economy.dynamics import Draws
-from abm.economy.hiding import Action, Hider, act
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, State
+from abm.economy.shocks import Draws
+from abm.economy.step import act
 from abm.economy.world import World
 from abm.engine.noise import BlockSource, Stream, block_paths, mirrored
 from abm.engine.rollout import Moment, rollout
@@ -79,25 +80,20 @@ class _Screen:
 
 
 @traced
-class _Leaping(Hider):
+class _Leaping(Strategy):
     """Each path's move, on top of the known plan."""
 
     screen: _Screen
     moves: _Moves
 
-    def __call__(self, state: State, suggested: Array) -> Array:
-        usual = self.screen.plan(state, suggested)
-        leaping = self.moves.keep * usual + (1 - self.screen.hides) * self._added(state)
-        return jnp.where(self.moves.nodes, leaping, usual)
-
-    def act(self, state: State, asked: Action, hidden: Array) -> Action:
-        usual = self.screen.plan.act(state, asked, hidden).hiding
-        more = self.screen.hides * self.moves.nodes * self._added(state)
-        return Action(self(state, asked.effort), usual + more)
-
-    def _added(self, state: State) -> Array:
-        during = (self.moves.start <= state.step) & (state.step < self.moves.end)
-        return self.moves.extra * self.screen.risk_scale * during
+    def act(self, state: State, asked: Action, private: Private) -> Action:
+        screen, moves = self.screen, self.moves
+        usual = screen.plan.act(state, asked, private)
+        during = (moves.start <= state.step) & (state.step < moves.end)
+        added = moves.extra * screen.risk_scale * during
+        leaping = moves.keep * usual.effort + (1 - screen.hides) * added
+        hiding = usual.hiding + screen.hides * moves.nodes * added
+        return Action(jnp.where(moves.nodes, leaping, usual.effort), hiding)
 
 
 def far_leaps(survey: Survey, known: Plan) -> list[Leap]:
@@ -227,15 +223,15 @@ def _screened(survey: Survey, known: Plan, moves: _Moves, hides: bool) -> tuple[
 def _play_moves(world: World, contract: Contract, screen: _Screen, moves: _Moves) -> Array:
     count, paths, manager = len(moves.keep), screen.draws.normal.shape[-1], world.manager
     policy = _Leaping(screen, _Moves(*(jnp.repeat(part, paths, axis=-1) for part in moves)))
-    draws = Draws(*(None if part is None else jnp.tile(part, count) for part in screen.draws))
+    draws = screen.draws.each(lambda part: jnp.tile(part, count))
 
     def strain(moment: Moment) -> Array:
         state, flow = moment.state, moment.flow
         time = state.time + 0.5 * world.clock.dt
-        usual, hiding = act(world, contract, screen.plan, state, moment.suggested, moment.hidden)
+        usual, hiding = act(world, contract, screen.plan, state, moment.suggested, moment.private)
         tangent = dot(manager.supporting_sensitivity(time, flow, usual, 0.0), moment.effort - usual)
         dearer = manager.running(time, flow, moment.effort) - manager.running(time, flow, usual)
-        of_hiding = 0.0 if hiding is None else manager.concealment(moment.hiding - hiding)
+        of_hiding = 0.0 if hiding is None else manager.concealment(moment.action.hiding - hiding)
         return screen.weights[state.step] * (dearer - tangent + of_hiding)
 
     played = rollout(world, contract, policy, draws, screen.hedge, strain, in_pairs=False)

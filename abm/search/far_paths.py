@@ -23,10 +23,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from abm.economy.arrays import Array, at_step, dot, square
-from abm.economy.dynamics import Draws
-from abm.economy.game import additive_cost, step_weight
+from abm.economy.payoffs import additive_cost, step_weight
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
+from abm.economy.shocks import Draws
 from abm.economy.world import World
 from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths, block_paths

@@ -10,8 +10,8 @@ policy, estimates V by `regression`, solves this for effort, and moves towards t
     policy ← (1 - reach) · policy + reach · answer          (damped, or conservative, iteration)
 
 V holds only where paths went, so reach is cut to keep the signals' paths within a Kullback-Leibler
-trust region. A move that raises the cost all the same is cut back (backtracking). Any hiding stays
-as the start had it.
+trust region. A move that raises the cost all the same is cut back (backtracking). Only effort
+changes.
 """
 
 from dataclasses import replace
@@ -178,9 +178,7 @@ class _Iteration:
         reactions = list(self._no_reactions)
         for index, values in found.values.items():
             reactions[index] = replace(reactions[index], knots=bases[index].knots, values=values)
-        best = Feedback(
-            survey.plan_around(self._level, found.extra, policy.plan.hiding), tuple(reactions)
-        )
+        best = Feedback(survey.plan_around(self._level, found.extra, policy.plan), tuple(reactions))
 
         used, distance = sorted(found.values), self._distance(policy, best, levels, shocks)
         if distance > _TRUSTED_DISTANCE:
@@ -201,7 +199,7 @@ class _Iteration:
             values = mixed(_read(before, knots), _read(after, knots))
             reactions.append(replace(after, knots=knots, values=values))
         level, follow = map(mixed, *map(self._survey.level_and_follow, (old.plan, new.plan)))
-        return Feedback(self._survey.plan_around(level, follow, old.plan.hiding), tuple(reactions))
+        return Feedback(self._survey.plan_around(level, follow, old.plan), tuple(reactions))
 
     def _distance(self, old: Feedback, new: Feedback, levels: Array, shocks: Array) -> float:
         """How far the change of effort would move the signals that `new` watches, against their

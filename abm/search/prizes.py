@@ -9,7 +9,6 @@ by ascent along the likelihood-ratio gradient E[g noise]. Effort then supplies t
 plan is played on fresh paths to see if it is a hopeful leap, as `far` defines that.
 """
 
-from dataclasses import replace
 from itertools import compress
 from typing import NamedTuple
 
@@ -125,7 +124,7 @@ def _leap(gauge: Gauge, known: Plan, push: Array) -> Leap:
     survey, nodes = gauge.survey, push.any(axis=0)[:, None]
     level, follow = survey.level_and_follow(known)
     level = np.where(nodes.T, survey.usual_effort - push / survey.world.clock.dt, level)
-    plan = replace(survey.plan_around(level, follow), hiding=known.hiding)
+    plan = survey.plan_around(level, follow, known)
     strain = float(gauge.strain(_departure(gauge, known, plan))[0])
     return Leap(nodes, plan, strain, is_patterned=True)
 

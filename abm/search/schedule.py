@@ -8,6 +8,8 @@ L-BFGS-B, scaled by the curvature of the costs. Without noise in the cost it run
 With noise it stops early, since further steps would fit the sample.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from abm.economy.arrays import Array
@@ -29,8 +31,8 @@ def best_schedule(survey: Survey, start: Plan) -> Plan:
     def plan_at(point: Array) -> Plan:
         level, follow, hiding = point[: usual.size], point[usual.size], np.zeros(usual.shape)
         hiding[hides] = point[usual.size + 1 :]
-        more = hiding - survey.usual_hiding if can_hide else None
-        return survey.plan_around(level.reshape(usual.shape), follow, more)
+        plan = survey.plan_around(level.reshape(usual.shape), follow)
+        return replace(plan, hiding=hiding - survey.usual_hiding) if can_hide else plan
 
     def objective(point: Array) -> tuple[float, Array]:
         cost, slope = survey.slopes(plan_at(point))

@@ -14,10 +14,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from abm.economy.arrays import Array, Diagonal, diagonal
-from abm.economy.dynamics import Draws
-from abm.economy.game import Outcome, step_weights
+from abm.economy.payoffs import Outcome, step_weights
 from abm.economy.policies import Plan
 from abm.economy.protocols import Policy
+from abm.economy.shocks import Draws
 from abm.economy.world import World
 from abm.engine.noise import Stream, affordable_paths, paired
 from abm.engine.probes import History
@@ -172,11 +172,11 @@ class Survey:
     def cheapest(self, options: Sequence[T], key: Callable[[Any], Policy] = lambda plan: plan) -> T:
         return options[int(self.mean_costs([key(option) for option in options]).argmin())]
 
-    def plan_around(self, level: Array, follow: float = 0.0, hiding: Array | None = None) -> Plan:
-        """Effort of mean `level`, with `follow` times the suggestion's ups and downs. `hiding` is
-        beyond what is foreseen."""
-        hiding = self.comply.hiding if hiding is None else hiding
-        return Plan.fixed(level - follow * self.usual_suggestion, follow, hiding)
+    def plan_around(self, level: Array, follow: float = 0.0, like: Plan | None = None) -> Plan:
+        """Effort of mean `level`, with `follow` times the suggestion's ups and downs. The rest of
+        the action is that of `like`, or else as asked."""
+        schedule = level - follow * self.usual_suggestion
+        return Plan.fixed(schedule, follow, (like or self.comply).hiding)
 
     def level_and_follow(self, plan: Plan) -> tuple[Array, float]:
         share = plan.by_step[:, None] * plan.by_node.T

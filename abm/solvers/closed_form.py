@@ -18,7 +18,7 @@ from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Timetable
 from abm.contracts.solution import Solution
 from abm.economy.arrays import Array
-from abm.economy.premium import aversion_at, risk_premium
+from abm.economy.payoffs import aversion_at, risk_premium
 from abm.economy.prices import grid_prices
 from abm.economy.world import World
 from abm.solvers.first_best import first_best_rule

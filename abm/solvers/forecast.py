@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.economy.arrays import Array, Diagonal
-from abm.economy.game import step_weights
+from abm.economy.payoffs import step_weights
 from abm.economy.world import World
 from abm.solvers.shadow import ERROR_GROWTH, TOLERANCE, integrate
 
@@ -37,7 +37,7 @@ def forecast(world: World, work: Callable[[float], tuple[Array, Array]]) -> Fore
     def slope(time: float, unknowns: Array) -> Array:
         risk, (effort, cost) = unknowns[:-2], work(time)
         money = np.exp(-owner.discount * time) * np.array([loss @ risk, cost[0]])
-        return np.concatenate([world.network.spread @ risk - effort[:, 0] + drift, money])
+        return np.concatenate([world.linear.spread @ risk - effort[:, 0] + drift, money])
 
     effort, cost = work(0.0)
     span = min(horizon, 1.0)
@@ -79,7 +79,7 @@ def _mean_risks(world: World, effort: Array) -> Iterator[Array]:
     yield risk
     for exerted in effort:
         pushed = world.network.push(exerted[:, None], incidents, dt)[:, 0]
-        risk = world.network.advance(risk, pushed, dt)[1]
+        risk = world.linear.advance(risk, pushed, 0.0, dt).end
         yield risk
 
 

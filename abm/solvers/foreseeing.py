@@ -55,7 +55,7 @@ def foreseeing(world: World, honest: Solution, target: Array | None = None) -> S
     def on_a_grid(steps: int) -> tuple[Weakened, _Changes]:
         return _solved(replace(world, clock=Clock(clock.horizon, steps)), final, target)
 
-    rate = max(np.abs(world.network.spread.csr.diagonal()).max(), world.owner.discount)
+    rate = max(np.abs(world.network.growth).max(), world.owner.discount)
     half = int(
         np.ceil(max(clock.steps, _FEWEST_STEPS, _STEPS_TO_A_RATE * rate * clock.horizon) / 2)
     )

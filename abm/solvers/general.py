@@ -20,11 +20,11 @@ import optax
 
 from abm.contracts.promise import PromiseContract
 from abm.economy.arrays import Array, diagonal
-from abm.economy.dynamics import Draws
 from abm.economy.features import has_linear_loss
-from abm.economy.game import step_weights
+from abm.economy.payoffs import step_weights
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
+from abm.economy.shocks import Draws
 from abm.economy.world import World
 from abm.engine import progress
 from abm.engine.compiling import double_precision, on_device

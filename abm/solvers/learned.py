@@ -109,7 +109,7 @@ class LearnedRule:
         scaled = risk / self.risk_unit
         unusual = scaled - usual_risk / self.risk_unit
         sign = scaled / (0.15 + abs(scaled))
-        spread = world.network.spread.T
+        spread = world.linear.spread.T
         downstream = (spread @ sign) / (1e-12 + abs(spread @ (1.0 + 0.0 * self.risk_unit)))
         return (
             unusual / (1 + 0.1 * abs(unusual)),

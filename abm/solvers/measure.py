@@ -12,10 +12,12 @@ import numpy as np
 
 from abm.contracts.kinds import kind_of
 from abm.contracts.solution import Solution
+from abm.economy.account import opening_state
 from abm.economy.arrays import Array
-from abm.economy.game import Outcome, opening_state, stated_terms
+from abm.economy.payoffs import Outcome
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
+from abm.economy.step import offer
 from abm.economy.world import World
 from abm.engine.noise import Stream, affordable_paths
 from abm.engine.probes import History
@@ -54,7 +56,7 @@ def measure(
     means = simulator.record(
         comply, History(), Stream.DESIGN_ESTIMATE, affordable_paths(world, 2e7, 64, most_paths // 8)
     )[2]
-    terms = stated_terms(contract, opening_state(world, contract, 1))
+    terms = offer(contract, opening_state(world, contract, 1))
     sensitivity = np.zeros_like(terms.effort) if terms.sensitivity is None else terms.sensitivity
     measured = estimate(cost, 0.95)
     return Solution(

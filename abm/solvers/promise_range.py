@@ -15,7 +15,7 @@ import numpy as np
 from abm.contracts.corridor import Corridor
 from abm.contracts.rules import Timetable
 from abm.economy.arrays import Array
-from abm.economy.game import step_weights
+from abm.economy.payoffs import step_weights
 from abm.economy.utility import Cara
 from abm.economy.world import World
 from abm.errors import InputError

@@ -16,7 +16,7 @@ from abm.contracts.loss_share import LossShare
 from abm.contracts.rules import Rule, timetable_of
 from abm.economy.arrays import Array
 from abm.economy.features import PAY_LIMITS, UTILITY_OF_PAY, Feature, features_of
-from abm.economy.game import Outcome
+from abm.economy.payoffs import Outcome
 from abm.economy.policies import Plan
 from abm.economy.prices import grid_prices
 from abm.economy.world import World
@@ -56,7 +56,7 @@ def _exact_quantiles(world: World, played: Outcome) -> tuple[Array, Array, Array
     normal /= normal.std()
     times, _, prices = grid_prices(world)
     carried = prices * np.exp(world.owner.discount * (world.clock.horizon - times))
-    on_final = world.network.forecast_weights(world.owner.terminal_loss, world.clock)[1].T
+    on_final = world.linear.forecast_weights(world.owner.terminal_loss, world.clock)[1].T
     loss, final_loss = (
         mean + normal * np.sqrt(world.clock.dt * world.noise.variance(weight, None).sum())
         for mean, weight in ((-played.pay.mean(), carried), (played.final_loss.mean(), on_final))

@@ -19,7 +19,7 @@ from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import always_implementing, implementing
 from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, at_step, dense, dot, traced
-from abm.economy.game import step_weights
+from abm.economy.payoffs import step_weights
 from abm.economy.policies import Plan
 from abm.economy.protocols import State, Terms
 from abm.economy.world import World
@@ -101,7 +101,7 @@ class _System:
         owner, noise = world.owner, world.noise
         assert owner.quadratic_loss is not None
         self.world, self.nodes = world, world.nodes
-        self.spread, self.volatility = world.network.spread.csr.toarray(), dense(noise.volatility)
+        self.spread, self.volatility = world.linear.spread.csr.toarray(), dense(noise.volatility)
         self.cost = dense(world.manager.effort_cost)
         self.ease, self.linear = np.linalg.inv(self.cost), world.manager.linear_effort_cost[:, 0]
         self.weight, self.drift = np.diagflat(owner.quadratic_loss), world.drift[:, 0]

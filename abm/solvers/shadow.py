@@ -27,7 +27,7 @@ class ShadowPrice:
 
     def __init__(self, world: World) -> None:
         self._world = world
-        owner, reach = world.owner, world.network.spread.T
+        owner, reach = world.owner, world.linear.spread.T
         loss, final = owner.loss[:, 0], owner.terminal_loss[:, 0]
         self._size = size = max(loss.max() * min(world.clock.horizon, 1.0), final.max())
         self._solved = integrate(
@@ -77,7 +77,7 @@ def grid_idle_loss(world: World) -> float:
     """The owner's expected linear loss in the discrete game, if no effort is made."""
     owner, dt, risk, loss = world.owner, world.clock.dt, world.network.initial_risk, 0.0
     for step in range(world.clock.steps):
-        start, (_, risk) = risk, world.network.advance(risk, dt * world.drift, dt)
+        start, _, risk = world.linear.advance(risk, dt * world.drift, 0.0, dt)
         loss += owner.over_step(step * dt, dt, start, risk, 0.0)[0]
     return float(loss + np.exp(-owner.discount * world.clock.horizon) * owner.final(risk)[0])
 

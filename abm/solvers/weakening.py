@@ -83,7 +83,7 @@ def _descended(world: World, prices: Prices, start: Weakened, pinned: Array) -> 
         effort, sensitivity = split(point)
         hiding = manager.best_hiding(worth_of_hiding(world, sensitivity, world.owner.terminal_loss))
         hidden = world.clock.dt * (np.cumsum(hiding, axis=1) - 0.5 * hiding)
-        of_slack = hiding - world.network.spread @ hidden
+        of_slack = hiding - world.linear.spread @ hidden
         of_effort = manager.effort_cost @ (effort + of_slack) - values
         cost = manager.exertion(effort) - dot(values, effort) + manager.concealment(hiding)
         return float(weights @ cost), (weights * np.where(pinned, of_slack, of_effort)).ravel()

@@ -10,7 +10,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components, shortest_path
 
 from abm.economy.arrays import Array
-from abm.networks.spectrum import off_diagonal, spectral_radius
+from abm.economy.sparse import off_diagonal
+from abm.networks.spectrum import spectral_radius
 
 MOST_NODES_FOR_PATHS = 2000
 """Measures over all pairs of nodes are left empty for a larger network."""

@@ -113,7 +113,7 @@ def perform(inputs: RunInputs, task: str, figures_of: Figures) -> Done:
         nodes = len(scenario.names)
         if inputs.recipe.costs:
             program = nodes, program_digest(inputs.recipe.costs, nodes)
-        measures, node_measures = measure(scenario.believed.network.spread.csr)
+        measures, node_measures = measure(scenario.believed.network.rates.csr)
         _limit_compiled_code((nodes, scenario.settings.steps))
         figures, node_figures = figures_of(scenario)
         part = _part(inputs, task, {**measures, **figures}, {**node_measures, **node_figures})

@@ -6,7 +6,7 @@ import pytest
 from cases import CARA, FLOW, HOLMSTROM_MILGROM, INCIDENTS, one_node, two_nodes
 
 import abm
-from abm.economy.dynamics import Draws
+from abm.economy.shocks import Draws
 
 
 def played(scenario, policy=None, paths=6):

@@ -4,14 +4,15 @@ from cases import one_node, two_nodes
 from scipy.integrate import quad
 from scipy.linalg import expm
 
-from abm.economy.dynamics import Draws
+from abm.economy.dynamics import Dynamics
+from abm.economy.shocks import Draws
 
 
 def test_a_step_without_push_is_right_to_second_order():
     network = two_nodes(0.8).believed.network
     exact = lambda dt: expm(dt * network.spread.csr.toarray()) @ network.initial_risk  # noqa: E731
     errors = [
-        np.abs(network.advance(network.initial_risk, 0.0, dt)[1] - exact(dt)).max()
+        np.abs(network.advance(network.initial_risk, 0.0, 0.0, dt).end - exact(dt)).max()
         for dt in (0.02, 0.01)
     ]
     assert errors[0] / errors[1] == pytest.approx(8, rel=0.02)
@@ -21,9 +22,22 @@ def test_pulling_a_weight_back_is_the_transpose_of_a_step():
     network = two_nodes(0.8).believed.network
     risk, pushed, weight = np.random.default_rng(0).normal(size=(3, 2))
     on_risk, on_push = network.pull_back(weight, 0.3)
-    assert weight @ network.advance(risk, pushed, 0.3)[1] == pytest.approx(
+    assert weight @ network.advance(risk, pushed, 0.0, 0.3).end == pytest.approx(
         on_risk @ risk + on_push @ pushed
     )
+
+
+def test_the_inverse_of_a_step_is_its_push_and_the_surprise_its_centred_shock():
+    network = two_nodes(0.8, **{"network.inflow": 3}).believed.network
+    risk, effort, shock, weight = np.random.default_rng(0).normal(size=(4, 2, 5))
+    push = network.push(effort, shock, 0.3)
+    moved = network.advance(risk, push, 0.0, 0.3)
+    np.testing.assert_allclose(network.invert(moved, 0.0, 0.3), push)
+    for surprise in (type(network).surprise, Dynamics.surprise):
+        np.testing.assert_allclose(
+            surprise(network, weight, moved, effort, 2.0, 0.0, 0.3),
+            (weight * (shock - 0.3 * 2.0)).sum(axis=0),
+        )
 
 
 def test_proportional_noise_is_the_matrix_times_the_diagonal_of_risk():

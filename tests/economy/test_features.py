@@ -71,9 +71,13 @@ def test_a_field_added_later_has_no_bound_and_no_design(part, case):
     else:
         simulator.world = with_new_field(world)
     name = f"{part}.novelty".lstrip(".")
-    assert differences(simulator.world, world) == {name}
+    # A subclass of the linear law could move risk in any way.
+    assert differences(simulator.world, world) == {
+        name,
+        *["network.dynamics"] * (part == "network"),
+    }
     assert gain_bound(simulator, contract) is None
-    with pytest.raises(abm.InputError, match=f"No solver designs for {name}"):
+    with pytest.raises(abm.InputError, match=f"No solver designs for .*{name}"):
         _ = OwnersProblem(simulator.world, 0.0, 0).optimum
 
 

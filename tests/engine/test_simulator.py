@@ -3,8 +3,8 @@ import pytest
 from cases import INCIDENTS, one_node
 
 import abm
-from abm.economy.dynamics import Draws
 from abm.economy.policies import Plan
+from abm.economy.shocks import Draws
 from abm.engine import kept_noise, threads
 from abm.engine import simulator as engine
 from abm.engine.noise import BlockSource, Stream, mirrored, paired, part_of

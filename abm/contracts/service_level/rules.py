@@ -9,15 +9,15 @@
 Row 0 of the account is pay. The contract's own rows follow, and then each clause's.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.contracts.service_level.clause import Amount, Clause, Memory
 from abm.contracts.signed import Signed
+from abm.economy.account import opening_state
 from abm.economy.arrays import Array, namespace, static, traced
-from abm.economy.game import opening_state, until_dismissed
 from abm.economy.protocols import Observation, State, Terms
 
 
@@ -70,10 +70,10 @@ class ServiceLevel(Signed):
             amounts += [tier.credit for tier in clause.tiers]
         return any(amount.share for amount in amounts)
 
-    @property
-    def _dismissal(self) -> Callable[[Array], Array] | None:
-        """Tells the game where to stop work."""
-        return self.has_dismissed if self.may_dismiss else None
+    def until_dismissed(self, state: State, values: Array) -> Array:
+        if not self.may_dismiss:
+            return values
+        return state.xp.where(self.has_dismissed(state.account), 0.0, values)
 
     def has_dismissed(self, account: Array) -> Array:
         if not self.may_dismiss:
@@ -81,7 +81,7 @@ class ServiceLevel(Signed):
         return account[self.rows.index("failures")] >= self.dismiss_after
 
     def terms(self, state: State) -> Terms:
-        return Terms(until_dismissed(self, state, super().terms(state).effort))
+        return Terms(self.until_dismissed(state, super().terms(state).effort))
 
     def accrue(self, state: State, terms: Terms, seen: Observation) -> Array:
         return self.step(state, seen.risk).account

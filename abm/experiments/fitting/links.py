@@ -11,6 +11,7 @@ from scipy import sparse
 from abm.checks.limits import MAX_FILTER_WORK, MAX_LINKED_NODES, check_limit
 from abm.checks.wording import nearest, shown, some
 from abm.economy.arrays import Array
+from abm.economy.sparse import off_diagonal
 from abm.errors import InputError
 from abm.experiments.fitting.fixed import stated_in
 from abm.histories.history import History
@@ -20,7 +21,6 @@ from abm.inputs.scenario import Scenario
 from abm.inputs.scenario_file import is_toml
 from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS, Settings
 from abm.inputs.topology import read_topology
-from abm.networks.spectrum import off_diagonal
 
 READING_KEYS = {
     f"network.{key}" for key in KEYS_BY_SOURCE["file"] - {"file", "nodes", "coupling"}

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from abm.contracts.kinds import kind_of
 from abm.contracts.statement import Line, Period
-from abm.economy import game, hiding
+from abm.economy.account import next_state, provisions_of
 from abm.economy.arrays import Array, column
 from abm.economy.protocols import Contract, Observation, State
+from abm.economy.step import corrected, offer
 from abm.experiments.settling.means import mean_of
 from abm.experiments.settling.observed import Observed
 
@@ -39,7 +40,7 @@ def played(
         credits = sum(line.credit - line.refund for line in lines) if is_reviewed else fall
         time = clock.horizon * state.step / clock.steps
         date = seen.term.in_words(time) if seen.term.calendar.is_dated else None
-        is_dismissed = not game.until_dismissed(contract, state, 1.0)
+        is_dismissed = not provisions_of(contract).until_dismissed(state, 1.0)
         forgone, accrued = fall - credits if is_dismissed else 0.0, float(state.accrued[0])
         reviews.append(Review(time, date, credits, forgone, accrued, is_dismissed, tuple(lines)))
         if is_dismissed:
@@ -63,7 +64,7 @@ def _by_review(contract: Contract, seen: Observed, state: State, hidden: Array |
 
 def _by_step(contract: Contract, seen: Observed, state: State, hidden: Array | None) -> _Stops:
     kind, clock, stops = kind_of(contract), seen.clock, seen.stops(_MOST_LINES)
-    network = seen.scenario.believed.network
+    network = seen.scenario.believed.linear
     midpoints = network.midpoints_along(seen.risk, clock.dt) if seen.done else ()
     # Rules that do not depend on the steps read a step's start only for its mean.
     starts = seen.trapezoid_starts if kind.refined(contract, 1) else seen.risk
@@ -71,9 +72,9 @@ def _by_step(contract: Contract, seen: Observed, state: State, hidden: Array | N
         seen.check_readings_at(step)
         before = state._replace(risk=column(starts[step - 1]))
         now = Observation(column(midpoint), column(seen.risk[step]))
-        terms = game.stated_terms(contract, before)
-        state = game.next_state(contract, before, terms, now, clock.dt)
+        terms = offer(contract, before)
+        state = next_state(contract, before, terms, now, clock.dt)
         if step == clock.steps and hidden is not None:
-            state = hiding.corrected(contract, before, now, state, hidden, clock.dt)
+            state = corrected(contract, before, now, state, hidden, clock.dt)
         if step in stops:
             yield state, kind.lines(contract, before, state.risk, seen.scenario.names)

@@ -9,9 +9,11 @@ import pandas as pd
 from abm.checks.wording import figure
 from abm.contracts.kinds import kind_of, term_sheet_of
 from abm.contracts.statement import Line
-from abm.economy import game, hiding
+from abm.economy.account import observes_effort, opening_state, owed
 from abm.economy.arrays import Array, column
+from abm.economy.payoffs import within_limits
 from abm.economy.protocols import Contract, State
+from abm.economy.step import penalty
 from abm.economy.trial import try_contract
 from abm.errors import InputError
 from abm.experiments.call import Call
@@ -111,7 +113,7 @@ def settle(
     else:
         try_contract(world, contract)
         call = call._replace(from_python=(*call.from_python, "contract"))
-    if game.observes_effort(contract):
+    if observes_effort(contract):
         raise InputError(
             "This contract pays for effort, which a history of risk does not show. Settle a kind "
             "that reads risk."
@@ -147,7 +149,7 @@ def _settled(
     if len(wanted.throughout) and not kind.is_reviewed:
         contract, clock = on_steps_that_count(contract, world, read, term, warnings)
     seen = Observed.of(scenario, wanted, clock, term, read, warnings)
-    opening = game.opening_state(world, contract, 1)._replace(risk=column(seen.risk[0]))
+    opening = opening_state(world, contract, 1)._replace(risk=column(seen.risk[0]))
     state, reviews = played(contract, seen, opening, hidden)
     complete = seen.done == clock.steps or any(review.dismissed for review in reviews)
     if hidden is not None and not complete:
@@ -162,7 +164,7 @@ def _settled(
         )
     if complete and hidden is None and scenario.actual.owner.inspection:
         assumptions.append("No inspection found hidden risk. If one did, give it with --found.")
-    if not complete and (limited := float(game.within_limits(scenario.actual, pay))) != pay:
+    if not complete and (limited := float(within_limits(scenario.actual, pay))) != pay:
         assumptions.append(f"The limits on final pay would make this position {figure(limited)}.")
     if zone := scenario.settings.history.time_zone:
         assumptions.append(
@@ -215,10 +217,10 @@ def _pay(
     world, kind = scenario.actual, kind_of(contract)
     amounts = {"position": kind.position(contract, state)}
     if complete:
-        owed = amounts["bonus and final terms"] = game.owed(contract, state)
+        due = amounts["bonus and final terms"] = owed(contract, state)
         if hidden is not None:
-            owed = amounts["penalty for hiding"] = owed - hiding.penalty(world, hidden)
-        amounts["floor or cap on pay"] = game.within_limits(world, owed)
+            due = amounts["penalty for hiding"] = due - penalty(world, hidden)
+        amounts["floor or cap on pay"] = within_limits(world, due)
     totals = np.array([np.ravel(amount)[0] for amount in amounts.values()])
     if not np.isfinite(totals).all():
         raise InputError(

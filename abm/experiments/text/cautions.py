@@ -7,7 +7,7 @@ import numpy as np
 
 from abm.checks.wording import some
 from abm.contracts.kinds import KINDS
-from abm.economy.hiding import HidingPolicy
+from abm.economy.actions import HidingPolicy
 from abm.experiments.text.readable import amount
 from abm.inputs.scenario import Scenario
 from abm.offers.offer import Offer
@@ -132,9 +132,10 @@ def _negative_risk(scenario: Scenario, offer: Offer) -> list[str]:
 
 def _coarse_grid(scenario: Scenario) -> list[str]:
     world = scenario.actual
-    spread, vector = abs(world.network.spread.csr), np.ones(world.nodes)
+    links, growth = abs(world.network.links), abs(world.network.growth)
+    vector = np.ones(world.nodes)
     for _ in range(4):
-        vector = spread @ vector
+        vector = links @ vector + growth * vector
     rate = max(float(vector.max()) ** 0.25, world.owner.discount, world.manager.discount)
     if rate * world.clock.dt <= _COARSE:
         return []

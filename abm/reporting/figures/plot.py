@@ -17,7 +17,6 @@ from abm.experiments.settling.settle import Settlement
 from abm.experiments.simulate import Simulation
 from abm.experiments.tune import Tuning
 from abm.inputs.scenario import Scenario
-from abm.networks.spectrum import off_diagonal
 from abm.reporting.figures import (
     contracts,
     course,
@@ -125,7 +124,7 @@ def _node_values(result: Design | Simulation | Audit | Scenario) -> network.Node
     else:
         world = result.scenario.believed if isinstance(result, Design) else result.scenario.actual
         column, quantity, unit = "mean_effort", "mean effort", style.EFFORT_UNIT
-    links = off_diagonal(world.network.spread.csr)
+    links = world.network.links
     return network.NodeValues(list(table.node), links, table[column].to_numpy(), quantity, unit)
 
 

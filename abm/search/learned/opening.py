@@ -8,13 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from abm.economy.arrays import Array
-from abm.economy.dynamics import Draws
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
+from abm.economy.shocks import Draws
 from abm.economy.sparse import Sparse
 from abm.economy.world import World
 from abm.engine.rollout import Moment, rollout
-from abm.networks.spectrum import off_diagonal
 from abm.search.learned.account import layout_of
 from abm.search.learned.policy import Learned, Weights
 from abm.search.learned.practice import Practice
@@ -49,12 +48,11 @@ def untrained(survey: Survey, plan: Plan, focus: Array, hides: bool) -> tuple[Le
     unit = np.minimum(np.maximum(effort, implied), most)
     unit = alike(np.where(unit > 1e-6 * most, unit, most))
 
-    spread = world.network.spread.csr
-    links = off_diagonal(spread)
+    links = world.network.links
     worth = _PASSED_ON * horizon * (unit * stiffness)[:, 0]
     reacts = focus | (abs(links).T @ focus > 0)
     passed = sparse.diags_array((reacts / stiffness)[:, 0]) @ links.T @ sparse.diags_array(worth)
-    known = (unit, senses.risk_unit, stiffness, world.network.initial_risk, spread.diagonal())
+    known = (unit, senses.risk_unit, stiffness, world.network.initial_risk, world.network.growth)
     traits = np.array([_scored(trait) for trait in (*known, links.sum(axis=0), links.sum(axis=1))])
     clock = _clock(course)
     weights = Weights.random(senses, traits, clock, survey.simulator.seed)
@@ -99,7 +97,7 @@ def _watched(world: World, contract: Contract, plan: Plan, draws: Draws) -> tupl
     def probe(moment: Moment) -> Course:
         state = moment.state
         suggested = jnp.broadcast_to(moment.suggested, state.risk.shape)
-        return Course(state.risk, rows_of(state), suggested, moment.shock, moment.hidden)
+        return Course(state.risk, rows_of(state), suggested, moment.shock, moment.private.hidden)
 
     played = rollout(world, contract, plan, draws, probe=probe)
     return played.record, played.outcome.manager_cost

@@ -19,8 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.economy.actions import Action, Private, Strategy
 from abm.economy.arrays import Array, namespace, traced
-from abm.economy.hiding import Action, Hider
 from abm.economy.policies import Plan
 from abm.economy.protocols import State
 from abm.economy.sparse import Sparse
@@ -84,7 +84,7 @@ class Weights(NamedTuple):
 
 
 @traced
-class Learned(Hider):
+class Learned(Strategy):
     plan: Plan
     senses: Senses
     traits: Array
@@ -98,14 +98,9 @@ class Learned(Hider):
     hiding_for_effort: Array | None = None
     """R / c, as a column. None if the policy hides only what its plan does."""
 
-    def __call__(self, state: State, suggested: Array) -> Array:
-        """The effort, while nothing is hidden."""
-        outputs = self.outputs(self.inputs(state, suggested, 0.0), state.step)
-        return self.plan(state, suggested) + self.correction(outputs)
-
-    def act(self, state: State, asked: Action, hidden: Array) -> Action:
-        outputs = self.outputs(self.inputs(state, asked.effort, hidden), state.step)
-        return self.corrected(self.plan.act(state, asked, hidden), outputs)
+    def act(self, state: State, asked: Action, private: Private) -> Action:
+        outputs = self.outputs(self.inputs(state, asked.effort, private), state.step)
+        return self.corrected(self.plan.act(state, asked, private), outputs)
 
     def corrected(self, planned: Action, outputs: Array) -> Action:
         more = self.correction(outputs)
@@ -114,9 +109,9 @@ class Learned(Hider):
         hiding = self.hiding_for_effort * (more - self.burden(outputs))
         return Action(planned.effort + more, planned.hiding + hiding)
 
-    def inputs(self, state: State, suggested: Array, hidden: Array | None) -> Inputs:
+    def inputs(self, state: State, suggested: Array, private: Private) -> Inputs:
         """In the precision of the weights: single while they are trained, and then double."""
-        sensed, precision = self.senses(state, suggested, hidden), self.weights.hidden.dtype
+        sensed, precision = self.senses(state, suggested, private), self.weights.hidden.dtype
         return Inputs(*(part.astype(precision).clip(-_FARTHEST, _FARTHEST) for part in sensed))
 
     def outputs(self, inputs: Inputs, step: Array) -> Array:

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.economy.arrays import Array
-from abm.economy.dynamics import Draws
+from abm.economy.shocks import Draws
 from abm.engine.noise import BlockSource, Stream
 from abm.engine.simulator import Simulator
 
@@ -55,7 +55,7 @@ class Practice:
         """`progress` runs from 0 to 1 over the training."""
         world, clock = self._world, self._world.clock
         source = BlockSource(world, self._seed, Stream.LEARNING, block, paths)
-        normal, incidents, _ = source.take(clock.steps)
+        drawn = source.take(clock.steps)
         total = self._last * (self.widest / self._last) ** max(1 - progress / _FADING, 0)
         variance = np.repeat([clock.dt * (total**2 - self._own**2)], clock.steps, axis=0)
         scatter = _SCATTER * self.widest * np.interp(progress, _GATHERING, (1, 0))
@@ -68,5 +68,5 @@ class Practice:
             # Without its sign changed, so that a pair tells it apart from the other shocks.
             hidden = np.tile(deviation * source.normals(clock.steps), 2)
             added = added + hidden
-        shocks = added if incidents is None else added + incidents
-        return Batch(Draws(normal, shocks, hidden), incidents)
+        shocks = added if drawn.incidents is None else added + drawn.incidents
+        return Batch(drawn._replace(incidents=shocks, hidden=hidden), drawn.incidents)

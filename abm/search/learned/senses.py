@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from abm.economy.actions import Private
 from abm.economy.arrays import Array, at_step, traced
 from abm.economy.protocols import State
 from abm.economy.sparse import Sparse
 from abm.economy.world import World
-from abm.networks.spectrum import off_diagonal
 from abm.search.learned.account import Layout
 
 _ALIKE = 1.5
@@ -69,7 +69,7 @@ class Senses:
         of_hiding = 0 if self.hidden_unit is None else 2
         return 7 + of_hiding + len(self.own_rows), len(self.shared_rows) + 3 + len(self.own_rows)
 
-    def __call__(self, state: State, suggested: Array, hidden: Array | None) -> Inputs:
+    def __call__(self, state: State, suggested: Array, private: Private) -> Inputs:
         xp, step, risk = state.xp, state.step, state.risk
         account = rows_of(state)
         unusual = risk - at_step(self.usual_risk, step)
@@ -88,6 +88,7 @@ class Senses:
             asked + xp.zeros_like(risk),
         ]
         if self.hidden_unit is not None:
+            hidden = 0.0 if private.hidden is None else private.hidden
             truly = (unusual + hidden - at_step(self.usual_hidden, step)) / self.risk_unit
             by_node += [truly, hidden / self.hidden_unit + xp.zeros_like(risk)]
         shared = account[self.shared_rows] - at_step(self.usual_shared, step)
@@ -113,7 +114,7 @@ def senses_for(world: World, course: Course, layout: Layout) -> Senses:
     unusual = course.risk - usual_risk[..., None]
     risk_unit = alike(_spread(unusual))
     common_unit = np.sqrt(np.mean(risk_unit**2) + usual_risk.mean(axis=0).var())
-    links = off_diagonal(world.network.spread.csr)
+    links = world.network.links
     totals = np.array([np.ones(world.nodes), world.owner.terminal_loss[:, 0]])
     usual_suggestion = course.suggested.mean(axis=2)
 

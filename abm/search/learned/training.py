@@ -25,11 +25,11 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
+from abm.economy.account import provisions_of
 from abm.economy.arrays import Array, dot, traced
-from abm.economy.game import additive_cost, step_weight, until_dismissed
-from abm.economy.hiding import Action, foreseen
-from abm.economy.premium import risk_premium
+from abm.economy.payoffs import additive_cost, risk_premium, step_weight
 from abm.economy.protocols import Contract
+from abm.economy.step import asked
 from abm.economy.world import World
 from abm.engine.optimise import usable
 from abm.engine.rollout import Moment, rollout
@@ -112,10 +112,10 @@ def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weight
 
     def probe(moment: Moment) -> tuple[Inputs, Array, Array, Array, Array]:
         state, middle = moment.state, moment.state.time + 0.5 * dt
-        inputs = policy.inputs(state, moment.suggested, moment.hidden)
+        inputs = policy.inputs(state, moment.suggested, moment.private)
         outputs = policy.outputs(inputs, state.step)
-        asked = Action(moment.suggested, foreseen(contract, state))
-        wanted, hiding = policy.corrected(policy.plan.act(state, asked, moment.hidden), outputs)
+        planned = policy.plan.act(state, asked(contract, state, moment.suggested), moment.private)
+        wanted, hiding = policy.corrected(planned, outputs)
         zeta = world.manager.supporting_sensitivity(middle, moment.flow, wanted, lesson.stiffness)
         jump = (
             0.0 if batch.incidents is None else batch.incidents[state.step] - dt * world.noise.drift
@@ -128,7 +128,7 @@ def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weight
             luck = luck - dot(world.manager.hiding_stiffness * hiding, jitter)
         if world.manager.nets_effort_from_pay:
             luck = luck - dt * risk_premium(world, middle, zeta, state.risk)
-        weight = until_dismissed(contract, state, step_weight(world, state.time) / dt)
+        weight = provisions_of(contract).until_dismissed(state, step_weight(world, state.time) / dt)
         on_burden = weight * lesson.stiffness * jitter if hides else None
         return inputs, weight * on_correction, weight * on_incident, on_burden, weight * luck
 

@@ -1,0 +1,184 @@
+"""One step of the game in named stages. The Mesa model and the compiled rollout call them in order.
+
+    offer    the contract states its terms
+    act      the manager chooses an action
+    move     the dynamics take true risk through the step
+    report   the owner sees it, less what is hidden
+    book     the account, the loss and the manager's costs are carried on
+
+After the last step, `close` inspects and pays.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abm.economy.account import next_state, observes_effort, owed, provisions_of
+from abm.economy.actions import Action, Private, per_node, wanted
+from abm.economy.arrays import Array, clip
+from abm.economy.dynamics import Moved
+from abm.economy.payoffs import Outcome, step_weight, within_limits
+from abm.economy.protocols import Contract, Observation, Policy, State, Terms
+from abm.economy.users_code import call
+from abm.economy.world import World
+
+
+class Books(NamedTuple):
+    """All that is carried from one step to the next."""
+
+    state: State
+    private: Private
+    loss: Array
+    """Present value of the owner's running loss and flow pay, (paths,)."""
+    last_step: tuple[State, Observation] | None
+    """Kept where an inspection could correct it."""
+
+
+class Report(NamedTuple):
+    seen: Observation
+    hidden: Array | None
+    """What it leaves out, at the end of the step."""
+
+
+def open_books(world: World, contract: Contract, first: State) -> Books:
+    nothing = first.flow_paid
+    private = Private(nothing, nothing, nothing)
+    if not world.allows_hiding:
+        return Books(first, private, nothing, None)
+    zeros = first.xp.zeros_like(first.risk)
+    seen = _observed(contract, zeros, zeros, zeros)
+    return Books(first, private._replace(hidden=zeros), nothing, (first, seen))
+
+
+def offer(contract: Contract, state: State) -> Terms:
+    terms: Terms = call(state.xp, contract.terms, state)
+    effort = per_node(terms.effort, state, "contract's suggested effort")
+    is_jax_array = state.xp is np and hasattr(terms.flow, "devices")
+    return terms._replace(
+        effort=effort, flow=np.asarray(terms.flow) if is_jax_array else terms.flow
+    )
+
+
+def asked(contract: Contract, state: State, suggested: Array) -> Action:
+    """The action that counts as complying."""
+    return Action(suggested, provisions_of(contract).foreseen_hiding(state))
+
+
+def act(
+    world: World,
+    contract: Contract,
+    policy: Policy,
+    state: State,
+    suggested: Array,
+    private: Private,
+) -> Action:
+    """What a policy chooses, within what the manager can really do."""
+    effort, hiding = wanted(policy, state, asked(contract, state, suggested), private)
+    until_dismissed = provisions_of(contract).until_dismissed
+    effort = until_dismissed(state, world.manager.feasible(effort))
+    if private.hidden is None:
+        return Action(effort, None)
+    hiding = clip(per_node(hiding, state, "policy's hiding"), 0.0, world.manager.max_hiding)
+    return Action(effort, until_dismissed(state, hiding))
+
+
+def move(world: World, state: State, risk: Array, push: Array) -> Moved:
+    """`risk` is the true one, and `push` is the dynamics' sum of the effort and the shock."""
+    return world.network.advance(risk, push, state.time, world.clock.dt)
+
+
+def report(
+    world: World, contract: Contract | None, moved: Moved, action: Action, private: Private
+) -> Report:
+    _, midpoint, end = moved
+    if private.hidden is None:
+        return Report(_observed(contract, midpoint, end, action.effort), None)
+    hidden = private.hidden + world.clock.dt * action.hiding
+    midpoint, end = midpoint - 0.5 * (private.hidden + hidden), end - hidden
+    # In one shape whatever the policy's, since compiled code carries it to the next step.
+    return Report(_observed(contract, midpoint, end, action.effort + 0 * end), hidden)
+
+
+def book(
+    world: World,
+    contract: Contract,
+    books: Books,
+    terms: Terms,
+    action: Action,
+    moved: Moved,
+    reported: Report,
+) -> Books:
+    """The account moves by what was reported alone, and the loss by true risk."""
+    state, private, manager, dt = books.state, books.private, world.manager, world.clock.dt
+    middle, weight = state.time + 0.5 * dt, step_weight(world, state.time)
+    running = manager.running(middle, terms.flow, action.effort)
+    idle = manager.running(middle, terms.flow, np.zeros((world.nodes, 1)))
+    if action.hiding is not None:
+        running = running + manager.concealment(action.hiding)
+    return Books(
+        next_state(contract, state, terms, reported.seen, dt),
+        Private(
+            private.running_cost + weight * running,
+            private.bill + weight * (running - idle),
+            private.effort + dt * action.effort.sum(axis=0),
+            reported.hidden,
+        ),
+        books.loss + world.owner.over_step(state.time, dt, moved.start, moved.end, terms.flow),
+        None if books.last_step is None else (state, reported.seen),
+    )
+
+
+def close(
+    world: World, contract: Contract, books: Books, risk: Array, inspected: Array | None = None
+) -> Outcome:
+    """How each path ends, at a true final `risk`. `inspected` is 1 or 0 by path. Without it, each
+    figure is its expectation over the inspection, which takes that noise out of the means."""
+    passed = _outcome(world, books, owed(contract, books.state), risk)
+    if books.last_step is None:
+        return passed
+    found = books.private.hidden
+    state = corrected(contract, *books.last_step, books.state, found, world.clock.dt)
+    pay = owed(contract, state) - penalty(world, found)
+    caught = _outcome(world, books._replace(state=state), pay, risk)
+    chance = world.owner.inspection if inspected is None else inspected
+    return Outcome(*((1 - chance) * a + chance * b for a, b in zip(passed, caught, strict=True)))
+
+
+def corrected(
+    contract: Contract, before: State, seen: Observation, after: State, found: Array, dt: float
+) -> State:
+    """The final state, once an inspection has `found` hidden risk. The rest is of the last step."""
+    risk = after.risk + found
+    if (charge := provisions_of(contract).correction(after.risk, found)) is not None:
+        return after._replace(risk=risk, account=after.account - charge)
+    return next_state(contract, before, offer(contract, before), seen._replace(risk=risk), dt)
+
+
+def penalty(world: World, found: Array) -> Array:
+    return world.owner.hiding_penalty * found.sum(axis=0)
+
+
+def _observed(contract: Contract | None, midpoint: Array, end: Array, effort: Array) -> Observation:
+    return Observation(midpoint, end, effort if observes_effort(contract) else None)
+
+
+def _outcome(world: World, books: Books, pay_owed: Array, risk: Array) -> Outcome:
+    state, private = books.state, books.private
+    xp, horizon = state.xp, world.clock.horizon
+    pay = within_limits(world, pay_owed) + xp.zeros_like(state.flow_paid)
+    discount = xp.exp(-world.owner.discount * horizon)
+    final_loss = world.owner.final(risk)
+    loss = books.loss + discount * final_loss
+    return Outcome(
+        owner_cost=loss + discount * pay,
+        manager_cost=world.manager.total(private.running_cost, pay + state.flow_paid, horizon),
+        pay=pay,
+        loss=loss,
+        bill=private.bill,
+        effort=private.effort,
+        running_cost=private.running_cost,
+        accrued=state.accrued,
+        flow_paid=state.flow_paid,
+        final_loss=final_loss,
+        hidden_risk=xp.zeros_like(pay) if private.hidden is None else private.hidden.sum(axis=0),
+    )
