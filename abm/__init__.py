@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from abm.experiments.simulate import Simulation, simulate
     from abm.experiments.tune import Tuning, tune
     from abm.inputs.scenario import Scenario, load
-    from abm.reporting.figures.plot import plot
     from abm.reporting.folder import save
+    from abm.reporting.plot import plot
     from abm.sweeps.results import Results, read_results
     from abm.sweeps.stress import Stress, stress
     from abm.sweeps.sweep import sweep
@@ -46,7 +46,7 @@ _HOMES = {
     "experiments.tune": ("Tuning", "tune"),
     "sweeps.sweep": ("sweep",),
     "inputs.scenario": ("Scenario", "load"),
-    "reporting.figures.plot": ("plot",),
+    "reporting.plot": ("plot",),
     "reporting.folder": ("save",),
 }
 

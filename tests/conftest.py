@@ -7,7 +7,7 @@ from hypothesis.internal.conjecture import providers
 pytest_plugins = ["fixtures.browser", "fixtures.cluster", "fixtures.deal", "fixtures.files"]
 
 # Tests and the commands that they start share compiled code, outside the user's own cache.
-# It has no size limit, for the reason in abm/sweeps/compiled.py.
+# It has no size limit, for the reason in abm/sweeps/compile_cache.py.
 os.environ.setdefault(
     "JAX_COMPILATION_CACHE_DIR", str(Path(tempfile.gettempdir()) / "riskpact-tests-compiled")
 )

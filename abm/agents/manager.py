@@ -11,10 +11,10 @@ from abm.contracts.kinds import kind_of
 from abm.economy import step
 from abm.economy.actions import Action
 from abm.economy.arrays import Array
+from abm.economy.dry_run import try_policy
 from abm.economy.dynamics import Moved
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, Policy
-from abm.economy.trial import try_policy
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario
 
@@ -76,26 +76,16 @@ class Manager(Agent):  # type: ignore[misc]
         return found
 
     def _best_response(self, own_policies: Sequence[Policy] = ()) -> "BestResponse":
-        from abm.bounds.gain import ceiling_of, gain_bound
-        from abm.search.best_response import best_response
+        from abm.offers.response import response_and_bound
 
         if not isinstance(own_policies, list | tuple):
             raise InputError(f"policies = {own_policies!r}: must be a list, even of one policy.")
         for policy in own_policies:
             try_policy(self._world, self._contract, policy)
-        simulator = self._fresh_simulator()
-        self.proved_bound = gain_bound(simulator, self._contract)
-        ceiling, keys = ceiling_of(self.proved_bound), dict(self._case.settings.contract)
-        # A fee that was set for the best response, or a proof, says that there is more to find.
-        is_known_better = ceiling is not None or keys["fee"] is None
-        return best_response(
-            simulator,
-            self._case.names,
-            own_policies,
-            ceiling=ceiling,
-            may_fall_short=kind_of(self._contract).is_reviewed and is_known_better,
-            **dict(self._case.settings.audit),
+        found, self.proved_bound = response_and_bound(
+            self._case, self._fresh_simulator(), self._contract, own_policies
         )
+        return found
 
     def accepts(self) -> bool:
         """Whether the contract is worth the reservation to a manager who plays `policy`.
@@ -104,7 +94,7 @@ class Manager(Agent):  # type: ignore[misc]
         a contract with reviews by complying with it.
         """
         from abm.search.best_response import is_acceptable
-        from abm.search.sensing import Survey
+        from abm.search.survey import Survey
 
         if self._chosen and self.policy is self._chosen.policy and self._chosen.participates:
             return True

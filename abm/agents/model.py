@@ -20,12 +20,12 @@ from abm.economy import step
 from abm.economy.account import opening_state
 from abm.economy.actions import Action
 from abm.economy.arrays import Array
+from abm.economy.dry_run import try_contract, try_policy
 from abm.economy.dynamics import Moved
 from abm.economy.payoffs import Outcome
 from abm.economy.protocols import Contract, Policy, Terms
 from abm.economy.shocks import Draws
 from abm.economy.step import Report
-from abm.economy.trial import try_contract, try_policy
 from abm.engine.noise import Stream, inspections, step_by_step
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario, checked

@@ -25,7 +25,7 @@ import numpy as np
 
 from abm.bounds import coverage
 from abm.bounds.bellman import DEVIATIONS, Offers, best_shift, smoothed
-from abm.bounds.rare_paths import alike, at_stake, least_pay
+from abm.bounds.tails import alike, at_stake, least_pay
 from abm.contracts.structure import ReviewedNodes
 from abm.economy.arrays import Array, Diagonal
 from abm.economy.features import NONLINEAR_LOSS, Feature, features_of

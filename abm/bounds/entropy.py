@@ -33,8 +33,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
+from abm.bounds.importance_weights import REFERENCE_PART, Weigher
 from abm.bounds.tempering import ISLANDS, MOVES_PER_VARIANCE, Sampler, fresh
-from abm.bounds.weighing import REFERENCE_PART, Weigher
 from abm.economy.arrays import Array, Diagonal, dense
 from abm.economy.payoffs import step_weights
 from abm.economy.shocks import Draws

@@ -13,7 +13,7 @@ import numpy as np
 from abm.bounds import coverage
 from abm.bounds.entropy import entropy_price, excess_over
 from abm.bounds.gain import Bound
-from abm.bounds.weighing import NotFinite, Weigher
+from abm.bounds.importance_weights import NotFinite, Weigher
 from abm.economy.account import observes_effort
 from abm.economy.arrays import Array
 from abm.economy.features import features_of

@@ -1,4 +1,15 @@
-"""Luck beyond a grid's reach. Under CARA utility so rare a loss can outweigh all else."""
+"""Luck beyond a grid's reach. Under CARA utility so rare a loss can outweigh all else.
+
+Where pay is on one number, that tail is integrated. For a manager who is reviewed several times,
+let M be the most deviations by which risk is off its mean at any review, and u(z) the worth of the
+least pay on any path with M ≤ z. A grid that reaches c deviations leaves out some rare event R. If
+it values pay at `usual` or less, it overstates that value by at most
+
+    E [usual - u(M); R]  ≤  P(R) (usual - u(c))  +  E [u(c) - u(M); M > c]
+
+By the union bound, P(M > z) ≤ 2 reviews Φ(-z). R is a step or the whole walk beyond c, either way,
+so with the reflection principle P(R) ≤ (2 steps + 4) Φ(-c).
+"""
 
 from collections.abc import Callable
 
@@ -6,6 +17,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from abm.bounds.bellman import DEVIATIONS
+from abm.contracts.structure import NodePay
 from abm.economy.arrays import Array
 
 Worth = Callable[[Array], Array]
@@ -13,6 +25,8 @@ Worth = Callable[[Array], Array]
 
 LAST_DEVIATION = 37.0
 """The normal tail beyond it is below the least float."""
+_LEVELS = np.linspace(DEVIATIONS, LAST_DEVIATION, 121)
+"""Values of z. Between two of them, the worth is taken to be that of the further."""
 
 
 def mean_worth(worth: Worth) -> float:
@@ -36,3 +50,46 @@ def _integral(worth: Worth, lowest: float, highest: float, cells: int) -> float:
     edges = np.linspace(lowest, highest, cells + 1)
     with np.errstate(over="ignore", invalid="ignore"):
         return float(worth((edges[1:] + edges[:-1]) / 2) @ np.diff(ndtr(edges)))
+
+
+def least_pay(pay: NodePay, means: Array, deviations: Array, most_memories: int) -> Array | None:
+    """At each level, for risk with these means and deviations at the reviews. It is a shortest path
+    through the reviews: of the pasts that leave one memory, only the worst paid goes on. None if
+    there are too many memories."""
+    levels = np.arange(len(_LEVELS))
+    account = pay.opening[:, None] + np.zeros(len(levels))
+    for number, (mean, deviation) in enumerate(zip(means, deviations, strict=True), 1):
+        levels, account = _worst_paid(levels, account)
+        if len(levels) > most_memories * len(_LEVELS):
+            return None
+        reach = deviation * _LEVELS[levels, None]
+        cuts = np.clip(np.sort([-np.inf, *pay.edges(number), np.inf]), mean - reach, mean + reach)
+        # Each piece's worse end; and its middle, since rounding may put that end in the next piece.
+        risks = np.hstack([cuts[:, 1:], (cuts[:, 1:] + cuts[:, :-1]) / 2])
+        levels = levels.repeat(risks.shape[1])
+        account = pay.review(number, account.repeat(risks.shape[1], axis=1), risks.ravel())
+    least = np.full(len(_LEVELS), np.inf)
+    np.minimum.at(least, levels, pay.pay_for(account))
+    return np.minimum.accumulate(least)
+
+
+def at_stake(worst: Array, usual: float, reviews: int, steps: int) -> float:
+    """The bound above, where `worst` is u at each level. It is infinite if that has overflowed."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        falls = -np.diff(worst, prepend=usual)
+        near = (2 * steps + 4) * ndtr(-DEVIATIONS) * abs(falls[0])
+        lost = near + 2 * reviews * ndtr(-_LEVELS[:-1]) @ falls[1:]
+    return float(lost) if np.isfinite(lost) else np.inf
+
+
+def alike(account: Array) -> Array:
+    """Rounded, so that sums that differ by rounding are equal."""
+    mantissa, exponent = np.frexp(account)
+    return np.ldexp(np.round(mantissa, 11), exponent)
+
+
+def _worst_paid(levels: Array, account: Array) -> tuple[Array, Array]:
+    keys = np.vstack([levels, alike(account[1:])])
+    order = np.lexsort([account[0], *keys])
+    kept = order[np.diff(keys[:, order], prepend=np.nan).any(axis=0)]
+    return levels[kept], account[:, kept]

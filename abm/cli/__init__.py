@@ -13,7 +13,7 @@ import typer
 from abm.cli.common import say
 from abm.cli.listing import GROUPS, GroupedCommands
 from abm.errors import InputError, ReplayError
-from abm.sweeps.compiled import keep_compiled_code
+from abm.sweeps.compile_cache import keep_compiled_code
 
 _BAD_INPUT, _ENGINES_DISAGREE, _UNFORESEEN, _CLOSED_PIPE = 2, 3, 4, 141
 _REPORT_IT = (

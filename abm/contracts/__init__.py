@@ -1,1 +1,1 @@
-"""The kinds of contract, one a file."""
+"""The kinds of contract, each in a file or a folder, and what they share."""

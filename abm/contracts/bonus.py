@@ -8,9 +8,9 @@ from abm.checks.keys import Finite, NonNegative
 from abm.checks.wording import figure
 from abm.contracts.kind import Designer, Span
 from abm.contracts.rules import timetable_of
-from abm.contracts.signed import Extra, FeeKeys, Signed, SignedKind, fee_in_words, stake
 from abm.contracts.statement import Line, Readings
 from abm.contracts.structure import FinalReading
+from abm.contracts.with_a_fee import Extra, FeeKeys, Signed, SignedKind, fee_in_words, stake
 from abm.economy.arrays import Array, is_above, traced
 from abm.economy.features import has_linear_loss
 from abm.economy.protocols import State
@@ -46,7 +46,7 @@ class BonusKind(SignedKind):
     def without_fee(self, designer: Designer, keys: BonusKeys) -> tuple[Bonus, Extra]:
         from scipy.special import ndtr
 
-        world, (_, loss, final_loss, bill, is_gaussian) = designer.world, designer.prospects
+        world, (_, loss, final_loss, bill, is_gaussian) = designer.world, designer.outcomes
         interest = np.exp(world.owner.discount * world.clock.horizon)
         bonus = _DEFAULT_BONUS_IN_BILLS * interest * bill if keys.bonus is None else keys.bonus
         # The margin keeps rounding from deciding the bonus where there is no noise.

@@ -6,9 +6,9 @@ import numpy as np
 
 from abm.contracts.kind import Designer, Span
 from abm.contracts.rules import timetable_of
-from abm.contracts.signed import Extra, FeeKeys, Signed, SignedKind, fee_in_words
 from abm.contracts.statement import Readings
 from abm.contracts.structure import LinearAccount
+from abm.contracts.with_a_fee import Extra, FeeKeys, Signed, SignedKind, fee_in_words
 from abm.economy.arrays import traced
 
 
@@ -23,7 +23,7 @@ class FixedFeeKind(SignedKind):
 
     def without_fee(self, designer: Designer, keys: FeeKeys) -> tuple[FixedFee, Extra]:
         contract = FixedFee(designer.world, designer.suggestion, 0.0)
-        return contract, Extra.evenly(0 * designer.prospects.loss)
+        return contract, Extra.evenly(0 * designer.outcomes.loss)
 
     def term_sheet(self, contract: FixedFee, names: Sequence[str]) -> tuple[str, ...]:
         return fee_in_words(contract), "Nothing is measured: it is paid whatever happens."

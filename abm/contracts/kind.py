@@ -25,7 +25,7 @@ class Keys(Section):
     max_flow: NonNegative = 0.0
 
 
-class Prospects(NamedTuple):
+class OutcomeDistribution(NamedTuple):
     """Equally likely outcomes for a manager who follows the suggestion."""
 
     running_cost: Array
@@ -76,7 +76,7 @@ class Designer(Protocol):
         """The target effort, or else the first best."""
 
     @property
-    def prospects(self) -> Prospects: ...
+    def outcomes(self) -> OutcomeDistribution: ...
 
     def promise(self, *, sees_effort: bool) -> Solution:
         """The best promise contract, or the one that implements the target."""
@@ -107,6 +107,10 @@ class Kind:
     """Whether a solver chooses its incentives, so that telling the designer more can repair it."""
     is_reviewed: ClassVar[bool] = False
     """If so, nobody expects the suggestion to be followed, and an audit leads with `conduct`."""
+
+    @property
+    def has_fee(self) -> bool:
+        return "fee" in self.keys.model_fields
 
     def describes(self, contract: Any) -> bool:
         """Not a subclass, which could break what the kind says of it."""

@@ -6,8 +6,8 @@ from abm.checks.keys import NonNegative
 from abm.checks.wording import figure
 from abm.contracts.kind import Designer, Span
 from abm.contracts.rules import timetable_of
-from abm.contracts.signed import Extra, FeeKeys, Signed, SignedKind, fee_in_words
 from abm.contracts.structure import LinearAccount
+from abm.contracts.with_a_fee import Extra, FeeKeys, Signed, SignedKind, fee_in_words
 from abm.economy.arrays import Array, traced
 from abm.economy.features import has_linear_loss
 from abm.economy.protocols import Observation, State, Terms
@@ -49,7 +49,7 @@ class LossShareKind(SignedKind):
     def without_fee(self, designer: Designer, keys: LossShareKeys) -> tuple[LossShare, Extra]:
         share = _DEFAULT_SHARE if keys.share is None else keys.share
         contract = LossShare(designer.world, designer.suggestion, 0.0, share)
-        return contract, Extra.evenly(-share * designer.prospects.loss)
+        return contract, Extra.evenly(-share * designer.outcomes.loss)
 
     def amounts(self, contract: LossShare) -> dict[str, float]:
         return {**super().amounts(contract), "share": float(contract.share)}

@@ -7,16 +7,27 @@ from typing import Any, ClassVar
 import numpy as np
 
 from abm.checks.wording import figure
-from abm.contracts.equivalence import fee_of_the_same_loss_share
 from abm.contracts.kind import Designer, Keys, Kind, Span
+from abm.contracts.loss_share import LossShare
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import implements_its_effort, timetable_of
 from abm.contracts.solution import Solution
 from abm.contracts.structure import KeptPromise, LinearAccount
+from abm.economy.account import next_state, opening_state, owed
 from abm.economy.arrays import Array
-from abm.economy.features import NONLINEAR_LOSS, OTHER_NOISE, PAY_LIMITS, Feature, features_of
+from abm.economy.features import (
+    NONLINEAR_LOSS,
+    OTHER_NOISE,
+    PAY_LIMITS,
+    Feature,
+    features_of,
+    has_linear_loss,
+)
 from abm.economy.payoffs import step_weights
-from abm.economy.protocols import State
+from abm.economy.prices import grid_prices
+from abm.economy.protocols import Contract, Observation, State
+from abm.economy.step import offer
+from abm.economy.world import World
 
 _PAID_IN_MONEY = NONLINEAR_LOSS | PAY_LIMITS | {Feature.LINEAR_EFFORT_COST, Feature.OWN_EFFORT_COST}
 _LINEAR_BELIEFS = (
@@ -105,7 +116,7 @@ class OptimalKind(_PromiseKind):
             *_foresight_in_words(contract),
             *_settlement_in_words(contract),
         )
-        if (fee := fee_of_the_same_loss_share(contract)) is None:
+        if (fee := _fee_of_the_same_loss_share(contract)) is None:
             return sheet
         share = contract.incentive_scale
         part = "the whole" if share == 1 else f"{figure(100 * share)}%"
@@ -168,3 +179,29 @@ def _negative_pay_share(solved: Solution, scale: float) -> float:
     from scipy.special import ndtr, ndtri
 
     return float(ndtr(ndtri(solved.negative_pay_share) / scale) if scale else solved.mean_pay < 0)
+
+
+def _fee_of_the_same_loss_share(contract: PromiseContract) -> float | None:
+    """A promise of money whose ζ is the price of risk moves as the loss does. So the two differ by
+    a constant, which any one path shows."""
+    world, table = contract.world, timetable_of(contract.rule)
+    is_linear = has_linear_loss(world) and world.manager.counts_in_money
+    if contract.corridor or contract.foresight or not (table and is_linear):
+        return None
+    for stated, price in zip(table.sensitivity, grid_prices(world).values.T, strict=True):
+        if np.abs(stated - price).max() > 1e-8 * price.max():
+            return None
+    shared = LossShare(world, table, 0.0, contract.incentive_scale)
+    promised, lost = _pay_without_any_push(world, [contract, shared])
+    return promised - lost
+
+
+def _pay_without_any_push(world: World, contracts: list[Contract]) -> list[float]:
+    states, dt = [opening_state(world, one, 1) for one in contracts], world.clock.dt
+    for _ in range(world.clock.steps):
+        seen = Observation(*world.linear.advance(states[0].risk, 0.0, 0.0, dt)[1:])
+        states = [
+            next_state(one, state, offer(one, state), seen, dt)
+            for one, state in zip(contracts, states, strict=True)
+        ]
+    return [float(owed(*ending)[0]) for ending in zip(contracts, states, strict=True)]

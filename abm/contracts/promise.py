@@ -11,7 +11,7 @@ what the manager gains from it.
 """
 
 from abm.contracts.corridor import Corridor, carry
-from abm.contracts.foresight import Foresight
+from abm.contracts.foreseen_hiding import Foresight
 from abm.contracts.rules import Rule
 from abm.economy.account import Provisions
 from abm.economy.arrays import Array, at_step, clip, dot, static, traced

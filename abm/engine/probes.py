@@ -48,7 +48,7 @@ class History:
 
 
 @traced
-class Trail:
+class WholePaths:
     """Each path's reported risk at the end of the step, with the effort made and suggested in it,
     and the hiding."""
 

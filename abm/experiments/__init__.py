@@ -1,1 +1,1 @@
-"""What users run on one scenario: design, simulate, audit and compare."""
+"""What users run on one scenario or history, each with its result."""

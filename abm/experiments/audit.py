@@ -21,20 +21,20 @@ from abm.engine.probes import Means, Totals
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import BEYOND_CHANCE, Estimate, restated
 from abm.errors import InputError, ReplayError
-from abm.experiments import concealment, frames
+from abm.experiments import frames, hiding
 from abm.experiments.engines import Compiled
 from abm.experiments.findings import Findings
 from abm.experiments.service import service_under
 from abm.experiments.simulate import contract_and_warnings
 from abm.experiments.text.audit import GUARDING, audit_blocks, repair_command, what_was_searched
-from abm.experiments.text.cautions import about_the_search, idle_policies
 from abm.experiments.text.readable import Block, Readable
+from abm.experiments.text.warnings import about_the_search, idle_policies
 from abm.experiments.verdict import Evidence, judge
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
 from abm.search import explain
 from abm.search.best_response import BestResponse
-from abm.search.pace import Paces, paces_in_words, paces_of
+from abm.search.effort_by_risk import Paces, paces_in_words, paces_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -189,7 +189,7 @@ def audited(
     )
     # This bound is dear, so it is sought only where it could change the verdict.
     if not bound and scenario.actual.allows_hiding and judge(evidence)[0] == "holds":
-        without_hiding = concealment.bound_without_hiding(scenario, contract, found)
+        without_hiding = hiding.bound_without_hiding(scenario, contract, found)
         evidence = evidence._replace(suspected=without_hiding)
     verdict, doubt = judge(evidence)
     if verdict == "holds" and not (bound and bound.gain == 0 and bound.method == IDENTITY):
@@ -202,12 +202,10 @@ def audited(
     if isinstance(found.policy, Guard):
         explanation = f"{GUARDING} {explanation}"
     service, deterrents = None, None
-    if concealment.cheats_by_hiding(scenario, found, means):
-        explanation = f"{concealment.hiding_told(scenario, means)} {explanation}"
+    if hiding.cheats_by_hiding(scenario, found, means):
+        explanation = f"{hiding.hiding_in_words(scenario, means)} {explanation}"
         if verdict == "broken":
-            deterrents = (
-                *concealment.deterrents_of(scenario, contract, None if is_own else offer),
-            )
+            deterrents = (*hiding.deterrents_of(scenario, contract, None if is_own else offer),)
     if is_reviewed:
         service = service_under(scenario, offer, contract, simulator, found.policy)
     return Audit(

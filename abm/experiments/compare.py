@@ -15,9 +15,8 @@ from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.audit import Audit, audited
 from abm.experiments.simulate import Simulation, simulate
-from abm.experiments.text.cautions import cautions
-from abm.experiments.text.compare import comparison_blocks
-from abm.experiments.text.readable import Block, Readable
+from abm.experiments.text.readable import Block, Readable, Table, amount
+from abm.experiments.text.warnings import cautions
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
 
@@ -74,8 +73,7 @@ class Comparison(Readable):
         }
 
     def _blocks(self) -> list[Block]:
-        tolerances = {kind: audit.tolerance for kind, audit in self.audits.items()}
-        return comparison_blocks(self.scenario, self.to_dict()["contracts"], tolerances)
+        return _in_words(self)
 
 
 class _Trial(NamedTuple):
@@ -88,12 +86,13 @@ class _Trial(NamedTuple):
 def compare(scenario: Scenario) -> Comparison:
     """Audit and simulate every kind of contract. A kind that cannot be offered is a warning."""
     base, world = Offer.of(checked(scenario)), scenario.actual
-    tasks, refusals, warnings = {}, [], list(cautions(scenario, None))
+    general = cautions(scenario, None)
+    tasks, refusals, warnings = {}, [], list(general)
     for kind in stated_kinds(scenario.settings.contract):
         variant = scenario.set({"contract.kind": kind})
         offer = base.with_keys(variant.settings.contract)
         try:
-            tasks[kind] = partial(_tried, variant, offer, cautions(variant, offer))
+            tasks[kind] = partial(_tried, variant, offer, cautions(variant, offer), general)
         except InputError as error:
             refusals.append(error)
             warnings.append(f"The {kind} contract is left out. {error}")
@@ -116,15 +115,17 @@ def compare(scenario: Scenario) -> Comparison:
     )
 
 
-def _tried(scenario: Scenario, offer: Offer, notes: tuple[str, ...]) -> _Trial:
+def _tried(
+    scenario: Scenario, offer: Offer, notes: tuple[str, ...], general: tuple[str, ...]
+) -> _Trial:
+    """`general` are those of the `notes` that every kind shares."""
     audit = audited(scenario, offer, offer.contract, notes)
     played = simulate(scenario, contract=offer.contract, policy=audit.policy)
     warnings: list[str] = []
-    has_fee = "fee" in offer.kind.amounts(offer.contract)
-    tender = _tendered(offer, audit, warnings) if has_fee else None
+    tender = _tendered(offer, audit, warnings) if offer.kind.has_fee else None
     own = [note for note in audit.warnings if note.endswith(FAULT)]
     if offer.kind is OPTIMAL or offer.kind.is_reviewed:
-        told = {*own, *cautions(scenario, None)}
+        told = {*own, *general}
         own += [note for note in notes if note not in told]
     warnings += [f"Under the {offer.kind.name} contract: {note}" for note in own]
     return _Trial(audit, played, tender, warnings)
@@ -142,3 +143,43 @@ def _tendered(
         return None, None
     warnings += [f"{under} {note}" for note in bid.warnings]
     return float(bid.contract.fee), estimate(bid.samples, audit.scenario.settings.audit.confidence)
+
+
+def _in_words(comparison: Comparison) -> list[Block]:
+    scenario, contracts = comparison.scenario, comparison.to_dict()["contracts"]
+    tolerances = {kind: audit.tolerance for kind, audit in comparison.audits.items()}
+    rows = [
+        (
+            row["kind"],
+            _verdict(row),
+            *(amount(row[key]["mean"]) for key in ("owner_cost", "pay", "effort")),
+            amount(
+                row["gain"]["mean"],
+                max(row["gain"]["mean"], 10 * tolerances[row["kind"]]),
+            ),
+            amount(row["loss_tail_mean"]),
+        )
+        for row in contracts
+    ]
+    tenders = [
+        (row["kind"], amount(row["tender_fee"]), amount(row["tender_owner_cost"]["mean"]))
+        for row in contracts
+        if row["tender_fee"] is not None
+    ]
+    hidden = ", ".join(f"{row['kind']} {amount(row['hidden_risk']['mean'])}" for row in contracts)
+    return [
+        scenario.settings.title,
+        "Each contract in the true world, with the manager at the best response found.",
+        Table(rows, ("contract", "verdict", "owner's cost", "pay", "effort", "gain", "tail loss")),
+        "Tail loss is the owner's mean loss, before pay, on the worst 5% of paths. The "
+        "full-information contract needs an owner who sees effort.",
+        f"Risk hidden by the end: {hidden}." * scenario.actual.allows_hiding,
+        "A tender would drive each fee to where a manager who responds best gets just the "
+        "reservation:" * bool(tenders),
+        Table(tenders, ("contract", "fee at a tender", "owner's cost")) if tenders else "",
+    ]
+
+
+def _verdict(row: dict[str, Any]) -> str:
+    is_weak = (row["verdict"], row["assurance"]) == ("holds", "search")
+    return f"{row['verdict']}{' by search' * is_weak}{'' if row['participates'] else ', declined'}"

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from abm.checks.rounding import rounded_into
-from abm.contracts.kinds import term_sheet_of
+from abm.checks.wording import counted
+from abm.contracts.kinds import KINDS, term_sheet_of
 from abm.economy.arrays import Array
 from abm.economy.protocols import Contract
 from abm.errors import InputError
 from abm.experiments import frames
-from abm.experiments.text.cautions import cautions
-from abm.experiments.text.design import design_blocks
-from abm.experiments.text.readable import Block, Readable
+from abm.experiments.text.readable import Block, Readable, Table, amount
+from abm.experiments.text.warnings import cautions
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
 from abm.solvers.forecast import mean_risk
@@ -24,6 +24,7 @@ from abm.solvers.owner import OwnersProblem
 if TYPE_CHECKING:
     import pandas as pd
 
+_SHOWN_NODES = 10
 _ROUNDING = 1e-12
 _LEAST_RENT = 1e-5
 """As a share of cost and pay. A larger rent is shown even if it is within its error."""
@@ -89,23 +90,7 @@ class Design(Readable):
         )
 
     def _blocks(self) -> list[Block]:
-        return design_blocks(
-            self.scenario,
-            self.method,
-            cost=self.owner_cost,
-            error=self.error,
-            first_best_cost=self.first_best_cost,
-            information_rent=self.information_rent,
-            mean_pay=self.mean_pay,
-            manager_rent=self.manager_rent,
-            terms=self.terms,
-            term_sheet=self.term_sheet,
-            response_owner_cost=self.response_owner_cost,
-            hidden_risk=self.hidden_risk,
-            effort=self.initial_effort,
-            sensitivity=self.initial_sensitivity,
-            final_risk=self.final_risk,
-        )
+        return _in_words(self)
 
 
 def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -> Design:
@@ -177,3 +162,67 @@ def _information_rent(problem: OwnersProblem, faults: list[str]) -> float:
         return rent
     highest = 0.0 if problem.noise_is_free and not problem.world.allows_hiding else math.inf
     return rounded_into(rent, error, "The information rent", faults, low=0.0, high=highest)
+
+
+def _in_words(design: Design) -> list[Block]:
+    scenario, cost, error = design.scenario, design.owner_cost, design.error
+    shown_cost = amount(cost)
+    if error > 1e-5 * abs(cost):
+        shown_cost += f" ± {amount(error, max(abs(cost) / 10, error))}"
+    figures = {
+        "With effort observed": design.first_best_cost,
+        "Information rent": design.information_rent,
+        "Mean final pay": design.mean_pay,
+        "Manager's rent": design.manager_rent or None,
+        "Hidden risk foreseen": design.hidden_risk or None,
+        **{key.capitalize(): value for key, value in design.terms.items()},
+    }
+    known = [(name, amount(value)) for name, value in figures.items() if value is not None]
+    names, effort = scenario.names, design.initial_effort
+    columns = (effort, design.initial_sensitivity, design.final_risk)
+    busiest = sorted(names, key=lambda name: -effort[name])[:_SHOWN_NODES]
+    return [
+        scenario.settings.title,
+        f"The {scenario.settings.contract.kind} contract for "
+        f"{counted(len(names), 'node')}, if the manager complies. Method: {design.method}.",
+        Table([("Owner's cost", shown_cost), *known]),
+        _not_to_be_expected(scenario, design.response_owner_cost),
+        _about_hiding(scenario, design.hidden_risk),
+        Table(
+            [(name, *(amount(column[name]) for column in columns)) for name in busiest],
+            ("node", "initial effort", "initial sensitivity", "expected final risk"),
+        ),
+        f"These are the {_SHOWN_NODES} nodes that get most effort; --json or --out gives all."
+        if len(names) > _SHOWN_NODES
+        else "",
+        "The terms:",
+        *design.term_sheet,
+    ]
+
+
+def _not_to_be_expected(scenario: Scenario, response_owner_cost: float | None) -> str:
+    if not KINDS[scenario.settings.contract.kind].is_reviewed:
+        return ""
+    if response_owner_cost is None:
+        return "Do not expect the manager to comply. An audit gives the cost to expect."
+    return (
+        "Do not expect the manager to comply. The fee leaves the reservation to one who responds "
+        f"best, and the owner's cost is then {amount(response_owner_cost)}."
+    )
+
+
+def _about_hiding(scenario: Scenario, hidden_risk: float) -> str:
+    keys = scenario.settings.contract
+    if not scenario.believed.allows_hiding or KINDS[keys.kind].is_reviewed:
+        return ""
+    if not KINDS[keys.kind].is_solved_for:
+        return "These figures, and any default fee, are for a manager who hides nothing."
+    if not hidden_risk:
+        return "The manager could hide risk, but this contract foresees none."
+    weakened = "Incentives are weakened, since they reward hiding too. " * (
+        scenario.target_effort is None
+    )
+    return (
+        f"{weakened}The hiding that remains counts as complying, and comes out of pay. The "
+        "information rent is the price of the manager's power to hide."
+    )

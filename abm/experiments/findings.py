@@ -9,7 +9,7 @@ from abm.engine.statistics import Estimate
 from abm.experiments.service import Service
 from abm.experiments.verdict import Doubt, Verdict
 from abm.inputs.scenario import Scenario
-from abm.search.contest import Deviation
+from abm.search.selection import Deviation
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -14,7 +14,7 @@ from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate, estimate
 from abm.inputs.scenario import Scenario
 from abm.offers.offer import Offer
-from abm.offers.trails import trails
+from abm.offers.sample_paths import sample_paths
 
 _NODE_STEPS = 3e6
 
@@ -59,7 +59,7 @@ def service_under(
     policy: Policy,
 ) -> Service:
     progress.report("Counting failures and credits")
-    paths = trails(simulator, policy, Stream.ESTIMATE, _NODE_STEPS)
+    paths = sample_paths(simulator, policy, Stream.ESTIMATE, _NODE_STEPS)
     conduct = kind_of(contract).conduct(contract, paths, scenario.names)
     confidence, suggested = scenario.settings.audit.confidence, paths.suggested.sum()
     clauses = {}

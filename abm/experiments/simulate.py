@@ -9,10 +9,10 @@ import numpy as np
 from abm.checks.limits import MAX_PATHS
 from abm.checks.ranges import Count
 from abm.checks.wording import shown, suggestion
+from abm.economy.dry_run import try_contract, try_policy
 from abm.economy.payoffs import Outcome
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, Policy
-from abm.economy.trial import try_contract, try_policy
 from abm.engine import progress
 from abm.engine.noise import affordable_paths, batches, whole_pairs
 from abm.engine.probes import Means, Totals
@@ -21,12 +21,11 @@ from abm.engine.statistics import Estimate, Moments
 from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.engines import EngineName, engine_for
-from abm.experiments.text.cautions import cautions, idle_policies
-from abm.experiments.text.readable import Block, Readable
-from abm.experiments.text.simulate import simulation_blocks
+from abm.experiments.text.readable import Block, Readable, Table, amount, interval
+from abm.experiments.text.warnings import cautions, idle_policies
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
-from abm.search.named import FAMILIES
+from abm.search.named_deviations import FAMILIES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,18 +87,23 @@ class Simulation(Readable):
         return engine_for(self.engine, self.scenario, self.contract).history(self.policy)
 
     def _blocks(self) -> list[Block]:
-        return simulation_blocks(
-            self.scenario,
-            self.paths,
-            self.policy_name,
-            by_agents=self.engine == "mesa",
-            owner_cost=self.owner_cost,
-            manager_cost=self.manager_cost,
-            pay=self.pay,
-            pay_sd=self.pay_sd,
-            negative_pay_share=self.negative_pay_share,
-            hidden_risk=self.hidden_risk,
-        )
+        settings, pay, spread = self.scenario.settings, self.pay, self.pay_sd
+        rows = [
+            ("Owner's cost", interval(self.owner_cost)),
+            ("Manager's cost", interval(self.manager_cost)),
+            ("Final pay", interval(pay)),
+            ("Its standard deviation", amount(spread, max(spread, abs(pay.mean)))),
+            ("Paths with negative pay", f"{self.negative_pay_share:.2%}"),
+        ]
+        if self.scenario.actual.allows_hiding:
+            rows.append(("Risk hidden by the end", interval(self.hidden_risk)))
+        by_agents = " Every path was played by the Mesa agents." * (self.engine == "mesa")
+        return [
+            settings.title,
+            f"Means over {self.paths:,} paths, with {settings.audit.confidence:.4g} confidence "
+            f"intervals. Policy: {self.policy_name}.{by_agents}",
+            Table(rows),
+        ]
 
 
 def simulate(
@@ -191,14 +195,10 @@ def policy_name(policy: Policy | str) -> str:
 def _named_policy(name: str, scenario: Scenario, contract: Contract) -> Policy:
     if name in _FIXED_POLICIES:
         return Plan.comply(scenario.actual).scaled(_FIXED_POLICIES[name])
-    from abm.bounds.gain import ceiling_of, gain_bound
-    from abm.search.best_response import best_response
+    from abm.offers.response import response_and_bound
 
     simulator = Simulator(scenario.actual, contract, scenario.settings.seed)
-    ceiling = ceiling_of(gain_bound(simulator, contract))
-    found = best_response(
-        simulator, scenario.names, ceiling=ceiling, **dict(scenario.settings.audit)
-    )
+    found = response_and_bound(scenario, simulator, contract)[0]
     policies = {
         deviation.family.replace(" ", "-"): deviation.policy for deviation in found.deviations
     }

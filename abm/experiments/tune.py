@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from abm.contracts.fixed_fee import FixedFee
-from abm.contracts.signed import FEE
+from abm.contracts.with_a_fee import FEE
 from abm.engine import progress
 from abm.engine.statistics import Estimate
 from abm.experiments import frames
 from abm.experiments.audit import Audit, audited
-from abm.experiments.text.cautions import cautions
 from abm.experiments.text.readable import Block, Readable
 from abm.experiments.text.tune import about_the_cost, about_the_terms, tuning_blocks
+from abm.experiments.text.warnings import cautions
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
 from abm.offers.tender import FULL, Bid

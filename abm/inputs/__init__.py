@@ -1,1 +1,1 @@
-"""Scenarios and networks: the only place that parses."""
+"""The scenario: its keys, overrides and checks, and the believed and true worlds that they give."""

@@ -5,6 +5,8 @@ from typing import Any
 from abm.checks.ranges import FINITE
 from abm.checks.wording import shown
 
+DRAWS_FILE = "draws.parquet"
+"""Where draws that came as a DataFrame are written, beside the scenario."""
 DRAWS = "draws"
 _POINTS = ("low", "likely", "high")
 _FORMS = "must be [low, high], or { low = 4, likely = 9, high = 30 }"

@@ -1,1 +1,1 @@
-"""What the owner offers: a drafted contract, its fee at a tender, and its best terms."""
+"""What needs both the solvers and the search: an offer, the answer, its fee and its best terms."""

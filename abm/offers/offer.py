@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from abm.contracts.fixed_fee import FixedFee
-from abm.contracts.kind import Prospects
+from abm.contracts.kind import OutcomeDistribution
 from abm.contracts.kinds import KINDS, ContractSettings
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Rule, Timetable, timetable_of
-from abm.contracts.signed import plain_fee
 from abm.contracts.solution import Solution
+from abm.contracts.with_a_fee import plain_fee
 from abm.economy.arrays import Array
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
@@ -27,6 +27,7 @@ from abm.solvers.owner import OwnersProblem
 
 if TYPE_CHECKING:
     from abm.offers.tender import Bid, Tender
+    from abm.solvers.measure import Measurement
 
 _OUTLINE_PATHS = 2**13
 """They give a share of paths to within a percentage point."""
@@ -43,6 +44,7 @@ class Desk:
         self.names = names
         self._risk_paths: dict[float, Array] = {}
         self._for_the_target: dict[OwnersProblem, Solution] = {}
+        self._measurement: Measurement | None = None
         self.bid: Bid | None = None
         """The latest that set a fee."""
 
@@ -66,31 +68,39 @@ class Desk:
         return Timetable(effort, np.zeros(steps), effort)
 
     @cached_property
-    def prospects(self) -> Prospects:
-        from abm.solvers.prospects import prospects
+    def outcomes(self) -> OutcomeDistribution:
+        from abm.solvers.outcome_distribution import outcomes
 
-        return prospects(self.world.without_hiding(), self.suggestion, self.problem.seed)
+        return outcomes(self.world.without_hiding(), self.suggestion, self.problem.seed)
 
     def measure(self, contract: Contract, method: str) -> Solution:
-        from abm.solvers.measure import measure
+        return self.measurement_of(contract).solution(method)
 
-        return measure(self.world, contract, self.problem.seed, method)
+    def measurement_of(self, contract: Contract) -> "Measurement":
+        from abm.solvers.measure import Measurement
+
+        latest = self._measurement
+        if latest is None or latest.contract is not contract:
+            latest = self._measurement = Measurement(self.world, contract, self.problem.seed)
+        return latest
 
     def risk_paths(self, follow: float) -> Array:
         from abm.engine.noise import Stream
         from abm.engine.simulator import Simulator
-        from abm.offers.trails import trails
+        from abm.offers.sample_paths import sample_paths
 
         if follow not in self._risk_paths:
             world, plan = self.world, Plan.comply(self.world).scaled(follow)
             simulator = Simulator(world, FixedFee(world, self.suggestion, 0.0), self.problem.seed)
-            self._risk_paths[follow] = trails(simulator, plan, Stream.DESIGN_TRAINING, 2e5).risk
+            self._risk_paths[follow] = sample_paths(
+                simulator, plan, Stream.DESIGN_TRAINING, 2e5
+            ).risk
         return self._risk_paths[follow]
 
     def tender_in(self, world: World) -> "Tender":
         from abm.offers.tender import Tender
 
-        return Tender(world, self.names, self.problem.seed, self.prospects.bill)
+        return Tender(world, self.names, self.problem.seed, self.outcomes.bill)
 
     def tendered(self, contract: Any) -> Any:
         from abm.offers.tender import FULL
@@ -140,9 +150,7 @@ class Offer:
         """The same, but only as exact as warnings need, which is quicker if they are simulated."""
         if self.kind.is_solved_for:
             return self.solution
-        from abm.solvers.measure import measure
-
-        return measure(self.world, self.contract, self.problem.seed, "simulation", _OUTLINE_PATHS)
+        return self.desk.measurement_of(self.contract).solution("simulation", _OUTLINE_PATHS)
 
     @property
     def warnings(self) -> tuple[str, ...]:

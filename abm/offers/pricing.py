@@ -15,7 +15,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from abm.contracts.signed import Extra, binding_fee
+from abm.contracts.with_a_fee import Extra, binding_fee
 from abm.economy.actions import Action, Private, Strategy, wanted
 from abm.economy.arrays import Array, traced
 from abm.economy.payoffs import within_limits

@@ -21,8 +21,8 @@ from scipy.optimize import brentq
 from abm.bounds.by_node import BUDGET, Expected, best_by_node
 from abm.contracts.fixed_fee import FixedFee
 from abm.contracts.kinds import kind_of
-from abm.contracts.signed import no_fee_suffices
 from abm.contracts.structure import LinearAccount
+from abm.contracts.with_a_fee import no_fee_suffices
 from abm.economy.arrays import Array
 from abm.economy.features import NONLINEAR_LOSS, Feature, features_of, has_linear_loss
 from abm.economy.prices import grid_prices
@@ -32,9 +32,9 @@ from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths
 from abm.engine.simulator import Simulator
 from abm.offers.pricing import played
-from abm.search import responses
-from abm.search.responses import Response
-from abm.solvers.shadow import grid_idle_loss
+from abm.search import warm_starts
+from abm.search.warm_starts import Response
+from abm.solvers.forecast import grid_idle_loss
 
 
 class Care(NamedTuple):
@@ -93,7 +93,7 @@ class Tender:
         """The contract's own fee is the first guess, and the fee stays at `least` or above. `near`
         is the response to a like contract. A contract without a fee is taken as it is."""
         kind = kind_of(contract)
-        if "fee" not in kind.amounts(contract):
+        if not kind.has_fee:
             response = self._response(contract, care, near)
             paths = affordable_paths(self._world, care.node_steps, 256, 2**17)
             costs = response.survey.costs([response.policy], Stream.DESIGN_ESTIMATE, paths)
@@ -118,13 +118,13 @@ class Tender:
 
     def bid_after(self, contract: Any, policy: Policy) -> Bid:
         """Starting from the best response that an audit of this contract found."""
-        known = responses.known(self._offering(contract), policy)
+        known = warm_starts.known(self._offering(contract), policy)
         least = kind_of(contract).lowest_fee(contract, self._world.manager.lowest_pay)
         return self._searched(contract, AFTER_AN_AUDIT, least, None, known)
 
     def fixed_fee_cost(self, contract: FixedFee) -> float:
         simulator = self._offering(contract)
-        paths = played(simulator, responses.planned(simulator).policy, FULL.node_steps)
+        paths = played(simulator, warm_starts.planned(simulator).policy, FULL.node_steps)
         return float(paths.owner_costs(self._world, paths.binding_fee(self._world)).mean())
 
     def _searched(
@@ -162,10 +162,12 @@ class Tender:
         simulator = self._offering(contract)
         is_linear = isinstance(kind_of(contract).linear_pay(contract), LinearAccount)
         if is_linear and features_of(self._world) <= _NO_REACTION:
-            return responses.planned(simulator)
+            return warm_starts.planned(simulator)
         if near:
-            return responses.nearby(simulator, self._names, near)
-        return (responses.thorough if care.is_thorough else responses.fresh)(simulator, self._names)
+            return warm_starts.nearby(simulator, self._names, near)
+        return (warm_starts.thorough if care.is_thorough else warm_starts.fresh)(
+            simulator, self._names
+        )
 
     def _solved(self, contract: Any, care: Care, least: float) -> Bid | None:
         world, kind = self._world, kind_of(contract)

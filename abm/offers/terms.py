@@ -11,7 +11,7 @@ import numpy as np
 from abm.checks.wording import shown
 from abm.contracts.kind import Keys, Kind, Span
 from abm.contracts.service_level.keys import share_in
-from abm.contracts.signed import FEE
+from abm.contracts.with_a_fee import FEE
 from abm.errors import InputError
 from abm.inputs.faults import check_known
 from abm.inputs.overrides import value_in

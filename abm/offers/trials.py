@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.contracts.kind import Keys
-from abm.contracts.signed import FEE, plain_fee
+from abm.contracts.with_a_fee import FEE, plain_fee
 from abm.engine import progress
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario
@@ -39,7 +39,7 @@ class Trials:
     def __init__(self, scenario: Scenario, offer: Offer, terms: list[Term]) -> None:
         self._scenario, self._offer, self.terms = scenario, offer, terms
         self.tender = offer.desk.tender_in(offer.world)
-        self.has_fee = "fee" in offer.kind.keys.model_fields
+        self.has_fee = offer.kind.has_fee
         self.deters = any(term.key in DETERRENCE for term in terms)
         self.tried: dict[Values, Trial] = {}
         self.refusals: list[InputError] = []
@@ -105,7 +105,7 @@ class Trials:
             return 0.0
         pairs = zip(self.terms, values, strict=True)
         places = sum(term.place_of(value) for term, value in pairs if term.key in DETERRENCE)
-        return _MILDNESS * self._offer.desk.prospects.bill * places
+        return _MILDNESS * self._offer.desk.outcomes.bill * places
 
     def _in_order(self, values: Values) -> Values:
         """Each term cut to the one that it should not exceed, which may be cut in turn."""

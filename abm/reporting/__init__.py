@@ -1,1 +1,1 @@
-"""Figures, reports and the dashboard."""
+"""Results as figures, reports and folders. A presenter says what each kind of result has."""

@@ -10,24 +10,21 @@ import tempfile
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from abm.errors import InputError
-from abm.inputs.scenario import Scenario
-from abm.inputs.summary import describe_network
 from abm.reporting.destination import check_free, staged
-from abm.reporting.figures.plot import Result, kinds
 from abm.reporting.html.page import SIGNATURE
-from abm.reporting.html.reports import report, sweep_report
-from abm.reporting.rerun import FORMAT_VERSION, write_scenario
-from abm.reporting.tables import Single, scenario_of, tables
-from abm.sweeps.results import Results
+from abm.reporting.presenters import presenter_of
+from abm.reporting.rerun import FORMAT_VERSION
 from abm.sweeps.store import renew
-from abm.sweeps.stress import Stress
 from abm.tables.writing import atomic_stream, write_atomically, write_csv
-from abm.versions import package_versions
+
+if TYPE_CHECKING:
+    from abm.sweeps.results import Results
+    from abm.sweeps.stress import Stress
 
 REPORT = "report.html"
 
@@ -38,51 +35,35 @@ _MOST_CSV_ROWS = 200_000
 """A longer table is of little use in a spreadsheet, and is written as Parquet."""
 
 
-def save(result: Result, folder: str | os.PathLike[str]) -> Path:
+def save(result: Any, folder: str | os.PathLike[str]) -> Path:
     """Write a result, or a scenario's network, to a new or empty folder. Returns the report's path.
 
     The folder gets report.html, the tables, result.json and a scenario that runs again. If
     anything fails on the way, it is left as it was.
     """
-    if not isinstance(result, Results):
-        kinds(result)  # Refuses what is not a result.
-        return write_result(result, folder)[0]
-    path = check_free(folder)
-    with staged(path) as draft:
-        _write_tables({"runs": result.runs, "nodes": result.nodes}, draft)
-        study, packages = result.manifest["study"], result.manifest["packages"]
-        _write_record(draft, task="sweep", study=study, packages=packages, figures=result.to_dict())
-        write_atomically(draft / REPORT, sweep_report(result).html())
-    return path / REPORT
+    return write_result(result, folder)[0]
 
 
-def write_result(result: Single, folder: str | os.PathLike[str]) -> tuple[Path, tuple[str, ...]]:
+def write_result(result: Any, folder: str | os.PathLike[str]) -> tuple[Path, tuple[str, ...]]:
     """The report's path, and any reasons why the scenario written would give other figures."""
-    path, versions = check_free(folder), package_versions()
+    presenter, path = presenter_of(result), check_free(folder)
     with staged(path) as draft:
-        rerun = write_scenario(result, draft)
-        _write_tables(tables(result), draft)
-        _write_record(
-            draft,
-            task=rerun.task,
-            command=rerun.command,
-            caveats=rerun.caveats,
-            seed=scenario_of(result).settings.seed,
-            packages=versions,
-            figures=_network_figures(result) if isinstance(result, Scenario) else result.to_dict(),
-        )
-        write_atomically(draft / REPORT, report(result, rerun, versions).html())
-    return path / REPORT, rerun.caveats
+        origin = presenter.write_origin(draft)
+        _write_tables(presenter.tables(), draft)
+        _write_record(draft, task=presenter.command, **origin.record, figures=presenter.to_dict())
+        write_atomically(draft / REPORT, presenter.page(origin).html())
+    return path / REPORT, origin.caveats
 
 
-def write_sweep_report(results: Results, folder: str | os.PathLike[str]) -> Path:
+def write_sweep_report(results: "Results", folder: str | os.PathLike[str]) -> Path:
     """Add report.html to a sweep's own folder."""
     path = Path(folder).expanduser() / REPORT
-    renew(path, sweep_report(results).html().encode(), SIGNATURE)
+    presenter = presenter_of(results)
+    renew(path, presenter.page(presenter.write_origin(path.parent)).html().encode(), SIGNATURE)
     return path
 
 
-def add_stress_result(stress: Stress, folder: Path) -> tuple[Path | None, tuple[str, ...]]:
+def add_stress_result(stress: "Stress", folder: Path) -> tuple[Path | None, tuple[str, ...]]:
     """As `write_result`, but to the folder that holds its worlds. The figures replace earlier
     ones; a scenario and its inputs stay, since the user may have changed them. A file that cannot
     be written is one more caveat, and if it is the report, there is no path."""
@@ -102,11 +83,6 @@ def add_stress_result(stress: Stress, folder: Path) -> tuple[Path | None, tuple[
             except InputError as error:
                 caveats += (f"There is no new {target.name}. {error}",)
     return folder / REPORT if folder / REPORT in written else None, caveats
-
-
-def _network_figures(scenario: Scenario) -> dict[str, Any]:
-    summary = describe_network(scenario)
-    return {**vars(summary), "spreaders": dict(summary.spreaders)}
 
 
 def _write_tables(by_name: Mapping[str, pd.DataFrame], folder: Path) -> None:

@@ -2,11 +2,11 @@
 
     maximise over policies π:   gain(π) = J_A(comply) - J_A(π),   in the true world
 
-It is a multistart local search in ever richer families: `named` deviations, a free `schedule`, and
+It is a multistart local search in ever richer families: `named_deviations`, a free `schedule`, and
 the far leaps and reacting policies of `explore`. Without a proof, pay is first tried on
-`far_paths`. Every estimate counts `rare_luck`, and a `guard` shuns it. Training, selection and
-scoring use separate paths (`contest`), so the gain reported is an unbiased estimate for the policy
-found, and a lower bound on the best gain.
+`far_paths`. Every estimate counts `rare_luck`, and a `guard` shuns it. Training, `selection` and
+scoring use separate paths, so the gain reported is an unbiased estimate for the policy found, and a
+lower bound on the best gain.
 """
 
 from collections.abc import Sequence
@@ -25,16 +25,16 @@ from abm.engine.probes import History
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate, estimate
 from abm.engine.tilt import Tilt
-from abm.search.contest import Contest, Deviation
 from abm.search.explore import Explored, Start, explore
 from abm.search.far_paths import FarPaths, far_paths
+from abm.search.far_rewards import may_be_cheap
 from abm.search.gamble import gambles
 from abm.search.guard import guards
-from abm.search.named import Candidate, named_deviations
-from abm.search.prizes import may_be_cheap
+from abm.search.named_deviations import Candidate, named_deviations
 from abm.search.rare_luck import RareLoss, RareLuck
 from abm.search.schedule import best_schedule
-from abm.search.sensing import Survey
+from abm.search.selection import Contest, Deviation
+from abm.search.survey import Survey
 
 _BENEFIT_OF_DOUBT = 0.9999
 """A manager declines only when this sure, since most contracts are worth just the reservation."""

@@ -23,7 +23,7 @@ from abm.economy.shocks import Draws
 from abm.engine.noise import Stream, affordable_paths, block_paths
 from abm.engine.tilt import Directions, usual_spread
 from abm.search.far_paths import NEAR
-from abm.search.sensing import Survey
+from abm.search.survey import Survey
 
 _STEEP = 30.0
 _RUNGS, _HALVINGS = 16, 6

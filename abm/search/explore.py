@@ -11,14 +11,14 @@ import numpy as np
 
 from abm.economy.policies import Detour, Plan
 from abm.engine import progress
-from abm.search.far import far_leaps, leap_in_words
+from abm.search.far_leaps import far_leaps, leap_in_words
 from abm.search.far_paths import FarPaths
+from abm.search.far_rewards import with_prizes
 from abm.search.feedback import feedback_deviations
+from abm.search.learned.multistart import can_learn, learned_policy
 from abm.search.learned.policy import Learned
-from abm.search.learned.starts import can_learn, learned_policy
-from abm.search.named import Candidate
-from abm.search.prizes import with_prizes
-from abm.search.sensing import Survey
+from abm.search.named_deviations import Candidate
+from abm.search.survey import Survey
 
 _ENOUGH = 0.98
 """With this share of a proved bound found, far leaps and learning are skipped."""

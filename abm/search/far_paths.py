@@ -31,7 +31,7 @@ from abm.economy.world import World
 from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths, block_paths
 from abm.engine.rollout import Moment, rollout
-from abm.search.sensing import Survey
+from abm.search.survey import Survey
 
 NEAR = 2.0
 """Deviations. Ordinary paths meet what is nearer."""

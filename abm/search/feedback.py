@@ -24,10 +24,10 @@ from abm.economy.policies import Feedback, Plan, Reaction
 from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths
 from abm.engine.threads import in_order
-from abm.search.named import Candidate
+from abm.search.named_deviations import Candidate
 from abm.search.regression import Basis, best_fit
-from abm.search.sensing import Survey
 from abm.search.signals import SignalProbe, watched_signals
+from abm.search.survey import Survey
 
 _STAGE = "Searching policies that react"
 _SCOUTING = (1.0, 0.8, 0.8)

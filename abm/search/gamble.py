@@ -12,9 +12,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from abm.economy.arrays import Diagonal
-from abm.search.named import Candidate, named_deviations
+from abm.search.named_deviations import Candidate, named_deviations
 from abm.search.schedule import best_schedule
-from abm.search.sensing import Survey
+from abm.search.survey import Survey
 
 
 def gambles(survey: Survey, names: Sequence[str]) -> list[Candidate]:

@@ -20,9 +20,9 @@ import numpy as np
 from abm.economy.policies import Guard, Plan
 from abm.economy.protocols import Policy
 from abm.engine.noise import Stream, affordable_paths
-from abm.search.named import Candidate
+from abm.search.named_deviations import Candidate
 from abm.search.rare_luck import RareLuck
-from abm.search.sensing import Survey
+from abm.search.survey import Survey
 
 _MULTIPLES = (0.5, 1.5, 2.5, 3.5, 4.5, 5.5, 7.0, 9.0)
 _OF_THE_LAST_STEP = (0.0, 0.5, 1.0)

@@ -23,7 +23,7 @@ from abm.engine.noise import Stream, affordable_paths
 from abm.engine.tilt import OUTLYING, Tilt, usual_spread
 from abm.search.cliffs import cliffs_of
 from abm.search.far_paths import MISPLACED, NEAR, FarPaths
-from abm.search.sensing import Survey
+from abm.search.survey import Survey
 
 _NEGLIGIBLE = 0.01
 """Of the tolerance, or of what a policy usually loses."""

@@ -15,7 +15,7 @@ import numpy as np
 from abm.economy.arrays import Array
 from abm.economy.policies import Plan
 from abm.engine.optimise import descend
-from abm.search.sensing import Survey
+from abm.search.survey import Survey
 
 
 def best_schedule(survey: Survey, start: Plan) -> Plan:

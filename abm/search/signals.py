@@ -17,7 +17,7 @@ from abm.economy.world import World
 from abm.engine.noise import Stream
 from abm.engine.rollout import Moment
 from abm.engine.slopes import direct_slopes
-from abm.search.sensing import Survey
+from abm.search.survey import Survey
 
 _SIGNIFICANT = 6.0
 """Standard errors. Antithetic pairs halve the sample, and many nodes are tested at once."""

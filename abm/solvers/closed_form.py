@@ -5,7 +5,7 @@
 A risk-neutral manager gets ζ = K and works E = argmax KᵀE - f(E) over the box. A
 Holmström-Milgrom manager gets ζ = (R⁻¹ + η e^(r(T-t)) ΣΣᵀ)⁻¹ R⁻¹ K and a premium for the risk.
 
-This is Pontryagin's principle with K as the costate, from `shadow`. The cost is then found by
+This is Pontryagin's principle with K as the `costate`. The cost is then found by
 integrating forward under that effort, in `forecast`, while `first_best` reads it off K.
 """
 
@@ -21,25 +21,25 @@ from abm.economy.arrays import Array
 from abm.economy.payoffs import aversion_at, risk_premium
 from abm.economy.prices import grid_prices
 from abm.economy.world import World
+from abm.solvers.costate import Costate
 from abm.solvers.first_best import first_best_rule
 from abm.solvers.flow import cheapest_flow, flow_balance
 from abm.solvers.forecast import forecast, promise_deviation
-from abm.solvers.shadow import ShadowPrice
 from abm.solvers.tradeoff import Tradeoff
 
 Choice = Callable[[Array, Array], tuple[Array, Array]]
 """(times, K at those times) -> (effort, sensitivity), each (nodes, times)."""
 
 
-def linear_quadratic(world: World, shadow: ShadowPrice, max_flow: float) -> Solution:
+def linear_quadratic(world: World, costate: Costate, max_flow: float) -> Solution:
     def choose(times: Array, price: Array) -> tuple[Array, Array]:
         return world.manager.best_effort(price), price
 
     rule = first_best_rule(world, max_flow)
-    return _solution(world, shadow, max_flow, choose, "linear-quadratic closed form", rule)
+    return _solution(world, costate, max_flow, choose, "linear-quadratic closed form", rule)
 
 
-def holmstrom_milgrom(world: World, shadow: ShadowPrice, max_flow: float) -> Solution | None:
+def holmstrom_milgrom(world: World, costate: Costate, max_flow: float) -> Solution | None:
     """None where the effort box binds in a way that the closed form does not cover."""
     tradeoff, (times, _, prices) = Tradeoff.of(world), grid_prices(world)
     if tradeoff.misses_box(world, prices, np.ones_like(times), aversion_at(world, times)).any():
@@ -49,20 +49,20 @@ def holmstrom_milgrom(world: World, shadow: ShadowPrice, max_flow: float) -> Sol
         effort = tradeoff.effort(world, price, 1.0, aversion_at(world, times))
         return effort, world.manager.marginal_cost(times, 0.0, effort)
 
-    return _solution(world, shadow, max_flow, choose, "Holmström-Milgrom closed form")
+    return _solution(world, costate, max_flow, choose, "Holmström-Milgrom closed form")
 
 
-def constant_effort(world: World, shadow: ShadowPrice, max_flow: float, target: Array) -> Solution:
+def constant_effort(world: World, costate: Costate, max_flow: float, target: Array) -> Solution:
     def choose(times: Array, price: Array) -> tuple[Array, Array]:
         effort = target + np.zeros_like(price)
         return effort, world.manager.marginal_cost(times, 0.0, effort)
 
-    return _solution(world, shadow, max_flow, choose, "closed form for the target effort")
+    return _solution(world, costate, max_flow, choose, "closed form for the target effort")
 
 
 def _solution(
     world: World,
-    shadow: ShadowPrice,
+    costate: Costate,
     max_flow: float,
     choose: Choice,
     method: str,
@@ -72,7 +72,7 @@ def _solution(
     manager = world.manager
 
     def work(time: float) -> tuple[Array, Array]:
-        effort, sensitivity = choose(time, shadow(time))
+        effort, sensitivity = choose(time, costate(time))
         cost = manager.exertion(effort)
         if manager.nets_effort_from_pay:
             cost = cost + risk_premium(world, time, sensitivity, None)
@@ -85,7 +85,7 @@ def _solution(
         times, _, prices = grid_prices(world)
         effort, sensitivity = choose(times, prices)
         rule = Timetable(effort.T, cheapest_flow(world, times, 1.0, max_flow), sensitivity.T)
-    first_effort, first_sensitivity = choose(0.0, shadow(0.0))
+    first_effort, first_sensitivity = choose(0.0, costate(0.0))
     horizon = world.clock.horizon
     _, last_sensitivity = choose(horizon, world.owner.terminal_loss)
     mean_pay = float(pay * np.exp(world.owner.discount * horizon))

@@ -20,6 +20,7 @@ from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, dot
 from abm.economy.prices import Prices, efficient_effort, grid_prices
 from abm.economy.world import World
+from abm.solvers.costate import Costate
 from abm.solvers.flow import cheapest_flow, flow_balance, flow_price, flow_relief
 from abm.solvers.forecast import forecast, has_kinks
 from abm.solvers.promise_range import (
@@ -29,7 +30,6 @@ from abm.solvers.promise_range import (
     pay_for,
     promise_price,
 )
-from abm.solvers.shadow import ShadowPrice
 
 _LOG_PRICE_RANGE, _HALVINGS = 40.0, 52
 """ν may lie 17 orders of magnitude either side of 1, and is found to the last bits of a float."""
@@ -49,15 +49,15 @@ class Allocation(NamedTuple):
     pay: float
 
 
-def first_best(world: World, shadow: ShadowPrice, max_flow: float) -> Solution:
+def first_best(world: World, costate: Costate, max_flow: float) -> Solution:
     manager = world.manager
     is_at_par = manager.counts_in_money and not world.limits_pay
 
     def allocation(thinning: int) -> Allocation:
         if is_at_par:
             panels = _PANELS if world.nodes <= _MANY_NODES else _PANELS_FOR_MANY_NODES
-            return _at_par(world, shadow, max_flow, panels // thinning)
-        return _allocate(world, shadow.tabulated(_TABULATED_PANELS // thinning), max_flow)
+            return _at_par(world, costate, max_flow, panels // thinning)
+        return _allocate(world, costate.tabulated(_TABULATED_PANELS // thinning), max_flow)
 
     best, quadrature_error = allocation(1), 0.0
     if has_kinks(world) or not is_at_par:
@@ -65,7 +65,7 @@ def first_best(world: World, shadow: ShadowPrice, max_flow: float) -> Solution:
         quadrature_error = max(abs(allocation(thinning).cost - best.cost) for thinning in (3, 5))
 
     def work(time: float) -> tuple[Array, Array]:
-        effort = manager.best_effort(shadow(time) / best.promise_price)
+        effort = manager.best_effort(costate(time) / best.promise_price)
         return effort, manager.exertion(effort)
 
     ahead, rule = forecast(world, work), first_best_rule(world, max_flow)
@@ -75,11 +75,11 @@ def first_best(world: World, shadow: ShadowPrice, max_flow: float) -> Solution:
             world, rule, least_opening(world), corridor=corridor, observes_effort=True
         ),
         method="full information",
-        owner_cost=shadow.idle_loss() + best.cost,
-        error=ahead.error + quadrature_error + shadow.idle_loss_error(),
+        owner_cost=costate.idle_loss() + best.cost,
+        error=ahead.error + quadrature_error + costate.idle_loss_error(),
         mean_pay=best.pay,
         initial_effort=work(0.0)[0][:, 0],
-        initial_sensitivity=shadow(0.0)[:, 0] / best.promise_price,
+        initial_sensitivity=costate(0.0)[:, 0] / best.promise_price,
         final_risk=ahead.final_risk,
         mean_effort=rule.effort,
         negative_pay_share=float(best.pay < 0),
@@ -97,12 +97,12 @@ def first_best_rule(world: World, max_flow: float) -> Timetable:
     return Timetable(world.manager.best_effort(sensitivity).T, best.flow, sensitivity.T)
 
 
-def _at_par(world: World, shadow: ShadowPrice, max_flow: float, panels: int) -> Allocation:
+def _at_par(world: World, costate: Costate, max_flow: float, panels: int) -> Allocation:
     """ν = 1, so one pass will do, and a large network needs no table of K."""
-    times, weights = shadow.quadrature(panels)
+    times, weights = costate.quadrature(panels)
     saved = bill = 0.0
     for part in np.array_split(np.arange(len(times)), 1 + len(times) * world.nodes // 2**21):
-        price = shadow(times[part])
+        price = costate(times[part])
         effort = world.manager.best_effort(price)
         saved += weights[part] @ dot(price, effort)
         bill += weights[part] @ world.manager.exertion(effort)

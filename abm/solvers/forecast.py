@@ -9,7 +9,7 @@ method (DOP853). `mean_risk` takes the game's own midpoint steps instead.
 """
 
 from collections.abc import Callable, Iterator
-from itertools import repeat
+from itertools import pairwise, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ import numpy as np
 from abm.economy.arrays import Array, Diagonal
 from abm.economy.payoffs import step_weights
 from abm.economy.world import World
-from abm.solvers.shadow import ERROR_GROWTH, TOLERANCE, integrate
+from abm.solvers.costate import ERROR_GROWTH, TOLERANCE, integrate
 
 
 class Forecast(NamedTuple):
@@ -126,3 +126,12 @@ def promise_deviation(world: World, effort: Array, sensitivity: Array) -> float:
     ]
     variance = step_weights(world) ** 2 @ rates / world.clock.dt
     return float(np.exp(world.manager.discount * world.clock.horizon) * np.sqrt(variance))
+
+
+def grid_idle_loss(world: World) -> float:
+    """The owner's expected linear loss in the discrete game, if no effort is made."""
+    owner, clock, loss = world.owner, world.clock, 0.0
+    risks = (risk[:, None] for risk in _mean_risks(world, np.zeros((clock.steps, 1))))
+    for step, (start, end) in enumerate(pairwise(risks)):
+        loss += owner.over_step(step * clock.dt, clock.dt, start, end, 0.0)[0]
+    return float(loss + np.exp(-owner.discount * clock.horizon) * owner.final(end)[0])

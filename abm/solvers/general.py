@@ -33,8 +33,8 @@ from abm.engine.optimise import descend, usable
 from abm.engine.probes import History
 from abm.engine.rollout import rollout
 from abm.engine.simulator import Simulator
+from abm.solvers.feedback_rules import LearnedRule, Weights
 from abm.solvers.first_best import first_best_rule
-from abm.solvers.learned import LearnedRule, Weights
 from abm.solvers.linearise import linearised, typical_risk
 from abm.solvers.measure import pay_per_windfall, promised_cost
 from abm.solvers.promise_range import corridor_for, first_best_span, least_opening

@@ -37,13 +37,13 @@ from abm.economy.prices import grid_prices
 from abm.economy.protocols import State, Terms
 from abm.economy.world import World
 from abm.engine import progress
+from abm.solvers.costate import Costate
 from abm.solvers.first_best import first_best_rule
 from abm.solvers.flow import cheapest_flow, flow_price, flow_relief
 from abm.solvers.forecast import mean_risk
 from abm.solvers.howard import Choice, implicit_step
 from abm.solvers.mesh import derivatives, graded_mesh, implicit_bands, rates
 from abm.solvers.promise_range import corridor_for, first_best_span, least_opening, pay_for
-from abm.solvers.shadow import ShadowPrice
 from abm.solvers.tradeoff import Tradeoff
 
 _TABLE_ENTRIES = 1024
@@ -104,29 +104,29 @@ class _Pass(NamedTuple):
     """What policy iteration left above its tolerance, summed over the steps."""
 
 
-def solve_hjb(world: World, shadow: ShadowPrice, max_flow: float) -> Solution | None:
+def solve_hjb(world: World, costate: Costate, max_flow: float) -> Solution | None:
     """None where the effort box binds in a way that the one-state reduction does not cover."""
     guide = first_best_rule(world, max_flow)
     corridor = corridor_for(world, guide, max_flow)
     assert corridor is not None
     tradeoff = Tradeoff.of(world)
-    cells, steps = _resolution(world, shadow)
+    cells, steps = _resolution(world, costate)
     start, bill, deviation = first_best_span(world, guide)
     low, width = corridor.low[-1], corridor.high[-1] - corridor.low[-1]
     mesh = graded_mesh((start - low) / width, bill / width, deviation / width, cells)
-    rough = _backward(world, shadow, tradeoff, corridor, mesh[::4], steps // 4)
-    coarse = _backward(world, shadow, tradeoff, corridor, mesh[::2], steps // 2)
-    fine = _backward(world, shadow, tradeoff, corridor, mesh, steps)
-    effort, final_mass, missed = _mean_effort(fine, shadow, tradeoff, mesh)
+    rough = _backward(world, costate, tradeoff, corridor, mesh[::4], steps // 4)
+    coarse = _backward(world, costate, tradeoff, corridor, mesh[::2], steps // 2)
+    fine = _backward(world, costate, tradeoff, corridor, mesh, steps)
+    effort, final_mass, missed = _mean_effort(fine, costate, tradeoff, mesh)
     if missed > _MOST_MISSED:
         return None
 
     risk = [
-        mean_risk(coarse.world, _mean_effort(coarse, shadow, tradeoff, mesh[::2])[0])[-1],
+        mean_risk(coarse.world, _mean_effort(coarse, costate, tradeoff, mesh[::2])[0])[-1],
         mean_risk(fine.world, effort)[-1],
     ]
     first = [np.interp([fine.position], mesh, table[0]) for table in (fine.slope, fine.curvature)]
-    first_effort = tradeoff.effort(world, shadow(0.0), *first)
+    first_effort = tradeoff.effort(world, costate(0.0), *first)
     prices = grid_prices(world).values.T
     count, even = min(world.clock.steps, steps), np.linspace(0, 1, _TABLE_ENTRIES)
     tables = [
@@ -155,7 +155,7 @@ def solve_hjb(world: World, shadow: ShadowPrice, max_flow: float) -> Solution | 
     return Solution(
         contract=PromiseContract(world, rule, opening, corridor=corridor),
         method="one-state HJB equation",
-        owner_cost=shadow.idle_loss() + 2 * fine.cost - coarse.cost,
+        owner_cost=costate.idle_loss() + 2 * fine.cost - coarse.cost,
         error=mesh_error + 2 * fine.unconverged + coarse.unconverged + rounding,
         mean_pay=mean_pay,
         initial_effort=first_effort[:, 0],
@@ -167,10 +167,10 @@ def solve_hjb(world: World, shadow: ShadowPrice, max_flow: float) -> Solution | 
     )
 
 
-def _resolution(world: World, shadow: ShadowPrice) -> tuple[int, int]:
+def _resolution(world: World, costate: Costate) -> tuple[int, int]:
     """Cells and steps: more steps where K or the discount changes much, fewer for many nodes."""
     horizon = world.clock.horizon
-    first, last = shadow(np.array([0.0, horizon])).max(axis=0)
+    first, last = costate(np.array([0.0, horizon])).max(axis=0)
     change = world.owner.discount * horizon + np.log(max(first / last, 1.0) if last > 0 else 1.0)
     cells = _CELLS if world.nodes <= _MANY_NODES else _CELLS_FOR_MANY_NODES
     # A step for each cell serves a change of up to e³; the cap of four bounds the time.
@@ -178,7 +178,7 @@ def _resolution(world: World, shadow: ShadowPrice) -> tuple[int, int]:
 
 
 def _backward(
-    world: World, shadow: ShadowPrice, tradeoff: Tradeoff, ends: Corridor, mesh: Array, steps: int
+    world: World, costate: Costate, tradeoff: Tradeoff, ends: Corridor, mesh: Array, steps: int
 ) -> _Pass:
     world = replace(world, clock=Clock(world.clock.horizon, steps))
     manager, dt, max_flow = world.manager, world.clock.dt, ends.max_flow
@@ -191,7 +191,7 @@ def _backward(
     for step in reversed(range(steps)):
         progress.report("Solving for the contract", 1 - step / steps)
         time, width = world.clock.midpoints[step], 0.5 * (widths[step] + widths[step + 1])
-        propose = partial(_proposal, world, tradeoff, time, shadow(time), mesh, width, max_flow)
+        propose = partial(_proposal, world, tradeoff, time, costate(time), mesh, width, max_flow)
         later = half_discount * value
         value, choice, left = implicit_step(later, later + change, propose)
         change = value - later
@@ -257,7 +257,7 @@ def _proposal(
 
 
 def _mean_effort(
-    solved: _Pass, shadow: ShadowPrice, tradeoff: Tradeoff, mesh: Array
+    solved: _Pass, costate: Costate, tradeoff: Tradeoff, mesh: Array
 ) -> tuple[Array, Array, float]:
     """By the forward equation: mean effort, final distribution, and how often the box binds."""
     world = solved.world
@@ -270,7 +270,7 @@ def _mean_effort(
         during = 0.5 * (before + mass)
         likely = during > _UNLIKELY
         state = (
-            shadow(world.clock.midpoints[step]),
+            costate(world.clock.midpoints[step]),
             solved.slope[step, likely],
             solved.curvature[step, likely],
         )

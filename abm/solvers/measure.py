@@ -25,54 +25,72 @@ from abm.engine.simulator import Simulator
 from abm.engine.statistics import estimate
 from abm.solvers.forecast import mean_risk
 
+_MOST_PATHS = 2**17
 _SURE = 0.9999
 """The confidence needed to call a promise broken, since nearly all are kept."""
 
 
-def measure(
-    world: World, contract: Contract, seed: int, method: str, most_paths: int = 2**17
-) -> Solution:
-    simulator, comply = Simulator(world, contract, seed), Plan.comply(world)
-    paths = affordable_paths(world, 1e8, 256, most_paths)
-    stage = "Measuring the contract"
-    outcome = simulator.play(comply, Stream.DESIGN_ESTIMATE, paths, stage, hedge=comply.schedule)
-    cost, pay = outcome.owner_cost, outcome.pay
-    warnings: tuple[str, ...] = ()
-    if (opening := kind_of(contract).opening_promise(contract)) is not None:
-        # The manager's mean cost is known, since the promise is kept: a control variate.
-        windfall = promised_cost(world, opening) - outcome.manager_cost
-        check = estimate(windfall, _SURE)
-        is_kept = check.low <= 0 <= check.high
-        rate = pay_per_windfall(outcome) if is_kept else 0.0
-        if not is_kept and abs(check.mean) > _least_breach(outcome):
-            warnings = (
-                f"The promise is not kept: in simulation, a manager who complies gets "
-                f"{abs(check.mean):.3g} {'more' if check.mean > 0 else 'less'} than it opens at. "
-                "A scaled incentive or an incident does that where a limit on pay or utility cuts "
-                "it off. The owner's cost is as played.",
+class Measurement:
+    """A contract under compliance. Paths are played once, and a rougher figure takes the first."""
+
+    def __init__(self, world: World, contract: Contract, seed: int) -> None:
+        self.contract, self._simulator = contract, Simulator(world, contract, seed)
+        self._comply, self._played = Plan.comply(world), np.empty((len(Outcome._fields), 0))
+
+    def solution(self, method: str, most_paths: int = _MOST_PATHS) -> Solution:
+        simulator, contract, comply = self._simulator, self.contract, self._comply
+        world = simulator.world
+        outcome = self._outcome(affordable_paths(world, 1e8, 256, most_paths))
+        cost, pay = outcome.owner_cost, outcome.pay
+        warnings: tuple[str, ...] = ()
+        if (opening := kind_of(contract).opening_promise(contract)) is not None:
+            # The manager's mean cost is known, since the promise is kept: a control variate.
+            windfall = promised_cost(world, opening) - outcome.manager_cost
+            check = estimate(windfall, _SURE)
+            is_kept = check.low <= 0 <= check.high
+            rate = pay_per_windfall(outcome) if is_kept else 0.0
+            if not is_kept and abs(check.mean) > _least_breach(outcome):
+                warnings = (
+                    f"The promise is not kept: in simulation, a manager who complies gets "
+                    f"{abs(check.mean):.3g} {'more' if check.mean > 0 else 'less'} than it opens "
+                    "at. A scaled incentive or an incident does that where a limit on pay or "
+                    "utility cuts it off. The owner's cost is as played.",
+                )
+            pay = pay - rate * windfall
+            cost = cost - rate * windfall * np.exp(-world.owner.discount * world.clock.horizon)
+        means = simulator.record(
+            comply,
+            History(),
+            Stream.DESIGN_ESTIMATE,
+            affordable_paths(world, 2e7, 64, most_paths // 8),
+        )[2]
+        terms = offer(contract, opening_state(world, contract, 1))
+        sensitivity = (
+            np.zeros_like(terms.effort) if terms.sensitivity is None else terms.sensitivity
+        )
+        measured = estimate(cost, 0.95)
+        return Solution(
+            contract=contract,
+            method=method,
+            owner_cost=measured.mean,
+            error=measured.margin,
+            mean_pay=float(pay.mean()),
+            initial_effort=terms.effort[:, 0],
+            initial_sensitivity=sensitivity[:, 0],
+            final_risk=mean_risk(world, means.effort)[-1],
+            mean_effort=means.effort,
+            negative_pay_share=float(np.mean(outcome.pay < 0)),
+            warnings=warnings,
+            is_simulated=True,
+        )
+
+    def _outcome(self, paths: int) -> Outcome:
+        if paths > self._played.shape[1]:
+            comply, stage = self._comply, "Measuring the contract"
+            self._played = np.array(
+                self._simulator.play(comply, Stream.DESIGN_ESTIMATE, paths, stage, comply.schedule)
             )
-        pay = pay - rate * windfall
-        cost = cost - rate * windfall * np.exp(-world.owner.discount * world.clock.horizon)
-    means = simulator.record(
-        comply, History(), Stream.DESIGN_ESTIMATE, affordable_paths(world, 2e7, 64, most_paths // 8)
-    )[2]
-    terms = offer(contract, opening_state(world, contract, 1))
-    sensitivity = np.zeros_like(terms.effort) if terms.sensitivity is None else terms.sensitivity
-    measured = estimate(cost, 0.95)
-    return Solution(
-        contract=contract,
-        method=method,
-        owner_cost=measured.mean,
-        error=measured.margin,
-        mean_pay=float(pay.mean()),
-        initial_effort=terms.effort[:, 0],
-        initial_sensitivity=sensitivity[:, 0],
-        final_risk=mean_risk(world, means.effort)[-1],
-        mean_effort=means.effort,
-        negative_pay_share=float(np.mean(outcome.pay < 0)),
-        warnings=warnings,
-        is_simulated=True,
-    )
+        return Outcome(*self._played[:, :paths])
 
 
 def _least_breach(outcome: Outcome) -> float:

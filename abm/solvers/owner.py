@@ -23,10 +23,10 @@ from abm.economy.features import Feature, features_of
 from abm.economy.world import World
 from abm.errors import InputError
 from abm.solvers import closed_form, coverage
+from abm.solvers.costate import Costate
 from abm.solvers.first_best import first_best, first_best_rule
-from abm.solvers.foreseeing import foreseeing
+from abm.solvers.hiding import foreseeing
 from abm.solvers.promise_range import corridor_for, least_opening
-from abm.solvers.shadow import ShadowPrice
 
 _GENERAL = "general solver"
 _MOST_TUNED_VALUES = 2_000_000
@@ -78,13 +78,13 @@ class OwnersProblem:
         self._refuse_unsolvable()
         world, found = self.world, None
         if self._fits(coverage.LINEAR_QUADRATIC):
-            return closed_form.linear_quadratic(world, self._shadow, self.max_flow)
+            return closed_form.linear_quadratic(world, self._costate, self.max_flow)
         if self._fits(coverage.HOLMSTROM_MILGROM):
-            found = closed_form.holmstrom_milgrom(world, self._shadow, self.max_flow)
+            found = closed_form.holmstrom_milgrom(world, self._costate, self.max_flow)
         elif self._fits(coverage.HJB):
             from abm.solvers.hjb import solve_hjb
 
-            found = solve_hjb(world, self._shadow, self.max_flow)
+            found = solve_hjb(world, self._costate, self.max_flow)
         if self._riccati:
             return self._riccati[0]
         if found is None and self.noise_is_free:
@@ -99,7 +99,7 @@ class OwnersProblem:
             return self.honest.first_best
         self._refuse_without_a_first_best()
         if self._fits(coverage.FIRST_BEST):
-            return first_best(self.world, self._shadow, self.max_flow)
+            return first_best(self.world, self._costate, self.max_flow)
         if self._riccati:
             return self._riccati[1]
         return self._measured(self._tuned_first_best, f"full information, {_GENERAL}")
@@ -113,7 +113,7 @@ class OwnersProblem:
         self._refuse_unsolvable()
         world, target, steps = self.world, column(target_effort), self.world.clock.steps
         if self._fits(coverage.LINEAR_QUADRATIC) or self._fits(coverage.HOLMSTROM_MILGROM):
-            return closed_form.constant_effort(world, self._shadow, self.max_flow, target)
+            return closed_form.constant_effort(world, self._costate, self.max_flow, target)
         from abm.solvers.linearise import linearised
 
         flow = first_best_rule(linearised(world), self.max_flow).flow
@@ -137,8 +137,8 @@ class OwnersProblem:
         return not self._general and self._features <= covered
 
     @cached_property
-    def _shadow(self) -> ShadowPrice:
-        return ShadowPrice(self.world)
+    def _costate(self) -> Costate:
+        return Costate(self.world)
 
     @cached_property
     def _riccati(self) -> tuple[Solution, Solution] | None:
@@ -166,9 +166,9 @@ class OwnersProblem:
         return tune(world, self.max_flow, self.seed, observes_effort=observes_effort)
 
     def _measured(self, contract: PromiseContract, method: str) -> Solution:
-        from abm.solvers.measure import measure
+        from abm.solvers.measure import Measurement
 
-        solution, world = measure(self.world, contract, self.seed, method), self.world
+        solution, world = Measurement(self.world, contract, self.seed).solution(method), self.world
         lowest = world.manager.lowest_pay
         if world.noise.has_incidents and np.isfinite(lowest) and not contract.observes_effort:
             note = (

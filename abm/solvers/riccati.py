@@ -25,8 +25,8 @@ from abm.economy.protocols import State, Terms
 from abm.economy.world import World
 from abm.engine.noise import Stream, affordable_paths
 from abm.engine.simulator import Simulator
+from abm.solvers.costate import ERROR_GROWTH, TOLERANCE, integrate
 from abm.solvers.flow import cheapest_flow, flow_balance
-from abm.solvers.shadow import ERROR_GROWTH, TOLERANCE, integrate
 
 _MOST_NODES, _MOST_ENTRIES = 300, 2e7
 """S is dense, and the contract keeps one for each step."""

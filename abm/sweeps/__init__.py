@@ -1,1 +1,1 @@
-"""Studies: a task on every combination of some keys' values, run on Dask and stored."""
+"""Studies and stress tests: one task in many scenarios, run on Dask and stored."""

@@ -25,7 +25,7 @@ from distributed.utils import silence_logging_cmgr
 from abm.checks.wording import shown
 from abm.engine import progress
 from abm.errors import InputError
-from abm.sweeps import compiled
+from abm.sweeps import compile_cache
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
@@ -142,7 +142,7 @@ def _local_cluster(workers: int) -> Iterator[str]:
                 dashboard_address=None,
                 scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
                 silence_logs=logging.CRITICAL,
-                preload=[*dask.config.get("distributed.worker.preload"), compiled.__name__],
+                preload=[*dask.config.get("distributed.worker.preload"), compile_cache.__name__],
             )
         with cluster:
             yield cluster.scheduler_address

@@ -222,6 +222,15 @@ def renew(path: Path, content: bytes, signature: str | None) -> None:
         _write_manifest(folder, manifest)
 
 
+def remembered(folder: Path, key: str, work: Callable[[], float]) -> float:
+    """A figure of the whole study, kept in its manifest so that resuming need not work it out."""
+    manifest = read_manifest(folder)
+    if not isinstance(manifest.get(key), float):
+        manifest[key] = work()
+        _write_manifest(folder, manifest)
+    return float(manifest[key])
+
+
 def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     try:

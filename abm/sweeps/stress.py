@@ -1,10 +1,14 @@
 """A stress test: one contract, audited in many worlds drawn from [uncertainty]."""
 
 import os
+import pickle
 import tomllib
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
+import cloudpickle
+import jax
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -12,16 +16,22 @@ from scipy import stats
 from abm.checks.limits import MAX_RUNS
 from abm.checks.ranges import Count
 from abm.checks.wording import counted
+from abm.economy.policies import Plan
 from abm.engine import progress
+from abm.engine.simulator import Simulator
 from abm.errors import InputError
+from abm.experiments import frames
 from abm.experiments.audit import audited
 from abm.experiments.design import Design, design
-from abm.experiments.text.cautions import DECLINES
+from abm.experiments.simulate import contract_and_warnings
 from abm.experiments.text.readable import Block, Readable
 from abm.experiments.text.stress import stress_blocks
+from abm.experiments.text.warnings import DECLINES
 from abm.inputs.scenario import Scenario, checked
+from abm.offers.pricing import shortfall
 from abm.sweeps.axes import Level
-from abm.sweeps.signed import SignedOnce
+from abm.sweeps.run import audit_figures, design_figures
+from abm.sweeps.store import remembered
 from abm.sweeps.study import Study, certain
 from abm.sweeps.sweep import checked_placement, run_study
 from abm.sweeps.worlds import as_reality, drawn_worlds
@@ -35,6 +45,8 @@ _COLUMNS = {
     "response_owner_cost": "owner_cost",
     **{name: name for name in ("participates", "fee_addition", "best_deviation", "error")},
 }
+_NODE_STEPS = 1e7
+_HARDER = (1.0, 1.5, 2.5)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,7 +113,7 @@ def stress(
     # With its defaults spelt out, as in the scenario that is saved beside the worlds.
     base = certain(replace(scenario._recipe, tables=tomllib.loads(scenario.to_toml())))
     study = Study(base, {"world": levels}, None, "stress", signed, 1)
-    results = run_study(study, SignedOnce.of(designed), out, workers, scheduler)
+    results = run_study(study, _SignedOnce.of(designed), out, workers, scheduler)
 
     runs = results.runs
     if len(failed := runs.dropna(subset="error")) == count:
@@ -133,21 +145,29 @@ def stress(
         warnings=(*designed.warnings, *results._notes, *warnings),
         _frame=runs[list(_COLUMNS)].rename(columns=_COLUMNS).join(drawn, on="world"),
         _correlations=correlations,
-        designed_owner_cost=_believed_cost(designed),
+        designed_owner_cost=_believed_cost(designed, out),
         fee=designed.terms.get("fee"),
         reused=results.reused,
     )
 
 
-def _believed_cost(designed: Design) -> float:
+def _believed_cost(designed: Design, out: str | os.PathLike[str] | None) -> float:
     """At the best response, as in the drawn worlds. A design's own cost is under compliance."""
     if designed.response_owner_cost is not None:
         return designed.response_owner_cost
     scenario = designed.scenario
     if "fee" not in designed.terms and scenario.settings.contract.incentive_scale == 1:
         return designed.owner_cost
+    if out is None:
+        return _audited_cost(designed)
+    return remembered(
+        Path(out).expanduser(), "believed_owner_cost", lambda: _audited_cost(designed)
+    )
+
+
+def _audited_cost(designed: Design) -> float:
     with progress.as_one_stage("Auditing the believed world", 1.0):
-        believed = scenario.set({"reality": None})
+        believed = designed.scenario.set({"reality": None})
         cost = audited(believed, None, designed.contract, (), samples_if_broken=False).owner_cost
     assert cost is not None
     return cost.mean
@@ -174,3 +194,33 @@ def _drivers(inputs: pd.DataFrame, costs: Any) -> tuple["pd.Series[float]", dict
     is_clear = pd.Series(stats.false_discovery_control(found.pvalue) < _BY_CHANCE, varied.columns)
     correlations = correlations.sort_values(key=abs, ascending=False, kind="stable")
     return correlations, correlations[is_clear[correlations.index]].to_dict()
+
+
+@dataclass(frozen=True, eq=False)
+class _SignedOnce:
+    """One contract, designed once, as a worker audits it in a drawn world."""
+
+    pickled: bytes
+    """The contract. Dask would unpickle its JAX arrays in single precision."""
+    fee: float | None
+    figures: dict[str, Any]
+    by_node: dict[str, Any]
+
+    @classmethod
+    def of(cls, designed: Design) -> "_SignedOnce":
+        pickled = cloudpickle.dumps(designed.contract)
+        return cls(pickled, designed.terms.get("fee"), *design_figures(designed))
+
+    def __call__(self, scenario: Scenario) -> tuple[dict[str, Any], dict[str, Any]]:
+        with jax.enable_x64(True):
+            contract = pickle.loads(self.pickled)
+        offered = contract_and_warnings(scenario, contract)
+        found = audited(scenario, None, *offered, is_own=True, samples_if_broken=False)
+        addition = 0.0
+        if not found.participates:
+            simulator = Simulator(scenario.actual, contract, scenario.settings.seed)
+            # One who gave up at this fee may work for a higher one.
+            policies = (found.policy, *map(Plan.comply(scenario.actual).scaled, _HARDER))
+            addition = min(shortfall(simulator, one, self.fee, _NODE_STEPS) for one in policies)
+        own = {"fee_addition": addition, "warnings": "\n".join(found.warnings) or None}
+        return self.figures | frames.flattened(audit_figures(found.to_dict())) | own, self.by_node

@@ -3,7 +3,7 @@ from cases import BILL, one_node
 
 import abm
 from abm.contracts.kinds import KINDS, kind_of
-from abm.contracts.signed import Extra, Signed, SignedKind
+from abm.contracts.with_a_fee import Extra, Signed, SignedKind
 from abm.economy.arrays import traced
 from abm.inputs.scenario import Scenario
 
@@ -19,7 +19,7 @@ class TipKind(SignedKind):
 
     def without_fee(self, designer, keys):
         contract = Tip(designer.world, designer.suggestion, 0.0)
-        return contract, Extra.evenly(7.0 + 0 * designer.prospects.loss)
+        return contract, Extra.evenly(7.0 + 0 * designer.outcomes.loss)
 
 
 @pytest.mark.slow

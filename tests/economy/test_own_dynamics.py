@@ -98,7 +98,9 @@ def test_risk_follows_its_equation_to_second_order():
         exact = solve_ivp(lambda t, y: drift(t, y) - EFFORT, (0, 1), [1.0, 1.0], rtol=1e-11)
         return np.abs(model.risk[:, 0] - exact.y[:, -1]).max()
 
-    assert error(64) / error(128) == pytest.approx(4, rel=0.05)
+    # The ratio tends to 4, and its distance from that falls as the step does.
+    coarse, middle, fine = map(error, (128, 256, 512))
+    assert abs(middle / fine - 4) < 0.6 * abs(coarse / middle - 4) < 0.4
 
 
 def test_the_search_finds_the_known_gain_and_claims_no_bound():

@@ -10,7 +10,7 @@ from cases import CARA, OwnCopy, one_node
 from reviewed import ROWS, as_a_service_level
 
 import abm
-from abm.experiments import concealment
+from abm.experiments import hiding
 from abm.inputs.overrides import parse_assignments
 
 GAINS = [(0, 0, 6.5002), (0.5, 0, 3.1002), (0.5, 5, 1.0336)]
@@ -116,7 +116,7 @@ def test_the_power_to_hide_never_improves_a_verdict(monkeypatch):
     contract = OwnCopy(abm.design(scenario).contract)
     assert abm.audit(scenario, contract=contract).verdict == "holds"
     doubtful = concealment.Bound(1.0, "a bound with room")
-    monkeypatch.setattr(concealment, "sampled_bound", lambda *given: doubtful)
+    monkeypatch.setattr(hiding, "sampled_bound", lambda *given: doubtful)
     assert abm.audit(scenario, contract=contract).verdict == "inconclusive"
 
 

@@ -10,10 +10,10 @@ from abm.engine.simulator import Simulator
 from abm.engine.statistics import BEYOND_CHANCE, estimate
 from abm.search import cliffs
 from abm.search.far_paths import far_paths
+from abm.search.far_rewards import with_prizes
 from abm.search.guard import guards
-from abm.search.prizes import with_prizes
 from abm.search.rare_luck import RareLuck
-from abm.search.sensing import Survey
+from abm.search.survey import Survey
 from analysis.drawn import drawn
 from analysis.patterns import Linear, Patterned
 

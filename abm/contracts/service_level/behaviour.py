@@ -13,7 +13,7 @@ from abm.checks.chance import is_clearly_above, standing_out
 from abm.contracts.conduct import Conduct, Paths, Pattern, Series
 from abm.contracts.service_level.clause import Clause
 from abm.contracts.service_level.rules import Entry, Review, ServiceLevel
-from abm.contracts.service_level.sheet import listed
+from abm.contracts.service_level.term_sheet import listed
 from abm.economy.arrays import Array
 
 _OFTEN = 0.05

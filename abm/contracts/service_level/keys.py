@@ -12,7 +12,7 @@ from abm.checks.keys import FinitePerNode, NonNegative, Section
 from abm.checks.limits import MAX_STEPS
 from abm.checks.ranges import FINITE, NON_NEGATIVE, NON_NEGATIVE_LIMIT, Count, PerNodeValue, Range
 from abm.checks.wording import clean_name, shown
-from abm.contracts.signed import FeeKeys
+from abm.contracts.with_a_fee import FeeKeys
 from abm.errors import InputError
 
 CLAUSES = "contract.clauses"

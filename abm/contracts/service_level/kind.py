@@ -10,17 +10,17 @@ import numpy as np
 from abm.checks.wording import some
 from abm.contracts.conduct import Conduct, Paths
 from abm.contracts.kind import Designer, Span
-from abm.contracts.service_level import doubts
+from abm.contracts.service_level import warnings
 from abm.contracts.service_level.behaviour import conduct_of
 from abm.contracts.service_level.drafting import clause_of, drafted
-from abm.contracts.service_level.freedom import natural_terms
 from abm.contracts.service_level.keys import ServiceLevelKeys, check_consistent
 from abm.contracts.service_level.rules import ServiceLevel
-from abm.contracts.service_level.sheet import sheet_of
-from abm.contracts.service_level.splitting import node_by_node, read_once
-from abm.contracts.signed import SignedKind, free_fee
+from abm.contracts.service_level.structure import node_by_node, read_once
+from abm.contracts.service_level.term_sheet import sheet_of
+from abm.contracts.service_level.tunable_terms import natural_terms
 from abm.contracts.statement import Line, Period, Readings
 from abm.contracts.structure import FinalReading, ReviewedNodes
+from abm.contracts.with_a_fee import SignedKind, free_fee
 from abm.economy.arrays import Array
 from abm.errors import InputError
 
@@ -51,7 +51,7 @@ class ServiceLevelKind(SignedKind):
             clause_of(name, clause, names)
         return [
             f"{key} is taken in the order of the nodes in the file: {some(names)}."
-            for key in (doubts.implied_orders(keys) if order_is_implied else ())
+            for key in (warnings.implied_orders(keys) if order_is_implied else ())
         ]
 
     def draft(self, designer: Designer, keys: Any) -> ServiceLevel:
@@ -62,9 +62,11 @@ class ServiceLevelKind(SignedKind):
         contract = _as_stated(designer, keys)
         return (
             *super().warnings(designer, keys),
-            *doubts.idle_terms(keys),
-            *doubts.falling_tiers(contract),
-            *doubts.foregone_clauses(contract, designer.risk_paths(0.0), designer.risk_paths(1.0)),
+            *warnings.idle_terms(keys),
+            *warnings.falling_tiers(contract),
+            *warnings.foregone_clauses(
+                contract, designer.risk_paths(0.0), designer.risk_paths(1.0)
+            ),
         )
 
     def term_sheet(self, contract: ServiceLevel, names: Sequence[str]) -> tuple[str, ...]:

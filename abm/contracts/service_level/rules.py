@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.contracts.service_level.clause import Amount, Clause, Memory
-from abm.contracts.signed import Signed
+from abm.contracts.with_a_fee import Signed
 from abm.economy.account import opening_state
 from abm.economy.arrays import Array, namespace, static, traced
 from abm.economy.protocols import Observation, State, Terms

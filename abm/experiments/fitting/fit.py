@@ -17,7 +17,6 @@ from abm.engine import progress
 from abm.engine.statistics import Estimate
 from abm.errors import InputError
 from abm.experiments.call import Call
-from abm.experiments.fitting.doubts import doubts_about
 from abm.experiments.fitting.fixed import (
     by_single_nodes,
     check_can_be_fixed,
@@ -27,7 +26,8 @@ from abm.experiments.fitting.fixed import (
 )
 from abm.experiments.fitting.links import READING_KEYS, links_for
 from abm.experiments.fitting.money import Amounts
-from abm.experiments.fitting.onward import Known, Onward, onward
+from abm.experiments.fitting.scenario_writer import Known, Written, write_scenario
+from abm.experiments.fitting.warnings import doubts_about
 from abm.experiments.text.fit import fit_blocks
 from abm.experiments.text.readable import Block, Readable
 from abm.fitting.estimation import LEAST_ALONE, LEAST_POOL
@@ -70,7 +70,7 @@ class Fit(Readable):
     warnings: tuple[str, ...]
     _history: History
     _fitted: Fitted
-    _onward: Onward
+    _written: Written
     _call: Call
 
     @property
@@ -84,7 +84,7 @@ class Fit(Readable):
 
     @property
     def to_supply(self) -> list[str]:
-        return self._onward.draft.to_supply()
+        return self._written.draft.to_supply()
 
     def to_dict(self) -> dict[str, Any]:
         skills = ("forecast_skill", "forecast_skill_without_links")
@@ -145,14 +145,14 @@ class Fit(Readable):
 
     def draws(self) -> pd.DataFrame:
         """Joint draws of the scenario's fitted values, with a column for each key."""
-        return self._onward.draws.copy()
+        return self._written.draws.copy()
 
     @property
     def _latest(self) -> Array:
         return self._history.latest()[1]
 
     def _blocks(self) -> list[Block]:
-        return fit_blocks(self.to_dict(), self._history, self._fitted, self._onward.rates)
+        return fit_blocks(self.to_dict(), self._history, self._fitted, self._written.rates)
 
 
 def fit(
@@ -214,7 +214,7 @@ def fit(
     skills = [one.held_out and one.held_out.skill for one in (fitted, fitted.without_links)]
     known = Known(yearly_loss, spend, past_effort)
     warnings += doubts_about(past, links, fitted)
-    next_step = onward(past, fitted, fixed, known, settings.history, changes, warnings)
+    written = write_scenario(past, fitted, fixed, known, settings.history, changes, warnings)
 
     def by_node(key: str) -> dict[str, Estimate]:
         found = zip(past.names, _estimates(getattr(rates, key), confidence), strict=True)
@@ -224,9 +224,9 @@ def fit(
     call = Call().with_file(history, "history").with_file(network, "network", "--network")
     for name, value in known._asdict().items():
         call = call.with_amounts(f"--{name.replace('_', '-')}", value)
-    effort, has_coupling = next_step.past_effort, fitted.sample.links is not None
+    effort, has_coupling = written.past_effort, fitted.sample.links is not None
     return Fit(
-        scenario=next_step.scenario,
+        scenario=written.scenario,
         nodes=len(past.names),
         observations=len(past.stamps),
         time_unit=past.calendar.unit,
@@ -235,10 +235,10 @@ def fit(
         past_effort=None if effort is None else dict(zip(past.names, effort.tolist(), strict=True)),
         forecast_skill=skills[0],
         forecast_skill_without_links=skills[1],
-        warnings=tuple(dict.fromkeys([*warnings, *next_step.scenario.warnings])),
+        warnings=tuple(dict.fromkeys([*warnings, *written.scenario.warnings])),
         _history=past,
         _fitted=fitted,
-        _onward=next_step,
+        _written=written,
         _call=call.with_words(*["--pool" if pool else "--no-pool"] * (pool is not None)).with_keys(
             given
         ),

@@ -57,8 +57,7 @@ class Observed:
     ) -> "Observed":
         nodes, starts = np.union1d(wanted.at_reviews, wanted.throughout), {}
         if isinstance(read, Findings):
-            grid = np.linspace(0, clock.horizon, clock.steps + 1)
-            read = findings_on_steps(read, term, clock)
+            grid, read = clock.times, findings_on_steps(read, term, clock)
             # The export's last moment is a reading too, unless it is after the end.
             stamps, steps = np.unique(np.minimum(term.stamp_at(grid), read.last), return_index=True)
             times = np.minimum(grid[steps], term.time_of(np.array(read.last)))
@@ -84,9 +83,9 @@ class Observed:
     def done(self) -> int:
         """The steps that the history covers. A review is due once no later reading, at the
         history's own pace, would be nearer to it."""
-        due = int(np.count_nonzero(self.grid[self._reviewed] <= self._last + self._slack))
+        due = int(np.count_nonzero(self.grid[self.reviewed] <= self._last + self._slack))
         if self.wanted.reviews or due:
-            return due * int(self._reviewed[0])
+            return due * int(self.reviewed[0])
         common = min((one.times[-1] for one in self.series.values()), default=self._last)
         return int(np.clip(common / self.clock.dt + _ROUNDING, 0, self.clock.steps - 1))
 
@@ -94,10 +93,10 @@ class Observed:
     def risk(self) -> Array:
         """(done + 1, nodes). A node that the contract does not read has its initial risk."""
         risk = np.tile(self.scenario.actual.network.initial_risk.T, (self.done + 1, 1))
+        at_steps = self.term.reader_at(self.grid[: self.done + 1])
         for node in self.wanted.throughout:
-            line = self.from_the_start(node)
-            risk[:, node] = self.term.between(self.grid[: self.done + 1], *line)
-        steps = self._reviewed[self._reviewed <= self.done]
+            risk[:, node] = at_steps(*self.from_the_start(node))
+        steps = self.reviewed[self.reviewed <= self.done]
         for node in self.wanted.at_reviews:
             risk[steps, node] = self.series[node].values[[self._nearest(node, k) for k in steps]]
         return risk
@@ -119,7 +118,7 @@ class Observed:
         return {*steps[np.abs(steps - even).argmin(axis=1)].tolist(), self.done}
 
     def check_readings_at(self, step: int) -> None:
-        if step % self._reviewed[0]:
+        if step % self.reviewed[0]:
             return
         time, reach = self.grid[step], self._period / 2
         if not self.wanted.reviews:
@@ -212,9 +211,7 @@ class Observed:
 
     def _distant_readings(self) -> Iterator[tuple[int, float, float]]:
         """The first few, each with its node and its review."""
-        pairs = product(
-            self._reviewed[self._reviewed <= self.done], self.wanted.at_reviews.tolist()
-        )
+        pairs = product(self.reviewed[self.reviewed <= self.done], self.wanted.at_reviews.tolist())
         taken = (
             (node, self.grid[step], self.series[node].times[self._nearest(node, step)])
             for step, node in pairs
@@ -227,17 +224,17 @@ class Observed:
         reused = (
             (node, self.series[node].times[place])
             for node in self.wanted.at_reviews.tolist()
-            for place, following in pairwise(self._taken[node][: self.done // self._reviewed[0]])
+            for place, following in pairwise(self._taken[node][: self.done // self.reviewed[0]])
             if place == following
         )
         return islice(reused, 3)
 
     @cached_property
     def grid(self) -> Array:
-        return np.linspace(0, self.clock.horizon, self.clock.steps + 1)
+        return self.clock.times
 
     @cached_property
-    def _reviewed(self) -> Array:
+    def reviewed(self) -> Array:
         """The steps that end at a review, or else the last."""
         each = self.clock.steps // (self.wanted.reviews or 1)
         return np.arange(each, self.clock.steps + 1, each)
@@ -278,12 +275,12 @@ class Observed:
     def _taken(self) -> dict[int, list[int]]:
         """By node, the place of the reading that each review takes."""
         taken: dict[int, list[int]] = {node: [] for node in self.series}
-        for (node, places), time in product(taken.items(), self.grid[self._reviewed]):
+        for (node, places), time in product(taken.items(), self.grid[self.reviewed]):
             places.append(self.term.nearest(self.series[node].times, time, *places[-1:]))
         return taken
 
     def _nearest(self, node: int, step: int) -> int:
-        return self._taken[node][int(step // self._reviewed[0]) - 1]
+        return self._taken[node][int(step // self.reviewed[0]) - 1]
 
     def _from(self, start: float, end: float) -> str:
         return f"from {self.term.in_words(start)} to {self.term.in_words(end)}"

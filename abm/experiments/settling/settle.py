@@ -7,25 +7,24 @@ import numpy as np
 import pandas as pd
 
 from abm.checks.wording import figure
-from abm.contracts.kinds import kind_of, term_sheet_of
+from abm.contracts.kinds import kind_of
 from abm.contracts.statement import Line
 from abm.economy.account import observes_effort, opening_state, owed
 from abm.economy.arrays import Array, column
+from abm.economy.dry_run import try_contract
 from abm.economy.payoffs import within_limits
 from abm.economy.protocols import Contract, State
 from abm.economy.step import penalty
-from abm.economy.trial import try_contract
 from abm.errors import InputError
 from abm.experiments.call import Call
-from abm.experiments.settling.asking import ask_where_it_matters
 from abm.experiments.settling.observed import Observed
-from abm.experiments.settling.playing import Review, played
-from abm.experiments.settling.rows import rows_of
-from abm.experiments.settling.statement import statement_blocks
+from abm.experiments.settling.questions import ask_where_it_matters
+from abm.experiments.settling.reviews import Review, played
+from abm.experiments.settling.statement import rows_of, statement_blocks
 from abm.experiments.settling.steps import on_steps_that_count
 from abm.experiments.settling.term import term_of, zone_of
-from abm.experiments.text.cautions import unused_terms
 from abm.experiments.text.readable import Block, Readable
+from abm.experiments.text.warnings import unused_terms
 from abm.histories.findings import Findings
 from abm.histories.history import History
 from abm.histories.reading import read_table
@@ -86,10 +85,6 @@ class Settlement(Readable):
 
     def _blocks(self) -> list[Block]:
         return statement_blocks(self.scenario, self.contract, self.to_dict(), self._observed)
-
-    @property
-    def _term_sheet(self) -> tuple[str, ...]:
-        return term_sheet_of(self.contract, self.scenario.names)
 
 
 def settle(

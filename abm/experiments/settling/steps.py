@@ -69,15 +69,14 @@ def _on_steps(times: Array, clock: Clock) -> Array:
     steps = times / clock.dt
     inside = steps[(steps > -ON_A_STEP) & (steps < clock.steps + ON_A_STEP)]
     is_rounded = is_whole(inside, ON_A_STEP) and np.all(np.diff(inside) > 2 * ON_A_STEP)
-    grid = np.linspace(0, clock.horizon, clock.steps + 1)
-    return _snapped(times, grid, (ON_A_STEP if is_rounded else _LAST_BITS) * clock.dt)
+    return _snapped(times, clock.times, (ON_A_STEP if is_rounded else _LAST_BITS) * clock.dt)
 
 
 def findings_on_steps(read: Findings, term: Term, clock: Clock) -> Findings:
     """Likewise for plain times. The stamps of dated steps are rounded instead."""
     if read.calendar.is_dated:
         return read
-    stamps = term.stamp_at(np.linspace(0, clock.horizon, clock.steps + 1))
+    stamps = term.stamp_at(clock.times)
     opened, closed, last = (
         _snapped(events, stamps, _LAST_BITS * clock.dt)
         for events in (read.opened, read.closed, read.last)

@@ -1,7 +1,7 @@
 """When a contract runs: its own time against a history's stamps."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,11 +59,12 @@ class Term:
             return later if earlier == used else earlier
         return earlier if before < after else later
 
-    def between(self, times: Array, read_at: Array, values: Array) -> Array:
-        """The straight line between readings, which must not bend where a longer period begins."""
-        if self.counts_days:
-            times, read_at = self.stamp_at(times), self.stamp_at(read_at)
-        return np.interp(times, read_at, values)
+    def reader_at(self, times: Array) -> Callable[[Array, Array], Array]:
+        """From when a node was read and its values, those at `times`. The line between readings is
+        straight, and must not bend where a longer period begins."""
+        evenly = self.stamp_at if self.counts_days else np.asarray
+        wanted = evenly(times)
+        return lambda read_at, values: np.interp(wanted, evenly(read_at), values)
 
     def in_words(self, time: float) -> str:
         return self.calendar.in_words(float(self.stamp_at(np.array(time))))

@@ -1,1 +1,1 @@
-"""The results of experiments, in sentences and tables."""
+"""The longer wordings of results, their warnings, and the blocks that all text is made of."""

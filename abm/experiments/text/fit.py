@@ -20,7 +20,7 @@ CANNOT_SHOW = (
 
 
 def fit_blocks(
-    figures: Mapping[str, Any], history: History, fitted: Fitted, onward: Rates
+    figures: Mapping[str, Any], history: History, fitted: Fitted, written: Rates
 ) -> list[Block]:
     nodes = np.argsort(-np.abs(history.latest()[1]), kind="stable")[:_SHOWN_NODES]
     names = [history.names[node] for node in np.sort(nodes)]
@@ -29,7 +29,7 @@ def fit_blocks(
     more = f" These are the {len(names)} with most risk now." * (len(names) < len(history.names))
     blocks: list[Block] = [
         what_was_read(history),
-        coupling_in_words(figures["coupling"], fitted.confidence, onward.coupling[0]),
+        coupling_in_words(figures["coupling"], fitted.confidence, written.coupling[0]),
         Table(rows, ("node", *keys)),
         method_in_words(fitted) + more,
     ]
@@ -39,7 +39,7 @@ def fit_blocks(
         blocks.append(Table(rows, ("sudden rises at", "rate", "mean size")))
     blocks.append(skill_in_words(figures))
     if figures["past_effort"]:
-        arrivals = onward.inflow[0] + onward.incident_rate[0] * onward.incident_size[0]
+        arrivals = written.inflow[0] + written.incident_rate[0] * written.incident_size[0]
         by_name = dict(zip(history.names, arrivals, strict=True))
         columns = (figures["latest"], by_name, figures["past_effort"])
         rows = [(name, *(_brief(column[name]) for column in columns)) for name in names]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from abm.checks.wording import counted
-from abm.contracts.signed import FEE
+from abm.contracts.with_a_fee import FEE
 from abm.engine.statistics import Estimate
 from abm.experiments.findings import Findings
 from abm.experiments.text.readable import Block, Listing, Table, amount, interval

@@ -1,1 +1,1 @@
-"""The panels that figures are made of. Each draws one chart on the axes that it is given."""
+"""Panels, and their style. Each draws one chart on the axes that it is given."""

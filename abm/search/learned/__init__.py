@@ -1,1 +1,1 @@
-"""A policy in which each node reacts for itself: what it senses, its network, its training."""
+"""A policy in which each node reacts for itself: its features, its network, its training."""

@@ -4,10 +4,10 @@
     o_i = d_k · gain_i · W₃ h_i
     E_i = plan_i + unit_i · (o_i0 + level_i) + Σ_j passed_ij · o_j1
 
-Here s is a sigmoid, x_i is what node i senses, and g what all do. The step k sets biases b and c,
-and scales a and d, since reactions grow sharper and stronger as a review nears. The last sum lets a
-node work for those that its risk spreads to. A node's code, gain and level are its own, so nodes
-may differ.
+Here s is a sigmoid, x_i holds the features of node i, and g those that all share. The step k sets
+biases b and c, and scales a and d, since reactions grow sharper and stronger as a review nears. The
+last sum lets a node work for those that its risk spreads to. A node's code, gain and level are its
+own, so nodes may differ.
 
 Where risk can be hidden, a unit hidden is worth a unit removed, less the *burden* of carrying it:
 it spreads, and may be found. The network states the burden, and hiding follows from the two:
@@ -24,7 +24,7 @@ from abm.economy.arrays import Array, namespace, traced
 from abm.economy.policies import Plan
 from abm.economy.protocols import State
 from abm.economy.sparse import Sparse
-from abm.search.learned.senses import Inputs, Senses
+from abm.search.learned.features import Features, Inputs
 
 _WIDTH = 24
 """On reviewed contracts 16 finds about as much; the rest is room for harder ones."""
@@ -55,15 +55,15 @@ class Weights(NamedTuple):
     """(nodes, 1), and a second column for the burden."""
 
     @classmethod
-    def random(cls, senses: Senses, traits: Array, clock: Array, seed: int) -> "Weights":
+    def random(cls, features: Features, traits: Array, clock: Array, seed: int) -> "Weights":
         """In single precision, and with no output, so that training starts from the plan."""
         generator = np.random.default_rng(seed)
 
         def drawn(size: float, *shape: int) -> Array:
             return size * generator.standard_normal(shape) / np.sqrt(shape[-1])
 
-        (by_node, by_path), nodes = senses.counts, traits.shape[1]
-        hides = senses.hidden_unit is not None
+        (by_node, by_path), nodes = features.counts, traits.shape[1]
+        hides = features.hidden_unit is not None
         weights = cls(
             on_node=drawn(3.0, _WIDTH, by_node),
             on_path=drawn(0.5, _WIDTH, by_path),
@@ -86,7 +86,7 @@ class Weights(NamedTuple):
 @traced
 class Learned(Strategy):
     plan: Plan
-    senses: Senses
+    features: Features
     traits: Array
     """(traits, nodes): what is known of each node beforehand."""
     clock: Array
@@ -111,7 +111,7 @@ class Learned(Strategy):
 
     def inputs(self, state: State, suggested: Array, private: Private) -> Inputs:
         """In the precision of the weights: single while they are trained, and then double."""
-        sensed, precision = self.senses(state, suggested, private), self.weights.hidden.dtype
+        sensed, precision = self.features(state, suggested, private), self.weights.hidden.dtype
         return Inputs(*(part.astype(precision).clip(-_FARTHEST, _FARTHEST) for part in sensed))
 
     def outputs(self, inputs: Inputs, step: Array) -> Array:

@@ -33,11 +33,11 @@ from abm.economy.step import asked
 from abm.economy.world import World
 from abm.engine.optimise import usable
 from abm.engine.rollout import Moment, rollout
-from abm.search.learned.opening import FIRST_BLOCKS
+from abm.search.learned.features import Inputs
+from abm.search.learned.initial_policy import FIRST_BLOCKS
 from abm.search.learned.policy import Learned, Weights
-from abm.search.learned.practice import Batch, Practice
-from abm.search.learned.senses import Inputs
-from abm.search.sensing import Survey
+from abm.search.learned.training_noise import Batch, Practice
+from abm.search.survey import Survey
 
 _RATE = 0.04
 """On the hardest reviewed contract tried, half and twice this found within 2% as much."""
