@@ -36,12 +36,29 @@ _MOST_VALUES = 10**8
 
 
 class ContractModel(mesa.Model):  # type: ignore[misc]
-    """A Principal, a Manager and a Node for each node, on `paths` paths at once.
+    """The game as a Mesa model: a Principal, a Manager and a Node for each node.
 
-    By default the Principal designs the scenario's contract and the Manager complies. Before the
-    first step the Manager weighs the contract, unless `may_decline` is false; one who declines
-    leaves `accepted` false, and nothing is played. After the last step `outcome` holds the
-    figures of each path, which are those of the same paths in `simulate`.
+    Args:
+        scenario: The game.
+        contract: Your own. By default the Principal designs the scenario's.
+        policy: The Manager's. By default it complies.
+        paths: How many to play at once. They are the first paths of `simulate`.
+        seed: By default the scenario's.
+        may_decline: Whether the Manager weighs the contract before the first step. One who declines
+            leaves `accepted` false, and nothing is played.
+        collect_nodes: Whether `datacollector` keeps a row for each agent and step.
+
+    Attributes:
+        principal, manager, nodes: The agents.
+        risk: The true one, (nodes, paths).
+        outcome: After the last step, the figures of each path.
+
+    Example:
+        >>> scenario = abm.load("one-node", {"steps": 4})
+        >>> model = abm.ContractModel(scenario, paths=10, may_decline=False)
+        >>> model.run_model()
+        >>> model.step_count, model.outcome.pay.shape
+        (4, (10,))
     """
 
     def __init__(

@@ -52,10 +52,18 @@ class Strategy(ABC):
 
 @traced
 class HidingPolicy:
-    """A policy that hides risk, from a function (state, suggested, hidden) -> (effort, hiding).
+    """A policy that hides risk. It goes wherever a policy does.
 
-    `hidden` is what has been hidden so far, (nodes, paths), so true risk is `state.risk + hidden`.
-    `hiding` is a rate, in any shape that effort may have.
+    Args:
+        function: From (state, suggested, hidden) to (effort, hiding). `hidden` is what has been
+            hidden so far, (nodes, paths), so true risk is `state.risk + hidden`. `hiding` is a
+            rate, in any shape that effort may have.
+
+    Example:
+        >>> steady = abm.HidingPolicy(lambda state, suggested, hidden: (suggested, 2.0))
+        >>> scenario = abm.load("one-node", {"steps": 4, "reality.manager.hiding_cost": 3})
+        >>> abm.simulate(scenario, policy=steady, paths=100).hidden_risk.mean
+        2.0
     """
 
     function: Callable[[State, Array, Array], tuple[Array, Array]]
@@ -65,7 +73,7 @@ class HidingPolicy:
         return self.act(state, Action(suggested), state.xp.zeros_like(state.risk)).effort
 
     def act(self, state: State, asked: Action, hidden: Array) -> Action:
-        """The function's answer to `asked.effort`, as a named pair."""
+        """The function's answer to `state`, `asked.effort` and `hidden`, as a named pair."""
         chosen = self.function(state, asked.effort, hidden)
         if not (isinstance(chosen, tuple) and len(chosen) == 2):
             raise InputError(

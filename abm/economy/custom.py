@@ -13,20 +13,26 @@ from abm.errors import InputError
 
 @dataclass(frozen=True)
 class CostFunctions:
-    """Replacements for any of the paper's four cost functions.
+    """Replacements for any of the paper's four cost functions, for `Scenario.with_costs`.
 
-    Effort and risk are (nodes, paths); time is a number; flow and pay are (paths,).
-    Each function returns (paths,) and is written with arithmetic and `jax.numpy`.
+    Effort and risk are (nodes, paths); time is a number; flow and pay are (paths,). Each function
+    returns (paths,) and is written with arithmetic and `jax.numpy`.
+
+    Args:
+        manager_running: f_A(time, flow, effort)
+        manager_final: h_A(total pay)
+        owner_running: f_P(time, risk, flow)
+        owner_final: h_P(risk)
+
+    Example:
+        >>> cubic = abm.CostFunctions(manager_running=lambda t, flow, e: (e**3).sum(axis=0) / 12)
+        >>> scenario = abm.load("one-node").with_costs(cubic)
     """
 
     manager_running: Callable[[Array, Array, Array], Array] | None = None
-    """f_A(time, flow, effort)"""
     manager_final: Callable[[Array], Array] | None = None
-    """h_A(total pay)"""
     owner_running: Callable[[Array, Array, Array], Array] | None = None
-    """f_P(time, risk, flow)"""
     owner_final: Callable[[Array], Array] | None = None
-    """h_P(risk)"""
 
     def __post_init__(self) -> None:
         for name, function in vars(self).items():

@@ -10,16 +10,27 @@ from abm.economy.arrays import Array, namespace
 
 
 class State(NamedTuple):
-    """What both parties know at the start of a step."""
+    """What both parties know at the start of a step. Contracts and policies are given one.
+
+    Args:
+        step, time: At the start of the step, from 0.
+        risk: As reported, (nodes, paths).
+        account: The contract's running account: (paths,), or (rows, paths) with accrued pay in row
+            0.
+        flow_paid: Flow pay so far, (paths,).
+
+    Example:
+        >>> import numpy as np
+        >>> state = abm.State(0, 0.0, np.ones((3, 2)), np.array([5.0, -1.0]), np.zeros(2))
+        >>> state.xp.where(state.accrued < 0, 0.0, 1.0)
+        array([1., 0.])
+    """
 
     step: Array
     time: Array
     risk: Array
-    """As reported, (nodes, paths)."""
     account: Array
-    """The contract's running account: (paths,), or (rows, paths) with accrued pay in row 0."""
     flow_paid: Array
-    """Flow pay so far, (paths,)."""
 
     @property
     def accrued(self) -> Array:
@@ -33,40 +44,88 @@ class State(NamedTuple):
 
 
 class Terms(NamedTuple):
-    """What the contract asks and pays during one step."""
+    """What the contract asks and pays during one step.
+
+    Args:
+        effort: The suggested effort: a number, (nodes,), (nodes, 1) or (nodes, paths).
+        flow: The rate of flow pay: a number or (paths,).
+        sensitivity: ζ, for contracts that have one. It goes back to `accrue`; the manager never
+            sees it.
+
+    Example:
+        >>> abm.Terms(effort=5.0).flow
+        0.0
+    """
 
     effort: Array
-    """The suggested effort: a number, (nodes,), (nodes, 1) or (nodes, paths)."""
     flow: Array = 0.0
-    """The rate of flow pay: a number or (paths,)."""
     sensitivity: Array = None
-    """ζ, for contracts that have one. It goes back to `accrue`; the manager never sees it."""
 
 
 class Observation(NamedTuple):
-    """What the owner sees of one step: reported risk in its middle and at its end, each
-    (nodes, paths)."""
+    """What the owner sees of one step. A contract's `accrue` is given one.
+
+    Args:
+        midpoint, risk: Reported risk in the middle of the step and at its end, each (nodes, paths).
+        effort: Given only to a contract that declares `observes_effort = True`.
+
+    Example:
+        >>> import numpy as np
+        >>> seen = abm.Observation(midpoint=np.ones((3, 2)), risk=np.full((3, 2), 2.0))
+        >>> seen.risk.sum(axis=0) > 5
+        array([ True,  True])
+    """
 
     midpoint: Array
     risk: Array
     effort: Array = None
-    """Given only to a contract that declares `observes_effort = True`."""
 
 
 class Contract(Protocol):
+    """What a contract of your own must have. It need not inherit from this.
+
+    It opens an account, states its terms at each step, accrues from what the owner saw, and
+    settles. Each method is a pure function, and branches with `state.xp.where`.
+
+    Example:
+        >>> class FinedAbove:
+        ...     opening = 40.0
+        ...     def terms(self, state):
+        ...         return abm.Terms(effort=0.0)
+        ...     def accrue(self, state, terms, seen):
+        ...         return state.account - 2.0 * (seen.risk.sum(axis=0) > 1.0)
+        ...     def settle(self, state):
+        ...         return state.account
+        >>> scenario = abm.load("one-node", {"steps": 4})
+        >>> abm.simulate(scenario, contract=FinedAbove(), paths=100).pay.mean
+        32.0
+    """
+
     @property
     def opening(self) -> Array:
         """The account at the start: a number, or one number for each row."""
 
-    def terms(self, state: State) -> Terms: ...
+    def terms(self, state: State) -> Terms:
+        """What is asked and paid in the step that starts at `state`."""
 
     def accrue(self, state: State, terms: Terms, seen: Observation) -> Array:
-        """The account at the end of the step."""
+        """The account after the step from `state`, given its `terms` and what was `seen`."""
 
     def settle(self, state: State) -> Array:
-        """Final pay c_T, (paths,), before the true world's floor and cap."""
+        """Final pay c_T in the last `state`, (paths,), before the true world's floor and cap."""
 
 
 class Policy(Protocol):
+    """What a policy of your own must be: a pure function from a `state` and the `suggested` effort
+    to the effort made. That is then kept within the manager's limits.
+
+    Example:
+        >>> def give_up_when_behind(state, suggested):
+        ...     return state.xp.where(state.accrued < 0, 0.0, suggested)
+        >>> scenario = abm.load("one-node", {"steps": 4})
+        >>> abm.simulate(scenario, policy=give_up_when_behind, paths=100).policy_name
+        'given in Python'
+    """
+
     def __call__(self, state: State, suggested: Array) -> Array:
         """Effort for this step, in any shape that `Terms.effort` may have."""

@@ -13,7 +13,16 @@ BEYOND_CHANCE = 1 - 1e-6
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean and its confidence interval."""
+    """A mean and its confidence interval.
+
+    Args:
+        mean: The estimate.
+        low, high: The interval's ends.
+
+    Example:
+        >>> abm.Estimate(10.0, 9.5, 10.5).margin
+        0.5
+    """
 
     mean: float
     low: float
@@ -21,6 +30,7 @@ class Estimate:
 
     @property
     def margin(self) -> float:
+        """Half the interval's width."""
         return 0.5 * (self.high - self.low)
 
     def __str__(self) -> str:

@@ -49,6 +49,39 @@ _PATHS_FOR_A_BOUND = 256
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Audit(Findings, Readable):
+    """Whether a contract holds, and if not, how it is beaten. From `audit`.
+
+    Attributes:
+        scenario, contract: What was audited.
+        verdict: "broken" if the gain is clearly above the tolerance, "holds" if no doubt is left
+            that it is below, and else "inconclusive".
+        assurance: What `gain_bound` rests on: "proved" or "sampled"; or "search" if there is none.
+        gain, owner_damage, paths: Estimates for the best deviation found, and the paths they took.
+        gain_bound, bound_method, bound_error: An upper bound on any policy's gain, its method, and
+            the margin for sampling that it includes. If they are None, `why_no_bound` says why.
+        tolerance: The gain that counts as none.
+        participates: Whether the manager would sign.
+        effort_gap: How far from the suggestion a search that starts from no effort ends, as a share
+            of it.
+        best_deviation: The family of the best deviation, or "none" if its mean gain is within the
+            tolerance.
+        policy: The manager's best response: that deviation, or else compliance.
+        deviations: The best of each family.
+        owner_cost, hidden_risk: Estimates at the best response.
+        explanation, searched: In words, what the manager does, and what was tried.
+        repair: A command that designs for what broke the contract.
+        deterrents: The least inspections and penalties that are known to make hiding worthless.
+            None unless hiding helps to break the contract.
+        service: For a contract with reviews, what the manager does under it.
+        warnings: What to know before relying on the figures.
+
+    Example:
+        >>> weak = abm.load("one-node", {"steps": 4, "contract.incentive_scale": 0.5})
+        >>> found = abm.audit(weak)
+        >>> found.verdict, found.assurance, found.best_deviation
+        ('broken', 'proved', 'scale effort')
+    """
+
     _totals: Totals
     _means: Means
     _has_own_contract: bool
@@ -56,6 +89,7 @@ class Audit(Findings, Readable):
     """None where the best response is a plan, which has nothing to tell of them."""
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures as plain data, with the keys of the command's --json."""
         keys = (
             *("verdict", "assurance", "gain", "gain_bound", "bound_error", "bound_method"),
             *("why_no_bound", "tolerance", "owner_cost", "owner_damage", "participates"),
@@ -144,7 +178,21 @@ class Audit(Findings, Readable):
 def audit(
     scenario: Scenario, *, contract: Contract | None = None, policies: Sequence[Policy] = ()
 ) -> Audit:
-    """Does the contract hold? Audit the scenario's, or your own; `policies` join the search."""
+    """Let the manager search for a way to beat a contract, and say whether it holds.
+
+    Args:
+        scenario: The contract is designed for its believed world, and played in its true one.
+        contract: Your own, in place of the scenario's.
+        policies: Deviations of your own, which join the search.
+
+    Returns:
+        An `Audit`, with the verdict, the best deviation found, and any bound on the gain.
+
+    Example:
+        >>> scenario = abm.load("one-node", {"steps": 4})
+        >>> abm.audit(scenario).verdict
+        'holds'
+    """
     offer = Offer.of(checked(scenario))
     offered, warnings = contract_and_warnings(scenario, contract, offer)
     return audited(scenario, offer, offered, warnings, policies, is_own=contract is not None)

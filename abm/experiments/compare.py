@@ -30,10 +30,23 @@ _SMALL = 20_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Readable):
+    """The kinds of contract side by side. From `compare`.
+
+    Attributes:
+        scenario: The game.
+        audits: By kind.
+        simulations: By kind, played in the true world at the manager's best response.
+        warnings: What to know before relying on the figures.
+
+    Example:
+        >>> scenario = abm.load("one-node", {"steps": 4})
+        >>> abm.compare(scenario).to_frame().set_index("kind").verdict["optimal"]
+        'holds'
+    """
+
     scenario: Scenario
     audits: dict[str, Audit]
     simulations: dict[str, Simulation]
-    """Each kind, played in the true world at the manager's best response."""
     warnings: tuple[str, ...]
     _tenders: dict[str, tuple[float | None, Estimate | None]] = field(
         default_factory=dict, kw_only=True
@@ -41,6 +54,7 @@ class Comparison(Readable):
     """The fee that a tender would reach and the owner's cost at it, for each kind with a fee."""
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures as plain data, with the keys of the command's --json."""
         return {
             "contracts": [self._row(kind) for kind in self.audits],
             "warnings": list(self.warnings),
@@ -84,7 +98,19 @@ class _Trial(NamedTuple):
 
 
 def compare(scenario: Scenario) -> Comparison:
-    """Audit and simulate every kind of contract. A kind that cannot be offered is a warning."""
+    """Audit and simulate every kind of contract that the scenario's keys can offer.
+
+    Args:
+        scenario: The game. A kind that cannot be offered in it is left out, with a warning.
+
+    Returns:
+        A `Comparison`, with each kind at the manager's best response.
+
+    Example:
+        >>> scenario = abm.load("one-node", {"steps": 4})
+        >>> abm.compare(scenario).audits["fixed-fee"].best_deviation
+        'do nothing'
+    """
     base, world = Offer.of(checked(scenario)), scenario.actual
     general = cautions(scenario, None)
     tasks, refusals, warnings = {}, [], list(general)

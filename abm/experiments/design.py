@@ -32,24 +32,42 @@ _LEAST_RENT = 1e-5
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Design(Readable):
-    """A contract, and its figures in the believed world if the manager complies."""
+    """A contract, and its figures in the believed world if the manager complies. From `design`.
+
+    Attributes:
+        scenario, contract: What it is for, and the rules, which `simulate` and `audit` can play.
+        method: The solver that was used.
+        owner_cost, error: Loss and pay in present value, and its numerical or sampling error.
+        first_best_cost: The same for an owner who sees effort.
+        information_rent: What hidden effort and hiding add to the cost of the optimal contract,
+            whatever kind is offered. None if no optimal contract can be designed.
+        mean_pay: At the end.
+        opening_promise, manager_rent: Where a promise opens, and how far above the reservation.
+        terms: The fee, share, bonus and threshold, for contracts that have them.
+        term_sheet: What is measured, when, and what is paid.
+        initial_effort, initial_sensitivity, final_risk: By node.
+        response_owner_cost: The owner's cost at the manager's best response, where the fee was set
+            for that.
+        hidden_risk: The hiding that the contract foresees, in all by the end.
+        warnings: What to know before relying on the figures.
+
+    Example:
+        >>> designed = abm.design(abm.load("one-node"))
+        >>> designed.method, designed.information_rent
+        ('linear-quadratic closed form', 0.0)
+    """
 
     scenario: Scenario
     contract: Contract
     method: str
     owner_cost: float
     error: float
-    """An estimate of the numerical or sampling error in `owner_cost`."""
     first_best_cost: float | None
     information_rent: float | None
-    """What hidden effort and hiding add to the cost of the optimal contract, whatever kind is
-    offered. None if this kind can be offered but no optimal contract can."""
     mean_pay: float
     opening_promise: float | None
     manager_rent: float | None
-    """How far the promise opens above the reservation."""
     terms: dict[str, float]
-    """The fee, share, bonus and threshold, for contracts that have them."""
     initial_effort: dict[str, float]
     initial_sensitivity: dict[str, float]
     final_risk: dict[str, float]
@@ -57,13 +75,11 @@ class Design(Readable):
     _mean_effort: Array
     _forced_general: bool
     term_sheet: tuple[str, ...] = field(default=(), kw_only=True)
-    """What is measured, when, and what is paid."""
     response_owner_cost: float | None = field(default=None, kw_only=True)
-    """The owner's cost at the manager's best response, where the fee was set for that."""
     hidden_risk: float = field(default=0.0, kw_only=True)
-    """The hiding that the contract foresees, in all by the end."""
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures as plain data, with the keys of the command's --json."""
         private = ("scenario", "contract", "_mean_effort", "_forced_general")
         return {
             **{key: value for key, value in vars(self).items() if key not in private},
@@ -94,7 +110,19 @@ class Design(Readable):
 
 
 def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -> Design:
-    """Design the scenario's contract by the most exact method that applies, or the general one."""
+    """Design the scenario's contract, for the world that the owner believes in.
+
+    Args:
+        scenario: Its [contract] table names the kind of contract.
+        method: "auto" takes the most exact solver that applies, and "general" the general one.
+
+    Returns:
+        A `Design`: the contract, and its figures if the manager complies.
+
+    Example:
+        >>> round(abm.design(abm.load("one-node")).owner_cost, 2)
+        59.64
+    """
     if not isinstance(method, str) or method not in ("auto", "general"):
         raise InputError(f'method = {method!r}: must be "auto" or "general".')
     offer = Offer.of(checked(scenario), general=method == "general")

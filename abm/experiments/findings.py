@@ -14,6 +14,8 @@ from abm.search.selection import Deviation
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Findings:
+    """`Audit` says what each is."""
+
     scenario: Scenario
     contract: Contract
     verdict: Verdict
@@ -25,28 +27,18 @@ class Findings:
     participates: bool
     effort_gap: float
     best_deviation: str
-    """The family of the best deviation, or "none" if its mean gain is within the tolerance."""
     policy: Policy
-    """The manager's best response: that deviation, or else compliance."""
     deviations: tuple[Deviation, ...]
     explanation: str
     searched: str
     repair: str | None
-    """A command that designs for what broke the contract."""
     paths: int
     warnings: tuple[str, ...]
     assurance: Assurance = field(default="search", kw_only=True)
-    """What `gain_bound` rests on; "search" where there is none."""
     bound_error: float | None = field(default=None, kw_only=True)
-    """The margin for sampling that `gain_bound` includes."""
     why_no_bound: str | None = field(default=None, kw_only=True)
     owner_cost: Estimate | None = field(default=None, kw_only=True)
-    """At the manager's best response. Every audit that riskpact makes has it."""
     hidden_risk: Estimate | None = field(default=None, kw_only=True)
-    """Likewise: the total at the end."""
     deterrents: tuple[Deterrent, ...] | None = field(default=None, kw_only=True)
-    """The least inspections and penalties that are known to make hiding worthless. None unless
-    hiding helps to break the contract."""
     service: Service | None = field(default=None, kw_only=True)
-    """For a contract with reviews."""
     _doubt: Doubt | None = field(default=None, kw_only=True)

@@ -36,6 +36,22 @@ _COLUMNS = ("owner_cost", "manager_cost", "pay", "loss", "final_loss", "effort")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Readable):
+    """How one policy fared under one contract. From `simulate`.
+
+    Attributes:
+        scenario, contract, policy, policy_name, paths, engine: What was played, and how.
+        owner_cost, manager_cost: Estimates, in present value.
+        pay, pay_sd, negative_pay_share: Of final pay: an estimate, its standard deviation, and the
+            share of paths on which it is below zero.
+        hidden_risk: An estimate of all that is hidden at the end.
+        warnings: What to know before relying on the figures.
+
+    Example:
+        >>> scenario = abm.load("one-node", {"steps": 4})
+        >>> len(abm.simulate(scenario, paths=100).to_frame())
+        100
+    """
+
     scenario: Scenario
     contract: Contract
     policy: Policy
@@ -51,9 +67,9 @@ class Simulation(Readable):
     _has_own_contract: bool
     engine: EngineName = "compiled"
     hidden_risk: Estimate = field(default=Estimate(0.0, 0.0, 0.0), kw_only=True)
-    """In all, at the end."""
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures as plain data, with the keys of the command's --json."""
         return {
             "owner_cost": asdict(self.owner_cost),
             "manager_cost": asdict(self.manager_cost),
@@ -114,10 +130,22 @@ def simulate(
     paths: int | None = None,
     engine: EngineName = "compiled",
 ) -> Simulation:
-    """Play the scenario's contract, or your own, under a named policy or your own.
+    """Play a contract on many paths in the true world.
 
-    The names are "comply", "shirk", "best", and each family of an audit's deviations. With
-    `engine="mesa"` the agents play every path, which is slower and gives the same figures.
+    Args:
+        scenario: The game.
+        contract: Your own, in place of the scenario's.
+        policy: Your own; or "comply", "shirk", "best", or a family of an audit's deviations.
+        paths: By default as many as take a second or so. It is rounded up to an even number.
+        engine: With "mesa" the agents play every path, which is slower and gives the same figures.
+
+    Returns:
+        A `Simulation`, with means, intervals and each path's outcome.
+
+    Example:
+        >>> scenario = abm.load("one-node", {"steps": 4})
+        >>> abm.simulate(scenario, policy="shirk").owner_cost.mean > 0
+        True
     """
     world, settings = checked(scenario).actual, scenario.settings
     if paths is None:

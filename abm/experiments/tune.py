@@ -29,17 +29,30 @@ _FEE_DIGITS, _ROUNDING = 6, 1e-6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Tuning(Readable):
-    """All figures are of the believed world, with the manager at the best response."""
+    """The best terms found. From `tune`. All figures are of the believed world, with the manager at
+    the best response.
+
+    Attributes:
+        scenario, start: With the tuned terms and the fee; and as it was given.
+        terms, fee: By dotted key; and what a tender would reach.
+        owner_cost: An estimate, from `audit`, which is a fresh one of these terms.
+        starting_cost, optimal_cost, fixed_fee_cost: The owner's cost under the terms that the
+            tuning began with, under the optimal contract, and under a fixed fee.
+        captured: The share of the optimal contract's saving over a fixed fee that these terms get.
+        warnings: What to know before relying on the figures.
+
+    Example:
+        >>> scenario = abm.load("one-node", {"steps": 4, "contract.kind": "loss-share"})
+        >>> round(abm.tune(scenario).captured, 2)
+        1.0
+    """
 
     scenario: Scenario
-    """With the tuned terms and the fee."""
     start: Scenario
     terms: dict[str, float | str]
     fee: float | None
     owner_cost: Estimate
-    """From `audit`."""
     starting_cost: float | None
-    """Under the terms that the tuning began with."""
     optimal_cost: float | None
     fixed_fee_cost: float
     captured: float | None
@@ -53,17 +66,21 @@ class Tuning(Readable):
 
     @property
     def verdict(self) -> str:
+        """That of `audit`."""
         return self.audit.verdict
 
     @property
     def participates(self) -> bool:
+        """Whether the manager would sign."""
         return self.audit.participates
 
     @property
     def trials(self) -> int:
+        """How many sets of terms were tried."""
         return len(self._trials)
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures as plain data, with the keys of the command's --json."""
         costs = ("starting_cost", "optimal_cost", "fixed_fee_cost", "captured")
         return {
             "terms": dict(self.terms),
@@ -94,8 +111,18 @@ class Tuning(Readable):
 def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
     """Choose the terms that cost the owner least, given a manager who responds best.
 
-    `free` gives ranges by dotted key, such as {"contract.share": (0, 1)}. Without it, the kind of
-    contract picks its natural terms and their ranges.
+    Args:
+        scenario: Its [contract] table names the kind of contract, and the terms to start from.
+        free: Ranges by dotted key. Without it, the kind picks its natural terms and their ranges.
+
+    Returns:
+        A `Tuning`, with the terms, their fee, and a fresh audit of them.
+
+    Example:
+        >>> scenario = abm.load("one-node", {"steps": 4, "contract.kind": "loss-share"})
+        >>> tuned = abm.tune(scenario, free={"contract.share": (0, 1.5)})
+        >>> round(tuned.terms["contract.share"], 1)
+        1.0
     """
     believed = scenario.set({"reality": None}) if checked(scenario).reality else scenario
     offer = Offer.of(believed)

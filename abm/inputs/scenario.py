@@ -33,10 +33,21 @@ _REPLACED_KEYS = {
 
 
 class Scenario:
-    """A checked scenario. It never changes: `set` and `with_costs` return a new one.
+    """A checked scenario. It never changes: `set`, `with_graph` and `with_costs` return a new one.
 
-    `network` is a networkx graph, the matrix A (dense or sparse), a DataFrame, or a mapping
-    with the tables of a scenario file. `overrides` maps dotted keys to values.
+    Args:
+        network: A networkx graph, the matrix A (dense or sparse), a DataFrame, or a mapping with
+            the tables of a scenario file.
+        overrides: Values by dotted key, here and in each method. None removes a key.
+
+    Attributes:
+        settings: Every key, with its default filled in.
+
+    Example:
+        >>> import networkx as nx
+        >>> scenario = abm.Scenario(nx.path_graph(["mail", "db"]), {"owner.loss": 8})
+        >>> scenario.names, scenario.set({"steps": 12}).settings.steps
+        (('mail', 'db'), 12)
     """
 
     _recipe: Recipe
@@ -59,26 +70,33 @@ class Scenario:
     def from_dict(
         cls, tables: Mapping[str, Any], base_dir: str | os.PathLike[str] | None = None
     ) -> "Scenario":
-        """From the tables of a scenario file, whose paths are relative to `base_dir`."""
+        """From the `tables` of a scenario file, whose paths are relative to `base_dir`."""
         return cls(Recipe.of(tables, Path(base_dir or ".")))
 
     @classmethod
     def from_graph(cls, graph: Any, overrides: Overrides = None) -> "Scenario":
-        """From a networkx graph, in which an edge u → v carries risk from u to v."""
+        """From a networkx `graph`, in which an edge u → v carries risk from u to v, with
+        `overrides`.
+        """
         return cls(in_memory("graph", graph, overrides))
 
     @classmethod
     def from_matrix(cls, matrix: Any, overrides: Overrides = None) -> "Scenario":
-        """From A itself, in which A[i, j] is the influence of node j on node i."""
+        """From the `matrix` A, in which A[i, j] is the influence of node j on node i, with
+        `overrides`.
+        """
         return cls(in_memory("matrix", matrix, overrides))
 
     @classmethod
     def from_frame(cls, frame: Any, overrides: Overrides = None) -> "Scenario":
-        """From a list of links, or a labelled matrix with a row for each source."""
+        """From a `frame` of links, or a labelled matrix with a row for each source, with
+        `overrides`.
+        """
         return cls(in_memory("frame", frame, overrides))
 
     @property
     def names(self) -> tuple[str, ...]:
+        """Of the nodes, in the order of every array."""
         return self._worlds.names
 
     @property
@@ -93,6 +111,7 @@ class Scenario:
 
     @property
     def target_effort(self) -> Values | None:
+        """By node, if the contract is to ask for a given effort."""
         return self._worlds.target_effort
 
     @property
@@ -102,10 +121,12 @@ class Scenario:
 
     @property
     def reality(self) -> dict[str, Any]:
+        """The dotted keys in which the true world differs."""
         return copy.deepcopy(reality_keys(self.settings))
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """Doubts about the files and keys."""
         return tuple(dict.fromkeys(self._recipe.warnings + self._worlds.warnings))
 
     @property
@@ -119,11 +140,11 @@ class Scenario:
         return copy.deepcopy(self._recipe.overrides)
 
     def set(self, overrides: Overrides) -> "Scenario":
-        """A copy with keys changed. A whole table is merged key by key; None removes a key."""
+        """A copy with `overrides`. A whole table is merged key by key; None removes a key."""
         return Scenario(self._recipe, overrides)
 
     def with_graph(self, graph: Any) -> "Scenario":
-        """A copy whose nodes and links are those of a networkx graph."""
+        """A copy whose nodes and links are those of a networkx `graph`."""
         warnings: list[str] = []
         keys = graph_keys(
             graph,
@@ -137,7 +158,7 @@ class Scenario:
         return Scenario(replace(self._recipe, tables=tables, source=None, warnings=(*warnings,)))
 
     def with_costs(self, costs: CostFunctions) -> "Scenario":
-        """A copy with the user's own cost functions, in both worlds."""
+        """A copy with your own `costs`, a `CostFunctions`, in both worlds."""
         if not isinstance(costs, CostFunctions):
             raise InputError(f"with_costs takes an abm.CostFunctions(...), not {shown(costs)}.")
         _refuse_replaced_reality(self.settings, costs)
@@ -182,7 +203,19 @@ class Scenario:
 
 
 def load(source: str | os.PathLike[str], overrides: Overrides = None) -> Scenario:
-    """Load a scenario file, a bundled scenario by name, or a bare network file."""
+    """Read a scenario.
+
+    Args:
+        source: A scenario file, a bundled scenario's name, or a bare network file.
+        overrides: Values by dotted key, such as "owner.loss". None removes a key.
+
+    Returns:
+        The checked `Scenario`.
+
+    Example:
+        >>> len(abm.load("demo", {"steps": 20}).names)
+        8
+    """
     if not isinstance(source, str | os.PathLike):
         raise InputError(
             f"load takes a path or a bundled name, not {shown(source)}. For a graph, an array or a "

@@ -36,10 +36,19 @@ _MOST_CSV_ROWS = 200_000
 
 
 def save(result: Any, folder: str | os.PathLike[str]) -> Path:
-    """Write a result, or a scenario's network, to a new or empty folder. Returns the report's path.
+    """Write a result to a folder: report.html, the tables, result.json and a scenario that runs
+    again.
 
-    The folder gets report.html, the tables, result.json and a scenario that runs again. If
-    anything fails on the way, it is left as it was.
+    Args:
+        result: What any of the commands' functions returns, or a scenario, for its network.
+        folder: A new or empty one. If anything fails on the way, it is left as it was.
+
+    Returns:
+        The report's path.
+
+    Example:
+        >>> abm.save(abm.load("demo"), "network").name
+        'report.html'
     """
     return write_result(result, folder)[0]
 

@@ -11,7 +11,14 @@ from abm.reporting.presenters import presenter_of
 
 
 def plot(result: Any, kind: str | None = None) -> Figure:
-    """Draw a figure of a result; by default the first of its kinds.
+    """Draw a figure of a result.
+
+    Args:
+        result: What any of the commands' functions returns, or a scenario.
+        kind: One of those below; by default the first.
+
+    Returns:
+        A matplotlib figure, made without pyplot.
 
     Design, Simulation: "timeline", "network", "exceedance".
     Audit: "deviations", "response", and those three; "pace" if effort follows nodes' own risk,
@@ -24,6 +31,9 @@ def plot(result: Any, kind: str | None = None) -> Figure:
     Stress: "worlds", and "drivers" if the owner's cost varies.
     Settlement: "account".
     Results of a sweep: a varied key, against which its figures are drawn.
+
+    Example:
+        >>> abm.plot(abm.load("demo"), "network").savefig("network.png")
     """
     available = presenter_of(result).figures()
     if kind is not None and kind not in list(available):

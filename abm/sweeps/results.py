@@ -28,11 +28,22 @@ _HEADLINES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results(Readable):
+    """The tables of a sweep. From `sweep` or `read_results`.
+
+    Attributes:
+        runs: A row for each run. `error` is missing unless the run failed.
+        manifest: The study, and the versions that made it.
+        reused: Runs that were read from the folder rather than made.
+
+    Example:
+        >>> results = abm.sweep("one-node", {"owner.loss": [4, 5]}, workers=1)
+        >>> results.varied, results.failed, len(results.nodes)
+        (('owner.loss',), 0, 2)
+    """
+
     runs: pd.DataFrame
-    """A row for each run. `error` is missing unless the run failed."""
     manifest: dict[str, Any]
     reused: int
-    """Runs that were read from the folder rather than made."""
     _nodes: Callable[[], pa.Table]
     _notes: tuple[str, ...] = ()
 
@@ -48,14 +59,17 @@ class Results(Readable):
 
     @property
     def task(self) -> str:
+        """What each run did."""
         return str(self.manifest["study"]["task"])
 
     @property
     def failed(self) -> int:
+        """How many runs did."""
         return int(self.runs["error"].notna().sum())
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What to know before relying on the tables."""
         found, planned = list(self._notes), self.manifest["runs"]
         if not self.manifest["complete"]:
             found.append(
@@ -82,6 +96,7 @@ class Results(Readable):
         return tuple(found)
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures as plain data, with the keys of the command's --json."""
         return {
             "runs": len(self.runs),
             "reused": self.reused,
@@ -90,7 +105,7 @@ class Results(Readable):
         }
 
     def to_csv(self, folder: str | os.PathLike[str]) -> None:
-        """Write runs.csv and nodes.csv for a spreadsheet. Neither may exist yet."""
+        """Write runs.csv and nodes.csv to `folder`, for a spreadsheet. Neither may exist yet."""
         paths = [Path(folder).expanduser() / name for name in ("runs.csv", "nodes.csv")]
         if taken := [path for path in paths if path.exists()]:
             raise InputError(f"{taken[0]} exists already. Remove it, or choose another folder.")
@@ -145,7 +160,19 @@ def _has_reviews(results: Results) -> bool:
 
 
 def read_results(folder: str | os.PathLike[str]) -> Results:
-    """Open a sweep's folder. One that is not complete gives the runs that have ended."""
+    """Open a stored sweep, whichever release wrote it.
+
+    Args:
+        folder: The `out` of a sweep. One that is not complete gives the runs that have ended.
+
+    Returns:
+        Its `Results`.
+
+    Example:
+        >>> _ = abm.sweep("one-node", {"owner.loss": [4, 5]}, out="losses", workers=1)
+        >>> len(abm.read_results("losses").runs)
+        2
+    """
     if not isinstance(folder, str | os.PathLike):
         raise InputError(f"Expected the folder of a sweep, not {type(folder).__name__}.")
     path = Path(folder).expanduser().absolute()

@@ -51,19 +51,35 @@ _HARDER = (1.0, 1.5, 2.5)
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stress(Readable):
+    """One contract, audited in many worlds. From `stress`.
+
+    Attributes:
+        scenario, worlds, fee: What was tested, in how many worlds, and its fee if it has one.
+        holds_share: Of all worlds. One that could not be audited does not count as holding.
+        declines_share: Of those that were audited.
+        owner_cost: p05, p50 and p95, at the best response of a manager who has signed.
+        designed_owner_cost: The same cost in the believed world.
+        fee_markup: The money to add for the manager to accept in 95% of worlds. None if no amount
+            will do.
+        drivers: The rank correlation of the owner's cost with each input that is beyond chance.
+        reused: Worlds that were read from the folder.
+        warnings: What to know before relying on the figures.
+
+    Example:
+        >>> keys = {"steps": 4, "uncertainty.manager.effort_cost": [1.0, 2.0]}
+        >>> stressed = abm.stress(abm.load("one-node", keys), worlds=2, workers=1)
+        >>> stressed.declines_share, len(stressed.to_frame())
+        (0.5, 2)
+    """
+
     scenario: Scenario
     worlds: int
     holds_share: float
-    """Of all worlds. One that could not be audited does not count as holding."""
     declines_share: float
     owner_cost: dict[str, float]
-    """p05, p50 and p95, at the best response of a manager who has signed."""
     fee_markup: float | None
-    """The money to add for the manager to accept in 95% of worlds. None if no amount will do."""
     drivers: dict[str, float]
-    """The rank correlation of the owner's cost with each input that is beyond chance."""
     designed_owner_cost: float
-    """In the believed world."""
     fee: float | None
     reused: int
     warnings: tuple[str, ...]
@@ -72,10 +88,12 @@ class Stress(Readable):
 
     @property
     def verdicts(self) -> dict[str, int]:
+        """How many worlds had each verdict, or "failed"."""
         counts = self._frame.verdict.fillna("failed").value_counts()
         return {verdict: int(count) for verdict, count in sorted(counts.items())}
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures as plain data, with the keys of the command's --json."""
         keys = (
             *("worlds", "holds_share", "declines_share", "owner_cost", "fee_markup", "drivers"),
             *("verdicts", "designed_owner_cost", "fee", "reused"),
@@ -100,7 +118,19 @@ def stress(
 ) -> Stress:
     """Design the contract for the believed world, and audit it in worlds from [uncertainty].
 
-    The last three arguments are those of `sweep`: with `out`, the same call resumes.
+    Args:
+        scenario: It needs an [uncertainty] table, or the draws of a fit.
+        worlds: How many to draw; 40 by default.
+        out, workers, scheduler: As for `sweep`. With `out`, the same call resumes.
+
+    Returns:
+        A `Stress`, with the verdicts, the spread of the owner's cost, and what drives it.
+
+    Example:
+        >>> keys = {"steps": 4, "uncertainty.manager.effort_cost": [1.0, 2.0]}
+        >>> stressed = abm.stress(abm.load("one-node", keys), worlds=2, workers=1)
+        >>> stressed.verdicts
+        {'broken': 2}
     """
     count = Count(1, MAX_RUNS).argument("worlds", _WORLDS if worlds is None else worlds)
     workers, warnings = checked_placement(out, workers, scheduler), list[str]()

@@ -40,14 +40,27 @@ def sweep(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Results:
-    """Design, simulate or audit a scenario for every combination of the values in `vary`.
+    """Design, simulate or audit a scenario for every combination of some keys' values.
 
-    `source` is a study file, a scenario, or anything that `Scenario` takes. `graph` replaces its
-    network: it is called for each run with `network.args`, and with `seed` if it has such a
-    parameter. `overrides` changes keys in every run.
+    Args:
+        source: A study file, a scenario, or anything that `Scenario` takes.
+        vary: Lists of values, by dotted key.
+        task: "design", "simulate" or "audit".
+        replications: The runs of each combination, each with its own seed.
+        graph: A function that replaces the network. It is called for each run with `network.args`,
+            and with `seed` if it has such a parameter.
+        overrides: Dotted keys to change in every run.
+        out: A folder. Each run is saved there as it ends, and the same call resumes.
+        workers: Local processes; by default one for each core.
+        scheduler: The address of a Dask cluster, in place of those.
 
-    With `out`, each run is saved there as it ends, and the same call resumes. Runs go to `workers`
-    local processes, by default one for each core, or to the Dask cluster at `scheduler`.
+    Returns:
+        `Results`, with a row for each run, and one for each run and node.
+
+    Example:
+        >>> results = abm.sweep("one-node", {"owner.loss": [4, 5]}, workers=1)
+        >>> round(float(results.runs.owner_cost[1]), 2)
+        59.64
     """
     workers = checked_placement(out, workers, scheduler)
     if overrides is not None and not isinstance(overrides, Mapping):

@@ -115,7 +115,7 @@ def test_the_power_to_hide_never_improves_a_verdict(monkeypatch):
     scenario = one_node(steps=20, **keys(1, 50))
     contract = OwnCopy(abm.design(scenario).contract)
     assert abm.audit(scenario, contract=contract).verdict == "holds"
-    doubtful = concealment.Bound(1.0, "a bound with room")
+    doubtful = hiding.Bound(1.0, "a bound with room")
     monkeypatch.setattr(hiding, "sampled_bound", lambda *given: doubtful)
     assert abm.audit(scenario, contract=contract).verdict == "inconclusive"
 

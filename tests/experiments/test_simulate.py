@@ -28,13 +28,13 @@ def test_the_agents_give_the_compiled_figures_over_several_models(monkeypatch):
 
 
 def test_every_path_goes_through_the_nodes(monkeypatch):
-    moved, reach_end = [], Node.reach_end
+    moved, push = [], Node.push
 
-    def counted(node, start, *more):
-        moved.append(start.shape[1])
-        reach_end(node, start, *more)
+    def counted(node, effort, shock):
+        moved.append(len(shock))
+        return push(node, effort, shock)
 
-    monkeypatch.setattr(Node, "reach_end", counted)
+    monkeypatch.setattr(Node, "push", counted)
     abm.simulate(two_nodes(0.5, steps=4), paths=3000, engine="mesa")
     assert sum(moved) == 2 * 4 * 3000
 

@@ -47,14 +47,34 @@ _LEAST_POOLED = 3
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Readable):
-    """Estimates are of risk as it moved, and so net of past effort, whatever the history's shape.
-    `scenario` has the values before effort, where that is known."""
+    """The dynamics that a history shows. From `fit`.
+
+    Estimates are of risk as it moved, and so net of past effort, whatever the history's shape.
+
+    Attributes:
+        scenario: It starts from the latest readings, has the values before effort where that is
+            known, and holds joint draws for `stress`.
+        nodes, observations, time_unit: How many nodes; the times at which anything was read; and
+            the unit of the rates.
+        coupling: An estimate, or None without links.
+        growth, inflow, volatility: Estimates by node.
+        incident_rate, incident_size: The same, of only the nodes that show incidents.
+        past_effort: By node, if it is known.
+        forecast_skill, forecast_skill_without_links: The share of squared error that is saved over
+            a forecast of no change. None if the history is too short to hold some of it out.
+        warnings: What to know before relying on the figures.
+
+    Example:
+        >>> import numpy as np, pandas as pd
+        >>> readings = 10 + np.random.default_rng(0).normal(size=60)
+        >>> history = pd.DataFrame({"time": np.arange(60) / 52, "db": readings})
+        >>> abm.fit(history).scenario.names
+        ('db',)
+    """
 
     scenario: Scenario
-    """It starts from the latest readings, and holds joint draws for `stress`."""
     nodes: int
     observations: int
-    """The times at which anything was read."""
     time_unit: str | None
     coupling: Estimate | None
     growth: dict[str, Estimate]
@@ -62,11 +82,9 @@ class Fit(Readable):
     volatility: dict[str, Estimate]
     incident_rate: dict[str, Estimate]
     incident_size: dict[str, Estimate]
-    """Both of only the nodes that show incidents."""
     past_effort: dict[str, float] | None
     forecast_skill: float | None
     forecast_skill_without_links: float | None
-    """Both are None if the history is too short to hold some of it out."""
     warnings: tuple[str, ...]
     _history: History
     _fitted: Fitted
@@ -75,6 +93,7 @@ class Fit(Readable):
 
     @property
     def latest(self) -> dict[str, float]:
+        """Each node's last reading."""
         return dict(zip(self._history.names, self._latest.tolist(), strict=True))
 
     @property
@@ -84,9 +103,11 @@ class Fit(Readable):
 
     @property
     def to_supply(self) -> list[str]:
+        """The keys of `scenario` that are placeholders, since no history can show them."""
         return self._written.draft.to_supply()
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures as plain data, with the keys of the command's --json."""
         skills = ("forecast_skill", "forecast_skill_without_links")
         return {
             "nodes": self.nodes,
@@ -167,13 +188,29 @@ def fit(
     pool: bool | None = None,
     overrides: Mapping[str, Any] | None = None,
 ) -> Fit:
-    """Estimate growth, inflow, volatility and coupling from a file or a DataFrame.
+    """Estimate growth, inflow, volatility and coupling from a history.
 
-    `network` is anything that `Scenario` takes; only its links are used. The three amounts are by
-    the year, each a total or a mapping by node. `pool` says whether nodes share what they show of
-    growth; by default those with few readings do. `overrides` holds dotted keys: those of [history]
-    and [network] say how to read the files, and the rest go into the scenario. A value of the
-    dynamics among them is fixed, and the others are estimated given it.
+    Args:
+        history: A file or a DataFrame, of readings or of findings.
+        network: Anything that `Scenario` takes. Only its links are used.
+        node: The column that names the nodes.
+        time_unit: That of the rates, such as "year" or "month".
+        yearly_loss, spend, past_effort: What risk costs, what is spent on it, and the risk that is
+            removed. Each is by the year, as a total or a mapping by node.
+        pool: Whether nodes share what they show of growth. By default those with few readings do.
+        overrides: Dotted keys. Those of [history] and [network] say how to read the files, and the
+            rest go into the scenario. A value of the dynamics among them is fixed, and the others
+            are estimated given it.
+
+    Returns:
+        A `Fit`, with intervals and a scenario to go on with.
+
+    Example:
+        >>> import numpy as np, pandas as pd
+        >>> readings = 10 + np.random.default_rng(0).normal(size=60)
+        >>> history = pd.DataFrame({"time": np.arange(60) / 52, "db": readings})
+        >>> abm.fit(history).growth["db"].high < 0
+        True
     """
     if pool not in (None, True, False):
         raise InputError(f"pool = {shown(pool)}: must be True, False or None.")

@@ -35,16 +35,33 @@ from abm.offers.offer import Offer
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Settlement(Readable):
+    """What is owed, review by review. From `settle`.
+
+    Attributes:
+        scenario, contract: What was settled.
+        pay: Final pay; or, if not `complete`, what stands to the manager's credit so far.
+        flow_paid: Pay along the way, which is not part of `pay`.
+        opening, reviews: The account at the start, and each line of the statement.
+        adjustments: What leads from the last review's `accrued` to `pay`.
+        assumptions: How the history was read.
+        warnings: What to know before relying on the figures.
+
+    Example:
+        >>> import pandas as pd
+        >>> keys = {"kind": "bonus", "fee": 100, "bonus": 20, "threshold": 30}
+        >>> scenario = abm.load("one-node", {"steps": 4, "contract": keys})
+        >>> history = pd.DataFrame({"time": [0, 0.5, 1], "1": [5, 6, 4]})
+        >>> abm.settle(scenario, history).adjustments
+        {'bonus and final terms': 20.0}
+    """
+
     scenario: Scenario
     contract: Contract
     pay: float
-    """Final pay; or, if not `complete`, what stands to the manager's credit so far."""
     complete: bool
     flow_paid: float
-    """Pay along the way, which is not part of `pay`."""
     reviews: tuple[Review, ...]
     adjustments: dict[str, float]
-    """What leads from the last `accrued` to `pay`."""
     assumptions: tuple[str, ...]
     warnings: tuple[str, ...]
     opening: float
@@ -58,6 +75,7 @@ class Settlement(Readable):
         return rows_of(self._observed.read, self.scenario.names)
 
     def to_dict(self) -> dict[str, Any]:
+        """The figures as plain data, with the keys of the command's --json."""
         reviews = [
             {**review._asdict(), "clauses": [line._asdict() for line in review.clauses]}
             for review in self.reviews
@@ -95,11 +113,28 @@ def settle(
     found: Any = None,
     contract: Contract | None = None,
 ) -> Settlement:
-    """What the scenario's contract, or your own, owes on a history in a file or a DataFrame.
+    """Work out what a contract owes on an observed history.
 
-    `start` is the date or time at which it began; by default the first reading's, or 0. `found` is
-    the hidden risk that the final inspection found, by node. If the export can be read in ways that
-    give different amounts, the error names the key of [history] that decides between them.
+    If the export can be read in ways that give different amounts, the error names the key of
+    [history] that decides between them.
+
+    Args:
+        scenario: The contract as it was signed, and the keys of [history].
+        history: A file or a DataFrame, of readings or of findings.
+        start: The date or time at which the contract began. By default the first reading's, or 0.
+        found: The hidden risk that the final inspection found, by node.
+        contract: Your own, in place of the scenario's.
+
+    Returns:
+        A `Settlement`, with the pay and a statement of how it came about.
+
+    Example:
+        >>> import pandas as pd
+        >>> keys = {"kind": "bonus", "fee": 100, "bonus": 20, "threshold": 30}
+        >>> scenario = abm.load("one-node", {"steps": 4, "contract": keys})
+        >>> history = pd.DataFrame({"time": [0, 0.5, 1], "1": [5, 6, 4]})
+        >>> abm.settle(scenario, history).pay
+        120.0
     """
     world, call = checked(scenario).believed, Call().with_file(history, "history")
     warnings = list(scenario.warnings)
