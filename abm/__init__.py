@@ -8,25 +8,40 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from abm.agents.model import ContractModel
-    from abm.economy.actions import HidingPolicy
-    from abm.economy.custom import CostFunctions
-    from abm.economy.protocols import Contract, Observation, Policy, State, Terms
-    from abm.engine.statistics import Estimate
-    from abm.errors import InputError, ReplayError
-    from abm.experiments.audit import Audit, audit
-    from abm.experiments.compare import Comparison, compare
-    from abm.experiments.design import Design, design
-    from abm.experiments.fitting.fit import Fit, fit
-    from abm.experiments.settling.settle import Settlement, settle
-    from abm.experiments.simulate import Simulation, simulate
-    from abm.experiments.tune import Tuning, tune
-    from abm.inputs.scenario import Scenario, load
-    from abm.reporting.folder import save
-    from abm.reporting.plot import plot
-    from abm.sweeps.results import Results, read_results
-    from abm.sweeps.stress import Stress, stress
-    from abm.sweeps.sweep import sweep
+    from abm.agents.model import ContractModel as ContractModel
+    from abm.economy.actions import HidingPolicy as HidingPolicy
+    from abm.economy.custom import CostFunctions as CostFunctions
+    from abm.economy.protocols import Contract as Contract
+    from abm.economy.protocols import Observation as Observation
+    from abm.economy.protocols import Policy as Policy
+    from abm.economy.protocols import State as State
+    from abm.economy.protocols import Terms as Terms
+    from abm.engine.statistics import Estimate as Estimate
+    from abm.errors import InputError as InputError
+    from abm.errors import ReplayError as ReplayError
+    from abm.experiments.audit import Audit as Audit
+    from abm.experiments.audit import audit as audit
+    from abm.experiments.compare import Comparison as Comparison
+    from abm.experiments.compare import compare as compare
+    from abm.experiments.design import Design as Design
+    from abm.experiments.design import design as design
+    from abm.experiments.fitting.fit import Fit as Fit
+    from abm.experiments.fitting.fit import fit as fit
+    from abm.experiments.settling.settle import Settlement as Settlement
+    from abm.experiments.settling.settle import settle as settle
+    from abm.experiments.simulate import Simulation as Simulation
+    from abm.experiments.simulate import simulate as simulate
+    from abm.experiments.tune import Tuning as Tuning
+    from abm.experiments.tune import tune as tune
+    from abm.inputs.scenario import Scenario as Scenario
+    from abm.inputs.scenario import load as load
+    from abm.reporting.folder import save as save
+    from abm.reporting.plot import plot as plot
+    from abm.sweeps.results import Results as Results
+    from abm.sweeps.results import read_results as read_results
+    from abm.sweeps.stress import Stress as Stress
+    from abm.sweeps.stress import stress as stress
+    from abm.sweeps.sweep import sweep as sweep
 
 _HOMES = {
     "agents.model": ("ContractModel",),
@@ -50,42 +65,7 @@ _HOMES = {
     "reporting.folder": ("save",),
 }
 
-__all__ = [
-    "Audit",
-    "Comparison",
-    "Contract",
-    "ContractModel",
-    "CostFunctions",
-    "Design",
-    "Estimate",
-    "Fit",
-    "HidingPolicy",
-    "InputError",
-    "Observation",
-    "Policy",
-    "ReplayError",
-    "Results",
-    "Scenario",
-    "Settlement",
-    "Simulation",
-    "State",
-    "Stress",
-    "Terms",
-    "Tuning",
-    "audit",
-    "compare",
-    "design",
-    "fit",
-    "load",
-    "plot",
-    "read_results",
-    "save",
-    "settle",
-    "simulate",
-    "stress",
-    "sweep",
-    "tune",
-]
+__all__ = sorted(name for names in _HOMES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:

@@ -5,13 +5,15 @@ import gc
 import os
 import sys
 import traceback
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated, NoReturn
+from typing import Annotated, Any, NoReturn
 
 import typer
+from typer.core import TyperGroup
 
+from abm.cli import contracts, dashboard, histories, networks, sweep
 from abm.cli.common import say
-from abm.cli.listing import GROUPS, GroupedCommands
 from abm.errors import InputError, ReplayError
 from abm.sweeps.compile_cache import keep_compiled_code
 
@@ -21,17 +23,38 @@ _REPORT_IT = (
     "with the lines above, the command and its files."
 )
 
+_GROUPS: dict[str, tuple[Callable[..., None], ...]] = {
+    "Describe your systems": (networks.scenarios, networks.network, networks.init, histories.fit),
+    "Choose a contract": (contracts.design, contracts.compare, contracts.tune),
+    "Test a contract": (contracts.audit, sweep.stress, contracts.simulate),
+    "After signing": (histories.settle,),
+    "Explore": (sweep.sweep, dashboard.dashboard),
+}
+
+
+class _GroupedCommands(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """Summaries are wrapped, where Typer would cut them off."""
+        width = max(map(len, self.commands))
+        for title, commands in _GROUPS.items():
+            names = (command.__name__ for command in commands)
+            with formatter.section(title):
+                formatter.write_dl(
+                    [(name.ljust(width), self.commands[name].help) for name in names]
+                )
+
+
 app = typer.Typer(
     help="Design a cyber risk contract for a network, play it, and let the manager try to beat it.",
     epilog="To begin, try: riskpact audit patching",
-    cls=GroupedCommands,
+    cls=_GroupedCommands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for commands in GROUPS.values():
+for commands in _GROUPS.values():
     for command in commands:
         app.command()(command)
 

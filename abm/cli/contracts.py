@@ -5,15 +5,7 @@ from typing import Annotated, Any, cast
 import typer
 
 import abm
-from abm.cli.common import (
-    AsJson,
-    Assignments,
-    Out,
-    Source,
-    loaded,
-    run,
-    whole_number,
-)
+from abm.cli.common import AsJson, Assignments, Out, Source, loaded, run, whole_number
 
 
 def audit(

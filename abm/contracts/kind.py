@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
@@ -9,7 +10,6 @@ import numpy as np
 from abm.checks.keys import NonNegative, NonNegativePerNode, Section
 from abm.contracts.conduct import Conduct, Paths
 from abm.contracts.rules import Rule
-from abm.contracts.solution import Solution
 from abm.contracts.statement import Line, Period, Readings
 from abm.contracts.structure import FinalReading, KeptPromise, LinearAccount, ReviewedNodes
 from abm.economy.arrays import Array
@@ -35,6 +35,29 @@ class OutcomeDistribution(NamedTuple):
     bill: float
     is_gaussian: bool
     """If so, each loss is exact quantiles, and the two do not belong to the same paths."""
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A contract on the time grid, and its figures if the manager complies."""
+
+    contract: Contract
+    method: str
+    owner_cost: float
+    error: float
+    """An estimate of the numerical or sampling error in `owner_cost`."""
+    mean_pay: float
+    initial_effort: Array
+    initial_sensitivity: Array
+    final_risk: Array
+    mean_effort: Array
+    """(steps, nodes)"""
+    negative_pay_share: float
+    warnings: tuple[str, ...] = ()
+    is_simulated: bool = False
+    """If so, `error` covers sampling alone."""
+    hidden_risk: float = 0.0
+    """What the contract foresees, in all by the end."""
 
 
 class Span(NamedTuple):

@@ -7,11 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from abm.checks.wording import figure
-from abm.contracts.kind import Designer, Keys, Kind, Span
+from abm.contracts.kind import Designer, Keys, Kind, Solution, Span
 from abm.contracts.loss_share import LossShare
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import implements_its_effort, timetable_of
-from abm.contracts.solution import Solution
 from abm.contracts.structure import KeptPromise, LinearAccount
 from abm.economy.account import next_state, opening_state, owed
 from abm.economy.arrays import Array

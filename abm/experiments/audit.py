@@ -1,7 +1,7 @@
 """The audit: offer the contract, let the manager search, replay the result in Mesa, and judge."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from abm.engine import progress
 from abm.engine.noise import Stream
 from abm.engine.probes import Means, Totals
 from abm.engine.simulator import Simulator
-from abm.engine.statistics import BEYOND_CHANCE, Estimate, restated
+from abm.engine.statistics import BEYOND_CHANCE, restated
 from abm.errors import InputError, ReplayError
 from abm.experiments import frames, hiding
 from abm.experiments.engines import Compiled
@@ -91,22 +91,15 @@ class Audit(Findings, Readable):
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
         keys = (
-            *("verdict", "assurance", "gain", "gain_bound", "bound_error", "bound_method"),
-            *("why_no_bound", "tolerance", "owner_cost", "owner_damage", "participates"),
-            *("effort_gap", "best_deviation", "explanation", "searched", "repair", "paths"),
-            "hidden_risk",
+            "verdict assurance gain gain_bound bound_error bound_method why_no_bound tolerance "
+            "owner_cost owner_damage participates effort_gap best_deviation explanation searched "
+            "repair paths hidden_risk deterrents service"
         )
-        deviations = [
-            _json(deviation, ("family", "description", "gain", "owner_damage", "paths"))
-            for deviation in self.deviations
-        ]
-        pairs = self.deterrents
-        return {
-            **_json(self, keys),
-            "deterrents": None if pairs is None else [pair._asdict() for pair in pairs],
-            "service": self.service and self.service.to_dict(),
+        of_each = "family description gain owner_damage paths"
+        deviations = [frames.figures_of(found, of_each) for found in self.deviations]
+        return frames.figures_of(self, keys) | {
             "deviations": deviations,
-            "warnings": list(self.warnings),
+            "warnings": [*self.warnings],
         }
 
     def to_frame(self) -> "pd.DataFrame":
@@ -346,11 +339,3 @@ def _replay(model: ContractModel, found: BestResponse) -> None:
                 f"{expected}. A contract or policy of your own must be a pure function of what it "
                 "is given, in double precision. Without one, this is a fault in riskpact."
             )
-
-
-def _json(source: Any, keys: Sequence[str]) -> dict[str, Any]:
-    values = {key: getattr(source, key) for key in keys}
-    return {
-        key: asdict(value) if isinstance(value, Estimate) else value
-        for key, value in values.items()
-    }

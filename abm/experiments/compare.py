@@ -71,12 +71,8 @@ class Comparison(Readable):
         fee, cost = self._tenders.get(kind, (None, played.owner_cost))
         return {
             "kind": kind,
-            "verdict": audit.verdict,
-            "assurance": audit.assurance,
-            "participates": audit.participates,
-            "best_deviation": audit.best_deviation,
-            "owner_cost": asdict(played.owner_cost),
-            "pay": asdict(played.pay),
+            **frames.figures_of(audit, "verdict assurance participates best_deviation"),
+            **frames.figures_of(played, "owner_cost pay"),
             "effort": asdict(estimate(outcome.effort, self.scenario.settings.audit.confidence)),
             "gain": asdict(audit.gain),
             "hidden_risk": asdict(played.hidden_risk),

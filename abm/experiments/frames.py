@@ -1,6 +1,7 @@
-"""Tidy DataFrames from the arrays that results keep. pandas is imported on first use."""
+"""Results as plain data, and as tidy DataFrames. pandas is imported on first use."""
 
 from collections.abc import Sequence
+from dataclasses import is_dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,22 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from abm.engine.probes import Means, Totals
+
+
+def plain(value: Any) -> Any:
+    """As JSON holds it. A dataclass or a named tuple gives its public fields."""
+    if is_dataclass(value):
+        value = {name: part for name, part in vars(value).items() if not name.startswith("_")}
+    elif hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, dict):
+        return {name: plain(part) for name, part in value.items()}
+    return [*map(plain, value)] if isinstance(value, list | tuple) else value
+
+
+def figures_of(source: Any, names: str) -> dict[str, Any]:
+    """Those attributes, as plain data."""
+    return {name: plain(getattr(source, name)) for name in names.split()}
 
 
 def frame(columns: Any) -> "pd.DataFrame":

@@ -1,6 +1,6 @@
 """What a manager really does under a contract with reviews, as its audit reports it."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from abm.engine import progress
 from abm.engine.noise import Stream
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate, estimate
+from abm.experiments import frames
 from abm.inputs.scenario import Scenario
 from abm.offers.offer import Offer
 from abm.offers.sample_paths import sample_paths
@@ -40,15 +41,7 @@ class Service:
     """Of paths, on which the series were counted."""
 
     def to_dict(self) -> dict[str, Any]:
-        return {
-            "effort_share": self.effort_share,
-            "credits": asdict(self.credits),
-            "dismissal": self.dismissal and asdict(self.dismissal),
-            "early_dismissal": self.early_dismissal,
-            "clauses": self.clauses,
-            "patterns": [pattern._asdict() for pattern in self.patterns],
-            "optimal_cost": self.optimal_cost,
-        }
+        return dict(frames.plain(self))
 
 
 def service_under(

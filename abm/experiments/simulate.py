@@ -1,6 +1,6 @@
 """Playing a contract on many paths in the true world."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, get_args
 
@@ -70,17 +70,12 @@ class Simulation(Readable):
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
-        return {
-            "owner_cost": asdict(self.owner_cost),
-            "manager_cost": asdict(self.manager_cost),
-            "pay": {**asdict(self.pay), "sd": self.pay_sd},
-            "negative_pay_share": self.negative_pay_share,
-            "hidden_risk": asdict(self.hidden_risk),
-            "paths": self.paths,
-            "policy": self.policy_name,
-            "engine": self.engine,
-            "warnings": list(self.warnings),
-        }
+        figures = frames.figures_of(
+            self, "owner_cost manager_cost pay negative_pay_share hidden_risk"
+        )
+        figures["pay"]["sd"] = self.pay_sd
+        how = {"paths": self.paths, "policy": self.policy_name, "engine": self.engine}
+        return {**figures, **how, "warnings": list(self.warnings)}
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each path, up to the first 131,072. Paths 2i and 2i + 1 are antithetic."""

@@ -1,6 +1,6 @@
 """Tuning a contract's terms, and checking the winner with an audit of its own."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from abm.experiments.audit import Audit, audited
 from abm.experiments.text.readable import Block, Readable
 from abm.experiments.text.tune import about_the_cost, about_the_terms, tuning_blocks
 from abm.experiments.text.warnings import cautions
-from abm.inputs.scenario import Scenario, checked
+from abm.inputs.scenario import Scenario, as_believed, checked
 from abm.offers.offer import Offer
 from abm.offers.tender import FULL, Bid
 from abm.offers.terms import Free, Term, free_terms
@@ -81,14 +81,8 @@ class Tuning(Readable):
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
-        costs = ("starting_cost", "optimal_cost", "fixed_fee_cost", "captured")
-        return {
-            "terms": dict(self.terms),
-            "fee": self.fee,
-            "owner_cost": asdict(self.owner_cost),
-            **{key: getattr(self, key) for key in (*costs, "verdict", "participates", "trials")},
-            "warnings": list(self.warnings),
-        }
+        costs = "owner_cost starting_cost optimal_cost fixed_fee_cost captured"
+        return frames.figures_of(self, f"terms fee {costs} verdict participates trials warnings")
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each trial, in order. A share of the fee is a fraction, and `scan` names the
@@ -124,7 +118,7 @@ def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
         >>> round(tuned.terms["contract.share"], 1)
         1.0
     """
-    believed = scenario.set({"reality": None}) if checked(scenario).reality else scenario
+    believed = as_believed(checked(scenario))
     offer = Offer.of(believed)
     terms = free_terms(believed, offer, free)
     trials = Trials(believed, offer, terms)

@@ -233,6 +233,11 @@ def checked(scenario: Scenario) -> Scenario:
     return scenario
 
 
+def as_believed(scenario: Scenario) -> Scenario:
+    """Without [reality]."""
+    return scenario.set({"reality": None}) if scenario.reality else scenario
+
+
 def _refuse_replaced_reality(settings: Settings, costs: CostFunctions) -> None:
     """A function stands in both worlds, so it would silently undo such a difference."""
     for key in reality_keys(settings):

@@ -11,11 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from abm.contracts.fixed_fee import FixedFee
-from abm.contracts.kind import OutcomeDistribution
+from abm.contracts.kind import OutcomeDistribution, Solution
 from abm.contracts.kinds import KINDS, ContractSettings
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Rule, Timetable, timetable_of
-from abm.contracts.solution import Solution
 from abm.contracts.with_a_fee import plain_fee
 from abm.economy.arrays import Array
 from abm.economy.policies import Plan

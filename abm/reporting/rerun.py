@@ -5,18 +5,21 @@ import shlex
 import shutil
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import tomli_w
 
+from abm.checks.wording import counted
 from abm.economy.arrays import same
 from abm.errors import InputError
 from abm.experiments.call import Call
-from abm.experiments.text.readable import printable
+from abm.experiments.text.readable import Command, Listing, printable
 from abm.inputs.overrides import applied, is_set, value_in
 from abm.inputs.scenario import Scenario, load
 from abm.inputs.scenario_file import PATH_KEYS
 from abm.inputs.uncertainty import DRAWS_FILE
+from abm.reporting.html.page import Folded, Part, Section
+from abm.reporting.html.sections import versions_sentence
 from abm.tables.writing import atomic_stream, write_atomically
 from abm.versions import package_versions
 
@@ -25,15 +28,17 @@ SCENARIO_FILE = "scenario.toml"
 
 _START_FILE = "start.toml"
 _INPUTS = "inputs"
+_LONGEST_LISTING = 20_000
 
 
-@dataclasses.dataclass(frozen=True)
-class Rerun:
-    command: str
-    """To be run in the folder."""
-    scenario_text: str
-    caveats: tuple[str, ...]
-    """Why the command would not give the same figures. Usually there is none."""
+class Origin(NamedTuple):
+    """Where a result came from."""
+
+    record: dict[str, Any]
+    """For result.json."""
+    section: Section
+    """The last of the report."""
+    caveats: tuple[str, ...] = ()
 
 
 def write_scenario(
@@ -44,7 +49,7 @@ def write_scenario(
     *,
     start: Scenario | None = None,
     text: str | None = None,
-) -> Rerun:
+) -> Origin:
     """Write the resolved scenario so that it runs wherever the folder is moved. If the task made
     that scenario, its command reads the one at the `start`; or none, if it wrote the `text`."""
     inputs = _Inputs(folder)
@@ -74,7 +79,23 @@ def write_scenario(
     heading = "".join(f"# {printable(note)}\n" for note in notes)
     for name, body in texts.items():
         write_atomically(folder / name, f"{heading}\n{body}")
-    return Rerun(command, texts[SCENARIO_FILE], tuple(caveats))
+    record = {"command": command, "caveats": caveats, "seed": scenario.settings.seed}
+    section = _section(scenario, command, caveats, texts[SCENARIO_FILE])
+    return Origin({**record, "packages": package_versions()}, section, tuple(caveats))
+
+
+def _section(scenario: Scenario, command: str, caveats: list[str], text: str) -> Section:
+    settings = scenario.settings
+    parts: list[Part] = [
+        f"{counted(len(scenario.names), 'node')}, a horizon of {settings.horizon:g} in "
+        f"{counted(settings.steps, 'step')}, a discount rate of {settings.discount:g}, and seed "
+        f"{settings.seed}. To run it again, in this report's folder:",
+        Command(command),
+        *caveats,
+    ]
+    if len(text) <= _LONGEST_LISTING:
+        parts.append(Folded(f"Every setting, as in {SCENARIO_FILE}", Listing(text)))
+    return Section("The scenario", [*parts, versions_sentence(package_versions())])
 
 
 @dataclasses.dataclass

@@ -14,9 +14,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr
 
+from abm.contracts.kind import Solution
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Timetable
-from abm.contracts.solution import Solution
 from abm.economy.arrays import Array
 from abm.economy.payoffs import aversion_at, risk_premium
 from abm.economy.prices import grid_prices

@@ -14,9 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.contracts.kind import Solution
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Timetable
-from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, dot
 from abm.economy.prices import Prices, efficient_effort, grid_prices
 from abm.economy.world import World

@@ -31,9 +31,9 @@ from scipy.special import ndtr
 
 from abm.checks.limits import check_limit
 from abm.contracts.foreseen_hiding import Foresight, worth_of_hiding
+from abm.contracts.kind import Solution
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Timetable
-from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, diagonal, dot
 from abm.economy.dynamics import Clock
 from abm.economy.prices import Prices, grid_prices

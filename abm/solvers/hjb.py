@@ -27,9 +27,9 @@ from scipy.linalg import solve_banded
 
 from abm.checks.rounding import rounded_into
 from abm.contracts.corridor import Corridor
+from abm.contracts.kind import Solution
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import always_implementing, implementing
-from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, at_step, dot, root, traced
 from abm.economy.dynamics import Clock
 from abm.economy.interpolation import along_even_grid

@@ -10,8 +10,8 @@ If the sample shows that W's mean is not zero, plain means are used, and a warni
 
 import numpy as np
 
+from abm.contracts.kind import Solution
 from abm.contracts.kinds import kind_of
-from abm.contracts.solution import Solution
 from abm.economy.account import opening_state
 from abm.economy.arrays import Array
 from abm.economy.payoffs import Outcome

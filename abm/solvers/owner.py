@@ -15,9 +15,9 @@ from functools import cached_property
 
 import numpy as np
 
+from abm.contracts.kind import Solution
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Timetable
-from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, column
 from abm.economy.features import Feature, features_of
 from abm.economy.world import World

@@ -15,9 +15,9 @@ from typing import Any
 
 import numpy as np
 
+from abm.contracts.kind import Solution
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import always_implementing, implementing
-from abm.contracts.solution import Solution
 from abm.economy.arrays import Array, at_step, dense, dot, traced
 from abm.economy.payoffs import step_weights
 from abm.economy.policies import Plan

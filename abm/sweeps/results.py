@@ -13,6 +13,7 @@ import pyarrow as pa
 from abm.checks.wording import counted
 from abm.contracts.kinds import KINDS
 from abm.errors import InputError
+from abm.experiments import frames
 from abm.experiments.text.readable import Block, Readable, Table, amount
 from abm.sweeps import store
 from abm.tables.writing import write_csv
@@ -97,12 +98,7 @@ class Results(Readable):
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
-        return {
-            "runs": len(self.runs),
-            "reused": self.reused,
-            "failed": self.failed,
-            "warnings": list(self.warnings),
-        }
+        return {"runs": len(self.runs), **frames.figures_of(self, "reused failed warnings")}
 
     def to_csv(self, folder: str | os.PathLike[str]) -> None:
         """Write runs.csv and nodes.csv to `folder`, for a spreadsheet. Neither may exist yet."""

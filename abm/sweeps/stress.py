@@ -27,7 +27,7 @@ from abm.experiments.simulate import contract_and_warnings
 from abm.experiments.text.readable import Block, Readable
 from abm.experiments.text.stress import stress_blocks
 from abm.experiments.text.warnings import DECLINES
-from abm.inputs.scenario import Scenario, checked
+from abm.inputs.scenario import Scenario, as_believed, checked
 from abm.offers.pricing import shortfall
 from abm.sweeps.axes import Level
 from abm.sweeps.run import audit_figures, design_figures
@@ -94,11 +94,8 @@ class Stress(Readable):
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
-        keys = (
-            *("worlds", "holds_share", "declines_share", "owner_cost", "fee_markup", "drivers"),
-            *("verdicts", "designed_owner_cost", "fee", "reused"),
-        )
-        return {**{key: getattr(self, key) for key in keys}, "warnings": list(self.warnings)}
+        keys = "worlds holds_share declines_share owner_cost fee_markup drivers verdicts"
+        return frames.figures_of(self, f"{keys} designed_owner_cost fee reused warnings")
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each world: its audit, and then the values that were drawn for it."""
@@ -197,7 +194,7 @@ def _believed_cost(designed: Design, out: str | os.PathLike[str] | None) -> floa
 
 def _audited_cost(designed: Design) -> float:
     with progress.as_one_stage("Auditing the believed world", 1.0):
-        believed = designed.scenario.set({"reality": None})
+        believed = as_believed(designed.scenario)
         cost = audited(believed, None, designed.contract, (), samples_if_broken=False).owner_cost
     assert cost is not None
     return cost.mean

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp, trapezoid
 
+import abm
 from abm.inputs.scenario import load
 from abm.inputs.scenario_file import bundled
 
@@ -40,7 +41,9 @@ def test_bundled_scenarios_load_with_a_title_and_no_warning(name):
 )
 def test_paper_cases_have_their_reference_cost(name, owner_cost):
     _, weight, risk, bill = first_best(load(name).believed)
-    assert weight[:, 0] @ risk[:, 0] - bill + 10 == pytest.approx(owner_cost, rel=1e-5)
+    by_quadrature = weight[:, 0] @ risk[:, 0] - bill + 10
+    designed = abm.design(load(name)).owner_cost
+    assert (designed, by_quadrature) == pytest.approx((owner_cost, owner_cost), rel=1e-5)
 
 
 def test_demo_keeps_risk_and_pay_positive():

@@ -1,5 +1,6 @@
 """Zero gain at equilibrium, and known gains away from it."""
 
+import one_number
 import pytest
 from cases import (
     BILL,
@@ -91,15 +92,19 @@ def test_gains_in_closed_form(make, gain, family):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("make", "exact", "fixed"),
+    ("make", "gains"),
     [
-        pytest.param(lambda: abm.load("pay-floor"), 2.546, 0.199, marks=pytest.mark.everywhere),
-        (lambda: one_node(reality={"owner": {"pay_cap": 70}}), 1.606, 1.115),
-        (lambda: abm.load("bonus"), 19.88, 6.56),
+        (lambda: abm.load("pay-floor"), lambda: one_number.promise(3.0, low=0)),
+        (
+            lambda: one_node(reality={"owner": {"pay_cap": 70}}),
+            lambda: one_number.promise(1.0, high=70),
+        ),
+        (lambda: abm.load("bonus"), lambda: one_number.bonus(3.0, 80)),
     ],
     ids=["floor", "cap", "bonus"],
 )
-def test_reacting_to_events_finds_nearly_the_exact_gain(make, exact, fixed):
+def test_reacting_to_events_finds_nearly_the_exact_gain(make, gains):
+    exact, fixed = gains()
     audit = abm.audit(make().set({"audit.paths": 2**18}))
     assert (audit.verdict, audit.best_deviation) == ("broken", "react to events")
     assert 0.95 * exact <= audit.gain.low <= audit.gain_bound

@@ -1,7 +1,7 @@
 """Fitting the dynamics to a history of readings or findings."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from itertools import compress
 from pathlib import Path
 from typing import Any
@@ -16,6 +16,7 @@ from abm.economy.arrays import Array
 from abm.engine import progress
 from abm.engine.statistics import Estimate
 from abm.errors import InputError
+from abm.experiments import frames
 from abm.experiments.call import Call
 from abm.experiments.fitting.fixed import (
     by_single_nodes,
@@ -108,20 +109,11 @@ class Fit(Readable):
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
-        skills = ("forecast_skill", "forecast_skill_without_links")
-        return {
-            "nodes": self.nodes,
-            "observations": self.observations,
-            "time_unit": self.time_unit,
-            "coupling": self.coupling and asdict(self.coupling),
-            **{
-                key: {node: asdict(one) for node, one in getattr(self, key).items()}
-                for key in _BY_NODE
-            },
-            **{key: getattr(self, key) for key in ("latest", "past_effort", *skills, "to_supply")},
-            "fixed": self.fixed,
-            "warnings": list(self.warnings),
-        }
+        keys = (
+            f"nodes observations time_unit coupling {' '.join(_BY_NODE)} latest past_effort "
+            "forecast_skill forecast_skill_without_links to_supply fixed warnings"
+        )
+        return frames.figures_of(self, keys)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each node."""

@@ -16,6 +16,7 @@ from abm.economy.payoffs import within_limits
 from abm.economy.protocols import Contract, State
 from abm.economy.step import penalty
 from abm.errors import InputError
+from abm.experiments import frames
 from abm.experiments.call import Call
 from abm.experiments.settling.observed import Observed
 from abm.experiments.settling.questions import ask_where_it_matters
@@ -76,21 +77,8 @@ class Settlement(Readable):
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
-        reviews = [
-            {**review._asdict(), "clauses": [line._asdict() for line in review.clauses]}
-            for review in self.reviews
-        ]
-        return {
-            "pay": self.pay,
-            "complete": self.complete,
-            "opening": self.opening,
-            "flow_paid": self.flow_paid,
-            "reviews": reviews,
-            "adjustments": self.adjustments,
-            "rows": self.rows,
-            "assumptions": list(self.assumptions),
-            "warnings": list(self.warnings),
-        }
+        keys = "pay complete opening flow_paid reviews adjustments rows assumptions warnings"
+        return frames.figures_of(self, keys)
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each review."""

@@ -33,7 +33,7 @@ def effort_over_time(plays: Plays, axes: Axes) -> None:
             )
     top = axes.dataLim.y1 or 1.0
     axes.set_ylim(-0.03 * top, 1.05 * top)
-    _finish(axes, lines, "Effort, all nodes", f"Effort ({style.EFFORT_UNIT})")
+    style.finish(axes, lines, "Effort, all nodes", f"Effort ({style.EFFORT_UNIT})")
 
 
 def risk_over_time(plays: Plays, axes: Axes) -> None:
@@ -45,7 +45,9 @@ def risk_over_time(plays: Plays, axes: Axes) -> None:
         colour = style.series_style(list(plays).index(name), len(plays))["color"]
         axes.plot(rows.time, rows["mean"], color=colour, linestyle=style.REPORTED, linewidth=1.4)
         lines["as reported"] = Line2D([], [], color=style.INK, linestyle=style.REPORTED)
-    _finish(axes, lines, f"{'True risk' if hiders else 'Risk'}, all nodes", "Risk (risk units)")
+    style.finish(
+        axes, lines, f"{'True risk' if hiders else 'Risk'}, all nodes", "Risk (risk units)"
+    )
 
 
 def pay_over_time(plays: Plays, axes: Axes) -> None:
@@ -54,7 +56,7 @@ def pay_over_time(plays: Plays, axes: Axes) -> None:
     shown = in_money or plays
     lines = _means_and_bands(plays, "accrued", axes, without=plays.keys() - shown.keys())
     unit = style.account_label(next(iter(shown.values())).contract)
-    _finish(axes, lines, "What the manager is owed", unit)
+    style.finish(axes, lines, "What the manager is owed", unit)
 
 
 def loss_exceedance(plays: Plays, axes: Axes) -> None:
@@ -91,12 +93,6 @@ def _means_and_bands(
     return lines | key_to_bands
 
 
-def _finish(axes: Axes, lines: Mapping[str, Artist], title: str, unit: str) -> None:
-    style.label(axes, title, style.TIME, unit)
-    style.plain_numbers(axes.yaxis)
-    style.legend(axes, lines)
-
-
 def _exceedance(plays: Plays, column: str, axes: Axes) -> None:
     lines: dict[str, Artist] = {}
     samples = {name: play.to_frame()[column] for name, play in plays.items()}
@@ -125,9 +121,7 @@ def reported_against_true(result: Audit | Simulation, axes: Axes) -> None:
         means.index, means.reported, means.risk, color=style.RED, alpha=0.15, lw=0
     )
     style.span_horizon(axes, result.scenario)
-    style.label(axes, "Reported and true risk, all nodes", style.TIME, "Mean risk (risk units)")
-    style.plain_numbers(axes.yaxis)
-    style.legend(axes, entries)
+    style.finish(axes, entries, "Reported and true risk, all nodes", "Mean risk (risk units)")
 
 
 def hiding_over_time(result: Audit | Simulation, axes: Axes) -> None:
@@ -146,8 +140,4 @@ def hiding_over_time(result: Audit | Simulation, axes: Axes) -> None:
     top = axes.dataLim.y1 or 1.0
     axes.set_ylim(-0.03 * top, 1.05 * top)
     style.span_horizon(axes, result.scenario)
-    style.label(
-        axes, "When risk is hidden, all nodes", style.TIME, "Mean rate (risk per time unit)"
-    )
-    style.plain_numbers(axes.yaxis)
-    style.legend(axes, entries)
+    style.finish(axes, entries, "When risk is hidden, all nodes", "Mean rate (risk per time unit)")

@@ -152,3 +152,12 @@ def gain_unit(scenario: Scenario) -> str:
 
 def gain_label(scenario: Scenario) -> str:
     return f"Manager's gain ({gain_unit(scenario)})"
+
+
+def finish(
+    axes: Axes, entries: Mapping[str, Artist], title: str, up: str, across: str = TIME
+) -> None:
+    """The labels, numbers and legend of a chart of amounts."""
+    label(axes, title, across, up)
+    plain_numbers(axes.yaxis)
+    legend(axes, entries)

@@ -5,14 +5,11 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 
 from abm.checks.wording import counted
-from abm.experiments.text.readable import Command, Listing, Table, amount
-from abm.inputs.scenario import Scenario
+from abm.experiments.text.readable import Table, amount
 from abm.reporting.html.page import Folded, Part, Points, Section
-from abm.reporting.rerun import SCENARIO_FILE, Rerun
 
 _SHOWN_NODES = 15
 _MOST_NODES = 5_000
-_LONGEST_LISTING = 20_000
 
 _MODEL_LIMITS = (
     "Every figure is only as good as the scenario's values, and is in its units of money, risk "
@@ -51,17 +48,3 @@ def node_table(ranked: pd.DataFrame, headings: Mapping[str, str]) -> list[Part]:
 
 def versions_sentence(versions: Mapping[str, str]) -> str:
     return f"Made with {', '.join(f'{name} {version}' for name, version in versions.items())}."
-
-
-def rerun_section(scenario: Scenario, rerun: Rerun, versions: Mapping[str, str]) -> Section:
-    settings = scenario.settings
-    parts: list[Part] = [
-        f"{counted(len(scenario.names), 'node')}, a horizon of {settings.horizon:g} in "
-        f"{counted(settings.steps, 'step')}, a discount rate of {settings.discount:g}, and seed "
-        f"{settings.seed}. To run it again, in this report's folder:",
-        Command(rerun.command),
-        *rerun.caveats,
-    ]
-    if len(rerun.scenario_text) <= _LONGEST_LISTING:
-        parts.append(Folded(f"Every setting, as in {SCENARIO_FILE}", Listing(rerun.scenario_text)))
-    return Section("The scenario", [*parts, versions_sentence(versions)])

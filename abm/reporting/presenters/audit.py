@@ -16,13 +16,11 @@ from abm.experiments.text.audit import advice, assurance, headline, participatio
 from abm.experiments.text.readable import Block, Command, Table, amount, interval
 from abm.experiments.text.service import clause_table, outlook
 from abm.inputs.scenario import Scenario
-from abm.reporting.figures import deviations, pace, service
+from abm.reporting.figures import deviations, service
 from abm.reporting.figures.course import effort_over_time
 from abm.reporting.figures.style import gain_unit
 from abm.reporting.html.page import Banner, Cards, Folded, Part, Plate, Points, Section
-from abm.reporting.html.sections import (
-    limits_section,
-)
+from abm.reporting.html.sections import limits_section
 from abm.reporting.presenters.base import Figures
 from abm.reporting.presenters.played import COMPLYING, OneContract
 from abm.reporting.rerun import SCENARIO_FILE
@@ -68,7 +66,7 @@ class AuditPresenter(OneContract[Audit]):
             **super().figures(),
         }
         if audit._follows_own_risk:
-            figures["pace"] = of(pace.effort_by_time_and_risk, pace.effort_against_risk)
+            figures["pace"] = of(deviations.effort_by_time_and_risk, deviations.effort_against_risk)
         if audit.service:
             figures["clauses"] = of(service.failures_by_series, service.effort_by_series)
         return figures | self.hiding_figure()

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -14,25 +14,13 @@ from abm.experiments.text.readable import Block
 from abm.inputs.scenario import Scenario
 from abm.reporting.figures.canvas import Panel
 from abm.reporting.html.page import Page, Plate, Section
-from abm.reporting.html.sections import rerun_section
-from abm.reporting.rerun import Rerun, write_scenario
-from abm.versions import package_versions
+from abm.reporting.rerun import Origin, write_scenario
 
 R = TypeVar("R", bound=Any)
 S = TypeVar("S")
 
 Figures = dict[str, Callable[[], list[Panel]]]
 """By kind, with the default first. A figure is worked out only when it is drawn."""
-
-
-class Origin(NamedTuple):
-    """Where a result came from."""
-
-    record: dict[str, Any]
-    """For result.json."""
-    section: Section
-    """The last of the report."""
-    caveats: tuple[str, ...] = ()
 
 
 class Presenter(ABC, Generic[R]):
@@ -93,18 +81,8 @@ class OfAScenario(Presenter[R]):
     def call(self) -> Call:
         return Call()
 
-    def rerun(self, folder: Path) -> Rerun:
-        return write_scenario(self.scenario, self.command, self.call(), folder)
-
     def write_origin(self, folder: Path) -> Origin:
-        rerun, versions = self.rerun(folder), package_versions()
-        record = {
-            "command": rerun.command,
-            "caveats": rerun.caveats,
-            "seed": self.scenario.settings.seed,
-            "packages": versions,
-        }
-        return Origin(record, rerun_section(self.scenario, rerun, versions), rerun.caveats)
+        return write_scenario(self.scenario, self.command, self.call(), folder)
 
 
 def panels_of(subject: S, *painters: Callable[[S, Axes], None]) -> list[Panel]:

@@ -8,6 +8,7 @@ from abm.economy.world import World
 from abm.experiments.call import Call
 from abm.experiments.design import Design
 from abm.experiments.simulate import Simulation, simulate
+from abm.inputs.scenario import as_believed
 from abm.reporting.html.page import Section
 from abm.reporting.presenters.played import COMPLYING, OneContract
 
@@ -36,7 +37,7 @@ class DesignPresenter(OneContract[Design]):
 
     def plays(self) -> dict[str, Simulation]:
         # A design's figures are those of the believed world, so its pictures must be too.
-        believed = self.scenario.set({"reality": None}) if self.scenario.reality else self.scenario
+        believed = as_believed(self.scenario)
         return self.once(lambda: {COMPLYING: simulate(believed, contract=self.result.contract)})
 
     def sections(self) -> list[Section]:

@@ -15,11 +15,9 @@ from abm.experiments.text.fit import CANNOT_SHOW
 from abm.reporting.figures import style
 from abm.reporting.figures.canvas import Panel
 from abm.reporting.html.page import Points, Section
-from abm.reporting.html.sections import (
-    warnings_section,
-)
+from abm.reporting.html.sections import warnings_section
 from abm.reporting.presenters.base import Figures, OfAScenario
-from abm.reporting.rerun import Rerun, write_scenario
+from abm.reporting.rerun import Origin, write_scenario
 
 _SHOWN_NODES = 6
 _MOST_POINTS = 3_000
@@ -37,7 +35,7 @@ _CAPTIONS = {
 class FitPresenter(OfAScenario[Fit]):
     command, heading = "fit", "Fit"
 
-    def rerun(self, folder: Path) -> Rerun:
+    def write_origin(self, folder: Path) -> Origin:
         written = self.result._written.draft.text()
         return write_scenario(self.scenario, self.command, self.result._call, folder, text=written)
 
@@ -87,9 +85,7 @@ def _readings_in_bands(fit: Fit, timeline: pd.DataFrame, node: str, axes: Axes) 
     (marks["expected"],) = axes.plot(own.time, own.expected, color=style.BLUE, linewidth=1)
     band = f"{100 * fit._fitted.confidence:.4g}% band"
     marks[band] = axes.fill_between(own.time, own.low, own.high, color=style.BLUE, alpha=0.2, lw=0)
-    style.label(axes, style.shortened(node, 34), _time_axis(fit, axes), "Risk")
-    style.plain_numbers(axes.yaxis)
-    style.legend(axes, marks)
+    style.finish(axes, marks, style.shortened(node, 34), "Risk", _time_axis(fit, axes))
 
 
 def _residuals_over_time(fit: Fit, axes: Axes) -> None:
@@ -121,9 +117,9 @@ def _errors_held_out(fit: Fit, axes: Axes) -> None:
         total = ((rows[column] - rows.reading) ** 2).groupby(rows.time).sum().cumsum()
         (marks[name],) = axes.plot(total.index, total, **style.series_style(index, len(columns)))
     title = "Forecasts on held-out time"
-    style.label(axes, title, _time_axis(fit, axes), "Squared error so far (lower is better)")
-    style.plain_numbers(axes.yaxis)
-    style.legend(axes, marks)
+    style.finish(
+        axes, marks, title, "Squared error so far (lower is better)", _time_axis(fit, axes)
+    )
 
 
 def _thinned(rows: pd.DataFrame) -> pd.DataFrame:

@@ -8,9 +8,7 @@ from abm.experiments.call import Call
 from abm.experiments.settling.settle import Settlement
 from abm.reporting.figures import style
 from abm.reporting.html.page import Banner, Part, Points, Section
-from abm.reporting.html.sections import (
-    warnings_section,
-)
+from abm.reporting.html.sections import warnings_section
 from abm.reporting.presenters.base import Figures, OfAScenario
 
 

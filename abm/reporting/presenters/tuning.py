@@ -14,13 +14,10 @@ from abm.experiments.tune import Tuning
 from abm.reporting.figures import style
 from abm.reporting.figures.canvas import Panel
 from abm.reporting.html.page import Banner, Part, Section
-from abm.reporting.html.sections import (
-    limits_section,
-    warnings_section,
-)
+from abm.reporting.html.sections import limits_section, warnings_section
 from abm.reporting.presenters.audit import AuditPresenter, service_parts
 from abm.reporting.presenters.base import Figures, OfAScenario
-from abm.reporting.rerun import Rerun, write_scenario
+from abm.reporting.rerun import Origin, write_scenario
 
 _HEADROOM = 0.35
 """Above the cost of a fixed fee, as a share of the range below it. Dearer trials are cut off."""
@@ -33,7 +30,7 @@ class TuningPresenter(OfAScenario[Tuning]):
     def _audit(self) -> AuditPresenter:
         return AuditPresenter(self.result.audit)
 
-    def rerun(self, folder: Path) -> Rerun:
+    def write_origin(self, folder: Path) -> Origin:
         words = (word for term in self.result._free for word in ("--free", term.as_an_option))
         call = Call().with_words(*words)
         return write_scenario(self.scenario, self.command, call, folder, start=self.result.start)
