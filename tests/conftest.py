@@ -1,5 +1,6 @@
 import os
 import tempfile
+from importlib.metadata import version
 from pathlib import Path
 
 from hypothesis.internal.conjecture import providers
@@ -12,6 +13,10 @@ os.environ.setdefault(
     "JAX_COMPILATION_CACHE_DIR", str(Path(tempfile.gettempdir()) / "riskpact-tests-compiled")
 )
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+# Compiling takes half of the tests' time, and XLA's older emitters do it twice as fast. A version
+# without the flag would abort on it.
+if version("jaxlib") == "0.10.2":
+    os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false")
 os.environ.setdefault("MPLBACKEND", "Agg")
 # Each core already has a test worker, and BLAS threads that wait by spinning would starve them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -7,6 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from typer.testing import CliRunner
+
+from abm.cli import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -43,6 +46,31 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch, capfd)
         else:
             exec(compile(code, page.name, "exec"), names)
     assert "Traceback" not in capfd.readouterr().err
+
+
+def quoted_output():
+    """Each command of the README that is followed by what it prints."""
+    text = (ROOT / "README.md").read_text("utf-8")
+    return re.findall(r"^```console\n\$ (riskpact [^\n\\]*)\n([^$]+?)^```", text, re.S | re.M)
+
+
+def test_the_readme_quotes_two_commands():
+    assert [line.split()[1] for line, _ in quoted_output()] == ["audit", "tune"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("line", "quoted"), quoted_output(), ids=lambda text: text.split()[1])
+def test_the_readme_quotes_what_is_printed(line, quoted):
+    """Words must be the same. A policy is trained in single precision, so figures move a little
+    between processors: by the 2% of a gain that the search may leave, or by their last digit."""
+    printed = " ".join(CliRunner().invoke(app, line.split()[1:]).stdout.split())
+    number = r"\d+(?:\.\d+)?"
+    for passage in (" ".join(part.split()) for part in quoted.split("[...]")):
+        found = re.search(f"({number})".join(map(re.escape, re.split(number, passage))), printed)
+        assert found, passage
+        for figure, stated in zip(found.groups(), re.findall(number, passage), strict=True):
+            digit = 10.0 ** -len(stated.partition(".")[2])
+            assert float(figure) == pytest.approx(float(stated), rel=0.02, abs=1.01 * digit)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -183,3 +183,15 @@ def test_bad_values_are_refused(key, value):
 def test_idle_keys_get_a_warning():
     assert "inspection has no effect" in abm.design(one_node(owner={"inspection": 1})).warnings[0]
     assert "penalty has no effect" in abm.design(can_hide(one_node(), penalty=1)).warnings[0]
+
+
+class Steady(abm.HidingPolicy):
+    def __init__(self):
+        super().__init__(lambda state, suggested, hidden: (suggested, 2.0))
+
+
+@pytest.mark.parametrize("engine", ["compiled", "mesa"])
+def test_a_subclass_of_the_hiding_policy_hides(engine):
+    scenario = abm.load("one-node", {"steps": 4, "reality.manager.hiding_cost": 3})
+    played = abm.simulate(scenario, policy=Steady(), paths=4, engine=engine)
+    assert played.hidden_risk.mean == pytest.approx(2.0)

@@ -12,6 +12,7 @@ import abm
 from abm.cli import app
 from abm.dashboard.controls import controls
 from abm.dashboard.game import LiveGame
+from abm.experiments.verdict import judge
 
 CLAUSE = {"limit": 5, "credit": 3}
 
@@ -119,11 +120,17 @@ def test_the_dashboard_offers_a_service_level_where_there_are_clauses():
 
 
 @pytest.mark.slow
-def test_without_a_bound_a_service_level_does_not_hold():
-    """With no noise, working later within each period gains ten tolerances, which is missed."""
-    keys = {"reviews": 2, "fee": 100, "target_effort": 2.5}
-    silent = {"noise.volatility": 0, "discount": 1.2, "steps": 12, "contract": keys}
-    assert abm.audit(service_level({"limit": 5, "credit": 50}, **silent)).verdict != "holds"
+def test_without_a_bound_a_service_level_does_not_hold(monkeypatch):
+    """Without noise there is no bound. No gain is found either, so only the reviews leave doubt."""
+    judged = []
+    monkeypatch.setattr(
+        "abm.experiments.audit.judge", lambda seen: judged.append(seen) or judge(seen)
+    )
+    keys = {"reviews": 2, "fee": 100, "target_effort": 0}
+    silent = {"noise.volatility": 0, "steps": 12, "contract": keys}
+    audit = abm.audit(service_level({"limit": 1e6, "credit": 50}, **silent))
+    assert (audit.verdict, audit.assurance, audit._doubt) == ("inconclusive", "search", "reviews")
+    assert judge(judged[-1]._replace(is_reviewed=False)) == ("holds", None)
 
 
 @pytest.mark.slow
