@@ -9,7 +9,7 @@ from mesa import Agent, Model
 
 from abm.contracts.kinds import kind_of
 from abm.economy import step
-from abm.economy.actions import Action
+from abm.economy.actions import Action, Private
 from abm.economy.arrays import Array
 from abm.economy.dry_run import try_policy
 from abm.economy.dynamics import Moved
@@ -52,9 +52,15 @@ class Manager(Agent):  # type: ignore[misc]
         return self.action.effort
 
     @property
+    def labour(self) -> Private:
+        """The manager's own books."""
+        private: Private = self.model.books.private
+        return private
+
+    @property
     def hidden(self) -> Array | None:
         """All that is hidden so far; None in a world without hiding."""
-        return self.model.books.private.hidden
+        return self.labour.hidden
 
     @cached_property
     def simulator(self) -> "Simulator":
@@ -104,12 +110,11 @@ class Manager(Agent):  # type: ignore[misc]
         return is_open and self._best_response().participates
 
     def act(self, suggested: Array) -> Action:
-        state, private = self.model.books.state, self.model.books.private
+        state, private = self.model.books.state, self.labour
         self.suggested = suggested
         self.action = step.act(self._world, self._contract, self.policy, state, suggested, private)
         return self.action
 
     def report(self, moved: Moved) -> step.Report:
         """What the Principal gets to see of the step's true risk."""
-        private = self.model.books.private
-        return step.report(self._world, self._contract, moved, self.action, private)
+        return step.report(self._world, self._contract, moved, self.action, self.labour)

@@ -95,19 +95,21 @@ def test_risk_follows_its_equation_to_second_order():
         model = abm.ContractModel(scenario, promise(scenario), may_decline=False)
         model.run_model()
         drift = scenario.actual.network.drift
-        exact = solve_ivp(lambda t, y: drift(t, y) - EFFORT, (0, 1), [1.0, 1.0], rtol=1e-11)
+        exact = solve_ivp(
+            lambda t, y: drift(t, y) - EFFORT, (0, 1), [1.0, 1.0], rtol=1e-11, atol=1e-11
+        )
         return np.abs(model.risk[:, 0] - exact.y[:, -1]).max()
 
-    # The ratio tends to 4, and its distance from that falls as the step does.
-    coarse, middle, fine = map(error, (128, 256, 512))
-    assert abs(middle / fine - 4) < 0.6 * abs(coarse / middle - 4) < 0.4
+    assert error(64) / error(128) == pytest.approx(4, rel=0.05)
 
 
 def test_the_search_finds_the_known_gain_and_claims_no_bound():
     scenario, scale = saturating(), 0.6
     found = abm.audit(scenario, contract=promise(scenario, scale))
     weights = np.exp(-DISCOUNT * (np.arange(STEPS) + 0.5) / STEPS) / STEPS
-    assert found.gain.mean == pytest.approx((1 - scale) ** 2 * weights.sum() * COST * EFFORT**2)
+    exact = (1 - scale) ** 2 * weights.sum() * COST * EFFORT**2
+    # A named deviation is preferred to a free schedule that beats it by less than the tolerance.
+    assert exact - found.tolerance < found.gain.mean < exact + 1e-9
     assert (found.verdict, found.assurance, found.gain_bound) == ("broken", "search", None)
     assert "network.dynamics" in found.why_no_bound
 

@@ -72,6 +72,14 @@ def test_a_folder_resumes_and_refuses_other_worlds(stress, refusal, tmp_path):
     assert stress(saved, worlds=2, out=tmp_path / "s").to_dict()["reused"] == 2
 
 
+def test_resuming_does_not_audit_the_believed_world_again(stress, monkeypatch, tmp_path):
+    scenario = uncertain({COST: [1, 2]}, steps=4, contract={"incentive_scale": 0.5})
+    first = stress(scenario, worlds=1, out=tmp_path)
+    monkeypatch.setattr("abm.sweeps.stress.audited", None)
+    again = stress(scenario, worlds=1, out=tmp_path)
+    assert again.designed_owner_cost == first.designed_owner_cost > abm.design(scenario).owner_cost
+
+
 def test_a_world_that_cannot_be_audited_does_not_hold(stress):
     draws = pd.DataFrame({COST: [1.5, -1.0]})
     result = stress(uncertain({"draws": draws}), worlds=2)

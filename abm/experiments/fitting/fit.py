@@ -89,7 +89,7 @@ class Fit(Readable):
     warnings: tuple[str, ...]
     _history: History
     _fitted: Fitted
-    _written: Written
+    _onward: Written
     _call: Call
 
     @property
@@ -105,7 +105,7 @@ class Fit(Readable):
     @property
     def to_supply(self) -> list[str]:
         """The keys of `scenario` that are placeholders, since no history can show them."""
-        return self._written.draft.to_supply()
+        return self._onward.draft.to_supply()
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
@@ -158,14 +158,14 @@ class Fit(Readable):
 
     def draws(self) -> pd.DataFrame:
         """Joint draws of the scenario's fitted values, with a column for each key."""
-        return self._written.draws.copy()
+        return self._onward.draws.copy()
 
     @property
     def _latest(self) -> Array:
         return self._history.latest()[1]
 
     def _blocks(self) -> list[Block]:
-        return fit_blocks(self.to_dict(), self._history, self._fitted, self._written.rates)
+        return fit_blocks(self.to_dict(), self._history, self._fitted, self._onward.rates)
 
 
 def fit(
@@ -267,7 +267,7 @@ def fit(
         warnings=tuple(dict.fromkeys([*warnings, *written.scenario.warnings])),
         _history=past,
         _fitted=fitted,
-        _written=written,
+        _onward=written,
         _call=call.with_words(*["--pool" if pool else "--no-pool"] * (pool is not None)).with_keys(
             given
         ),

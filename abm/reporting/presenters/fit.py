@@ -36,7 +36,7 @@ class FitPresenter(OfAScenario[Fit]):
     command, heading = "fit", "Fit"
 
     def write_origin(self, folder: Path) -> Origin:
-        written = self.result._written.draft.text()
+        written = self.result._onward.draft.text()
         return write_scenario(self.scenario, self.command, self.result._call, folder, text=written)
 
     def tables(self) -> dict[str, pd.DataFrame]:
