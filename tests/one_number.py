@@ -63,7 +63,7 @@ def _gains(worth, slopes, asked, weights, volatility):
     for slope, weight, deviation in zip(slopes[::-1], weights[::-1], deviations[::-1], strict=True):
         expected, places = _expected(value, deviation / cell), np.arange(len(value))
         value = expected
-        for cells in np.arange(0.5, 2 * deviation / cell, 0.5):
+        for cells in np.arange(0.25, 2 * deviation / cell, 0.25):
             cost = weight * COST * (cells * cell / (slope * DT)) ** 2 / 2
             value = np.maximum(value, np.interp(places + cells, places, expected) - cost)
     return value[start] - complying, fixed - complying

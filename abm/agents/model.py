@@ -131,6 +131,7 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
         self._collect()
         if self.step_count == world.clock.steps:
             self.outcome = step.close(world, contract, self.books, self.risk, self.inspected)
+            self.books = step.inspect(world, contract, self.books, self.inspected)
             self.running = False
             self._let_go()
 

@@ -136,12 +136,20 @@ def close(
     passed = _outcome(world, books, owed(contract, books.state), risk)
     if books.last_step is None:
         return passed
-    found = books.private.hidden
-    state = corrected(contract, *books.last_step, books.state, found, world.clock.dt)
-    pay = owed(contract, state) - penalty(world, found)
-    caught = _outcome(world, books._replace(state=state), pay, risk)
+    checked = inspect(world, contract, books)
+    pay = owed(contract, checked.state) - penalty(world, books.private.hidden)
+    caught = _outcome(world, checked, pay, risk)
     chance = world.owner.inspection if inspected is None else inspected
     return Outcome(*((1 - chance) * a + chance * b for a, b in zip(passed, caught, strict=True)))
+
+
+def inspect(world: World, contract: Contract, books: Books, on: Array | None = None) -> Books:
+    """With the final state corrected, on all paths or `on` those that have a 1."""
+    if books.last_step is None:
+        return books
+    found = books.private.hidden if on is None else on * books.private.hidden
+    state = corrected(contract, *books.last_step, books.state, found, world.clock.dt)
+    return books._replace(state=state)
 
 
 def corrected(

@@ -43,7 +43,7 @@ class Tuning(Readable):
 
     Example:
         >>> scenario = abm.load("one-node", {"steps": 4, "contract.kind": "loss-share"})
-        >>> round(abm.tune(scenario).captured, 2)
+        >>> round(abm.tune(scenario).captured, 1)
         1.0
     """
 

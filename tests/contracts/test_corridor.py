@@ -27,7 +27,7 @@ def test_no_effort_is_worth_more_than_the_promise(volatility, position):
     def surplus(effort):
         pushed = volatility * np.sqrt(dt) * NORMAL - dt * effort
         after = contract.accrue(
-            state, terms, Observation(*world.network.advance(state.risk, pushed, dt))
+            state, terms, Observation(*world.network.advance(state.risk, pushed, 0.0, dt)[1:])
         )
         assert corridor.low[1] <= after.min() <= after.max() <= corridor.high[1]
         return CHANCES @ after - carry(world, 0.0, promise, 0.0, np.array([[effort]]))[0]
