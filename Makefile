@@ -4,7 +4,6 @@ LOWEST ?= .venv-lowest
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 SLOW = slow or notebook
-EVERYWHERE = not slow or everywhere
 
 .PHONY: demo test test-slow test-versions test-lowest lint bench
 
@@ -17,15 +16,15 @@ test: $(VENV)/.has-test
 	$(PYTEST) -m "not ($(SLOW))" $(ARGS)
 
 test-slow: $(VENV)/.has-test
-	$(PYTEST) -m "$(SLOW)" $(ARGS)
+	$(PYTEST) --core-each -m "$(SLOW)" $(ARGS)
 
-# What other versions of Python and the libraries must pass.
+# What a newer Python, with its newer Mesa and JAX, must pass.
 test-versions: $(VENV)/.has-ci
-	$(PYTEST) -m "$(EVERYWHERE)" $(ARGS)
+	$(PYTEST) -m everywhere $(ARGS)
 
 test-lowest: BIN = $(LOWEST)/bin
 test-lowest: $(LOWEST)/lowest.txt
-	$(PYTEST) -m "$(EVERYWHERE)" $(ARGS)
+	$(PYTEST) -m "everywhere or lowest" $(ARGS)
 
 lint: $(VENV)/.has-ci
 	$(BIN)/ruff check .

@@ -1,9 +1,8 @@
 """The examples in the manual run, and its links lead somewhere."""
 
-import os
 import re
+import shlex
 import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -26,6 +25,16 @@ def examples(page):
     ]
 
 
+def run_in_a_shell(code):
+    """The command itself runs in this process, which has its code compiled already."""
+    for line in code.replace("\\\n", "").splitlines():
+        if line.startswith("riskpact"):
+            ran = CliRunner().invoke(app, shlex.split(line, comments=True)[1:])
+            assert ran.exit_code == 0, (line, ran.output, ran.exception)
+        else:
+            subprocess.run(["sh", "-ec", line], check=True)
+
+
 def anchors(page):
     headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.M)
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
@@ -35,14 +44,13 @@ def anchors(page):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(page)], ids=lambda page: page.name
 )
-def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch, capfd):
+def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch, capfd, brief_training):
     monkeypatch.chdir(tmp_path)
     Path("links.csv").write_text("source,target\nmail,db\n")  # Stands in for the reader's own.
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     names = {"__name__": "__main__"}
     for language, code in examples(page):
         if language == "sh":
-            subprocess.run(["sh", "-ec", code], check=True)
+            run_in_a_shell(code)
         else:
             exec(compile(code, page.name, "exec"), names)
     assert "Traceback" not in capfd.readouterr().err
@@ -61,16 +69,19 @@ def test_the_readme_quotes_two_commands():
 @pytest.mark.slow
 @pytest.mark.parametrize(("line", "quoted"), quoted_output(), ids=lambda text: text.split()[1])
 def test_the_readme_quotes_what_is_printed(line, quoted):
-    """Words must be the same. A policy is trained in single precision, so figures move a little
-    between processors: by the 2% of a gain that the search may leave, or by their last digit."""
+    """Words must be the same. A policy is trained in single precision, so another processor may
+    end on another near-best response, as another seed does. Seeds move the owner's cost by 0.3%,
+    and so its distance from the optimal cost by 4%."""
     printed = " ".join(CliRunner().invoke(app, line.split()[1:]).stdout.split())
     number = r"\d+(?:\.\d+)?"
+    largest = max(map(float, re.findall(number, quoted)))
     for passage in (" ".join(part.split()) for part in quoted.split("[...]")):
         found = re.search(f"({number})".join(map(re.escape, re.split(number, passage))), printed)
         assert found, passage
         for figure, stated in zip(found.groups(), re.findall(number, passage), strict=True):
             digit = 10.0 ** -len(stated.partition(".")[2])
-            assert float(figure) == pytest.approx(float(stated), rel=0.02, abs=1.01 * digit)
+            slack = min(0.003 * largest, 0.04 * float(stated))
+            assert float(figure) == pytest.approx(float(stated), abs=max(slack, 1.01 * digit))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

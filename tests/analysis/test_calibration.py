@@ -3,6 +3,7 @@
 import pytest
 from scipy.stats import binom
 
+import abm
 from analysis import calibration
 
 pytestmark = pytest.mark.slow
@@ -13,7 +14,6 @@ def test_a_sound_contract_with_a_noisy_gain_raises_no_alarm():
     assert (row.holds, row.broken) == (2, 0)
 
 
-@pytest.mark.long
 def test_intervals_cover_a_known_gain():
     seeds = 20
     row = calibration.coverage(seeds).iloc[0]
@@ -22,8 +22,9 @@ def test_intervals_cover_a_known_gain():
     assert 0 < abs(row["mean estimate"] - row["exact gain"]) < 2 * row["mean margin"] / seeds**0.5
 
 
-@pytest.mark.long
 def test_a_flaw_of_three_tolerances_on_rare_paths_is_found():
-    for audit in calibration.audits(calibration.distant_floor(3.0), 2):
+    scenario = abm.load("pay-floor", {"steps": 20, "reality.manager.pay_floor": -38.96})
+    for audit in calibration.audits(scenario, 2):
+        assert audit.gain_bound == pytest.approx(3 * audit.tolerance, rel=0.01)
         assert audit.verdict == "broken"
-        assert audit.gain.mean == pytest.approx(3 * audit.tolerance, rel=0.15)
+        assert audit.gain.mean == pytest.approx(audit.gain_bound, rel=0.15)

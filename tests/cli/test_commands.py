@@ -169,7 +169,7 @@ def test_the_agents_can_be_the_engine_and_a_count_can_be_a_power(run):
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
+@pytest.mark.lowest
 def test_from_an_export_to_a_stressed_and_settled_contract(run, address, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     simulated(0, nodes=2, readings=60).frame().to_csv("risk.csv")

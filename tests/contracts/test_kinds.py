@@ -23,7 +23,6 @@ class TipKind(SignedKind):
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 def test_a_new_kind_needs_only_its_row_and_has_no_proof_until_it_offers_one(monkeypatch):
     monkeypatch.setitem(KINDS, "tip", TipKind())
     # The schema was built from the table at import, so the name is put in past it.
@@ -36,7 +35,6 @@ def test_a_new_kind_needs_only_its_row_and_has_no_proof_until_it_offers_one(monk
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 @pytest.mark.parametrize("name", KINDS)
 def test_a_contract_is_known_for_its_kind_and_gives_that_kinds_keys(name):
     keys = {"kind": name, "reviews": 4, "clauses": {"backlog": {"limit": 5, "credit": 3}}}

@@ -12,7 +12,6 @@ def test_the_fixed_fee_is_the_bill_and_the_reservation_with_interest():
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 @pytest.mark.parametrize("kind", ["loss-share", "bonus"])
 @pytest.mark.parametrize("tables", [{}, CARA], ids=["risk neutral", "cara"])
 def test_the_default_fee_leaves_a_compliant_manager_the_reservation(kind, tables):

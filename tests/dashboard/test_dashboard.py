@@ -72,7 +72,7 @@ def test_the_best_policy_found_halves_effort_under_half_the_incentive():
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
+@pytest.mark.lowest
 def test_reported_risk_is_drawn_beside_true_risk():
     game = played(abm.load("hidden-risk", {"steps": 10}), "best found")
     ends = {name: run.history[-1] for name, run in game.runs.items()}
@@ -239,7 +239,7 @@ def start(tmp_path, outside_world):
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
+@pytest.mark.lowest
 @needs_extra
 @needs_signals
 def test_the_server_is_on_loopback_and_answers_only_its_own_page(start):
@@ -334,7 +334,6 @@ def test_a_visit_from_first_step_to_ctrl_c(page, outside_requests, outside_world
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 @pytest.mark.browser
 @needs_assets
 @needs_signals

@@ -45,7 +45,6 @@ def test_the_same_reported_risk_gets_the_same_pay(kind, engine):
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 @ENGINES
 def test_hiding_costs_the_manager_and_leaves_true_risk_alone(engine):
     scenario = can_hide(one_node(steps=10, discount=0, contract={"kind": "fixed-fee"}))
@@ -118,7 +117,6 @@ def test_a_policy_sees_what_it_has_hidden():
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 def test_a_dismissed_manager_hides_no_more():
     keys = {"contract.dismiss_after": 1, "contract.clauses.a.limit": -100}
     scenario = can_hide(as_a_service_level("monthly")[0].set(keys))

@@ -59,7 +59,6 @@ def test_a_linear_quadratic_design_has_no_rent():
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 @seeded(60)
 @given(
     scenarios(linear=True),

@@ -33,7 +33,7 @@ def test_the_best_deviation_is_an_ordinary_policy():
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
+@pytest.mark.lowest
 def test_the_deviation_is_explained_by_state():
     late = floor_audit().by_state().query("time > 0.7")
     share = (late.effort / late.suggested).groupby(late.tenth).mean()

@@ -60,7 +60,6 @@ def test_mean_pay_beyond_its_limit_is_a_fault(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 def test_policy_iteration_that_stops_short_widens_the_error(monkeypatch):
     converged = abm.design(one_node(**FLOOR))
     monkeypatch.setattr(howard, "_MOST_ROUNDS", 1)

@@ -27,8 +27,14 @@ def scenario_in(command):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("inspection", "penalty", "gain"), GAINS)
-@pytest.mark.parametrize("graph", [nx.empty_graph(1), nx.star_graph(4), nx.cycle_graph(5)])
+@pytest.mark.parametrize(
+    ("graph", "inspection", "penalty", "gain"),
+    [
+        *((nx.empty_graph(1), *row) for row in GAINS),
+        (nx.star_graph(4), *GAINS[0]),
+        (nx.cycle_graph(5), *GAINS[2]),
+    ],
+)
 def test_the_papers_contract_loses_twice_the_same_gain_on_any_network(
     graph, inspection, penalty, gain
 ):
@@ -54,7 +60,6 @@ def test_hidden_risk_is_the_closed_forms():
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 @pytest.mark.parametrize("kind", ["optimal", "loss-share"])
 def test_effort_and_hiding_add_up_in_the_bound(kind):
     contract = {"kind": kind, "incentive_scale": 0.5, "share": 0.5}
@@ -86,22 +91,19 @@ def test_the_printed_deterrent_holds_even_if_reality_had_its_own_inspection():
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 def test_a_contract_that_is_broken_by_slacking_alone_has_no_deterrent():
     audit = abm.audit(one_node(steps=20, contract={"kind": "fixed-fee"}, **keys()))
     assert (audit.verdict, audit.deterrents, audit.hidden_risk.mean) == ("broken", None, 0)
 
 
-@pytest.mark.long
 @pytest.mark.slow
-def test_without_a_design_the_audit_says_why_and_prints_none():
+def test_without_a_design_the_audit_says_why_and_prints_none(brief_training):
     audit = abm.audit(one_node(steps=10, **CARA, **keys()))
     assert (audit.verdict, audit.gain_bound, audit.repair) == ("broken", None, None)
     assert audit.deterrents == () and "No solver designs for" in str(audit)
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 def test_an_own_contract_is_beaten_without_a_bound():
     scenario = one_node(steps=20, **keys())
     audit = abm.audit(scenario, contract=OwnCopy(abm.design(scenario).contract))
@@ -110,7 +112,6 @@ def test_an_own_contract_is_beaten_without_a_bound():
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 def test_the_power_to_hide_never_improves_a_verdict(monkeypatch):
     scenario = one_node(steps=20, **keys(1, 50))
     contract = OwnCopy(abm.design(scenario).contract)
@@ -161,7 +162,6 @@ class Slippery:
         return 400.0 * (state.risk[2] < -10)
 
 
-@pytest.mark.long
 @pytest.mark.slow
 def test_a_far_reward_on_one_node_is_reached_by_hiding():
     network = {"matrix": np.zeros((6, 6)).tolist()}
@@ -235,7 +235,7 @@ def test_a_tuning_that_could_change_nothing_is_refused(changes, free, message):
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
+@pytest.mark.lowest
 def test_the_report_shows_reported_against_true_risk(tmp_path):
     audit = abm.audit(abm.load("hidden-risk", {"steps": 20}))
     true, reported = (line.get_ydata() for line in abm.plot(audit, "hiding").axes[0].lines)

@@ -35,6 +35,7 @@ def test_the_audit_leads_with_what_the_manager_will_do(audit):
     assert audit.by_clause().credits.sum() == pytest.approx(service["credits"]["mean"])
 
 
+@pytest.mark.slow
 def test_the_default_fee_leaves_just_the_reservation_at_the_best_response(audit):
     played = abm.simulate(audit.scenario, policy=audit.policy)
     assert played.manager_cost.mean == pytest.approx(
@@ -46,7 +47,7 @@ def test_the_default_fee_leaves_just_the_reservation_at_the_best_response(audit)
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
+@pytest.mark.lowest
 def test_the_report_leads_with_it_too(audit, tmp_path):
     page = abm.save(audit, tmp_path / "out").read_text(encoding="utf-8")
     assert page.index("What the manager will do") < page.index("Verdict") < page.index("12 reviews")
@@ -86,7 +87,6 @@ def test_under_dismissal_the_search_and_the_sampled_bound_bracket_the_exact_gain
     assert exact.gain_bound < sampled.gain_bound < 1.5 * exact.gain_bound
 
 
-@pytest.mark.long
 @pytest.mark.slow
 def test_compare_gives_each_kind_at_the_fee_of_a_tender():
     rows = abm.compare(service_level(CLAUSE, **{"contract.kind": "optimal"})).to_frame()

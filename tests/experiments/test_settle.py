@@ -46,7 +46,6 @@ def played(scenario, paths=6, **keywords):
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 @pytest.mark.parametrize(
     "keys",
     [

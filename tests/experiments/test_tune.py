@@ -41,7 +41,6 @@ def tuned():
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 def test_a_service_level_tunes_to_the_reference_terms(tuned):
     result, _ = tuned
     assert result.terms == {
@@ -54,11 +53,13 @@ def test_a_service_level_tunes_to_the_reference_terms(tuned):
     assert result.captured == pytest.approx(0.78, abs=0.01) and result.audit.participates
 
 
+@pytest.mark.slow
 def test_progress_moves_through_the_trials(tuned):
     shares = [share for stage, share in tuned[1] if stage.startswith("Trying terms")]
     assert shares == sorted(shares) and shares[0] == 0 and 0.4 < shares[-1] < 1
 
 
+@pytest.mark.slow
 def test_the_printed_terms_and_the_folder_hold_the_tuned_contract(tuned, tmp_path):
     result, _ = tuned
     pasted = tomllib.loads("[contract]" + str(result).partition("[contract]")[2])
@@ -72,7 +73,7 @@ def test_the_printed_terms_and_the_folder_hold_the_tuned_contract(tuned, tmp_pat
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
+@pytest.mark.lowest
 def test_a_risk_neutral_manager_is_sold_the_whole_loss():
     words = ["tune", "one-node", "--set", "steps=20", "--set", "contract.kind=loss-share", "--json"]
     printed = json.loads(CliRunner().invoke(app, words).stdout)
@@ -116,7 +117,6 @@ def test_under_a_floor_a_rent_is_paid_where_it_buys_effort():
     assert result.terms["contract.fee"] == result.fee > 0 and result.audit.participates
 
 
-@pytest.mark.long
 @pytest.mark.slow
 def test_the_search_with_warm_starts_tunes_as_dynamic_programming_does(monkeypatch):
     monkeypatch.setattr("abm.offers.tender.best_by_node", lambda *given: None)

@@ -34,7 +34,6 @@ def test_unpooled_estimates_are_those_of_a_first_order_autoregression():
         assert found == pytest.approx(expected, rel=1e-5)
 
 
-@pytest.mark.long
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "case",

@@ -41,7 +41,6 @@ def test_credits_that_take_every_fee_are_refused():
         offer.desk.tendered(offer.contract)
 
 
-@pytest.mark.long
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",

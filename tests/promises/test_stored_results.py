@@ -127,7 +127,7 @@ def assert_as_promised(folder, figures, out):
 
 
 @pytest.fixture
-def again(folder, tmp_path, monkeypatch):
+def again(folder, tmp_path, monkeypatch, brief_training):
     """The figures that the folder holds, and those that its command gives today."""
     command = json.loads((folder / "result.json").read_text())["command"]
     monkeypatch.chdir(folder)

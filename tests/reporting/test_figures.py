@@ -28,7 +28,7 @@ def row_names(axes):
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
+@pytest.mark.lowest
 @pytest.mark.parametrize("kind", ["deviations", "response", "timeline", "network", "exceedance"])
 def test_a_figure_has_units_fits_its_frame_and_changes_no_global_state(broken_audit, kind):
     settings, open_figures = matplotlib.rcParams.copy(), plt.get_fignums()

@@ -57,7 +57,7 @@ def test_an_audit_opens_offline_with_its_figures_and_names_as_text(
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
+@pytest.mark.lowest
 def test_every_other_report_opens_with_its_figures(
     page, outside_requests, odd_scenario, comparison, sweep_results, tmp_path
 ):
@@ -79,7 +79,9 @@ def test_every_other_report_opens_with_its_figures(
 
 
 @pytest.mark.slow
-def test_a_service_levels_reports_open_with_its_names_as_text(page, outside_requests, tmp_path):
+def test_a_service_levels_reports_open_with_its_names_as_text(
+    page, outside_requests, tmp_path, brief_training
+):
     name = "<b>$5$ & up</b>"
     scenario = service_level({"limit": 5, "credit": 3}, **{"network.names": ["=<i>"]}).set(
         {"contract.clauses.a": None, "contract.clauses": {name: {"limit": 5, "credit": 3}}}

@@ -48,7 +48,6 @@ def test_the_scan_finds_the_node_and_the_month(prize, hopeful):
         assert leap.strain == pytest.approx(0.75 * leap.plan.schedule.max() ** 2 / STEPS)
 
 
-@pytest.mark.long
 @pytest.mark.slow
 def test_a_sprint_of_one_month_on_one_node_breaks_the_contract():
     extra = np.linspace(0, 80, 8001)
@@ -60,7 +59,6 @@ def test_a_sprint_of_one_month_on_one_node_breaks_the_contract():
     assert (audit.gain_bound or np.inf) >= exact
 
 
-@pytest.mark.long
 @pytest.mark.slow
 def test_a_bonus_worth_trying_for_only_after_good_luck():
     terms = {"target_effort": 0, "bonus": 50}

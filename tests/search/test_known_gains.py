@@ -113,7 +113,6 @@ def test_reacting_to_events_finds_nearly_the_exact_gain(make, gains):
     assert abs(schedule.mean - fixed) <= 0.01 * fixed + 2 * schedule.margin
 
 
-@pytest.mark.long
 @pytest.mark.slow
 def test_a_floor_on_unequal_nodes():
     keys = {

@@ -19,12 +19,10 @@ def audited(name, nodes):
     return audit
 
 
-@pytest.mark.long
 def test_a_credit_for_the_worse_of_two_linked_nodes():
     audited("worst", 2)
 
 
-@pytest.mark.long
 def test_a_cap_on_each_of_thirty_liabilities_is_met_by_giving_up():
     audit = audited("liability", 30)
     assert "gives up at" in audit.explanation and "coasts" not in audit.explanation
@@ -32,7 +30,6 @@ def test_a_cap_on_each_of_thirty_liabilities_is_met_by_giving_up():
     assert audit.by_risk().threshold.median() == pytest.approx(12, abs=0.61)
 
 
-@pytest.mark.long
 def test_three_failures_in_a_row_on_ten_nodes_are_found_and_explained(tmp_path):
     audit = audited("in a row", 10)
     assert "own risk on 10 of 10 nodes" in audit.explanation
@@ -54,7 +51,6 @@ def test_three_failures_in_a_row_on_ten_nodes_are_found_and_explained(tmp_path):
     assert (tmp_path / "out" / "pace.csv").exists()
 
 
-@pytest.mark.long
 @pytest.mark.parametrize("name", ["demo", "scale-free"])
 def test_on_linked_and_unequal_nodes_the_gain_is_most_of_the_bound(name):
     scenario, contract = on_a_network(name)

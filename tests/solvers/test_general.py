@@ -35,7 +35,6 @@ def test_forced_onto_solved_cases(tables, cost):
     assert design.information_rent == 0
 
 
-@pytest.mark.long
 @pytest.mark.slow
 def test_own_functions_give_the_cara_solution_and_play_in_mesa():
     scenario = one_node(steps=20, noise=CARA["noise"]).with_costs(OWN_CARA)

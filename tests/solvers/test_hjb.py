@@ -16,7 +16,7 @@ def designed(case):
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
+@pytest.mark.lowest
 @pytest.mark.parametrize(
     ("case", "cost", "first_best", "rent", "sensitivity"),
     [("cara", 67.657, 65.287, 2.370, 12.48), ("crra", 70.710, 70.536, 0.175, 11.73)],
@@ -58,7 +58,6 @@ def test_simulation_gives_the_stated_cost_and_keeps_the_promise(case):
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 def test_a_scaled_incentive_that_the_floor_cuts_off_is_priced_as_played():
     design = abm.design(one_node(steps=20, contract={"incentive_scale": 4}, **FLOOR))
     played = abm.simulate(design.scenario, contract=design.contract).owner_cost
@@ -73,7 +72,6 @@ def test_a_distant_floor_gives_the_separate_solutions_for_effort_and_flow_pay():
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 def test_rent_grows_with_volatility():
     rents = [
         abm.design(one_node(**{**CARA, "noise": {"volatility": sigma}})).information_rent
@@ -83,7 +81,6 @@ def test_rent_grows_with_volatility():
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 def test_correlated_noise_that_only_rotates_the_sources_changes_nothing():
     turn = np.array([[0.6, 0.8], [-0.8, 0.6]])
     manager = {"utility": "cara", "risk_aversion": 0.002}
@@ -126,7 +123,6 @@ def test_what_cannot_be_solved_is_refused_with_the_reason(tables, reason):
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 def test_a_cap_that_just_allows_the_reservation_still_gives_it():
     design = abm.design(one_node(owner={"loss": 0, "pay_cap": 0}, manager={"reservation": 0}))
     assert (design.opening_promise, design.manager_rent, design.warnings) == (0, 0, ())

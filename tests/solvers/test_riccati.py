@@ -21,7 +21,6 @@ def test_reference_values_and_no_rent(tables, cost, effort):
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 def test_simulation_agrees_with_every_term_at_work():
     scenario = two_nodes(
         0.5,

@@ -56,7 +56,7 @@ def wait_until(condition):
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
+@pytest.mark.lowest
 def test_two_workers_give_the_local_results_although_one_is_killed(local, scheduler, tmp_path):
     with scheduler() as cluster:
         command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]

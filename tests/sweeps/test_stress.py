@@ -41,7 +41,6 @@ def test_one_uncertain_effort_cost_matches_the_closed_forms(stress):
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
 def test_the_markup_on_a_fee_wins_consent_and_the_cost_names_its_driver(stress):
     ranges = {"network.inflow": [0, 6], "noise.volatility": [0.5, 2]}
     scenario = uncertain(ranges, contract={"kind": "loss-share", "fee": 40})
@@ -58,7 +57,7 @@ def test_the_markup_on_a_fee_wins_consent_and_the_cost_names_its_driver(stress):
 
 
 @pytest.mark.slow
-@pytest.mark.everywhere
+@pytest.mark.lowest
 def test_a_folder_resumes_and_refuses_other_worlds(stress, refusal, tmp_path):
     scenario = uncertain({COST: [1, 2]})
     first, again = (stress(scenario, worlds=2, out=tmp_path / "s") for _ in range(2))

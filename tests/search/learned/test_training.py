@@ -96,7 +96,6 @@ class WithWorstRisk(Reviews):
         return state.account[0]
 
 
-@pytest.mark.long
 def test_a_row_may_open_at_infinity_and_neither_a_second_run_nor_the_unit_changes_the_gain():
     def gain(unit):
         scenario = unlinked(2, steps=4, manager={"effort_cost": 1.5 * unit, "reservation": 0})
