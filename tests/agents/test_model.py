@@ -23,7 +23,12 @@ def slack_when_behind(state, suggested):
     "make",
     [
         lambda: abm.load(
-            "demo", {"reality.network.coupling": 0.4, "reality.manager.pay_floor": 160}
+            "demo",
+            {
+                "network.inflow": list(range(8)),
+                "reality.network.coupling": 0.4,
+                "reality.manager.pay_floor": 160,
+            },
         ),
         lambda: abm.load("paper-cyclic-noise", {"noise.kind": "proportional"}),
         lambda: one_node(**INCIDENTS, **FLOW),

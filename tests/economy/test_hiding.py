@@ -23,6 +23,14 @@ def paths_of(scenario, **options):
     return abm.simulate(scenario, paths=options.pop("paths", 64), **options).to_frame()
 
 
+@ENGINES
+def test_proportional_noise_follows_true_risk_whatever_is_hidden(engine):
+    scenario = can_hide(one_node(steps=4, noise={"kind": "proportional"}))
+    honest, hiding = (paths_of(scenario, policy=steadily(rate), engine=engine) for rate in (0, 3))
+    assert honest.final_loss.std() > 0 and np.allclose(hiding.hidden_risk, 3)
+    np.testing.assert_allclose(hiding.final_loss, honest.final_loss, rtol=1e-12)
+
+
 @pytest.mark.slow
 @ENGINES
 @pytest.mark.parametrize("kind", ["optimal", "loss-share", "bonus", "service-level", "corridor"])

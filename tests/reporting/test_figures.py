@@ -56,6 +56,13 @@ def test_the_response_shows_the_share_of_effort_that_a_dearer_effort_leaves(brok
     np.testing.assert_allclose(shares, 100 * 1.5 / 2, rtol=0.01)
 
 
+def test_the_best_response_is_drawn_beside_compliance(broken_audit):
+    effort = abm.plot(broken_audit, "timeline").axes[0]
+    complying, responding = (line.get_ydata() for line in effort.lines[:2])
+    assert legend_of(effort)[:2] == ["complying", "best response"]
+    np.testing.assert_allclose(responding / complying, 1.5 / 2, rtol=0.01)
+
+
 def test_a_design_is_drawn_in_the_world_that_it_was_made_for(odd_scenario):
     design = abm.design(odd_scenario.set({"reality.network.initial_risk": 50.0}))
     effort, risk, _ = abm.plot(design).axes
