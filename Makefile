@@ -2,6 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 LOWEST ?= .venv-lowest
 BIN = $(VENV)/bin
+INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST = $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 SLOW = slow or notebook
 
@@ -22,9 +23,9 @@ test-slow: $(VENV)/.has-test
 test-versions: $(VENV)/.has-ci
 	$(PYTEST) -m everywhere $(ARGS)
 
-test-lowest: BIN = $(LOWEST)/bin
+test-lowest $(LOWEST)/lowest.txt: BIN = $(LOWEST)/bin
 test-lowest: $(LOWEST)/lowest.txt
-	$(PYTEST) -m "everywhere or lowest" $(ARGS)
+	$(PYTEST) --core-each -m "everywhere or lowest" $(ARGS)
 
 lint: $(VENV)/.has-ci
 	$(BIN)/ruff check .
@@ -43,12 +44,12 @@ extras-bench = [bench]
 extras-ci = [analysis,bench,ci,dashboard,test]
 
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".$(extras-$*)"
+	$(INSTALL) -c constraints.txt -e ".$(extras-$*)"
 	touch $@
 
-# Each "name>=version" of pyproject.toml becomes a pin. What those packages need is left to pip.
+# Each "name>=version" of pyproject.toml becomes a pin. What those packages need is left free.
 $(LOWEST)/lowest.txt: pyproject.toml
 	$(PYTHON) -m venv --clear $(LOWEST)
 	grep -oE '"[A-Za-z][^" ]*>=[0-9.]+' $< | sed -E 's/"//; s/\[.*\]//; s/>=/==/' > $@.new
-	$(LOWEST)/bin/python -m pip install --quiet --disable-pip-version-check -c $@.new -e ".$(extras-ci)"
+	$(INSTALL) -c $@.new -e ".$(extras-ci)"
 	mv $@.new $@

@@ -39,7 +39,7 @@ class Comparison(Readable):
         warnings: What to know before relying on the figures.
 
     Example:
-        >>> scenario = abm.load("one-node", {"steps": 4})
+        >>> scenario = abm.load("one-node", {"steps": 20})
         >>> abm.compare(scenario).to_frame().set_index("kind").verdict["optimal"]
         'holds'
     """
@@ -103,7 +103,7 @@ def compare(scenario: Scenario) -> Comparison:
         A `Comparison`, with each kind at the manager's best response.
 
     Example:
-        >>> scenario = abm.load("one-node", {"steps": 4})
+        >>> scenario = abm.load("one-node", {"steps": 20})
         >>> abm.compare(scenario).audits["fixed-fee"].best_deviation
         'do nothing'
     """

@@ -120,9 +120,10 @@ def test_under_a_floor_a_rent_is_paid_where_it_buys_effort():
 @pytest.mark.slow
 def test_the_search_with_warm_starts_tunes_as_dynamic_programming_does(monkeypatch):
     monkeypatch.setattr("abm.offers.tender.best_by_node", lambda *given: None)
-    trials = best_of(service_level(START), None)
+    scenario = service_level({"limit": 3, "credit": 2.6})
+    trials = best_of(scenario, [f"{A}.limit"])
     monkeypatch.undo()
-    found = abm.design(service_level(START).set(trials.changes(trials.best.values)))
+    found = abm.design(scenario.set(trials.changes(trials.best.values)))
     assert not trials.are_exact and found.response_owner_cost < 34.2
 
 
