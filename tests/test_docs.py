@@ -25,8 +25,8 @@ def examples(page):
     ]
 
 
-def run_in_a_shell(code):
-    """The command itself runs in this process, which has its code compiled already."""
+def run_commands(code):
+    """riskpact runs in this process, which has its code compiled already; the rest in a shell."""
     for line in code.replace("\\\n", "").splitlines():
         if line.startswith("riskpact"):
             ran = CliRunner().invoke(app, shlex.split(line, comments=True)[1:])
@@ -50,7 +50,7 @@ def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch, capfd,
     names = {"__name__": "__main__"}
     for language, code in examples(page):
         if language == "sh":
-            run_in_a_shell(code)
+            run_commands(code)
         else:
             exec(compile(code, page.name, "exec"), names)
     assert "Traceback" not in capfd.readouterr().err
