@@ -8,7 +8,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from abm.agents.environment import Environment as Environment
+    from abm.agents.manager import Manager as Manager
     from abm.agents.model import ContractModel as ContractModel
+    from abm.agents.node import Node as Node
+    from abm.agents.principal import Principal as Principal
     from abm.economy.actions import HidingPolicy as HidingPolicy
     from abm.economy.custom import CostFunctions as CostFunctions
     from abm.economy.protocols import Contract as Contract
@@ -44,7 +48,11 @@ if TYPE_CHECKING:
     from abm.sweeps.sweep import sweep as sweep
 
 _HOMES = {
+    "agents.environment": ("Environment",),
+    "agents.manager": ("Manager",),
     "agents.model": ("ContractModel",),
+    "agents.node": ("Node",),
+    "agents.principal": ("Principal",),
     "economy.custom": ("CostFunctions",),
     "economy.actions": ("HidingPolicy",),
     "economy.protocols": ("Contract", "Observation", "Policy", "State", "Terms"),

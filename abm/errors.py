@@ -29,3 +29,7 @@ class ReplayError(RuntimeError):
         Traceback (most recent call last):
         abm.errors.ReplayError: The Mesa agents and the compiled rollout disagree on ...
     """
+
+
+def fault_text(error: BaseException) -> str:
+    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"

@@ -1,31 +1,31 @@
 """The contract, played step by step by Mesa agents."""
 
 import inspect
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from typing import Any
+import itertools
+from abc import ABCMeta
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cached_property
+from typing import Any, ClassVar
 
 import mesa
-import networkx as nx
 import numpy as np
-from mesa.discrete_space import Network
 
-from abm.agents.manager import Manager
+from abm.agents.collector import collector_for, is_read_a_step_early, once_a_step
+from abm.agents.grid import Grid
+from abm.agents.guards import TO_CHANGE, Fixed, Risk, refusal
+from abm.agents.manager import Manager, is_manager_class
 from abm.agents.node import Node
 from abm.agents.principal import Principal
 from abm.checks.limits import MAX_PATHS, check_limit
 from abm.checks.ranges import Count
-from abm.checks.wording import shown
-from abm.economy import step
-from abm.economy.account import opening_state
-from abm.economy.actions import Action
-from abm.economy.arrays import Array
-from abm.economy.dry_run import try_contract, try_policy
-from abm.economy.dynamics import Moved
+from abm.checks.wording import clean_name, shown, suggestion
+from abm.economy.arrays import Array, sealed
+from abm.economy.dry_run import try_contract
+from abm.economy.ledger import Ledger
 from abm.economy.payoffs import Outcome
 from abm.economy.protocols import Contract, Policy, Terms
-from abm.economy.shocks import Draws
-from abm.economy.step import Report
+from abm.economy.world import World
 from abm.engine.noise import Stream, inspections, step_by_step
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario, checked
@@ -33,25 +33,42 @@ from abm.offers.offer import Offer
 
 _MOST_VALUES = 10**8
 """Nodes times paths: the model holds all its paths at once."""
+_ROLES = {"principal_class": Principal, "manager_class": Manager, "node_class": Node}
 
 
-class ContractModel(mesa.Model):  # type: ignore[misc]
-    """The game as a Mesa model: a Principal, a Manager and a Node for each node.
+class _CollectsOnceMade(ABCMeta):
+    """The first row waits for a subclass's __init__, since reporters may read what that adds."""
+
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        model = super().__call__(*args, **kwargs)
+        if not hasattr(model, "_ledger"):
+            raise InputError(f"{cls.__name__}.__init__ must call super().__init__(scenario, ...).")
+        model.datacollector.collect(model)
+        return model
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        """That of __init__, which batch_run reads."""
+        signature = inspect.signature(inspect.getattr_static(cls, "__init__"))
+        return signature.replace(parameters=[*signature.parameters.values()][1:])
+
+
+class ContractModel(mesa.Model, metaclass=_CollectsOnceMade):  # type: ignore[misc]
+    """The game as a Mesa model: a Principal, a Manager, a Node for each node, and any others.
+
+    Subclass it to add agents, and to name your own `principal_class`, `manager_class`,
+    `node_class`, `model_reporters` or `agent_reporters`.
 
     Args:
         scenario: The game.
-        contract: Your own. By default the Principal designs the scenario's.
-        policy: The Manager's. By default it complies.
+        contract: Your own. By default the scenario's is designed.
+        policy: The Manager's, or a class of Manager. By default it complies.
         paths: How many to play at once. They are the first paths of `simulate`.
-        seed: By default the scenario's.
+        seed, rng: Either gives the noise, and the agents' `rng` and `random`. `rng` may also be a
+            NumPy generator. By default the seed is the scenario's.
         may_decline: Whether the Manager weighs the contract before the first step. One who declines
             leaves `accepted` false, and nothing is played.
-        collect_nodes: Whether `datacollector` keeps a row for each agent and step.
-
-    Attributes:
-        principal, manager, nodes: The agents.
-        risk: The true one, (nodes, paths).
-        outcome: After the last step, the figures of each path.
+        collect_nodes: Whether `datacollector` keeps each node's risk and effort.
 
     Example:
         >>> scenario = abm.load("one-node", {"steps": 4})
@@ -61,125 +78,301 @@ class ContractModel(mesa.Model):  # type: ignore[misc]
         (4, (10,))
     """
 
+    principal_class: ClassVar[type[Principal]] = Principal
+    manager_class: ClassVar[type[Manager]] = Manager
+    node_class: ClassVar[type[Node]] = Node
+    model_reporters: ClassVar[Mapping[str, Any]] = {}
+    agent_reporters: ClassVar[Mapping[str, Any]] = {}
+
     def __init__(
         self,
         scenario: Scenario,
         contract: Contract | None = None,
-        policy: Policy | None = None,
+        policy: Policy | type[Manager] | None = None,
         *,
         paths: int = 1,
         seed: int | None = None,
         may_decline: bool = True,
         collect_nodes: bool = True,
+        rng: Any = None,
     ) -> None:
         paths = Count(1, MAX_PATHS).argument("paths", paths)
-        check_limit(
-            "Nodes × paths in the Mesa model",
-            len(checked(scenario).names) * paths,
-            _MOST_VALUES,
-            "Use fewer paths, or simulate.",
-        )
-        seed = scenario.settings.seed if seed is None else _as_seed(seed)
+        size, remedy = len(checked(scenario).names) * paths, "Use fewer paths, or simulate."
+        check_limit("Nodes × paths in the Mesa model", size, _MOST_VALUES, remedy)
+        seed, world = _seed_of(scenario, seed, rng), scenario.actual
         super().__init__(rng=seed)
-        # Mesa keeps the names `time` and `scenario` for itself.
-        self.world, self.step_count, self.elapsed = scenario.actual, 0, 0.0
-        self.risk: Array = self.world.network.initial_risk + np.zeros(paths)
-        self.noise: Iterator[Draws] = step_by_step(self.world, seed, paths)
-        self.inspected: Array = inspections(self.world, seed, Stream.ESTIMATE, paths)
-        """1 on the paths that will be inspected, which no agent is told."""
-        self.accepted: bool | None = None if may_decline else True
-        self.outcome: Outcome | None = None
-
+        self._undrawn = self._generators()
         if contract is not None:
-            try_contract(self.world, contract)
-        self.principal = Principal(self, Offer.of(scenario), contract)
-        contract = self.principal.contract
-        if policy is not None:
-            try_policy(self.world, contract, policy)
-        first = opening_state(self.world, contract, paths)._replace(risk=self.risk)
-        self.books = step.open_books(self.world, contract, first)
-        self.manager = Manager(self, scenario, contract, policy)
-        self._place_nodes(scenario.names)
-        self.datacollector = _collector(collect_nodes, self.world.allows_hiding)
-        self._collect()
+            try_contract(world, contract)
+        signed = Offer.of(scenario).contract if contract is None else contract
+        self._case, self._given = scenario, (contract, policy)
+        self._ledger = Ledger(world, signed, paths)
+        self._deal(seed, 0)
+        self.accepted: bool | None = None if may_decline else True
+        self._grid = Grid(world.network.links, self._cut_everywhere, self.random)
+        self._cast(policy)
+        self._course: list[dict[str, float]] = []
+        self._note()
+        self.datacollector = collector_for(self, collect_nodes)
 
     def step(self) -> None:
-        """Play one step on every path: offer, act, move, report and book."""
-        if self.accepted is None:
-            self.accepted = self.running = self.manager.accepts()
-        if not self.running:
-            self._let_go()
-            return
-        terms = self.principal.offer()
-        action = self.manager.act(terms.effort)
-        moved = self._move(action.effort)
-        reported = self.manager.report(moved)
-        self._book(terms, action, moved, reported)
+        """Play one step on every path."""
+        with self._guarded():
+            if self._begin():
+                self.agents.do("step")
+                books, state = self._ledger, self.principal.state
+                suggested = books.offer(self._offered()).effort
+                made = books.act(self.manager.decide(state, suggested), self.manager.hide(state))
+                effort = self._through_nodes("receive", made.effort)
+                books.carry(effort, self._through_nodes("suffer", books.luck()))
+                self._end()
 
-    def _move(self, effort: Array) -> Moved:
-        shock = self.world.noise.shock(self.risk, next(self.noise), self.world.clock.dt)
-        push = np.empty_like(self.risk)
-        for node in self.nodes:
-            push[node.index] = node.push(effort[node.index], shock[node.index])
-        return step.move(self.world, self.books.state, self.risk, push)
+    def cut(self, source: Node | str, target: Node | str, where: Any = True) -> None:
+        """Cut the true link that carries risk from `source` to `target`, from the next step on.
 
-    def _book(self, terms: Terms, action: Action, moved: Moved, reported: Report) -> None:
-        world, contract = self.world, self.principal.contract
-        self.books = step.book(world, contract, self.books, terms, action, moved, reported)
-        self.risk = moved.end
-        self.step_count, self.elapsed = self.books.state.step, self.books.state.time
-        self._collect()
-        if self.step_count == world.clock.steps:
-            self.outcome = step.close(world, contract, self.books, self.risk, self.inspected)
-            self.books = step.inspect(world, contract, self.books, self.inspected)
-            self.running = False
-            self._let_go()
+        Each is a node or its name. `where` is true on the paths to cut it on: all, by default.
+        The contract goes on believing in the link.
+        """
+        self._cut(self._index_of(source), self._index_of(target), where)
 
-    def _let_go(self) -> None:
-        """Mesa 3.3 would keep every model alive through its table of agent ids."""
+    @Fixed
+    def principal(self) -> Principal:
+        """The owner."""
+        return self._principal
+
+    @Fixed
+    def manager(self) -> Manager:
+        """The security manager."""
+        return self._manager
+
+    @Fixed
+    def nodes(self) -> tuple[Node, ...]:
+        """In the order of every array."""
+        return self._nodes
+
+    @Fixed
+    def grid(self) -> Grid:
+        """A Mesa network of the true links, less those that are cut on every path."""
+        return self._grid
+
+    @Fixed
+    def case(self) -> Scenario:
+        """The scenario. Mesa keeps the name `scenario` for itself."""
+        return self._case
+
+    @Fixed
+    def world(self) -> World:
+        """The scenario's true world, to read."""
+        return self._sealed_world
+
+    @Fixed
+    def paths(self) -> int:
+        """How many are played at once."""
+        return self._ledger.paths
+
+    @Fixed
+    def dt(self) -> float:
+        """The length of a step."""
+        return self._ledger.world.clock.dt
+
+    @Fixed
+    def step_count(self) -> int:
+        """The steps that are complete, and so 0 during the first."""
+        return int(self._ledger.state.step)
+
+    @Fixed
+    def elapsed(self) -> float:
+        """The time that they took. Mesa keeps the name `time` for itself."""
+        return float(self._ledger.state.time)
+
+    @Fixed
+    def risk(self) -> Array:
+        """The true one, (nodes, paths)."""
+        return self._ledger.risk.view(Risk)
+
+    @Fixed
+    def outcome(self) -> Outcome | None:
+        """After the last step, the figures of each path."""
+        return self._ledger.outcome
+
+    @property
+    def datacollector(self) -> Any:
+        """Mesa's, with a row before the first step and after each. It may be replaced."""
+        return self._collector
+
+    @datacollector.setter
+    def datacollector(self, collector: Any) -> None:
+        self._collector = once_a_step(collector)
+
+    def register_agent(self, agent: mesa.Agent) -> None:
+        """Mesa calls this for each new `agent`."""
+        if self._is_cast and isinstance(agent, tuple(_ROLES.values())):
+            raise InputError(
+                f"A further {type(agent).__name__} would have no part in the game. Name its class "
+                "as the model's principal_class, manager_class or node_class."
+            )
+        # Mesa 3.3 would keep the model alive through its table of agent ids.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
+        agent.unique_id = next(self._agent_ids)
+        super().register_agent(agent)
 
-    def _place_nodes(self, names: tuple[str, ...]) -> None:
-        graph = nx.from_scipy_sparse_array(self.world.network.links.T, create_using=nx.DiGraph)
-        # Newer Mesa would spend seconds on a layout; older Mesa has no such argument.
-        no_layout = {"layout": None} if "layout" in inspect.signature(Network).parameters else {}
-        self.grid = Network(graph, random=self.random, **no_layout)
-        self.nodes = [Node(self, self.grid[index], name) for index, name in enumerate(names)]
+    def deregister_agent(self, agent: mesa.Agent) -> None:
+        """Mesa calls this for each `agent` that is removed."""
+        if self.running and isinstance(agent, tuple(_ROLES.values())):
+            refusal(f"A {type(agent).__name__} cannot leave the game")()
+        super().deregister_agent(agent)
 
-    def _collect(self) -> None:
-        self.mean_risk = self.risk.mean(axis=1).tolist()
-        self.mean_reported = self.principal.state.risk.mean(axis=1).tolist()
-        self.mean_effort = self.manager.effort.mean(axis=1).tolist()
-        self.mean_suggestion = self.manager.suggested.mean(axis=1).tolist()
+    def remove_all_agents(self) -> None:
+        """This ends the game."""
+        self.running = False
+        super().remove_all_agents()
+
+    def _deal(self, seed: int, first: int) -> None:
+        """The luck of those paths of `simulate` that start at `first`."""
+        world, paths = self._ledger.world, self.paths
+        inspected = inspections(world, seed, Stream.ESTIMATE, paths, first)
+        self._ledger.deal(step_by_step(world, seed, paths, first), inspected)
+
+    def _cast(self, policy: Any) -> None:
+        for name, base in _ROLES.items():
+            if not (isinstance(role := getattr(self, name), type) and issubclass(role, base)):
+                raise InputError(f"{name} = {shown(role)}: must be a class of abm.{base.__name__}.")
+        self._is_cast, self._agent_ids = False, itertools.count(1)
+        self._principal = self.principal_class(self)
+        self._manager = (policy if is_manager_class(policy) else self.manager_class)(self)
+        self._nodes = tuple(self.node_class(self, at) for at in range(self._ledger.world.nodes))
+        self._is_cast, self._cast_roles = True, self._roles()
+        if not (policy is None or is_manager_class(policy)):
+            self._manager.policy = policy
+
+    def _roles(self) -> tuple[type, ...]:
+        return self.principal_class, self.manager_class, self.node_class
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        """Half a step cannot be resumed, and Mesa 3.5 would ignore further ones for ever."""
+        try:
+            yield
+        except BaseException as error:
+            self.running = False
+            if type(error) is ValueError and "read-only" in str(error):
+                raise InputError(
+                    "An agent changed in place an array that the model gave it. Write x = x + y in "
+                    f"place of x += y, or copy it first. {TO_CHANGE}"
+                ) from error
+            raise
+
+    def _begin(self) -> bool:
+        if self._roles() != self._cast_roles:
+            raise InputError(
+                "The agents are made already. Name their classes in the model's class."
+            )
+        if self.accepted is None:
+            self.accepted = self.running = bool(self.manager.accepts())
+        self._ledger.begin()
+        return bool(self.running) and self.outcome is None
+
+    def _offered(self) -> Terms:
+        if not isinstance(terms := self.principal.offer(), Terms):
+            raise InputError(f"The principal's offer is {shown(terms)}. Return abm.Terms.")
+        if type(self.principal).offer is Principal.offer:
+            return terms
+        self._ledger.by_path(terms.flow, "The principal's flow pay")
+        if terms.sensitivity is None:
+            return terms._replace(sensitivity=Principal.offer(self.principal).sensitivity)
+        return terms
+
+    def _through_nodes(self, verb: str, given: Array) -> Array:
+        """What each node makes of its own row."""
+        taken = given
+        for node, row in zip(self._nodes, given, strict=True):
+            if (its_own := getattr(node, verb)(row)) is not row:
+                taken = given + np.zeros(self.paths) if taken is given else taken
+                taken[node.index] = self._ledger.by_path(its_own, f"What Node.{verb} returned")
+        return taken
+
+    def _end(self) -> None:
+        self._note()
         self.datacollector.collect(self)
+        if self.outcome is None:
+            return
+        self.running = False
+        self.steps += is_read_a_step_early(self.datacollector)
+        if self.manager._ignores_policy:
+            raise InputError(
+                f"The policy was not played, since {type(self.manager).__name__} has a decide of "
+                "its own. Call super().decide in that, or give no policy."
+            )
+
+    def _note(self) -> None:
+        """Means over paths, by node and in all."""
+        ledger, state = self._ledger, self._ledger.state
+        self.mean_risk, self.mean_effort, suggested = (
+            values.mean(axis=1).tolist()
+            for values in (ledger.risk, ledger.action.effort, ledger.terms.effort)
+        )
+        totals = {"time": state.time, "risk": sum(self.mean_risk), "effort": sum(self.mean_effort)}
+        totals |= {"suggested": sum(suggested), "accrued": state.accrued.mean()}
+        if ledger.world.allows_hiding:
+            self.mean_reported = state.risk.mean(axis=1).tolist()
+            totals["reported"] = sum(self.mean_reported)
+        self._course.append(totals)
+
+    def _cut_everywhere(self, source: int, target: int) -> None:
+        self._cut(source, target, True)
+
+    def _cut(self, source: int, target: int, where: Any) -> None:
+        link = source, target
+        if not (self.grid.G.has_edge(*link) or link in self._ledger.cuts):
+            ends = (shown(dict(enumerate(self.case.names)).get(end, end)) for end in link)
+            hint = "Swap the two." if self.grid.G.has_edge(target, source) else "See model.grid.G."
+            raise InputError(f"No true link carries risk from {' to '.join(ends)}. {hint}")
+        self._ledger.cut(*link, self._ledger.by_path(where, "where") + np.zeros(self.paths) != 0)
+        if self._ledger.cuts[link].all():
+            self.grid.forget(*link)
+
+    def _index_of(self, node: Node | str) -> int:
+        name = node.name if isinstance(node, Node) else clean_name(str(node))
+        if name not in self._indices:
+            raise InputError(f"No node is named {shown(name)}. {suggestion(name, self.case.names)}")
+        return self._indices[name]
+
+    @cached_property
+    def _indices(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.case.names)}
+
+    @cached_property
+    def _sealed_world(self) -> World:
+        world: World = sealed(self._ledger.world)
+        return world
+
+    def _was_given(self, contract: Contract, policy: Any, paths: int) -> bool:
+        """A subclass may bring a policy where none is given."""
+        has_policy = policy is None or self._given[1] is policy
+        return self._given[0] is contract and has_policy and self.paths == paths
+
+    def _generators(self) -> tuple[Any, ...]:
+        spawned = getattr(self.rng.bit_generator.seed_seq, "n_children_spawned", 0)
+        return self.rng.bit_generator.state, spawned, self.random.getstate()
+
+    def _has_drawn(self) -> bool:
+        return self._generators() != self._undrawn
+
+    def _changes_the_world(self) -> bool:
+        roles = type(self.principal), self.node_class, type(self).step
+        is_plain = roles == (Principal, Node, ContractModel.step)
+        return not is_plain or self._ledger.is_disturbed or len(self.agents) > len(self.nodes) + 2
 
 
-def _as_seed(given: Any) -> int:
+def _seed_of(scenario: Scenario, seed: Any, rng: Any) -> int:
+    if seed is not None and rng is not None:
+        raise InputError("seed and rng do the same. Give one of them.")
+    if isinstance(rng, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
+        return int(np.random.default_rng(rng).integers(2**63))
+    name, given = ("seed", seed) if rng is None else ("rng", rng)
+    if given is None:
+        return scenario.settings.seed
     with suppress(TypeError, ValueError, OverflowError):
         if int(given) >= 0:
             return int(given)
-    raise InputError(f"seed = {shown(given)}: must be a whole number, 0 or more.")
-
-
-def _collector(collect_nodes: bool, allows_hiding: bool) -> Any:
-    """Means over paths. A row's effort is that of the step which led to it."""
-
-    def of_nodes(read: Callable[[Node], Any]) -> Callable[[Any], Any]:
-        return lambda agent: read(agent) if type(agent) is Node else None
-
-    per_node = {
-        "node": of_nodes(lambda node: node.name),
-        "risk": of_nodes(lambda node: node.model.mean_risk[node.index]),
-        "effort": of_nodes(lambda node: node.model.mean_effort[node.index]),
-    }
-    totals = {
-        "time": lambda model: model.elapsed,
-        "risk": lambda model: sum(model.mean_risk),
-        "effort": lambda model: sum(model.mean_effort),
-        "suggested": lambda model: sum(model.mean_suggestion),
-        "accrued": lambda model: float(model.principal.state.accrued.mean()),
-    }
-    if allows_hiding:
-        per_node["reported"] = of_nodes(lambda node: node.model.mean_reported[node.index])
-        totals["reported"] = lambda model: sum(model.mean_reported)
-    return mesa.DataCollector(totals, per_node if collect_nodes else None)
+    raise InputError(f"{name} = {shown(given)}: must be a whole number, 0 or more.")

@@ -3,23 +3,52 @@
 from typing import Any
 
 from mesa import Model
-from mesa.discrete_space import CellAgent
+from mesa.discrete_space import FixedAgent
 
+from abm.agents.guards import Fixed
 from abm.economy.arrays import Array
 
 
-class Node(CellAgent):  # type: ignore[misc]
-    """Meets its own effort, luck and inflow. The dynamics then move all nodes at once."""
+class Node(FixedAgent):  # type: ignore[misc]
+    """A system that carries risk. Subclass it, and name the class as a model's `node_class`.
 
-    def __init__(self, model: Model, cell: Any, name: str) -> None:
+    In each step it has its `step`, then `receive`s effort and `suffer`s luck. The dynamics then
+    move all nodes at once.
+
+    Args:
+        model, index: Given by the model. `index` is its row in every array.
+
+    Attributes:
+        name, cell: As in the scenario, and its place on the model's `grid`.
+
+    Example:
+        >>> class Legacy(abm.Node):
+        ...     def receive(self, effort):
+        ...         return 0.5 * effort
+        >>> class Ageing(abm.ContractModel):
+        ...     node_class = Legacy
+        >>> scenario = abm.load("one-node", {"steps": 4})
+        >>> abm.simulate(scenario, model=Ageing).manager_cost.mean > 0
+        True
+    """
+
+    def __init__(self, model: Model, index: int) -> None:
         super().__init__(model)
-        self.cell, self.name, self.index = cell, name, cell.coordinate
+        self.index, self.name, self.cell = index, model.case.names[index], model.grid[index]
 
-    @property
+    @Fixed
     def risk(self) -> Array:
-        """The true one, on every path."""
+        """The true one, (paths,)."""
         return self.model.risk[self.index]
 
-    def push(self, effort: Array, shock: Array) -> Array:
-        world = self.model.world
-        return world.network.push(effort, shock, world.clock.dt, self.index)
+    def shock(self, size: Any) -> None:
+        """Add risk within this step, as an incident does. `size` is a number or (paths,)."""
+        self.model._ledger.shock(self.index, size)
+
+    def receive(self, effort: Array) -> Array:
+        """How much of the `effort` made here takes effect. The manager pays for what was made."""
+        return effort
+
+    def suffer(self, luck: Array) -> Array:
+        """How much of this step's `luck` lands: its noise, incidents and shocks, (paths,)."""
+        return luck

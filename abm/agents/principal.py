@@ -2,24 +2,48 @@
 
 from mesa import Agent, Model
 
-from abm.economy import step
+from abm.agents.guards import Fixed
+from abm.economy.ledger import Ledger
 from abm.economy.protocols import Contract, State, Terms
-from abm.offers.offer import Offer
+from abm.economy.users_code import call
 
 
 class Principal(Agent):  # type: ignore[misc]
-    """Offers a contract that was drawn up in the believed world, and sees reported risk alone."""
+    """The owner. Subclass it, and name the class as a model's `principal_class`.
 
-    def __init__(self, model: Model, offer: Offer, contract: Contract | None = None) -> None:
+    In each step it has its `step`, and then makes its `offer`. Its contract was drawn up in the
+    believed world, and its `state` holds reported risk alone.
+
+    Args:
+        model: Given by the model.
+
+    Example:
+        >>> class Generous(abm.Principal):
+        ...     def offer(self):
+        ...         return super().offer()._replace(flow=2.0)
+        >>> class Retained(abm.ContractModel):
+        ...     principal_class = Generous
+        >>> model = Retained(abm.load("one-node", {"steps": 4}), may_decline=False)
+        >>> model.run_model()
+        >>> model.principal.state.flow_paid
+        array([2.])
+    """
+
+    def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self.contract = offer.contract if contract is None else contract
+        self._ledger: Ledger = model._ledger
 
-    @property
+    @Fixed
+    def contract(self) -> Contract:
+        """What was signed."""
+        return self._ledger.contract
+
+    @Fixed
     def state(self) -> State:
         """What both parties know."""
-        state: State = self.model.books.state
-        return state
+        return self._ledger.state
 
     def offer(self) -> Terms:
-        """For the coming step."""
-        return step.offer(self.contract, self.state)
+        """The terms of the coming step, by which the contract then accrues."""
+        terms: Terms = call(self.state.xp, self.contract.terms, self.state)
+        return terms

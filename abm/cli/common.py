@@ -27,6 +27,10 @@ Assignments = Annotated[
     ),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Model = Annotated[
+    str | None,
+    typer.Option("--model", metavar="FILE.py:CLASS", help="Your own class of ContractModel."),
+]
 Out = Annotated[
     Path | None,
     typer.Option(

@@ -5,7 +5,7 @@ from typing import Annotated, Any, cast
 import typer
 
 import abm
-from abm.cli.common import AsJson, Assignments, Out, Source, loaded, run, whole_number
+from abm.cli.common import AsJson, Assignments, Model, Out, Source, loaded, run, whole_number
 
 
 def audit(
@@ -14,11 +14,20 @@ def audit(
     strict: Annotated[
         bool, typer.Option("--strict", help="Exit with 1 unless the contract holds.")
     ] = False,
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE.py:NAME", help="Your own Manager or policy. Repeatable."),
+    ] = None,
+    model: Model = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
     """Does the contract hold? If not, how is it beaten, and at what cost?"""
-    result = run(lambda: abm.audit(loaded(source, assignments)), out, as_json)
+    result = run(
+        lambda: abm.audit(loaded(source, assignments), policies=policy or (), model=model),
+        out,
+        as_json,
+    )
     if strict and result.verdict != "holds":
         raise typer.Exit(1)
 
@@ -51,19 +60,27 @@ def simulate(
         ),
     ] = None,
     policy: Annotated[
-        str, typer.Option(metavar="NAME", help="comply, shirk, best, or a family of deviations.")
+        str,
+        typer.Option(
+            metavar="NAME", help="comply, shirk, best, a family of deviations, or FILE.py:NAME."
+        ),
     ] = "comply",
     engine: Annotated[
         str,
         typer.Option(metavar="NAME", help="compiled, or mesa to have the agents play every path."),
     ] = "compiled",
+    model: Model = None,
     out: Out = None,
     as_json: AsJson = False,
 ) -> None:
     """Play the contract on many paths."""
     run(
         lambda: abm.simulate(
-            loaded(source, assignments), policy=policy, paths=paths, engine=cast(Any, engine)
+            loaded(source, assignments),
+            policy=policy,
+            paths=paths,
+            engine=cast(Any, engine),
+            model=model,
         ),
         out,
         as_json,

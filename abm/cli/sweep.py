@@ -11,6 +11,7 @@ import abm
 from abm.cli.common import (
     AsJson,
     Assignments,
+    Model,
     Source,
     loaded,
     progress_bar,
@@ -42,6 +43,7 @@ def sweep(
     workers: Workers = None,
     scheduler: Scheduler = None,
     assignments: Assignments = None,
+    model: Model = None,
     csv: Annotated[bool, typer.Option("--csv", help="Also write the tables as CSV.")] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -52,7 +54,7 @@ def sweep(
     overrides = parse_assignments(assignments or [])
     with _resumable(out):
         results = abm.sweep(
-            study, overrides=overrides, out=out, workers=workers, scheduler=scheduler
+            study, overrides=overrides, out=out, workers=workers, scheduler=scheduler, model=model
         )
     from abm.reporting.folder import write_sweep_report
 

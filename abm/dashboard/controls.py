@@ -6,11 +6,29 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse import diags_array
 
+from abm.agents.manager import overrides
 from abm.contracts.kinds import stated_kinds
 from abm.economy.arrays import Array, Diagonal
 from abm.inputs.scenario import Scenario
 
 COMPLY, SHIRK, BEST = POLICIES = ("comply", "shirk", "best found")
+OWN = "your own"
+
+
+class Own(NamedTuple):
+    """A user's class of model, and policy or class of manager."""
+
+    model: Any = None
+    policy: Any = None
+
+    @property
+    def policies(self) -> tuple[str, ...]:
+        """A manager that decides for itself would ignore another policy."""
+        if overrides(
+            getattr(getattr(self.model, "func", self.model), "manager_class", 0), "decide"
+        ):
+            return OWN, COMPLY
+        return POLICIES if self.policy is None else (OWN, *POLICIES)
 
 
 class Choices(NamedTuple):
@@ -33,16 +51,18 @@ _SLIDERS = {
 }
 
 
-def controls(base: Scenario) -> dict[str, Any]:
+def controls(base: Scenario, own: Own | None = None) -> dict[str, Any]:
     """The arguments of `LiveGame`, as SolaraViz's `model_params`."""
 
     def select(label: str, values: tuple[str, ...], value: str) -> dict[str, Any]:
         return {"type": "Select", "label": label, "values": list(values), "value": value}
 
+    own = own or Own()
     slider = {"type": "SliderFloat", "value": 1.0, "step": 0.1}
     return {
         "base": base,
-        "policy": select("Manager's policy", POLICIES, COMPLY),
+        "own": own,
+        "policy": select("Manager's policy", own.policies, own.policies[0]),
         "kind": select(
             "Contract", tuple(stated_kinds(base.settings.contract)), base.settings.contract.kind
         ),

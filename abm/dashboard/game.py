@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from abm.agents.manager import Manager
 from abm.agents.model import ContractModel
-from abm.dashboard.controls import BEST, COMPLY, SHIRK, Choices, chosen_scenario
+from abm.agents.troupe import Sharing, Troupe
+from abm.dashboard.controls import BEST, COMPLY, OWN, SHIRK, Choices, Own, chosen_scenario
 from abm.economy.arrays import Array
 from abm.economy.policies import Plan
-from abm.economy.protocols import Contract, Policy
+from abm.economy.protocols import Contract
 from abm.engine import progress
-from abm.errors import InputError
+from abm.errors import InputError, fault_text
 from abm.experiments.simulate import contract_and_warnings
 from abm.inputs.scenario import Scenario
 
@@ -57,18 +59,11 @@ class Moment(NamedTuple):
 class Run:
     """A Mesa model with its history."""
 
-    def __init__(self, scenario: Scenario, policy: Policy | None) -> None:
-        pairs = int(np.clip(_NODE_PAIRS // len(scenario.names), _FEWEST_PAIRS, _MOST_PAIRS))
-        self.paths = 2 * pairs
-        # A manager who was told to shirk would decline most contracts, leaving nothing to watch.
-        self.model = ContractModel(
-            scenario,
-            design_for(scenario).contract,
-            policy,
-            paths=self.paths,
-            may_decline=False,
-            collect_nodes=False,
-        )
+    def __init__(self, troupe: Troupe) -> None:
+        nodes, self.troupe = len(troupe.scenario.names), troupe
+        pairs = int(np.clip(_NODE_PAIRS // nodes, _FEWEST_PAIRS, _MOST_PAIRS))
+        self.paths = 1 if troupe.sharing is Sharing.ALONE else 2 * pairs
+        self.model = troupe.model(self.paths)
         self.history: list[Moment] = []
         self.extremes = {"risk": (0.0, 0.0), "effort": (0.0, 0.0)}
         """The lowest and highest of `by_node` so far, with 0 between them."""
@@ -100,8 +95,11 @@ class LiveGame:
     """
 
     # Mesa 3.3 recognises further arguments only under the name kwargs.
-    def __init__(self, base: Scenario, policy: str = COMPLY, **kwargs: Any) -> None:
-        self.base, self.policy = base, policy
+    def __init__(
+        self, base: Scenario, policy: str | None = None, own: Own | None = None, **kwargs: Any
+    ) -> None:
+        self.base, self.own = base, own or Own()
+        self.policy = policy or self.own.policies[0]
         self.choices = Choices(**{"kind": base.settings.contract.kind, **kwargs})
         self.case = base
         """The scenario as chosen. Mesa 3.5 keeps the name `scenario` for itself."""
@@ -139,18 +137,31 @@ class LiveGame:
                 progress.report("Designing the contract")
                 self.case = chosen_scenario(self.base, self.choices)
                 policies = {self.policy: self._effort_policy()}
-                if policies[self.policy] is not None:
-                    policies[COMPLY] = None
-                self.runs = {name: Run(self.case, policy) for name, policy in policies.items()}
-            except InputError as error:
-                self.problem = str(error)
+                if policies[self.policy] is not None or self.policy == OWN:
+                    policies[COMPLY] = None if SHIRK in self.own.policies else Manager
+                contract = design_for(self.case).contract
+                self.runs = {
+                    name: Run(Troupe(self.case, contract, policy, self.own.model))
+                    for name, policy in policies.items()
+                }
             except _Unwanted:
                 return
+            except Exception as error:
+                self._fail(error)
 
     def step(self) -> None:
         if self.running:
-            for run in self.runs.values():
-                run.step()
+            try:
+                for run in self.runs.values():
+                    run.step()
+            except Exception as error:
+                self._fail(error)
+
+    def _fail(self, error: Exception) -> None:
+        """A user's agents may raise anything, and the page must say what."""
+        if self.own == Own() and not isinstance(error, InputError):
+            raise error
+        self.problem = fault_text(error)
 
     def abandon(self) -> None:
         """Stop any design or search at its next report of progress."""
@@ -160,8 +171,12 @@ class LiveGame:
     def _is_unwanted(self) -> bool:
         return self._abandoned or _closing.is_set()
 
-    def _effort_policy(self) -> Policy | None:
-        """None for compliance."""
+    def _effort_policy(self) -> Any:
+        """None leaves the model's manager as it is."""
+        if self.policy == OWN:
+            return self.own.policy
+        if SHIRK not in self.own.policies:
+            return Manager
         if self.policy == SHIRK:
             return Plan.comply(self.case.actual).scaled(0.0)
         if self.policy == BEST:
@@ -182,7 +197,8 @@ def design_for(scenario: Scenario) -> Designed:
 @lru_cache(maxsize=8)
 def _search(scenario: Scenario) -> "BestResponse":
     model = ContractModel(scenario, design_for(scenario).contract, collect_nodes=False)
-    return model.manager.search()
+    found: BestResponse = model.manager.search()
+    return found
 
 
 def end_all_games() -> None:

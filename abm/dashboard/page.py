@@ -6,7 +6,7 @@ import solara
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
-from abm.dashboard.controls import controls
+from abm.dashboard.controls import Own, controls
 from abm.dashboard.game import LiveGame, design_for
 from abm.dashboard.panels import UNITS, CoursePanel, LivePanel, NetworkPanel
 from abm.dashboard.text import NodeList, Results, Status
@@ -14,7 +14,8 @@ from abm.experiments.text.readable import Readable, printable
 from abm.inputs.scenario import Scenario
 
 scenario: Scenario | None = None
-"""Set by the server before it starts."""
+own = Own()
+"""Both are set by the server before it starts."""
 
 _STYLE = """
 .live-panels { display: grid; gap: 12px; align-items: start;
@@ -37,13 +38,13 @@ _STYLE = """
 @solara.component
 def Page() -> None:
     assert scenario is not None
-    game = solara.use_reactive(solara.use_memo(lambda: LiveGame(scenario), []))
+    game = solara.use_reactive(solara.use_memo(lambda: LiveGame(scenario, own=own), []))
     title = printable(scenario.settings.title or scenario.source or "riskpact")
     # One column, or Solara would take the first element for a sidebar.
     with solara.Column(gap="0"):
         solara.Style(_STYLE)
         # The figures go beside SolaraViz: inside it they would get tiles of a fixed size.
-        SolaraViz(game, components=[], model_params=controls(scenario), name=title)
+        SolaraViz(game, components=[], model_params=controls(scenario, own), name=title)
         solara.Text("Press Reset after you change the policy or a parameter.", classes=["caption"])
         GameView(game.value)
 

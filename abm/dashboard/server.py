@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Awaitable, Callable
 from typing import Any
 
+from abm.dashboard.controls import Own
 from abm.dashboard.game import end_all_games
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario
@@ -45,7 +46,9 @@ def address(listener: socket.socket) -> str:
     return f"http://{host}:{port}"
 
 
-def serve(scenario: Scenario, listener: socket.socket, on_ready: Callable[[], None]) -> None:
+def serve(
+    scenario: Scenario, own: Own, listener: socket.socket, on_ready: Callable[[], None]
+) -> None:
     """Serve until interrupted. Solara reads its settings on import, so a process can do so once."""
     os.environ.update(_SOLARA_SETTINGS)
     # Advice on embedding a page in another site, printed at every visit.
@@ -55,7 +58,7 @@ def serve(scenario: Scenario, listener: socket.socket, on_ready: Callable[[], No
 
     from abm.dashboard import page
 
-    page.scenario = scenario
+    page.scenario, page.own = scenario, own
     config = uvicorn.Config(_for_own_page(app), log_level="error", timeout_graceful_shutdown=5)
     try:
         on_ready()

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from abm.agents.manager import OF_THE_PLAIN_SCENARIO
+from abm.checks.wording import counted
 from abm.dashboard.controls import in_words
 from abm.dashboard.game import LiveGame
+from abm.economy.arrays import Array
 from abm.engine.statistics import estimate
 from abm.experiments.text.readable import Block, Readable, Table, amount, interval
 from abm.reporting.figures.style import gain_unit, shortened
@@ -22,10 +25,11 @@ class Status(Readable):
         game = self.game
         factors = in_words(game.choices)
         return [
-            f"Step {game.steps:,} of {game.case.settings.steps:,}, on {game.run.paths:,} "
-            f"paths. Policy: {game.policy}. Contract: {game.choices.kind}."
-            + (f" Changed: {factors}." if factors else ""),
+            f"Step {game.steps:,} of {game.case.settings.steps:,}, on "
+            f"{counted(game.run.paths, 'path')}. Policy: {game.policy}. "
+            f"Contract: {game.choices.kind}." + (f" Changed: {factors}." if factors else ""),
             self._finding(),
+            *game.run.troupe.warnings,
         ]
 
     def _finding(self) -> str:
@@ -39,6 +43,8 @@ class Status(Readable):
             if found.policy is found.best.policy
             else "No deviation found gains more than the tolerance, so the manager complies."
         )
+        if self.game.run.troupe.changes_the_world:
+            return f"{finding} {OF_THE_PLAIN_SCENARIO}"
         return finding + ("" if found.participates else " The manager would rather decline.")
 
 
@@ -53,11 +59,17 @@ class Results(Readable):
         if any(outcome is None for outcome in outcomes):
             return []
         confidence = self.game.case.settings.audit.confidence
+        is_one_draw = any(run.troupe.sharing for run in self.game.runs.values())
+
+        def figure(values: Array) -> str:
+            return amount(values.mean()) if is_one_draw else interval(estimate(values, confidence))
+
         rows = [
-            (name, *(interval(estimate(getattr(end, key), confidence)) for end in outcomes))
+            (name, *(figure(getattr(end, key)) for end in outcomes))
             for name, key in _RESULTS.items()
         ]
-        return [Table(rows, ("At the end", *self.game.runs))]
+        note = "One model of your agents gives no intervals; simulate does." * is_one_draw
+        return [Table(rows, ("At the end", *self.game.runs)), note]
 
 
 class NodeList(Readable):

@@ -4,7 +4,7 @@ Nodes run down and paths run across: risk is (nodes, paths), a per-node constant
 (nodes, 1) column, and a per-path amount of money is (paths,). All three broadcast together.
 """
 
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from typing import Any, TypeAlias, TypeVar, dataclass_transform
 
 import numpy as np
@@ -55,6 +55,21 @@ def namespace(*values: Any) -> Any:
 
 def column(values: Any) -> Array:
     return np.asarray(values, dtype=float).reshape(-1, 1)
+
+
+def read_only(values: Array) -> Array:
+    if isinstance(values, np.ndarray):
+        values.setflags(write=False)
+    return values
+
+
+def sealed(value: Any) -> Any:
+    """A copy with read-only views of its arrays, through nested dataclasses and tuples."""
+    if is_dataclass(value) and not isinstance(value, type):
+        return replace(value, **{f.name: sealed(getattr(value, f.name)) for f in fields(value)})
+    if type(value) is tuple:
+        return tuple(map(sealed, value))
+    return read_only(value.view()) if isinstance(value, np.ndarray) else value
 
 
 def at_step(table: Array, step: Array) -> Array:

@@ -1,18 +1,57 @@
-"""A trial step of a user's contract or policy, so that a slip is named before any long work."""
+"""Trial steps of a user's contract, policy or costs, so that a slip is named before long work."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from abm.economy import step
 from abm.economy.account import opening_state
-from abm.economy.actions import Action, Private
-from abm.economy.arrays import Array
+from abm.economy.actions import Action, Private, Strategy
+from abm.economy.arrays import TRACED_TYPES, Array
+from abm.economy.contents import contents
 from abm.economy.protocols import Contract, Policy, State, Terms
+from abm.economy.purity import check_pure, refuse_if_changed
 from abm.economy.users_code import call
 from abm.economy.world import World
 from abm.errors import InputError
+
+_MOST_STEPS, _MOST_STEPS_OF_COSTS = 256, 16
+"""Tried for memory. Each call of a cost function goes through JAX, and so is slower."""
+_is_trusted = ContextVar("is_trusted", default=False)
+
+
+@contextmanager
+def trusting() -> Iterator[None]:
+    """For models that are made of what has been tried already."""
+    token = _is_trusted.set(True)
+    try:
+        yield
+    finally:
+        _is_trusted.reset(token)
+
+
+def try_costs(world: World) -> None:
+    """For memory alone. The check of the paper's assumptions names any other slip."""
+    if _is_trusted.get() or not world.has_own_functions:
+        return
+    owner, manager = world.owner, world.manager
+    flow, sizes = np.array([0.5, 1.0]), np.abs(world.network.initial_risk) + 1
+
+    def values(at: int) -> list[Array]:
+        time, level = at * world.clock.dt, sizes * flow * (1 + at / world.clock.steps)
+        try:
+            with np.errstate(all="ignore"):
+                running = owner.running(time, level, flow), manager.running(time, flow, level)
+                return [*running, owner.final(level), manager.utility.value(level[0])]
+        except (TypeError, ValueError, IndexError):
+            return []
+
+    own = (owner.own_running, owner.own_final, manager.own_running, manager.utility)
+    check_pure("cost function", own, values, world.clock.steps, _MOST_STEPS_OF_COSTS)
 
 
 def try_contract(world: World, contract: Contract) -> None:
@@ -32,8 +71,8 @@ def try_contract(world: World, contract: Contract) -> None:
             "this scenario."
         )
 
-    def one_step(paths: int) -> list[Array]:
-        state = _scattered(world, contract, paths)
+    def one_step(paths: int, at: int) -> list[Array]:
+        state = _scattered(world, contract, paths, at)
         if not isinstance(stated := call(np, contract.terms, state), Terms):
             raise InputError(
                 f"The contract's terms returned a {type(stated).__name__}. Return "
@@ -49,53 +88,71 @@ def try_contract(world: World, contract: Contract) -> None:
             _shaped(call(np, contract.settle, state), (paths,), "settle"),
         ]
 
-    _try(world, one_step, "contract")
+    try_costs(world)
+    _try(world, one_step, "contract", None if type(contract) in TRACED_TYPES else contract)
 
 
 def try_policy(world: World, contract: Contract, policy: Policy) -> None:
+    if isinstance(policy, type):
+        raise InputError(
+            f"The policy is the class {policy.__name__}. Pass an instance of it. Only simulate, "
+            "audit, sweep and ContractModel take a class, which must be an abm.Manager."
+        )
     if not callable(policy):
         raise InputError(
-            f"policy = {policy!r}: must be a function of (state, suggested). Only simulate takes "
-            "a policy's name."
+            f"policy = {policy!r}: must be a function of (state, suggested), or a class of "
+            "abm.Manager. Only simulate and sweep take a policy's name."
         )
 
-    def one_step(paths: int) -> list[Array]:
-        state = _scattered(world, contract, paths)
+    def one_step(paths: int, at: int) -> list[Array]:
+        state = _scattered(world, contract, paths, at)
         suggested = step.offer(contract, state).effort
         private = Private(hidden=0.1 * state.risk if world.allows_hiding else None)
         action = step.act(world, contract, policy, state, suggested, private)
         return [part + np.zeros(paths) for part in action if part is not None]
 
-    _try(world, one_step, "policy")
+    _try(world, one_step, "policy", None if isinstance(policy, Strategy) else policy)
 
 
-def _try(world: World, run: Callable[[int], list[Array]], what: str) -> None:
-    """Run on two numbers of paths. Neither is the number of nodes, which could hide a slip."""
+def _try(world: World, run: Callable[[int, int], list[Array]], what: str, own: Any) -> None:
+    """Run on two numbers of paths. Neither is the number of nodes, which could hide a slip. `own`
+    is the object itself, unless it is the package's."""
+    if _is_trusted.get():
+        return
     few, many = [paths for paths in (2, 3, 7) if paths != world.nodes][:2]
-    try:
-        with np.errstate(all="ignore"):
-            alone, together = run(few), run(many)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        raise InputError(
-            f"The {what} fails on a trial step with {type(error).__name__}: {error}. Risk and "
-            "effort are (nodes, paths), money is (paths,), and seen.effort is None unless the "
-            "contract sets observes_effort = True."
-        ) from error
-    for first, second in zip(alone, together, strict=True):
+    held = contents(own)
+
+    def attempt(paths: int, at: int) -> list[Array]:
+        try:
+            with np.errstate(all="ignore"):
+                return run(paths, at)
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:
+            if (paths, at) != (few, 0):
+                refuse_if_changed(what, own, held)
+            raise InputError(
+                f"The {what} fails on a trial step with {type(error).__name__}: {error}. Risk and "
+                "effort are (nodes, paths), money is (paths,), and seen.effort is None unless the "
+                "contract sets observes_effort = True."
+            ) from error
+
+    if own is not None:
+        check_pure(what, own, partial(attempt, few), world.clock.steps, _MOST_STEPS)
+    for first, second in zip(attempt(few, 0), attempt(many, 0), strict=True):
         size = np.abs(np.nan_to_num(first)).max()
         if not np.allclose(first, second[..., :few], rtol=1e-5, atol=1e-6 * size, equal_nan=True):
             raise InputError(
-                f"The {what} gives one path a result that depends on other paths, or on earlier "
-                "calls. Sum over nodes with axis=0, and keep nothing between calls."
+                f"The {what} gives one path a result that depends on other paths. Sum over nodes "
+                "with axis=0."
             )
 
 
-def _scattered(world: World, contract: Contract, paths: int) -> State:
-    """The opening state, with risk that differs from path to path."""
+def _scattered(world: World, contract: Contract, paths: int, at: int) -> State:
+    """The opening account at a step, with risk that differs from path to path and step to step."""
     state = opening_state(world, contract, paths)
-    return state._replace(risk=(state.risk + 0.1) * (1 + 0.1 * np.arange(paths)))
+    risk = (state.risk + 0.1) * (1 + 0.1 * np.arange(paths) + np.sin(at))
+    return state._replace(step=at, time=at * world.clock.dt, risk=risk)
 
 
 def _shaped(value: Any, shape: tuple[int, ...], what: str) -> Array:

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.economy.arrays import Array, dot, static, traced
-from abm.economy.sparse import Sparse, off_diagonal
+from abm.economy.sparse import Cuts, Sparse, off_diagonal
+from abm.errors import InputError
 
 
 @traced
@@ -72,9 +73,12 @@ class Dynamics(ABC):
         """Each node's own rate, (nodes,)."""
         return self.rates.csr.diagonal()
 
-    def push(self, effort: Array, shock: Array, dt: float, node: int | None = None) -> Array:
-        """On all nodes, or on one."""
-        return shock - dt * (effort - (self.inflow if node is None else self.inflow[node]))
+    def cut(self, cuts: Cuts) -> "Dynamics":
+        """The law without some links on some paths. It need only `advance`, in NumPy."""
+        raise InputError(f"No link can be cut under {type(self).__name__}.")
+
+    def push(self, effort: Array, shock: Array, dt: float) -> Array:
+        return shock - dt * (effort - self.inflow)
 
     def surprise(
         self, weight: Array, moved: Moved, effort: Array, incidents: Array, time: Array, dt: float

@@ -4,9 +4,12 @@ A step is the midpoint rule, with half of its push landing before the middle. Me
 second-order accurate with two sparse products.
 """
 
+from dataclasses import replace
+from typing import cast
+
 from abm.economy.arrays import Array, dot, traced
 from abm.economy.dynamics import Dynamics, Moved
-from abm.economy.sparse import Sparse
+from abm.economy.sparse import Cuts, Severed, Sparse
 
 
 @traced
@@ -24,6 +27,9 @@ class LinearDynamics(Dynamics):
     @property
     def rates(self) -> Sparse:
         return self.spread
+
+    def cut(self, cuts: Cuts) -> "LinearDynamics":
+        return replace(self, spread=cast(Sparse, Severed(self.spread, cuts)))
 
     def surprise(
         self, weight: Array, moved: Moved, effort: Array, incidents: Array, time: Array, dt: float

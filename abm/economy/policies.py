@@ -1,5 +1,6 @@
 """The policies that the search chooses among."""
 
+from abc import ABC, abstractmethod
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from abm.economy.actions import Action, Private, Strategy, wanted
 from abm.economy.arrays import Array, at_step, dot, namespace, traced
 from abm.economy.interpolation import along_knots
 from abm.economy.protocols import Policy, State
+from abm.economy.shocks import Draws
 from abm.economy.world import World
 
 
@@ -113,6 +115,33 @@ class Guard(Strategy):
         excess = xp.asarray(self.on_risk)[step].T @ state.risk - at_step(self.limit, step)
         extra = xp.asarray(self.remedy)[step] @ xp.maximum(excess, 0.0)
         return action._replace(effort=action.effort + extra)
+
+
+@traced
+class Recorded(Strategy):
+    """What was done on each path of a block, each (steps, nodes, paths)."""
+
+    effort: Array
+    hiding: Array = None
+
+    def act(self, state: State, asked: Action, private: Private) -> Action:
+        hiding = 0.0 if self.hiding is None else self.hiding[state.step]
+        return Action(self.effort[state.step], hiding)
+
+
+class Live(ABC):
+    """A manager with memory, which cannot be compiled. It plays a block's noise by itself, and
+    what it did is then scored as any policy is."""
+
+    name: str
+
+    @property
+    @abstractmethod
+    def group(self) -> int:
+        """How many paths may depend on each other."""
+
+    @abstractmethod
+    def recorded(self, draws: Draws) -> Recorded: ...
 
 
 @traced

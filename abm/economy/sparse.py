@@ -1,16 +1,18 @@
 """A sparse matrix that multiplies NumPy and JAX arrays alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from abm.economy.arrays import Array, namespace, traced
+from abm.economy.arrays import Array, namespace, read_only, traced
 
 Rows = tuple[Array, Array, Array]
 """Compressed rows: entries, their columns, and where each row starts."""
+Cuts = Mapping[tuple[int, int], Array]
+"""By a link's source and target: true on the paths where it is cut."""
 
 
 @traced
@@ -30,7 +32,10 @@ class Sparse:
         """The matrix as a SciPy array."""
         entries, indices, starts = self.rows
         size, used = len(starts) - 1, starts[-1]
-        return sparse.csr_array((entries[:used], indices[:used], starts), shape=(size, size))
+        matrix = sparse.csr_array((entries[:used], indices[:used], starts), shape=(size, size))
+        if isinstance(entries, np.ndarray) and not entries.flags.writeable:
+            read_only(matrix.data)  # SciPy may have made a copy.
+        return matrix
 
     @cached_property
     def T(self) -> "Sparse":
@@ -42,6 +47,19 @@ class Sparse:
         if len(self.rows[2]) == 2:
             return self.rows[0][0] * other
         return _compiled_product()(self.rows, self.columns, other)
+
+
+class Severed:
+    """A matrix that lacks some entries on some paths, for products in NumPy."""
+
+    def __init__(self, whole: Sparse, cuts: Cuts) -> None:
+        self._whole, (self._sources, targets) = whole, np.array([*cuts]).T
+        self._is_cut = np.array([*cuts.values()])
+        weights, places = whole.csr[targets, self._sources], (targets, np.arange(len(cuts)))
+        self._carried = sparse.csr_array((weights, places), (whole.csr.shape[0], len(cuts)))
+
+    def __matmul__(self, other: Array) -> Array:
+        return self._whole @ other - self._carried @ (self._is_cut * other[self._sources])
 
 
 def _padded(matrix: Any) -> Rows:

@@ -51,7 +51,11 @@ def open_books(world: World, contract: Contract, first: State) -> Books:
 
 
 def offer(contract: Contract, state: State) -> Terms:
-    terms: Terms = call(state.xp, contract.terms, state)
+    return stated(call(state.xp, contract.terms, state), state)
+
+
+def stated(terms: Terms, state: State) -> Terms:
+    """In the shapes that the other stages take."""
     effort = per_node(terms.effort, state, "contract's suggested effort")
     is_jax_array = state.xp is np and hasattr(terms.flow, "devices")
     return terms._replace(
@@ -73,12 +77,16 @@ def act(
     private: Private,
 ) -> Action:
     """What a policy chooses, within what the manager can really do."""
-    effort, hiding = wanted(policy, state, asked(contract, state, suggested), private)
+    chosen = wanted(policy, state, asked(contract, state, suggested), private)
+    return feasible(world, contract, state, chosen)
+
+
+def feasible(world: World, contract: Contract, state: State, chosen: Action) -> Action:
     until_dismissed = provisions_of(contract).until_dismissed
-    effort = until_dismissed(state, world.manager.feasible(effort))
-    if private.hidden is None:
+    effort = until_dismissed(state, world.manager.feasible(chosen.effort))
+    if not world.allows_hiding:
         return Action(effort, None)
-    hiding = clip(per_node(hiding, state, "policy's hiding"), 0.0, world.manager.max_hiding)
+    hiding = clip(per_node(chosen.hiding, state, "policy's hiding"), 0.0, world.manager.max_hiding)
     return Action(effort, until_dismissed(state, hiding))
 
 

@@ -53,6 +53,11 @@ def affordable_paths(world: World, node_steps: float, fewest: int, most: int) ->
     return block_count(world, paths) * block_paths(world)
 
 
+def usual_paths(world: World) -> int:
+    """Those of a simulation that takes a second or so."""
+    return affordable_paths(world, 5e7, 64, 2**16)
+
+
 def whole_pairs(paths: int) -> int:
     """The paths to play when this many are asked for: whole pairs, and two for an interval."""
     return max(paths + paths % 2, 4)
@@ -149,8 +154,8 @@ def paired(blocks: list[Array]) -> Array:
 
 
 def step_by_step(world: World, seed: int, paths: int, first: int = 0) -> Iterator[Draws]:
-    """Paths of the estimate's noise, one step at a time. `first` is the start of a block."""
-    blocks = range(block_count(world, first), block_count(world, first + paths))
+    """Paths of the estimate's noise, one step at a time."""
+    blocks, wanted = _holding(world, paths, first)
     sources = [BlockSource(world, seed, Stream.ESTIMATE, block) for block in blocks]
     for _ in range(world.clock.steps):
         drawn = [source.take(1) for source in sources]
@@ -160,14 +165,20 @@ def step_by_step(world: World, seed: int, paths: int, first: int = 0) -> Iterato
         np.negative(half, out=normal[:, 1::2])
         incidents = None
         if world.noise.has_incidents:
-            incidents = paired([draws.incidents for draws in drawn])[0, :, :paths]
-        yield Draws(normal[:, :paths], incidents)
+            incidents = paired([draws.incidents for draws in drawn])[0, :, wanted]
+        yield Draws(normal[:, wanted], incidents)
 
 
 def inspections(world: World, seed: int, stream: Stream, paths: int, first: int = 0) -> Array:
-    """1 on each path that is inspected, and else 0. `first` is the start of a block."""
-    blocks = range(block_count(world, first), block_count(world, first + paths))
-    return paired([BlockSource(world, seed, stream, at).inspections() for at in blocks])[:paths]
+    """1 on each path that is inspected, and else 0."""
+    blocks, wanted = _holding(world, paths, first)
+    return paired([BlockSource(world, seed, stream, at).inspections() for at in blocks])[wanted]
+
+
+def _holding(world: World, paths: int, first: int) -> tuple[range, slice]:
+    """The blocks that hold some paths, and where in them those lie."""
+    block, start = divmod(first, block_paths(world))
+    return range(block, block_count(world, first + paths)), slice(start, start + paths)
 
 
 def _aligned(shape: tuple[int, ...]) -> Array:

@@ -12,8 +12,10 @@ import numpy as np
 from abm.economy.account import opening_state
 from abm.economy.arrays import Array
 from abm.economy.payoffs import Outcome
+from abm.economy.policies import Live
 from abm.economy.protocols import Contract, Policy
 from abm.economy.shocks import Draws
+from abm.economy.users_code import unwrapped
 from abm.economy.world import World
 from abm.engine import progress
 from abm.engine.compiling import Compiler, double_precision, on_device
@@ -221,6 +223,12 @@ class Simulator:
 
     def _bound(self, function: Callable[..., T], policy: Any) -> Callable[..., T]:
         """A function of (world, contract, policy, ...), compiled, with those three given."""
+        if isinstance(live := unwrapped(policy), Live):
+
+            def replay(draws: Draws, *rest: Any) -> T:
+                return self._bound(function, on_device(live.recorded(draws)))(draws, *rest)
+
+            return replay
         return partial(self._compiler.compiled(function, self._game, policy), *self._game, policy)
 
     def _kept(self, stream: Stream, first: int = 0) -> Blocks:

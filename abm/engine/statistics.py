@@ -66,6 +66,33 @@ class Moments:
         return Estimate(self.mean, self.mean - margin, self.mean + margin)
 
 
+class Grouped(Moments):
+    """For paths that are dependent within each group of `size`. With S_g and n_g a group's sum and
+    size, the variance of the mean m is G / (G - 1) Σ (S_g - n_g m)² / N² (batch means)."""
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self._size, self._groups = size, np.empty((2, 0))
+
+    def add_pairs(self, samples: Array) -> Moments:
+        """The samples start with a whole group."""
+        starts = np.arange(0, len(samples), self._size)
+        groups = np.add.reduceat([samples, np.ones(len(samples))], starts, axis=1)
+        self._groups = np.hstack([self._groups, groups])
+        return super().add_pairs(samples)
+
+    def estimate(self, confidence: float) -> Estimate:
+        (sums, sizes), count = self._groups, self._groups.shape[1]
+        error = np.sqrt(count / (count - 1) * np.sum((sums - sizes * self.mean) ** 2)) / sizes.sum()
+        margin = float(_quantile(count, confidence) * error)
+        return Estimate(self.mean, self.mean - margin, self.mean + margin)
+
+
+def moments_of(group: int) -> Moments:
+    """For paths that depend on each other in groups of that size, as any pair does."""
+    return Grouped(group) if group > 2 else Moments()
+
+
 def estimate(samples: Array, confidence: float) -> Estimate:
     return Moments().add_pairs(samples).estimate(confidence)
 

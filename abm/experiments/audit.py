@@ -1,20 +1,26 @@
 """The audit: offer the contract, let the manager search, replay the result in Mesa, and judge."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from abm.agents.audited import Contender, as_deviation, as_given, manager_of
+from abm.agents.manager import Manager, listed
 from abm.agents.model import ContractModel
+from abm.agents.own_code import loaded
+from abm.agents.troupe import Troupe
 from abm.bounds.gain import IDENTITY, Bound
 from abm.bounds.sampled import Searched, Unbounded, sampled_bound
 from abm.checks.rounding import FAULT
 from abm.contracts.conduct import Series
 from abm.contracts.kinds import kind_of
+from abm.economy.dry_run import trusting
 from abm.economy.payoffs import Outcome
 from abm.economy.policies import Guard, Plan
 from abm.economy.protocols import Contract, Policy
+from abm.economy.purity import rechecking
 from abm.engine import progress
 from abm.engine.noise import Stream
 from abm.engine.probes import Means, Totals
@@ -168,15 +174,22 @@ class Audit(Findings, Readable):
         return audit_blocks(self)
 
 
+@rechecking()
 def audit(
-    scenario: Scenario, *, contract: Contract | None = None, policies: Sequence[Policy] = ()
+    scenario: Scenario,
+    *,
+    contract: Contract | None = None,
+    policies: Sequence[Policy | type[Manager] | str] = (),
+    model: type[ContractModel] | str | None = None,
 ) -> Audit:
     """Let the manager search for a way to beat a contract, and say whether it holds.
 
     Args:
         scenario: The contract is designed for its believed world, and played in its true one.
         contract: Your own, in place of the scenario's.
-        policies: Deviations of your own, which join the search.
+        policies: Deviations of your own, which join the search: functions, classes of `Manager`,
+            or "FILE.py:NAME".
+        model: Its manager joins them. A model that changes anything else is refused.
 
     Returns:
         An `Audit`, with the verdict, the best deviation found, and any bound on the gain.
@@ -186,9 +199,17 @@ def audit(
         >>> abm.audit(scenario).verdict
         'holds'
     """
+    own = [loaded("policy", policy) for policy in listed(policies)]
+    if model is not None:
+        own.append(manager_of(loaded("model", model)))
     offer = Offer.of(checked(scenario))
     offered, warnings = contract_and_warnings(scenario, contract, offer)
-    return audited(scenario, offer, offered, warnings, policies, is_own=contract is not None)
+    tried = [as_deviation(scenario, offered, policy) for policy in own]
+    warnings += (*idle_policies(scenario, own),)
+    warnings += (*(w for one in tried if isinstance(one, Contender) for w in one.troupe.warnings),)
+    return Troupe.until_settled(
+        lambda: audited(scenario, offer, offered, warnings, tried, is_own=contract is not None)
+    )
 
 
 def audited(
@@ -203,12 +224,13 @@ def audited(
 ) -> Audit:
     """Without an `offer`, the owner's problem is not solved for the optimal cost. Sampling a bound
     can take longer than the search, and cannot change a verdict of broken."""
-    model = ContractModel(
-        scenario, contract, paths=REPLAYED_PATHS, may_decline=False, collect_nodes=False
-    )
-    found, simulator = model.manager.search(policies), model.manager.simulator
-    _replay(model, found)
-    proved = model.manager.proved_bound
+    with trusting():
+        model = ContractModel(
+            scenario, contract, paths=REPLAYED_PATHS, may_decline=False, collect_nodes=False
+        )
+        found, simulator = model.manager._best_response(policies), model.manager._simulator
+        _replay(model, found)
+    proved = model.manager._proved_bound
     faults = _faults(proved, found, scenario.settings.audit.confidence) if proved else ()
     limit: Bound | Unbounded
     if proved:
@@ -235,7 +257,7 @@ def audited(
     verdict, doubt = judge(evidence)
     if verdict == "holds" and not (bound and bound.gain == 0 and bound.method == IDENTITY):
         _refuse_if_lost_in_rounding(found)
-    totals, means = Compiled(simulator).history(found.policy)
+    totals, means = Compiled(simulator, found.policy).history()
     names, dt = scenario.names, scenario.actual.clock.dt
     paces = None if isinstance(found.policy, Plan) else paces_of(simulator, found.policy, means)
     following = paces_in_words(paces, names, dt) if paces else ""
@@ -261,13 +283,13 @@ def audited(
         participates=found.participates,
         effort_gap=found.effort_gap,
         best_deviation=found.best.family if found.policy is found.best.policy else "none",
-        policy=found.policy,
-        deviations=found.deviations,
+        policy=as_given(found.policy),
+        deviations=tuple(replace(one, policy=as_given(one.policy)) for one in found.deviations),
         explanation=explanation,
         searched=what_was_searched(found, REPLAYED_PATHS),
         repair=repair_command(scenario) if verdict == "broken" and not is_own else None,
         paths=found.best.paths,
-        warnings=(*faults, *warnings, *idle_policies(scenario, policies), *about_the_search(found)),
+        warnings=(*faults, *warnings, *about_the_search(found)),
         _totals=totals,
         _means=means,
         _has_own_contract=is_own,
@@ -290,11 +312,15 @@ def _sampled(
     if reach.unweighed:
         return Unbounded(reach.unweighed)
     is_well_measured = found.is_certain or best.paths >= _PATHS_FOR_A_BOUND
-    far_plans = found.explored.far_plans
-    searched = Searched(
-        best.policy, best.gain, is_well_measured, far_plans, found.hedge, reach.tilt
-    )
+    far_plans, policy = found.explored.far_plans, _compiled(best.policy, simulator)
+    is_well_measured &= policy is best.policy
+    searched = Searched(policy, best.gain, is_well_measured, far_plans, found.hedge, reach.tilt)
     return sampled_bound(simulator, contract, searched, found.tolerance, confidence)
+
+
+def _compiled(policy: Policy, simulator: Simulator) -> Policy:
+    """Compliance stands in for an agent where only a pure policy will do."""
+    return Plan.comply(simulator.world) if isinstance(policy, Contender) else policy
 
 
 def _faults(bound: Bound, found: BestResponse, confidence: float) -> tuple[str, ...]:
@@ -322,14 +348,13 @@ def _refuse_if_lost_in_rounding(found: BestResponse) -> None:
 
 def _replay(model: ContractModel, found: BestResponse) -> None:
     """Play the best deviation through the agents, on paths that the estimate used."""
-    model.manager.policy = found.best.policy
+    simulator = model.manager._simulator
+    model.manager.policy = policy = _compiled(found.best.policy, simulator)
     while model.running:
-        progress.report("Replaying in Mesa", model.step_count / model.world.clock.steps)
+        progress.report("Replaying in Mesa", model.step_count / simulator.world.clock.steps)
         model.step()
     assert model.outcome is not None
-    compiled = model.manager.simulator.play(
-        found.best.policy, Stream.ESTIMATE, REPLAYED_PATHS, hedge=found.hedge
-    )
+    compiled = simulator.play(policy, Stream.ESTIMATE, REPLAYED_PATHS, hedge=found.hedge)
     size = np.abs([compiled.pay, compiled.loss, compiled.running_cost, compiled.final_loss]).max()
     for name, played, expected in zip(Outcome._fields, model.outcome, compiled, strict=True):
         allowed = _REPLAY_TOLERANCE * np.maximum(size, np.abs(expected))

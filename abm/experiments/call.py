@@ -5,11 +5,19 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from abm.agents.own_code import file_of, name_of
 from abm.inputs.scenario_file import inline_toml
 
 
+class Named(NamedTuple):
+    """FILE.py:NAME"""
+
+    file: Path
+    name: str
+
+
 class Call(NamedTuple):
-    words: tuple[str | Path, ...] = ()
+    words: tuple[str | Path | Named, ...] = ()
     """Of the command, after any scenario. A path is a file to be kept with the result."""
     from_python: tuple[str, ...] = ()
     """What no command could give."""
@@ -21,6 +29,12 @@ class Call(NamedTuple):
         if source is None:
             return self
         return Call((*self.words, *flag, what.upper()), (*self.from_python, what))
+
+    def with_code(self, own: Any, what: str) -> "Call":
+        """A user's model or policy."""
+        if file := file_of(own):
+            return self.with_words(f"--{what}", Named(file, name_of(own)))
+        return Call(self.words, tuple(dict.fromkeys([*self.from_python, what])))
 
     def with_amounts(self, flag: str, given: Any) -> "Call":
         """A number, a file, or numbers by node."""
@@ -36,5 +50,5 @@ class Call(NamedTuple):
         )
         return self.with_words(*(word for one in written for word in ("--set", one)))
 
-    def with_words(self, *words: str | Path) -> "Call":
+    def with_words(self, *words: str | Path | Named) -> "Call":
         return Call((*self.words, *words), self.from_python)

@@ -1,11 +1,13 @@
 """Playing a contract on many paths in the true world."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 
+from abm.agents.own_code import loaded, name_of
 from abm.checks.limits import MAX_PATHS
 from abm.checks.ranges import Count
 from abm.checks.wording import shown, suggestion
@@ -13,14 +15,15 @@ from abm.economy.dry_run import try_contract, try_policy
 from abm.economy.payoffs import Outcome
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, Policy
+from abm.economy.purity import rechecking
 from abm.engine import progress
-from abm.engine.noise import affordable_paths, batches, whole_pairs
+from abm.engine.noise import batches, usual_paths, whole_pairs
 from abm.engine.probes import Means, Totals
 from abm.engine.simulator import Simulator
-from abm.engine.statistics import Estimate, Moments
+from abm.engine.statistics import Estimate, Moments, moments_of
 from abm.errors import InputError
 from abm.experiments import frames
-from abm.experiments.engines import EngineName, engine_for
+from abm.experiments.engines import Agents, Compiled, Engine, EngineName
 from abm.experiments.text.readable import Block, Readable, Table, amount, interval
 from abm.experiments.text.warnings import cautions, idle_policies
 from abm.inputs.scenario import Scenario, checked
@@ -30,7 +33,13 @@ from abm.search.named_deviations import FAMILIES
 if TYPE_CHECKING:
     import pandas as pd
 
+    from abm.agents.manager import Manager
+    from abm.agents.model import ContractModel
+    from abm.agents.troupe import Troupe
+
 _FIXED_POLICIES = {"comply": 1.0, "shirk": 0.0, "do-nothing": 0.0}
+_MUCH_WIDER = 3.0
+"""Than chance alone makes an interval that rests on whole models."""
 _COLUMNS = ("owner_cost", "manager_cost", "pay", "loss", "final_loss", "effort")
 
 
@@ -40,6 +49,7 @@ class Simulation(Readable):
 
     Attributes:
         scenario, contract, policy, policy_name, paths, engine: What was played, and how.
+        model: Your own, if one was given.
         owner_cost, manager_cost: Estimates, in present value.
         pay, pay_sd, negative_pay_share: Of final pay: an estimate, its standard deviation, and the
             share of paths on which it is below zero.
@@ -54,7 +64,7 @@ class Simulation(Readable):
 
     scenario: Scenario
     contract: Contract
-    policy: Policy
+    policy: "Policy | type[Manager]"
     policy_name: str
     paths: int
     owner_cost: Estimate
@@ -67,6 +77,8 @@ class Simulation(Readable):
     _has_own_contract: bool
     engine: EngineName = "compiled"
     hidden_risk: Estimate = field(default=Estimate(0.0, 0.0, 0.0), kw_only=True)
+    model: "Callable[..., ContractModel] | None" = field(default=None, kw_only=True)
+    _troupe: "Troupe | None" = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
@@ -75,6 +87,7 @@ class Simulation(Readable):
         )
         figures["pay"]["sd"] = self.pay_sd
         how = {"paths": self.paths, "policy": self.policy_name, "engine": self.engine}
+        how["model"] = None if self.model is None else name_of(self.model)
         return {**figures, **how, "warnings": list(self.warnings)}
 
     def to_frame(self) -> "pd.DataFrame":
@@ -95,7 +108,9 @@ class Simulation(Readable):
 
     @cached_property
     def _history(self) -> tuple[Totals, Means]:
-        return engine_for(self.engine, self.scenario, self.contract).history(self.policy)
+        return _engine(
+            self.scenario, self.contract, self.policy, self._troupe, self.paths
+        ).history()
 
     def _blocks(self) -> list[Block]:
         settings, pay, spread = self.scenario.settings, self.pay, self.pay_sd
@@ -108,7 +123,8 @@ class Simulation(Readable):
         ]
         if self.scenario.actual.allows_hiding:
             rows.append(("Risk hidden by the end", interval(self.hidden_risk)))
-        by_agents = " Every path was played by the Mesa agents." * (self.engine == "mesa")
+        agents = "the Mesa agents" if self.model is None else f"your model, {name_of(self.model)}"
+        by_agents = f" Every path was played by {agents}." * (self.engine == "mesa")
         return [
             settings.title,
             f"Means over {self.paths:,} paths, with {settings.audit.confidence:.4g} confidence "
@@ -117,22 +133,27 @@ class Simulation(Readable):
         ]
 
 
+@rechecking()
 def simulate(
     scenario: Scenario,
     *,
     contract: Contract | None = None,
-    policy: Policy | str = "comply",
+    policy: "Policy | type[Manager] | str" = "comply",
     paths: int | None = None,
     engine: EngineName = "compiled",
+    model: "Callable[..., ContractModel] | str | None" = None,
 ) -> Simulation:
     """Play a contract on many paths in the true world.
 
     Args:
         scenario: The game.
         contract: Your own, in place of the scenario's.
-        policy: Your own; or "comply", "shirk", "best", or a family of an audit's deviations.
+        policy: Your own, or a class of `Manager`; or "comply", "shirk", "best", or a family of an
+            audit's deviations. With a `model`, "comply" leaves its manager to play as written.
         paths: By default as many as take a second or so. It is rounded up to an even number.
         engine: With "mesa" the agents play every path, which is slower and gives the same figures.
+            Your own agents always do.
+        model: A class of `ContractModel`. This and `policy` may be given as "FILE.py:NAME".
 
     Returns:
         A `Simulation`, with means, intervals and each path's outcome.
@@ -142,52 +163,88 @@ def simulate(
         >>> abm.simulate(scenario, policy="shirk").owner_cost.mean > 0
         True
     """
-    world, settings = checked(scenario).actual, scenario.settings
-    if paths is None:
-        paths = affordable_paths(world, 5e7, 64, 2**16)
-    paths = whole_pairs(Count(1, MAX_PATHS).argument("paths", paths))
+    world = checked(scenario).actual
+    if paths is not None:
+        paths = Count(1, MAX_PATHS).argument("paths", paths)
     if not isinstance(engine, str) or engine not in get_args(EngineName):
         raise InputError(f'engine = {shown(engine)}: must be "compiled" or "mesa".')
-    name = policy_name(policy)
+    given, own_model = loaded("policy", policy), loaded("model", model)
+    name = policy_name(given)
     offered, warnings = contract_and_warnings(scenario, contract)
-    if isinstance(policy, str):
-        policy = _named_policy(name, scenario, offered)
-    else:
-        try_policy(world, offered, policy)
-    player = engine_for(engine, scenario, offered)
+    played = _named_policy(name, scenario, offered) if isinstance(given, str) else given
+    if not isinstance(given, str | type):
+        try_policy(world, offered, given)
+    troupe = None
+    if engine == "mesa" or own_model is not None or isinstance(given, type):
+        from abm.agents.manager import OF_THE_PLAIN_SCENARIO, Manager
+        from abm.agents.troupe import Troupe
 
-    owner, manager, pay, hidden, spread = (Moments() for _ in range(5))
-    negative, kept = 0, None
+        troupe = Troupe(scenario, offered, None if name == "comply" else played, own_model)
+        if name == "comply" and troupe.manager_class is not Manager:
+            played, name = troupe.manager_class, policy_name(troupe.manager_class)
+        elif troupe.changes_the_world and isinstance(given, str) and name not in _FIXED_POLICIES:
+            warnings += (OF_THE_PLAIN_SCENARIO,)
+    warnings += (*idle_policies(scenario, [played]),)
+
+    def play() -> Simulation:
+        count = whole_pairs(paths or (troupe.usual_paths if troupe else usual_paths(world)))
+        player = _engine(scenario, offered, played, troupe, count)
+        figures, notes = _figures(scenario, player, count, troupe.group(count) if troupe else 2)
+        return Simulation(
+            scenario=scenario,
+            contract=offered,
+            policy=played,
+            policy_name=name,
+            paths=count,
+            **figures,
+            warnings=(*warnings, *(troupe.warnings if troupe else ()), *notes),
+            _has_own_contract=contract is not None,
+            engine="mesa" if troupe else "compiled",
+            model=own_model,
+            _troupe=troupe,
+        )
+
+    return troupe.until_settled(play) if troupe else play()
+
+
+def _engine(
+    scenario: Scenario, contract: Contract, policy: Any, troupe: "Troupe | None", paths: int
+) -> Engine:
+    if troupe:
+        return Agents(troupe, paths)
+    return Compiled(Simulator(scenario.actual, contract, scenario.settings.seed), policy)
+
+
+def _figures(
+    scenario: Scenario, player: Engine, paths: int, group: int
+) -> tuple[dict[str, Any], list[str]]:
+    """With any warning. Paths may depend on each other in each `group`."""
+    means = {
+        name: moments_of(group) for name in ("owner_cost", "manager_cost", "pay", "hidden_risk")
+    }
+    spread, negative, kept = Moments(), 0, None
     for first, count in batches(0, paths):
         with progress.part(first / paths, count / paths):
-            outcome = player.play(policy, count, first)
-        owner.add_pairs(outcome.owner_cost)
-        manager.add_pairs(outcome.manager_cost)
-        pay.add_pairs(outcome.pay)
-        hidden.add_pairs(outcome.hidden_risk)
+            outcome = player.play(count, first)
+        for name, moments in means.items():
+            moments.add_pairs(getattr(outcome, name))
         spread.add(outcome.pay)
         negative += int(np.count_nonzero(outcome.pay < 0))
         kept = kept or outcome
-    assert kept is not None
-    figures = (moments.estimate(settings.audit.confidence) for moments in (owner, manager, pay))
-    owner_cost, manager_cost, mean_pay = figures
-    return Simulation(
-        scenario=scenario,
-        contract=offered,
-        policy=policy,
-        policy_name=name,
-        paths=paths,
-        owner_cost=owner_cost,
-        manager_cost=manager_cost,
-        pay=mean_pay,
-        pay_sd=spread.deviation,
-        negative_pay_share=negative / paths,
-        warnings=(*warnings, *idle_policies(scenario, [policy])),
-        _kept=kept,
-        _has_own_contract=contract is not None,
-        engine=engine,
-        hidden_risk=hidden.estimate(settings.audit.confidence),
-    )
+    confidence, notes = scenario.settings.audit.confidence, []
+    figures = {name: moments.estimate(confidence) for name, moments in means.items()}
+    if any(
+        figures[name].margin
+        > _MUCH_WIDER * Moments.estimate(moments, confidence).margin + 1e-9 * abs(moments.mean)
+        for name, moments in means.items()
+    ):
+        notes.append(
+            "Your agents' random draws are shared by the paths of a model, so the figures rest on "
+            f"{-(-paths // group):,} samples of those. For a sample on each path, draw with "
+            "size=self.model.paths."
+        )
+    of_pay = {"pay_sd": spread.deviation, "negative_pay_share": negative / paths}
+    return {**figures, **of_pay, "_kept": kept}, notes
 
 
 def contract_and_warnings(
@@ -201,9 +258,9 @@ def contract_and_warnings(
     return own, cautions(scenario, None)
 
 
-def policy_name(policy: Policy | str) -> str:
+def policy_name(policy: Any) -> str:
     if not isinstance(policy, str):
-        return "given in Python"
+        return policy.__name__ if isinstance(policy, type) else "given in Python"
     name = "-".join(policy.lower().replace("_", " ").split())
     known = list(
         dict.fromkeys(

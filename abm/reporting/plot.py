@@ -14,7 +14,7 @@ def plot(result: Any, kind: str | None = None) -> Figure:
     """Draw a figure of a result.
 
     Args:
-        result: What any of the commands' functions returns, or a scenario.
+        result: What any of the commands' functions returns, a scenario, or a Mesa model.
         kind: One of those below; by default the first.
 
     Returns:
@@ -27,6 +27,7 @@ def plot(result: Any, kind: str | None = None) -> Figure:
     Tuning: "terms", if any was free, and those of its audit.
     Comparison: "contracts", "timeline", "exceedance".
     Scenario: "network".
+    ContractModel: "timeline", of means so far; "network", of risk now.
     Fit: "history", "residuals", and "forecasts" if some of the history could be held out.
     Stress: "worlds", and "drivers" if the owner's cost varies.
     Settlement: "account".

@@ -12,7 +12,7 @@ import tomli_w
 from abm.checks.wording import counted
 from abm.economy.arrays import same
 from abm.errors import InputError
-from abm.experiments.call import Call
+from abm.experiments.call import Call, Named
 from abm.experiments.text.readable import Command, Listing, printable
 from abm.inputs.overrides import applied, is_set, value_in
 from abm.inputs.scenario import Scenario, load
@@ -58,7 +58,7 @@ def write_scenario(
         words, texts = [[*files][-1]], {n: _portable(one, inputs) for n, one in files.items()}
     else:
         words, texts = [], {SCENARIO_FILE: text}
-    words += [inputs.copy_of(word) if isinstance(word, Path) else word for word in call.words]
+    words += map(inputs.spelled, call.words)
     command = shlex.join(["riskpact", task, *words])
     draws: Any = scenario.settings.uncertainty.get("draws")
     if hasattr(draws, "columns"):
@@ -104,6 +104,11 @@ class _Inputs:
 
     folder: Path
     copies: dict[Path, str] = dataclasses.field(default_factory=dict)
+
+    def spelled(self, word: str | Path | Named) -> str:
+        if isinstance(word, Named):
+            return f"{self.copy_of(word.file)}:{word.name}"
+        return self.copy_of(word) if isinstance(word, Path) else word
 
     def copy_of(self, source: Path) -> str:
         if source in self.copies:

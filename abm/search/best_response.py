@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.economy.arrays import Array
-from abm.economy.policies import Plan
+from abm.economy.policies import Live, Plan
 from abm.economy.protocols import Policy
 from abm.economy.world import World
 from abm.engine import progress
@@ -161,10 +161,9 @@ def searched(
         candidates, runners_up = candidates + risky, [*runners_up, risky[0].policy]
         best_simple = survey.cheapest([best_simple, risky[0].policy])
         survey.expect_noise()
-    candidates += [
-        Candidate("your policy", f"your policy {number}", policy)
-        for number, policy in enumerate(own_policies, 1)
-    ]
+    for number, policy in enumerate(own_policies, 1):
+        name = f", {policy.name}" if isinstance(policy, Live) else ""
+        candidates.append(Candidate("your policy", f"your policy {number}{name}", policy))
 
     simple_gain = np.subtract(*survey.mean_costs([comply, best_simple]))
     starts = [

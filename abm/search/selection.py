@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.economy.arrays import Array
+from abm.economy.policies import Live
 from abm.economy.protocols import Policy
 from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths, batches, whole_pairs
-from abm.engine.statistics import BEYOND_CHANCE, Estimate, Moments, estimate
+from abm.engine.statistics import BEYOND_CHANCE, Estimate, estimate, moments_of
 from abm.search.learned.policy import Learned
 from abm.search.named_deviations import Candidate
 from abm.search.survey import Survey
@@ -129,7 +130,7 @@ class Contest:
         if self._is_fixed or gain.high <= self._tolerance or (is_clear and is_precise):
             return score.paths
         budget = _BUDGET
-        if isinstance(score.candidate.policy, Learned):
+        if isinstance(score.candidate.policy, Learned | Live):
             budget = _LEARNED_BUDGET * (_FOR_PRECISION if is_clear else 1.0)
         return affordable_paths(self._survey.world, budget, 256, 2**20)
 
@@ -149,8 +150,9 @@ class Contest:
 
 class _Score:
     def __init__(self, candidate: Candidate) -> None:
-        self.candidate, self.gain, self.damage = candidate, Moments(), Moments()
-        self.played = [(Moments(), Moments()) for _ in range(2)]
+        group = candidate.policy.group if isinstance(candidate.policy, Live) else 2
+        self.candidate, self.gain, self.damage = candidate, moments_of(group), moments_of(group)
+        self.played = [(moments_of(size), moments_of(size)) for size in (2, group)]
 
     @property
     def paths(self) -> int:

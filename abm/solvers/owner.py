@@ -19,6 +19,7 @@ from abm.contracts.kind import Solution
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Timetable
 from abm.economy.arrays import Array, column
+from abm.economy.dry_run import try_costs
 from abm.economy.features import Feature, features_of
 from abm.economy.world import World
 from abm.errors import InputError
@@ -59,6 +60,7 @@ class OwnersProblem:
         if world.has_own_functions:
             from abm.solvers.assumptions import check_assumptions
 
+            try_costs(world)
             check_assumptions(world, max_flow)
 
     @cached_property

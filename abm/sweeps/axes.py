@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from abm.errors import InputError
 from abm.inputs.faults import check_known, is_known
 from abm.inputs.overrides import TABLES, dotted, plain
 from abm.inputs.scenario_file import with_full_paths
+from abm.sweeps.players import PLAYERS, packed
 
 Label = bool | int | float | str
 
@@ -28,6 +29,8 @@ class Level:
     """By dotted key, with full paths."""
     graph: Any = None
     """A networkx graph, or a function that returns one."""
+    options: dict[str, Any] = field(default_factory=dict)
+    """Its model or policy."""
 
 
 def is_graph_source(value: Any) -> bool:
@@ -45,7 +48,9 @@ def listed_values(vary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
 
 
 def _names_tables(key: str, values: Mapping[str, Any]) -> bool:
-    """Whether a table gives names of the user's choosing to whole tables or graphs."""
+    """Whether a table gives names of the user's choosing to whole tables, graphs or players."""
+    if key in PLAYERS:
+        return True
     return key in TABLES and all(
         is_graph_source(value) or (isinstance(value, Mapping) and not is_known(f"{key}.{name}"))
         for name, value in values.items()
@@ -53,7 +58,8 @@ def _names_tables(key: str, values: Mapping[str, Any]) -> bool:
 
 
 def levels_of(key: str, given: Any, folders: tuple[Path, ...]) -> tuple[Level, ...]:
-    check_known(key, None)
+    if key not in PLAYERS:
+        check_known(key, None)
     if isinstance(given, str | bytes) or is_graph_source(given) or not isinstance(given, Iterable):
         raise InputError(
             f"vary.{key} = {shown(given)}: must be a list of values, such as [{shown(given)}]."
@@ -68,6 +74,9 @@ def levels_of(key: str, given: Any, folders: tuple[Path, ...]) -> tuple[Level, .
     labels: list[Label] = [str(name) for name in given] if is_named else _labels(key, values)
     levels = []
     for label, value in zip(labels, values, strict=True):
+        if key in PLAYERS:
+            levels.append(Level(label, {}, options={key: packed(key, value, folders)}))
+            continue
         if is_graph_source(value):
             if key != "network":
                 raise InputError(f"vary.{key}: only network takes a graph or a function.")
@@ -110,7 +119,8 @@ def _fits_a_column(number: float) -> bool:
 def _text(value: Any) -> str:
     if is_graph_source(value):
         named = getattr(value, "func", value)
-        return str(getattr(named, "__name__", None) or getattr(named, "name", None) or "graph")
+        kind = type(named).__name__ if callable(value) else "graph"
+        return str(getattr(named, "__name__", None) or getattr(named, "name", None) or kind)
     if isinstance(value, list):
         return f"[{', '.join(map(_text, value))}]"
     if not isinstance(value, dict):

@@ -16,7 +16,7 @@ import numpy as np
 
 from abm.checks.ranges import SEED
 from abm.economy.custom import CostFunctions
-from abm.errors import InputError
+from abm.errors import InputError, fault_text
 from abm.inputs.in_memory import graph_keys, with_graph_keys
 from abm.inputs.overrides import applied, dotted
 from abm.inputs.recipe import Recipe
@@ -24,6 +24,7 @@ from abm.inputs.scenario import Scenario
 from abm.inputs.scenario_file import PATH_KEYS
 from abm.sweeps.axes import Label
 from abm.sweeps.fingerprint import sampled_digest
+from abm.sweeps.players import Packed
 from abm.sweeps.study import Study
 from abm.tables.text import read_bytes
 
@@ -41,6 +42,8 @@ class RunInputs:
     """Contents, by the key that names the file."""
     fault: str | None = None
     """Why the run has no scenario, if that is known already."""
+    options: dict[str, Any] = field(default_factory=dict)
+    """The task's keyword arguments."""
 
     def scenario(self) -> Scenario:
         if self.fault is not None:
@@ -74,10 +77,6 @@ def _loaded_in_float64(pickled: bytes) -> _InFloat64:
         return _InFloat64(pickle.loads(pickled))
 
 
-def fault_text(error: BaseException) -> str:
-    return str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-
-
 class StudyInputs:
     """A study with its files read and its graphs made. They wait in `spool`, not in memory.
 
@@ -99,7 +98,7 @@ class StudyInputs:
                 self._make_graph(run)
 
     def of(self, run: int) -> RunInputs:
-        inputs = self._without_graph(run)
+        inputs = replace(self._without_graph(run), options=self.study.options_of(run))
         if run in self._graphs:
             keys, warnings, fault = pickle.loads(self._get(self._graphs[run]))
             tables = with_graph_keys(inputs.recipe.tables, keys)
@@ -120,7 +119,7 @@ class StudyInputs:
             {
                 "key": key,
                 "labels": [level.label for level in axis],
-                "changes": [self._portable(level.changes) for level in axis],
+                "changes": [self._portable(level.changes) | level.options for level in axis],
             }
             for key, axis in study.axes.items()
         ]
@@ -246,4 +245,6 @@ def _strict_json(value: Any) -> Any:
         return [_strict_json(entry) for entry in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else str(value)
+    if isinstance(value, Packed):
+        return {"name": value.name, "code_sha256": value.digest}
     return value if value is None or isinstance(value, str | int) else str(value)

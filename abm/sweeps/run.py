@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from abm.errors import fault_text
 from abm.experiments import frames
 from abm.experiments.design import Design, design
 from abm.inputs.scenario import Scenario
 from abm.sweeps.fingerprint import program_digest
-from abm.sweeps.inputs import RunInputs, fault_text
+from abm.sweeps.inputs import RunInputs
 from abm.sweeps.measures import measure
+from abm.sweeps.players import unpacked
 from abm.sweeps.store import Part, Schemas
 from abm.versions import package_versions
 
@@ -84,6 +86,7 @@ def schemas(inputs: RunInputs, task: str) -> Schemas:
         "seed": int,
         **_MEASURES,
         **_FIGURES[task],
+        **_estimates("own_gain" if task == "audit" and inputs.options else ""),
         "kind": str,
         "warnings": str,
         "error": str,
@@ -100,8 +103,8 @@ class Done(NamedTuple):
     """The number of nodes, and the digest of any cost functions as this worker has them."""
 
 
-Figures = Callable[[Scenario], tuple[dict[str, Any], dict[str, Any]]]
-"""Gives a run's own columns, and those of its nodes."""
+Figures = Callable[..., tuple[dict[str, Any], dict[str, Any]]]
+"""From a scenario and a run's options: its own columns, and those of its nodes."""
 
 
 def perform(inputs: RunInputs, task: str, figures_of: Figures) -> Done:
@@ -115,7 +118,8 @@ def perform(inputs: RunInputs, task: str, figures_of: Figures) -> Done:
             program = nodes, program_digest(inputs.recipe.costs, nodes)
         measures, node_measures = measure(scenario.believed.network.rates.csr)
         _limit_compiled_code((nodes, scenario.settings.steps))
-        figures, node_figures = figures_of(scenario)
+        options = {key: unpacked(value) for key, value in inputs.options.items()}
+        figures, node_figures = figures_of(scenario, **options)
         part = _part(inputs, task, {**measures, **figures}, {**node_measures, **node_figures})
     except Exception as error:
         failure = {**measures, "error": fault_text(error)}
@@ -146,7 +150,7 @@ def _limit_compiled_code(shape: tuple[int, int]) -> None:
 
 
 def task_figures(
-    task: str, options: Mapping[str, Any], scenario: Scenario
+    task: str, scenario: Scenario, **options: Any
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     designed = design(scenario)
     figures, by_node = design_figures(designed)
@@ -158,7 +162,10 @@ def task_figures(
     elif task == "audit":
         from abm.experiments.audit import audit
 
-        played = audit_figures(audit(scenario, contract=designed.contract).to_dict())
+        own = [options.pop("policy")] if "policy" in options else []
+        found = audit(scenario, contract=designed.contract, policies=own, **options).to_dict()
+        gains = [one["gain"] for one in found["deviations"] if one["family"] == "your policy"]
+        played = audit_figures(found) | ({"own_gain": gains[0]} if gains else {})
     warnings = "\n".join(dict.fromkeys([*designed.warnings, *played["warnings"]]))
     figures.update(frames.flattened(played), warnings=warnings or None)
     return figures, by_node

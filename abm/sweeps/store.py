@@ -302,6 +302,8 @@ def _differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> Iterator[str
             yield from _differences(before, after)
         elif isinstance(before, dict) and isinstance(after, dict) and "sha256" in after:
             yield f"the file of {key}"
+        elif isinstance(after, dict) and "code_sha256" in after:
+            yield f"the code of {key}"
         else:
             yield _CHANGES.get(key, key)
 

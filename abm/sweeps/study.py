@@ -24,10 +24,11 @@ from abm.inputs.scenario_file import (
     with_full_paths,
 )
 from abm.sweeps.axes import Level, is_graph_source, levels_of, listed_values
+from abm.sweeps.players import PLAYERS, Packed, packed
 
 Task = Literal["design", "simulate", "audit"]
 
-_OPTIONS = ("task", "replications", "policy", "paths")
+_OPTIONS = ("task", "replications", "policy", "paths", "model")
 _FILE_KEYS = (*dict.fromkeys([*STUDY_KEYS, *_OPTIONS]), "title", "set")
 
 
@@ -47,6 +48,12 @@ class Study:
     @property
     def runs(self) -> int:
         return math.prod(map(len, self.axes.values())) * self.replications
+
+    def options_of(self, run: int) -> dict[str, Any]:
+        """Those of a stress test only describe it."""
+        varied = (level.options for level in self.place(run)[0].values())
+        options = self.options | {key: value for given in varied for key, value in given.items()}
+        return {} if self.task == "stress" else options
 
     def place(self, run: int) -> tuple[dict[str, Level], int]:
         """A run's level of each varied key, and its replication."""
@@ -92,7 +99,11 @@ def load_study(source: Any, overrides: Overrides = None, graph: Any = None) -> S
         elif axes.pop(key, None) is None:
             raise InputError(f"vary.{key} is not in the study. {suggestion(key, list(axes))}")
     settings = {key: value for key, value in {**tables, **own}.items() if value is not None}
-    task, options = _task(settings)
+    for key in settings.keys() & PLAYERS:
+        if key in axes:
+            raise InputError(f"{key} is both set and varied. Remove one.")
+        settings[key] = packed(key, settings[key], () if key in own else (folder or Path.cwd(),))
+    task, options = _task(settings, axes)
     study = Study(base, axes, graph, task, options, _count(settings, "replications", MAX_RUNS) or 1)
     _check(study, changes)
     return study
@@ -130,7 +141,7 @@ def _table(tables: Mapping[str, Any], key: str) -> Mapping[str, Any]:
             f"{key} = {shown(table)}: must be a table of dotted keys, such as {example}."
         )
     for misplaced in (*_OPTIONS, "scenario"):
-        if misplaced in table:
+        if misplaced in table and not (key == "vary" and misplaced in PLAYERS):
             raise InputError(
                 f"{key}.{misplaced}: a study has one {misplaced} key. In a file it goes above the "
                 "first [table]."
@@ -191,19 +202,29 @@ def certain(recipe: Recipe) -> Recipe:
     return replace(recipe, tables={k: v for k, v in recipe.tables.items() if k != "uncertainty"})
 
 
-def _task(settings: Mapping[str, Any]) -> tuple[Task, dict[str, Any]]:
-    task, tasks = settings.get("task", "design"), get_args(Task)
+def _task(
+    settings: Mapping[str, Any], axes: Mapping[str, tuple[Level, ...]]
+) -> tuple[Task, dict[str, Any]]:
+    options = {key: settings.get(key) for key in PLAYERS}
+    options["paths"] = _count(settings, "paths", MAX_PATHS)
+    options = {key: value for key, value in options.items() if value is not None}
+    varied = [item for axis in axes.values() for level in axis for item in level.options.items()]
+    is_played = varied or any(isinstance(value, Packed) for value in options.values())
+    task, tasks = settings.get("task", "simulate" if is_played else "design"), get_args(Task)
     if not isinstance(task, str) or task not in tasks:
         raise InputError(f"task = {shown(task)}: no such task. {suggestion(str(task), tasks)}")
-    options = {"policy": settings.get("policy"), "paths": _count(settings, "paths", MAX_PATHS)}
-    options = {key: value for key, value in options.items() if value is not None}
-    if options and task != "simulate":
+    given = [*options.items(), *varied]
+    idle = dict.fromkeys(k for k, v in given if not (task == "audit" and isinstance(v, Packed)))
+    if idle and task != "simulate":
         raise InputError(
-            f'{" and ".join(options)} has no effect with task = "{task}". Remove it, or set '
-            'task = "simulate". An audit takes audit.paths.'
+            f'{" and ".join(idle)} has no effect with task = "{task}". Remove it, or set '
+            'task = "simulate". An audit takes audit.paths, and tries the named policies itself.'
         )
-    if not isinstance(options.get("policy", ""), str):
-        raise InputError(f'policy = {shown(options["policy"])}: must be a name, such as "best".')
+    if task == "audit" and len(dict(given)) > 1:
+        raise InputError('With task = "audit" a run scores one manager. Give model or policy.')
+    for _, value in given if task == "audit" else ():
+        if value.why_not_audited:
+            raise InputError(value.why_not_audited)
     return cast(Task, task), options
 
 

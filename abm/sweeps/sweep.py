@@ -39,13 +39,15 @@ def sweep(
     out: str | os.PathLike[str] | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
+    model: Any = None,
+    policy: Any = None,
 ) -> Results:
     """Design, simulate or audit a scenario for every combination of some keys' values.
 
     Args:
         source: A study file, a scenario, or anything that `Scenario` takes.
-        vary: Lists of values, by dotted key.
-        task: "design", "simulate" or "audit".
+        vary: Lists of values, by dotted key; also by "model" and "policy".
+        task: "design", "simulate" or "audit". By default the first, or with those two the second.
         replications: The runs of each combination, each with its own seed.
         graph: A function that replaces the network. It is called for each run with `network.args`,
             and with `seed` if it has such a parameter.
@@ -53,6 +55,7 @@ def sweep(
         out: A folder. Each run is saved there as it ends, and the same call resumes.
         workers: Local processes; by default one for each core.
         scheduler: The address of a Dask cluster, in place of those.
+        model, policy: For each run, as `simulate` or `audit` takes them.
 
     Returns:
         `Results`, with a row for each run, and one for each run and node.
@@ -66,11 +69,10 @@ def sweep(
     if overrides is not None and not isinstance(overrides, Mapping):
         raise InputError(f"overrides = {shown(overrides)}: must be a table of dotted keys.")
     given = {"vary": vary, "task": task, "replications": replications}
+    given |= {"model": model, "policy": policy}
     given = {key: value for key, value in given.items() if value is not None}
     study = load_study(source, {**(overrides or {}), **given}, graph)
-    return run_study(
-        study, partial(task_figures, study.task, study.options), out, workers, scheduler
-    )
+    return run_study(study, partial(task_figures, study.task), out, workers, scheduler)
 
 
 def run_study(
@@ -159,10 +161,6 @@ class _Costs:
 def _check_some_run_loads(inputs: StudyInputs) -> None:
     """A fault that every run shares is the study's, and is better refused than tabulated."""
     study, faults = inputs.study, {}
-    if "policy" in study.options:
-        from abm.experiments.simulate import policy_name
-
-        policy_name(study.options["policy"])
     # A sample, since in a large study the runs that load may all come late.
     for run in random.Random(0).sample(range(study.runs), min(study.runs, _TRIED_BEFOREHAND)):
         try:

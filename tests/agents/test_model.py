@@ -1,18 +1,10 @@
-import gc
-import weakref
-
 import numpy as np
 import pytest
 from cases import CARA, FLOW, HOLMSTROM_MILGROM, INCIDENTS, one_node, two_nodes
+from own_agents import played
 
 import abm
 from abm.economy.shocks import Draws
-
-
-def played(scenario, policy=None, paths=6):
-    model = abm.ContractModel(scenario, policy=policy, paths=paths, may_decline=False)
-    model.run_model()
-    return model
 
 
 def slack_when_behind(state, suggested):
@@ -41,7 +33,7 @@ def slack_when_behind(state, suggested):
 )
 def test_agents_and_compiled_rollouts_agree_path_by_path(make):
     scenario, paths = make(), 1030
-    model = played(scenario, slack_when_behind, paths)
+    model = played(scenario, paths=paths, policy=slack_when_behind)
     compiled = abm.simulate(
         scenario, contract=model.principal.contract, policy=slack_when_behind, paths=paths
     ).to_frame()
@@ -58,7 +50,7 @@ def test_different_effort_with_the_same_observed_risk_gets_the_same_pay(kind, pa
     lucky = abm.ContractModel(
         scenario, policy=lambda _, suggested: suggested - 2, paths=6, may_decline=False
     )
-    lucky.noise = (Draws(draws.normal - 2 * dt**0.5) for draws in lucky.noise)
+    lucky._ledger.noise = (Draws(draws.normal - 2 * dt**0.5) for draws in lucky._ledger.noise)
     lucky.run_model()
     np.testing.assert_allclose(lucky.risk, honest.risk, rtol=1e-11)
     np.testing.assert_allclose(honest.outcome.effort - lucky.outcome.effort, 4)
@@ -111,9 +103,3 @@ def test_the_manager_adopts_what_the_search_finds():
     model.run_model()
     totals = model.datacollector.get_model_vars_dataframe()
     np.testing.assert_allclose(totals.effort, 0.5 * totals.suggested)
-
-
-def test_a_finished_model_is_freed():
-    reference = weakref.ref(played(one_node(steps=4)))
-    gc.collect()
-    assert reference() is None

@@ -14,10 +14,11 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from own_agents import Attacker, Tired, doing, model_with
 
 import abm
 from abm.cli import main
-from abm.dashboard.controls import Choices, chosen_scenario
+from abm.dashboard.controls import Choices, Own, chosen_scenario
 from abm.dashboard.game import LiveGame
 from abm.dashboard.panels import CoursePanel, NetworkPanel
 from abm.dashboard.text import NodeList, Results, Status
@@ -59,6 +60,27 @@ def test_a_game_ends_as_the_same_paths_do_in_simulate():
         np.testing.assert_allclose(run.model.outcome.pay, simulation.to_frame().pay)
         assert run.history[-1].accrued.mean == pytest.approx(simulation.pay.mean)
     assert re.search(r"Manager's cost +\S+ +-10.00", str(Results(game)))
+
+
+def test_an_own_model_is_played_beside_a_manager_who_complies_in_it():
+    scenario, model = abm.load("one-node", {"steps": 4}), model_with(Attacker, manager_class=Tired)
+    game = played(scenario, None, own=Own(model))
+    assert list(game.runs) == ["your own", "comply"]
+    for run, policy in zip(game.runs.values(), (Tired, abm.Manager), strict=True):
+        simulation = abm.simulate(scenario, model=model, policy=policy, paths=run.paths)
+        np.testing.assert_allclose(run.model.outcome.pay, simulation.to_frame().pay)
+
+
+def test_a_search_is_not_passed_off_as_that_of_an_own_model():
+    game = played(abm.load("one-node", {"steps": 10}), "best found", own=Own(model_with(Attacker)))
+    assert "no verdict" in Status(game)._repr_html_()
+
+
+def test_agents_that_need_one_path_get_it_and_an_error_of_theirs_is_shown():
+    scenario = abm.load("one-node", {"steps": 4})
+    game = played(scenario, own=Own(doing(lambda model: bool(model.nodes[0].risk > 0))))
+    assert game.run.paths == 1 and "no intervals" in str(Results(game))
+    assert "ZeroDivision" in played(scenario, own=Own(doing(lambda model: 1 / 0))).problem
 
 
 @pytest.mark.slow

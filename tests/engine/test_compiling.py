@@ -142,7 +142,7 @@ def test_the_agents_compile_nothing_for_a_branch():
 def test_compiled_code_does_not_pile_up_even_while_its_models_live():
     def weighed():
         model = abm.ContractModel(one_node(steps=2), Fine())
-        model.manager.simulator.play(model.manager.policy, 0, 2)
+        model.manager._fresh_simulator().play(model.manager.policy, 0, 2)
         return model
 
     models = [weighed() for _ in range(compiling._MOST_PRIVATE)]

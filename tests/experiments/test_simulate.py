@@ -6,8 +6,8 @@ from cases import INCIDENTS, one_node, two_nodes
 from pandas.testing import assert_frame_equal
 
 import abm
+from abm.agents import troupe
 from abm.agents.node import Node
-from abm.experiments import engines
 
 
 def slack_when_behind(state, suggested):
@@ -15,7 +15,7 @@ def slack_when_behind(state, suggested):
 
 
 def test_the_agents_give_the_compiled_figures_over_several_models(monkeypatch):
-    monkeypatch.setattr(engines, "_VALUES_IN_A_MODEL", 2048)
+    monkeypatch.setattr(troupe, "_VALUES_IN_A_MODEL", 2048)
     scenario = two_nodes(0.5, steps=4, **INCIDENTS)
     compiled, agents = (
         abm.simulate(scenario, policy=slack_when_behind, paths=2500, engine=engine)
@@ -28,13 +28,13 @@ def test_the_agents_give_the_compiled_figures_over_several_models(monkeypatch):
 
 
 def test_every_path_goes_through_the_nodes(monkeypatch):
-    moved, push = [], Node.push
+    moved = []
 
-    def counted(node, effort, shock):
-        moved.append(len(shock))
-        return push(node, effort, shock)
+    def counted(node, luck):
+        moved.append(len(luck))
+        return luck
 
-    monkeypatch.setattr(Node, "push", counted)
+    monkeypatch.setattr(Node, "suffer", counted)
     abm.simulate(two_nodes(0.5, steps=4), paths=3000, engine="mesa")
     assert sum(moved) == 2 * 4 * 3000
 

@@ -44,7 +44,14 @@ def cautions(scenario: Scenario, offer: Offer | None) -> tuple[str, ...]:
 
 
 def idle_policies(scenario: Scenario, policies: Sequence[object]) -> list[str]:
-    if scenario.actual.allows_hiding or not any(isinstance(one, HidingPolicy) for one in policies):
+    def hides(policy: object) -> bool:
+        if not isinstance(policy, type):
+            return isinstance(policy, HidingPolicy)
+        from abm.agents.manager import overrides
+
+        return overrides(policy, "hide")
+
+    if scenario.actual.allows_hiding or not any(map(hides, policies)):
         return []
     return ["Your policy hides nothing until manager.hiding_cost is finite."]
 

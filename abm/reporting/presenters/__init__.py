@@ -17,6 +17,7 @@ _FILES = {
     "Settlement": "settlement",
     "Results": "sweep",
     "Scenario": "network",
+    "ContractModel": "model",
 }
 """Each has a class with that name and `Presenter`. It is imported on first use, so that the report
 of an audit does not wait for the code that fits or sweeps."""
@@ -29,6 +30,6 @@ def presenter_of(result: Any) -> Presenter[Any]:
             found: Presenter[Any] = presenter(result)
             return found
     raise InputError(
-        f"Expected a result or a Scenario, not {type(result).__name__}. Pass what abm.design, "
-        "simulate, audit, compare, tune, fit, stress, settle, sweep or load returns."
+        f"Expected a result, a Scenario or a model, not {type(result).__name__}. Pass what "
+        "abm.design, simulate, audit, compare, tune, fit, stress, settle, sweep or load returns."
     )

@@ -44,8 +44,10 @@ class AuditPresenter(OneContract[Audit]):
         return "made" if self.result.best_deviation == "none" else "at the best response"
 
     def call(self) -> Call:
-        families = (found.family for found in self.result.deviations)
-        return self.from_python(policy="your policy" in families)
+        call = super().call()
+        for found in self.result.deviations:
+            call = call.with_code(found.policy, "policy") if found.family == "your policy" else call
+        return call
 
     def tables(self) -> dict[str, pd.DataFrame]:
         audit = self.result

@@ -89,8 +89,8 @@ class OneContract(Played[R]):
             _simulated[self.result] = play()
         return _simulated[self.result]
 
-    def from_python(self, *, policy: bool) -> Call:
-        return Call(from_python=("contract",) * self.has_own_contract + ("policy",) * policy)
+    def call(self) -> Call:
+        return Call(from_python=("contract",) * self.has_own_contract)
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"nodes": self.by_node(), "timeline": self.result.timeline()}

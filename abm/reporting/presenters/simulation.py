@@ -3,7 +3,7 @@
 import pandas as pd
 
 from abm.experiments.call import Call
-from abm.experiments.simulate import Simulation
+from abm.experiments.simulate import Simulation, policy_name
 from abm.reporting.html.page import Section
 from abm.reporting.presenters.base import Figures
 from abm.reporting.presenters.played import OneContract
@@ -13,11 +13,15 @@ class SimulationPresenter(OneContract[Simulation]):
     command, heading = "simulate", "Simulation"
 
     def call(self) -> Call:
-        played, is_own = self.result, self.result.policy_name == "given in Python"
-        policy = [] if is_own else ["--policy", played.policy_name]
-        engine = ["--engine", played.engine] if played.engine == "mesa" else []
-        words = ["--paths", str(played.paths), *policy, *engine]
-        return self.from_python(policy=is_own).with_words(*words)
+        played, troupe = self.result, self.result._troupe
+        call = super().call().with_words("--paths", str(played.paths))
+        if played.policy_name != policy_name(played.policy):
+            call = call.with_words("--policy", played.policy_name)
+        elif not troupe or troupe.policy is not None:
+            call = call.with_code(played.policy, "policy")
+        if played.model is not None:
+            return call.with_code(played.model, "model")
+        return call.with_words("--engine", "mesa") if played.engine == "mesa" else call
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {**super().tables(), "bands": self.result.bands(), "paths": self.result.to_frame()}
@@ -29,5 +33,7 @@ class SimulationPresenter(OneContract[Simulation]):
         return {f"policy: {self.result.policy_name}": self.result}
 
     def sections(self) -> list[Section]:
-        limit = "These are the outcomes of one policy. An audit sets it against the others."
-        return self.money_and_course([limit])
+        further = "An audit sets it against the others."
+        if self.result.model is not None:
+            further = "The terms are the scenario's. No audit covers what your model's agents do."
+        return self.money_and_course([f"These are the outcomes of one policy. {further}"])

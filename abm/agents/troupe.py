@@ -1,0 +1,191 @@
+"""A user's agents on many paths: how the paths are shared out among models.
+
+One model plays many paths at once, which is quick. But agents may draw one number for them all,
+and then only separate models are independent; or use `if` on an array, and then need a model for
+each path. A short trial shows which, and whether the same seed gives the same game.
+"""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from enum import IntEnum
+from typing import Any, TypeVar
+
+import numpy as np
+
+from abm.agents.manager import Manager, is_manager_class, overrides
+from abm.agents.model import ContractModel
+from abm.agents.own_code import name_of
+from abm.checks.wording import shown
+from abm.economy.arrays import Array
+from abm.economy.dry_run import trusting
+from abm.economy.protocols import Contract
+from abm.engine.noise import PATHS_AT_ONCE, batches, block_paths, usual_paths
+from abm.errors import InputError
+from abm.inputs.scenario import Scenario
+
+T = TypeVar("T")
+
+_VALUES_IN_A_MODEL = 2**21
+"""Nodes times paths. Each of a model's few arrays then takes 16 MB."""
+_FEWEST_MODELS = 64
+"""For an interval that rests on whole models to be within about a tenth of the right width."""
+_LONE_STEPS = 25_600
+"""Of models with one path each: a few seconds."""
+_ONE_VALUE_WANTED = re.compile(
+    "truth value of an array|converted to Python scalars|array of size 1"
+)
+_PASS_ON = (
+    "Write __init__(self, scenario, *args, **kwargs), and pass all of those to super().__init__."
+)
+
+
+class Sharing(IntEnum):
+    WHOLE = 0
+    GROUPS = 1
+    """The agents draw random numbers."""
+    ALONE = 2
+    """They cannot play several paths at once."""
+
+
+class _Reshared(Exception):
+    """What was played so far must be played again, with the paths shared out anew."""
+
+
+class Troupe:
+    def __init__(
+        self, scenario: Scenario, contract: Contract, policy: Any = None, model: Any = None
+    ) -> None:
+        self.scenario, self.contract, self.policy = scenario, contract, policy
+        self._model = ContractModel if model is None else checked_model(model)
+        self.is_own = self._model is not ContractModel or is_manager_class(policy)
+        self.sharing = Sharing.WHOLE
+        self.warnings: list[str] = []
+        self.manager_class: type[Manager] = Manager
+        self.changes_the_world = False
+        if self.is_own:
+            self.until_settled(self._try)
+
+    @staticmethod
+    def until_settled(work: Callable[[], T]) -> T:
+        """Agents may first show what they need on a path that the trial lacked."""
+        while True:
+            with suppress(_Reshared):
+                return work()
+
+    @property
+    def usual_paths(self) -> int:
+        world = self.scenario.actual
+        if self.sharing < Sharing.ALONE:
+            return usual_paths(world)
+        return int(np.clip(_LONE_STEPS // (world.clock.steps * (1 + world.nodes // 20)), 16, 1024))
+
+    def group(self, paths: int) -> int:
+        """How many of so many paths may depend on each other. It is a power of two."""
+        if self.sharing is not Sharing.GROUPS:
+            return 2
+        return min(1 << max(paths // _FEWEST_MODELS, 2).bit_length() - 1, self._most_paths)
+
+    def models(self, paths: int, first: int, group: int) -> Iterator[tuple[ContractModel, int]]:
+        """Ready to play those paths of `simulate`, each with the number of its first."""
+        size = (self._most_paths, group, 1)[self.sharing]
+        for start, count in batches(first, paths, size):
+            with trusting():
+                model = self.model(count, start)
+            yield model, start
+
+    def model(self, paths: int, first: int = 0, key: int | None = None) -> ContractModel:
+        """Its agents' generator is keyed by the seed, and by its first path or else by `key`."""
+        seed, key = self.scenario.settings.seed, first if key is None else key
+        given = {"contract": self.contract, "policy": self.policy, "paths": paths}
+        given |= {"rng": np.random.SeedSequence([seed, key]) if key else seed}
+        try:
+            model = self._model(self.scenario, **given, may_decline=False, collect_nodes=False)
+        except TypeError as error:
+            if " argument" not in str(error):
+                raise
+            raise InputError(
+                f"{name_of(self._model)} cannot be made: {error}. {_PASS_ON}"
+            ) from error
+        if not isinstance(model, ContractModel):
+            raise InputError(f"{name_of(self._model)} returned {shown(model)}, and not a model.")
+        if not (model._was_given(self.contract, self.policy, paths) and model.accepted):
+            raise InputError(f"{name_of(self._model)} drops some of its arguments. {_PASS_ON}")
+        model._deal(seed, first)
+        return model
+
+    def steps(self, model: ContractModel) -> Iterator[None]:
+        """Play it, with a pause after each step."""
+        for done in range(self.scenario.settings.steps):
+            # As in compiled code, an overflow shows in the outcome, where it is refused.
+            with np.errstate(all="ignore"):
+                self._step(model)
+            if model.step_count != done + 1:
+                raise InputError(
+                    f"{name_of(self._model)} had played {model.step_count} steps where {done + 1} "
+                    "were due. Its step must call super().step() once, and leave `running` alone."
+                )
+            yield
+        if self.sharing is Sharing.WHOLE and model._has_drawn():
+            self.sharing = Sharing.GROUPS
+            raise _Reshared
+
+    def _step(self, model: ContractModel) -> None:
+        try:
+            model.step()
+        except (TypeError, ValueError) as error:
+            if not (self.is_own and model.paths > 1 and _ONE_VALUE_WANTED.search(str(error))):
+                raise
+            self.sharing = Sharing.ALONE
+            raise _Reshared from error
+
+    @property
+    def _most_paths(self) -> int:
+        world = self.scenario.actual
+        fitting = max(_VALUES_IN_A_MODEL // world.nodes, block_paths(world))
+        return min(1 << fitting.bit_length() - 1, PATHS_AT_ONCE)
+
+    def _try(self) -> None:
+        few, many = [paths for paths in (3, 5, 7) if paths != len(self.scenario.names)][:2]
+        paths = 1 if self.sharing is Sharing.ALONE else many
+        first = self._played(paths)
+        with trusting():
+            if not _agree(first, self._played(paths)):
+                raise InputError(
+                    "Your agents played two different games from one seed. Draw from self.rng or "
+                    "self.random, and keep memory on the agent itself, not in a class or a global."
+                )
+            if self.sharing is Sharing.WHOLE and not _agree(first[:, :few], self._played(few)):
+                self.warnings.append(
+                    "Your agents make one path's play depend on other paths, as a mean over paths "
+                    "does. The figures then depend on how many paths are played at once, and their "
+                    "intervals may be too narrow. Sum or compare over nodes with axis=0."
+                )
+        if overrides(self.manager_class, "accepts"):
+            self.warnings.append(
+                "Your manager's accepts was not asked: every path is played. For that choice, run "
+                "the model by hand."
+            )
+
+    def _played(self, paths: int) -> Array:
+        model = self.model(paths)
+        for _ in self.steps(model):
+            pass
+        self.manager_class, self.changes_the_world = type(model.manager), model._changes_the_world()
+        return np.array(model.outcome)
+
+
+def checked_model(model: Any) -> Callable[..., ContractModel]:
+    if is_manager_class(model):
+        raise InputError(f"model = {model.__name__} is a manager. Give it as the policy.")
+    if not callable(model) or (isinstance(model, type) and not issubclass(model, ContractModel)):
+        raise InputError(
+            f"model = {shown(model)}: must be a class of abm.ContractModel, or FILE.py:CLASS."
+        )
+    maker: Callable[..., ContractModel] = model
+    return maker
+
+
+def _agree(one: Array, other: Array) -> bool:
+    size = np.abs(np.nan_to_num(one)).max()
+    return bool(np.allclose(one, other, rtol=0, atol=1e-9 * size, equal_nan=True))
