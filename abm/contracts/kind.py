@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple, Protocol
+from typing import Annotated, Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
+from pydantic import PlainValidator
 
-from abm.checks.keys import NonNegative, NonNegativePerNode, Section
+from abm.checks.keys import FinitePerNode, NonNegative, NonNegativePerNode, Section
 from abm.contracts.conduct import Conduct, Paths
 from abm.contracts.rules import Rule
 from abm.contracts.statement import Line, Period, Readings
@@ -17,11 +18,22 @@ from abm.economy.protocols import Contract, State
 from abm.economy.world import World
 
 
+def _table(value: Any) -> Any:
+    """A DataFrame has been turned into lists by heading, which a scenario file can hold."""
+    lists = [*value.values()] if isinstance(value, dict) else []
+    is_table = all(isinstance(one, list) and len(one) == len(lists[0]) for one in lists)
+    if not ((isinstance(value, str) and value) or (lists and is_table)):
+        raise ValueError("must be the path of a table, or a DataFrame")
+    return value
+
+
 class Keys(Section):
     """The keys of [contract] that any kind may read. A kind adds its own in a subclass."""
 
     incentive_scale: NonNegative = 1.0
     target_effort: NonNegativePerNode | None = None
+    target_risk: FinitePerNode | None = None
+    schedule: Annotated[str | dict[str, list[Any]], PlainValidator(_table)] | None = None
     max_flow: NonNegative = 0.0
 
 
@@ -88,7 +100,7 @@ class Designer(Protocol):
 
     @property
     def has_target(self) -> bool:
-        """Whether the scenario names the effort to ask for."""
+        """Whether the scenario names the effort or the risk to ask for."""
 
     @property
     def noise_is_free(self) -> bool:
@@ -96,7 +108,7 @@ class Designer(Protocol):
 
     @property
     def suggestion(self) -> Rule:
-        """The target effort, or else the first best."""
+        """The effort that meets the target, or else the first best."""
 
     @property
     def outcomes(self) -> OutcomeDistribution: ...

@@ -17,7 +17,7 @@ from abm.experiments import frames
 from abm.experiments.text.readable import Block, Readable, Table, amount
 from abm.experiments.text.warnings import cautions
 from abm.inputs.scenario import Scenario, checked
-from abm.offers.offer import Offer
+from abm.offers.offer import Desk, Offer
 from abm.solvers.forecast import mean_risk
 from abm.solvers.owner import OwnersProblem
 
@@ -41,6 +41,7 @@ class Design(Readable):
         first_best_cost: The same for an owner who sees effort.
         information_rent: What hidden effort and hiding add to the cost of the optimal contract,
             whatever kind is offered. None if no optimal contract can be designed.
+        target_price: What a target adds to the cost of the optimal contract. None without one.
         mean_pay: At the end.
         opening_promise, manager_rent: Where a promise opens, and how far above the reservation.
         terms: The fee, share, bonus and threshold, for contracts that have them.
@@ -77,6 +78,7 @@ class Design(Readable):
     term_sheet: tuple[str, ...] = field(default=(), kw_only=True)
     response_owner_cost: float | None = field(default=None, kw_only=True)
     hidden_risk: float = field(default=0.0, kw_only=True)
+    target_price: float | None = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
@@ -128,10 +130,11 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
     offer = Offer.of(checked(scenario), general=method == "general")
     solution, contract, warnings = offer.solution, offer.contract, cautions(scenario, offer)
     faults: list[str] = []
-    cost, first_best_cost, rent = solution.owner_cost, None, None
+    cost, first_best_cost, rent, price = solution.owner_cost, None, None, None
     try:
         rent = _information_rent(offer.problem, faults)
         first_best_cost = float(offer.problem.first_best.owner_cost)
+        price = _target_price(offer.desk, faults) if offer.desk.has_target else None
         if rent == 0 and cost == offer.problem.optimum.owner_cost:
             # The two agree within their errors, and must not read as if hidden effort saved money.
             cost = max(cost, first_best_cost)
@@ -170,6 +173,7 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
         term_sheet=term_sheet_of(contract, scenario.names),
         response_owner_cost=offer.bid.owner_cost if offer.bid else None,
         hidden_risk=solution.hidden_risk,
+        target_price=price,
     )
 
 
@@ -192,6 +196,15 @@ def _information_rent(problem: OwnersProblem, faults: list[str]) -> float:
     return rounded_into(rent, error, "The information rent", faults, low=0.0, high=highest)
 
 
+def _target_price(desk: Desk, faults: list[str]) -> float:
+    """It is never negative, unless the optimum was only approached, by simulation."""
+    aimed, optimum = desk.promise(sees_effort=False), desk.problem.optimum
+    price = float(aimed.owner_cost - optimum.owner_cost)
+    if aimed.is_simulated or optimum.is_simulated:
+        return price
+    return rounded_into(price, aimed.error + optimum.error, "The target's price", faults, low=0.0)
+
+
 def _in_words(design: Design) -> list[Block]:
     scenario, cost, error = design.scenario, design.owner_cost, design.error
     shown_cost = amount(cost)
@@ -200,6 +213,7 @@ def _in_words(design: Design) -> list[Block]:
     figures = {
         "With effort observed": design.first_best_cost,
         "Information rent": design.information_rent,
+        "Price of the target": design.target_price,
         "Mean final pay": design.mean_pay,
         "Manager's rent": design.manager_rent or None,
         "Hidden risk foreseen": design.hidden_risk or None,
@@ -248,7 +262,7 @@ def _about_hiding(scenario: Scenario, hidden_risk: float) -> str:
     if not hidden_risk:
         return "The manager could hide risk, but this contract foresees none."
     weakened = "Incentives are weakened, since they reward hiding too. " * (
-        scenario.target_effort is None
+        scenario._target is None
     )
     return (
         f"{weakened}The hiding that remains counts as complying, and comes out of pay. The "

@@ -25,7 +25,7 @@ TABLES = {
     *(f"reality.{table}" for table in _WORLD_TABLES),
 }
 _TEXT_KEYS = {"title", "network.file", "network.nodes", "network.sheet", "network.encoding"}
-_UNCERTAIN = "uncertainty."
+_UNCERTAIN, _SCHEDULE = "uncertainty.", "contract.schedule"
 _TIER = ("limit", "credit")
 _SOURCE_KEYS = set().union(*KEYS_BY_SOURCE.values())
 
@@ -67,7 +67,7 @@ def plain(value: Any) -> Any:
     if sparse.issparse(value):
         return _sparse_table(value)
     if hasattr(value, "columns"):
-        return value  # A DataFrame's labels would be lost; only draws may be one.
+        return value  # A DataFrame's labels would be lost; only draws and a schedule may be one.
     if hasattr(value, "items"):
         return {str(key): plain(entry) for key, entry in value.items()}
     if hasattr(value, "__array__"):
@@ -95,7 +95,24 @@ def dotted(overrides: Mapping[str, Any] | None) -> dict[str, Any]:
     return {key: value for item in given for key, value in _spelled_out(*item)}
 
 
+def as_lists(key: str, value: Any) -> Any:
+    """A schedule's DataFrame by heading, so that it can be written and compared as any value is."""
+    if key != _SCHEDULE or not hasattr(value, "columns"):
+        return value
+    frame = value.reset_index(drop=not any(value.index.names), allow_duplicates=True)
+    if frame.columns.has_duplicates:
+        raise InputError(f"{key} has two columns of one name. Keep one.")
+    return {
+        str(name): [
+            cell if type(cell) in (int, float) else str(cell)
+            for cell in cells.astype(object).where(cells.notna(), "")
+        ]
+        for name, cells in frame.items()
+    }
+
+
 def _spelled_out(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    value = as_lists(key, value)
     holds_keys = key == CLAUSES or len(within_a_clause(key)) == 1
     holds_keys |= key.startswith(_UNCERTAIN) and not is_distribution(value)
     if not (isinstance(value, dict) and (key in TABLES or (holds_keys and value))):
@@ -147,7 +164,9 @@ def value_in(tables: Tables, key: str) -> Any:
 
 def is_per_node(key: str) -> bool:
     is_a_limit = within_a_clause(key)[1:] in (["limit"], ["final_limit"])
-    return is_a_limit or key.removeprefix("reality.") in PER_NODE_KEYS
+    return (
+        is_a_limit or key == "contract.target_risk" or key.removeprefix("reality.") in PER_NODE_KEYS
+    )
 
 
 def entry_of(key: str) -> tuple[str, str] | None:

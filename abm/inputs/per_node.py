@@ -35,7 +35,7 @@ class PerNode:
     order_is_implied: bool
     warnings: list[str]
 
-    def resolve(self, key: str, default: Any) -> Values:
+    def resolve(self, key: str, default: Any, *, may_lack: bool = False) -> Values:
         values = np.broadcast_to(np.asarray(default, dtype=float), len(self.names)).copy()
         # NaN marks the nodes that nothing has set; no given value can be NaN.
         found: Values = np.full(len(self.names), np.nan)
@@ -51,7 +51,7 @@ class PerNode:
                         "attribute of the nodes."
                     )
                 found = self._amended(found, value, layer.prefix + key)
-            if not layer.prefix and (column is not None or key in layer.given):
+            if not (layer.prefix or may_lack) and (column is not None or key in layer.given):
                 self._warn_of_gaps(key, found, default)
         return found if found.ndim == 2 else np.where(np.isnan(found), values, found)
 

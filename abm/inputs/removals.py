@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from abm.checks.ranges import OTHER_NODES
 from abm.checks.wording import clean_name, shown, suggestion
 from abm.errors import InputError
-from abm.inputs.overrides import entry_of, within_a_clause
-from abm.inputs.settings import PER_NODE_KEYS, Settings
+from abm.inputs.overrides import entry_of, is_per_node, within_a_clause
+from abm.inputs.settings import Settings
 from abm.networks.generators import parameters_of
 
 
@@ -17,7 +17,7 @@ def check_removals(removed: Sequence[str], settings: Settings, names: Sequence[s
         if inside or (entry := entry_of(key)) is None:
             continue
         table, name = entry
-        if table.removeprefix("reality.") in PER_NODE_KEYS:
+        if is_per_node(table):
             what, known = "a node", [*names]
             if name == OTHER_NODES:
                 continue

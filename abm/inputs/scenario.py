@@ -19,6 +19,7 @@ from abm.inputs.recipe import Overrides, Recipe, in_memory, recipe_of
 from abm.inputs.removals import check_removals
 from abm.inputs.scenario_file import write_toml
 from abm.inputs.settings import Settings
+from abm.inputs.target import Target
 from abm.inputs.worlds import Worlds, build_worlds, reality_keys
 
 _REPLACED_KEYS = {
@@ -111,8 +112,12 @@ class Scenario:
 
     @property
     def target_effort(self) -> Values | None:
-        """By node, if the contract is to ask for a given effort."""
-        return self._worlds.target_effort
+        """By node, if the contract is to ask for a steady effort."""
+        return self._target.steady_effort if self._target else None
+
+    @property
+    def _target(self) -> Target | None:
+        return self._worlds.target
 
     @property
     def direction(self) -> str:

@@ -18,7 +18,7 @@ from abm.tables.text import decode, read_bytes
 
 PATH_KEYS = (
     *("network.file", "network.nodes", "reality.network.file", "reality.network.nodes"),
-    "uncertainty.draws",
+    *("uncertainty.draws", "contract.schedule"),
 )
 STUDY_KEYS = ("scenario", "task", "replications", "vary")
 """Any of these makes a TOML file a study."""

@@ -18,6 +18,7 @@ from abm.inputs.overflow import check_growth
 from abm.inputs.overrides import Tables, applied
 from abm.inputs.per_node import Layer, PerNode, Values
 from abm.inputs.settings import PER_NODE_KEYS, OwnerSettings, Settings, TrueSettings
+from abm.inputs.target import Target, target_of
 from abm.inputs.topology import Topology, read_topology
 
 _KEYS_THAT_KEEP_LINKS = {
@@ -35,7 +36,7 @@ class Worlds:
     names: tuple[str, ...]
     believed: World
     actual: World
-    target_effort: Values | None
+    target: Target | None
     direction: str
     warnings: tuple[str, ...]
     columns: Mapping[str, str]
@@ -70,7 +71,7 @@ def build_worlds(settings: Settings, tables: Tables) -> Worlds:
     )
     believed = _world(settings, settings, topology, per_node)
     actual = _true_world(settings, truth, topology, per_node) if truth else believed
-    target = _target_effort(settings, topology, per_node, believed)
+    target = target_of(settings, per_node, believed)
     for kind in stated_kinds(settings.contract):
         warnings += KINDS[kind].check(settings.contract, topology.names, per_node.order_is_implied)
     warnings += _money_in_two_units(settings, {*given, *topology.values}, believed)
@@ -220,19 +221,3 @@ def _positive_definite(cost: Values, prefix: str) -> Values:
             "Raise its diagonal."
         )
     return symmetric
-
-
-def _target_effort(
-    settings: Settings, topology: Topology, per_node: PerNode, believed: World
-) -> Values | None:
-    key = "contract.target_effort"
-    if settings.contract.target_effort is None and key not in topology.values:
-        return None
-    target = per_node.resolve(key, 0.0)
-    limit = believed.manager.max_effort[:, 0]
-    if (over := np.flatnonzero(target > limit)).size:
-        raise InputError(
-            f"{key} = {target[over[0]]:g} at node {shown(topology.names[over[0]])} is above "
-            f"manager.max_effort = {limit[over[0]]:g}. Lower the target or raise the limit."
-        )
-    return target

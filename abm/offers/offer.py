@@ -22,7 +22,9 @@ from abm.economy.protocols import Contract
 from abm.economy.world import World
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario
+from abm.inputs.target import Target
 from abm.solvers.owner import OwnersProblem
+from abm.solvers.targets import Course
 
 if TYPE_CHECKING:
     from abm.offers.tender import Bid, Tender
@@ -35,11 +37,9 @@ _OUTLINE_PATHS = 2**13
 class Desk:
     """The `Designer` that kinds are given. It solves each problem once, whichever kind asks."""
 
-    def __init__(
-        self, problem: OwnersProblem, target_effort: Array | None, names: Sequence[str]
-    ) -> None:
-        self.problem, self.world, self._target = problem, problem.world, target_effort
-        self.has_target, self.noise_is_free = target_effort is not None, problem.noise_is_free
+    def __init__(self, problem: OwnersProblem, target: Target | None, names: Sequence[str]) -> None:
+        self.problem, self.world, self._target = problem, problem.world, target
+        self.has_target, self.noise_is_free = target is not None, problem.noise_is_free
         self.names = names
         self._risk_paths: dict[float, Array] = {}
         self._for_the_target: dict[OwnersProblem, Solution] = {}
@@ -57,7 +57,7 @@ class Desk:
         """The first best's mean effort, if its rule reads a promise that other kinds lack."""
         steps = self.world.clock.steps
         if self._target is not None:
-            effort = np.tile(self._target, (steps, 1))
+            effort = self._course.effort
         else:
             best = self.problem.first_best
             assert isinstance(best.contract, PromiseContract)
@@ -107,9 +107,14 @@ class Desk:
         self.bid = self.tender_in(self.world).bid(replace(contract, fee=plain_fee(self)), FULL)
         return self.bid.contract
 
+    @cached_property
+    def _course(self) -> Course:
+        assert self._target
+        return self.problem.course_to(self._target)
+
     def _implemented(self, problem: OwnersProblem) -> Solution:
         if problem not in self._for_the_target:
-            self._for_the_target[problem] = problem.implement(self._target)
+            self._for_the_target[problem] = problem.implement(self._course)
         return self._for_the_target[problem]
 
 
@@ -125,7 +130,7 @@ class Offer:
         problem = OwnersProblem(
             scenario.believed, settings.contract.max_flow, settings.seed, general=general
         )
-        return cls(Desk(problem, scenario.target_effort, scenario.names), settings.contract)
+        return cls(Desk(problem, scenario._target, scenario.names), settings.contract)
 
     def with_keys(self, keys: ContractSettings) -> "Offer":
         """Another contract in the same world, which shares this one's solved problems."""
@@ -155,6 +160,7 @@ class Offer:
     def warnings(self) -> tuple[str, ...]:
         own = self.kind.warnings(self.desk, self._keys)
         of_the_fee = self.bid.warnings if self.bid else ()
+        own += self.desk._course.warnings if self.desk.has_target else ()
         return tuple(dict.fromkeys([*own, *of_the_fee, *self.outline.warnings]))
 
     @property

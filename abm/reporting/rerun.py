@@ -14,7 +14,7 @@ from abm.economy.arrays import same
 from abm.errors import InputError
 from abm.experiments.call import Call, Named
 from abm.experiments.text.readable import Command, Listing, printable
-from abm.inputs.overrides import applied, is_set, value_in
+from abm.inputs.overrides import applied, value_in
 from abm.inputs.scenario import Scenario, load
 from abm.inputs.scenario_file import PATH_KEYS
 from abm.inputs.uncertainty import DRAWS_FILE
@@ -132,7 +132,7 @@ class _Inputs:
 def _portable(scenario: Scenario, inputs: _Inputs) -> str:
     """With each file that it names copied, and the scenario pointed at the copy."""
     tables = tomllib.loads(scenario.to_toml())
-    paths = (key for key in PATH_KEYS if is_set(tables, key))
+    paths = (key for key in PATH_KEYS if isinstance(value_in(tables, key), str))
     changes = {key: inputs.copy_of(Path(value_in(tables, key))) for key in paths}
     if hasattr(scenario.settings.uncertainty.get("draws"), "columns"):
         tables.setdefault("uncertainty", {})["draws"] = DRAWS_FILE
@@ -144,5 +144,5 @@ def _loads_the_same(path: Path, scenario: Scenario) -> bool:
         again = load(path)
     except InputError:
         return False
-    parts = ("names", "believed", "actual", "target_effort")
+    parts = ("names", "believed", "actual", "_target")
     return all(same(getattr(again, part), getattr(scenario, part)) for part in parts)

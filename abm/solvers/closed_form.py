@@ -25,6 +25,7 @@ from abm.solvers.costate import Costate
 from abm.solvers.first_best import first_best_rule
 from abm.solvers.flow import cheapest_flow, flow_balance
 from abm.solvers.forecast import forecast, promise_deviation
+from abm.solvers.targets import Course
 from abm.solvers.tradeoff import Tradeoff
 
 Choice = Callable[[Array, Array], tuple[Array, Array]]
@@ -52,12 +53,15 @@ def holmstrom_milgrom(world: World, costate: Costate, max_flow: float) -> Soluti
     return _solution(world, costate, max_flow, choose, "Holmström-Milgrom closed form")
 
 
-def constant_effort(world: World, costate: Costate, max_flow: float, target: Array) -> Solution:
+def given_effort(world: World, costate: Costate, max_flow: float, course: Course) -> Solution:
     def choose(times: Array, price: Array) -> tuple[Array, Array]:
-        effort = target + np.zeros_like(price)
+        effort = course.at(times)
         return effort, world.manager.marginal_cost(times, 0.0, effort)
 
-    return _solution(world, costate, max_flow, choose, "closed form for the target effort")
+    times, method = world.clock.midpoints, "closed form for the target effort"
+    sensitivity = world.manager.marginal_cost(times, 0.0, course.effort.T).T
+    rule = Timetable(course.effort, cheapest_flow(world, times, 1.0, max_flow), sensitivity)
+    return _solution(world, costate, max_flow, choose, method, rule, course.jumps)
 
 
 def _solution(
@@ -67,6 +71,7 @@ def _solution(
     choose: Choice,
     method: str,
     rule: Timetable | None = None,
+    jumps: Array = (),
 ) -> Solution:
     """`rule` is the choice on the time grid, if that is already tabulated."""
     manager = world.manager
@@ -78,7 +83,7 @@ def _solution(
             cost = cost + risk_premium(world, time, sensitivity, None)
         return effort, cost
 
-    ahead = forecast(world, work)
+    ahead = forecast(world, work, jumps)
     flow_cost, flow_relief = flow_balance(world, max_flow)
     pay = manager.reservation + ahead.compensation - flow_relief
     if rule is None:

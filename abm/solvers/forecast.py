@@ -9,6 +9,7 @@ method (DOP853). `mean_risk` takes the game's own midpoint steps instead.
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import pairwise, repeat
 from typing import NamedTuple
 
@@ -29,13 +30,16 @@ class Forecast(NamedTuple):
     error: float
 
 
-def forecast(world: World, work: Callable[[float], tuple[Array, Array]]) -> Forecast:
-    """Integrate forward in continuous time. `work(t)` gives effort and its cost per unit time."""
+def forecast(
+    world: World, work: Callable[[float], tuple[Array, Array]], jumps: Array = ()
+) -> Forecast:
+    """Integrate forward in continuous time. `work(t)` gives effort and its cost per unit time, and
+    is smooth between its `jumps`."""
     owner, horizon = world.owner, world.clock.horizon
     loss, drift = owner.loss[:, 0], world.drift[:, 0]
 
-    def slope(time: float, unknowns: Array) -> Array:
-        risk, (effort, cost) = unknowns[:-2], work(time)
+    def slope(last: float, time: float, unknowns: Array) -> Array:
+        risk, (effort, cost) = unknowns[:-2], work(min(time, last))
         money = np.exp(-owner.discount * time) * np.array([loss @ risk, cost[0]])
         return np.concatenate([world.linear.spread @ risk - effort[:, 0] + drift, money])
 
@@ -47,8 +51,10 @@ def forecast(world: World, work: Callable[[float], tuple[Array, Array]]) -> Fore
         np.full(world.nodes, risk_size), [span * loss.sum() * risk_size, span * cost[0]]
     )
     tolerance = _tolerance(world)
-    start = np.append(initial, [0.0, 0.0])
-    end = integrate(slope, (0.0, horizon), start, sizes, tolerance, t_eval=[horizon]).y[:, 0]
+    end = np.append(initial, [0.0, 0.0])
+    for piece in pairwise([0.0, *jumps, horizon]):
+        within = partial(slope, np.nextafter(piece[1], 0) if len(jumps) else np.inf)
+        end = integrate(within, piece, end, sizes, tolerance, t_eval=piece[1:]).y[:, 0]
     final_loss = np.exp(-owner.discount * horizon) * (owner.terminal_loss[:, 0] @ end[:-2])
     error = ERROR_GROWTH * tolerance * (abs(end[-2]) + abs(final_loss) + abs(end[-1]))
     return Forecast(end[:-2], float(end[-2] + final_loss), float(end[-1]), float(error))

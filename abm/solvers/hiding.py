@@ -40,6 +40,7 @@ from abm.economy.prices import Prices, grid_prices
 from abm.economy.world import World
 from abm.engine.optimise import descend
 from abm.solvers.forecast import mean_risk, promise_deviation
+from abm.solvers.targets import Course
 
 _FEWEST_STEPS, _STEPS_TO_A_RATE = 64, 8
 """Of the finer grid: in all, and to each e-fold of a node's own growth or of the discount."""
@@ -72,7 +73,7 @@ class _Changes(NamedTuple):
     hidden_risk: Array
 
 
-def foreseeing(world: World, honest: Solution, target: Array | None = None) -> Solution:
+def foreseeing(world: World, honest: Solution, target: Course | None = None) -> Solution:
     """`honest` is the solution without hiding. With a `target` of effort, nothing is weakened."""
     plain, clock = honest.contract, world.clock
     assert isinstance(plain, PromiseContract)
@@ -83,12 +84,16 @@ def foreseeing(world: World, honest: Solution, target: Array | None = None) -> S
 
     @cache
     def on_a_grid(steps: int) -> tuple[Weakened, _Changes]:
-        return _solved(replace(world, clock=Clock(clock.horizon, steps)), final, target)
+        grid = Clock(clock.horizon, steps)
+        asked = target and (target.effort.T if steps == clock.steps else target.at(grid.midpoints))
+        return _solved(replace(world, clock=grid), final, asked)
 
     rate = max(np.abs(world.network.growth).max(), world.owner.discount)
     half = int(
         np.ceil(max(clock.steps, _FEWEST_STEPS, _STEPS_TO_A_RATE * rate * clock.horizon) / 2)
     )
+    if target and len(target.jumps):
+        half = clock.steps * -(-half // clock.steps)  # No finer step may straddle a jump.
     check_limit(
         "Nodes × steps in a design for manager.hiding_cost",
         2 * half * world.nodes,
@@ -121,13 +126,12 @@ def foreseeing(world: World, honest: Solution, target: Array | None = None) -> S
     )
 
 
-def _solved(world: World, final: Array, target: Array | None) -> tuple[Weakened, _Changes]:
+def _solved(world: World, final: Array, asked: Array | None) -> tuple[Weakened, _Changes]:
     manager, prices = world.manager, grid_prices(world)
-    if target is None:
+    if asked is None:
         before = Weakened(manager.best_effort(prices.values), prices.values)
         after = weakened(world, prices)
     else:
-        asked = target + np.zeros_like(prices.values)
         before = after = Weakened(asked, manager.marginal_cost(prices.times, 0.0, asked))
     hiding = Foresight.of(world, after.sensitivity, final).hiding.T
     dearer = manager.exertion(after.effort) - manager.exertion(before.effort)

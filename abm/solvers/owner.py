@@ -18,12 +18,13 @@ import numpy as np
 from abm.contracts.kind import Solution
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Timetable
-from abm.economy.arrays import Array, column
+from abm.economy.arrays import column
 from abm.economy.dry_run import try_costs
 from abm.economy.features import Feature, features_of
 from abm.economy.world import World
 from abm.errors import InputError
-from abm.solvers import closed_form, coverage
+from abm.inputs.target import FREE, Target
+from abm.solvers import closed_form, coverage, targets
 from abm.solvers.costate import Costate
 from abm.solvers.first_best import first_best, first_best_rule
 from abm.solvers.hiding import foreseeing
@@ -106,24 +107,39 @@ class OwnersProblem:
             return self._riccati[1]
         return self._measured(self._tuned_first_best, f"full information, {_GENERAL}")
 
-    def implement(self, target_effort: Array) -> Solution:
-        """The contract under which the manager chooses a constant effort."""
+    def course_to(self, target: Target) -> targets.Course:
+        """Beyond the linear-quadratic game, what is free is chosen as in a nearby one of those."""
+        if target.steady_effort is not None:
+            return targets.steady(self.world, target.steady_effort)
+        from abm.solvers.linearise import linearised
+
+        course = targets.course_to(linearised(self.world.without_hiding()), target)
+        has_choice = target.effort is None or np.minimum(target.effort, target.risk).max() == FREE
+        if not (has_choice and (outside := self._features - coverage.LINEAR_QUADRATIC)):
+            return course
+        note = (
+            f"The effort meets {target.key}, but may not be the cheapest that does: it is chosen "
+            f"without regard to {', '.join(sorted(outside))}."
+        )
+        return course._replace(warnings=(note,))
+
+    def implement(self, course: targets.Course) -> Solution:
+        """The contract under which the manager chooses that effort."""
         if self.world.allows_hiding:
             self._refuse_hiding_beyond_its_solver()
-            honest = self.honest.implement(target_effort)
-            return foreseeing(self.world, honest, column(target_effort))
+            return foreseeing(self.world, self.honest.implement(course), course)
         self._refuse_unsolvable()
-        world, target, steps = self.world, column(target_effort), self.world.clock.steps
+        world = self.world
         if self._fits(coverage.LINEAR_QUADRATIC) or self._fits(coverage.HOLMSTROM_MILGROM):
-            return closed_form.constant_effort(world, self._costate, self.max_flow, target)
+            return closed_form.given_effort(world, self._costate, self.max_flow, course)
         from abm.solvers.linearise import linearised
 
         flow = first_best_rule(linearised(world), self.max_flow).flow
         slopes = [
-            world.manager.marginal_cost(time, paid, target)[:, 0]
-            for time, paid in zip(world.clock.midpoints, flow, strict=True)
+            world.manager.marginal_cost(time, paid, column(effort))[:, 0]
+            for time, paid, effort in zip(world.clock.midpoints, flow, course.effort, strict=True)
         ]
-        rule = Timetable(np.repeat(target.T, steps, axis=0), flow, np.array(slopes))
+        rule = Timetable(course.effort, flow, np.array(slopes))
         corridor = corridor_for(world, rule, self.max_flow)
         contract = PromiseContract(world, rule, least_opening(world), corridor=corridor)
         solution = self._measured(contract, "simulation of the target effort")

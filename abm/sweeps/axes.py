@@ -11,7 +11,7 @@ from abm.checks.limits import MAX_RUNS, check_limit
 from abm.checks.wording import shown
 from abm.errors import InputError
 from abm.inputs.faults import check_known, is_known
-from abm.inputs.overrides import TABLES, dotted, plain
+from abm.inputs.overrides import TABLES, as_lists, dotted, plain
 from abm.inputs.scenario_file import with_full_paths
 from abm.sweeps.players import PLAYERS, packed
 
@@ -70,7 +70,7 @@ def levels_of(key: str, given: Any, folders: tuple[Path, ...]) -> tuple[Level, .
     check_limit(f"Values of vary.{key}", len(values), MAX_RUNS, "List fewer values.")
     if not values:
         raise InputError(f"vary.{key} is empty. List at least one value, or remove the key.")
-    values = [value if is_graph_source(value) else plain(value) for value in values]
+    values = [value if is_graph_source(value) else as_lists(key, plain(value)) for value in values]
     labels: list[Label] = [str(name) for name in given] if is_named else _labels(key, values)
     levels = []
     for label, value in zip(labels, values, strict=True):

@@ -42,7 +42,10 @@ _MEASURES = {
     **dict.fromkeys(("nodes", "links", "components", "max_degree"), int),
     **_numbers("mean_degree degree_sd density clustering mean_distance spectral_radius"),
 }
-_DESIGN = {**_numbers("first_best_cost information_rent mean_pay manager_rent"), "method": str}
+_DESIGN = {
+    **_numbers("first_best_cost information_rent mean_pay manager_rent target_price"),
+    "method": str,
+}
 _FIGURES: dict[str, dict[str, type]] = {
     "design": {
         **_numbers("owner_cost owner_cost_error response_owner_cost hidden_risk"),

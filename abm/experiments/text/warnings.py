@@ -126,7 +126,7 @@ def _negative_risk(scenario: Scenario, offer: Offer) -> list[str]:
         'owner.negative_risk = "ignore".'
     ]
     excess = overshoot(world, least.total)
-    if excess > _FAR_BELOW_ZERO and scenario.target_effort is None:
+    if excess > _FAR_BELOW_ZERO and scenario._target is None:
         found.append(
             f"The money keys are far apart: effort is so cheap beside the loss that total risk is "
             f"driven to {amount(least.total)}, so the owner's cost means nothing. Give "
