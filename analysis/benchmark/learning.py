@@ -1,9 +1,9 @@
 """The learned search beside PPO, on one reviewed contract: the share of the exact gain, by seconds.
 
-    pip install torch stable-baselines3
+    pip install ".[rl]" torch stable-baselines3
     python -m analysis.benchmark.learning
 
-Neither library is a dependency of riskpact or of its tests.
+Neither of the last two is a dependency of riskpact or of its tests.
 """
 
 import time
@@ -20,7 +20,7 @@ from analysis.exact import Node
 
 NODE = replace(Node(), limit=5.0, credit=3.0)
 SUGGESTED = asking(NODE, 1, 3.25)
-SECONDS, SEEDS = (5, 10, 20, 40, 80), (0, 1, 2)
+SECONDS, SEEDS = (5, 10, 20, 40), (0, 1, 2)
 
 
 def share(value: float) -> float:
@@ -43,8 +43,11 @@ def table() -> pd.DataFrame:
     rows = []
     for seed in SEEDS:
         rows.append(searched(seed))
-        for seconds, value in zip(SECONDS, ppo.values(NODE, SECONDS, seed), strict=True):
-            rows.append({"method": "PPO", "seed": seed, "seconds": seconds, "share": share(value)})
+        contract = Clauses([SUGGESTED], np.random.default_rng(0))
+        trained = ppo.values(NODE, contract.scenario(seed), contract, SECONDS, seed)
+        for seconds, (value, episodes) in zip(SECONDS, trained, strict=True):
+            figures = {"seconds": seconds, "share": share(value), "episodes": episodes}
+            rows.append({"method": "PPO", "seed": seed, **figures})
     return pd.DataFrame(rows)
 
 

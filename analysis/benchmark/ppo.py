@@ -1,4 +1,4 @@
-"""One node under a reviewed contract, learned by the PPO of Stable-Baselines3.
+"""One node under a reviewed contract, learned in `abm.Environment` by the PPO of Stable-Baselines3.
 
 The learner is given what riskpact's search must find out for itself: the pay of each review as it
 falls due, when reviews fall, and the units of risk and effort.
@@ -9,14 +9,16 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium import Env, Wrapper
 from gymnasium.spaces import Box
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env import DummyVecEnv
 
+import abm
 from analysis.exact import RISKS, Array, Node
 
 _EPISODES = 256
-"""Played at once, in NumPy, so that nearly all the time goes into learning."""
+"""Played side by side."""
 _EFFORT_UNIT = 4.0
 
 
@@ -27,65 +29,60 @@ def observed(node: Node, step: int, risk: Array) -> Array:
 
 
 def effort_of(action: Array) -> Array:
-    return _EFFORT_UNIT * (1 + action[:, 0])
+    return _EFFORT_UNIT * (1 + action[..., 0])
 
 
-class Episodes(VecEnv):  # type: ignore[misc]
-    """The game of `analysis.exact`, with a credit for each failed review."""
+class Scaled(Wrapper):  # type: ignore[misc]
+    """In units that suit a neural network, and without the fee, which no action changes."""
 
-    render_mode = None
+    def __init__(self, env: Env, node: Node, fee: float) -> None:
+        super().__init__(env)
+        self.observation_space, self.action_space = Box(-np.inf, np.inf, (3,)), Box(-1.0, 9.0, (1,))
+        self._node, self._fee = node, np.exp(-node.discount) * fee
 
-    def __init__(self, node: Node, seed: int) -> None:
-        super().__init__(_EPISODES, Box(-np.inf, np.inf, (3,)), Box(-1.0, 9.0, (1,)))
-        self._node, self._random = node, np.random.default_rng(seed)
+    def reset(self, **options: Any) -> tuple[Array, dict[str, Any]]:
+        seen, info = self.env.reset(**options)
+        return observed(self._node, 0, seen[1])[0], info
 
-    def reset(self) -> Array:
-        self._step, self._risk = 0, np.full(_EPISODES, self._node.initial_risk)
-        return observed(self._node, self._step, self._risk)
-
-    def step_async(self, actions: Array) -> None:
-        self._effort = effort_of(actions)
-
-    def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        node, (a, b), dt = self._node, self._node.carry, 1 / self._node.steps
-        noise = node.volatility * np.sqrt(dt) * self._random.standard_normal(_EPISODES)
-        self._risk = a * self._risk + b * (noise - dt * self._effort)
-        reward = -node.weights[self._step] * node.effort_cost * self._effort**2 / 2
-        self._step += 1
-        if self._step % (node.steps // node.reviews) == 0:
-            reward -= np.exp(-node.discount) * node.credit * (self._risk > node.limit)
-        is_over = self._step == node.steps
-        seen = self.reset() if is_over else observed(node, self._step, self._risk)
-        return seen, reward / node.credit, np.full(_EPISODES, is_over), [{}] * _EPISODES
-
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self, attr_name)] * _EPISODES
-
-    def env_is_wrapped(self, *_: Any) -> list[bool]:
-        return [False] * _EPISODES
-
-    def close(self, *_: Any) -> None:
-        """Nothing is held open, and no single episode can be set or called."""
-
-    set_attr = env_method = close
+    def step(self, action: Array) -> tuple[Any, ...]:
+        seen, reward, *ending = self.env.step(effort_of(action))
+        step = round(seen[0] * self._node.steps)
+        earned = (reward - self._fee * (step == 1)) / self._node.credit
+        return observed(self._node, step, seen[1])[0], earned, *ending
 
 
-def values(node: Node, seconds: Sequence[float], seed: int, **settings: Any) -> Iterator[float]:
-    """The exact value of PPO's mean action after so many seconds of training."""
+class Timed(DummyVecEnv):  # type: ignore[misc]
+    seconds = 0.0
+
+    def step_wait(self) -> Any:
+        start = time.perf_counter()
+        stepped = super().step_wait()
+        self.seconds += time.perf_counter() - start
+        return stepped
+
+
+def values(
+    node: Node, scenario: abm.Scenario, contract: Any, seconds: Sequence[float], seed: int
+) -> Iterator[tuple[float, int]]:
+    """The exact value of PPO's mean action after so many seconds of training, not counting the
+    environment's; and the episodes that it has played by then."""
+    fee = contract.opening[0]
+    games = Timed([lambda: Scaled(abm.Environment(scenario, contract), node, fee)] * _EPISODES)
     start = time.perf_counter()
-    usual = {"batch_size": 1024, "learning_rate": 3e-3, "gae_lambda": 0.8}
     model = PPO(
         "MlpPolicy",
-        Episodes(node, seed),
+        games,
         n_steps=node.steps,
         gamma=1.0,
         policy_kwargs={"log_std_init": -1.0},
-        seed=seed,
-        **{**usual, **settings},
+        seed=_EPISODES * seed,
+        batch_size=1024,
+        learning_rate=3e-3,
+        gae_lambda=0.8,
     )
     spent = time.perf_counter() - start
     for limit in seconds:
-        while spent < limit:
+        while spent - games.seconds < limit:
             start = time.perf_counter()
             model.learn(_EPISODES * node.steps, reset_num_timesteps=False)
             spent += time.perf_counter() - start
@@ -93,4 +90,5 @@ def values(node: Node, seconds: Sequence[float], seed: int, **settings: Any) -> 
             model.predict(observed(node, step, RISKS), deterministic=True)[0]
             for step in range(node.steps)
         )
-        yield node.solve(np.array([[effort_of(action)] for action in actions]))[0]
+        effort = np.array([[effort_of(action)] for action in actions])
+        yield node.solve(effort)[0], model.num_timesteps // node.steps
