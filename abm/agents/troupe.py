@@ -7,7 +7,7 @@ each path. A short trial shows which, and whether the same seed gives the same g
 
 import re
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from enum import IntEnum
 from typing import Any, TypeVar
 
@@ -61,7 +61,8 @@ class Troupe:
         self.is_own = self._model is not ContractModel or is_manager_class(policy)
         self.sharing = Sharing.WHOLE
         self.warnings: list[str] = []
-        self.manager_class: type[Manager] = Manager
+        self.plays = policy
+        """Or else the class of manager or the policy that the model brings. None to comply."""
         self.changes_the_world = False
         if self.is_own:
             self.until_settled(self._try)
@@ -100,7 +101,8 @@ class Troupe:
         given = {"contract": self.contract, "policy": self.policy, "paths": paths}
         given |= {"rng": np.random.SeedSequence([seed, key]) if key else seed}
         try:
-            model = self._model(self.scenario, **given, may_decline=False, collect_nodes=False)
+            with self._watching(paths):
+                model = self._model(self.scenario, **given, may_decline=False, collect_nodes=False)
         except TypeError as error:
             if " argument" not in str(error):
                 raise
@@ -117,9 +119,8 @@ class Troupe:
     def steps(self, model: ContractModel) -> Iterator[None]:
         """Play it, with a pause after each step."""
         for done in range(self.scenario.settings.steps):
-            # As in compiled code, an overflow shows in the outcome, where it is refused.
-            with np.errstate(all="ignore"):
-                self._step(model)
+            with self._watching(model.paths):
+                model.step()
             if model.step_count != done + 1:
                 raise InputError(
                     f"{name_of(self._model)} had played {model.step_count} steps where {done + 1} "
@@ -130,11 +131,14 @@ class Troupe:
             self.sharing = Sharing.GROUPS
             raise _Reshared
 
-    def _step(self, model: ContractModel) -> None:
+    @contextmanager
+    def _watching(self, paths: int) -> Iterator[None]:
         try:
-            model.step()
+            # As in compiled code, an overflow shows in the outcome, where it is refused.
+            with np.errstate(all="ignore"):
+                yield
         except (TypeError, ValueError) as error:
-            if not (self.is_own and model.paths > 1 and _ONE_VALUE_WANTED.search(str(error))):
+            if not (self.is_own and paths > 1 and _ONE_VALUE_WANTED.search(str(error))):
                 raise
             self.sharing = Sharing.ALONE
             raise _Reshared from error
@@ -155,23 +159,25 @@ class Troupe:
                     "Your agents played two different games from one seed. Draw from self.rng or "
                     "self.random, and keep memory on the agent itself, not in a class or a global."
                 )
-            if self.sharing is Sharing.WHOLE and not _agree(first[:, :few], self._played(few)):
+            is_whole = self.sharing is Sharing.WHOLE
+            if is_whole and not _agree(first[:, -few:], self._played(few, many - few)):
                 self.warnings.append(
-                    "Your agents make one path's play depend on other paths, as a mean over paths "
+                    "Your agents make one path's play depend on other paths, as a mean over them "
                     "does. The figures then depend on how many paths are played at once, and their "
                     "intervals may be too narrow. Sum or compare over nodes with axis=0."
                 )
-        if overrides(self.manager_class, "accepts"):
+        if overrides(self.plays, "accepts"):
             self.warnings.append(
                 "Your manager's accepts was not asked: every path is played. For that choice, run "
                 "the model by hand."
             )
 
-    def _played(self, paths: int) -> Array:
-        model = self.model(paths)
+    def _played(self, paths: int, first: int = 0) -> Array:
+        model = self.model(paths, first)
         for _ in self.steps(model):
             pass
-        self.manager_class, self.changes_the_world = type(model.manager), model._changes_the_world()
+        self.changes_the_world, manager = model._changes_the_world(), model.manager
+        self.plays = manager._policy if type(manager) is Manager else type(manager)
         return np.array(model.outcome)
 
 

@@ -4,12 +4,14 @@ The walk follows attributes, closures, defaults and the globals that code names.
 user's own modules, and knows a library's object by its type alone, unless that is an array.
 """
 
+import dis
 import hashlib
 import itertools
 import random
 import sys
 from collections import deque
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from enum import Enum
 from functools import cached_property, partial
 from numbers import Number
@@ -103,7 +105,7 @@ def _plain(value: Any) -> str | None:
         return None
     try:
         array = np.asarray(value)
-    except TypeError:
+    except (TypeError, RuntimeError):
         return f"traced {id(value)}"
     data = repr(array.tolist()).encode() if array.dtype == object else array.tobytes()
     return f"{array.shape} {hashlib.sha256(data).hexdigest()}"
@@ -132,11 +134,11 @@ def _parts(value: Any, home: str) -> Iterator[tuple[Any, Any]]:
         yield "(wrapped)", getattr(value, "__wrapped__", None)
     elif isinstance(value, FunctionType):
         yield "(code)", (value.__code__, value.__defaults__, value.__kwdefaults__)
-        names = sorted(_names_in(value.__code__))
-        for name, part in _read_by(value, names):
+        for name, part in _read_by(value):
             yield name, part
             if isinstance(part, ModuleType) and is_own(part):
-                yield from ((f"{name}.{n}", vars(part)[n]) for n in names if n in vars(part))
+                used = _names_in(value.__code__, ("LOAD_ATTR", "LOAD_METHOD")) & vars(part).keys()
+                yield from ((f"{name}.{one}", vars(part)[one]) for one in sorted(used))
 
     is_open = isinstance(value, SimpleNamespace) or _module_of(type(value)).startswith("abm.")
     if isinstance(value, type):
@@ -160,17 +162,14 @@ def _members(cls: type) -> list[tuple[str, Any]]:
     return [item for item in vars(cls).items() if item[0] not in _OF_A_CLASS]
 
 
-def _read_by(function: FunctionType, names: list[str]) -> Iterator[tuple[str, Any]]:
+def _read_by(function: FunctionType) -> Iterator[tuple[str, Any]]:
     for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
-        try:
+        with suppress(ValueError):  # The cell is empty.
             yield name, cell.cell_contents
-        except ValueError:
-            continue
-    yield from (
-        (name, function.__globals__[name]) for name in names if name in function.__globals__
-    )
+    named = _names_in(function.__code__, ("LOAD_GLOBAL",)) & function.__globals__.keys()
+    yield from ((name, function.__globals__[name]) for name in sorted(named))
 
 
-def _names_in(code: CodeType) -> set[str]:
-    inner = (_names_in(part) for part in code.co_consts if isinstance(part, CodeType))
-    return set(code.co_names).union(*inner)
+def _names_in(code: CodeType, operations: tuple[str, ...]) -> set[str]:
+    inner = (_names_in(part, operations) for part in code.co_consts if isinstance(part, CodeType))
+    return {op.argval for op in dis.get_instructions(code) if op.opname in operations}.union(*inner)

@@ -176,12 +176,12 @@ def simulate(
         try_policy(world, offered, given)
     troupe = None
     if engine == "mesa" or own_model is not None or isinstance(given, type):
-        from abm.agents.manager import OF_THE_PLAIN_SCENARIO, Manager
+        from abm.agents.manager import OF_THE_PLAIN_SCENARIO
         from abm.agents.troupe import Troupe
 
         troupe = Troupe(scenario, offered, None if name == "comply" else played, own_model)
-        if name == "comply" and troupe.manager_class is not Manager:
-            played, name = troupe.manager_class, policy_name(troupe.manager_class)
+        if name == "comply" and troupe.plays is not None:
+            played, name = troupe.plays, policy_name(troupe.plays)
         elif troupe.changes_the_world and isinstance(given, str) and name not in _FIXED_POLICIES:
             warnings += (OF_THE_PLAIN_SCENARIO,)
     warnings += (*idle_policies(scenario, [played]),)

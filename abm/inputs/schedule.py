@@ -52,8 +52,8 @@ def read_schedule(
     filled = {name: texts[name] != "" for name in _QUANTITIES if name in texts}
     if (odd := np.flatnonzero(sum(filled.values()) != 1)).size:
         raise InputError(
-            f"{table.row(lines[odd[0]])} must give effort or risk, and not both: one sets the "
-            "other. Keep one of them."
+            f"{table.row(lines[odd[0]])} must give effort or risk: one of them, since it sets "
+            "the other. Fill in or clear a cell, or drop a column."
         )
     span = Range(f"a time from 0 to the horizon, {horizon:g}", 0.0, horizon * (1 + 1e-9))
     times, index = numbers("time", np.arange(len(lines)), span), {n: i for i, n in enumerate(names)}

@@ -162,6 +162,9 @@ def task_figures(
         from abm.experiments.simulate import simulate
 
         played = simulate(scenario, contract=designed.contract, **options).to_dict()
+        if options.get("policy") == "comply" != played["policy"]:
+            note = f"The model's own manager, {played['policy']}, was played in place of comply."
+            played["warnings"].append(f"{note} To replace it, give the policy abm.Manager.")
     elif task == "audit":
         from abm.experiments.audit import audit
 

@@ -72,8 +72,9 @@ def test_a_need_that_the_trial_missed_starts_the_play_again():
     np.testing.assert_allclose(late.to_frame(), plain.to_frame())
 
 
-def test_a_look_across_paths_draws_a_warning():
-    model = doing(lambda model: model.nodes[0].shock(model.risk.max()))
+@pytest.mark.parametrize("look", [np.mean, lambda risk: risk[0, 0]])
+def test_a_look_across_paths_draws_a_warning(look):
+    model = doing(lambda model: model.nodes[0].shock(look(model.risk)))
     assert "other paths" in abm.simulate(one_node(**FEW), model=model, paths=4).warnings[-1]
 
 

@@ -59,6 +59,13 @@ def test_models_and_policies_are_varied_and_each_run_is_its_simulation(sweep):
         assert run.manager_cost == alone.manager_cost.mean
 
 
+def test_a_run_labelled_comply_says_if_the_models_manager_does_not(sweep):
+    model = model_with(manager_class=Tired)
+    runs = sweep(one_node(steps=4), {"policy": ["comply", abm.Manager]}, model=model).runs
+    assert "Tired, was played" in runs.warnings[0]
+    assert runs.manager_cost[0] > runs.manager_cost[1] == pytest.approx(-10)
+
+
 def test_an_audit_sweep_scores_a_manager(sweep):
     scenario = one_node(steps=20, contract={"incentive_scale": 0.3})
     (run,) = sweep(scenario, task="audit", policy=Tired).runs.itertuples()
@@ -94,7 +101,7 @@ def test_a_study_file_names_classes_and_resumes_only_with_the_same_code(agents, 
     )
     runs = sweep(study, out="out").runs
     assert runs.pay[0] == runs.pay[1] < abm.simulate(one_node(steps=4), policy="shirk").pay.low
-    agents.write_text(f"# A remark changes nothing.\n{AGENTS}")
+    agents.write_text(f"# A remark changes nothing.\nmodel = nodes = 'unread'\n{AGENTS}")
     assert sweep(study, out="out").reused == 2
     for old, new in (("20.0", "21.0"), ("{2,", "{1,"), ("return 0.0", "return 1.0")):
         agents.write_text(AGENTS.replace(old, new))
