@@ -2,6 +2,7 @@
 
 import inspect
 import math
+from abc import ABCMeta
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,6 +13,23 @@ from abm.agents.node import Node
 from abm.errors import InputError
 
 AT_THE_END = ("owner_cost", "manager_cost", "pay")
+
+
+class CollectsOnceMade(ABCMeta):
+    """The first row waits for a subclass's __init__, since reporters may read what that adds."""
+
+    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
+        model = super().__call__(*args, **kwargs)
+        if not hasattr(model, "_ledger"):
+            raise InputError(f"{cls.__name__}.__init__ must call super().__init__(scenario, ...).")
+        model.datacollector.collect(model)
+        return model
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        """That of __init__, which batch_run reads."""
+        signature = inspect.signature(inspect.getattr_static(cls, "__init__"))
+        return signature.replace(parameters=[*signature.parameters.values()][1:])
 
 
 def collector_for(model: Any, collect_nodes: bool) -> Any:

@@ -1,7 +1,7 @@
 """The true links as a Mesa network. Removing one cuts it in the game, and other changes raise."""
 
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import partial
 from types import MappingProxyType
 from typing import Any
@@ -10,6 +10,9 @@ import networkx as nx
 from mesa.discrete_space import Cell, Network
 
 from abm.agents.guards import refusal
+from abm.checks.wording import clean_name, shown, suggestion
+from abm.economy.ledger import Ledger
+from abm.errors import InputError
 
 _refuse = refusal("A link can be cut, but the grid cannot be changed in any other way")
 _GRAPH_CHANGES = (
@@ -32,9 +35,13 @@ class _Site(Cell):  # type: ignore[misc]
 
 class _Link(dict[str, Any]):
     def __setitem__(self, key: str, value: Any) -> None:
-        if key == "weight":
+        self.update({key: value})
+
+    def update(self, *given: Any, **named: Any) -> None:
+        changes = dict(*given, **named)
+        if "weight" in self and "weight" in changes:
             _refuse()
-        super().__setitem__(key, value)
+        super().update(changes)
 
 
 class Grid(Network):  # type: ignore[misc]
@@ -42,33 +49,45 @@ class Grid(Network):  # type: ignore[misc]
 
     add_cell = remove_cell = add_connection = _refuse
 
-    def __init__(self, links: Any, cut: Callable[[int, int], None], random: Any) -> None:
-        graph, cells = nx.DiGraph(), links.tocoo()
+    def __init__(self, ledger: Ledger, names: tuple[str, ...], random: Any) -> None:
+        graph, cells = nx.DiGraph(), ledger.world.network.links.tocoo()
         graph.edge_attr_dict_factory = _Link
-        graph.add_nodes_from(range(links.shape[0]))
+        graph.add_nodes_from(range(len(names)))
         ends = (part.tolist() for part in (cells.col, cells.row, cells.data))
         graph.add_weighted_edges_from(zip(*ends, strict=True))
-        self._cut, self._targets = cut, dict[int, dict[int, Cell]]()
+        self._ledger, self._names, self._targets = ledger, names, dict[int, dict[int, Cell]]()
+        self._indices = {name: index for index, name in enumerate(names)}
         # Newer Mesa would spend seconds on a layout; older Mesa has no such argument.
         super().__init__(graph, random=random, cell_klass=_Site, **_NO_LAYOUT)
         vars(graph).update(dict.fromkeys(_GRAPH_CHANGES, _refuse))
-        graph.remove_edge, graph.remove_edges_from = cut, partial(_cut_each, graph)
+        graph.remove_edge, graph.remove_edges_from = self.cut, partial(_cut_each, graph)
 
     def remove_connection(self, cell1: Cell, cell2: Cell) -> None:
         """Both ways, as in Mesa."""
         ends = cell1.coordinate, cell2.coordinate
         for link in [link for link in (ends, ends[::-1]) if self.G.has_edge(*link)] or [ends]:
-            self._cut(*link)
+            self.cut(*link)
 
-    def forget(self, source: int, target: int) -> None:
-        """For a link that is cut on every path."""
-        if self._targets[source].pop(target, None) is not None:
-            nx.DiGraph.remove_edge(self.G, source, target)
+    def cut(self, source: int, target: int, *, where: Any = True) -> None:
+        """A link leaves the grid once it is cut on every path."""
+        ledger, link = self._ledger, (source, target)
+        if not (self.G.has_edge(*link) or link in ledger.cuts):
+            ends = (shown(self._names[end] if end in self.G else end) for end in link)
+            hint = "Swap the two." if self.G.has_edge(target, source) else "See model.grid.G."
+            raise InputError(f"No true link carries risk from {' to '.join(ends)}. {hint}")
+        ledger.cut(*link, where)
+        if ledger.cuts[link].all() and self._targets[source].pop(target, None) is not None:
+            nx.DiGraph.remove_edge(self.G, *link)
+
+    def index_of(self, name: str) -> int:
+        if (index := self._indices.get(clean_name(name))) is None:
+            raise InputError(f"No node is named {shown(name)}. {suggestion(name, self._names)}")
+        return index
 
     def _connect_cells(self) -> None:
         for index, cell in self._cells.items():
             self._targets[index] = {target: self._cells[target] for target in self.G[index]}
-            cell.connections, cell.cut = MappingProxyType(self._targets[index]), self._cut
+            cell.connections, cell.cut = MappingProxyType(self._targets[index]), self.cut
 
 
 _NO_LAYOUT = {"layout": None} if "layout" in inspect.signature(Network).parameters else {}

@@ -1,8 +1,6 @@
 """The contract, played step by step by Mesa agents."""
 
-import inspect
 import itertools
-from abc import ABCMeta
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property
@@ -11,7 +9,7 @@ from typing import Any, ClassVar
 import mesa
 import numpy as np
 
-from abm.agents.collector import collector_for, is_read_a_step_early, once_a_step
+from abm.agents.collector import CollectsOnceMade, collector_for, is_read_a_step_early, once_a_step
 from abm.agents.grid import Grid
 from abm.agents.guards import TO_CHANGE, Fixed, Risk, refusal
 from abm.agents.manager import Manager, is_manager_class
@@ -19,7 +17,7 @@ from abm.agents.node import Node
 from abm.agents.principal import Principal
 from abm.checks.limits import MAX_PATHS, check_limit
 from abm.checks.ranges import Count
-from abm.checks.wording import clean_name, shown, suggestion
+from abm.checks.wording import shown
 from abm.economy.arrays import Array, sealed
 from abm.economy.dry_run import try_contract
 from abm.economy.ledger import Ledger
@@ -36,24 +34,7 @@ _MOST_VALUES = 10**8
 _ROLES = {"principal_class": Principal, "manager_class": Manager, "node_class": Node}
 
 
-class _CollectsOnceMade(ABCMeta):
-    """The first row waits for a subclass's __init__, since reporters may read what that adds."""
-
-    def __call__(cls, *args: Any, **kwargs: Any) -> Any:
-        model = super().__call__(*args, **kwargs)
-        if not hasattr(model, "_ledger"):
-            raise InputError(f"{cls.__name__}.__init__ must call super().__init__(scenario, ...).")
-        model.datacollector.collect(model)
-        return model
-
-    @property
-    def __signature__(cls) -> inspect.Signature:
-        """That of __init__, which batch_run reads."""
-        signature = inspect.signature(inspect.getattr_static(cls, "__init__"))
-        return signature.replace(parameters=[*signature.parameters.values()][1:])
-
-
-class ContractModel(mesa.Model, metaclass=_CollectsOnceMade):  # type: ignore[misc]
+class ContractModel(mesa.Model, metaclass=CollectsOnceMade):  # type: ignore[misc]
     """The game as a Mesa model: a Principal, a Manager, a Node for each node, and any others.
 
     Subclass it to add agents, and to name your own `principal_class`, `manager_class`,
@@ -101,6 +82,7 @@ class ContractModel(mesa.Model, metaclass=_CollectsOnceMade):  # type: ignore[mi
         check_limit("Nodes × paths in the Mesa model", size, _MOST_VALUES, remedy)
         seed, world = _seed_of(scenario, seed, rng), scenario.actual
         super().__init__(rng=seed)
+        self._seeded = self.rng, self.random
         self._undrawn = self._generators()
         if contract is not None:
             try_contract(world, contract)
@@ -109,7 +91,7 @@ class ContractModel(mesa.Model, metaclass=_CollectsOnceMade):  # type: ignore[mi
         self._ledger = Ledger(world, signed, paths)
         self._deal(seed, 0)
         self.accepted: bool | None = None if may_decline else True
-        self._grid = Grid(world.network.links, self._cut_everywhere, self.random)
+        self._grid = Grid(self._ledger, scenario.names, self.random)
         self._cast(policy)
         self._course: list[dict[str, float]] = []
         self._note()
@@ -133,7 +115,8 @@ class ContractModel(mesa.Model, metaclass=_CollectsOnceMade):  # type: ignore[mi
         Each is a node or its name. `where` is true on the paths to cut it on: all, by default.
         The contract goes on believing in the link.
         """
-        self._cut(self._index_of(source), self._index_of(target), where)
+        names = (end.name if isinstance(end, Node) else str(end) for end in (source, target))
+        self.grid.cut(*map(self.grid.index_of, names), where=where)
 
     @Fixed
     def principal(self) -> Principal:
@@ -237,7 +220,7 @@ class ContractModel(mesa.Model, metaclass=_CollectsOnceMade):  # type: ignore[mi
         for name, base in _ROLES.items():
             if not (isinstance(role := getattr(self, name), type) and issubclass(role, base)):
                 raise InputError(f"{name} = {shown(role)}: must be a class of abm.{base.__name__}.")
-        self._is_cast, self._agent_ids = False, itertools.count(1)
+        self._is_cast, self._is_in_a_step, self._agent_ids = False, False, itertools.count(1)
         self._principal = self.principal_class(self)
         self._manager = (policy if is_manager_class(policy) else self.manager_class)(self)
         self._nodes = tuple(self.node_class(self, at) for at in range(self._ledger.world.nodes))
@@ -251,6 +234,7 @@ class ContractModel(mesa.Model, metaclass=_CollectsOnceMade):  # type: ignore[mi
     @contextmanager
     def _guarded(self) -> Iterator[None]:
         """Half a step cannot be resumed, and Mesa 3.5 would ignore further ones for ever."""
+        self._is_in_a_step = True
         try:
             yield
         except BaseException as error:
@@ -261,6 +245,8 @@ class ContractModel(mesa.Model, metaclass=_CollectsOnceMade):  # type: ignore[mi
                     f"place of x += y, or copy it first. {TO_CHANGE}"
                 ) from error
             raise
+        finally:
+            self._is_in_a_step = False
 
     def _begin(self) -> bool:
         if self._roles() != self._cast_roles:
@@ -285,10 +271,10 @@ class ContractModel(mesa.Model, metaclass=_CollectsOnceMade):  # type: ignore[mi
     def _through_nodes(self, verb: str, given: Array) -> Array:
         """What each node makes of its own row."""
         taken = given
-        for node, row in zip(self._nodes, given, strict=True):
+        for index, (node, row) in enumerate(zip(self._nodes, given, strict=True)):
             if (its_own := getattr(node, verb)(row)) is not row:
                 taken = given + np.zeros(self.paths) if taken is given else taken
-                taken[node.index] = self._ledger.by_path(its_own, f"What Node.{verb} returned")
+                taken[index] = self._ledger.by_path(its_own, f"What Node.{verb} returned")
         return taken
 
     def _end(self) -> None:
@@ -318,29 +304,6 @@ class ContractModel(mesa.Model, metaclass=_CollectsOnceMade):  # type: ignore[mi
             totals["reported"] = sum(self.mean_reported)
         self._course.append(totals)
 
-    def _cut_everywhere(self, source: int, target: int) -> None:
-        self._cut(source, target, True)
-
-    def _cut(self, source: int, target: int, where: Any) -> None:
-        link = source, target
-        if not (self.grid.G.has_edge(*link) or link in self._ledger.cuts):
-            ends = (shown(dict(enumerate(self.case.names)).get(end, end)) for end in link)
-            hint = "Swap the two." if self.grid.G.has_edge(target, source) else "See model.grid.G."
-            raise InputError(f"No true link carries risk from {' to '.join(ends)}. {hint}")
-        self._ledger.cut(*link, self._ledger.by_path(where, "where") + np.zeros(self.paths) != 0)
-        if self._ledger.cuts[link].all():
-            self.grid.forget(*link)
-
-    def _index_of(self, node: Node | str) -> int:
-        name = node.name if isinstance(node, Node) else clean_name(str(node))
-        if name not in self._indices:
-            raise InputError(f"No node is named {shown(name)}. {suggestion(name, self.case.names)}")
-        return self._indices[name]
-
-    @cached_property
-    def _indices(self) -> dict[str, int]:
-        return {name: index for index, name in enumerate(self.case.names)}
-
     @cached_property
     def _sealed_world(self) -> World:
         world: World = sealed(self._ledger.world)
@@ -352,8 +315,8 @@ class ContractModel(mesa.Model, metaclass=_CollectsOnceMade):  # type: ignore[mi
         return self._given[0] is contract and has_policy and self.paths == paths
 
     def _generators(self) -> tuple[Any, ...]:
-        spawned = getattr(self.rng.bit_generator.seed_seq, "n_children_spawned", 0)
-        return self.rng.bit_generator.state, spawned, self.random.getstate()
+        bits, plain = self._seeded[0].bit_generator, self._seeded[1]
+        return bits.state, bits.seed_seq.n_children_spawned, plain.getstate()
 
     def _has_drawn(self) -> bool:
         return self._generators() != self._undrawn

@@ -7,6 +7,7 @@ from mesa.discrete_space import FixedAgent
 
 from abm.agents.guards import Fixed
 from abm.economy.arrays import Array
+from abm.errors import InputError
 
 
 class Node(FixedAgent):  # type: ignore[misc]
@@ -40,6 +41,19 @@ class Node(FixedAgent):  # type: ignore[misc]
     def risk(self) -> Array:
         """The true one, (paths,)."""
         return self.model.risk[self.index]
+
+    @Fixed
+    def effort(self) -> Array:
+        """What was made here in the latest step."""
+        return self.model.manager.effort[self.index]
+
+    def step(self) -> None:
+        """Nothing, unless a subclass says otherwise."""
+        if not self.model._is_in_a_step:
+            raise InputError(
+                "The model calls every agent's step itself, so they would act twice. Leave out "
+                'your own agents.do("step") or shuffle_do("step").'
+            )
 
     def shock(self, size: Any) -> None:
         """Add risk within this step, as an incident does. `size` is a number or (paths,)."""

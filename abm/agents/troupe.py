@@ -18,8 +18,10 @@ from abm.agents.model import ContractModel
 from abm.agents.own_code import name_of
 from abm.checks.wording import shown
 from abm.economy.arrays import Array
+from abm.economy.contents import GENERATORS
 from abm.economy.dry_run import trusting
 from abm.economy.protocols import Contract
+from abm.economy.purity import global_draws
 from abm.engine.noise import PATHS_AT_ONCE, batches, block_paths, usual_paths
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario
@@ -64,6 +66,8 @@ class Troupe:
         self.plays = policy
         """Or else the class of manager or the policy that the model brings. None to comply."""
         self.changes_the_world = False
+        # Neither is the number of nodes, which could hide a slip.
+        self._trial_paths = [paths for paths in (3, 5, 7) if paths != len(scenario.names)]
         if self.is_own:
             self.until_settled(self._try)
 
@@ -94,6 +98,8 @@ class Troupe:
             with trusting():
                 model = self.model(count, start)
             yield model, start
+            if self.is_own and start == 0:
+                self._check_paths_are_apart(model)
 
     def model(self, paths: int, first: int = 0, key: int | None = None) -> ContractModel:
         """Its agents' generator is keyed by the seed, and by its first path or else by `key`."""
@@ -113,6 +119,14 @@ class Troupe:
             raise InputError(f"{name_of(self._model)} returned {shown(model)}, and not a model.")
         if not (model._was_given(self.contract, self.policy, paths) and model.accepted):
             raise InputError(f"{name_of(self._model)} drops some of its arguments. {_PASS_ON}")
+        is_pure = not (self.policy is None or is_manager_class(self.policy))
+        if model.case is not self.scenario or (
+            is_pure and model.manager._policy is not self.policy
+        ):
+            raise InputError(
+                f"{name_of(self._model)} replaces the scenario or the policy that it is given, so "
+                "the figures would not be theirs. Make that change outside the model."
+            )
         model._deal(seed, first)
         return model
 
@@ -150,35 +164,56 @@ class Troupe:
         return min(1 << fitting.bit_length() - 1, PATHS_AT_ONCE)
 
     def _try(self) -> None:
-        few, many = [paths for paths in (3, 5, 7) if paths != len(self.scenario.names)][:2]
-        paths = 1 if self.sharing is Sharing.ALONE else many
-        first = self._played(paths)
+        paths, undrawn = (
+            1 if self.sharing is Sharing.ALONE else self._trial_paths[1],
+            global_draws(),
+        )
+        model = self._played(paths)
         with trusting():
-            if not _agree(first, self._played(paths)):
-                raise InputError(
-                    "Your agents played two different games from one seed. Draw from self.rng or "
-                    "self.random, and keep memory on the agent itself, not in a class or a global."
-                )
-            is_whole = self.sharing is Sharing.WHOLE
-            if is_whole and not _agree(first[:, -few:], self._played(few, many - few)):
-                self.warnings.append(
-                    "Your agents make one path's play depend on other paths, as a mean over them "
-                    "does. The figures then depend on how many paths are played at once, and their "
-                    "intervals may be too narrow. Sum or compare over nodes with axis=0."
-                )
+            again = self._played(paths)
+        if not _agree(model.outcome, again.outcome) or global_draws() != undrawn:
+            raise InputError(
+                "Your agents would play two different games from one seed. Draw from self.rng or "
+                "self.random, and keep memory on the agent itself, not in a class or a global."
+            )
+        self._check_paths_are_apart(model)
+        manager, self.changes_the_world = model.manager, model._changes_the_world()
+        self.plays = manager._policy if type(manager) is Manager else type(manager)
+        held = (value for holder in (model, *model.agents) for value in vars(holder).values())
+        own = [one for one in held if isinstance(one, GENERATORS)]
+        if not model._has_drawn() and any(one not in model._seeded for one in own):
+            self._warn(
+                "Your agents have a generator of their own, which gives every model and seed the "
+                "same draws. The figures are for those draws alone. Draw from self.rng."
+            )
         if overrides(self.plays, "accepts"):
-            self.warnings.append(
+            self._warn(
                 "Your manager's accepts was not asked: every path is played. For that choice, run "
                 "the model by hand."
             )
 
-    def _played(self, paths: int, first: int = 0) -> Array:
+    def _check_paths_are_apart(self, model: ContractModel) -> None:
+        """The last few of a finished model must play the same without the others."""
+        few = self._trial_paths[0]
+        if self.sharing is not Sharing.WHOLE or model.paths <= few:
+            return
+        with trusting():
+            alone = self._played(few, model.paths - few)
+        if not _agree(np.array(model.outcome)[:, -few:], alone.outcome):
+            self._warn(
+                "Your agents make one path's play depend on other paths, as a mean over them does. "
+                "The figures then depend on how many paths are played at once, and their intervals "
+                "may be too narrow. Sum or compare over nodes with axis=0."
+            )
+
+    def _warn(self, warning: str) -> None:
+        self.warnings += [warning] * (warning not in self.warnings)
+
+    def _played(self, paths: int, first: int = 0) -> ContractModel:
         model = self.model(paths, first)
         for _ in self.steps(model):
             pass
-        self.changes_the_world, manager = model._changes_the_world(), model.manager
-        self.plays = manager._policy if type(manager) is Manager else type(manager)
-        return np.array(model.outcome)
+        return model
 
 
 def checked_model(model: Any) -> Callable[..., ContractModel]:

@@ -7,6 +7,7 @@ user's own modules, and knows a library's object by its type alone, unless that 
 import dis
 import hashlib
 import itertools
+import pickle
 import random
 import sys
 from collections import deque
@@ -14,8 +15,9 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from enum import Enum
 from functools import cached_property, partial
+from importlib.util import find_spec
 from numbers import Number
-from pathlib import PurePath
+from pathlib import Path, PurePath
 from types import (
     CodeType,
     FunctionType,
@@ -31,6 +33,8 @@ import numpy as np
 Contents = dict[tuple[str, ...], str]
 """Each plain value, by the names that lead to it."""
 
+GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
+
 _DEEPEST = 16
 _PLAIN = (Number, str, bytes, range, Enum, PurePath, itertools.count, type(None))
 _OF_A_CLASS = {"__dict__", "__doc__", "__firstlineno__", "__module__", "__slotnames__", "_abc_impl"}
@@ -42,9 +46,8 @@ def contents(subject: Any) -> Contents:
 
 def users_modules(subject: Any) -> set[str]:
     """Those of the user's own that define something that it holds."""
-    return {name for name in map(_module_of, _walked(subject)[1]) if _is_users(name)} & {
-        *sys.modules
-    }
+    modules = {*map(_module_of, _walked(subject)[1])} & sys.modules.keys()
+    return set(filter(_is_users, modules))
 
 
 def _walked(subject: Any) -> tuple[Contents, list[Any]]:
@@ -78,11 +81,11 @@ def digest_of(subject: Any) -> str:
     return hashlib.sha256(repr(sorted(contents(subject).items())).encode()).hexdigest()
 
 
-def _is_users(module: str) -> bool:
+def _is_users(module: str, file: str | None = None) -> bool:
     """Neither Python's own, nor riskpact's, nor an installed library's."""
     package = module.partition(".")[0]
-    file = PurePath(getattr(sys.modules.get(module), "__file__", None) or "")
-    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(file.parts)
+    place = PurePath(file or getattr(sys.modules.get(module), "__file__", None) or "")
+    is_installed = not {"site-packages", "dist-packages"}.isdisjoint(place.parts)
     return package == "__main__" or not (
         is_installed or package == "abm" or package in sys.stdlib_module_names
     )
@@ -98,9 +101,8 @@ def _module_of(value: Any) -> str:
 def _plain(value: Any) -> str | None:
     if isinstance(value, _PLAIN):
         return repr(value)
-    if isinstance(value, np.random.Generator | random.Random):
-        is_numpys = isinstance(value, np.random.Generator)
-        return repr(value.bit_generator.state if is_numpys else value.getstate())  # type: ignore[union-attr]
+    if isinstance(value, GENERATORS):
+        return hashlib.sha256(pickle.dumps(value)).hexdigest()
     if isinstance(value, type) or not hasattr(type(value), "__array__"):
         return None
     try:
@@ -108,6 +110,7 @@ def _plain(value: Any) -> str | None:
     except (TypeError, RuntimeError):
         return f"traced {id(value)}"
     data = repr(array.tolist()).encode() if array.dtype == object else array.tobytes()
+    data += repr([list(labels) for labels in getattr(value, "axes", ())]).encode()
     return f"{array.shape} {hashlib.sha256(data).hexdigest()}"
 
 
@@ -147,14 +150,11 @@ def _parts(value: Any, home: str) -> Iterator[tuple[Any, Any]]:
     elif not isinstance(value, ModuleType) and (is_open or is_own(value)):
         yield "(class)", type(value)
         # A class's value counts as the object's too, since the object may come to replace it.
-        held = {
-            n: v for base in type(value).__mro__[::-1] if is_own(base) for n, v in _members(base)
-        }
-        held |= {
-            n: getattr(value, n, None)
-            for n, v in held.items()
-            if isinstance(v, MemberDescriptorType)
-        }
+        held = {}
+        for base in filter(is_own, type(value).__mro__[::-1]):
+            for name, member in _members(base):
+                is_slot = isinstance(member, MemberDescriptorType)
+                held[name] = getattr(value, name, None) if is_slot else member
         yield from (held | getattr(value, "__dict__", {})).items()
 
 
@@ -168,6 +168,10 @@ def _read_by(function: FunctionType) -> Iterator[tuple[str, Any]]:
             yield name, cell.cell_contents
     named = _names_in(function.__code__, ("LOAD_GLOBAL",)) & function.__globals__.keys()
     yield from ((name, function.__globals__[name]) for name in sorted(named))
+    for name in sorted(_names_in(function.__code__, ("IMPORT_NAME",))):
+        with suppress(ImportError, OSError, ValueError):
+            if (spec := find_spec(name)) and spec.origin and _is_users(name, spec.origin):
+                yield f"(import {name})", Path(spec.origin).read_bytes()
 
 
 def _names_in(code: CodeType, operations: tuple[str, ...]) -> set[str]:

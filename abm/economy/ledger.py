@@ -53,9 +53,10 @@ class Ledger:
             self._shocks = np.zeros_like(self.risk)
         self._shocks[node] += size
 
-    def cut(self, source: int, target: int, where: Array) -> None:
+    def cut(self, source: int, target: int, where: Any) -> None:
+        is_cut = self.by_path(where, "where") + np.zeros(self.paths) != 0
         self._disturb()
-        self.cuts[source, target] = where | self.cuts.get((source, target), False)
+        self.cuts[source, target] = is_cut | self.cuts.get((source, target), False)
         self._has_new_cuts = True
 
     def begin(self) -> None:

@@ -5,6 +5,7 @@ each engine another game. It is called for the steps in order and then in revers
 play is over. Its answers must repeat, and what it holds must stay as the first pass left it.
 """
 
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -29,8 +30,11 @@ def check_pure(
 ) -> None:
     """`answers` calls the subject for a step. At `most` so many of the steps are tried."""
     tried = np.linspace(0, steps - 1, min(steps, most)).astype(int).tolist()
+    undrawn = global_draws()
     first = {step: _summary(answers(step)) for step in tried}
     held = contents(subject)
+    if global_draws() != undrawn:
+        raise _refusal(what, "it drew from np.random")
 
     def recheck(again: list[int]) -> None:
         refuse_if_changed(what, subject, held)
@@ -42,6 +46,11 @@ def check_pure(
     recheck(tried[::-1])
     if (pending := _rechecks.get()) is not None:
         pending.append(lambda: recheck([tried[0], tried[len(tried) // 2], tried[-1]]))
+
+
+def global_draws() -> bytes:
+    """The state of NumPy's global generator, which no seed of a scenario sets."""
+    return pickle.dumps(np.random.get_state())  # noqa: NPY002
 
 
 def refuse_if_changed(what: str, subject: Any, held: Contents) -> None:

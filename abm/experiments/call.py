@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from abm.agents.own_code import file_of, name_of
+from abm.economy.contents import users_modules
 from abm.inputs.scenario_file import inline_toml
 
 
@@ -33,7 +34,9 @@ class Call(NamedTuple):
     def with_code(self, own: Any, what: str) -> "Call":
         """A user's model or policy."""
         if file := file_of(own):
-            return self.with_words(f"--{what}", Named(file, name_of(own)))
+            imported = (f"code that {file.name} imports",) * (len(users_modules(own)) > 1)
+            words = (*self.words, f"--{what}", Named(file, name_of(own)))
+            return Call(words, tuple(dict.fromkeys([*self.from_python, *imported])))
         return Call(self.words, tuple(dict.fromkeys([*self.from_python, what])))
 
     def with_amounts(self, flag: str, given: Any) -> "Call":

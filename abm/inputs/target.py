@@ -56,7 +56,7 @@ def _scheduled(
 
     clock, source = world.clock, settings.contract.schedule
     effort, risk = np.full((2, clock.steps, world.nodes), FREE)
-    highest, late, idle = np.zeros(world.nodes), [], []
+    highest, late, idle, between = np.zeros(world.nodes), [], [], []
     for node, quantity, times, values in read_schedule(
         source, names, clock.horizon, settings.network.decimal, warnings
     ):
@@ -64,6 +64,8 @@ def _scheduled(
             start = _start(names[node], world.network.initial_risk[node, 0], times, values)
             later = times > 0
             risk[:, node] = np.interp(clock.times[1:], [0, *times[later]], [start, *values[later]])
+            passed = np.interp(times, clock.times, [start, *risk[:, node]])
+            between += [names[node]] * int(abs(passed - values).max() > 0.01 * abs(values).max())
             continue
         edges = np.minimum([0.0, *times[1:], clock.horizon], clock.horizon)
         total = np.interp(clock.times, edges, [0.0, *np.cumsum(values * np.diff(edges))])
@@ -77,6 +79,7 @@ def _scheduled(
     for nodes, note in (
         (late, "has no effort at time 0 for {}, so the first holds from the start."),
         (idle, "changes effort at the horizon for {}, to no effect: each holds until the next."),
+        (between, "has a risk for {} that falls between steps, and is missed. Use more steps."),
     ):
         warnings += [f"{_SCHEDULE} {note.format(some(nodes))}"] * bool(nodes)
     return Target(_SCHEDULE, names, effort=effort, risk=risk)

@@ -110,6 +110,8 @@ def test_a_cut_made_in_a_step_begins_with_the_next_and_only_on_its_paths():
         "model.world.network.inflow[0] = 9",
         "model.world.network.spread.csr[0, 1] = 0",
         "model.grid.G[1][0]['weight'] = 0",
+        "model.grid.G[1][0].update(weight=0)",
+        "model.nodes[0].effort = 9",
         "model.grid.G.add_edge(0, 1)",
         "model.grid.G.remove_node(0)",
         "model.grid.add_connection(*cells)",

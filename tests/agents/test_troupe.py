@@ -78,6 +78,30 @@ def test_a_look_across_paths_draws_a_warning(look):
     assert "other paths" in abm.simulate(one_node(**FEW), model=model, paths=4).warnings[-1]
 
 
+def test_a_look_across_paths_that_only_many_paths_set_off_draws_the_warning_too():
+    model = doing(lambda model: model.nodes[0].shock(np.ptp(model.risk) > 4))
+    assert "other paths" in abm.simulate(one_node(**FEW), model=model, paths=4096).warnings[-1]
+
+
+def test_a_generator_that_ignores_the_seed_draws_a_warning():
+    model = doing(lambda model: vars(model).setdefault("own", np.random.default_rng(0)).random())
+    assert "of their own" in abm.simulate(one_node(**FEW), model=model, paths=4).warnings[-1]
+
+
+class Wilful(abm.ContractModel):
+    def __init__(self, scenario, cost=None, **kwargs):
+        super().__init__(
+            scenario.set({"manager.effort_cost": cost}) if cost else scenario, **kwargs
+        )
+        self.manager.policy = lambda state, suggested: 1.0
+
+
+class Twice(abm.ContractModel):
+    def step(self):
+        self.agents.shuffle_do("step")
+        super().step()
+
+
 class Hoarder(abm.Manager):
     seen = []  # noqa: RUF012
 
@@ -104,6 +128,10 @@ class Narrow(abm.ContractModel):
             {"model": doing(lambda m: m.nodes[0].shock(np.random.default_rng().normal()))},
             "self.rng",
         ),
+        ({"model": doing(lambda m: np.random.random())}, "self.rng"),  # noqa: NPY002
+        ({"model": Wilful, "policy": "shirk"}, "replaces the scenario or the policy"),
+        ({"model": partial(Wilful, cost=4)}, "replaces the scenario or the policy"),
+        ({"model": Twice}, "act twice"),
         ({"model": Deaf}, "drops some of its arguments"),
         ({"model": Narrow}, "pass all of those"),
         ({"model": model_with(step=lambda self: None)}, r"super\(\).step"),

@@ -77,6 +77,7 @@ POLICIES = {
     "namespace": lambda: holding(SimpleNamespace(count=0), raised),
     "counter": lambda: holding(itertools.count(), lambda count: next(count) < 10**6),
     "generator": lambda: holding(np.random.default_rng(0), lambda rng: rng.random() < 2),
+    "global generator": lambda: holding(np.random, lambda rng: rng.random() < 2),
     "hiding": lambda: abm.HidingPolicy(functools.partial(hiding, Counting(10**6))),
 }
 

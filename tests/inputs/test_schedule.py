@@ -70,6 +70,7 @@ def test_a_fault_is_named(read, text, message):
         ("time,node,effort,note\n0,mail,1,hello", "left out 'note'"),
         ("time,node,effort\n0.5,mail,1", "no effort at time 0"),
         ("time,node,effort\n0,mail,1\n1,mail,2", "to no effect"),
+        ("time,node,risk\n0.02,mail,-50\n0.25,mail,4", "between steps"),
     ],
 )
 def test_what_has_no_effect_draws_a_warning(read, text, warning):

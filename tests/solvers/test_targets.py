@@ -193,3 +193,9 @@ def test_a_schedule_from_python_is_written_with_its_scenario():
     scenario = two_nodes(0.5, steps=4, contract=schedule((0, 1, 9.0), (0.5, "1", 2.0)))
     again = abm.Scenario(tomllib.loads(scenario.to_toml()))
     assert abm.design(again).to_dict() == abm.design(scenario).to_dict()
+
+
+@pytest.mark.slow
+def test_tuning_says_that_it_does_not_aim_at_a_target():
+    tuned = abm.tune(one_node(steps=4, contract={"kind": "loss-share", "target_risk": 3}))
+    assert any("does not aim at contract.target_risk" in note for note in tuned.warnings)

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from cases import one_node
 from own_agents import Attacker, Gambler, Tired, model_with
@@ -11,6 +12,7 @@ from typer.testing import CliRunner
 
 import abm
 from abm.cli import app
+from abm.economy.contents import digest_of
 from abm.reporting.html import page
 from abm.sweeps.study import load_study
 
@@ -107,6 +109,22 @@ def test_a_study_file_names_classes_and_resumes_only_with_the_same_code(agents, 
         agents.write_text(AGENTS.replace(old, new))
         with pytest.raises(abm.InputError, match="another study"):
             sweep(study, out="out")
+
+
+def test_code_is_known_by_what_it_imports_late_and_by_a_frames_labels(agents):
+    table = pd.DataFrame({"a": [1.0], "b": [2.0]})
+
+    def policy(state, suggested):
+        import agents
+
+        return agents.SIZE * table.a[0]
+
+    sys.path.append(str(agents.parent))
+    digests = [digest_of(policy)]
+    agents.write_text(AGENTS.replace("20.0", "21.0"))
+    digests.append(digest_of(policy))
+    table.columns = ["b", "a"]
+    assert len({*digests, digest_of(policy), digest_of(policy)}) == 3
 
 
 @pytest.mark.slow

@@ -91,6 +91,11 @@ def about_the_terms(
 ) -> Iterator[str]:
     if scenario.reality:
         yield "Tuning does not know of [reality]. Audit the tuned scenario to test it against that."
+    if target := scenario._target:
+        yield (
+            f"Tuning seeks the lowest cost, and does not aim at {target.key}, which only sets the "
+            "suggested effort. The manager's best response to the tuned terms may miss it."
+        )
     for term, value in zip(terms, best, strict=True):
         place, (low, high) = term.place_of(value), term.span[:2]
         is_bound = place >= 1 - _AT_THE_EDGE or (place <= _AT_THE_EDGE and low != 0)
