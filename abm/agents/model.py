@@ -293,12 +293,17 @@ class ContractModel(mesa.Model, metaclass=CollectsOnceMade):  # type: ignore[mis
     def _note(self) -> None:
         """Means over paths, by node and in all."""
         ledger, state = self._ledger, self._ledger.state
-        self.mean_risk, self.mean_effort, suggested = (
-            values.mean(axis=1).tolist()
-            for values in (ledger.risk, ledger.action.effort, ledger.terms.effort)
+        self.mean_risk, self.mean_effort, suggested, (accrued,) = (
+            (values.sum(axis=1) / values.shape[1]).tolist()
+            for values in (
+                ledger.risk,
+                ledger.action.effort,
+                ledger.terms.effort,
+                state.accrued[None],
+            )
         )
         totals = {"time": state.time, "risk": sum(self.mean_risk), "effort": sum(self.mean_effort)}
-        totals |= {"suggested": sum(suggested), "accrued": state.accrued.mean()}
+        totals |= {"suggested": sum(suggested), "accrued": accrued}
         if ledger.world.allows_hiding:
             self.mean_reported = state.risk.mean(axis=1).tolist()
             totals["reported"] = sum(self.mean_reported)

@@ -108,4 +108,6 @@ def per_node(effort: Array, state: State, what: str) -> Array:
             f"The {what} has shape {given.shape}, with {nodes} nodes and {paths} paths. Return a "
             "number, (nodes,) or (nodes, paths); for one value a path, return values[None, :]."
         )
-    return state.xp.broadcast_to(shaped, (nodes, shaped.shape[1]))
+    return (
+        shaped if len(shaped) == nodes else state.xp.broadcast_to(shaped, (nodes, shaped.shape[1]))
+    )

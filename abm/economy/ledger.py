@@ -66,7 +66,8 @@ class Ledger:
             self._has_new_cuts = False
 
     def offer(self, terms: Terms) -> Terms:
-        self.terms = step.stated(terms, self.state)
+        terms = step.stated(terms, self.state)
+        self.terms = terms._replace(effort=read_only(terms.effort.view()))
         return self.terms
 
     def act(self, effort: Any, hiding: Any) -> Action:

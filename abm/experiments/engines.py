@@ -58,6 +58,9 @@ class Agents:
         return Outcome(*finite(np.hstack(outcomes)))
 
     def history(self) -> tuple[Totals, Means]:
+        return self._troupe.until_settled(self._history)
+
+    def _history(self) -> tuple[Totals, Means]:
         troupe, totals, means = self._troupe, [], []
         paths = _watched_paths(troupe.scenario.actual)
         paths = min(paths, self._paths) if troupe.is_own else paths

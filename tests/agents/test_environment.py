@@ -67,6 +67,7 @@ def test_a_credit_is_felt_when_it_falls_due():
     np.testing.assert_allclose(rewards, np.exp(-0.3) * np.array([40, -6, 0, -6]))
 
 
+@pytest.mark.slow
 def test_a_trained_agent_is_handed_back_to_an_audit():
     scenario = one_node(steps=20, contract={"incentive_scale": 0.5})
     halving = abm.Environment(scenario).manager(lambda seen: 0.5 * seen[:, 2:3])

@@ -103,6 +103,8 @@ def test_a_cut_made_in_a_step_begins_with_the_next_and_only_on_its_paths():
         "model.principal.state = None",
         "model.principal.contract = None",
         "model.manager.effort = 9",
+        "model.manager.effort[0] = 9",
+        "model.step_count and model.manager.suggested.fill(9)",
         "model.manager.labour.running_cost[:] = 0",
         "model.manager = None",
         "model.dt = 1",
@@ -228,6 +230,7 @@ def test_the_contract_accrues_by_the_principals_own_offer():
     assert modest.outcome.manager_cost.mean() == pytest.approx(-10)
 
 
+@pytest.mark.slow
 def test_a_search_among_other_agents_says_that_it_leaves_them_out():
     model = model_with(Attacker)(one_node(steps=4))
     with pytest.warns(UserWarning, match="plain scenario"):

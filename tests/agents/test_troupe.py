@@ -216,6 +216,7 @@ def test_a_manager_who_beats_the_search_breaks_the_contract(brief_training, tmp_
     assert "policy came from Python" in abm.save(audit, tmp_path / "out").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_gain_of_a_manager_who_tosses_one_coin_for_all_paths_has_a_wide_interval():
     moody = deciding(lambda self, state, suggested: suggested * (self.random.random() < 0.5))
     scenario = one_node(steps=1, audit={"paths": 2048})
