@@ -31,6 +31,8 @@ from abm.solvers.forecast import forecast, mean_risk
 
 _MISS, _AIM = 1e-6, 1e-9
 """Shares of the risks at stake: within which a target counts as met, and which a solve aims for."""
+_NEAR = 1e-2
+"""The same, from which Newton's method is worth trying."""
 _DIVERGED = 1e9
 """Multipliers that would move risk by so many times its size chase a target out of reach."""
 _CORRECTIONS = 8
@@ -187,10 +189,11 @@ class _Aim:
             best = minimize(
                 cost, start / unit, jac=True, method="L-BFGS-B", callback=stop, options=limits
             ).x
-            if not self._is_met(miss(best)) and self._is_met(1e-4 * miss(best)):
+            if 10 * _AIM < np.abs(miss(best)).max() / self._size < _NEAR:
                 with suppress(ValueError):
                     limits = {"fatol": _AIM * self._size, "maxiter": 10}
-                    best = root(miss, best, method="krylov", options=limits).x
+                    polished = root(miss, best, method="krylov", options=limits).x
+                    best = min(best, polished, key=lambda scaled: np.abs(miss(scaled)).max())
             return unit * best, miss(best)
 
     def _refusal(self, miss: Array) -> InputError:
