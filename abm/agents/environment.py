@@ -14,13 +14,13 @@ import numpy as np
 from abm.agents.collector import AT_THE_END
 from abm.agents.manager import Manager
 from abm.contracts.kinds import kind_of
-from abm.economy import step
 from abm.economy.account import provisions_of
 from abm.economy.arrays import Array
 from abm.economy.dry_run import try_contract
 from abm.economy.ledger import Ledger
 from abm.economy.protocols import Contract, State
-from abm.engine.noise import Stream, inspections, step_by_step
+from abm.economy.users_code import call
+from abm.engine.noise import luck_of
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
@@ -122,11 +122,9 @@ class Environment(Env):  # type: ignore[misc]
         return Trained
 
     def _start(self) -> Array:
-        world, seed, path = self._world, self._seed, self._episodes
-        self._ledger, self._worth = Ledger(world, self._contract, 1), 0.0
-        inspected = inspections(world, seed, Stream.ESTIMATE, 1, path)
-        self._ledger.deal(step_by_step(world, seed, 1, path), inspected)
-        self._ledger.offer(step.offer(self._contract, self._ledger.state))
+        self._ledger, self._worth = Ledger(self._world, self._contract, 1), 0.0
+        self._ledger.deal(*luck_of(self._world, self._seed, 1, self._episodes))
+        self._offer()
         return self._seen()
 
     def _play(self, effort: Array) -> None:
@@ -134,7 +132,10 @@ class Environment(Env):  # type: ignore[misc]
         made = ledger.act(effort, provisions_of(self._contract).foreseen_hiding(ledger.state))
         ledger.carry(made.effort, ledger.luck())
         if ledger.outcome is None:
-            ledger.offer(step.offer(self._contract, ledger.state))
+            self._offer()
+
+    def _offer(self) -> None:
+        self._ledger.offer(call(np, self._contract.terms, self._ledger.state))
 
     def _seen(self) -> Array:
         ledger = self._ledger

@@ -24,7 +24,7 @@ from abm.economy.ledger import Ledger
 from abm.economy.payoffs import Outcome
 from abm.economy.protocols import Contract, Policy, Terms
 from abm.economy.world import World
-from abm.engine.noise import Stream, inspections, step_by_step
+from abm.engine.noise import luck_of
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
@@ -211,10 +211,7 @@ class ContractModel(mesa.Model, metaclass=CollectsOnceMade):  # type: ignore[mis
         super().remove_all_agents()
 
     def _deal(self, seed: int, first: int) -> None:
-        """The luck of those paths of `simulate` that start at `first`."""
-        world, paths = self._ledger.world, self.paths
-        inspected = inspections(world, seed, Stream.ESTIMATE, paths, first)
-        self._ledger.deal(step_by_step(world, seed, paths, first), inspected)
+        self._ledger.deal(*luck_of(self._ledger.world, seed, self.paths, first))
 
     def _cast(self, policy: Any) -> None:
         for name, base in _ROLES.items():

@@ -175,6 +175,12 @@ def inspections(world: World, seed: int, stream: Stream, paths: int, first: int 
     return paired([BlockSource(world, seed, stream, at).inspections() for at in blocks])[wanted]
 
 
+def luck_of(world: World, seed: int, paths: int, first: int) -> tuple[Iterator[Draws], Array]:
+    """The noise and the inspections of those paths of `simulate` that start at `first`."""
+    inspected = inspections(world, seed, Stream.ESTIMATE, paths, first)
+    return step_by_step(world, seed, paths, first), inspected
+
+
 def _holding(world: World, paths: int, first: int) -> tuple[range, slice]:
     """The blocks that hold some paths, and where in them those lie."""
     block, start = divmod(first, block_paths(world))

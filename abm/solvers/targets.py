@@ -62,13 +62,16 @@ def course_to(world: World, target: Target) -> Course:
     if target.final_risk is not None:
         return _Aim(world, target).course()
     is_free = ((target.effort == FREE) & (target.risk == FREE))[0]
-    stepped, costate = _stepped(world, _tracking(world, target)), Costate(world)
+    stepped = _stepped(world, _tracking(world, target))
+    if not is_free.any():
+        return stepped
+    costate = Costate(world)
 
     def at(times: Array) -> Array:
         best = world.manager.best_effort(costate(times))
         return np.where(is_free[:, None], best, stepped.at(times))
 
-    return stepped._replace(at=at) if is_free.any() else stepped
+    return stepped._replace(at=at)
 
 
 def _stepped(world: World, effort: Array) -> Course:

@@ -24,7 +24,7 @@ from abm.inputs.scenario import Scenario
 from abm.inputs.scenario_file import PATH_KEYS
 from abm.sweeps.axes import Label
 from abm.sweeps.fingerprint import sampled_digest
-from abm.sweeps.players import Packed
+from abm.sweeps.players import Packed, loaded_in_float64
 from abm.sweeps.study import Study
 from abm.tables.text import read_bytes
 
@@ -71,10 +71,7 @@ class _InFloat64(tuple[CostFunctions, ...]):
 
 def _loaded_in_float64(pickled: bytes) -> _InFloat64:
     """Still wrapped, since the scheduler sends them on."""
-    import jax
-
-    with jax.enable_x64(True):
-        return _InFloat64(pickle.loads(pickled))
+    return _InFloat64(loaded_in_float64(pickled))
 
 
 class StudyInputs:

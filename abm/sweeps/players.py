@@ -51,13 +51,15 @@ def packed(key: str, given: Any, folders: tuple[Path, ...]) -> str | Packed:
 
 
 def unpacked(option: Any) -> Any:
-    if not isinstance(option, Packed):
-        return option
+    return loaded_in_float64(option.pickled) if isinstance(option, Packed) else option
+
+
+def loaded_in_float64(pickled: bytes) -> Any:
+    """JAX would otherwise round the arrays that a user's code holds."""
     import jax
 
-    # JAX would round the arrays that it holds.
     with jax.enable_x64(True):
-        return pickle.loads(option.pickled)
+        return pickle.loads(pickled)
 
 
 def _by_value(own: Any) -> bytes:
