@@ -68,7 +68,8 @@ class Environment(Env):  # type: ignore[misc]
         self._seed, self._episodes = scenario.settings.seed, 0
         self._worth = 0.0
         seen, limit = self._start(), world.manager.max_effort[:, 0]
-        usual = np.abs(world.network.initial_risk).max() / world.clock.horizon
+        start, horizon = np.abs(world.network.initial_risk), world.clock.horizon
+        usual = world.network.push_scale(start, horizon).max() / horizon
         most, terms = 0.0, self._ledger.terms
         while self._ledger.outcome is None:
             most = max(most, terms.effort.max())

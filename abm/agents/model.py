@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import mesa
@@ -106,7 +106,7 @@ class ContractModel(mesa.Model, metaclass=CollectsOnceMade):  # type: ignore[mis
                 suggested = books.offer(self._offered()).effort
                 made = books.act(self.manager.decide(state, suggested), self.manager.hide(state))
                 effort = self._through_nodes("receive", made.effort)
-                books.carry(effort, self._through_nodes("suffer", books.luck()))
+                books.carry(effort, books.luck(partial(self._through_nodes, "suffer")))
                 self._end()
 
     def cut(self, source: Node | str, target: Node | str, where: Any = True) -> None:

@@ -56,7 +56,8 @@ class Node(FixedAgent):  # type: ignore[misc]
             )
 
     def shock(self, size: Any) -> None:
-        """Add risk within this step, as an incident does. `size` is a number or (paths,)."""
+        """Add risk within this step, as an incident does. `size` is a number or (paths,). In an
+        epidemic a negative one removes no more than is there."""
         self.model._ledger.shock(self.index, size)
 
     def receive(self, effort: Array) -> Array:
@@ -64,5 +65,6 @@ class Node(FixedAgent):  # type: ignore[misc]
         return effort
 
     def suffer(self, luck: Array) -> Array:
-        """How much of this step's `luck` lands: its noise, incidents and shocks, (paths,)."""
+        """How much of this step's `luck` lands: its noise, incidents and shocks, (paths,). In an
+        epidemic noise multiplies risk, and is not part of it."""
         return luck

@@ -1,11 +1,8 @@
 """The manager's exact best response where each reviewed node is a problem of its own.
 
-On a node that nothing spreads to, a step is y' = a y + b (shock + dt (inflow - E)). Its score is
-how far risk lies below its mean ȳ under compliance, net of growth, x_k = (ȳ_k - y_k) / a^k, so that
-
-    x_(k+1) = x_k + b (dt (E - E*) - shock) / a^(k+1)
-
-With m what the node's clauses remember, and U the value just before a step's end,
+A node that nothing spreads to has a score x, which falls as its risk rises, and to which effort
+and noise add. `node_scores` defines it for each law. With m what the node's clauses remember,
+and U the value just before a step's end,
 
     V_k(x, m) = max over E of  E U_(k+1)(x', m) - w_k f(E)
     U_k(x, m) = V_k(x, m'(x, m)) + the worth of what the review pays,    or V_k between reviews
@@ -24,8 +21,9 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.bounds import coverage
-from abm.bounds.bellman import DEVIATIONS, Offers, best_shift, smoothed
-from abm.bounds.tails import alike, at_stake, least_pay
+from abm.bounds.bellman import Offers, best_shift, smoothed
+from abm.bounds.node_scores import score_for, traits_of
+from abm.bounds.tails import LEVELS, alike, at_stake, least_pay
 from abm.contracts.structure import ReviewedNodes
 from abm.economy.arrays import Array, Diagonal
 from abm.economy.features import NONLINEAR_LOSS, Feature, features_of
@@ -33,7 +31,7 @@ from abm.economy.payoffs import step_weights, within_limits
 from abm.economy.world import World
 from abm.engine import progress
 
-_ADDS_UP = NONLINEAR_LOSS | {Feature.LINEAR_EFFORT_COST}
+_ADDS_UP = NONLINEAR_LOSS | {Feature.LINEAR_EFFORT_COST, Feature.EPIDEMIC}
 _MOST_POINTS_PER_FINENESS, _COARSEST = 512, 5.0
 """A wide grid gets fewer points to a deviation, but no fewer than a fifth of those asked for."""
 BUDGET = 1.2e4
@@ -75,8 +73,7 @@ def best_by_node(
     is_reviewed = np.isin(np.arange(world.nodes), nodes)[:, None]
     elsewhere = step_weights(world) * manager.exertion(np.where(is_reviewed, 0.0, asked))
     known = (
-        *(*_carry(world), world.network.initial_risk, world.network.inflow),
-        *(_volatility(world), asked, prices.T),
+        *(*traits_of(world), asked, prices.T),
         *(manager.effort_cost.entries, manager.linear_effort_cost, manager.max_effort),
     )
     likeness = np.hstack([pay.terms, *(values[nodes] for values in known)])
@@ -94,25 +91,12 @@ def best_by_node(
 
 
 def _splits(world: World, nodes: Array) -> bool:
-    spread = abs(world.linear.spread.csr)
+    spread = abs(world.network.rates.csr)
     return bool(
-        features_of(world) <= (coverage.ONE_STATE if len(nodes) == 1 else _ADDS_UP)
+        features_of(world) <= (coverage.BY_NODE if len(nodes) == 1 else _ADDS_UP)
         and isinstance(world.manager.effort_cost, Diagonal)
         and spread[nodes].count_nonzero() == np.count_nonzero(spread.diagonal()[nodes])
-        and (_volatility(world) * _carry(world)[1] > 0)[nodes].all()
     )
-
-
-def _volatility(world: World) -> Array:
-    """Noise may be shared: no node's past says anything of another's future."""
-    return world.noise.node_volatility(world.network.initial_risk)
-
-
-def _carry(world: World) -> tuple[Array, Array]:
-    """a and b, as columns. They are right for the nodes that nothing spreads to."""
-    one, dt = np.ones((world.nodes, 1)), world.clock.dt
-    advance = world.linear.advance
-    return advance(one, 0 * one, 0.0, dt).end, advance(0 * one, one, 0.0, dt).end
 
 
 class _Programme:
@@ -129,33 +113,27 @@ class _Programme:
     ) -> None:
         self._world, self._pay = world, reviewed.pay_of(node)
         self._adds_up = features_of(world) <= _ADDS_UP
-        manager, dt, steps = world.manager, world.clock.dt, world.clock.steps
-        self._period = steps // reviewed.reviews
-        a, b = (values[node, 0] for values in _carry(world))
-        self._growth = a ** np.arange(steps + 1)
-        on_effort = b * dt / self._growth[1:]
-        worked = np.append(0.0, np.cumsum(on_effort * asked))
-        arrived = world.network.inflow[node, 0] * np.append(0.0, np.cumsum(on_effort))
-        self._usual = self._growth * (world.network.initial_risk[node, 0] + arrived - worked)
-        self._deviations = on_effort * _volatility(world)[node, 0] / np.sqrt(dt)
+        manager, self._period = world.manager, world.clock.steps // reviewed.reviews
+        self._score = score = score_for(world, node, asked)
         alone = replace(
             manager,
             effort_cost=Diagonal(manager.effort_cost.entries[[node]]),
             linear_effort_cost=manager.linear_effort_cost[[node]],
             max_effort=manager.max_effort[[node]],
         )
-        self._offers = Offers(alone, step_weights(world), asked[:, None], on_effort[:, None])
+        self._offers = Offers(alone, step_weights(world), asked[:, None], score.on_effort[:, None])
 
         numbers = range(1, reviewed.reviews + 1)
-        # Above the last edge no review can fail, even with all work stopped, so value is level.
-        farthest = max(self._edges(number).max(initial=0.0) for number in numbers)
-        reach = worked[-1] + DEVIATIONS * np.sqrt(np.sum(self._deviations**2))
-        wanted = self._deviations.min() / fineness
-        self._gap = max(wanted, (farthest + 2 * reach) / (_MOST_POINTS_PER_FINENESS * fineness))
+        wanted = score.deviations.min() / fineness
+        span = score.span({n * self._period: self._pay.edges(n) for n in numbers})
+        if not (wanted > 0 and span):
+            raise _TooLarge
+        low, high = span
+        self._gap = max(wanted, (high - low) / (_MOST_POINTS_PER_FINENESS * fineness))
         if not self._gap <= _COARSEST * wanted:
             raise _TooLarge
-        self._start = int(reach / self._gap) + 1
-        self._scores = self._gap * np.arange(-self._start, (farthest + reach) / self._gap + 1)
+        self._start = int(-low / self._gap) + 1
+        self._scores = self._gap * np.arange(-self._start, high / self._gap + 1)
 
         self._pieces = lru_cache(maxsize=1)(self._cut)
         self._memories = [self._listed([self._kept(self._pay.opening[:, None])])]
@@ -176,21 +154,23 @@ class _Programme:
             number = step // self._period + 1
             if (step + 1) % self._period == 0 and number < len(self._memories):
                 tables = self._before_review(number, tables)
+            to_the_push, to_the_start = self._score.pull_backs(step, scores)
             for place, memory in enumerate(self._memories[number - 1].values()):
                 if self._pay.has_dismissed(memory[:, None])[0]:
                     continue
                 value, complying, pay, benefit = (
-                    smoothed(table, self._deviations[step] / self._gap)
+                    smoothed(to_the_push(table), self._score.deviations[step] / self._gap)
                     for table in tables[:, place]
                 )
                 value, shift = best_shift(offers, step, scores, value)
                 effort = offers.asked[step, 0] + shift / offers.on_effort[step, 0]
-                tables[:, place] = (
+                before = (
                     value - bill[step],
                     complying - bill[step] - elsewhere[step],
                     np.interp(scores + shift, scores, pay),
                     np.interp(scores + shift, scores, benefit) + prices[step] * effort,
                 )
+                tables[:, place] = [to_the_start(table) for table in before]
         expected = tables[:, 0, self._start]
         if not self._adds_up:
             expected[1] -= self._at_stake(expected[1] + np.sum(bill + elsewhere))
@@ -198,13 +178,12 @@ class _Programme:
 
     def _at_stake(self, usual: float) -> float:
         ends = self._period * np.arange(1, len(self._memories) + 1)
-        deviations = self._growth[ends] * np.sqrt(np.cumsum(self._deviations**2)[ends - 1])
-        least = least_pay(self._pay, self._usual[ends], deviations, _MOST_MEMORIES)
+        least = least_pay(self._pay, *self._score.extremes(ends, LEVELS), _MOST_MEMORIES)
         if least is None:
             raise _TooLarge
         with np.errstate(over="ignore", invalid="ignore"):
             worst = self._receiving(within_limits(self._world, least))[0]
-        return at_stake(worst, usual, len(ends), ends[-1])
+        return at_stake(worst, usual, self._score.tails(len(ends)), ends[-1])
 
     def _before_the_end(self, fee: float) -> Array:
         last = len(self._memories)
@@ -234,15 +213,14 @@ class _Programme:
         return np.array([worth, worth, pay, 0 * pay])
 
     def _edges(self, number: int) -> Array:
-        step = number * self._period
-        return (self._usual[step] - self._pay.edges(number)) / self._growth[step]
+        return self._score.of(self._pay.edges(number), number * self._period)
 
     def _cut(self, number: int) -> tuple[Array, Array, Array]:
         """The cells, cut at the edges: each piece's risk, its cell, and its share of that cell."""
         walls = np.append(self._scores, self._scores[-1] + self._gap) - self._gap / 2
         cuts = np.union1d(walls, np.clip(self._edges(number), walls[0], walls[-1]))
         step, cells = number * self._period, np.searchsorted(walls, cuts[:-1], side="right") - 1
-        risk = self._usual[step] - self._growth[step] * (cuts[:-1] + cuts[1:]) / 2
+        risk = self._score.risk_at((cuts[:-1] + cuts[1:]) / 2, step)
         return risk, cells, np.diff(cuts) / np.diff(walls)[cells]
 
     def _reviewed(self, number: int, memory: Array) -> Array:

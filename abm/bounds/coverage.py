@@ -2,7 +2,14 @@
 
 from typing import NamedTuple
 
-from abm.economy.features import NONLINEAR_LOSS, OTHER_NOISE, PAY_LIMITS, UTILITY_OF_PAY, Feature
+from abm.economy.features import (
+    NONLINEAR_LOSS,
+    OTHER_LAWS,
+    OTHER_NOISE,
+    PAY_LIMITS,
+    UTILITY_OF_PAY,
+    Feature,
+)
 
 # The owner's true loss is in every list, since the manager's problem does not contain it.
 _NEUTRAL = NONLINEAR_LOSS | OTHER_NOISE | {Feature.LINEAR_EFFORT_COST}
@@ -10,8 +17,9 @@ LINEAR_PAY = _NEUTRAL | {Feature.HIDING}
 ONE_STATE = (
     NONLINEAR_LOSS | PAY_LIMITS | UTILITY_OF_PAY | {Feature.LINEAR_EFFORT_COST, Feature.OWN_UTILITY}
 )
+BY_NODE = ONE_STATE | {Feature.EPIDEMIC}
 # Its proof needs a fixed price of entropy, a known curvature of effort cost, and a cost that adds.
-SAMPLED = ONE_STATE | {Feature.INCIDENTS}
+SAMPLED = ONE_STATE | OTHER_LAWS | {Feature.INCIDENTS}
 
 
 class Conditions(NamedTuple):
@@ -39,19 +47,24 @@ _NOISE = frozenset(
         *("noise.incident_rate", "noise.incident_size", "noise.has_incidents"),
     }
 )
-_MONEY = _NEUTRAL | {Feature.HOLMSTROM_MILGROM}
+_LAW = frozenset(
+    {
+        *("network.dynamics", "network.own_drift", "network.spread", "network.inflow"),
+        *("network.capacity", "network.recovery", "network.variance", "network.parts"),
+    }
+)
+_MONEY = _NEUTRAL | OTHER_LAWS | {Feature.HOLMSTROM_MILGROM}
 
-RISK_NEUTRAL = Conditions(_NEUTRAL, _OF_NO_CONCERN | _NOISE)
+# In an epidemic the volatility is part of the law too, through Itô's term.
+RISK_NEUTRAL = Conditions(_NEUTRAL | OTHER_LAWS, _OF_NO_CONCERN | _NOISE)
 RISK_PREMIUM = Conditions(_MONEY - {Feature.INCIDENTS}, _OF_NO_CONCERN)
 # The corridor's step is exact for Gaussian noise, and what its truncation offers a shirker is
 # outweighed only by a cost that is quadratic all the way.
 IN_A_CORRIDOR = Conditions(
-    NONLINEAR_LOSS | PAY_LIMITS | UTILITY_OF_PAY | {Feature.PROPORTIONAL_NOISE},
+    NONLINEAR_LOSS | PAY_LIMITS | UTILITY_OF_PAY | OTHER_LAWS | {Feature.PROPORTIONAL_NOISE},
     _OF_NO_CONCERN,
 )
-EFFORT_SEEN = Conditions(
-    _MONEY | {Feature.HIDING}, _OF_NO_CONCERN | _NOISE | {"network.spread", "network.inflow"}
-)
+EFFORT_SEEN = Conditions(_MONEY | {Feature.HIDING}, _OF_NO_CONCERN | _NOISE | _LAW)
 EFFORT_SEEN_IN_A_CORRIDOR = Conditions(
     EFFORT_SEEN.covers | PAY_LIMITS | UTILITY_OF_PAY, EFFORT_SEEN.may_differ
 )

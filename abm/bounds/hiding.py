@@ -65,7 +65,7 @@ def deterrents(world: World, contract: Contract, seed: int) -> list[Deterrent]:
     pay = kind_of(contract).linear_pay(contract)
     if isinstance(pay, FinalReading):
         return [] if pay.is_mean else [Deterrent(1.0, 0.0)]
-    if pay is None:
+    if pay is None or not world.is_linear:
         return []
     worth, owner = _worth(Simulator(world, contract, seed)), world.owner
 

@@ -16,8 +16,8 @@ from abm.bounds.score import Score
 from abm.checks.rounding import rounded_into
 from abm.contracts.corridor import Corridor
 from abm.contracts.structure import KeptPromise
-from abm.economy.arrays import dot, same
-from abm.economy.features import differences, features_of
+from abm.economy.arrays import Diagonal, dot, same
+from abm.economy.features import Feature, differences, features_of
 from abm.economy.payoffs import step_weights, within_limits
 from abm.economy.world import World
 
@@ -39,13 +39,25 @@ def linear_gain(world: World, score: Score, faults: list[str]) -> float:
 def leaves_no_gain(world: World, promise: KeptPromise) -> bool:
     """Whether a promise that is kept in the believed world is also kept in the true one."""
     believed, conditions = promise.world, _conditions(promise)
+    # In an epidemic incidents never reach the promise.
+    harmless = {Feature.INCIDENTS} if world.noise.in_logs else set()
     return (
-        features_of(world) <= conditions.covers
+        features_of(world) - harmless <= conditions.covers
         and differences(world, believed) <= conditions.may_differ
         # Incidents that the owner does not expect would be charged to the manager.
-        and (promise.sees_effort or same(world.noise.drift, believed.noise.drift))
+        and (promise.sees_effort or same(world.noise.pushed_drift, believed.noise.pushed_drift))
+        and not _may_gain_on_a_clean_node(world, promise)
         and (promise.corridor is None or _is_paid_in_full(world, promise, promise.corridor))
     )
+
+
+def _may_gain_on_a_clean_node(world: World, promise: KeptPromise) -> bool:
+    """In an epidemic such a node has no ζ. Effort there must then not cheapen any other, and a
+    corridor, which makes room for every node's ζ, must not count on it."""
+    cost = world.manager.effort_cost
+    if not world.noise.in_logs or isinstance(cost, Diagonal):
+        return False
+    return bool(cost.min() < 0) or promise.corridor is not None
 
 
 def _conditions(promise: KeptPromise) -> coverage.Conditions:

@@ -7,7 +7,7 @@ it values pay at `usual` or less, it overstates that value by at most
 
     E [usual - u(M); R]  ≤  P(R) (usual - u(c))  +  E [u(c) - u(M); M > c]
 
-By the union bound, P(M > z) ≤ 2 reviews Φ(-z). R is a step or the whole walk beyond c, either way,
+P(M > z) is at most so many *tails* times Φ(-z). R is a step or the whole walk beyond c, either way,
 so with the reflection principle P(R) ≤ (2 steps + 4) Φ(-c).
 """
 
@@ -25,7 +25,7 @@ Worth = Callable[[Array], Array]
 
 LAST_DEVIATION = 37.0
 """The normal tail beyond it is below the least float."""
-_LEVELS = np.linspace(DEVIATIONS, LAST_DEVIATION, 121)
+LEVELS = np.linspace(DEVIATIONS, LAST_DEVIATION, 121)
 """Values of z. Between two of them, the worth is taken to be that of the further."""
 
 
@@ -52,33 +52,33 @@ def _integral(worth: Worth, lowest: float, highest: float, cells: int) -> float:
         return float(worth((edges[1:] + edges[:-1]) / 2) @ np.diff(ndtr(edges)))
 
 
-def least_pay(pay: NodePay, means: Array, deviations: Array, most_memories: int) -> Array | None:
-    """At each level, for risk with these means and deviations at the reviews. It is a shortest path
+def least_pay(pay: NodePay, lowest: Array, highest: Array, most_memories: int) -> Array | None:
+    """At each level, for risk between those ends, each (reviews, levels). It is a shortest path
     through the reviews: of the pasts that leave one memory, only the worst paid goes on. None if
     there are too many memories."""
-    levels = np.arange(len(_LEVELS))
+    levels = np.arange(len(LEVELS))
     account = pay.opening[:, None] + np.zeros(len(levels))
-    for number, (mean, deviation) in enumerate(zip(means, deviations, strict=True), 1):
+    for number, (low, high) in enumerate(zip(lowest, highest, strict=True), 1):
         levels, account = _worst_paid(levels, account)
-        if len(levels) > most_memories * len(_LEVELS):
+        if len(levels) > most_memories * len(LEVELS):
             return None
-        reach = deviation * _LEVELS[levels, None]
-        cuts = np.clip(np.sort([-np.inf, *pay.edges(number), np.inf]), mean - reach, mean + reach)
+        edges = np.sort([-np.inf, *pay.edges(number), np.inf])
+        cuts = np.clip(edges, low[levels, None], high[levels, None])
         # Each piece's worse end; and its middle, since rounding may put that end in the next piece.
         risks = np.hstack([cuts[:, 1:], (cuts[:, 1:] + cuts[:, :-1]) / 2])
         levels = levels.repeat(risks.shape[1])
         account = pay.review(number, account.repeat(risks.shape[1], axis=1), risks.ravel())
-    least = np.full(len(_LEVELS), np.inf)
+    least = np.full(len(LEVELS), np.inf)
     np.minimum.at(least, levels, pay.pay_for(account))
     return np.minimum.accumulate(least)
 
 
-def at_stake(worst: Array, usual: float, reviews: int, steps: int) -> float:
+def at_stake(worst: Array, usual: float, tails: int, steps: int) -> float:
     """The bound above, where `worst` is u at each level. It is infinite if that has overflowed."""
     with np.errstate(over="ignore", invalid="ignore"):
         falls = -np.diff(worst, prepend=usual)
         near = (2 * steps + 4) * ndtr(-DEVIATIONS) * abs(falls[0])
-        lost = near + 2 * reviews * ndtr(-_LEVELS[:-1]) @ falls[1:]
+        lost = near + tails * ndtr(-LEVELS[:-1]) @ falls[1:]
     return float(lost) if np.isfinite(lost) else np.inf
 
 

@@ -1,7 +1,6 @@
 """The commands that look at inputs."""
 
 import shlex
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -16,11 +15,11 @@ def network(
 ) -> None:
     """Show what was understood of the network."""
     from abm.experiments.text.readable import Table, amount, as_text
-    from abm.inputs.summary import describe_network
+    from abm.experiments.threshold import network_figures
 
     check_out(out)
     scenario = loaded(source, assignments)
-    summary = describe_network(scenario)
+    summary, threshold, figures = network_figures(scenario)
     facts = [
         ("Nodes", f"{summary.nodes:,}"),
         ("Links", f"{summary.links:,}"),
@@ -36,9 +35,14 @@ def network(
     examples = Table([(sentence,) for sentence in summary.examples], ("for example",))
     tables = [examples, spreaders] if summary.links else []
     text = as_text(
-        [scenario.settings.title, Table(facts), *(table for table in tables if table.rows)]
+        [
+            scenario.settings.title,
+            Table(facts),
+            threshold.in_words(),
+            *(table for table in tables if table.rows),
+        ]
     )
-    show({**asdict(summary), "spreaders": dict(summary.spreaders)}, text, as_json)
+    show(figures, text, as_json)
     write_out(scenario, out)
 
 

@@ -104,7 +104,7 @@ class Corridor:
             deviation = _deviation(world, state, sensitivity) if noisy else 0.0
             downward = NEAR_CLEARANCE * deviation
             upward = downward + promised(flow, effort) - idle
-            if noisy and world.noise.has_incidents:
+            if noisy and world.noise.pushes_incidents:
                 penalty = (sensitivity * world.noise.incident_size).max(axis=0)
                 downward = xp.maximum(downward, _INCIDENT_CLEARANCE * penalty)
             across = xp.maximum(_WIDTH_CLEARANCE * deviation / (high - low), 1.0)

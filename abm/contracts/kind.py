@@ -10,7 +10,7 @@ from pydantic import PlainValidator
 
 from abm.checks.keys import FinitePerNode, NonNegative, NonNegativePerNode, Section
 from abm.contracts.conduct import Conduct, Paths
-from abm.contracts.rules import Rule
+from abm.contracts.rules import Rule, Timetable
 from abm.contracts.statement import Line, Period, Readings
 from abm.contracts.structure import FinalReading, KeptPromise, LinearAccount, ReviewedNodes
 from abm.economy.arrays import Array
@@ -70,6 +70,8 @@ class Solution:
     """If so, `error` covers sampling alone."""
     hidden_risk: float = 0.0
     """What the contract foresees, in all by the end."""
+    mean_risk: Array = None
+    """(steps + 1, nodes). None under linear dynamics, where it follows from mean effort."""
 
 
 class Span(NamedTuple):
@@ -109,6 +111,10 @@ class Designer(Protocol):
     @property
     def suggestion(self) -> Rule:
         """The effort that meets the target, or else the first best."""
+
+    @property
+    def timetable(self) -> Timetable:
+        """The mean of that, fixed in advance."""
 
     @property
     def outcomes(self) -> OutcomeDistribution: ...

@@ -35,6 +35,13 @@ _LINEAR_BELIEFS = (
     _PAID_IN_MONEY | {Feature.INCIDENTS, Feature.HOLMSTROM_MILGROM},
 )
 """What the owner may believe for a promise on a timetable, without a corridor, to be linear pay."""
+_IN_UNITS = (
+    "Each unit more takes the node's sensitivity off the account, and each unit less adds it."
+)
+_IN_LOGS = (
+    "Each 1% more takes about a hundredth of the node's sensitivity off the account, and each 1% "
+    "less adds it. Incidents do not count, and no effort is asked on a node without risk."
+)
 
 
 class _PromiseKind(Kind):
@@ -110,8 +117,7 @@ class OptimalKind(_PromiseKind):
         sheet = (
             _account_in_words(contract),
             "Each node's risk is measured all the time, and set against what the suggested effort "
-            "should have led to. Each unit more takes the node's sensitivity off the account, and "
-            "each unit less adds it.",
+            f"should have led to. {_IN_LOGS if contract.world.noise.in_logs else _IN_UNITS}",
             *_foresight_in_words(contract),
             *_settlement_in_words(contract),
         )
@@ -184,7 +190,7 @@ def _fee_of_the_same_loss_share(contract: PromiseContract) -> float | None:
     """A promise of money whose ζ is the price of risk moves as the loss does. So the two differ by
     a constant, which any one path shows."""
     world, table = contract.world, timetable_of(contract.rule)
-    is_linear = has_linear_loss(world) and world.manager.counts_in_money
+    is_linear = world.is_linear and has_linear_loss(world) and world.manager.counts_in_money
     if contract.corridor or contract.foresight or not (table and is_linear):
         return None
     for stated, price in zip(table.sensitivity, grid_prices(world).values.T, strict=True):

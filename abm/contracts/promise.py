@@ -3,7 +3,8 @@
     dw = (r w + f_A(p, E*)) dt - ζᵀ surprise
 
 The surprise is the shock that the suggested effort would have needed, less its mean. Under the
-linear law that is dY - (A Y + drift - E*) dt.
+linear law that is dY - (A Y + drift - E*) dt. In an epidemic it is in log Y, and leaves incidents
+out. Effort does not show there on a node without risk, so none is asked, and nothing is at stake.
 
 Where the manager counts in money, the promise is final pay itself, net of flow pay already made.
 Otherwise it is utility, and is settled as M_T = u⁻¹(w_T). A promise that foresees hiding falls by
@@ -12,7 +13,7 @@ what the manager gains from it.
 
 from abm.contracts.corridor import Corridor, carry
 from abm.contracts.foreseen_hiding import Foresight
-from abm.contracts.rules import Rule
+from abm.contracts.rules import Rule, implementing
 from abm.economy.account import Provisions
 from abm.economy.arrays import Array, at_step, clip, dot, static, traced
 from abm.economy.dynamics import Moved
@@ -44,10 +45,12 @@ class PromiseContract(Provisions):
         return self.incentive_scale * dot(self.final_sensitivity, found)
 
     def terms(self, state: State) -> Terms:
-        terms = self.rule(self.world, state)
-        if self.corridor is None:
-            return terms
-        return self.corridor.restrain(self.world, state, terms, noisy=not self.observes_effort)
+        world, terms = self.world, self.rule(self.world, state)
+        if (most := world.network.verifiable(state.risk, state.time, world.clock.dt)) is not None:
+            terms = implementing(world, state.time, clip(terms.effort, 0.0, most), terms.flow)
+        if self.corridor is not None:
+            terms = self.corridor.restrain(world, state, terms, noisy=not self.observes_effort)
+        return terms if most is None else terms._replace(sensitivity=terms.sensitivity * (most > 0))
 
     def accrue(self, state: State, terms: Terms, seen: Observation) -> Array:
         world, dt = self.world, self.world.clock.dt
@@ -58,7 +61,7 @@ class PromiseContract(Provisions):
             return expected + interest * dt * dot(sensitivity, seen.effort - terms.effort)
         moved = Moved(state.risk, seen.midpoint, seen.risk)
         reward = -interest * world.network.surprise(
-            sensitivity, moved, terms.effort, world.noise.drift, state.time, dt
+            sensitivity, moved, terms.effort, world.noise.pushed_drift, state.time, dt
         )
         if self.foresight is not None:
             profit = self.foresight.profit(state.step, self.incentive_scale)

@@ -2,8 +2,8 @@
 
     dH = g dt,   H_0 = 0,   g ≥ 0,          the owner sees Y - H
 
-Hiding g leaves true risk Y as it is. In a world without any, H and g are None, so that nothing is
-computed for them.
+Hiding g leaves true risk Y as it is. In an epidemic it takes a share off the report instead, and H
+is still the gap. In a world without any, H and g are None, so that nothing is computed for them.
 """
 
 from abc import ABC, abstractmethod

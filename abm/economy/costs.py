@@ -7,6 +7,7 @@ from abm.economy.arrays import (
     Diagonal,
     Matrix,
     clip,
+    diagonal,
     dot,
     namespace,
     power,
@@ -153,6 +154,14 @@ class ManagerCosts:
             return namespace(slope).where((effort <= 0) & (slope > 0), 0.0, slope)
         slope = self.effort_cost @ effort
         return slope + self.linear_effort_cost * (effort > 0) if self.has_linear_cost else slope
+
+    def stiffness(self, time: float, effort: Array) -> Array:
+        """The curvature of effort cost at each node, near the mean of `effort`, (steps, nodes)."""
+        if not self.own_running:
+            return diagonal(self.effort_cost)
+        level = np.maximum(effort.mean(axis=0), 0.1 * effort.mean() or 1.0)[:, None]
+        slopes = self.marginal_cost(time, 0.0, level * np.array([0.8, 1.2]))
+        return np.maximum(np.diff(slopes)[:, 0] / (0.4 * level[:, 0]), 1e-300)
 
     def supporting_sensitivity(
         self, time: Array, flow: Array, wanted: Array, slope: Array

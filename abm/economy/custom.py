@@ -65,8 +65,8 @@ class OwnFunction:
         import jax
 
         xp = namespace(*arguments)
-        # Only the first of three arguments, time, is the same on every path.
-        first = len(arguments) // 3
+        # Only the first of several arguments, time, is the same on every path.
+        first = int(len(arguments) > 1)
         per_path = [xp.asarray(value, dtype=float) for value in arguments[first:]]
         paths = np.broadcast_shapes(*(value.shape[-1:] for value in per_path))
         spread = [xp.broadcast_to(value, value.shape[:-1] + paths) for value in per_path]

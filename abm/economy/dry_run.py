@@ -1,4 +1,4 @@
-"""Trial steps of a user's contract, policy or costs, so that a slip is named before long work."""
+"""Trial steps of a user's contract, policy, costs or drift, to name a slip before long work."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,12 +15,18 @@ from abm.economy.arrays import TRACED_TYPES, Array
 from abm.economy.contents import contents
 from abm.economy.protocols import Contract, Policy, State, Terms
 from abm.economy.purity import check_pure, refuse_if_changed
+from abm.economy.shocks import Luck
 from abm.economy.users_code import call
 from abm.economy.world import World
 from abm.errors import InputError
 
 _MOST_STEPS, _MOST_STEPS_OF_COSTS = 256, 16
 """Tried for memory. Each call of a cost function goes through JAX, and so is slower."""
+_SHAPES = (
+    "Risk and effort are (nodes, paths), money is (paths,), and seen.effort is None unless the "
+    "contract sets observes_effort = True."
+)
+_OF_A_DRIFT = "It takes a time and risk, (nodes, paths). Give values by node the shape (nodes, 1)."
 _is_trusted = ContextVar("is_trusted", default=False)
 
 
@@ -36,7 +42,7 @@ def trusting() -> Iterator[None]:
 
 def try_costs(world: World) -> None:
     """For memory alone. The check of the paper's assumptions names any other slip."""
-    if _is_trusted.get() or not world.has_own_functions:
+    if _is_trusted.get() or not world.has_own_costs:
         return
     owner, manager = world.owner, world.manager
     flow, sizes = np.array([0.5, 1.0]), np.abs(world.network.initial_risk) + 1
@@ -52,6 +58,30 @@ def try_costs(world: World) -> None:
 
     own = (owner.own_running, owner.own_final, manager.own_running, manager.utility)
     check_pure("cost function", own, values, world.clock.steps, _MOST_STEPS_OF_COSTS)
+
+
+def try_drift(world: World) -> None:
+    if (drift := world.own_drift) is None:
+        return
+    usual = np.abs(world.network.initial_risk) + 0.1
+
+    def values(paths: int, at: int) -> list[Array]:
+        time = (at + 0.5) * world.clock.dt
+        risk = usual * np.array([1 + 0.5 * np.sin(at), 0.0, *range(2, paths)])
+        given = drift(time, risk)
+        if given.shape not in (risk.shape, usual.shape, ()):
+            raise InputError(
+                f"The drift gives shape {given.shape} for risk of shape {risk.shape}. Return "
+                "(nodes, paths), or a column of shape (nodes, 1) for what is the same on all paths."
+            )
+        if world.noise.in_logs and (given < 0).any():
+            raise InputError(
+                f"The drift is {given.min():.3g} at t = {time:.3g}. In an epidemic it is the risk "
+                "that arrives, so it cannot be negative. Put what leaves in network.recovery."
+            )
+        return [given + 0 * risk]
+
+    _try(world, values, "drift", drift.function, _MOST_STEPS_OF_COSTS)
 
 
 def try_contract(world: World, contract: Contract) -> None:
@@ -78,9 +108,9 @@ def try_contract(world: World, contract: Contract) -> None:
                 f"The contract's terms returned a {type(stated).__name__}. Return "
                 "abm.Terms(effort=...)."
             )
-        terms, dt = step.offer(contract, state), world.clock.dt
-        moved = step.move(world, state, state.risk, world.network.push(terms.effort, 0.0, dt))
-        seen = step.report(world, contract, moved, Action(terms.effort), Private()).seen
+        terms = step.offer(contract, state)
+        moved = step.move(world, state, state.risk, terms.effort, Luck(0.0))
+        seen = step.report(world, contract, state, moved, Action(terms.effort), Private()).seen
         return [
             terms.effort + np.zeros(paths),
             _shaped(terms.flow, (paths,), "flow pay"),
@@ -89,6 +119,7 @@ def try_contract(world: World, contract: Contract) -> None:
         ]
 
     try_costs(world)
+    try_drift(world)
     _try(world, one_step, "contract", None if type(contract) in TRACED_TYPES else contract)
 
 
@@ -114,7 +145,13 @@ def try_policy(world: World, contract: Contract, policy: Policy) -> None:
     _try(world, one_step, "policy", None if isinstance(policy, Strategy) else policy)
 
 
-def _try(world: World, run: Callable[[int, int], list[Array]], what: str, own: Any) -> None:
+def _try(
+    world: World,
+    run: Callable[[int, int], list[Array]],
+    what: str,
+    own: Any,
+    most: int = _MOST_STEPS,
+) -> None:
     """Run on two numbers of paths. Neither is the number of nodes, which could hide a slip. `own`
     is the object itself, unless it is the package's."""
     if _is_trusted.get():
@@ -132,13 +169,12 @@ def _try(world: World, run: Callable[[int, int], list[Array]], what: str, own: A
             if (paths, at) != (few, 0):
                 refuse_if_changed(what, own, held)
             raise InputError(
-                f"The {what} fails on a trial step with {type(error).__name__}: {error}. Risk and "
-                "effort are (nodes, paths), money is (paths,), and seen.effort is None unless the "
-                "contract sets observes_effort = True."
+                f"The {what} fails on a trial step with {type(error).__name__}: {error}. "
+                f"{_OF_A_DRIFT if what == 'drift' else _SHAPES}"
             ) from error
 
     if own is not None:
-        check_pure(what, own, partial(attempt, few), world.clock.steps, _MOST_STEPS)
+        check_pure(what, own, partial(attempt, few), world.clock.steps, most)
     for first, second in zip(attempt(few, 0), attempt(many, 0), strict=True):
         size = np.abs(np.nan_to_num(first)).max()
         if not np.allclose(first, second[..., :few], rtol=1e-5, atol=1e-6 * size, equal_nan=True):

@@ -17,14 +17,18 @@ from typing import Any
 
 from abm.economy.arrays import same
 from abm.economy.custom import OwnUtility
+from abm.economy.epidemic import Epidemic
 from abm.economy.linear_dynamics import LinearDynamics
+from abm.economy.own_drift import OwnDrift
 from abm.economy.utility import Cara, Crra, HolmstromMilgrom, Linear
 from abm.economy.world import World
 
 
 class Feature(StrEnum):
-    """Each is spelled as the scenario key, or the cost function, that brings it."""
+    """Each is spelled as the scenario key, or the user's function, that brings it."""
 
+    EPIDEMIC = 'network.dynamics = "epidemic"'
+    OWN_DRIFT = "with_drift"
     PROPORTIONAL_NOISE = 'noise.kind = "proportional"'
     INCIDENTS = "noise.incident_rate"
     QUADRATIC_LOSS = "owner.quadratic_loss"
@@ -45,6 +49,7 @@ class Feature(StrEnum):
 NONLINEAR_LOSS = frozenset(
     {Feature.QUADRATIC_LOSS, Feature.NO_CREDIT, Feature.OWN_RUNNING_LOSS, Feature.OWN_FINAL_LOSS}
 )
+OTHER_LAWS = frozenset({Feature.EPIDEMIC, Feature.OWN_DRIFT})
 OTHER_NOISE = frozenset({Feature.PROPORTIONAL_NOISE, Feature.INCIDENTS})
 PAY_LIMITS = frozenset({Feature.PAY_FLOOR, Feature.PAY_CAP})
 UTILITY_OF_PAY = frozenset({Feature.CARA, Feature.CRRA})
@@ -57,8 +62,11 @@ _BASE_GAME = {
     # These have no effect unless a switch below is on.
     *("noise.incident_rate", "noise.incident_size", "owner.softness", "manager.linear_effort_cost"),
     *("owner.inspection", "owner.hiding_penalty"),
+    # These come with the epidemic.
+    *("network.capacity", "network.recovery", "network.variance", "network.parts", "noise.in_logs"),
 }
 _SWITCHES: dict[str, tuple[Feature, Callable[[Any], bool]]] = {
+    "network.own_drift": (Feature.OWN_DRIFT, bool),
     "noise.proportional": (Feature.PROPORTIONAL_NOISE, bool),
     "noise.has_incidents": (Feature.INCIDENTS, bool),
     "owner.quadratic_loss": (Feature.QUADRATIC_LOSS, lambda weights: weights is not None),
@@ -71,6 +79,7 @@ _SWITCHES: dict[str, tuple[Feature, Callable[[Any], bool]]] = {
     "manager.hiding_cost": (Feature.HIDING, lambda cost: cost is not None),
     "manager.own_running": (Feature.OWN_EFFORT_COST, bool),
 }
+_LAWS = {LinearDynamics: None, OwnDrift: Feature.OWN_DRIFT, Epidemic: Feature.EPIDEMIC}
 _UTILITIES = {
     Linear: None,
     Cara: Feature.CARA,
@@ -100,7 +109,7 @@ def _feature(path: str, value: Any) -> str | None:
     if path == "manager.utility":
         return _UTILITIES.get(type(value), path)
     if path == "network.dynamics":
-        return None if value is LinearDynamics else path
+        return _LAWS.get(value, path)
     if path in _SWITCHES:
         feature, is_on = _SWITCHES[path]
         return feature if is_on(value) else None

@@ -4,7 +4,7 @@ Agents and learners say what they want, and the ledger enters what can be done, 
 hands out read-only arrays, so nothing changes the books but a step.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,7 +17,7 @@ from abm.economy.actions import Action, per_node
 from abm.economy.arrays import Array, read_only
 from abm.economy.payoffs import Outcome
 from abm.economy.protocols import Contract, State, Terms
-from abm.economy.shocks import Draws
+from abm.economy.shocks import Draws, Luck
 from abm.economy.world import World
 from abm.errors import InputError
 
@@ -81,18 +81,22 @@ class Ledger:
                 )
         return self.action
 
-    def luck(self) -> Array:
-        """This step's noise, incidents and shocks, (nodes, paths)."""
-        luck = self.world.noise.shock(self.risk, next(self.noise), self.world.clock.dt)
+    def luck(self, suffered: Callable[[Array], Array] = lambda risk: risk) -> Luck:
+        """This step's noise, incidents and shocks. What of them adds to risk, (nodes, paths), is
+        passed through `suffered`."""
+        shock, jumps = self.world.noise.luck(self.risk, next(self.noise), self.world.clock.dt)
         shocks, self._shocks = self._shocks, None
-        return read_only(luck if shocks is None else luck + shocks)
+        added = shock
+        if in_logs := self.world.noise.in_logs:
+            added = np.zeros_like(self.risk) if jumps is None else jumps
+        added = suffered(read_only(added if shocks is None else added + shocks))
+        return Luck(shock, added) if in_logs else Luck(added)
 
-    def carry(self, effort: Array, luck: Array) -> None:
+    def carry(self, effort: Array, luck: Luck) -> None:
         """Move, report and book. Risk moves by `effort`, but the action made is paid for."""
         world, contract, books = self.world, self.contract, self.books
-        push = world.network.push(effort, luck, world.clock.dt)
-        moved = step.move(self._moving, books.state, self.risk, push)
-        reported = step.report(world, contract, moved, self.action, books.private)
+        moved = step.move(self._moving, books.state, self.risk, effort, luck)
+        reported = step.report(world, contract, books.state, moved, self.action, books.private)
         books = step.book(world, contract, books, self.terms, self.action, moved, reported)
         if books.state.step == world.clock.steps:
             if self._shocks is not None:

@@ -7,8 +7,10 @@ second-order accurate with two sparse products.
 from dataclasses import replace
 from typing import cast
 
+import numpy as np
+
 from abm.economy.arrays import Array, dot, traced
-from abm.economy.dynamics import Dynamics, Moved
+from abm.economy.dynamics import Clock, Dynamics, Moved
 from abm.economy.sparse import Cuts, Severed, Sparse
 
 
@@ -50,3 +52,18 @@ class LinearDynamics(Dynamics):
         half, start, end = 0.5 * dt * self.spread.csr, risk[:-1].T, risk[1:].T
         solver = splu((eye_array(len(start)) + half).tocsc())
         return solver.solve(0.5 * (start + end) + half @ start).T
+
+    def pull_back(self, weight: Array, dt: float) -> tuple[Array, Array]:
+        """Turn a weight on end-of-step risk into weights on the starting risk and on the push: the
+        adjoint of `advance`."""
+        on_push = weight + 0.5 * dt * (self.spread.T @ weight)
+        return weight + dt * (self.spread.T @ on_push), on_push
+
+    def forecast_weights(self, final: Array, clock: Clock) -> tuple[Array, Array]:
+        """How finalᵀY_T depends on the risk before each step and on its push, (steps, nodes)."""
+        on_risk, on_push = np.empty((2, clock.steps, len(final)))
+        weight = np.ravel(final)
+        for step in reversed(range(clock.steps)):
+            weight, on_push[step] = self.pull_back(weight, clock.dt)
+            on_risk[step] = weight
+        return on_risk, on_push

@@ -1,4 +1,4 @@
-"""Refusing a policy, contract or cost function that changes itself as it is played.
+"""Refusing a policy, contract, cost function or drift that changes itself as it is played.
 
 Compiled code calls it a few times in all, and the Mesa model once a step, so its memory would give
 each engine another game. It is called for the steps in order and then in reverse, and again when
@@ -20,7 +20,7 @@ from abm.errors import InputError
 _REMEDIES = {
     "policy": "For a manager with memory or chance, subclass abm.Manager, and pass that class",
     "contract": "Keep what it must remember in further rows of its account",
-    "cost function": "Let it depend on its arguments alone",
+    **dict.fromkeys(("cost function", "drift"), "Let it depend on its arguments alone"),
 }
 _rechecks: ContextVar[list[Callable[[], None]] | None] = ContextVar("rechecks", default=None)
 

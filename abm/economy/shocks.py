@@ -16,6 +16,8 @@ class Draws(NamedTuple):
     incidents: Array | None = None
     hidden: Array | None = None
     """Added to hidden risk, but only while a policy is trained."""
+    extra: Array | None = None
+    """Added to the push by a search, to try paths that the world's own noise does not make."""
 
     def jittered(self, action: Action, dt: float) -> Action:
         """As the report sees it. The manager bears no cost for the jitter."""
@@ -27,6 +29,13 @@ class Draws(NamedTuple):
         return Draws(*(None if part is None else change(part) for part in self))
 
 
+class Luck(NamedTuple):
+    shock: Array
+    """Its part of the push."""
+    jumps: Array | None = None
+    """Risk that lands apart from the push, as incidents do in logs."""
+
+
 @traced
 class Noise:
     """Σ = D, or D diag(Y) if proportional; incidents are Poisson with exponential sizes."""
@@ -36,6 +45,17 @@ class Noise:
     incident_size: Array
     proportional: bool = static()
     has_incidents: bool = static()
+    in_logs: bool = static(default=False)
+    """Whether the push adds to log Y. Σ is then D, and incidents are no part of a shock."""
+
+    @property
+    def pushes_incidents(self) -> bool:
+        return self.has_incidents and not self.in_logs
+
+    @property
+    def pushed_drift(self) -> Array:
+        """The mean of a shock, per unit of time."""
+        return 0.0 * self.drift if self.in_logs else self.drift
 
     @property
     def drift(self) -> Array:
@@ -55,7 +75,22 @@ class Noise:
     def shock(self, risk: Array, draws: Draws, dt: float) -> Array:
         sources = risk * draws.normal if self.proportional else draws.normal
         diffusion = dt**0.5 * (self.volatility @ sources)
-        return diffusion if draws.incidents is None else diffusion + draws.incidents
+        more = (draws.extra, None if self.in_logs else draws.incidents)
+        given = [part for part in more if part is not None]
+        return diffusion + sum(given[1:], given[0]) if given else diffusion
+
+    def luck(self, risk: Array, draws: Draws, dt: float) -> Luck:
+        return Luck(self.shock(risk, draws, dt), draws.incidents if self.in_logs else None)
+
+    def mean_luck(self, dt: float) -> Luck:
+        has_jumps = self.in_logs and self.has_incidents
+        return Luck(dt * self.pushed_drift, dt * self.drift if has_jumps else None)
+
+    def pushing(self, pushes: Array, dt: float) -> Draws:
+        """Draws of (steps, nodes, paths) with these `pushes`, and all luck at its mean."""
+        nothing = namespace(pushes).zeros_like(pushes)
+        incidents = dt * self.drift + nothing if self.has_incidents else None
+        return Draws(nothing, incidents, extra=pushes)
 
     def node_volatility(self, risk: Array) -> Array:
         """Each node's Gaussian deviation over a unit of time, at a column of risks."""
@@ -72,16 +107,16 @@ class Noise:
         return dot(exposure, exposure)
 
     def variance(self, weight: Array, risk: Array) -> Array:
-        """Variance per unit of time of weightᵀ dY."""
+        """Variance per unit of time of weightᵀ shock."""
         total = self.diffusion_variance(weight, risk)
-        if self.has_incidents:
+        if self.pushes_incidents:
             total = total + dot(self.incident_variance, weight**2)
         return total
 
     def cumulant(self, weight: Array, risk: Array) -> Array:
         """log E exp(weightᵀ centred shock) per unit of time; needs weight · incident size < 1."""
         total = 0.5 * self.diffusion_variance(weight, risk)
-        if self.has_incidents:
+        if self.pushes_incidents:
             tilt = weight * self.incident_size
             xp = namespace(tilt)
             total = total + dot(self.incident_rate, tilt**2 / xp.maximum(1 - tilt, 1e-9))

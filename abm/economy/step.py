@@ -19,6 +19,7 @@ from abm.economy.arrays import Array, clip
 from abm.economy.dynamics import Moved
 from abm.economy.payoffs import Outcome, step_weight, within_limits
 from abm.economy.protocols import Contract, Observation, Policy, State, Terms
+from abm.economy.shocks import Luck
 from abm.economy.users_code import call
 from abm.economy.world import World
 
@@ -90,19 +91,25 @@ def feasible(world: World, contract: Contract, state: State, chosen: Action) -> 
     return Action(effort, until_dismissed(state, hiding))
 
 
-def move(world: World, state: State, risk: Array, push: Array) -> Moved:
-    """`risk` is the true one, and `push` is the dynamics' sum of the effort and the shock."""
-    return world.network.advance(risk, push, state.time, world.clock.dt)
+def move(world: World, state: State, risk: Array, effort: Array, luck: Luck) -> Moved:
+    """`risk` is the true one."""
+    return world.network.move(risk, effort, luck, state.time, world.clock.dt)
 
 
 def report(
-    world: World, contract: Contract | None, moved: Moved, action: Action, private: Private
+    world: World,
+    contract: Contract | None,
+    state: State,
+    moved: Moved,
+    action: Action,
+    private: Private,
 ) -> Report:
     _, midpoint, end = moved
     if private.hidden is None:
         return Report(_observed(contract, midpoint, end, action.effort), None)
-    hidden = private.hidden + world.clock.dt * action.hiding
-    midpoint, end = midpoint - 0.5 * (private.hidden + hidden), end - hidden
+    more = world.clock.dt * action.hiding
+    _, midpoint, end = world.network.concealed(moved, state.risk, private.hidden, more)
+    hidden = moved.end - end if world.noise.in_logs else private.hidden + more
     # In one shape whatever the policy's, since compiled code carries it to the next step.
     return Report(_observed(contract, midpoint, end, action.effort + 0 * end), hidden)
 
@@ -156,18 +163,20 @@ def inspect(world: World, contract: Contract, books: Books, on: Array | None = N
     if books.last_step is None:
         return books
     found = books.private.hidden if on is None else on * books.private.hidden
-    state = corrected(contract, *books.last_step, books.state, found, world.clock.dt)
+    state = corrected(world, contract, *books.last_step, books.state, found)
     return books._replace(state=state)
 
 
 def corrected(
-    contract: Contract, before: State, seen: Observation, after: State, found: Array, dt: float
+    world: World, contract: Contract, before: State, seen: Observation, after: State, found: Array
 ) -> State:
     """The final state, once an inspection has `found` hidden risk. The rest is of the last step."""
     risk = after.risk + found
     if (charge := provisions_of(contract).correction(after.risk, found)) is not None:
         return after._replace(risk=risk, account=after.account - charge)
-    return next_state(contract, before, offer(contract, before), seen._replace(risk=risk), dt)
+    midpoint = world.network.midpoint_after_finding(seen.midpoint, after.risk, found)
+    seen = seen._replace(midpoint=midpoint, risk=risk)
+    return next_state(contract, before, offer(contract, before), seen, world.clock.dt)
 
 
 def penalty(world: World, found: Array) -> Array:

@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from abm.economy.arrays import Array, column, square, traced
+from abm.economy.arrays import Array, column, namespace, square, traced
 from abm.economy.costs import ManagerCosts, OwnerCosts
 from abm.economy.custom import CostFunctions, OwnFunction, OwnUtility
 from abm.economy.dynamics import Clock, Dynamics
+from abm.economy.epidemic import Epidemic
 from abm.economy.linear_dynamics import LinearDynamics
+from abm.economy.own_drift import OwnDrift
 from abm.economy.shocks import Noise
-from abm.economy.sparse import Sparse
 from abm.economy.utility import Cara, Crra, HolmstromMilgrom, Linear, Utility
 from abm.errors import InputError
 
@@ -29,6 +30,10 @@ class World:
         return int(self.network.initial_risk.shape[0])
 
     @property
+    def is_linear(self) -> bool:
+        return type(self.network) is LinearDynamics
+
+    @property
     def linear(self) -> LinearDynamics:
         """For code that is right under this law alone. The coverage tables send it no other."""
         if type(self.network) is not LinearDynamics:
@@ -37,16 +42,37 @@ class World:
 
     @property
     def drift(self) -> Array:
-        """The risk that inflow and incidents are expected to add per unit of time."""
-        return self.network.inflow + self.noise.drift
+        """What inflow and incidents are expected to push per unit of time."""
+        return self.network.push(0.0, self.noise.pushed_drift, 1.0)
+
+    @property
+    def incident_unit(self) -> Array:
+        """The risk that a search counts as a unit of push, to set incidents beside noise."""
+        if not self.noise.in_logs:
+            return 1.0
+        usual = self.network.initial_risk + self.noise.incident_size
+        return namespace(usual).where(usual > 0, usual, 1.0)
+
+    @property
+    def incident_variance(self) -> Array:
+        """Per unit of time, in that unit."""
+        return self.noise.incident_variance / self.incident_unit**2
 
     @property
     def limits_pay(self) -> bool:
         return bool(np.isfinite([self.manager.pay_floor, self.owner.pay_cap]).any())
 
     @property
-    def has_own_functions(self) -> bool:
+    def own_drift(self) -> OwnFunction | None:
+        return getattr(self.network, "own_drift", None)
+
+    @property
+    def has_own_costs(self) -> bool:
         return self.owner.has_own_functions or self.manager.has_own_functions
+
+    @property
+    def has_own_functions(self) -> bool:
+        return self.has_own_costs or self.own_drift is not None
 
     @property
     def allows_hiding(self) -> bool:
@@ -70,6 +96,12 @@ class World:
         )
         return replace(self, manager=manager, owner=owner)
 
+    def with_drift(self, drift: OwnFunction) -> "World":
+        law = self.network
+        if isinstance(law, Epidemic):
+            return replace(self, network=replace(law, own_drift=drift))
+        return replace(self, network=OwnDrift(law.initial_risk, 0 * law.inflow, law.rates, drift))
+
     def with_costs(self, costs: CostFunctions) -> "World":
         owner, manager = self.owner, self.manager
         if costs.owner_running:
@@ -85,12 +117,9 @@ class World:
 
 def build_world(
     *,
-    horizon: float,
-    steps: int,
+    clock: Clock,
     discount: float,
-    spread: Any,
-    initial_risk: Array,
-    inflow: Array,
+    network: Dynamics,
     noise: dict[str, Any],
     owner: dict[str, Any],
     manager: dict[str, Any],
@@ -102,15 +131,17 @@ def build_world(
     """
     rate, size = column(noise["incident_rate"]), column(noise["incident_size"])
     quadratic, hiding_cost = column(owner["quadratic_loss"]), column(manager["hiding_cost"])
+    in_logs = isinstance(network, Epidemic)
     return World(
-        Clock(float(horizon), int(steps)),
-        LinearDynamics(column(initial_risk), column(inflow), Sparse.of(spread)),
+        clock,
+        network,
         Noise(
             square(noise["volatility"]),
             rate,
             size,
-            proportional=noise["kind"] == "proportional",
+            proportional=noise["kind"] == "proportional" and not in_logs,
             has_incidents=bool((rate * size).any()),
+            in_logs=in_logs,
         ),
         OwnerCosts(
             loss=column(owner["loss"]),
@@ -119,7 +150,7 @@ def build_world(
             flow_cost=float(owner["flow_cost"]),
             pay_cap=float(owner["pay_cap"]),
             discount=float(discount),
-            ignores_negative_risk=owner["negative_risk"] == "ignore",
+            ignores_negative_risk=owner["negative_risk"] == "ignore" and not in_logs,
             inspection=float(owner["inspection"]),
             hiding_penalty=float(owner["hiding_penalty"]),
         ),

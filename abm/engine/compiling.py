@@ -155,7 +155,7 @@ def double_precision() -> Iterator[None]:
             yield
     except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
         raise InputError(
-            "A contract, policy or cost function cannot be compiled: "
+            "A contract, policy, cost function or drift cannot be compiled: "
             f"{str(error).splitlines()[0]} Use state.xp (or jax.numpy) in place of numpy, "
             "xp.where in place of if, and xp.asarray(table)[state.step] to read a table."
         ) from error

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 from abm.economy.arrays import Array, traced
-from abm.economy.world import World
 from abm.engine.rollout import Moment
 
 
@@ -48,13 +47,21 @@ class History:
 
 
 @traced
+class MeanCourse:
+    """Each node's mean effort in the step, and its mean true risk at the end of it."""
+
+    def __call__(self, moment: Moment) -> tuple[None, tuple[Array, Array]]:
+        reported, hidden = moment.ending
+        return None, (moment.effort.mean(axis=1), (reported + hidden).mean(axis=1))
+
+
+@traced
 class WholePaths:
     """Each path's reported risk at the end of the step, with the effort made and suggested in it,
-    and the hiding."""
-
-    world: World
+    the rate of hiding, and the risk that is hidden by then."""
 
     def __call__(self, moment: Moment) -> tuple[list[Array], None]:
-        risk = moment.landing(self.world, moment.shock)
+        risk, hidden = moment.ending
         hiding = 0.0 if moment.action.hiding is None else moment.action.hiding
-        return moment.state.xp.broadcast_arrays(risk, moment.effort, moment.suggested, hiding), None
+        figures = (risk, moment.effort, moment.suggested, hiding, hidden)
+        return moment.state.xp.broadcast_arrays(*figures), None

@@ -12,7 +12,7 @@ from abm.economy.actions import Action, Private
 from abm.economy.arrays import Array, at_step, dot
 from abm.economy.payoffs import Outcome
 from abm.economy.protocols import Contract, Policy, State
-from abm.economy.shocks import Draws
+from abm.economy.shocks import Draws, Luck
 from abm.economy.world import World
 from abm.engine.noise import mirrored
 
@@ -25,10 +25,11 @@ class Moment(NamedTuple):
     suggested: Array
     action: Action
     shock: Array = None
-    """Noise and incidents, less their expectation."""
+    """Luck's part of the push, less its expectation."""
     flow: Array = None
     normal: Array = None
     """The standard normals behind the shock."""
+    reported: step.Report | None = None
 
     @property
     def effort(self) -> Array:
@@ -38,12 +39,18 @@ class Moment(NamedTuple):
     def true_risk(self) -> Array:
         return self.private.true_risk(self.state)
 
-    def landing(self, world: World, shock: Array = 0.0) -> Array:
-        """The risk reported at the end of the step, after a shock of mean zero."""
-        dt = world.clock.dt
-        push = world.network.push(self.effort, shock + dt * world.noise.drift, dt)
-        moved = step.move(world, self.state, self.true_risk, push)
-        return step.report(world, None, moved, self.action, self.private).seen.risk
+    @property
+    def ending(self) -> tuple[Array, Array]:
+        """The risk that is reported at the end of the step, and that which is hidden then."""
+        assert self.reported is not None
+        seen, hidden = self.reported
+        return seen.risk, 0.0 if hidden is None else hidden
+
+    def landing(self, world: World) -> Array:
+        """The risk that would be reported at the end of the step, with luck at its mean."""
+        state, luck = self.state, world.noise.mean_luck(world.clock.dt)
+        moved = step.move(world, state, self.true_risk, self.effort, luck)
+        return step.report(world, None, state, moved, self.action, self.private).seen.risk
 
 
 Probe = Callable[[Moment], Any]
@@ -90,16 +97,20 @@ def rollout(
         books = books if nudge is None else books._replace(state=_nudged(books.state, nudge))
         state, private = books.state, books.private
         drawn, risk = mirrored(given) if in_pairs else given, private.true_risk(state)
-        shock, centred = _shocks(world, state, risk, drawn, nudge)
+        if world.noise.in_logs:
+            drawn = drawn._replace(normal=_unfused(drawn.normal))
+        landed, centred = _shocks(world, state, risk, drawn, nudge)
 
         terms = step.offer(contract, state)
         action = step.act(world, contract, policy, state, terms.effort, private)
-        moved = step.move(world, state, risk, world.network.push(action.effort, shock, dt))
-        reported = step.report(world, contract, moved, drawn.jittered(action, dt), private)
+        moved = step.move(world, state, risk, action.effort, landed)
+        reported = step.report(world, contract, state, moved, drawn.jittered(action, dt), private)
         books = step.book(world, contract, books, terms, action, moved, reported)
 
         luck = luck if hedge is None else luck + dot(at_step(hedge, state.step), centred)
-        moment = Moment(state, private, terms.effort, action, centred, terms.flow, drawn.normal)
+        moment = Moment(
+            state, private, terms.effort, action, centred, terms.flow, drawn.normal, reported
+        )
         return (books, luck), probe and probe(moment)
 
     first = opening_state(world, contract, (1 + in_pairs) * draws.normal.shape[-1])
@@ -115,14 +126,21 @@ def rollout(
 
 def _shocks(
     world: World, state: State, risk: Array, drawn: Draws, nudge: Nudge | None
-) -> tuple[Array, Array]:
-    """The one that lands; and the same without the nudge, less its mean."""
+) -> tuple[Luck, Array]:
+    """The luck that lands; and its shock without the nudge, less its mean."""
     dt = world.clock.dt
     if nudge is not None:
         risk = jnp.where(nudge.holds_shocks, jax.lax.stop_gradient(risk), risk)
-    shock = world.noise.shock(risk, drawn, dt)
-    centred = shock - dt * world.noise.drift if world.noise.has_incidents else shock
-    return shock if nudge is None else shock + at_step(nudge.shock, state.step), centred
+    shock, jumps = world.noise.luck(risk, drawn, dt)
+    centred = shock - dt * world.noise.drift if world.noise.pushes_incidents else shock
+    nudged = shock if nudge is None else shock + at_step(nudge.shock, state.step)
+    return Luck(nudged, jumps), centred
+
+
+def _unfused(normal: Array) -> Array:
+    """XLA does not vectorise an exponential that it fuses with the joining of a pair's halves, and
+    it then takes four times as long. This branch is always taken, and keeps the two apart."""
+    return jax.lax.cond(jnp.isfinite(normal[0, 0]), lambda: normal, lambda: jnp.zeros_like(normal))
 
 
 def _nudged(state: State, nudge: Nudge) -> State:

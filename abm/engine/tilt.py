@@ -54,7 +54,7 @@ class Directions(NamedTuple):
         on_normal = np.sqrt(dt) * (noise.volatility.T @ weights)
         if noise.proportional:
             on_normal = on_normal * risk[..., None]
-        by_incidents = dt * noise.incident_variance * weights
+        by_incidents = dt * world.incident_variance * weights
         deviation = np.sqrt(np.sum(on_normal**2 + weights * by_incidents, axis=(0, 1)))
         scale = np.divide(1.0, deviation, out=np.zeros_like(deviation), where=deviation > 0)
         return cls(scale * weights, scale * on_normal, scale * by_incidents)
@@ -81,6 +81,7 @@ class Tilt:
     ) -> None:
         """`shares` is by direction, and sums to 1. Each of its radii gets an equal part."""
         self._world, self._seed, self._directions = world, seed, directions
+        self._on_incident = directions.on_shock / world.incident_unit
         self._shares = np.outer(shares, np.full(len(radii), 1 / len(radii)))
         self._training: dict[int, Tilted] = {}
         self._scales = np.tile(radii, (len(shares), 1))
@@ -112,7 +113,7 @@ class Tilt:
         return self._training[number]
 
     def _drawn(self, stream: Stream, number: int) -> Tilted:
-        world, (on_shock, on_normal, _) = self._world, self._directions
+        world, on_normal = self._world, self._directions.on_normal
         source, pairs = BlockSource(world, self._seed, stream, number), block_paths(world) // 2
         generator = source.tilting()
         chosen = generator.choice(self._shares.size, pairs, p=self._shares.ravel())
@@ -127,7 +128,7 @@ class Tilt:
             rate, size = (np.concatenate(parts, axis=-1) for parts in zip(*sides, strict=True))
             counts = incident_counts(rate, rate.shape, generator)
             incidents = size * generator.standard_gamma(counts)
-            reading = reading + _along(on_shock, incidents)
+            reading = reading + _along(self._on_incident, incidents)
             boosted = _along(self._log_boost, counts)[:, None]
         exponent = self._scales[..., None] * reading[:, None]
         log_ratios = np.stack([exponent + boosted, -exponent]) - self._cumulants[..., None]
@@ -140,13 +141,13 @@ class Tilt:
     ) -> tuple[Array, Array]:
         """Their rate in a step and their mean size, on the first or second path of a pair."""
         size = self._world.noise.incident_size * (self._rate > 0)
-        room = 1 - (1 - 2 * side) * scale * self._directions.on_shock[..., along] * size
+        room = 1 - (1 - 2 * side) * scale * self._on_incident[..., along] * size
         boost = np.exp((1 - side) * is_tilted * self._log_boost[..., along])
         return boost * self._rate / room, size / room
 
     def _scale_at(self, radius: float) -> Array:
         """By bisection. With a = t u size, incidents add Σ rate (a / (1 - a))² to the entropy."""
-        exposure = self._directions.on_shock * self._world.noise.incident_size * (self._rate > 0)
+        exposure = self._on_incident * self._world.noise.incident_size * (self._rate > 0)
         rate, largest = self._rate * np.exp(self._log_boost), np.abs(exposure).max(axis=(0, 1))
         low, high = 0 * largest, _NEAR_POLE / np.maximum(largest, _NEAR_POLE / (4 * radius))
         for _ in range(16):

@@ -266,7 +266,7 @@ def audited(
         explanation = f"{GUARDING} {explanation}"
     service, deterrents = None, None
     if hiding.cheats_by_hiding(scenario, found, means):
-        explanation = f"{hiding.hiding_in_words(scenario, means)} {explanation}"
+        explanation = f"{hiding.hiding_in_words(scenario, simulator, found, means)} {explanation}"
         if verdict == "broken":
             deterrents = (*hiding.deterrents_of(scenario, contract, None if is_own else offer),)
     if is_reviewed:
@@ -286,7 +286,7 @@ def audited(
         policy=as_given(found.policy),
         deviations=tuple(replace(one, policy=as_given(one.policy)) for one in found.deviations),
         explanation=explanation,
-        searched=what_was_searched(found, REPLAYED_PATHS),
+        searched=what_was_searched(found, scenario.actual, REPLAYED_PATHS),
         repair=repair_command(scenario) if verdict == "broken" and not is_own else None,
         paths=found.best.paths,
         warnings=(*faults, *warnings, *about_the_search(found)),

@@ -79,10 +79,11 @@ class Design(Readable):
     response_owner_cost: float | None = field(default=None, kw_only=True)
     hidden_risk: float = field(default=0.0, kw_only=True)
     target_price: float | None = field(default=None, kw_only=True)
+    _mean_risk: Array = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
-        private = ("scenario", "contract", "_mean_effort", "_forced_general")
+        private = ("scenario", "contract", "_mean_effort", "_mean_risk", "_forced_general")
         return {
             **{key: value for key, value in vars(self).items() if key not in private},
             "term_sheet": list(self.term_sheet),
@@ -102,9 +103,9 @@ class Design(Readable):
     def timeline(self) -> "pd.DataFrame":
         """Expected effort and risk, a row for each step and node."""
         world = self.scenario.believed
-        risk = mean_risk(world, self._mean_effort)[:-1]
+        risk = mean_risk(world, self._mean_effort) if world.is_linear else self._mean_risk
         return frames.by_time_and_node(
-            self.scenario.names, world.clock.dt, effort=self._mean_effort, risk=risk
+            self.scenario.names, world.clock.dt, effort=self._mean_effort, risk=risk[:-1]
         )
 
     def _blocks(self) -> list[Block]:
@@ -174,6 +175,7 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
         response_owner_cost=offer.bid.owner_cost if offer.bid else None,
         hidden_risk=solution.hidden_risk,
         target_price=price,
+        _mean_risk=solution.mean_risk,
     )
 
 

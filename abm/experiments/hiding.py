@@ -11,6 +11,7 @@ from abm.checks.wording import moments
 from abm.economy.arrays import Array
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
+from abm.engine.noise import Stream
 from abm.engine.probes import Means
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate
@@ -18,6 +19,7 @@ from abm.inputs.scenario import Scenario
 from abm.offers.offer import Offer
 from abm.search.best_response import BestResponse
 from abm.solvers.forecast import mean_risk
+from abm.solvers.measure import mean_course
 
 _MOST = 0.9
 """The share of the hiding that the nodes and the times named must cover."""
@@ -59,12 +61,18 @@ def deterrents_of(scenario: Scenario, contract: Contract, offer: Offer | None) -
     return deterrents(scenario.actual, contract, scenario.settings.seed)
 
 
-def hiding_in_words(scenario: Scenario, means: Means) -> str:
+def hiding_in_words(
+    scenario: Scenario, simulator: Simulator, found: BestResponse, means: Means
+) -> str:
     """Mean hiding is summed over steps to rank the nodes, and over nodes to find when it happens.
     It comes in *bursts* if it rises and falls again several times, as it does before reviews."""
     names, dt = scenario.names, scenario.actual.clock.dt
-    final_risk = mean_risk(scenario.actual, means.effort)[-1].sum()
-    hidden = dt * means.hiding.sum()
+    if scenario.actual.is_linear:
+        final_risk = mean_risk(scenario.actual, means.effort)[-1].sum()
+        hidden = dt * means.hiding.sum()
+    else:
+        final_risk = mean_course(simulator, found.policy, Stream.ESTIMATE)[1][-1].sum()
+        hidden = found.hidden_risk.mean
     return (
         f"The manager hides risk {_when(means.hiding.sum(axis=1), dt)}: {hidden:.3g} in all"
         f"{_where(means.hiding.sum(axis=0), names)}. At the end the owner is told of a total risk "

@@ -1,7 +1,7 @@
 """Per-node keys as the columns of a node table, or as the attributes of a graph's nodes."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 from abm.checks.limits import check_network_size
 from abm.checks.wording import folded, nearest, shown, some, suggestion
 from abm.errors import InputError
-from abm.inputs.settings import PER_NODE_KEYS
+from abm.inputs.settings import NEEDS_AN_EPIDEMIC, PER_NODE_KEYS
 from abm.networks.readers.options import ReadOptions
 from abm.tables.numbers import is_currency, parse_numbers
 from abm.tables.reading import header_and_body, read_content
@@ -41,8 +41,13 @@ class NodeTable:
 
 
 def read_node_table(
-    path: Path, options: ReadOptions, network_names: Sequence[str], warnings: list[str]
+    path: Path,
+    options: ReadOptions,
+    network_names: Sequence[str],
+    warnings: list[str],
+    idle: Collection[str] = (),
 ) -> NodeTable:
+    """Columns for the `idle` keys are left out, since they may well mean something else."""
     table, (_, headings), rows = _read(path, options.encoding, warnings)
     known, words = set(network_names), [folded(heading) for heading in headings]
     candidates = [at for name in _NAME_HEADINGS for at, word in enumerate(words) if word == name]
@@ -80,7 +85,9 @@ def read_node_table(
     for at, heading in enumerate(headings):
         if (key := _KEY_BY_HEADING.get(words[at])) in columns:
             raise table.refusal(f"two columns give {key}. Keep one.")
-        if key:
+        if key in idle:
+            table.warn(f"left out the column {shown(heading)}, which {NEEDS_AN_EPIDEMIC}.")
+        elif key:
             given = {n: (cell(r, at), f"{table.place(r.line)}: {key}") for n, r in row_of.items()}
             columns[key] = _numbers(given, key, options.decimal, table.delimiter)
         elif at != name_at and heading:
@@ -111,11 +118,12 @@ def attribute_columns(
     attributes: Mapping[str, Mapping[str, Any]],
     decimal: str | None,
     warnings: list[str],
+    idle: Collection[str] = (),
 ) -> Columns:
     """Nodes carry much else, so other attributes are passed over without a word."""
     columns: Columns = {}
     for heading, given in attributes.items():
-        if (key := _KEY_BY_HEADING.get(folded(heading))) is None:
+        if (key := _KEY_BY_HEADING.get(folded(heading))) is None or key in idle:
             continue
         texts = {name: (typed_cell(one), f"that of {shown(name)}") for name, one in given.items()}
         texts = {name: one for name, one in texts.items() if one[0] != "nan"}

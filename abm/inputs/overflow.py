@@ -1,11 +1,15 @@
 """Refuse a world whose numbers would leave the range of floating point."""
 
 import math
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from abm.checks.limits import MAX_EXPONENT
 from abm.economy.arrays import Diagonal
+from abm.economy.dynamics import Dynamics
+from abm.economy.epidemic import Epidemic
 from abm.economy.world import World
 from abm.errors import InputError
 from abm.networks.spectrum import growth_exponent
@@ -37,7 +41,7 @@ def check_growth(world: World, from_matrix: bool, prefix: str, warnings: list[st
             f"{own_key}: simulated risk would swing ever wider. Use at least "
             f"{math.ceil(-diagonal.min() * horizon):,} steps, or a shorter horizon."
         )
-    exponent = growth_exponent(world.linear.spread.csr, horizon, MAX_EXPONENT)
+    exponent = growth_exponent(_unchecked_rates(world.network), horizon, MAX_EXPONENT)
     if exponent <= _IMPLAUSIBLE_GROWTH:
         return
     if from_matrix:
@@ -52,14 +56,24 @@ def check_growth(world: World, from_matrix: bool, prefix: str, warnings: list[st
             f'Set {prefix}network.normalize to "max", "incoming" or "spectral", lower '
             f"{prefix}network.coupling, or shorten the horizon."
         )
+    if world.noise.in_logs:
+        remedy += f" Or give every node a {prefix}network.capacity."
     subject = f"Left alone over horizon = {horizon:g}, risk in [{prefix}network] would"
     if exponent > MAX_EXPONENT:
         raise InputError(f"{subject} grow more than 1e43 times and overflow. {remedy}")
     warnings.append(f"{subject} grow {math.exp(exponent):.0e} times. {remedy}")
 
 
+def _unchecked_rates(law: Dynamics) -> Any:
+    """Those among the nodes that have no capacity, net of recovery."""
+    if not isinstance(law, Epidemic):
+        return law.rates.csr
+    free = sparse.diags_array(1.0 * np.isinf(law.capacity[:, 0]))
+    return free @ (law.spread.csr - sparse.diags_array(law.recovery[:, 0])) @ free
+
+
 def _check_noise(world: World, prefix: str) -> None:
-    if not world.noise.proportional:
+    if not (world.noise.proportional or world.noise.in_logs):
         return
     volatility = world.noise.volatility
     entries = volatility.entries if isinstance(volatility, Diagonal) else volatility

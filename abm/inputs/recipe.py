@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from abm.economy.custom import CostFunctions
+from abm.economy.own_drift import Drift
 from abm.inputs.faults import check_known
 from abm.inputs.in_memory import FRAME_KEYS, frame_keys, graph_keys, kind_of, matrix_keys
 from abm.inputs.overrides import Tables, applied, combined, dotted, is_set
@@ -25,7 +26,7 @@ class Recipe:
     source: str | None = None
     overrides: dict[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
-    costs: tuple[CostFunctions, ...] = ()
+    functions: tuple[CostFunctions | Drift, ...] = ()
     idle_removals: tuple[str, ...] = ()
     """Removed keys such as owner.loss.db that were not set. Only the network can tell a slip."""
 

@@ -3,17 +3,21 @@
 import copy
 import html
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import FrozenInstanceError, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from abm.checks.wording import counted, shown
 from abm.economy.custom import CostFunctions
+from abm.economy.own_drift import Drift
 from abm.economy.world import World
 from abm.errors import InputError
 from abm.inputs.faults import check_uncertainty, validated
 from abm.inputs.in_memory import graph_keys, with_graph_keys
+from abm.inputs.own_functions import network_digest, with_function
 from abm.inputs.per_node import Values
 from abm.inputs.recipe import Overrides, Recipe, in_memory, recipe_of
 from abm.inputs.removals import check_removals
@@ -22,19 +26,9 @@ from abm.inputs.settings import Settings
 from abm.inputs.target import Target
 from abm.inputs.worlds import Worlds, build_worlds, reality_keys
 
-_REPLACED_KEYS = {
-    "manager_running": (
-        *("manager.effort_cost", "manager.linear_effort_cost"),
-        *("manager.flow_value", "manager.flow_exponent"),
-    ),
-    "manager_final": ("manager.utility", "manager.risk_aversion"),
-    "owner_running": ("owner.loss", "owner.quadratic_loss", "owner.flow_cost"),
-    "owner_final": ("owner.terminal_loss", "owner.quadratic_loss"),
-}
-
 
 class Scenario:
-    """A checked scenario. It never changes: `set`, `with_graph` and `with_costs` return a new one.
+    """A checked scenario. It never changes: `set` and each `with_` method return a new one.
 
     Args:
         network: A networkx graph, the matrix A (dense or sparse), a DataFrame, or a mapping with
@@ -62,9 +56,8 @@ class Scenario:
         worlds = build_worlds(settings, recipe.tables)
         check_removals(recipe.idle_removals, settings, worlds.names)
         recipe = replace(recipe, idle_removals=())
-        for costs in recipe.costs:
-            _refuse_replaced_reality(settings, costs)
-            worlds = _with_costs(worlds, costs)
+        for own in recipe.functions:
+            worlds = with_function(worlds, settings, own)
         vars(self).update(_recipe=recipe, settings=settings, _worlds=worlds)
 
     @classmethod
@@ -107,7 +100,7 @@ class Scenario:
 
     @property
     def actual(self) -> World:
-        """The world in which it is played; the same object unless [reality] says otherwise."""
+        """The world in which it is played; the same object unless [reality] or a drift differs."""
         return self._worlds.actual
 
     @property
@@ -166,16 +159,31 @@ class Scenario:
         """A copy with your own `costs`, a `CostFunctions`, in both worlds."""
         if not isinstance(costs, CostFunctions):
             raise InputError(f"with_costs takes an abm.CostFunctions(...), not {shown(costs)}.")
-        _refuse_replaced_reality(self.settings, costs)
+        return self._with(costs)
+
+    def with_drift(self, drift: Callable[[Any, Any], Any], believed: bool = True) -> "Scenario":
+        """A copy in which your own `drift` stands in place of A Y + inflow.
+
+        It is a pure function from a time and risk, (nodes, paths), to risk per unit of time, and is
+        written with arithmetic and `jax.numpy`. Unless it is `believed`, it holds in the true world
+        only, and the contract is designed without it.
+        """
+        if not callable(drift):
+            raise InputError(f"with_drift takes a function of (time, risk), not {shown(drift)}.")
+        if not isinstance(believed, bool | np.bool_):
+            raise InputError(f"believed = {shown(believed)}: must be True or False.")
+        return self._with(Drift(drift, bool(believed), network_digest(self.believed)))
+
+    def _with(self, own: CostFunctions | Drift) -> "Scenario":
         changed = copy.copy(self)
         vars(changed).update(
-            _recipe=replace(self._recipe, costs=(*self._recipe.costs, costs)),
-            _worlds=_with_costs(self._worlds, costs),
+            _recipe=replace(self._recipe, functions=(*self._recipe.functions, own)),
+            _worlds=with_function(self._worlds, self.settings, own),
         )
         return changed
 
     def to_toml(self) -> str:
-        """A file that loads to the same worlds, apart from cost functions and draws from Python."""
+        """A file that loads to the same worlds, apart from functions and draws from Python."""
         return write_toml(self.settings, self._worlds.has_node_values)
 
     def __setattr__(self, name: str, value: object) -> None:
@@ -193,6 +201,16 @@ class Scenario:
         return f"<div><p>{heading}</p>{notes and f'<ul>{notes}</ul>'}</div>"
 
     @property
+    def _has_an_unknown_drift(self) -> bool:
+        return self.actual.own_drift is not self.believed.own_drift
+
+    @property
+    def _unknown(self) -> str:
+        """What the owner does not know of, in words; or nothing."""
+        parts = ["[reality]"] * bool(self.reality) + ["the true drift"] * self._has_an_unknown_drift
+        return " or ".join(parts)
+
+    @property
     def _title(self) -> str:
         return self.settings.title or self.source or "untitled"
 
@@ -203,7 +221,9 @@ class Scenario:
             f"{counted(len(self.names), 'node')}, horizon {settings.horizon:g} in "
             f"{counted(settings.steps, 'step')}, {settings.contract.kind} contract"
         )
-        differences = ", ".join(reality_keys(settings))
+        differences = ", ".join(
+            [*reality_keys(settings), *["its drift"] * self._has_an_unknown_drift]
+        )
         return f"{outline}; reality differs in {differences}" if differences else outline
 
 
@@ -239,34 +259,9 @@ def checked(scenario: Scenario) -> Scenario:
 
 
 def as_believed(scenario: Scenario) -> Scenario:
-    """Without [reality]."""
-    return scenario.set({"reality": None}) if scenario.reality else scenario
-
-
-def _refuse_replaced_reality(settings: Settings, costs: CostFunctions) -> None:
-    """A function stands in both worlds, so it would silently undo such a difference."""
-    for key in reality_keys(settings):
-        for function, replaced in _REPLACED_KEYS.items():
-            if getattr(costs, function) and ".".join(key.split(".")[:2]) in replaced:
-                raise InputError(
-                    f"reality.{key} would have no effect, since your {function} replaces it in "
-                    "both worlds. Remove the key; to test other costs, design with one set of "
-                    "functions and audit that contract in a scenario with the other."
-                )
-
-
-def _with_costs(worlds: Worlds, costs: CostFunctions) -> Worlds:
-    believed = worlds.believed.with_costs(costs)
-    if worlds.actual is worlds.believed:
-        return replace(worlds, believed=believed, actual=believed)
-    # Compiled code is keyed by these objects, so both worlds must hold the very same ones.
-    owner = replace(
-        worlds.actual.owner,
-        own_running=believed.owner.own_running,
-        own_final=believed.owner.own_final,
-    )
-    manager = replace(worlds.actual.manager, own_running=believed.manager.own_running)
-    if costs.manager_final:
-        manager = replace(manager, utility=believed.manager.utility)
-    actual = replace(worlds.actual, owner=owner, manager=manager)
-    return replace(worlds, believed=believed, actual=actual)
+    """Without [reality], or a drift that the owner does not know."""
+    if scenario.actual is scenario.believed:
+        return scenario
+    recipe = scenario._recipe
+    known = tuple(own for own in recipe.functions if getattr(own, "believed", True))
+    return Scenario(replace(recipe, functions=known), {"reality": None} if scenario.reality else {})

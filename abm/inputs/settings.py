@@ -25,6 +25,8 @@ PER_NODE_KEYS = {
     "network.initial_risk": FINITE,
     "network.growth": FINITE,
     "network.inflow": FINITE,
+    "network.capacity": ranges.POSITIVE_LIMIT,
+    "network.recovery": NON_NEGATIVE,
     "noise.volatility": NON_NEGATIVE,
     "noise.incident_rate": NON_NEGATIVE,
     "noise.incident_size": NON_NEGATIVE,
@@ -37,9 +39,20 @@ PER_NODE_KEYS = {
     "manager.hiding_cost": ranges.POSITIVE_LIMIT,
     "contract.target_effort": NON_NEGATIVE,
 }
+EPIDEMIC_KEYS = ("network.capacity", "network.recovery")
+NEEDS_AN_EPIDEMIC = 'has no effect unless network.dynamics = "epidemic"'
 
 _LINK_KEYS = {"growth", "coupling", "normalize", "direction", "weight"}
-_COMMON_KEYS = {"nodes", "initial_risk", "inflow", "encoding", "decimal"}
+_COMMON_KEYS = {
+    "nodes",
+    "initial_risk",
+    "inflow",
+    "encoding",
+    "decimal",
+    "dynamics",
+    "capacity",
+    "recovery",
+}
 KEYS_BY_SOURCE = {
     "matrix": _COMMON_KEYS | {"matrix", "names"},
     "file": _COMMON_KEYS
@@ -62,6 +75,9 @@ class NetworkSettings(Section):
     initial_risk: FinitePerNode = 5.0
     growth: FinitePerNode = 0.3
     inflow: FinitePerNode = 0.0
+    dynamics: Literal["linear", "epidemic"] = "linear"
+    capacity: Annotated[PerNodeValue, PlainValidator(ranges.POSITIVE_LIMIT.per_node)] = math.inf
+    recovery: NonNegativePerNode = 0.0
     coupling: NonNegative = 0.2
     normalize: Literal["none", "max", "incoming", "spectral"] = "none"
     direction: Literal["forward", "reverse", "both"] = "forward"
@@ -95,6 +111,9 @@ class NetworkSettings(Section):
                 f"has {idle[0]}, which has no effect beside {self.source}. "
                 f"Remove it, or give the network as {users}"
             )
+        for key, default in (("capacity", math.inf), ("recovery", 0.0)):
+            if self.dynamics == "linear" and getattr(self, key) != default:
+                raise InputError(f"has {key}, which {NEEDS_AN_EPIDEMIC}. Set that, or remove it")
         if self.columns and self.header is False:
             raise InputError("has columns, which names headings, and header = false. Remove one")
         return self
@@ -162,7 +181,21 @@ class AuditSettings(Section):
     paths: Annotated[int, PlainValidator(Count(2, MAX_PATHS).number)] | None = None
 
 
-class TrueSettings(Section):
+class _WithNoise(Section):
+    @model_validator(mode="after")
+    def _has_noise_that_suits_the_dynamics(self) -> Self:
+        network, noise = (vars(self)[name] for name in ("network", "noise"))
+        if network.dynamics == "epidemic":
+            if noise.kind == "additive" and "kind" in noise.model_fields_set:
+                raise InputError(
+                    'noise.kind = "additive" would take risk below zero, which network.dynamics = '
+                    '"epidemic" rules out. Remove it, and give noise.volatility as a share of risk'
+                )
+            vars(noise)["kind"] = "proportional"
+        return self
+
+
+class TrueSettings(_WithNoise):
     """The four tables that [reality] may change, with its changes made."""
 
     network: NetworkSettings
@@ -171,7 +204,7 @@ class TrueSettings(Section):
     manager: TrueManagerSettings = Field(default_factory=TrueManagerSettings)
 
 
-class Settings(Section):
+class Settings(_WithNoise):
     title: str = ""
     horizon: Positive = 1.0
     discount: NonNegative = 0.3

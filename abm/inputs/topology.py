@@ -20,7 +20,7 @@ from abm.inputs.node_table import (
     check_are_keys,
     read_node_table,
 )
-from abm.inputs.settings import NetworkSettings
+from abm.inputs.settings import EPIDEMIC_KEYS, NetworkSettings
 from abm.networks.generators import generate
 from abm.networks.links import Links, links_between, normalized, weight_matrix
 from abm.networks.readers.formats import read_network
@@ -65,6 +65,7 @@ class Topology:
 
 
 def read_topology(network: NetworkSettings, seed: int, warnings: list[str]) -> Topology:
+    idle = EPIDEMIC_KEYS if network.dynamics == "linear" else ()
     if network.source == "matrix":
         names, matrix = _given_matrix(network, warnings)
         direction, attributes, columns = "forward", {}, {}
@@ -74,7 +75,9 @@ def read_topology(network: NetworkSettings, seed: int, warnings: list[str]) -> T
         if links.course and "direction" not in network.model_fields_set:
             warnings.append(links.course.advice(links.origin))
         names, columns = links.names, dict(links.columns)
-        attributes = attribute_columns(links.origin, links.attributes, network.decimal, warnings)
+        attributes = attribute_columns(
+            links.origin, links.attributes, network.decimal, warnings, idle
+        )
         matrix = normalized(weight_matrix(links, network.direction, warnings), network.normalize)
         direction = (
             "undirected" if links.two_way.size and links.two_way.all() else network.direction
@@ -85,7 +88,7 @@ def read_topology(network: NetworkSettings, seed: int, warnings: list[str]) -> T
         return Topology(names, matrix, None, direction, attributes, columns)
 
     options = ReadOptions(encoding=network.encoding, decimal=network.decimal)
-    table = read_node_table(Path(network.nodes), options, names, warnings)
+    table = read_node_table(Path(network.nodes), options, names, warnings, idle)
     if network.source == "matrix" and table.isolated:
         raise InputError(
             f"network.nodes lists {some(table.isolated)}, but the rows of network.matrix are "

@@ -10,14 +10,16 @@ from scipy import sparse
 from abm.checks.limits import MAX_MAGNITUDE, MAX_NODE_STEPS, check_limit
 from abm.checks.wording import figure, shown
 from abm.contracts.kinds import KINDS, stated_kinds
+from abm.economy.dynamics import Clock
 from abm.economy.world import World, build_world
 from abm.errors import InputError
+from abm.inputs.dynamics import law_of
 from abm.inputs.faults import validated
 from abm.inputs.node_table import amended
 from abm.inputs.overflow import check_growth
 from abm.inputs.overrides import Tables, applied
 from abm.inputs.per_node import Layer, PerNode, Values
-from abm.inputs.settings import PER_NODE_KEYS, OwnerSettings, Settings, TrueSettings
+from abm.inputs.settings import EPIDEMIC_KEYS, PER_NODE_KEYS, OwnerSettings, Settings, TrueSettings
 from abm.inputs.target import Target, target_of
 from abm.inputs.topology import Topology, read_topology
 
@@ -26,6 +28,8 @@ _KEYS_THAT_KEEP_LINKS = {
     "network.growth",
     "network.inflow",
     "network.coupling",
+    "network.dynamics",
+    *EPIDEMIC_KEYS,
 }
 _USUAL_LOSS = (0.02, 200.0)
 """Beyond these, the default cost of effort makes the best effort next to none, or absurd."""
@@ -114,6 +118,12 @@ def _is_set(settings: Settings, key: str) -> bool:
 def _true_settings(settings: Settings, tables: Tables) -> TrueSettings:
     changes = reality_keys(settings)
     network = settings.network
+    if (law := changes.get("network.dynamics", network.dynamics)) != network.dynamics:
+        raise InputError(
+            f"reality.network.dynamics = {shown(law)}: must be {shown(network.dynamics)}, as in "
+            "[network], since effort is an amount under one law and a share under the other. "
+            "Change the true capacity, recovery or links instead."
+        )
     if changes.get("network.generator", network.generator) != network.generator:
         changes.setdefault("network.args", None)
     elif isinstance(changes.get("network.args"), dict):
@@ -188,13 +198,11 @@ def _world(
         )
         spread.eliminate_zeros()
     spread.sort_indices()
+    clock = Clock(float(settings.horizon), int(settings.steps))
     world = build_world(
-        horizon=settings.horizon,
-        steps=settings.steps,
+        clock=clock,
         discount=settings.discount,
-        spread=spread,
-        initial_risk=network["initial_risk"],
-        inflow=network["inflow"],
+        network=law_of(tables, spread, clock, topology.names, prefix, per_node.warnings),
         noise=noise,
         owner=tables["owner"],
         manager=manager,

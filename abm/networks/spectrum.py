@@ -155,3 +155,17 @@ def growth_exponent(spread: Any, horizon: float, enough: float) -> float:
         scale = float(total.max())
         term, total, exponent = term / scale, total / scale, exponent + math.log(scale)
     return exponent
+
+
+def rough_radius(matrix: Any) -> float:
+    """‖|A|⁴‖^¼: at least the spectral radius, and unlike that, not zero for a chain of links."""
+    absolute, vector = abs(matrix), np.ones(matrix.shape[0])
+    for _ in range(4):
+        vector = absolute @ vector
+    return float(vector.max() ** 0.25)
+
+
+def leading_eigenvalue(spread: Any, removal: Any) -> float:
+    """Of A - diag(removal), for A ≥ 0. It is the radius once a shift makes that nonnegative."""
+    shift = float(np.max(removal))
+    return spectral_radius(spread + sparse.diags_array(shift - removal)) - shift

@@ -5,7 +5,7 @@ Nothing is solved here. The kind drafts its contract, and asks `Desk` for what i
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Rule, Timetable, timetable_of
 from abm.contracts.with_a_fee import plain_fee
 from abm.economy.arrays import Array
+from abm.economy.dry_run import try_drift
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
 from abm.economy.world import World
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 
 _OUTLINE_PATHS = 2**13
 """They give a share of paths to within a percentage point."""
+_latest_problem = lru_cache(maxsize=1)(OwnersProblem)
+"""So that designing, simulating and auditing one scenario solve it once."""
 
 
 class Desk:
@@ -55,16 +58,17 @@ class Desk:
     @cached_property
     def suggestion(self) -> Rule:
         """The first best's mean effort, if its rule reads a promise that other kinds lack."""
-        steps = self.world.clock.steps
-        if self._target is not None:
-            effort = self._course.effort
-        else:
-            best = self.problem.first_best
-            assert isinstance(best.contract, PromiseContract)
-            if best.contract.corridor is None and not timetable_of(best.contract.rule):
-                return best.contract.rule
-            effort = best.mean_effort
-        return Timetable(effort, np.zeros(steps), effort)
+        if self._target is None:
+            best = self.problem.first_best.contract
+            assert isinstance(best, PromiseContract)
+            if best.corridor is None and not timetable_of(best.rule):
+                return best.rule
+        return self.timetable
+
+    @cached_property
+    def timetable(self) -> Timetable:
+        effort = self._course.effort if self.has_target else self.problem.first_best.mean_effort
+        return Timetable(effort, np.zeros(len(effort)), effort)
 
     @cached_property
     def outcomes(self) -> OutcomeDistribution:
@@ -127,7 +131,11 @@ class Offer:
     def of(cls, scenario: Scenario, *, general: bool = False) -> "Offer":
         """Only the believed world goes in: nothing under [reality] can reach the owner."""
         settings = scenario.settings
-        problem = OwnersProblem(
+        try_drift(scenario.believed)
+        try_drift(scenario.actual)
+        # A user's function may read other values next time, and a linear problem is quick.
+        is_kept = not (scenario.believed.is_linear or scenario.believed.has_own_functions)
+        problem = (_latest_problem if is_kept else OwnersProblem)(
             scenario.believed, settings.contract.max_flow, settings.seed, general=general
         )
         return cls(Desk(problem, scenario._target, scenario.names), settings.contract)

@@ -186,7 +186,7 @@ class Tender:
         def surplus(fee: float) -> float:
             return best(fee).value + world.manager.acceptable_cost(world.clock.horizon)
 
-        if not has_linear_loss(world):
+        if not (world.is_linear and has_linear_loss(world)):
             return None
         try:
             fee = max(contract.fee - surplus(contract.fee) / discount, least)

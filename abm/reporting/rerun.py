@@ -65,9 +65,13 @@ def write_scenario(
         with atomic_stream(folder / DRAWS_FILE) as stream:
             draws.to_parquet(stream, index=False)
     write_atomically(folder / SCENARIO_FILE, texts[SCENARIO_FILE])
+    functions = {
+        "cost functions": scenario.actual.has_own_costs,
+        "drift": scenario.actual.own_drift,
+    }
     caveats = [
         f"The {part} came from Python, and {SCENARIO_FILE} cannot hold that. Keep the script."
-        for part in (*["cost functions"] * scenario.actual.has_own_functions, *call.from_python)
+        for part in (*(name for name, is_own in functions.items() if is_own), *call.from_python)
     ]
     if not (scenario.actual.has_own_functions or _loads_the_same(folder / SCENARIO_FILE, scenario)):
         caveats.append(

@@ -111,16 +111,8 @@ class _Rays:
         self, weights: Array, ends: Array, *, is_across: bool = False
     ) -> Iterator[Cliffs]:
         """Of weightsᵀY at the end of each of those steps."""
-        world, by_lag = self._survey.world, []
-        for _ in range(world.clock.steps):
-            weights, on_push = world.network.pull_back(weights, world.clock.dt)
-            by_lag.append(on_push)
-        adjoint = np.stack([*by_lag[::-1], *np.zeros((len(by_lag), *weights.shape))])
-        starts, size = len(by_lag) - 1 - ends, adjoint.size / 2
-        for some in np.array_split(starts, min(int(len(starts) * size / 1e6) + 1, len(starts))):
-            rays = [adjoint[start : start + len(by_lag)] for start in some]
-            joined = np.concatenate(rays, axis=-1)
-            yield self.along(self._across_the_hedge(joined) if is_across else joined)
+        for rays in self._survey.adjoint.of_readings(weights, ends):
+            yield self.along(self._across_the_hedge(rays) if is_across else rays)
 
     def _across_the_hedge(self, weights: Array) -> Array:
         survey = self._survey
@@ -131,9 +123,8 @@ class _Rays:
     def along(self, weights: Array, *, is_sighted: bool = False) -> Cliffs:
         survey, noise = self._survey, self._survey.world.noise
         rays = Directions.of(survey.world, survey.usual_risk, weights)
-        size = np.maximum(
-            _OF_RISK * survey.risk_scale, _OF_INCIDENT * noise.incident_size * (noise.drift > 0)
-        )
+        incident = noise.incident_size * (noise.drift > 0) / survey.world.incident_unit
+        size = np.maximum(_OF_RISK * survey.risk_scale, _OF_INCIDENT * incident)
         furthest = np.maximum(np.sum(np.abs(rays.on_shock).max(axis=0) * size, axis=0), _FURTHEST)
         rungs = np.geomspace(NEAR, furthest, _RUNGS, axis=1)
         moves = self._moves(rays, rungs)
@@ -164,7 +155,7 @@ class _Rays:
             distance, played = distances.ravel()[places], rays.picked(ray[places])
             if not world.noise.has_incidents:
                 return Draws(distance * played.on_normal)
-            more = distance * played.by_incidents
+            more = distance * played.by_incidents * world.incident_unit
             totals = world.clock.dt * world.noise.drift + np.concatenate([more, -more], axis=-1)
             return Draws(distance * played.on_normal, np.maximum(totals, 0.0))
 

@@ -19,14 +19,12 @@ push's squares in deviations, the search maximises
 
 from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 
 from abm.economy.arrays import Array, at_step, dot, square
 from abm.economy.payoffs import additive_cost, step_weight
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
-from abm.economy.shocks import Draws
 from abm.economy.world import World
 from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths, block_paths
@@ -69,7 +67,7 @@ class Gauge:
     def __init__(self, survey: Survey) -> None:
         self.survey, world = survey, survey.world
         dt, horizon = world.clock.dt, world.clock.horizon
-        variance = survey.volatility**2 + world.noise.incident_variance
+        variance = survey.volatility**2 + world.incident_variance
         self.deviation = np.sqrt(
             dt * np.maximum(variance, (1e-3 * survey.risk_scale) ** 2 / horizon)
         )
@@ -239,7 +237,7 @@ def _worth(
         )
         return weights[step] / dt * dot(now - usually, moment.shock)
 
-    draws = Draws(jnp.zeros_like(pushes), pushes + dt * world.noise.drift)
+    draws = world.noise.pushing(pushes, dt)
     played = rollout(world, contract, comply, draws, hedge, answered, in_pairs=False)
     # The weights hold the marginal utility of a manager whose effort counts inside the utility.
     cost = weights[0] / step_weight(world, 0.0) * additive_cost(world, played.outcome)

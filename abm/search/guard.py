@@ -42,13 +42,13 @@ def guards(
     of_step = np.sum(rays.on_normal**2 + rays.on_shock * rays.by_incidents, axis=1)
     left = np.cumsum(of_step[::-1], axis=0)[::-1]
     of_last = np.where(left > 0, left, np.inf).min(axis=0)
-    on_risk = np.stack([world.network.pull_back(weight, dt)[1] for weight in rays.on_shock])
+    on_risk = survey.adjoint.read_off_risk(rays.on_shock)
     usual = np.sum(on_risk * survey.usual_risk[..., None], axis=1)
     cheapest = rays.on_shock / survey.stiffness[:, None]
     moved = dt * left * np.sum(rays.on_shock * cheapest, axis=1)
     remedy = cheapest * np.divide(of_step, moved, out=0 * moved, where=moved > 0)[:, None]
 
-    stretches = _STRETCHES if world.noise.proportional else (1.0,)
+    stretches = _STRETCHES if world.noise.proportional or world.noise.in_logs else (1.0,)
     limits = [
         usual
         + stretch * (cliffs.distance - multiple * np.sqrt(of_last**power * left ** (1 - power)))

@@ -154,15 +154,18 @@ def _steady(survey: Survey) -> list[Candidate]:
 def _aim_at_final_loss(survey: Survey) -> list[Candidate]:
     """The cheapest schedules for a given final loss, whatever the loss along the way."""
     world = survey.world
-    _, on_push = world.network.forecast_weights(world.owner.terminal_loss, world.clock)
+    _, on_push = survey.adjoint.of_final(world.owner.terminal_loss)
     shape: Array = np.maximum(survey.effort_worth(on_push), 0.0)
     effect = world.clock.dt * np.sum(shape * on_push)
+    total = world.clock.dt * shape.sum()
     if not effect > 0:
         return []
     return [
         Candidate(
             "aim at the final loss",
-            f"the cheapest schedule that takes {multiple * effect:.4g} off the final loss",
+            f"the cheapest schedule that takes {multiple * effect:.4g} off the final loss"
+            if world.is_linear
+            else f"effort where it lowers the final loss most, {multiple * total:.4g} in all",
             survey.plan_around(multiple * shape),
         )
         for multiple in _best_multiples(survey, shape, world.owner.terminal_loss)
@@ -210,6 +213,7 @@ def _best_hiding(
             return replace(survey.comply.scaled(level), hiding=multiple * shape)
 
         effort = f"{level:.0%} of " * (level != 1) + "the suggested effort"
+        what = "of the logarithm of risk" if survey.world.noise.in_logs else "risk"
         hidden, more = (
             survey.world.clock.dt * shape.sum(),
             " more" * bool(survey.usual_hiding.any()),
@@ -217,7 +221,7 @@ def _best_hiding(
         return [
             Candidate(
                 family,
-                f"{effort}, and {multiple * hidden:.3g}{more} risk hidden {how}",
+                f"{effort}, and {multiple * hidden:.3g}{more} {what} hidden {how}",
                 plan_for(multiple),
             )
             for multiple in _best_factors(survey, plan_for, _REACHES)
@@ -232,7 +236,7 @@ def _best_multiples(survey: Survey, shape: Array, weights: Array) -> list[float]
     That scale comes from the world, since a contract may reward effort that it does not suggest.
     """
     world, dt = survey.world, survey.world.clock.dt
-    on_risk, on_push = map(np.abs, world.network.forecast_weights(weights, world.clock))
+    on_risk, on_push = map(np.abs, survey.adjoint.of_final(weights))
     start = np.abs(world.network.initial_risk)
     noise = np.sqrt(dt * world.noise.variance(on_push.T, start).sum())
     added = dt * np.sum(on_push * (survey.usual_effort + np.abs(world.drift.T)))

@@ -13,7 +13,6 @@ import numpy as np
 
 from abm.economy.arrays import Array, at_step, dot, traced
 from abm.economy.policies import Signal
-from abm.economy.world import World
 from abm.engine.noise import Stream
 from abm.engine.rollout import Moment
 from abm.engine.slopes import direct_slopes
@@ -29,15 +28,17 @@ def watched_signals(survey: Survey, paths: int) -> dict[str, Signal]:
     pay = direct_slopes(survey.simulator, survey.comply, survey.paths, of_accrued=True)
     signals = {
         "accrued pay": Signal(pay.accrued, pay.risk, pay.shock),
-        "the forecast of final loss": _forecast(world, world.owner.terminal_loss),
+        "the forecast of final loss": _forecast(survey, world.owner.terminal_loss),
     }
     if world.nodes > 1:
-        signals["risk on the nodes that move pay"] = _forecast(world, _telling_nodes(survey, paths))
+        signals["risk on the nodes that move pay"] = _forecast(
+            survey, _telling_nodes(survey, paths)
+        )
     return {name: signal for name, signal in signals.items() if signal.on_push.any()}
 
 
-def _forecast(world: World, final: Array) -> Signal:
-    return Signal(np.zeros(world.clock.steps), *world.network.forecast_weights(final, world.clock))
+def _forecast(survey: Survey, final: Array) -> Signal:
+    return Signal(np.zeros(survey.world.clock.steps), *survey.adjoint.of_final(final))
 
 
 def _telling_nodes(survey: Survey, paths: int) -> Array:

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from abm.economy.arrays import Array, Diagonal, diagonal
+from abm.economy.arrays import Array, Diagonal
 from abm.economy.payoffs import Outcome, step_weights
 from abm.economy.policies import Plan
 from abm.economy.protocols import Policy
@@ -25,6 +25,7 @@ from abm.engine.simulator import Costs, Simulator
 from abm.engine.slopes import differentiate, direct_slopes
 from abm.engine.statistics import Moments, finite
 from abm.engine.tilt import Tilt, untilted
+from abm.search.adjoint import Adjoint
 
 T = TypeVar("T")
 
@@ -56,17 +57,18 @@ class Survey:
 
         risk = np.abs(means.risk).mean(axis=0)[:, None]
         self.volatility = world.noise.node_volatility(risk)
-        scale = risk + world.clock.horizon * (
+        scale = world.network.push_scale(risk, world.clock.horizon) + world.clock.horizon * (
             means.effort.mean(axis=0)[:, None] + np.abs(world.drift)
         )
         scale += np.sqrt(world.clock.horizon) * self.volatility
         self.risk_scale = np.where(scale > 0, scale, scale.max() or 1.0)
-        """(nodes, 1): about as much risk as effort could ever be wanted to remove."""
+        """(nodes, 1): about as much risk as effort could ever be wanted to remove, as a push."""
+        self.adjoint = Adjoint(simulator, means.risk, means.effort)
 
         self._marginal_utility = marginal_utility = _marginal_utility(world, outcome)
         self.weights = marginal_utility * step_weights(world)[:, None]
         """What a unit of running cost in each step adds to J_A."""
-        self.stiffness = _stiffness(world, means.effort)
+        self.stiffness = world.manager.stiffness(world.clock.horizon / 2, means.effort)
         self.bill = marginal_utility * float(outcome.bill.mean())
         size = (
             np.abs(outcome.manager_cost).mean()
@@ -208,13 +210,3 @@ def _marginal_utility(world: World, outcome: Outcome) -> float:
     return float(
         max(1 + aversion * np.exp(manager.discount * horizon) * outcome.manager_cost.mean(), 1e-12)
     )
-
-
-def _stiffness(world: World, effort: Array) -> Array:
-    """The curvature of effort cost at each node."""
-    manager = world.manager
-    if not manager.own_running:
-        return diagonal(manager.effort_cost)
-    level = np.maximum(effort.mean(axis=0), 0.1 * effort.mean() or 1.0)[:, None]
-    slopes = manager.marginal_cost(world.clock.horizon / 2, 0.0, level * np.array([0.8, 1.2]))
-    return np.maximum(np.diff(slopes)[:, 0] / (0.4 * level[:, 0]), 1e-300)

@@ -3,7 +3,8 @@
     E_i = unit_i(t) · (level_i(t) + Σ_j loading_ij(t) (φ_j(Y)_i - φ_j(usual Y)_i)) · exp g(t, z)
 
 cut to its box, where z is the promise's distance from its usual path in deviations, and φ are the
-bounded features of `LearnedRule._features`. Each function of t or z is a linear spline.
+bounded features of `LearnedRule._features`, or in an epidemic its `_ratios`. Each function of t or
+z is a linear spline.
 """
 
 from typing import NamedTuple
@@ -20,6 +21,11 @@ FINE_KNOTS, COARSE_KNOTS = 25, 6
 """In time. The level is fitted on fixed paths and can bear detail; feedback is fitted in noise."""
 RISK_FEATURES = 5
 """As many as `LearnedRule._features` returns."""
+FIRST_LOADINGS = np.array([0.2, 0.6, 0.2])
+"""On the `_ratios`. Effort is then zero without risk, and rises by 0.6% for each 1% near the usual.
+The best rises by 1% where risk is slight, and by 0.5% where it is dear."""
+_HALF_FULL = (0.3, 2.0, 20.0)
+"""Multiples of the usual risk at which those features have come half of their way."""
 PROMISE_KNOTS = np.array([-3.0, -2.0, -1.4, -1.0, -0.6, -0.2, 0.3, 0.8, 1.4, 2.0, 3.0])
 """In deviations of the promise from its usual path; closer below it, where a floor is near."""
 
@@ -45,10 +51,11 @@ class Weights(NamedTuple):
     @classmethod
     def flat(cls, world: World, level: float, flow: float) -> "Weights":
         fine, coarse = (min(world.clock.steps, knots) for knots in (FINE_KNOTS, COARSE_KNOTS))
+        features = len(_HALF_FULL) if world.noise.in_logs else RISK_FEATURES
         return cls(
             np.full((fine, world.nodes), level),
-            np.zeros((coarse, RISK_FEATURES, world.nodes)),
-            np.zeros((coarse, RISK_FEATURES, 1)),
+            np.zeros((coarse, features, world.nodes)),
+            np.zeros((coarse, features, 1)),
             np.zeros((coarse, len(PROMISE_KNOTS))),
             np.full(fine, flow),
             np.zeros((coarse, len(PROMISE_KNOTS))),
@@ -67,7 +74,7 @@ class LearnedRule:
     effort_unit: Array
     """(steps, nodes)"""
     risk_unit: Array
-    """(nodes, 1)"""
+    """(nodes, 1). In an epidemic, a trace of risk that keeps ratios finite."""
     max_flow: float = static()
     usual_risk: Array | None = None
     """(steps, nodes); None where risk has no bearing on the best terms."""
@@ -85,9 +92,8 @@ class LearnedRule:
         if self.usual_risk is not None:
             usual_risk = at_step(self.usual_risk, step)
             loadings = now(weights.on_risk + weights.shared_on_risk)[:, :, None]
-            features, centres = (
-                self._features(world, risk, usual_risk) for risk in (state.risk, usual_risk)
-            )
+            read = self._ratios if world.noise.in_logs else self._features
+            features, centres = (read(world, risk, usual_risk) for risk in (state.risk, usual_risk))
             for index, (feature, centre) in enumerate(zip(features, centres, strict=True)):
                 effort = effort + loadings[index] * (feature - centre)
         if self.usual_promise is not None:
@@ -109,7 +115,7 @@ class LearnedRule:
         scaled = risk / self.risk_unit
         unusual = scaled - usual_risk / self.risk_unit
         sign = scaled / (0.15 + abs(scaled))
-        spread = world.linear.spread.T
+        spread = world.network.rates.T
         downstream = (spread @ sign) / (1e-12 + abs(spread @ (1.0 + 0.0 * self.risk_unit)))
         return (
             unusual / (1 + 0.1 * abs(unusual)),
@@ -118,3 +124,9 @@ class LearnedRule:
             1 / (1 + scaled**2),
             downstream,
         )
+
+    def _ratios(self, world: World, risk: Array, usual_risk: Array) -> tuple[Array, ...]:
+        """Each is about 0 without risk, and 1 at the usual. Reading the neighbours too saved only
+        0.03% of the effort bill on the networks tried."""
+        risk, usual = risk + self.risk_unit, usual_risk + self.risk_unit
+        return tuple((1 + half) * risk / (risk + half * usual) for half in _HALF_FULL)

@@ -80,13 +80,13 @@ def mean_risk(world: World, effort: Array) -> Array:
 
 
 def _mean_risks(world: World, effort: Array) -> Iterator[Array]:
-    dt, risk = world.clock.dt, world.network.initial_risk[:, 0]
-    incidents = dt * world.noise.drift
-    yield risk
-    for exerted in effort:
-        pushed = world.network.push(exerted[:, None], incidents, dt)[:, 0]
-        risk = world.linear.advance(risk, pushed, 0.0, dt).end
-        yield risk
+    """Under any other law it is only the course with luck at its mean."""
+    dt, risk = world.clock.dt, world.network.initial_risk
+    luck = world.noise.mean_luck(dt)
+    yield risk[:, 0]
+    for step, exerted in enumerate(effort):
+        risk = world.network.move(risk, exerted[:, None], luck, step * dt, dt).end
+        yield risk[:, 0]
 
 
 class Lows(NamedTuple):
@@ -99,10 +99,11 @@ class Lows(NamedTuple):
     """The largest risk of either sign."""
 
 
-def lows(world: World, effort: Array) -> Lows:
-    """Step by step, since a large network's table would take much memory."""
+def lows(world: World, effort: Array, measured: Array = None) -> Lows:
+    """Step by step, since a large network's table would take much memory, unless it was `measured`
+    already."""
     by_node, rows = np.full(world.nodes, np.inf), []
-    for risk in _mean_risks(world, effort):
+    for risk in _mean_risks(world, effort) if measured is None else measured:
         np.minimum(by_node, risk, out=by_node)
         rows.append((risk.min(), risk.sum(), risk.max()))
     by_step, totals, highs = np.transpose(rows)

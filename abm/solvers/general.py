@@ -7,11 +7,14 @@ gradients. The rule chooses effort, and ζ is that effort's marginal cost, so th
 incentive compatible however rough the optimum. L-BFGS-B finds the best fixed schedule on fixed
 paths (sample average approximation); Adam then adds feedback, on fresh paths at every step.
 
+Under a law that is not linear, the start is the best effort for mean luck, from `open_loop`.
+
 The settings below trade time against cost. None bears on whether the stated cost is true, since
 that is measured afterwards on other paths.
 """
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -19,8 +22,9 @@ import numpy as np
 import optax
 
 from abm.contracts.promise import PromiseContract
+from abm.contracts.rules import Timetable
 from abm.economy.arrays import Array, diagonal
-from abm.economy.features import has_linear_loss
+from abm.economy.features import features_of, has_linear_loss
 from abm.economy.payoffs import step_weights
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
@@ -33,20 +37,26 @@ from abm.engine.optimise import descend, usable
 from abm.engine.probes import History
 from abm.engine.rollout import rollout
 from abm.engine.simulator import Simulator
-from abm.solvers.feedback_rules import LearnedRule, Weights
+from abm.solvers.coverage import NOISE_IS_FREE
+from abm.solvers.feedback_rules import FIRST_LOADINGS, LearnedRule, Weights
 from abm.solvers.first_best import first_best_rule
 from abm.solvers.linearise import linearised, typical_risk
 from abm.solvers.measure import pay_per_windfall, promised_cost
+from abm.solvers.open_loop import best_open_loop
 from abm.solvers.promise_range import corridor_for, first_best_span, least_opening
 
 _STAGE = "Tuning the contract"
 _SOFTNESS = (0.1, 0.02, 0.004)
 """Widths, in typical risk, over which the kink of max(Y, 0) is rounded in successive rounds."""
 _ADAM_STEPS, _ADAM_RATE = 200, 0.04
+_GUIDED_STEPS = 50
+"""From a good guide. On the epidemics tried, four times as many saved under 0.01% of the bill."""
 _TRAVEL = 0.5 * _ADAM_STEPS * _ADAM_RATE
 """How far a weight, which is of order 1, can move in all as the rate decays."""
 _NOTHING = 1e-4
 """As a share of the effort bill: a tenth of what an audit tolerates."""
+_TRACE = 1e-3
+"""Of a node's highest mean risk in an epidemic."""
 _MOST_RENT = 2.0
 """In deviations of the promise. From there the floor is seldom met, so more would buy little."""
 
@@ -84,8 +94,18 @@ class _Tuning:
         nearby = linearised(world)
         guide = first_best_rule(nearby, max_flow)
         self._effort_cost = diagonal(nearby.manager.effort_cost)
+        if not world.is_linear:
+            progress.report(_STAGE, 0.0)
+            effort, middle = best_open_loop(world), world.clock.horizon / 2
+            self._effort_cost = world.manager.stiffness(middle, effort)
+            slopes = world.manager.marginal_cost(middle, 0.0, effort.T).T
+            guide = Timetable(effort, guide.flow, slopes)
+        self._guide = guide
+        self._is_guided = not (world.is_linear or max_flow) and features_of(world) <= NOISE_IS_FREE
+        """Whether the guide is already the best schedule, but for noise."""
+        clearing = 1.0 if world.noise.in_logs else self._risk_size
         # The unit of effort is nowhere zero, so that every node can be given some.
-        least = 0.05 * guide.effort.mean() or 1e-3 * self._risk_size / world.clock.horizon
+        least = 0.05 * guide.effort.mean() or 1e-3 * clearing / world.clock.horizon
         self._rule = LearnedRule(
             Weights.flat(world, level=1.0, flow=0.1),
             knot_times=_knot_times(world),
@@ -110,18 +130,43 @@ class _Tuning:
 
     def run(self) -> PromiseContract:
         world, weights = self._world, self._rule.weights
+        if self._is_guided and not world.owner.ignores_negative_risk:
+            weights = weights._replace(level=self._guides_level(len(weights.level)))
+            if world.noise.is_silent and not world.manager.own_running:
+                return replace(self._shell, rule=self._guide)
+        else:
+            weights = self._best_schedule_in_rounds(weights)
+        if not world.noise.is_silent:
+            self._watch_states(weights)
+            if not self._is_stationary(weights):
+                weights = self._best_of(weights, self._add_feedback(self._primed(weights)))
+        tuned: PromiseContract = self._tuned(weights)
+        return replace(tuned, opening=float(tuned.opening))
+
+    def _best_schedule_in_rounds(self, weights: Weights) -> Weights:
         self._rescale_effort()
-        rounds = _SOFTNESS if world.owner.ignores_negative_risk else _SOFTNESS[-1:]
+        rounds = _SOFTNESS if self._world.owner.ignores_negative_risk else _SOFTNESS[-1:]
         for done, softness in enumerate(rounds):
             progress.report(_STAGE, 0.3 * done / len(rounds))
             self._setting = self._setting._replace(softness=softness * self._risk_size)
             weights = self._best_schedule(weights)
-        if not world.noise.is_silent:
-            self._watch_states(weights)
-            if not self._is_stationary(weights):
-                weights = self._best_of(weights, self._add_feedback(weights))
-        tuned: PromiseContract = self._tuned(weights)
-        return replace(tuned, opening=float(tuned.opening))
+        return weights
+
+    def _guides_level(self, knots: int) -> Array:
+        near = self._nearness(knots)
+        return near @ (self._guide.effort / self._rule.effort_unit) / near.sum(axis=1)[:, None]
+
+    def _primed(self, weights: Weights) -> Weights:
+        """With the feedback that an epidemic is known to call for."""
+        if not self._world.noise.in_logs:
+            return weights
+        loadings = FIRST_LOADINGS[:, None] * weights.level.mean(axis=0)
+        return weights._replace(on_risk=weights.on_risk + loadings)
+
+    def _nearness(self, knots: int) -> Array:
+        """The weight of each knot in each step, (knots, steps)."""
+        places = self._rule.knot_times * (knots - 1)
+        return np.maximum(1 - np.abs(places - np.arange(knots)[:, None]), 0)
 
     def _tuned(self, weights: Weights) -> Any:
         return _with_weights(
@@ -157,12 +202,8 @@ class _Tuning:
             return value, pack(slope.level, slope.flow, slope.rent)
 
         # What doubling the effort near each knot costs: roughly the diagonal of the Hessian.
-        near = np.maximum(
-            1 - np.abs(self._rule.knot_times * (knots - 1) - np.arange(knots)[:, None]), 0
-        )
-        stiffness = (
-            (near * step_weights(self._world)) @ self._rule.effort_unit**2 * self._effort_cost
-        )
+        near = self._nearness(knots) * step_weights(self._world)
+        stiffness = near @ self._rule.effort_unit**2 * self._effort_cost
         money = float(stiffness.sum())
         units = pack(np.sqrt(money / np.maximum(stiffness, 1e-6 * stiffness.max())), knots, 1.0)
         limits = (pack(0.0, 0.0, 0.0), pack(np.inf, 1.0, _MOST_RENT))
@@ -181,8 +222,12 @@ class _Tuning:
         self._setting = self._setting._replace(
             windfall_price=self._discount * pay_per_windfall(outcome)
         )
-        if world.noise.proportional or not has_linear_loss(world):
+        if world.noise.proportional or not (world.is_linear and has_linear_loss(world)):
             self._rule = replace(self._rule, usual_risk=means.risk)
+        if world.noise.in_logs:
+            highest = means.risk.max(axis=0)[:, None]
+            trace = _TRACE * np.where(highest > 1e-9 * highest.max(), highest, highest.max() or 1.0)
+            self._rule = replace(self._rule, risk_unit=trace)
         if self._shell.corridor is not None:
             mean, spread = totals.accrued.mean(axis=1), totals.accrued.std(axis=1)
             least = (
@@ -203,14 +248,16 @@ class _Tuning:
         )
 
     def _add_feedback(self, weights: Weights) -> Weights:
-        objective = self._objective()
+        objective, steps = self._objective(), _ADAM_STEPS
+        if self._is_guided and self._world.noise.in_logs and not self._world.noise.has_incidents:
+            steps = _GUIDED_STEPS
         with double_precision():
-            state = _adam().init(on_device(weights))
-        for done in range(_ADAM_STEPS):
-            progress.report(_STAGE, 0.3 + 0.7 * done / _ADAM_STEPS)
+            state = _adam(steps).init(on_device(weights))
+        for done in range(steps):
+            progress.report(_STAGE, 0.3 + 0.7 * done / steps)
             _, slope = objective(weights, done * self._paths)
             with double_precision():
-                weights, state = _adam_step(weights, slope, state)
+                weights, state = _adam_step(weights, slope, state, steps)
         tuned: Weights = jax.device_get(weights)
         return tuned
 
@@ -233,15 +280,15 @@ class _Tuning:
         )
 
 
-def _adam() -> Any:
-    rate = optax.warmup_cosine_decay_schedule(0.0, _ADAM_RATE, _ADAM_STEPS // 20, _ADAM_STEPS)
+def _adam(steps: int) -> Any:
+    rate = optax.warmup_cosine_decay_schedule(0.0, _ADAM_RATE, steps // 20, steps)
     # With next to no epsilon only ratios of gradients count, so the unit of money does not.
     return optax.adam(rate, b1=0.8, b2=0.98, eps=1e-30)
 
 
-@jax.jit
-def _adam_step(weights: Weights, slope: Weights, state: Any) -> tuple[Weights, Any]:
-    change, state = _adam().update(jax.tree.map(usable, slope), state)
+@partial(jax.jit, static_argnums=3)
+def _adam_step(weights: Weights, slope: Weights, state: Any, steps: int) -> tuple[Weights, Any]:
+    change, state = _adam(steps).update(jax.tree.map(usable, slope), state)
     # A node's own weights are learned from less data than the shared ones, so they move less.
     moved = optax.apply_updates(
         weights, change._replace(level=0.3 * change.level, on_risk=0.5 * change.on_risk)

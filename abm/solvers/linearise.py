@@ -13,12 +13,18 @@ import numpy as np
 
 from abm.economy.arrays import Array, Diagonal
 from abm.economy.features import has_linear_loss
+from abm.economy.linear_dynamics import LinearDynamics
 from abm.economy.prices import grid_prices
+from abm.economy.sparse import Sparse
 from abm.economy.world import World
 
 
 def linearised(world: World) -> World:
-    owner, middle = world.owner, world.clock.horizon / 2
+    owner, middle, law = world.owner, world.clock.horizon / 2, world.network
+    if not world.is_linear:
+        # This only prices flow pay. Effort is guided by `open_loop`, under the law itself.
+        still = LinearDynamics(law.initial_risk, law.inflow, Sparse.of((world.nodes,) * 2))
+        world = replace(world, network=still)
     if not has_linear_loss(world):
         # Slopes are taken at a risk well above zero, where a kink or a parabola has none.
         risk = np.abs(world.network.initial_risk) + typical_risk(world) / 2

@@ -16,11 +16,11 @@ from abm.economy.account import opening_state
 from abm.economy.arrays import Array
 from abm.economy.payoffs import Outcome
 from abm.economy.policies import Plan
-from abm.economy.protocols import Contract
+from abm.economy.protocols import Contract, Policy
 from abm.economy.step import offer
 from abm.economy.world import World
 from abm.engine.noise import Stream, affordable_paths
-from abm.engine.probes import History
+from abm.engine.probes import History, MeanCourse
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import estimate
 from abm.solvers.forecast import mean_risk
@@ -58,12 +58,7 @@ class Measurement:
                 )
             pay = pay - rate * windfall
             cost = cost - rate * windfall * np.exp(-world.owner.discount * world.clock.horizon)
-        means = simulator.record(
-            comply,
-            History(),
-            Stream.DESIGN_ESTIMATE,
-            affordable_paths(world, 2e7, 64, most_paths // 8),
-        )[2]
+        effort, risk = mean_course(simulator, comply, Stream.DESIGN_ESTIMATE, most_paths // 8)
         terms = offer(contract, opening_state(world, contract, 1))
         sensitivity = (
             np.zeros_like(terms.effort) if terms.sensitivity is None else terms.sensitivity
@@ -77,11 +72,12 @@ class Measurement:
             mean_pay=float(pay.mean()),
             initial_effort=terms.effort[:, 0],
             initial_sensitivity=sensitivity[:, 0],
-            final_risk=mean_risk(world, means.effort)[-1],
-            mean_effort=means.effort,
+            final_risk=risk[-1],
+            mean_effort=effort,
             negative_pay_share=float(np.mean(outcome.pay < 0)),
             warnings=warnings,
             is_simulated=True,
+            mean_risk=None if world.is_linear else risk,
         )
 
     def _outcome(self, paths: int) -> Outcome:
@@ -91,6 +87,20 @@ class Measurement:
                 self._simulator.play(comply, Stream.DESIGN_ESTIMATE, paths, stage, comply.schedule)
             )
         return Outcome(*self._played[:, :paths])
+
+
+def mean_course(
+    simulator: Simulator, policy: Policy, stream: Stream, most_paths: int = _MOST_PATHS // 8
+) -> tuple[Array, Array]:
+    """Mean effort, (steps, nodes), and mean true risk, (steps + 1, nodes). Under linear dynamics
+    the one gives the other with no further noise."""
+    world = simulator.world
+    paths = affordable_paths(world, 2e7, 64, most_paths)
+    if world.is_linear:
+        effort = simulator.record(policy, History(), stream, paths)[2].effort
+        return effort, mean_risk(world, effort)
+    effort, risk = simulator.record(policy, MeanCourse(), stream, paths)[2]
+    return effort, np.vstack([world.network.initial_risk.T, risk])
 
 
 def _least_breach(outcome: Outcome) -> float:

@@ -20,7 +20,8 @@ from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Timetable
 from abm.economy.arrays import column
 from abm.economy.dry_run import try_costs
-from abm.economy.features import Feature, features_of
+from abm.economy.epidemic import LONGEST_PUSH
+from abm.economy.features import OTHER_LAWS, Feature, features_of
 from abm.economy.world import World
 from abm.errors import InputError
 from abm.inputs.target import FREE, Target
@@ -44,8 +45,8 @@ def why_hiding_is_not_designed_for(world: World) -> str | None:
         why = "whether to ask for any effort at all is then a choice that is not convex"
     else:
         why = (
-            "the worth of hiding is known in advance only for linear loss, quadratic effort cost "
-            "and a risk-neutral manager with unlimited pay"
+            "the worth of hiding is known in advance only for linear dynamics and loss, quadratic "
+            "effort cost and a risk-neutral manager with unlimited pay"
         )
     listed = ", ".join(sorted(outside))
     return f"No solver designs for manager.hiding_cost together with {listed}: {why}."
@@ -58,7 +59,7 @@ class OwnersProblem:
         self.world, self.max_flow, self.seed = world, max_flow, seed
         self._features, self._general = features_of(world), general
         self.noise_is_free = self._features - {Feature.HIDING} <= coverage.NOISE_IS_FREE
-        if world.has_own_functions:
+        if world.has_own_costs:
             from abm.solvers.assumptions import check_assumptions
 
             try_costs(world)
@@ -105,12 +106,19 @@ class OwnersProblem:
             return first_best(self.world, self._costate, self.max_flow)
         if self._riccati:
             return self._riccati[1]
-        return self._measured(self._tuned_first_best, f"full information, {_GENERAL}")
+        contract, method = self._tuned_first_best, f"full information, {_GENERAL}"
+        if self.world.is_linear or not self.noise_is_free:
+            return self._measured(contract, method)
+        # The optimum has this very rule, and so the same means.
+        share = float(self.optimum.mean_pay < 0)
+        return replace(self.optimum, contract=contract, method=method, negative_pay_share=share)
 
     def course_to(self, target: Target) -> targets.Course:
         """Beyond the linear-quadratic game, what is free is chosen as in a nearby one of those."""
         if target.steady_effort is not None:
             return targets.steady(self.world, target.steady_effort)
+        if not self.world.is_linear:
+            return self._scheduled(target)
         from abm.solvers.linearise import linearised
 
         course = targets.course_to(linearised(self.world.without_hiding()), target)
@@ -123,6 +131,21 @@ class OwnersProblem:
         )
         return course._replace(warnings=(note,))
 
+    def _scheduled(self, target: Target) -> targets.Course:
+        """Under any other law. A node that is left free gets the first best's mean effort."""
+        laws = " and ".join(sorted(self._features & OTHER_LAWS))
+        if target.effort is None or (target.risk != FREE).any():
+            raise InputError(
+                f"{target.key} names an expected risk, which is not solved for together with "
+                f"{laws}: it then depends on the noise too. Give contract.target_effort, or a "
+                "contract.schedule of effort."
+            )
+        if not (is_free := target.effort == FREE).any():
+            return targets.stepped(self.world, target.effort)
+        effort = np.where(is_free, self.first_best.mean_effort, target.effort)
+        note = f"Nodes that {target.key} leaves out get the mean effort of the first best."
+        return targets.stepped(self.world, effort)._replace(warnings=(note,))
+
     def implement(self, course: targets.Course) -> Solution:
         """The contract under which the manager chooses that effort."""
         if self.world.allows_hiding:
@@ -134,6 +157,12 @@ class OwnersProblem:
             return closed_form.given_effort(world, self._costate, self.max_flow, course)
         from abm.solvers.linearise import linearised
 
+        if world.noise.in_logs and course.effort.max() * world.clock.dt > LONGEST_PUSH:
+            raise InputError(
+                f"A target effort of {course.effort.max():g} leaves too little risk after a step "
+                f"to tell whether it was made. Keep it below {LONGEST_PUSH / world.clock.dt:.3g}, "
+                "or use more steps."
+            )
         flow = first_best_rule(linearised(world), self.max_flow).flow
         slopes = [
             world.manager.marginal_cost(time, paid, column(effort))[:, 0]
@@ -178,8 +207,8 @@ class OwnersProblem:
             raise InputError(
                 f"This scenario needs the general solver, which takes at most "
                 f"{_MOST_TUNED_VALUES:,} nodes × steps, not {world.nodes:,} × "
-                f"{world.clock.steps:,}. Use fewer steps, or linear loss with additive noise, "
-                "which is solved for any size."
+                f"{world.clock.steps:,}. Use fewer steps, or linear dynamics and loss with "
+                "additive noise, which is solved for any size."
             )
         return tune(world, self.max_flow, self.seed, observes_effort=observes_effort)
 
@@ -188,7 +217,7 @@ class OwnersProblem:
 
         solution, world = Measurement(self.world, contract, self.seed).solution(method), self.world
         lowest = world.manager.lowest_pay
-        if world.noise.has_incidents and np.isfinite(lowest) and not contract.observes_effort:
+        if world.noise.pushes_incidents and np.isfinite(lowest) and not contract.observes_effort:
             note = (
                 "A large incident can cost more than is left of the promise, so near the lowest "
                 "pay this contract's incentives are approximate. Audit it."

@@ -62,19 +62,19 @@ def course_to(world: World, target: Target) -> Course:
     if target.final_risk is not None:
         return _Aim(world, target).course()
     is_free = ((target.effort == FREE) & (target.risk == FREE))[0]
-    stepped = _stepped(world, _tracking(world, target))
+    tracked = stepped(world, _tracking(world, target))
     if not is_free.any():
-        return stepped
+        return tracked
     costate = Costate(world)
 
     def at(times: Array) -> Array:
         best = world.manager.best_effort(costate(times))
-        return np.where(is_free[:, None], best, stepped.at(times))
+        return np.where(is_free[:, None], best, tracked.at(times))
 
-    return stepped._replace(at=at)
+    return tracked._replace(at=at)
 
 
-def _stepped(world: World, effort: Array) -> Course:
+def stepped(world: World, effort: Array) -> Course:
     starts = world.clock.times[1:-1]
     jumps = starts[~np.isclose(effort[1:], effort[:-1], rtol=1e-12, atol=0).all(axis=1)]
 
@@ -145,7 +145,7 @@ class _Aim:
             if not self._is_met(miss):
                 break
         # At the very edge of reach, or on a coarse grid: the game's own effort is priced instead.
-        return _stepped(self._world, effort)
+        return stepped(self._world, effort)
 
     def _is_met(self, miss: Array) -> bool:
         return bool(np.abs(miss).max() <= _MISS * self._size)
@@ -238,7 +238,7 @@ class _Aim:
     def _effect(self, at: int) -> Array:
         """What each step's effort on each node takes off a named node's final risk."""
         clock, final = self._world.clock, np.arange(self._world.nodes) == self._named[at]
-        return clock.dt * self._world.network.forecast_weights(1.0 * final, clock)[1].ravel()
+        return clock.dt * self._world.linear.forecast_weights(1.0 * final, clock)[1].ravel()
 
 
 def _in_reach(low: float, high: float) -> str:

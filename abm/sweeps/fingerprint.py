@@ -1,4 +1,4 @@
-"""Recognising a user's cost functions, so that runs made with other ones are never reused.
+"""Recognising a user's cost functions and drift, so that runs made with others are never reused.
 
 Their source would not do, since it may read any value. What JAX traces does: it is every operation
 and every constant that the runs will use. But it may change with JAX's version, so sampled values
@@ -15,6 +15,7 @@ import numpy as np
 
 from abm.economy.arrays import Array
 from abm.economy.custom import CostFunctions, OwnFunction
+from abm.economy.own_drift import Drift
 from abm.inputs.recipe import Recipe
 from abm.inputs.scenario import Scenario
 
@@ -29,7 +30,7 @@ def sampled_digest(recipe: Recipe) -> str:
     pay = sizes * random.normal(size=sizes.size)
     values = []
     with jax.enable_x64(True):
-        for costs in recipe.costs:
+        for costs in recipe.functions:
             for time in np.linspace(0, world.clock.horizon, 9):
                 for name, function, arguments in _calls(costs, time, risk, pay):
                     # Compiled, since that decides the last bit.
@@ -37,7 +38,7 @@ def sampled_digest(recipe: Recipe) -> str:
     return hashlib.sha256(json.dumps(values).encode()).hexdigest()
 
 
-def program_digest(layers: Sequence[CostFunctions], nodes: int) -> str:
+def program_digest(layers: Sequence[CostFunctions | Drift], nodes: int) -> str:
     """Of the traced programs of the functions and their derivatives, on a network of this size."""
     import jax
 
@@ -58,8 +59,11 @@ def program_digest(layers: Sequence[CostFunctions], nodes: int) -> str:
 
 
 def _calls(
-    costs: CostFunctions, time: float, risk: Array, pay: Array
+    costs: CostFunctions | Drift, time: float, risk: Array, pay: Array
 ) -> Iterator[tuple[str, OwnFunction, tuple[Array, ...]]]:
+    if isinstance(costs, Drift):
+        yield f"{'' if costs.believed else 'true '}drift", OwnFunction(costs.function), (time, risk)
+        return
     calls = {
         "manager_running": (time, abs(pay), abs(risk)),
         "manager_final": (pay,),

@@ -16,6 +16,7 @@ import numpy as np
 
 from abm.checks.ranges import SEED
 from abm.economy.custom import CostFunctions
+from abm.economy.own_drift import Drift
 from abm.errors import InputError, fault_text
 from abm.inputs.in_memory import graph_keys, with_graph_keys
 from abm.inputs.overrides import applied, dotted
@@ -60,8 +61,8 @@ class RunInputs:
             return Scenario(replace(self.recipe, tables=applied(self.recipe.tables, copies)))
 
 
-class _InFloat64(tuple[CostFunctions, ...]):
-    """Cost functions on their way to a worker, where JAX would round the arrays that they hold."""
+class _InFloat64(tuple[CostFunctions | Drift, ...]):
+    """A user's functions on their way to a worker, where JAX would round their arrays."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle
@@ -106,7 +107,7 @@ class StudyInputs:
             if isinstance(digest := self._files[path], InputError):
                 return replace(inputs, fault=inputs.fault or str(digest))
             files[key] = self._get(digest)
-        recipe = replace(inputs.recipe, costs=_InFloat64(inputs.recipe.costs) or ())
+        recipe = replace(inputs.recipe, functions=_InFloat64(inputs.recipe.functions) or ())
         return replace(inputs, files=files, recipe=recipe)
 
     def description(self) -> dict[str, Any]:
@@ -129,7 +130,7 @@ class StudyInputs:
                 "scenario": self._portable(dotted(study.base.tables)),
                 "vary": vary,
                 "graphs_sha256": _digest(graphs) if graphs else None,
-                "costs_sha256": sampled_digest(study.base) if study.base.costs else None,
+                "costs_sha256": sampled_digest(study.base) if study.base.functions else None,
             }
         )
         return described

@@ -11,6 +11,7 @@ import pyarrow as pa
 from abm.errors import fault_text
 from abm.experiments import frames
 from abm.experiments.design import Design, design
+from abm.experiments.threshold import Threshold, threshold_of
 from abm.inputs.scenario import Scenario
 from abm.sweeps.fingerprint import program_digest
 from abm.sweeps.inputs import RunInputs
@@ -90,6 +91,7 @@ def schemas(inputs: RunInputs, task: str) -> Schemas:
         **_MEASURES,
         **_FIGURES[task],
         **_estimates("own_gain" if task == "audit" and inputs.options else ""),
+        **_numbers(" ".join(Threshold._fields)),
         "kind": str,
         "warnings": str,
         "error": str,
@@ -117,8 +119,8 @@ def perform(inputs: RunInputs, task: str, figures_of: Figures) -> Done:
     try:
         scenario = inputs.scenario()
         nodes = len(scenario.names)
-        if inputs.recipe.costs:
-            program = nodes, program_digest(inputs.recipe.costs, nodes)
+        if inputs.recipe.functions:
+            program = nodes, program_digest(inputs.recipe.functions, nodes)
         measures, node_measures = measure(scenario.believed.network.rates.csr)
         _limit_compiled_code((nodes, scenario.settings.steps))
         options = {key: unpacked(value) for key, value in inputs.options.items()}
@@ -181,6 +183,7 @@ def design_figures(designed: Design) -> tuple[dict[str, Any], dict[str, Any]]:
     keys = (*_DESIGN, "owner_cost", "response_owner_cost", "hidden_risk")
     figures = {key: getattr(designed, key) for key in keys}
     figures.update(owner_cost_error=designed.error, designed_owner_cost=designed.owner_cost)
+    figures.update(threshold_of(designed.scenario.believed, designed._mean_effort)._asdict())
     figures["kind"] = designed.scenario.settings.contract.kind
     return figures, {name: column.to_numpy() for name, column in designed.to_frame().items()}
 

@@ -40,7 +40,7 @@ _PARTS_IN_MEMORY = 200
 _CHANGES = {
     "vary": "[vary] or the drawn worlds",
     "graphs_sha256": "the graphs",
-    "costs_sha256": "the cost functions",
+    "costs_sha256": "the cost functions or the drift",
 }
 _UNRECORDED = "unknown"
 """Stands for the JAX of runs that were saved without their cost functions' programs."""

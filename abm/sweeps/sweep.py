@@ -14,6 +14,7 @@ from abm.checks.limits import MAX_WORKERS
 from abm.checks.ranges import Count
 from abm.checks.wording import shown
 from abm.economy.custom import CostFunctions
+from abm.economy.own_drift import Drift
 from abm.engine import progress
 from abm.errors import InputError
 from abm.sweeps import store
@@ -89,7 +90,7 @@ def run_study(
         folder = stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out
         path = Path(folder).expanduser().absolute()
         saved = stack.enter_context(store.opened(path, inputs.description(), study.runs))
-        costs = _Costs(study.base.costs)
+        costs = _Functions(study.base.functions)
         notes = costs.check(saved)
         columns = schemas(inputs.of(0), study.task)
         if pending := saved.pending(columns):
@@ -107,7 +108,7 @@ def _do(
     inputs: StudyInputs,
     figures_of: Figures,
     saved: store.Store,
-    costs: "_Costs",
+    costs: "_Functions",
     workers: int | None,
     scheduler: str | None,
 ) -> None:
@@ -129,10 +130,10 @@ def _do(
             progress.report(f"{done:,} of {study.runs:,} runs", done / study.runs)
 
 
-class _Costs:
-    """The study's cost functions as this process has them, to hold saved runs and workers to."""
+class _Functions:
+    """The study's own functions as this process has them, to hold saved runs and workers to."""
 
-    def __init__(self, layers: tuple[CostFunctions, ...]) -> None:
+    def __init__(self, layers: tuple[CostFunctions | Drift, ...]) -> None:
         self._layers, self._jax = layers, package_versions()["jax"]
         self._digest = cache(partial(program_digest, layers))
 
@@ -141,8 +142,8 @@ class _Costs:
             return ()
         return (
             "Some saved runs were made by another version of riskpact or JAX, so their cost "
-            "functions could be compared only at sample points. If you have changed one since, "
-            "use a new folder.",
+            "functions or drift could be compared only at sample points. If you have changed one "
+            "since, use a new folder.",
         )
 
     def note(self, saved: store.Store, result: Done) -> None:
@@ -151,9 +152,10 @@ class _Costs:
         nodes, digest = result.program
         if result.packages["jax"] == self._jax and digest != self._digest(nodes):
             raise InputError(
-                "A worker's cost functions differ from yours. Workers import a module anew, and do "
-                "not see values that were changed in it since. Pass such values in a closure or "
-                "with functools.partial, and install the same module for every worker."
+                "A worker's cost functions differ from yours, or its drift does. Workers import a "
+                "module anew, and do not see values that were changed in it since. Pass such "
+                "values in a closure or with functools.partial, and install the same module for "
+                "every worker."
             )
         saved.note_program(self._jax, nodes, self._digest(nodes))
 

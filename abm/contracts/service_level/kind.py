@@ -121,4 +121,6 @@ class ServiceLevelKind(SignedKind):
 
 
 def _as_stated(designer: Designer, keys: ServiceLevelKeys) -> ServiceLevel:
-    return drafted(designer.world, designer.suggestion, designer.names, keys)
+    # The exact bound needs a suggestion that is fixed in advance, and an epidemic's best never is.
+    rule = designer.suggestion if designer.world.is_linear else designer.timetable
+    return drafted(designer.world, rule, designer.names, keys)

@@ -40,7 +40,7 @@ from abm.inputs.faults import check_known, validated
 from abm.inputs.overrides import applied, dotted
 from abm.inputs.scenario import Scenario
 from abm.inputs.scenario_file import with_full_paths
-from abm.inputs.settings import KEYS_BY_SOURCE, Settings
+from abm.inputs.settings import EPIDEMIC_KEYS, KEYS_BY_SOURCE, Settings
 
 _BY_NODE = ("growth", "inflow", "volatility", "incident_rate", "incident_size")
 _LEAST_POOLED = 3
@@ -278,6 +278,11 @@ def _sorted_out(given: dict[str, Any], has_network: bool) -> tuple[Settings, dic
     """The settings that the fit itself needs, and the changes to make in its scenario."""
     for key, value in given.items():
         check_known(key, value)
+        if key in EPIDEMIC_KEYS or (key == "network.dynamics" and value != "linear"):
+            raise InputError(
+                f"{key} = {shown(value)}: only linear dynamics can be fitted. Leave it out, and "
+                "change the scenario afterwards."
+            )
         if key.removeprefix("network.") in KEYS_BY_SOURCE or (
             key in READING_KEYS and not has_network
         ):

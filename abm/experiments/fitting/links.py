@@ -23,7 +23,7 @@ from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS, Settings
 from abm.inputs.topology import read_topology
 
 READING_KEYS = {
-    f"network.{key}" for key in KEYS_BY_SOURCE["file"] - {"file", "nodes", "coupling"}
+    f"network.{key}" for key in KEYS_BY_SOURCE["file"] - {"file", "nodes", "coupling", "dynamics"}
 } - PER_NODE_KEYS.keys()
 """They say how to read the links, and have done their work before a scenario is written."""
 

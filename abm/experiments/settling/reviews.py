@@ -1,18 +1,21 @@
 """A contract's own rules, run over what was observed: review by review, or step by step."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from abm.checks.limits import MAX_READINGS
+from abm.checks.wording import shown
 from abm.contracts.kinds import kind_of
 from abm.contracts.statement import Line, Measure, Period
 from abm.economy.account import next_state, provisions_of
 from abm.economy.arrays import Array, column
 from abm.economy.protocols import Contract, Observation, State
 from abm.economy.step import corrected, offer
+from abm.errors import InputError
 from abm.experiments.settling.observed import Observed
 from abm.experiments.settling.series import series_of
 from abm.histories.findings import Findings
@@ -69,20 +72,35 @@ def _by_review(contract: Contract, seen: Observed, state: State, hidden: Array |
 
 def _by_step(contract: Contract, seen: Observed, state: State, hidden: Array | None) -> _Stops:
     kind, clock, stops = kind_of(contract), seen.clock, seen.stops(_MOST_LINES)
-    network = seen.scenario.believed.linear
-    midpoints = network.midpoints_along(seen.risk, clock.dt) if seen.done else ()
-    # Rules that do not depend on the steps read a step's start only for its mean.
-    starts = seen.trapezoid_starts if kind.refined(contract, 1) else seen.risk
+    world = replace(seen.scenario.believed, clock=clock)
+    starts, midpoints = seen.risk, (seen.risk[:-1] + seen.risk[1:]) / 2
+    if kind.refined(contract, 1):
+        # Rules that do not depend on the steps read a step's start only for its mean.
+        starts = seen.trapezoid_starts
+    elif seen.done:
+        midpoints = world.network.midpoints_along(seen.risk, clock.dt)
     for step, midpoint in enumerate(midpoints, 1):
         seen.check_readings_at(step)
         before = state._replace(risk=column(starts[step - 1]))
         now = Observation(column(midpoint), column(seen.risk[step]))
         terms = offer(contract, before)
         state = next_state(contract, before, terms, now, clock.dt)
+        if np.isnan(midpoint).any() and np.isnan(state.account).any():
+            raise _out_of_reach(seen, step, int(np.isnan(midpoint).argmax()))
         if step == clock.steps and hidden is not None:
-            state = corrected(contract, before, now, state, hidden, clock.dt)
+            state = corrected(world, contract, before, now, state, hidden)
         if step in stops:
             yield state, kind.lines(contract, before, state.risk, seen.scenario.names)
+
+
+def _out_of_reach(seen: Observed, step: int, node: int) -> InputError:
+    start, end = seen.risk[step - 1 : step + 1, node]
+    return InputError(
+        f"At {shown(seen.scenario.names[node])}, risk goes from {start:.4g} to {end:.4g} by "
+        f"{seen.term.in_words(seen.grid[step])}. No effort or luck does that in a step of the "
+        "believed dynamics, so this contract sets no pay for it. In an epidemic risk never falls "
+        "to zero, or below what arrives in half a step. Use more steps, or a contract with a fee."
+    )
 
 
 def _mean_of(

@@ -180,6 +180,11 @@ def _settled(
             "What the account expects of each step is what the believed world and the suggested "
             "effort lead to. A rise that is undone before the next reading goes uncharged."
         )
+    if kind.is_solved_for and world.noise.in_logs and world.noise.has_incidents:
+        warnings.append(
+            "The contract does not charge for incidents, but a history does not tell them from "
+            "other rises. Any in it were charged, so more may be owed."
+        )
     if complete and hidden is None and scenario.actual.owner.inspection:
         assumptions.append("No inspection found hidden risk. If one did, give it with --found.")
     if not complete and (limited := float(within_limits(scenario.actual, pay))) != pay:

@@ -7,6 +7,7 @@ from typing import Any
 
 from abm.bounds.hiding import Deterrent
 from abm.contracts.kinds import KINDS, OPTIMAL
+from abm.economy.world import World
 from abm.experiments.findings import Findings
 from abm.experiments.text.readable import Block, Command, Table, amount, interval
 from abm.experiments.text.service import conduct_blocks, outlook
@@ -131,6 +132,8 @@ def advice(audit: Findings) -> list[Block]:
             Command(audit.repair),
         ]
     blocks += filter(None, [why_hiding_is_not_designed_for(audit.scenario.actual)])
+    if audit.scenario._has_an_unknown_drift:
+        blocks.append("To design for the true drift, give it to with_drift as believed.")
     if audit.deterrents is not None:
         blocks += _deterrence(audit, audit.deterrents)
     if "manager.discount" in audit.scenario.reality:
@@ -145,7 +148,7 @@ def _deterrence(audit: Findings, pairs: Sequence[Deterrent]) -> list[Block]:
     if not pairs:
         unknown = (
             "The least inspection and penalty that make hiding worthless are known only for pay "
-            "that rests on one linear sum of readings."
+            "that rests on one linear sum of readings, under linear dynamics."
         )
         kind = KINDS[scenario.settings.contract.kind]
         if kind.is_solved_for or not kind.describes(audit.contract):
@@ -173,7 +176,7 @@ def _rounded_up(value: float) -> float:
     return float(Context(prec=4, rounding=ROUND_CEILING).create_decimal(f"{value:.12g}"))
 
 
-def what_was_searched(found: BestResponse, replayed: int) -> str:
+def what_was_searched(found: BestResponse, world: World, replayed: int) -> str:
     levers = "effort" if found.foreseen_hiding is None else "effort and hiding"
     parts = [
         "the simple deviations above",
@@ -193,18 +196,19 @@ def what_was_searched(found: BestResponse, replayed: int) -> str:
         )
     return (
         f"Searched: {searched}. The best was scored on {found.best.paths:,} fresh paths, and "
-        f"{replayed} of them were replayed by the Mesa agents.{_how_far(found)}"
+        f"{replayed} of them were replayed by the Mesa agents.{_how_far(found, world)}"
     )
 
 
-def _how_far(found: BestResponse) -> str:
+def _how_far(found: BestResponse, world: World) -> str:
     reach, told = found.reach, ""
     if reach.far_paths:
         told += (
             f" Pay was also tried on {reach.far_paths:,} far paths, on which one node, some or all "
             f"rise and fall in up to four phases, by as much as {float(f'{reach.furthest:.2g}'):,g}"
-            " units of risk. If pay turns on a further or narrower pattern, pass a policy that "
-            "aims at it: abm.audit(..., policies=[...])."
+            f" {'in the logarithm' if world.noise.in_logs else 'units'} of risk. If pay turns on a "
+            "further or narrower pattern, pass a policy that aims at it: "
+            "abm.audit(..., policies=[...])."
         )
     if reach.tilt:
         told += " Rare luck moves pay, so it was sampled on purpose, and counts in every gain."
@@ -218,7 +222,7 @@ def _how_far(found: BestResponse) -> str:
 
 def repair_command(scenario: Scenario) -> str | None:
     """The command that tells the designer what [reality] hid, and asks for the optimal contract."""
-    if why_hiding_is_not_designed_for(scenario.actual):
+    if why_hiding_is_not_designed_for(scenario.actual) or scenario.actual.own_drift:
         return None
     terms, changes = scenario.settings.contract, _made_known(scenario)
     if not KINDS[terms.kind].is_solved_for:

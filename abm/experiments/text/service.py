@@ -28,7 +28,7 @@ def outlook(audit: Findings, service: Service) -> str:
     if service.optimal_cost is None:
         return sentence
     saving = audit.owner_cost.mean - service.optimal_cost
-    where = " in the world that the owner believes in" * bool(audit.scenario.reality)
+    where = " in the world that the owner believes in" * bool(audit.scenario._unknown)
     return (
         f"{sentence} Under the optimal contract it would be {amount(service.optimal_cost)}{where}, "
         f"which is {amount(abs(saving), service.optimal_cost)} {'less' if saving >= 0 else 'more'}."

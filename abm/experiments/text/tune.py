@@ -89,8 +89,8 @@ def about_the_cost(
 def about_the_terms(
     scenario: Scenario, offer: Offer, terms: Sequence[Term], best: Sequence[float]
 ) -> Iterator[str]:
-    if scenario.reality:
-        yield "Tuning does not know of [reality]. Audit the tuned scenario to test it against that."
+    if unknown := scenario._unknown:
+        yield f"Tuning does not know of {unknown}. Audit the tuned scenario to test it against that."
     if target := scenario._target:
         yield (
             f"Tuning seeks the lowest cost, and does not aim at {target.key}, which only sets the "

@@ -10,6 +10,7 @@ from abm.contracts.kinds import KINDS
 from abm.economy.actions import HidingPolicy
 from abm.experiments.text.readable import amount
 from abm.inputs.scenario import Scenario
+from abm.networks.spectrum import rough_radius
 from abm.offers.offer import Offer
 from abm.solvers.forecast import lows, overshoot
 
@@ -26,7 +27,7 @@ _COARSE = 0.25
 
 def cautions(scenario: Scenario, offer: Offer | None) -> tuple[str, ...]:
     """`offer` is None where the user brought their own contract."""
-    found = [*scenario.warnings, *_idle_keys(scenario), *_coarse_grid(scenario)]
+    found = [*scenario.warnings, *_idle_keys(scenario), *_coarse_grid(scenario, offer)]
     if offer is not None:
         found += [*unused_terms(scenario), *offer.warnings, *_negative_risk(scenario, offer)]
         share = offer.outline.negative_pay_share
@@ -106,6 +107,9 @@ def _idle_keys(scenario: Scenario) -> list[str]:
         found.append("owner.inspection has no effect until manager.hiding_cost is finite.")
     if owner.hiding_penalty and not owner.inspection:
         found.append("owner.hiding_penalty has no effect until owner.inspection is above 0.")
+    told = (scenario.settings.owner.negative_risk, scenario.reality.get("owner.negative_risk"))
+    if "ignore" in told and scenario.actual.noise.in_logs:
+        found.append("owner.negative_risk has no effect in an epidemic, where risk never is.")
     if manager.flow_value and not scenario.settings.contract.max_flow:
         found.append("manager.flow_value has no effect until contract.max_flow is above 0.")
     return found
@@ -113,17 +117,23 @@ def _idle_keys(scenario: Scenario) -> list[str]:
 
 def _negative_risk(scenario: Scenario, offer: Offer) -> list[str]:
     world = scenario.believed
-    if world.owner.ignores_negative_risk:
+    if world.noise.in_logs:
         return []
-    least = lows(world, offer.outline.mean_effort)
+    least = lows(world, offer.outline.mean_effort, offer.outline.mean_risk)
     negative, ever = (low < -1e-9 * least.size for low in (least.by_step, least.by_node))
     if not negative.any():
         return []
     nodes = [scenario.names[node] for node in np.flatnonzero(ever)]
+    when = f"by t = {negative.argmax() * world.clock.dt:.3g} (at {some(nodes, 3)})"
+    remedy = 'For risk that stays positive, set network.dynamics = "epidemic".'
+    if world.owner.ignores_negative_risk:
+        return [
+            f"Expected risk is negative {when}. It earns the owner no credit, but still spreads "
+            f"and counts in clauses. {remedy}"
+        ]
     found = [
-        f"Expected risk is negative by t = {negative.argmax() * world.clock.dt:.3g} "
-        f"(at {some(nodes, 3)}), which earns the owner a credit. For no credit, set "
-        'owner.negative_risk = "ignore".'
+        f"Expected risk is negative {when}, which earns the owner a credit. {remedy} For no credit "
+        'alone, set owner.negative_risk = "ignore".'
     ]
     excess = overshoot(world, least.total)
     if excess > _FAR_BELOW_ZERO and scenario._target is None:
@@ -137,17 +147,18 @@ def _negative_risk(scenario: Scenario, offer: Offer) -> list[str]:
     return found
 
 
-def _coarse_grid(scenario: Scenario) -> list[str]:
+def _coarse_grid(scenario: Scenario, offer: Offer | None) -> list[str]:
     world = scenario.actual
-    links, growth = abs(world.network.links), abs(world.network.growth)
-    vector = np.ones(world.nodes)
-    for _ in range(4):
-        vector = links @ vector + growth * vector
-    rate = max(float(vector.max()) ** 0.25, world.owner.discount, world.manager.discount)
+    rates = [world.owner.discount, world.manager.discount]
+    if not world.own_drift:
+        rates.append(rough_radius(world.network.rates.csr))
+    if offer and world.noise.in_logs:
+        rates.append(offer.outline.mean_effort.max())
+    rate, what = max(rates), "growth, effort" if world.noise.in_logs else "growth"
     if rate * world.clock.dt <= _COARSE:
         return []
     return [
-        f"steps = {world.clock.steps} is coarse for this growth and discount. The game on the grid "
+        f"steps = {world.clock.steps} is coarse for this {what} and discount. The game on the grid "
         "is still exact, but its figures stray from the continuous ones; use about "
         f"{int(np.ceil(10 * rate * world.clock.horizon)):,} steps."
     ]

@@ -203,7 +203,7 @@ def _search(shown: AuditPresenter) -> list[Part]:
 
 def _remedy(audit: Audit) -> list[Part]:
     parts: list[Part] = []
-    if audit.scenario.reality:
+    if audit.scenario.actual is not audit.scenario.believed:
         parts += [
             "The contract was designed for one world and played in another:",
             _reality_table(audit.scenario),
@@ -222,7 +222,8 @@ def _remedy(audit: Audit) -> list[Part]:
         if audit._doubt == "far pay":
             remedy = "Cap or remove the terms that apply only far from the usual risk."
         elif audit._doubt == "reviews":
-            remedy = "For an upper bound, audit it with additive noise on every node"
+            noise = "noise" if audit.scenario.actual.noise.in_logs else "additive noise"
+            remedy = f"For an upper bound, audit it with {noise} on every node"
             remedy += ", and no hiding." if audit.scenario.actual.allows_hiding else "."
         elif audit._doubt == "gamble":
             remedy = "Make the inspection certain, with owner.inspection = 1, and audit again."
@@ -269,6 +270,9 @@ def _reality_table(scenario: Scenario) -> Table:
             believed, actual = (path and PurePath(str(path)).name for path in (believed, actual))
         infinite = "cannot hide" if key == "manager.hiding_cost" else "no limit"
         rows.append((key, _setting(believed, infinite), _setting(actual, infinite)))
+    if scenario._has_an_unknown_drift:
+        known = "another of yours" if scenario.believed.own_drift else "that of [network]"
+        rows.append(("drift", known, "your own"))
     return Table(rows, ("setting", "designed for", "in reality"))
 
 

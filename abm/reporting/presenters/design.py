@@ -42,8 +42,8 @@ class DesignPresenter(OneContract[Design]):
 
     def sections(self) -> list[Section]:
         limits = ["Nobody searched for a way to beat this contract here. An audit does that."]
-        if self.scenario.reality:
+        if unknown := self.scenario._unknown:
             limits.append(
-                "A design does not know of [reality], so nothing here takes it into account."
+                f"A design does not know of {unknown}, so nothing here takes it into account."
             )
         return self.money_and_course(limits)

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from abm.experiments.text.readable import amount
+from abm.experiments.threshold import network_figures
 from abm.inputs.scenario import Scenario
-from abm.inputs.summary import describe_network
 from abm.reporting.figures.canvas import Panel
 from abm.reporting.figures.network import NodeValues, network_map, node_ranking
 from abm.reporting.html.page import Cards, Part, Points, Section
@@ -23,8 +23,7 @@ class ScenarioPresenter(OfAScenario[Scenario]):
         return self.result
 
     def to_dict(self) -> dict[str, Any]:
-        summary = describe_network(self.result)
-        return {**vars(summary), "spreaders": dict(summary.spreaders)}
+        return network_figures(self.result)[2]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         links = self.result.believed.network.links.T.tocsr().tocoo()
@@ -36,7 +35,7 @@ class ScenarioPresenter(OfAScenario[Scenario]):
         return {"network": self._network_panels}
 
     def sections(self) -> list[Section]:
-        summary = describe_network(self.result)
+        summary, threshold, _ = network_figures(self.result)
         cards = [
             ("Nodes", f"{summary.nodes:,}", f"{summary.isolated:,} of them isolated"),
             ("Links", f"{summary.links:,}", "a two-way link counts twice"),
@@ -51,6 +50,7 @@ class ScenarioPresenter(OfAScenario[Scenario]):
             f"Read as {summary.columns_in_words}." * bool(summary.columns),
             f"{summary.direction.capitalize()}.{' For example:' * bool(summary.examples)}",
             Points(summary.examples) if summary.examples else "",
+            threshold.in_words(),
         ]
         ranked = self._by_node().sort_values("influence", ascending=False, kind="stable")
         headings = {column: column.replace("_", " ") for column in ranked.columns.drop("node")}

@@ -1,6 +1,7 @@
 """What the manager knows, as the inputs of a network: centred, and in units of their spread.
 
-Centres and units come from paths that were played, so no unit of risk or money is assumed.
+Centres and units come from paths that were played, so no unit of risk or money is assumed. Where
+pushes add to the logarithm of risk, that is what is read.
 """
 
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from abm.economy.actions import Private
-from abm.economy.arrays import Array, at_step, traced
+from abm.economy.arrays import Array, at_step, namespace, traced
 from abm.economy.protocols import State
 from abm.economy.sparse import Sparse
 from abm.economy.world import World
@@ -17,6 +18,8 @@ from abm.search.learned.account import Layout
 
 _ALIKE = 1.5
 """Units within this factor of the median are set to it, so that like nodes look alike."""
+_TRACE = 0.02
+"""Of a node's usual risk. Any less is as good as none."""
 
 
 class Course(NamedTuple):
@@ -62,6 +65,8 @@ class Features:
     usual_hidden: Array | None
     hidden_unit: Array | None
     """Both are None for a policy that does not choose what to hide."""
+    trace: Array | None = None
+    """Added to risk before its logarithm is taken. None if risk is read as it is."""
 
     @property
     def counts(self) -> tuple[int, int]:
@@ -70,7 +75,8 @@ class Features:
         return 7 + of_hiding + len(self.own_rows), len(self.shared_rows) + 3 + len(self.own_rows)
 
     def __call__(self, state: State, suggested: Array, private: Private) -> Inputs:
-        xp, step, risk = state.xp, state.step, state.risk
+        xp, step = state.xp, state.step
+        risk, hidden = _as_read(state.risk, private.hidden, self.trace)
         account = rows_of(state)
         unusual = risk - at_step(self.usual_risk, step)
         standing = unusual / self.risk_unit
@@ -88,7 +94,7 @@ class Features:
             asked + xp.zeros_like(risk),
         ]
         if self.hidden_unit is not None:
-            hidden = 0.0 if private.hidden is None else private.hidden
+            hidden = 0.0 if hidden is None else hidden
             truly = (unusual + hidden - at_step(self.usual_hidden, step)) / self.risk_unit
             by_node += [truly, hidden / self.hidden_unit + xp.zeros_like(risk)]
         shared = account[self.shared_rows] - at_step(self.usual_shared, step)
@@ -101,6 +107,14 @@ class Features:
         return Inputs(xp.concatenate([xp.stack(by_node), own]), xp.concatenate(by_path))
 
 
+def _as_read(risk: Array, hidden: Array | None, trace: Array | None) -> tuple[Array, Array]:
+    if trace is None:
+        return risk, hidden
+    log = namespace(risk).log
+    read = log(risk + trace)
+    return read, None if hidden is None else log(risk + hidden + trace) - read
+
+
 def rows_of(state: State) -> Array:
     """The account as (rows, paths), with flow pay so far as a last row. A row for the worst so far
     may open at an infinity, which reads as zero."""
@@ -110,12 +124,18 @@ def rows_of(state: State) -> Array:
 
 
 def features_for(world: World, course: Course, layout: Layout) -> Features:
+    totals, trace = np.array([np.ones(world.nodes), world.owner.terminal_loss[:, 0]]), None
+    if world.noise.in_logs:
+        level = np.median(course.risk, axis=2).mean(axis=0)
+        level = np.maximum(level, _TRACE * np.quantile(course.risk, 0.9) or 1.0)
+        totals, trace = totals * level, _TRACE * level[:, None]
+    risk, hidden = _as_read(course.risk, course.hidden, trace)
+    course = course._replace(risk=risk, hidden=hidden)
     usual_risk = course.risk.mean(axis=2)
     unusual = course.risk - usual_risk[..., None]
     risk_unit = alike(_spread(unusual))
     common_unit = np.sqrt(np.mean(risk_unit**2) + usual_risk.mean(axis=0).var())
     links = world.network.links
-    totals = np.array([np.ones(world.nodes), world.owner.terminal_loss[:, 0]])
     usual_suggestion = course.suggested.mean(axis=2)
 
     opening = course.account[0, :, 0]
@@ -128,7 +148,7 @@ def features_for(world: World, course: Course, layout: Layout) -> Features:
     usual_shared = shared.mean(axis=2)
     return Features(
         usual_risk=usual_risk,
-        opening_risk=world.network.initial_risk,
+        opening_risk=_as_read(world.network.initial_risk, None, trace)[0],
         risk_unit=risk_unit,
         common_risk=np.array([usual_risk.mean(), common_unit]),
         upstream=_averaging(links, risk_unit),
@@ -144,6 +164,7 @@ def features_for(world: World, course: Course, layout: Layout) -> Features:
         shared_scale=1 / _spread(shared - usual_shared[..., None], np.abs(shared).max(axis=(0, 2))),
         usual_hidden=None if course.hidden is None else course.hidden.mean(axis=2),
         hidden_unit=None if course.hidden is None else alike(risk_unit + _spread(course.hidden)),
+        trace=trace,
     )
 
 

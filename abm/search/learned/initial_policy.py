@@ -91,7 +91,7 @@ def _first_paths(survey: Survey, plan: Plan, practice: Practice) -> tuple[Course
     world = survey.world
     paths = 2 * int(np.clip(5e5 / (world.nodes * world.clock.steps), 32, 512))
     blocks = survey.simulator.experiment(_watched, plan)(
-        lambda block: practice.batch(block, paths, 0.0).draws, range(FIRST_BLOCKS)
+        lambda block: practice.batch(block, paths, 0.0), range(FIRST_BLOCKS)
     )
     course, cost = jax.tree.map(lambda *parts: np.concatenate(parts, axis=-1), *blocks)
     return jax.tree.map(np.nan_to_num, course), cost

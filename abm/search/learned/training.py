@@ -29,6 +29,7 @@ from abm.economy.account import provisions_of
 from abm.economy.arrays import Array, dot, traced
 from abm.economy.payoffs import additive_cost, risk_premium, step_weight
 from abm.economy.protocols import Contract
+from abm.economy.shocks import Draws
 from abm.economy.step import asked
 from abm.economy.world import World
 from abm.engine.optimise import usable
@@ -36,7 +37,7 @@ from abm.engine.rollout import Moment, rollout
 from abm.search.learned.features import Inputs
 from abm.search.learned.initial_policy import FIRST_BLOCKS
 from abm.search.learned.policy import Learned, Weights
-from abm.search.learned.training_noise import Batch, Practice
+from abm.search.learned.training_noise import Practice
 from abm.search.survey import Survey
 
 _RATE = 0.04
@@ -104,9 +105,9 @@ def _adam_step(weights: Weights, slopes: list[Weights], state: Any, rate: float)
     return moved, state
 
 
-def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weights, Batch]) -> Any:
+def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weights, Draws]) -> Any:
     """The gradient of half the residual's variance in the weights."""
-    weights, batch = given
+    weights, draws = given
     policy, dt = replace(lesson.policy, weights=weights), world.clock.dt
     hides = policy.hiding_for_effort is not None
 
@@ -118,11 +119,12 @@ def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weight
         wanted, hiding = policy.corrected(planned, outputs)
         zeta = world.manager.supporting_sensitivity(middle, moment.flow, wanted, lesson.stiffness)
         jump = (
-            0.0 if batch.incidents is None else batch.incidents[state.step] - dt * world.noise.drift
+            0.0 if draws.incidents is None else draws.incidents[state.step] - dt * world.noise.drift
         )
-        jitter = 0.0 if batch.draws.hidden is None else batch.draws.hidden[state.step]
-        on_correction = lesson.stiffness * (moment.shock - jump - jitter)
-        on_incident = lesson.stiffness * policy.unit * jump
+        jitter = 0.0 if draws.hidden is None else draws.hidden[state.step]
+        gaussian = moment.shock - jump if world.noise.pushes_incidents else moment.shock
+        on_correction = lesson.stiffness * (gaussian - jitter)
+        on_incident = lesson.stiffness * policy.unit * jump / world.incident_unit
         luck = dot(zeta, moment.shock) + (outputs[2] * on_incident).sum(axis=0)
         if hides:
             luck = luck - dot(world.manager.hiding_stiffness * hiding, jitter)
@@ -132,7 +134,7 @@ def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weight
         on_burden = weight * lesson.stiffness * jitter if hides else None
         return inputs, weight * on_correction, weight * on_incident, on_burden, weight * luck
 
-    played = rollout(world, contract, policy, batch.draws, probe=probe)
+    played = rollout(world, contract, policy, draws, probe=probe)
     *kept, luck = played.record
     residual = (additive_cost(world, played.outcome) - luck.sum(axis=0)) / lesson.money
     residual = jnp.clip(residual, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)

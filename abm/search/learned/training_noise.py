@@ -11,8 +11,6 @@ A policy that hides also gets jitter in hidden risk, which leaves reported risk 
 the burden of what is hidden, on which the world's own noise has nothing to say.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from abm.economy.arrays import Array
@@ -34,24 +32,17 @@ _IN_HIDING = 0.5
 """The jitter in hidden risk, as a share of the total deviation."""
 
 
-class Batch(NamedTuple):
-    draws: Draws
-    """With the jitter among the incidents, which the dynamics simply add."""
-    incidents: Array | None
-    """The true ones."""
-
-
 class Practice:
     def __init__(self, simulator: Simulator, noise: Array, effort: Array, hides: bool) -> None:
         """`noise` is each node's volatility and `effort` its scale of effort, both columns."""
         self._world, self._seed, self._own = simulator.world, simulator.seed, noise
         world, self._hides = self._world, hides
         removed = effort * np.sqrt(world.clock.horizon)
-        incidents = np.sqrt(2 * world.noise.drift * world.noise.incident_size)
+        incidents = np.sqrt(world.incident_variance)
         self._last = np.max([noise, _SHARE_OF_INCIDENTS * incidents, _LAST_SHARE * removed], axis=0)
         self.widest = np.maximum(_WIDENING * self._last, _FIRST_SHARE * removed)
 
-    def batch(self, block: int, paths: int, progress: float) -> Batch:
+    def batch(self, block: int, paths: int, progress: float) -> Draws:
         """`progress` runs from 0 to 1 over the training."""
         world, clock = self._world, self._world.clock
         source = BlockSource(world, self._seed, Stream.LEARNING, block, paths)
@@ -68,5 +59,4 @@ class Practice:
             # Without its sign changed, so that a pair tells it apart from the other shocks.
             hidden = np.tile(deviation * source.normals(clock.steps), 2)
             added = added + hidden
-        shocks = added if drawn.incidents is None else added + drawn.incidents
-        return Batch(drawn._replace(incidents=shocks, hidden=hidden), drawn.incidents)
+        return drawn._replace(hidden=hidden, extra=added)
