@@ -138,6 +138,34 @@ def with_hiding(draw, tables):
 
 
 @st.composite
+def with_an_epidemic(draw, tables):
+    """What only linear risk can have is mostly taken out, since it is only refused."""
+    full = len(tables["network"]["matrix"]) == 2
+    law = table(
+        capacity=[1.0, 100.0, *[[float("inf"), 8.0]] * full],
+        recovery=[0.5, 4.0],
+        initial_risk=[0.0, 1e-9, 20.0, *[[0.0, 5.0]] * full],
+    )
+
+    def suited(part):
+        network, noise = dict(part.get("network", {})), dict(part.get("noise", {}))
+        if "inflow" in network:
+            network["inflow"] = abs(network["inflow"])
+        noise.pop("kind", None)
+        return {**part, "network": {**network, **draw(law)}, "noise": noise}
+
+    tables = suited(tables)
+    scale = draw(st.sampled_from([1.0, 3.0]))
+    matrix = [[scale * abs(entry) for entry in row] for row in tables["network"]["matrix"]]
+    tables["network"] |= {"dynamics": "epidemic", "matrix": matrix}
+    if tables.get("horizon", 1) > 1:
+        tables["horizon"] = 3.0
+    if tables.get("reality"):
+        tables["reality"] = suited(tables["reality"])
+    return tables
+
+
+@st.composite
 def with_clauses(draw, tables):
     reviews, fee = draw(st.sampled_from([1, 2, 4])), draw(st.sampled_from([90.0, 10.0, None]))
     amounts, counts = [3.0, 40.0, *["20%"] * bool(fee)], range(1, reviews + 1)

@@ -78,10 +78,7 @@ class Dynamics(ABC):
 
     def cut(self, cuts: Cuts) -> "Dynamics":
         """The law without some links on some paths. It need only `advance`, in NumPy."""
-        raise InputError(
-            "No link can be cut under a drift of your own, which alone says how risk spreads. "
-            "Leave the link out of that function."
-        )
+        raise InputError(f"No link can be cut under {type(self).__name__}.")
 
     def push(self, effort: Array, shock: Array, dt: float) -> Array:
         return shock - dt * (effort - self.inflow)

@@ -51,8 +51,6 @@ class Epidemic(Dynamics):
         return self.spread
 
     def cut(self, cuts: Cuts) -> Dynamics:
-        if self.own_drift:
-            return super().cut(cuts)
         return replace(self, spread=cast(Sparse, Severed(self.spread, cuts)))
 
     def push(self, effort: Array, shock: Array, dt: float) -> Array:

@@ -56,6 +56,11 @@ class Ledger:
     def cut(self, source: int, target: int, where: Any) -> None:
         is_cut = self.by_path(where, "where") + np.zeros(self.paths) != 0
         self._disturb()
+        if self.world.own_drift:
+            raise InputError(
+                "No link can be cut under a drift of your own, which alone says how risk spreads. "
+                "Leave the link out of that function."
+            )
         self.cuts[source, target] = is_cut | self.cuts.get((source, target), False)
         self._has_new_cuts = True
 

@@ -37,7 +37,7 @@ def law_of(
     if (full := np.flatnonzero(network["initial_risk"] > network["capacity"])).size:
         warnings.append(
             f"{prefix}network.initial_risk is above {prefix}network.capacity at "
-            f"{some([names[node] for node in full.tolist()], 3)}, so spread there lowers risk at first."
+            f"{some([names[node] for node in full.tolist()], 3)}, so spread lowers risk there."
         )
     rate = max(rough_radius(spread), network["recovery"].max())
     parts = max(math.ceil(rate * clock.dt / (2 * _LONGEST_SUBSTEP) - 1e-9), 1)

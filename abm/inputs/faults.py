@@ -60,12 +60,14 @@ def _message(fault: Mapping[str, Any], prefix: str) -> str:
     value, context = fault["input"], fault.get("ctx", {})
     is_loose = key.count(".") == 1 and key.startswith("reality.")
     if fault["type"] == "extra_forbidden" or (
-        is_loose and key not in _keys(TrueSettings, "reality.")
+        is_loose and key != prefix and key not in _keys(TrueSettings, "reality.")
     ):
         return f"{key} = {shown(value)}: unknown key. {_other_key(key)}"
     if fault["type"] == "missing":
         return f'The scenario has no [{key}] table. Add one, for example with file = "links.csv".'
     if isinstance(context.get("error"), InputError):
+        if key == prefix != "":
+            return f"Under [{key.rstrip('.')}]: {context['error']}."
         return f"[{key}] {context['error']}." if key else f"{context['error']}."
     if fault["type"] == "literal_error":
         rule = f"must be {context['expected']}"

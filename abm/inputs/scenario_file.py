@@ -13,7 +13,7 @@ from abm.checks.wording import nearest, shown
 from abm.contracts.kinds import KINDS, stated_kinds
 from abm.errors import InputError
 from abm.inputs.overrides import Tables
-from abm.inputs.settings import EPIDEMIC_KEYS, KEYS_BY_SOURCE, PER_NODE_KEYS, Settings
+from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS, Settings
 from abm.tables.text import decode, read_bytes
 
 PATH_KEYS = (
@@ -123,7 +123,8 @@ def write_toml(settings: Settings, has_node_values: bool) -> str:
         if section == "network":
             left_out |= unset - KEYS_BY_SOURCE[settings.network.source]
             if settings.network.dynamics == "linear":
-                left_out |= {key for key in unset if f"network.{key}" in EPIDEMIC_KEYS}
+                # A stored stress test is known by these keys, and may be older than those.
+                left_out |= unset & {"dynamics", "capacity", "recovery"}
         if section == "contract":
             # The terms of a kind that is not stated would only puzzle a reader.
             stated = (KINDS[name].keys.model_fields for name in stated_kinds(settings.contract))

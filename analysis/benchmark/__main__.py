@@ -1,6 +1,6 @@
 """Speed beside the peers, whole commands, and how cost grows with size.
 
-    python -m analysis.benchmark [peers] [commands] [scaling]
+    python -m analysis.benchmark [peers] [commands] [scaling] [epidemic]
 
 Prints the tables of docs/performance.md. Run it on a quiet Linux or macOS machine.
 """
@@ -12,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ import pandas as pd
 from scipy import sparse
 
 import abm
-from analysis.benchmark.peers import Equation, plain_mesa, with_diffrax, with_sdeint
+from analysis.benchmark.peers import Equation, Outbreak, plain_mesa, with_diffrax, with_sdeint
 
 STEPS, GROWTH, COUPLING = 100, 0.3, 0.05
 PATHS = {4: 65536, 100: 8192, 1000: 1024, 10000: 128}
@@ -204,7 +205,45 @@ def scaling() -> pd.DataFrame:
     return table.assign(ratio=table.after / table.before)
 
 
-PARTS = {"peers": peers, "commands": commands, "scaling": scaling}
+def epidemic() -> pd.DataFrame:
+    """Seconds once compiled, million node-steps a second, and ratios."""
+    return pd.DataFrame({f"{nodes:,} nodes": _on_an_epidemic(nodes) for nodes in (4, 100, 1000)})
+
+
+def _on_an_epidemic(nodes: int) -> dict[str, float]:
+    law, coupling, start, linear = Outbreak(100.0, 0.5, 0.4), 0.5, 20.0, scenario(nodes)
+    network = {"capacity": law.capacity, "recovery": law.recovery, "initial_risk": start}
+    keys = {
+        "network": {"dynamics": "epidemic", "growth": 0, "coupling": coupling, **network},
+        **{"noise.volatility": law.volatility, "owner.loss": 1, "manager.effort_cost": 2},
+    }
+
+    def afresh(command: Callable[[abm.Scenario], object]) -> float:
+        """On a new scenario, since the latest one's design is kept."""
+        return seconds(lambda: command(linear.set(keys)), 1)
+
+    found = {"design, s": afresh(abm.design)}
+    found["audit, s"] = afresh(abm.audit) if nodes <= 100 else np.nan
+    design, work = abm.design(linear.set(keys)), 1e-6 * nodes * STEPS
+    for name, one in (("simulate", design), ("simulate, linear", abm.design(linear))):
+        play = partial(abm.simulate, one.scenario, contract=one.contract, paths=PATHS[nodes])
+        found[name] = work * PATHS[nodes] / seconds(play, 5)
+
+    effort = design.timeline().effort.to_numpy().reshape(STEPS, nodes)
+    spread = (coupling * nx.to_scipy_sparse_array(graph(nodes))).tocsr()
+    equation, expected = Equation(spread, np.full(nodes, start), effort), design.final_risk.values()
+    found["diffrax"] = 0.0
+    for paths in (max(values // nodes, 1) for values in _DIFFRAX_VALUES):
+        run = with_diffrax(equation, paths, law)
+        # The peer has the mean effort without its feedback, which leaves a little more risk.
+        if not 0.9 < run().mean() / np.mean([*expected]) < 1.15:
+            raise RuntimeError("The peer solves another equation.")
+        found["diffrax"] = max(found["diffrax"], work * paths / seconds(run))
+    ratios = {name: found["simulate"] / found[name] for name in ("simulate, linear", "diffrax")}
+    return found | {f"simulate / {name}": ratio for name, ratio in ratios.items()}
+
+
+PARTS = {"peers": peers, "commands": commands, "scaling": scaling, "epidemic": epidemic}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

@@ -26,6 +26,14 @@ class Equation(NamedTuple):
     """(steps, nodes), over a horizon of one."""
 
 
+class Outbreak(NamedTuple):
+    """dY = [(1 - Y / capacity) A Y - (recovery + E) Y] dt + volatility Y dB, in its place."""
+
+    capacity: float
+    recovery: float
+    volatility: float
+
+
 class PlainNode(mesa.Agent):  # type: ignore[misc]
     def __init__(self, model: mesa.Model, risk: float, effort: list[float]) -> None:
         super().__init__(model)
@@ -77,12 +85,13 @@ def with_sdeint(equation: Equation) -> Run:
 
 
 class _Increments(diffrax.AbstractTerm):  # type: ignore[type-arg]
-    """Additive unit noise, without the overhead of a general control term."""
+    """Diagonal noise, without the overhead of a general control term."""
 
     path: diffrax.UnsafeBrownianPath
+    outbreak: Outbreak | None
 
     def vf(self, t: Any, y: Any, args: Any) -> Any:
-        return 1.0
+        return self.outbreak.volatility * y if self.outbreak else 1.0
 
     def contr(self, t0: Any, t1: Any, **kwargs: Any) -> Any:
         return self.path.evaluate(t0, t1)
@@ -91,17 +100,21 @@ class _Increments(diffrax.AbstractTerm):  # type: ignore[type-arg]
         return vf * control
 
 
-def with_diffrax(equation: Equation, paths: int) -> Run:
+def with_diffrax(equation: Equation, paths: int, outbreak: Outbreak | None = None) -> Run:
     """All paths in one state, a sparse product, and the quickest Brownian path and adjoint."""
     steps = len(equation.effort)
 
     @jax.jit
     def solve(spread: BCSR, start: Any, effort: Any, key: Any) -> Any:
         def drift(time: Any, risk: Any, _: Any) -> Any:
-            return spread @ risk - effort[jnp.round(time * steps).astype(int)][:, None]
+            made = effort[jnp.round(time * steps).astype(int)][:, None]
+            if outbreak is None:
+                return spread @ risk - made
+            room = 1 - risk / outbreak.capacity
+            return room * (spread @ risk) - (outbreak.recovery + made) * risk
 
         risk = start[:, None] + jnp.zeros(paths)
-        noise = _Increments(diffrax.UnsafeBrownianPath(risk.shape, key))
+        noise = _Increments(diffrax.UnsafeBrownianPath(risk.shape, key), outbreak)
         terms: Any = diffrax.MultiTerm(diffrax.ODETerm(drift), noise)
         return diffrax.diffeqsolve(
             terms, diffrax.Euler(), 0.0, 1.0, 1 / steps, risk, adjoint=diffrax.ForwardMode()

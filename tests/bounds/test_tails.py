@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import abm
-from abm.bounds.tails import least_pay
+from abm.bounds.tails import LEVELS, least_pay
 from abm.contracts.kinds import kind_of
 from abm.offers.offer import Offer
 
@@ -25,7 +25,8 @@ def test_no_path_pays_less_and_some_path_pays_as_little(clause, dismissal):
     scenario = abm.load("one-node", {"steps": 3, "contract": {**terms, "clauses": {"c": clause}}})
     contract = Offer.of(scenario).contract
     pay = kind_of(contract).reviewed_nodes(contract).pay_of(0)
-    least = least_pay(pay, np.zeros(3), np.ones(3), 200)
+    reach = np.tile(LEVELS, (3, 1))
+    least = least_pay(pay, -reach, reach, 200)
     # Every limit is on the lattice, so it holds the worst reading of each piece.
     for place, level in [(0, 7), (20, 12)]:
         paths = np.array([*product(np.arange(-level, level + 1.0), repeat=3)]).T

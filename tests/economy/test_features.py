@@ -17,6 +17,7 @@ from abm.solvers import coverage as solvers
 from abm.solvers.owner import OwnersProblem
 
 KEYS = {
+    Feature.EPIDEMIC: {"network.dynamics": "epidemic"},
     Feature.PROPORTIONAL_NOISE: {"noise.kind": "proportional"},
     Feature.INCIDENTS: {"noise.incident_rate": 1, "noise.incident_size": 1},
     Feature.QUADRATIC_LOSS: {"owner.quadratic_loss": 1},
@@ -35,6 +36,8 @@ KEYS = {
 def test_each_feature_comes_from_what_it_is_named_for(feature):
     if feature in KEYS:
         scenario = one_node(**KEYS[feature])
+    elif feature is Feature.OWN_DRIFT:
+        scenario = one_node().with_drift(lambda time, risk: risk)
     else:
         scenario = one_node().with_costs(abm.CostFunctions(**{feature: abs}))
     assert features_of(scenario.actual) == {feature}
@@ -85,6 +88,7 @@ def test_the_manuals_table_is_the_codes():
     columns = (
         *(solvers.LINEAR_QUADRATIC, solvers.HOLMSTROM_MILGROM, solvers.HJB, solvers.RICCATI),
         *(solvers.GENERAL, solvers.FORESEEN_HIDING, bounds.LINEAR_PAY, bounds.ONE_STATE),
+        bounds.BY_NODE,
         bounds.RISK_NEUTRAL.covers | bounds.RISK_PREMIUM.covers,
         bounds.IN_A_CORRIDOR.covers,
         bounds.EFFORT_SEEN_IN_A_CORRIDOR.covers,

@@ -11,7 +11,15 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from any_scenario import histories, in_money, scenarios, with_clauses, with_hiding, with_uncertainty
+from any_scenario import (
+    histories,
+    in_money,
+    scenarios,
+    with_an_epidemic,
+    with_clauses,
+    with_hiding,
+    with_uncertainty,
+)
 from cases import one_node
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
@@ -90,6 +98,27 @@ def test_any_audit_is_finite_or_refused(additions):
     def check(tables):
         if (audit := finite_or_refused(abm.audit, tables)) and audit.gain_bound is not None:
             check_against_bound(audit)
+
+    check()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "additions", [(), (with_hiding,), (with_clauses,)], ids=["base game", "hiding", "clauses"]
+)
+def test_any_epidemic_is_audited_or_refused_and_its_risk_is_never_negative(additions):
+    @seeded(2)
+    @given(scenarios(False, *additions, with_an_epidemic))
+    def check(tables):
+        if not (audit := finite_or_refused(abm.audit, tables)):
+            return
+        if audit.gain_bound is not None:
+            check_against_bound(audit)
+        played = (audit.scenario, audit.contract, audit.policy)
+        model = abm.ContractModel(*played, paths=200, may_decline=False)
+        while model.running:
+            model.step()
+            assert (model.risk >= 0).all() and (model.principal.state.risk >= 0).all()
 
     check()
 

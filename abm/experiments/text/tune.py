@@ -90,7 +90,7 @@ def about_the_terms(
     scenario: Scenario, offer: Offer, terms: Sequence[Term], best: Sequence[float]
 ) -> Iterator[str]:
     if unknown := scenario._unknown:
-        yield f"Tuning does not know of {unknown}. Audit the tuned scenario to test it against that."
+        yield f"Tuning does not know of {unknown}. To test it, audit the tuned scenario."
     if target := scenario._target:
         yield (
             f"Tuning seeks the lowest cost, and does not aim at {target.key}, which only sets the "
