@@ -120,6 +120,9 @@ class ManagerCosts:
         return self.exertion(effort) - self.flow_benefit(flow)
 
     def exertion(self, effort: Array) -> Array:
+        if isinstance(cost := self.effort_cost, Diagonal):
+            # Products with a column are quicker than a sum over nodes.
+            return dot(0.5 * cost.entries, effort * effort) + dot(self.linear_effort_cost, effort)
         return dot(0.5 * (self.effort_cost @ effort) + self.linear_effort_cost, effort)
 
     def concealment(self, hiding: Array) -> Array:
