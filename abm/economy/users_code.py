@@ -1,12 +1,14 @@
-"""Calling a contract, a policy or a cost function that a user may have written with JAX."""
+"""Calling a contract, a policy or a function that a user may have written with JAX."""
 
 import sys
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
+
+from abm.errors import InputError
 
 fresh_traces: ContextVar[Callable[[], AbstractContextManager[Any]]] = ContextVar(
     "fresh_traces", default=nullcontext
@@ -32,6 +34,22 @@ def call(xp: Any, function: Callable[..., Any], *arguments: Any) -> Any:
                 raise
             # NumPy's arrays have no `.at`. The function is pure, so it may be called again.
             return function(*jax.tree.map(_for_jax, arguments))
+
+
+@contextmanager
+def double_precision() -> Iterator[None]:
+    """Run JAX in float64 in this thread only, and explain code that it cannot trace."""
+    import jax
+
+    try:
+        with jax.enable_x64(True):
+            yield
+    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+        raise InputError(
+            "A contract, policy, cost function or drift cannot be compiled: "
+            f"{str(error).splitlines()[0]} Use state.xp (or jax.numpy) in place of numpy, "
+            "xp.where in place of if, and xp.asarray(table)[state.step] to read a table."
+        ) from error
 
 
 def _for_jax(value: Any) -> Any:

@@ -2,8 +2,7 @@
 
 import itertools
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import fields
 from functools import cache
 from pathlib import Path
@@ -14,7 +13,6 @@ import jax
 from abm.economy.arrays import TRACED_TYPES
 from abm.economy.custom import OwnFunction
 from abm.economy.users_code import Foreign, fresh_traces
-from abm.errors import InputError
 
 jax.tree_util.register_static(Foreign)
 _registered: list[type] = []
@@ -145,17 +143,3 @@ def _register(cls: type) -> None:
 def _is_foreign_tuple(value: Any) -> bool:
     """A user's named tuple may hold text or choose by its numbers, so it is kept whole."""
     return isinstance(value, tuple) and (callable(value) or hasattr(value, "accrue"))
-
-
-@contextmanager
-def double_precision() -> Iterator[None]:
-    """Run JAX in float64 in this thread only, and explain code that it cannot trace."""
-    try:
-        with jax.enable_x64(True):
-            yield
-    except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
-        raise InputError(
-            "A contract, policy, cost function or drift cannot be compiled: "
-            f"{str(error).splitlines()[0]} Use state.xp (or jax.numpy) in place of numpy, "
-            "xp.where in place of if, and xp.asarray(table)[state.step] to read a table."
-        ) from error

@@ -15,10 +15,10 @@ from abm.economy.payoffs import Outcome
 from abm.economy.policies import Live
 from abm.economy.protocols import Contract, Policy
 from abm.economy.shocks import Draws
-from abm.economy.users_code import unwrapped
+from abm.economy.users_code import double_precision, unwrapped
 from abm.economy.world import World
 from abm.engine import progress
-from abm.engine.compiling import Compiler, double_precision, on_device
+from abm.engine.compiling import Compiler, on_device
 from abm.engine.kept_noise import KeptNoise
 from abm.engine.noise import BlockSource, Stream, block_count, block_paths, paired, part_of
 from abm.engine.rollout import Probe, rollout

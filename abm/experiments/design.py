@@ -210,8 +210,9 @@ def _target_price(desk: Desk, faults: list[str]) -> float:
 def _in_words(design: Design) -> list[Block]:
     scenario, cost, error = design.scenario, design.owner_cost, design.error
     shown_cost = amount(cost)
-    if error > 1e-5 * abs(cost):
-        shown_cost += f" ± {amount(error, max(abs(cost) / 10, error))}"
+    margin = amount(error, max(abs(cost) / 10, error))
+    if error > 1e-5 * abs(cost) and float(margin.replace(",", "")):
+        shown_cost += f" ± {margin}"
     figures = {
         "With effort observed": design.first_best_cost,
         "Information rent": design.information_rent,

@@ -2,7 +2,6 @@
 
 import hashlib
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from abm.economy.custom import CostFunctions, OwnFunction
 from abm.economy.dry_run import try_drift
 from abm.economy.own_drift import Drift
 from abm.economy.shocks import Luck
+from abm.economy.users_code import double_precision
 from abm.economy.world import World
 from abm.errors import InputError
 from abm.inputs.settings import EPIDEMIC_KEYS, Settings
@@ -100,19 +100,18 @@ def _doubts_about_the_steps(world: World) -> list[str]:
     """Its rates are not known, so its course without effort is set beside one on finer steps."""
     import jax
 
-    from abm.engine.compiling import double_precision, on_device, traced_anew
+    law, dt, steps = world.network, world.clock.dt, world.clock.steps
 
-    def course(law: Any, dt: float, steps: int) -> Array:
+    def course(dt: float, steps: int) -> Array:
         def one_step(risk: Array, step: Array) -> tuple[Array, Array]:
             end = law.move(risk, 0.0, Luck(0.0), step * dt, dt).end
             return end, end
 
         return jax.lax.scan(one_step, law.initial_risk, np.arange(steps))[1]
 
-    dt, steps = world.clock.dt, world.clock.steps
-    both = traced_anew(lambda law: (course(law, dt, steps), course(law, dt / 2, 2 * steps)[1::2]))
+    both = jax.jit(lambda: (course(dt, steps), course(dt / 2, 2 * steps)[1::2]))
     with double_precision():
-        coarse, fine = map(np.asarray, jax.jit(both)(on_device(world.network)))
+        coarse, fine = map(np.asarray, both())
     if not (is_finite := (np.abs(coarse) < np.exp(2 * MAX_EXPONENT)).all(axis=(1, 2))).all():
         raise InputError(
             f"Left alone under your drift, risk overflows or is not a number by t = "

@@ -12,9 +12,8 @@ from abm.engine.simulator import Simulator
 def sample_paths(simulator: Simulator, policy: Policy, stream: Stream, node_steps: float) -> Paths:
     world = simulator.world
     paths = affordable_paths(world, node_steps, 32, 2**15)
-    risk, effort, suggested, hiding, hidden = simulator.record(policy, WholePaths(), stream, paths)[
-        1
-    ]
+    recorded = simulator.record(policy, WholePaths(), stream, paths)[1]
+    risk, effort, suggested, hiding, hidden = recorded
     start = np.broadcast_to(world.network.initial_risk, risk[:1].shape)
     risk[-1] += inspections(world, simulator.seed, stream, paths) * hidden[-1]
     return Paths(np.concatenate([start, risk]), effort, suggested, hiding)

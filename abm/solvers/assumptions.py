@@ -14,9 +14,9 @@ import numpy as np
 
 from abm.economy.arrays import Array
 from abm.economy.custom import OwnUtility
+from abm.economy.users_code import double_precision
 from abm.economy.utility import Utility
 from abm.economy.world import World
-from abm.engine.compiling import double_precision
 from abm.errors import InputError
 from abm.solvers.linearise import typical_risk
 

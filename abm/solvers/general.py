@@ -29,9 +29,10 @@ from abm.economy.payoffs import step_weights
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
 from abm.economy.shocks import Draws
+from abm.economy.users_code import double_precision
 from abm.economy.world import World
 from abm.engine import progress
-from abm.engine.compiling import double_precision, on_device
+from abm.engine.compiling import on_device
 from abm.engine.noise import Stream, affordable_paths
 from abm.engine.optimise import descend, usable
 from abm.engine.probes import History

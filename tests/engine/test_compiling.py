@@ -13,9 +13,10 @@ from jax.extend.backend import get_backend
 
 import abm
 from abm.economy.arrays import traced
+from abm.economy.users_code import double_precision
 from abm.economy.utility import Cara, Crra, HolmstromMilgrom
 from abm.engine import compiling
-from abm.engine.compiling import double_precision, on_device
+from abm.engine.compiling import on_device
 
 
 class Fine:

@@ -109,7 +109,7 @@ def _idle_keys(scenario: Scenario) -> list[str]:
         found.append("owner.hiding_penalty has no effect until owner.inspection is above 0.")
     told = (scenario.settings.owner.negative_risk, scenario.reality.get("owner.negative_risk"))
     if "ignore" in told and scenario.actual.noise.in_logs:
-        found.append("owner.negative_risk has no effect in an epidemic, where risk never is.")
+        found.append("owner.negative_risk has no effect in an epidemic, which has none.")
     if manager.flow_value and not scenario.settings.contract.max_flow:
         found.append("manager.flow_value has no effect until contract.max_flow is above 0.")
     return found
@@ -149,16 +149,14 @@ def _negative_risk(scenario: Scenario, offer: Offer) -> list[str]:
 
 def _coarse_grid(scenario: Scenario, offer: Offer | None) -> list[str]:
     world = scenario.actual
-    rates = [world.owner.discount, world.manager.discount]
-    if not world.own_drift:
-        rates.append(rough_radius(world.network.rates.csr))
+    growth = 0.0 if world.own_drift else rough_radius(world.network.rates.csr)
+    rates = {"growth and discount": max(growth, world.owner.discount, world.manager.discount)}
     if offer and world.noise.in_logs:
-        rates.append(offer.outline.mean_effort.max())
-    rate, what = max(rates), "growth, effort" if world.noise.in_logs else "growth"
-    if rate * world.clock.dt <= _COARSE:
-        return []
+        rates["effort"] = offer.outline.mean_effort.max()
     return [
-        f"steps = {world.clock.steps} is coarse for this {what} and discount. The game on the grid "
+        f"steps = {world.clock.steps} is coarse for this {what}. The game on the grid "
         "is still exact, but its figures stray from the continuous ones; use about "
         f"{int(np.ceil(10 * rate * world.clock.horizon)):,} steps."
-    ]
+        for what, rate in rates.items()
+        if rate * world.clock.dt > _COARSE
+    ][:1]
