@@ -8,7 +8,7 @@ from mesa.visualization.utils import update_counter
 
 from abm.dashboard.controls import Own, controls
 from abm.dashboard.game import LiveGame, design_for
-from abm.dashboard.panels import UNITS, CoursePanel, LivePanel, NetworkPanel
+from abm.dashboard.panels import MAPPED, CoursePanel, LivePanel, NetworkPanel
 from abm.dashboard.text import NodeList, Results, Status
 from abm.experiments.text.readable import Readable, printable
 from abm.inputs.scenario import Scenario
@@ -82,7 +82,7 @@ def Figures(game: LiveGame, steps: int, colouring: solara.Reactive[str]) -> None
     courses = solara.use_memo(
         lambda: [CoursePanel(game, quantity) for quantity in ("effort", "risk", "accrued")], [game]
     )
-    maps = solara.use_memo(lambda: {name: NetworkPanel(game, name) for name in UNITS}, [game])
+    maps = solara.use_memo(lambda: {name: NetworkPanel(game, name) for name in MAPPED}, [game])
     with solara.Column():
         _text(Status(game))
         with solara.Div(classes=["live-panels"]):
@@ -90,7 +90,7 @@ def Figures(game: LiveGame, steps: int, colouring: solara.Reactive[str]) -> None
                 _image(course)
             _image(maps[colouring.value])
             with solara.Column():
-                solara.ToggleButtonsSingle(colouring, list(UNITS), dense=True)
+                solara.ToggleButtonsSingle(colouring, list(MAPPED), dense=True)
                 _text(NodeList(game, colouring.value))
             _text(Results(game))
         for warning in design_for(game.case).warnings:

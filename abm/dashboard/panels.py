@@ -20,7 +20,7 @@ from abm.reporting.figures.canvas import drawing_for_a_browser, drawn
 from abm.reporting.figures.layout import positions
 from abm.reporting.figures.network import NodeValues, network_map
 
-UNITS = {"risk": "risk units", "effort": style.EFFORT_UNIT}
+MAPPED = ("risk", "effort")
 
 _drawing = threading.Lock()
 """Each browser tab has a thread of its own, and matplotlib is not thread-safe."""
@@ -37,6 +37,10 @@ class LivePanel(ABC):
             self._update(self._figure.axes[0])
             self._figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
         return image.getvalue()
+
+    @property
+    def _unit(self) -> str:
+        return "risk units" if self.quantity == "risk" else style.effort_unit(self.game.case)
 
     @cached_property
     def _figure(self) -> Figure:
@@ -61,7 +65,7 @@ class NetworkPanel(LivePanel):
         links = scenario.actual.network.links
         # These stand-ins size the marks by rank, and make room for the numbers of the scale.
         ranks = np.linspace(-1000, 1000, len(scenario.names))
-        stand_ins = NodeValues(scenario.names, links, ranks, self.quantity, UNITS[self.quantity])
+        stand_ins = NodeValues(scenario.names, links, ranks, self.quantity, self._unit)
         network_map(stand_ins, axes)
         self._places, self._dots = positions(links), axes.collections[-1]
 
@@ -84,7 +88,7 @@ class CoursePanel(LivePanel):
             unit = style.account_label(design_for(game.case).contract)
         else:
             name = self.quantity.capitalize()
-            title, unit = f"{name}, all nodes", f"{name} ({UNITS[self.quantity]})"
+            title, unit = f"{name}, all nodes", f"{name} ({self._unit})"
         style.label(axes, title, style.TIME, unit)
         # A wide range makes room for the numbers to come.
         axes.set(xlim=(0, game.case.settings.horizon), ylim=(-1e5, 1e5))

@@ -33,7 +33,8 @@ def effort_over_time(plays: Plays, axes: Axes) -> None:
             )
     top = axes.dataLim.y1 or 1.0
     axes.set_ylim(-0.03 * top, 1.05 * top)
-    style.finish(axes, lines, "Effort, all nodes", f"Effort ({style.EFFORT_UNIT})")
+    unit = style.effort_unit(next(iter(plays.values())).scenario)
+    style.finish(axes, lines, "Effort, all nodes", f"Effort ({unit})")
 
 
 def risk_over_time(plays: Plays, axes: Axes) -> None:
@@ -140,4 +141,7 @@ def hiding_over_time(result: Audit | Simulation, axes: Axes) -> None:
     top = axes.dataLim.y1 or 1.0
     axes.set_ylim(-0.03 * top, 1.05 * top)
     style.span_horizon(axes, result.scenario)
-    style.finish(axes, entries, "When risk is hidden, all nodes", "Mean rate (risk per time unit)")
+    unit = "share" if result.scenario.actual.noise.in_logs else "risk"
+    style.finish(
+        axes, entries, "When risk is hidden, all nodes", f"Mean rate ({unit} per time unit)"
+    )

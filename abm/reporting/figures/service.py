@@ -20,7 +20,9 @@ def effort_by_series(audit: Audit, axes: Axes) -> None:
     rows = _most_often_failed(audit, axes)
     made = _bars(rows.effort, axes)
     asked = axes.scatter(rows.suggested, rows.index, color=style.INK, marker="|", s=180, zorder=3)
-    style.label(axes, "The work that each gets", f"Mean effort ({style.EFFORT_UNIT})")
+    style.label(
+        axes, "The work that each gets", f"Mean effort ({style.effort_unit(audit.scenario)})"
+    )
     style.legend(axes, {"made": made, "suggested": asked})
 
 

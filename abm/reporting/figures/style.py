@@ -27,7 +27,6 @@ REPORTED = (0, (1, 2.5))
 MOST_SERIES = len(_COLOURS)
 
 TIME = "Time (time units)"
-EFFORT_UNIT = "risk removed per time unit"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text properties under which `$` and `_` are ordinary characters."""
 
@@ -148,6 +147,15 @@ def account_label(contract: Contract) -> str:
 
 def gain_unit(scenario: Scenario) -> str:
     return "money" if scenario.actual.manager.is_risk_neutral else "utils"
+
+
+def removed(scenario: Scenario) -> str:
+    """What effort adds up to over time."""
+    return "cures" if scenario.actual.noise.in_logs else "risk removed"
+
+
+def effort_unit(scenario: Scenario) -> str:
+    return f"{removed(scenario)} per time unit"
 
 
 def gain_label(scenario: Scenario) -> str:

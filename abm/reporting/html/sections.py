@@ -1,6 +1,7 @@
 """The sections that several kinds of report share."""
 
 from collections.abc import Mapping, Sequence
+from math import inf
 
 import pandas as pd
 
@@ -14,7 +15,7 @@ _MOST_NODES = 5_000
 _MODEL_LIMITS = (
     "Every figure is only as good as the scenario's values, and is in its units of money, risk "
     "and time.",
-    "Risk moves by a linear law that never changes, and no attacker adapts to the defence.",
+    "Risk moves by the scenario's law, and no attacker adapts to the defence, unless you add one.",
     "There is one manager, who cannot quit or renegotiate.",
     "The owner sees true risk unless manager.hiding_cost is set. With it, risk can be hidden but "
     "not revealed again, and the one inspection is at the end, is free and finds everything.",
@@ -33,8 +34,11 @@ def node_table(ranked: pd.DataFrame, headings: Mapping[str, str]) -> list[Part]:
     """The first rows in view, and the rest folded away."""
     columns = [column for column in headings if column in ranked]
     listed = ranked.head(_MOST_NODES)
-    sizes = listed[columns].abs().max()
-    cells = [[amount(value, sizes[column]) for value in listed[column]] for column in columns]
+    sizes = listed[columns].replace(inf, 0.0).abs().max()
+    cells = [
+        ["no limit" if value == inf else amount(value, sizes[column]) for value in listed[column]]
+        for column in columns
+    ]
     rows = list(zip(listed.node, *cells, strict=True))
     header = ("node", *(headings[column] for column in columns))
     parts: list[Part] = [Table(rows[:_SHOWN_NODES], header)]

@@ -86,7 +86,9 @@ def _pay_by_contract(comparison: Comparison, axes: Axes) -> None:
 
 def _effort_by_contract(comparison: Comparison, axes: Axes) -> None:
     _bars(comparison.to_frame(), "effort", axes)
-    style.label(axes, "How much work is done", "Total effort (risk removed)")
+    style.label(
+        axes, "How much work is done", f"Total effort ({style.removed(comparison.scenario)})"
+    )
 
 
 def _bars(rows: Any, column: str, axes: Axes) -> None:

@@ -31,9 +31,9 @@ class ContractModelPresenter(Presenter[ContractModel]):
     tables = sections = write_origin
 
     def _timeline_panels(self) -> list[Panel]:
-        contract = self.result.principal.contract
+        contract, unit = self.result.principal.contract, style.effort_unit(self.result.case)
         charts = (
-            (("effort", "suggested"), "Mean effort, all nodes", f"Effort ({style.EFFORT_UNIT})"),
+            (("effort", "suggested"), "Mean effort, all nodes", f"Effort ({unit})"),
             (("risk", "reported"), "Mean risk, all nodes", "Risk (risk units)"),
             (("accrued",), "What the manager is owed", style.account_label(contract)),
         )

@@ -65,6 +65,7 @@ class ScenarioPresenter(OfAScenario[Scenario]):
 
     def _by_node(self) -> pd.DataFrame:
         world, links = self.result.believed, self.result.believed.network.links
+        more = ("capacity", "recovery") if world.noise.in_logs else ()
         return pd.DataFrame(
             {
                 "node": self.result.names,
@@ -74,6 +75,7 @@ class ScenarioPresenter(OfAScenario[Scenario]):
                 "initial_risk": world.network.initial_risk[:, 0],
                 "loss": world.owner.loss[:, 0],
                 "inflow": world.network.inflow[:, 0],
+                **{name: getattr(world.network, name)[:, 0] for name in more},
             }
         )
 

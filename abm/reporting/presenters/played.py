@@ -124,14 +124,17 @@ class OneContract(Played[R]):
             "a contract given in Python" if self.has_own_contract else f"the {kind.name} contract"
         )
         sheet = term_sheet_of(contract, self.scenario.names)
-        meaning = "Effort is risk removed per unit of time."
+        meaning, rises = "Effort is risk removed per unit of time.", "the node's risk"
+        if self.world.noise.in_logs:
+            meaning = "Effort is a cure rate: the share of risk removed per unit of time."
+            rises = f"the logarithm of {rises}"
         if "initial_sensitivity" in table and table.initial_sensitivity.any():
             meaning += (
                 " Sensitivity is what the manager is credited for each unit of effort that the "
                 "owner sees at the node."
                 if observes_effort(contract)
-                else " Sensitivity is what the manager forfeits for each unit by which the node's "
-                "risk rises more than expected."
+                else " Sensitivity is what the manager forfeits for each unit by which "
+                f"{rises} rises more than expected."
             )
         else:
             table = table.drop(columns="initial_sensitivity", errors="ignore")
@@ -157,9 +160,8 @@ class OneContract(Played[R]):
 
     def _network_panels(self) -> list[Panel]:
         table, links = self.by_node(), self.world.network.links
-        values = network.NodeValues(
-            list(table.node), links, table.mean_effort.to_numpy(), "mean effort", style.EFFORT_UNIT
-        )
+        effort, unit = table.mean_effort.to_numpy(), style.effort_unit(self.scenario)
+        values = network.NodeValues(list(table.node), links, effort, "mean effort", unit)
         return panels_of(values, network.network_map, network.node_ranking)
 
     def money_and_course(self, limits: list[str]) -> list[Section]:
