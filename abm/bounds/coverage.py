@@ -41,12 +41,8 @@ _OF_NO_CONCERN = frozenset(
         *("manager.hiding_cost", "owner.inspection", "owner.hiding_penalty"),
     }
 )
-_NOISE = frozenset(
-    {
-        *("noise.volatility", "noise.proportional"),
-        *("noise.incident_rate", "noise.incident_size", "noise.has_incidents"),
-    }
-)
+INCIDENTS = frozenset({"noise.incident_rate", "noise.incident_size", "noise.has_incidents"})
+_NOISE = INCIDENTS | {"noise.volatility", "noise.proportional"}
 _LAW = frozenset(
     {
         *("network.dynamics", "network.own_drift", "network.spread", "network.inflow"),

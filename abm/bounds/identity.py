@@ -40,10 +40,10 @@ def leaves_no_gain(world: World, promise: KeptPromise) -> bool:
     """Whether a promise that is kept in the believed world is also kept in the true one."""
     believed, conditions = promise.world, _conditions(promise)
     # In an epidemic incidents never reach the promise.
-    harmless = {Feature.INCIDENTS} if world.noise.in_logs else set()
+    harmless = {Feature.INCIDENTS, *coverage.INCIDENTS} if world.noise.in_logs else set()
     return (
         features_of(world) - harmless <= conditions.covers
-        and differences(world, believed) <= conditions.may_differ
+        and differences(world, believed) - harmless <= conditions.may_differ
         # Incidents that the owner does not expect would be charged to the manager.
         and (promise.sees_effort or same(world.noise.pushed_drift, believed.noise.pushed_drift))
         and not _may_gain_on_a_clean_node(world, promise)

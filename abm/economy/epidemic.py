@@ -77,9 +77,14 @@ class Epidemic(Dynamics):
     def surprise(
         self, weight: Array, moved: Moved, effort: Array, incidents: Array, time: Array, dt: float
     ) -> Array:
-        """The same, summed term by term, which compiles to quicker code."""
+        """The same, summed term by term, which compiles to quicker code. Where risk is expected
+        and none at all is seen, as beyond a cut link, there is no factor and no surprise."""
+        usual = -0.5 * dt * (effort + 0.5 * self.variance)
+        logs = namespace(*moved).where(
+            moved.midpoint == 0, usual, self._log_of_half(moved, time, dt)
+        )
         expected = dot(weight, effort) + 0.5 * dot(self.variance, weight)
-        return 2 * dot(weight, self._log_of_half(moved, time, dt)) + dt * expected
+        return 2 * dot(weight, logs) + dt * expected
 
     def verifiable(self, risk: Array, time: Array, dt: float) -> Array:
         has_risk = self.spreading(risk, time, dt, 0) > _TRACE

@@ -113,6 +113,7 @@ def finite(values: Array) -> Array:
     if not np.isfinite(values).all():
         raise InputError(
             "Some simulated costs are not finite numbers. Shorten the horizon, lower the growth, "
-            "coupling or volatility, or check your own contract, policy and cost functions."
+            "coupling or volatility, or check your own contract, policy and cost functions. A "
+            "drift must be a number wherever noise takes risk, and in an epidemic not negative."
         )
     return values

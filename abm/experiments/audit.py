@@ -249,6 +249,7 @@ def audited(
         saw_far_pay=found.reach.saw_far_pay,
         is_reviewed=is_reviewed,
         may_gamble=scenario.actual.caps_a_chance_penalty,
+        may_cover_up=scenario.actual.allows_hiding and scenario.actual.noise.in_logs,
     )
     # This bound is dear, so it is sought only where it could change the verdict.
     if not bound and scenario.actual.allows_hiding and judge(evidence)[0] == "holds":

@@ -11,15 +11,14 @@ from abm.checks.wording import moments
 from abm.economy.arrays import Array
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
-from abm.engine.noise import Stream
-from abm.engine.probes import Means
+from abm.engine.noise import Stream, affordable_paths
+from abm.engine.probes import Means, WholePaths
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate
 from abm.inputs.scenario import Scenario
 from abm.offers.offer import Offer
 from abm.search.best_response import BestResponse
 from abm.solvers.forecast import mean_risk
-from abm.solvers.measure import mean_course
 
 _MOST = 0.9
 """The share of the hiding that the nodes and the times named must cover."""
@@ -71,8 +70,10 @@ def hiding_in_words(
         final_risk = mean_risk(scenario.actual, means.effort)[-1].sum()
         hidden = dt * means.hiding.sum()
     else:
-        final_risk = mean_course(simulator, found.policy, Stream.ESTIMATE)[1][-1].sum()
-        hidden = found.hidden_risk.mean
+        paths = affordable_paths(scenario.actual, 2e6, 32, 2**13)
+        played = simulator.record(found.policy, WholePaths(), Stream.ESTIMATE, paths)[1]
+        reported, *_, hidden = (part[-1].sum(axis=0).mean() for part in played)
+        final_risk = reported + hidden
     return (
         f"The manager hides risk {_when(means.hiding.sum(axis=1), dt)}: {hidden:.3g} in all"
         f"{_where(means.hiding.sum(axis=0), names)}. At the end the owner is told of a total risk "

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 from abm.engine.statistics import Estimate
 
 Verdict = Literal["holds", "broken", "inconclusive"]
-Doubt = Literal["noise", "room", "far pay", "reviews", "gamble", "withheld"]
+Doubt = Literal["noise", "room", "far pay", "reviews", "gamble", "cover-up", "withheld"]
 """Why an audit is inconclusive."""
 
 
@@ -14,7 +14,7 @@ class Evidence(NamedTuple):
     """Of the best deviation found."""
     tolerance: float
     bound: float | None = None
-    """On the best gain, if one can be trusted. It covers what the last three say is unsearched."""
+    """On the best gain, if one can be trusted. It covers what the last four say is unsearched."""
     suspected: float | None = None
     """Failing a bound, a figure that no true one would be below."""
     has_fault: bool = False
@@ -25,6 +25,8 @@ class Evidence(NamedTuple):
     """The search cannot slide along limits that bind at several reviews, as without noise."""
     may_gamble: bool = False
     """Nor does it find a gamble on no inspection that pays only on the paths near a floor."""
+    may_cover_up: bool = False
+    """Nor every way to hide a share of risk and work it off, whose pay has no limit."""
 
 
 def judge(evidence: Evidence) -> tuple[Verdict, Doubt | None]:
@@ -39,6 +41,7 @@ def judge(evidence: Evidence) -> tuple[Verdict, Doubt | None]:
         "far pay": bound is None and evidence.saw_far_pay,
         "reviews": bound is None and evidence.is_reviewed,
         "gamble": bound is None and evidence.may_gamble,
+        "cover-up": bound is None and evidence.may_cover_up,
         "withheld": evidence.has_fault or not (evidence.suspected or 0.0) <= tolerance,
     }
     doubt = next((name for name, applies in doubts.items() if applies), None)

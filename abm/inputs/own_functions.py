@@ -39,9 +39,9 @@ def with_function(worlds: Worlds, settings: Settings, own: CostFunctions | Drift
 
 
 def network_digest(world: World) -> str:
-    """Of what a drift stands in for, apart from the nodes."""
-    law = world.network
-    values = np.unique(law.rates.csr.data), np.unique(law.growth), np.unique(law.inflow)
+    """Of what a drift stands in for."""
+    rates = world.network.rates.csr
+    values = rates.data, rates.indices, rates.indptr, world.network.inflow
     return hashlib.sha256(repr([part.tolist() for part in values]).encode()).hexdigest()
 
 
@@ -88,11 +88,15 @@ def _with_drift(worlds: Worlds, settings: Settings, drift: Drift) -> Worlds:
             "your drift stands in their place."
         )
     function = OwnFunction(drift.function)
-    believed, actual = worlds.believed, worlds.actual.with_drift(function)
+    believed, actual = worlds.believed, worlds.actual
+    # A true drift stays when beliefs change, as a key of [reality] does.
+    if not drift.believed or actual.own_drift is believed.own_drift:
+        actual = actual.with_drift(function)
     if drift.believed:
         believed = actual if believed is worlds.actual else believed.with_drift(function)
-    try_drift(actual)
-    warnings += _doubts_about_the_steps(actual)
+    changed = believed if drift.believed else actual
+    try_drift(changed)
+    warnings += _doubts_about_the_steps(changed)
     return replace(worlds, believed=believed, actual=actual, warnings=(*warnings,))
 
 

@@ -25,6 +25,7 @@ from abm.engine.probes import History
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate, estimate
 from abm.engine.tilt import Tilt
+from abm.search.cover_up import cover_ups
 from abm.search.explore import Explored, Start, explore
 from abm.search.far_paths import FarPaths, far_paths
 from abm.search.far_rewards import may_be_cheap
@@ -157,9 +158,10 @@ def searched(
         survey.check_certainty([best_simple, *runners_up, *own_policies])
     if (luck and luck.heed([best_simple])) or was_certain != survey.is_certain:
         candidates, best_simple, runners_up = named_deviations(survey, names)
-    if risky := gambles(survey, names):
-        candidates, runners_up = candidates + risky, [*runners_up, risky[0].policy]
-        best_simple = survey.cheapest([best_simple, risky[0].policy])
+    if risky := gambles(survey, names) + cover_ups(survey):
+        plans = [candidate.policy for candidate in risky]
+        candidates, runners_up = candidates + risky, [*runners_up, *plans]
+        best_simple = survey.cheapest([best_simple, *plans])
         survey.expect_noise()
     for number, policy in enumerate(own_policies, 1):
         name = f", {policy.name}" if isinstance(policy, Live) else ""

@@ -29,6 +29,7 @@ FAMILIES = (
     "hide risk",
     "hide and slack",
     "gamble on no inspection",
+    "hide and clear up",
     "free schedule",
     "leap far",
     "react to events",

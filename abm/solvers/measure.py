@@ -58,7 +58,7 @@ class Measurement:
                 )
             pay = pay - rate * windfall
             cost = cost - rate * windfall * np.exp(-world.owner.discount * world.clock.horizon)
-        effort, risk = mean_course(simulator, comply, Stream.DESIGN_ESTIMATE, most_paths // 8)
+        effort, risk = _mean_course(simulator, comply, Stream.DESIGN_ESTIMATE, most_paths // 8)
         terms = offer(contract, opening_state(world, contract, 1))
         sensitivity = (
             np.zeros_like(terms.effort) if terms.sensitivity is None else terms.sensitivity
@@ -89,8 +89,8 @@ class Measurement:
         return Outcome(*self._played[:, :paths])
 
 
-def mean_course(
-    simulator: Simulator, policy: Policy, stream: Stream, most_paths: int = _MOST_PATHS // 8
+def _mean_course(
+    simulator: Simulator, policy: Policy, stream: Stream, most_paths: int
 ) -> tuple[Array, Array]:
     """Mean effort, (steps, nodes), and mean true risk, (steps + 1, nodes). Under linear dynamics
     the one gives the other with no further noise."""

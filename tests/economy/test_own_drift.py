@@ -124,3 +124,21 @@ def test_a_sweep_knows_its_drift(sweep, tmp_path):
     assert swept(2).runs.owner_cost[0] == pytest.approx(inflow.owner_cost.mean)
     with pytest.raises(abm.InputError, match="the cost functions or the drift"):
         swept(3)
+
+
+def test_a_true_drift_stays_whichever_is_given_first():
+    def true(time, risk):
+        return 2 * risk
+
+    plain = one_node(steps=20)
+    for both in (
+        plain.with_drift(seasonal).with_drift(true, believed=False),
+        plain.with_drift(true, believed=False).with_drift(seasonal),
+    ):
+        drifts = (both.believed.own_drift.function, both.actual.own_drift.function)
+        assert drifts == (seasonal, true)
+
+
+def test_a_link_that_is_moved_after_a_drift_is_warned_of():
+    chain = abm.Scenario({"network.links": [["a", "b"], ["b", "c"]]}).with_drift(seasonal)
+    assert "to no effect" in chain.set({"network.links": [["a", "b"], ["a", "c"]]}).warnings[0]

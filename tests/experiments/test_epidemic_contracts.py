@@ -203,3 +203,40 @@ def test_a_sweep_gives_the_distance_from_the_threshold(sweep):
     runs = sweep(epidemic(**SILENT, **{"contract.target_effort": 2}), vary).runs
     assert runs.threshold_distance.tolist() == pytest.approx([2.5, -1])
     assert runs.threshold_distance_with_effort.tolist() == pytest.approx([0.5, -3])
+
+
+INSPECTED = {"owner.inspection": 1, "owner.hiding_penalty": 50}
+
+
+@pytest.mark.slow
+def test_hiding_much_and_working_it_off_is_found():
+    scenario = epidemic(**INSPECTED, **{"reality.manager.hiding_cost": 0.1})
+
+    @abm.HidingPolicy
+    def by_hand(state, suggested, hidden):
+        is_first = state.step == 0
+        return state.xp.where(is_first, suggested, 8.0), 90.0 * is_first + 0 * suggested
+
+    gain = -abm.simulate(scenario, policy=by_hand, paths=512).manager_cost.mean
+    assert abm.audit(scenario).gain.mean > gain > 60
+
+
+def test_no_risk_at_all_where_some_was_expected_is_no_surprise():
+    keys = {"network.initial_risk": [0, 20], "contract.target_effort": 2, **SILENT}
+    linked = epidemic([[0, 1], [0, 3]], **keys)
+    apart = linked.set({"reality.network.matrix": [[0, 0], [0, 3]]})
+    pays = [abm.simulate(one, paths=2, engine="mesa").pay.mean for one in (linked, apart)]
+    assert pays[1] == pytest.approx(pays[0], rel=1e-12)
+
+
+def test_a_line_between_sparse_readings_is_named_if_it_cannot_be_settled():
+    keys = {"network.initial_risk": [0, 20], "contract.target_effort": 2, "steps": 12}
+    history = pd.DataFrame({"time": [0, 0.5, 1], "1": [0, 3, 5], "2": [20, 8, 4]})
+    with pytest.raises(abm.InputError, match="Give a reading at each step"):
+        abm.settle(epidemic([[0, 1], [0, 3]], **keys), history)
+
+
+def test_unforeseen_incidents_leave_the_proof_for_a_risk_averse_manager():
+    averse = {"manager.utility": "holmstrom-milgrom", "manager.risk_aversion": 0.1}
+    struck = {"reality.noise.incident_rate": 2, "reality.noise.incident_size": 20}
+    assert bound_of(epidemic(**averse, **struck, **{"contract.target_effort": 2})) is not None

@@ -6,7 +6,7 @@ from abm import Estimate
 from abm.experiments.verdict import Evidence, judge
 
 WITHIN, ACROSS, ABOVE = Estimate(0.5, 0.0, 1.0), Estimate(1.0, 0.9, 1.1), Estimate(2.0, 1.1, 2.9)
-UNSEARCHED = {"saw_far_pay": True, "is_reviewed": True, "may_gamble": True}
+UNSEARCHED = {"saw_far_pay": True, "is_reviewed": True, "may_gamble": True, "may_cover_up": True}
 
 
 @pytest.mark.parametrize(
@@ -27,6 +27,7 @@ UNSEARCHED = {"saw_far_pay": True, "is_reviewed": True, "may_gamble": True}
         (WITHIN, {"saw_far_pay": True, "suspected": 0.0}, "inconclusive", "far pay"),
         (WITHIN, {"is_reviewed": True}, "inconclusive", "reviews"),
         (WITHIN, {"may_gamble": True}, "inconclusive", "gamble"),
+        (WITHIN, {"may_cover_up": True}, "inconclusive", "cover-up"),
         (Estimate(*[math.nan] * 3), {"bound": 0.0}, "inconclusive", "noise"),
         (WITHIN, {"bound": math.nan}, "inconclusive", "room"),
         (WITHIN, {"suspected": math.nan}, "inconclusive", "withheld"),

@@ -95,11 +95,15 @@ def _by_step(contract: Contract, seen: Observed, state: State, hidden: Array | N
 
 def _out_of_reach(seen: Observed, step: int, node: int) -> InputError:
     start, end = seen.risk[step - 1 : step + 1, node]
+    gaps = np.abs(seen.from_the_start(node).times[:, None] - seen.grid[step - 1 : step + 1])
+    remedy = "Use more steps"
+    if gaps.min(axis=0).max() > seen.clock.dt / 2:
+        remedy = "These values lie on a straight line between readings. Give a reading at each step"
     return InputError(
         f"At {shown(seen.scenario.names[node])}, risk goes from {start:.4g} to {end:.4g} by "
         f"{seen.term.in_words(seen.grid[step])}. No effort or luck does that in a step of the "
         "believed dynamics, so this contract sets no pay for it. In an epidemic risk never falls "
-        "to zero, or below what arrives in half a step. Use more steps, or a contract with a fee."
+        f"to zero, or below what arrives in half a step. {remedy}, or use a contract with a fee."
     )
 
 

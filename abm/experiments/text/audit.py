@@ -59,6 +59,10 @@ _DOUBTS: dict[Doubt, str] = {
         "but a manager near the lowest pay may gamble on not being inspected, which a search can "
         "miss. A certain inspection rules that out"
     ),
+    "cover-up": (
+        "but in an epidemic a manager may hide a great share of risk and work it off before an "
+        "inspection, which a search can miss"
+    ),
     "withheld": "but an upper bound that failed its checks leaves doubt",
 }
 
@@ -152,6 +156,8 @@ def _deterrence(audit: Findings, pairs: Sequence[Deterrent]) -> list[Block]:
         )
         kind = KINDS[scenario.settings.contract.kind]
         if kind.is_solved_for or not kind.describes(audit.contract):
+            if scenario.actual.noise.in_logs:
+                return [f"{unknown} In an epidemic, what is hidden can be worked off unseen."]
             return [f"{unknown} Set owner.inspection and owner.hiding_penalty, and audit again."]
         free = " ".join(f"--free {key}" for key in DETERRENCE)
         return [

@@ -227,6 +227,10 @@ def _remedy(audit: Audit) -> list[Part]:
             remedy += ", and no hiding." if audit.scenario.actual.allows_hiding else "."
         elif audit._doubt == "gamble":
             remedy = "Make the inspection certain, with owner.inspection = 1, and audit again."
+        elif audit._doubt == "cover-up":
+            remedy = (
+                "No penalty rules that out. Measure risk in a way that the manager cannot alter."
+            )
         parts.append(f"Do not rely on the contract yet. {remedy}")
     elif audit.participates:
         parts.append(
