@@ -19,6 +19,7 @@ from analysis.topology import FIGURES, SHAPES, real
 
 RECOVERY, COUPLINGS = 1.0, (0.1, 0.7, 3.0)
 """Every graph is below its threshold at the first, and above it at the others."""
+DISCOUNT = 0.3
 KEYS = {
     "network.dynamics": "epidemic",
     "network.capacity": 100.0,
@@ -29,6 +30,7 @@ KEYS = {
     "owner.loss": 1.0,
     "manager.effort_cost": 4.0,
     "manager.reservation": 0.0,
+    "discount": DISCOUNT,
     "steps": 50,
 }
 FLOOR = {"noise.volatility": 0.8, "steps": 20, "audit.paths": 16384}
@@ -50,7 +52,7 @@ def figures_of(graph: nx.Graph, coupling: float) -> dict[str, float]:
     by_degree = scenario.set({"contract.schedule": schedule.stack().rename("effort").reset_index()})
     price = abm.design(by_degree).target_price
     assert price is not None
-    bill = design.mean_pay * np.exp(-scenario.settings.discount)
+    bill = design.mean_pay * np.exp(-DISCOUNT)
     growth = coupling * links - RECOVERY * np.eye(len(links))
     return {
         "cost": design.owner_cost / len(links),
