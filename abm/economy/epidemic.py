@@ -20,9 +20,10 @@ from typing import cast
 
 import numpy as np
 
-from abm.economy.arrays import Array, dot, namespace, static, traced
+from abm.economy.arrays import Array, namespace, static, traced
 from abm.economy.custom import OwnFunction
 from abm.economy.dynamics import Dynamics, Moved, root_near
+from abm.economy.logarithm import log
 from abm.economy.shocks import Luck
 from abm.economy.sparse import Cuts, Severed, Sparse
 
@@ -72,19 +73,19 @@ class Epidemic(Dynamics):
 
     def invert(self, moved: Moved, time: Array, dt: float) -> Array:
         """It means nothing where there was no risk to push, and nothing is `verifiable`."""
-        return 2 * self._log_of_half(moved, time, dt) + 0.5 * dt * self.variance
+        xp, before = namespace(*moved), self.spreading(moved.start, time, dt, 0)
+        half = xp.where(before > _TRACE, moved.midpoint / xp.maximum(before, _TRACE), 1.0)
+        return 2 * log(xp.maximum(half, _TRACE)) + 0.5 * dt * self.variance
 
     def surprise(
         self, weight: Array, moved: Moved, effort: Array, incidents: Array, time: Array, dt: float
     ) -> Array:
-        """The same, summed term by term, which compiles to quicker code. Where risk is expected
-        and none at all is seen, as beyond a cut link, there is no factor and no surprise."""
-        usual = -0.5 * dt * (effort + 0.5 * self.variance)
-        logs = namespace(*moved).where(
-            moved.midpoint == 0, usual, self._log_of_half(moved, time, dt)
-        )
-        expected = dot(weight, effort) + 0.5 * dot(self.variance, weight)
-        return 2 * dot(weight, logs) + dt * expected
+        """Where risk is expected and none at all is seen, as beyond a cut link, there is no factor
+        and no surprise."""
+        shock = self.invert(moved, time, dt) + dt * effort
+        # Weighted before the choice: XLA is slow at a sum straight over a product.
+        weighted = weight * shock
+        return namespace(weighted).where(moved.midpoint == 0, 0.0, weighted).sum(axis=0)
 
     def verifiable(self, risk: Array, time: Array, dt: float) -> Array:
         has_risk = self.spreading(risk, time, dt, 0) > _TRACE
@@ -122,11 +123,6 @@ class Epidemic(Dynamics):
             ahead = self._held(risk, self._pressure(middle, risk), length)
             risk = self._held(risk, self._pressure(middle, ahead), length) if substep % 2 else ahead
         return risk
-
-    def _log_of_half(self, moved: Moved, time: Array, dt: float) -> Array:
-        xp, before = namespace(*moved), self.spreading(moved.start, time, dt, 0)
-        half = xp.where(before > _TRACE, moved.midpoint / xp.maximum(before, _TRACE), 1.0)
-        return xp.log(xp.maximum(half, _TRACE))
 
     def _pressure(self, time: Array, risk: Array) -> Array:
         if self.own_drift is None:
