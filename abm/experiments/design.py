@@ -14,7 +14,7 @@ from abm.economy.arrays import Array
 from abm.economy.protocols import Contract
 from abm.errors import InputError
 from abm.experiments import frames
-from abm.experiments.text.readable import Block, Readable, Table, amount
+from abm.experiments.text.readable import Block, Readable, Table, amount, with_margin
 from abm.experiments.text.warnings import cautions
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Desk, Offer
@@ -210,9 +210,8 @@ def _target_price(desk: Desk, faults: list[str]) -> float:
 def _in_words(design: Design) -> list[Block]:
     scenario, cost, error = design.scenario, design.owner_cost, design.error
     shown_cost = amount(cost)
-    margin = amount(error, max(abs(cost) / 10, error))
-    if error > 1e-5 * abs(cost) and float(margin.replace(",", "")):
-        shown_cost += f" ± {margin}"
+    if error > 1e-5 * abs(cost):
+        shown_cost = with_margin(shown_cost, amount(error, max(abs(cost) / 10, error)))
     figures = {
         "With effort observed": design.first_best_cost,
         "Information rent": design.information_rent,

@@ -57,7 +57,11 @@ def amount(value: float, like: float | None = None) -> str:
 
 def interval(figure: Estimate, like: float = 0.0) -> str:
     size = max(abs(figure.mean), figure.margin, like)
-    mean, margin = amount(figure.mean, size), amount(figure.margin, size)
+    return with_margin(amount(figure.mean, size), amount(figure.margin, size))
+
+
+def with_margin(mean: str, margin: str) -> str:
+    """Both are from `amount`. A margin that has rounded to zero is left out."""
     return f"{mean} ± {margin}" if float(margin.replace(",", "")) else mean
 
 

@@ -153,10 +153,11 @@ def _coarse_grid(scenario: Scenario, offer: Offer | None) -> list[str]:
     rates = {"growth and discount": max(growth, world.owner.discount, world.manager.discount)}
     if offer and world.noise.in_logs:
         rates["effort"] = offer.outline.mean_effort.max()
-    return [
-        f"steps = {world.clock.steps} is coarse for this {what}. The game on the grid "
-        "is still exact, but its figures stray from the continuous ones; use about "
-        f"{int(np.ceil(10 * rate * world.clock.horizon)):,} steps."
-        for what, rate in rates.items()
-        if rate * world.clock.dt > _COARSE
-    ][:1]
+    for what, rate in rates.items():
+        if rate * world.clock.dt > _COARSE:
+            return [
+                f"steps = {world.clock.steps} is coarse for this {what}. The game on the grid "
+                "is still exact, but its figures stray from the continuous ones; use about "
+                f"{int(np.ceil(10 * rate * world.clock.horizon)):,} steps."
+            ]
+    return []
