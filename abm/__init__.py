@@ -23,8 +23,8 @@ if TYPE_CHECKING:
     from abm.engine.statistics import Estimate as Estimate
     from abm.errors import InputError as InputError
     from abm.errors import ReplayError as ReplayError
-    from abm.experiments.audit import Audit as Audit
     from abm.experiments.audit import audit as audit
+    from abm.experiments.audit_result import Audit as Audit
     from abm.experiments.compare import Comparison as Comparison
     from abm.experiments.compare import compare as compare
     from abm.experiments.design import Design as Design
@@ -58,7 +58,8 @@ _HOMES = {
     "economy.protocols": ("Contract", "Observation", "Policy", "State", "Terms"),
     "engine.statistics": ("Estimate",),
     "errors": ("InputError", "ReplayError"),
-    "experiments.audit": ("Audit", "audit"),
+    "experiments.audit": ("audit",),
+    "experiments.audit_result": ("Audit",),
     "experiments.compare": ("Comparison", "compare"),
     "experiments.design": ("Design", "design"),
     "experiments.fitting.fit": ("Fit", "fit"),

@@ -13,7 +13,8 @@ from abm.engine.statistics import Estimate, estimate
 from abm.engine.threads import side_by_side
 from abm.errors import InputError
 from abm.experiments import frames
-from abm.experiments.audit import Audit, audited
+from abm.experiments.audit import audited
+from abm.experiments.audit_result import Audit
 from abm.experiments.simulate import Simulation, simulate
 from abm.experiments.text.readable import Block, Readable, Table, amount
 from abm.experiments.text.warnings import cautions

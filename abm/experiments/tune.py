@@ -10,7 +10,8 @@ from abm.contracts.with_a_fee import FEE
 from abm.engine import progress
 from abm.engine.statistics import Estimate
 from abm.experiments import frames
-from abm.experiments.audit import Audit, audited
+from abm.experiments.audit import audited
+from abm.experiments.audit_result import Audit
 from abm.experiments.text.readable import Block, Readable
 from abm.experiments.text.tune import about_the_cost, about_the_terms, tuning_blocks
 from abm.experiments.text.warnings import cautions

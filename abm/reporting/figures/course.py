@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from abm.experiments.audit import Audit
+from abm.experiments.audit_result import Audit
 from abm.experiments.simulate import Simulation
 from abm.reporting.figures import style
 

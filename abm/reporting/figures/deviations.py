@@ -8,7 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import TwoSlopeNorm
 
-from abm.experiments.audit import Audit
+from abm.experiments.audit_result import Audit
 from abm.reporting.figures import style
 
 _MOMENTS = (0.25, 0.5, 0.9)

@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from abm.experiments.audit import Audit
+from abm.experiments.audit_result import Audit
 from abm.reporting.figures import style
 
 _MOST_ROWS = 12

@@ -9,7 +9,7 @@ import pandas as pd
 
 from abm.checks import wording
 from abm.economy.protocols import Policy
-from abm.experiments.audit import Audit
+from abm.experiments.audit_result import Audit
 from abm.experiments.call import Call
 from abm.experiments.simulate import Simulation, simulate
 from abm.experiments.text.audit import advice, assurance, headline, participation
