@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from abm.experiments.audit_result import Audit as Audit
     from abm.experiments.compare import Comparison as Comparison
     from abm.experiments.compare import compare as compare
+    from abm.experiments.cut import cut as cut
+    from abm.experiments.cut_result import Cutting as Cutting
     from abm.experiments.design import Design as Design
     from abm.experiments.design import design as design
     from abm.experiments.fitting.fit import Fit as Fit
@@ -61,6 +63,8 @@ _HOMES = {
     "experiments.audit": ("audit",),
     "experiments.audit_result": ("Audit",),
     "experiments.compare": ("Comparison", "compare"),
+    "experiments.cut": ("cut",),
+    "experiments.cut_result": ("Cutting",),
     "experiments.design": ("Design", "design"),
     "experiments.fitting.fit": ("Fit", "fit"),
     "experiments.settling.settle": ("Settlement", "settle"),

@@ -28,7 +28,7 @@ _GROUPS: dict[str, tuple[Callable[..., None], ...]] = {
     "Choose a contract": (contracts.design, contracts.compare, contracts.tune),
     "Test a contract": (contracts.audit, sweep.stress, contracts.simulate),
     "After signing": (histories.settle,),
-    "Explore": (sweep.sweep, dashboard.dashboard),
+    "Explore": (contracts.cut, sweep.sweep, dashboard.dashboard),
 }
 
 

@@ -109,3 +109,31 @@ def tune(
 ) -> None:
     """Which terms should I sign? Choose those that cost least when the manager responds best."""
     run(lambda: abm.tune(loaded(source, assignments), free=free or None), out, as_json)
+
+
+def cut(
+    source: Source,
+    assignments: Assignments = None,
+    links: Annotated[
+        int | None,
+        typer.Option(metavar="K", parser=whole_number, help="How many links to cut; by default 1."),
+    ] = None,
+    nodes: Annotated[
+        int | None,
+        typer.Option(metavar="K", parser=whole_number, help="How many nodes to isolate instead."),
+    ] = None,
+    keep: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="LINK", help="'source->target', or a node, that must stay. Repeatable."
+        ),
+    ] = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Which links should I cut? Choose those that save most when the manager responds best."""
+    run(
+        lambda: abm.cut(loaded(source, assignments), links=links, nodes=nodes, keep=keep or ()),
+        out,
+        as_json,
+    )

@@ -72,6 +72,8 @@ class Solution:
     """What the contract foresees, in all by the end."""
     mean_risk: Array = None
     """(steps + 1, nodes). None under linear dynamics, where it follows from mean effort."""
+    samples: Array = None
+    """Of the owner's cost, in antithetic pairs, where it was simulated."""
 
 
 class Span(NamedTuple):
@@ -191,6 +193,10 @@ class Kind:
     def free_terms(self, designer: Designer, keys: Any) -> dict[str, Span]:
         """What `tune` moves unless it is told, by dotted key."""
         return {}
+
+    def is_gamed(self, contract: Any, has_target: bool) -> bool:
+        """Whether it is known, without a search, that nothing makes complying the best choice."""
+        return False
 
     def fee_moves_incentives(self, contract: Any) -> bool:
         """Whether a higher fee does more than add the same amount to pay on every path."""

@@ -65,6 +65,12 @@ class LossShareKind(SignedKind):
     def free_terms(self, designer: Designer, keys: LossShareKeys) -> dict[str, Span]:
         return {"contract.share": Span(0.0, _HIGHEST_SHARE), **super().free_terms(designer, keys)}
 
+    def is_gamed(self, contract: LossShare, has_target: bool) -> bool:
+        """A manager who bears the whole loss, and does not mind the risk, makes the first best."""
+        world = contract.world
+        is_plain = world.manager.is_risk_neutral and not (world.limits_pay or world.allows_hiding)
+        return bool(contract.share != 1 or has_target or not is_plain)
+
     def linear_pay(self, contract: LossShare) -> LinearAccount | None:
         table = timetable_of(contract.rule)
         return LinearAccount(table.effort) if table and has_linear_loss(contract.world) else None

@@ -80,6 +80,9 @@ class _PromiseKind(Kind):
     def free_terms(self, designer: Designer, keys: Keys) -> dict[str, Span]:
         return {"contract.incentive_scale": Span(0.0, 2.0)}
 
+    def is_gamed(self, contract: PromiseContract, has_target: bool) -> bool:
+        return bool(contract.incentive_scale != 1)
+
     def opening_promise(self, contract: PromiseContract) -> float:
         return float(contract.opening)
 

@@ -85,6 +85,9 @@ class SignedKind(Kind):
         has_floor = np.isfinite(designer.world.manager.lowest_pay)
         return free_fee(designer, keys) if has_floor else {}
 
+    def is_gamed(self, contract: Any, has_target: bool) -> bool:
+        return True
+
     def refined(self, contract: Any, factor: int) -> Any:
         clock, world = contract.world.clock, contract.world
         world = replace(world, clock=replace(clock, steps=factor * clock.steps))

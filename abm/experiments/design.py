@@ -15,7 +15,7 @@ from abm.economy.protocols import Contract
 from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.text.readable import Block, Readable, Table, amount, with_margin
-from abm.experiments.text.warnings import cautions
+from abm.experiments.text.warnings import cautions, unlikely_compliance
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Desk, Offer
 from abm.solvers.forecast import mean_risk
@@ -39,8 +39,9 @@ class Design(Readable):
         method: The solver that was used.
         owner_cost, error: Loss and pay in present value, and its numerical or sampling error.
         first_best_cost: The same for an owner who sees effort.
-        information_rent: What hidden effort and hiding add to the cost of the optimal contract,
-            whatever kind is offered. None if no optimal contract can be designed.
+        information_rent: What hidden effort and hiding add to the cost of the optimal contract.
+            None if no optimal contract can be designed. For a service level it is
+            `response_owner_cost` less `first_best_cost`, or None without those.
         target_price: What a target adds to the cost of the optimal contract. None without one.
         mean_pay: At the end.
         opening_promise, manager_rent: Where a promise opens, and how far above the reservation.
@@ -144,6 +145,10 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
         if offer.world.allows_hiding:
             with suppress(InputError):
                 first_best_cost = float(offer.problem.first_best.owner_cost)
+    response = offer.bid.owner_cost if offer.bid else None
+    if offer.kind.is_reviewed:
+        rent = None if response is None or first_best_cost is None else response - first_best_cost
+    warnings += (*unlikely_compliance(scenario, contract, response),)
     opening, manager_rent = offer.kind.opening_promise(contract), None
     if opening is not None:
         least = offer.world.manager.opening_promise()
@@ -172,7 +177,7 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
         _mean_effort=solution.mean_effort,
         _forced_general=method == "general",
         term_sheet=term_sheet_of(contract, scenario.names),
-        response_owner_cost=offer.bid.owner_cost if offer.bid else None,
+        response_owner_cost=response,
         hidden_risk=solution.hidden_risk,
         target_price=price,
         _mean_risk=solution.mean_risk,
@@ -212,9 +217,11 @@ def _in_words(design: Design) -> list[Block]:
     shown_cost = amount(cost)
     if error > 1e-5 * abs(cost):
         shown_cost = with_margin(shown_cost, amount(error, max(abs(cost) / 10, error)))
+    kind = KINDS[scenario.settings.contract.kind]
+    rent = "Information rent" if kind.is_solved_for else "Rent under the optimal contract"
     figures = {
         "With effort observed": design.first_best_cost,
-        "Information rent": design.information_rent,
+        "Rent at the best response" if kind.is_reviewed else rent: design.information_rent,
         "Price of the target": design.target_price,
         "Mean final pay": design.mean_pay,
         "Manager's rent": design.manager_rent or None,

@@ -25,7 +25,7 @@ from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.engines import Agents, Compiled, Engine, EngineName
 from abm.experiments.text.readable import Block, Readable, Table, amount, interval
-from abm.experiments.text.warnings import cautions, idle_policies
+from abm.experiments.text.warnings import cautions, idle_policies, unlikely_compliance
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
 from abm.search.named_deviations import FAMILIES
@@ -185,6 +185,8 @@ def simulate(
         elif troupe.changes_the_world and isinstance(given, str) and name not in _FIXED_POLICIES:
             warnings += (OF_THE_PLAIN_SCENARIO,)
     warnings += (*idle_policies(scenario, [played]),)
+    if name == "comply":
+        warnings += (*unlikely_compliance(scenario, offered),)
 
     def play() -> Simulation:
         count = whole_pairs(paths or (troupe.usual_paths if troupe else usual_paths(world)))

@@ -26,6 +26,8 @@ FRAME_KEYS = tuple(
 )
 """Keys that say how to read a DataFrame, and are used up once it is read."""
 
+UNDIRECTED = "network.undirected"
+
 _LARGEST_DENSE_MATRIX = 200
 
 
@@ -116,4 +118,5 @@ def _inline(links: Links, reading: Mapping[str, Any], warnings: list[str]) -> di
     return {
         "network.names": links.names,
         "network.links": tuple(zip(sources, targets, weights, strict=True)),
+        **({UNDIRECTED: True} if links.is_undirected else {}),
     }

@@ -182,6 +182,8 @@ def _displaced(overrides: Mapping[str, Any]) -> Iterator[str]:
         for source, keys in KEYS_BY_SOURCE.items():
             if overrides.get(f"{table}.{source}") is not None:
                 yield from (f"{table}.{key}" for key in sorted(_SOURCE_KEYS - keys))
+                if "undirected" in keys:
+                    yield f"{table}.undirected"
                 if source == "links":
                     yield f"{table}.names"
 

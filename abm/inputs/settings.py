@@ -52,14 +52,15 @@ _COMMON_KEYS = {
     "dynamics",
     "capacity",
     "recovery",
+    "cut",
 }
 KEYS_BY_SOURCE = {
-    "matrix": _COMMON_KEYS | {"matrix", "names"},
+    "matrix": _COMMON_KEYS | {"matrix", "names", "undirected"},
     "file": _COMMON_KEYS
     | _LINK_KEYS
     | {"file", "delimiter", "header", "columns", "sheet", "separator", "placeholders"},
     "generator": _COMMON_KEYS | _LINK_KEYS | {"generator", "args"},
-    "links": _COMMON_KEYS | _LINK_KEYS | {"links", "names", "attributes"},
+    "links": _COMMON_KEYS | _LINK_KEYS | {"links", "names", "attributes", "undirected"},
 }
 """The keys of [network] that have a meaning beside each source of a network."""
 
@@ -91,6 +92,8 @@ class NetworkSettings(Section):
     separator: Annotated[str | bool, PlainValidator(values.list_separator)] | None = None
     placeholders: Annotated[tuple[str, ...], PlainValidator(values.placeholders)] | None = None
     attributes: Annotated[dict[str, Any], PlainValidator(values.node_attributes)] | None = None
+    undirected: bool | None = None
+    cut: Annotated[tuple[tuple[str, str], ...], PlainValidator(values.link_ends)] | None = None
 
     @property
     def source(self) -> str:

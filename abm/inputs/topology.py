@@ -12,6 +12,7 @@ from scipy import sparse
 from abm.checks.wording import shown, some
 from abm.economy.sparse import off_diagonal
 from abm.errors import InputError
+from abm.inputs.cuts import is_two_way, named_links
 from abm.inputs.node_table import (
     Columns,
     NodeTable,
@@ -26,6 +27,9 @@ from abm.networks.links import Links, links_between, normalized, weight_matrix
 from abm.networks.readers.formats import read_network
 from abm.networks.readers.options import ReadOptions
 
+BOTH_WAYS = ("both", "undirected")
+"""The directions under which a link and the one that runs back are cut as one."""
+
 
 @dataclass(frozen=True, eq=False)
 class Topology:
@@ -39,6 +43,16 @@ class Topology:
     """What the network's own nodes give of the per-node keys."""
     columns: Mapping[str, str]
     """As in `Links`."""
+    cut: Any = None
+    """True where a link was left out of `matrix`."""
+
+    def without(self, cut: Any) -> "Topology":
+        """Weights are already normalised, so that a cut does not strengthen the other links."""
+        if self.direction in BOTH_WAYS:
+            cut = cut + cut.T
+        matrix = sparse.csr_array(self.matrix - self.matrix.multiply(cut))
+        matrix.eliminate_zeros()
+        return replace(self, matrix=matrix, cut=cut)
 
     @cached_property
     def values(self) -> Columns:
@@ -65,6 +79,20 @@ class Topology:
 
 
 def read_topology(network: NetworkSettings, seed: int, warnings: list[str]) -> Topology:
+    whole = _whole(network, seed, warnings)
+    if network.undirected:
+        if not is_two_way(whole.matrix):
+            raise InputError(
+                "network.undirected = true, but some links are given one way only. Give each both "
+                'ways, or remove the key; beside links, direction = "both" adds the way back.'
+            )
+        whole = replace(whole, direction="undirected")
+    if not network.cut:
+        return whole
+    return whole.without(named_links("network.cut", network.cut, whole.names, whole.matrix))
+
+
+def _whole(network: NetworkSettings, seed: int, warnings: list[str]) -> Topology:
     idle = EPIDEMIC_KEYS if network.dynamics == "linear" else ()
     if network.source == "matrix":
         names, matrix = _given_matrix(network, warnings)
@@ -79,9 +107,7 @@ def read_topology(network: NetworkSettings, seed: int, warnings: list[str]) -> T
             links.origin, links.attributes, network.decimal, warnings, idle
         )
         matrix = normalized(weight_matrix(links, network.direction, warnings), network.normalize)
-        direction = (
-            "undirected" if links.two_way.size and links.two_way.all() else network.direction
-        )
+        direction = "undirected" if links.is_undirected else network.direction
         if not matrix.nnz and network.file:
             warnings.append(f"{links.origin} has no links between different nodes.")
     if network.nodes is None:

@@ -63,6 +63,14 @@ def inline_links(value: Any) -> InlineLinks:
     )
 
 
+def link_ends(value: Any) -> tuple[tuple[str, str], ...]:
+    if not isinstance(value, list | tuple) or any(
+        not isinstance(link, list | tuple) or len(link) != 2 for link in value
+    ):
+        raise ValueError('must be a list of links, such as [["source", "target"]]')
+    return tuple((node_name(source), node_name(target)) for source, target in value)
+
+
 def weight_name(value: Any) -> str | bool:
     if value is True:
         return "weight"

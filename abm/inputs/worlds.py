@@ -146,11 +146,17 @@ def _true_world(
             network = network.model_copy(update={"names": names})
         elif "network.names" not in changed and network.links is not None:
             network = network.model_copy(update={"names": believed.names})
+        is_cut_as_believed = "network.cut" not in changed and believed.cut is not None
+        if is_cut_as_believed:
+            # The true network may lack such a link, which is no slip.
+            network = network.model_copy(update={"cut": None})
         try:
             topology = read_topology(network, settings.seed, per_node.warnings)
         except InputError as fault:
             raise InputError(f"Under [reality]: {fault}") from None
         topology = topology.in_order(believed.names)
+        if is_cut_as_believed:
+            topology = topology.without(believed.cut)
     given = {key: _value(truth, key) for key in PER_NODE_KEYS if key in changed}
     # What the true network only repeats must not undo a key that replaced it.
     own = {

@@ -50,6 +50,10 @@ class Links:
     attributes: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """Of the nodes, as found: by attribute and then by node name."""
 
+    @property
+    def is_undirected(self) -> bool:
+        return bool(self.two_way.size and self.two_way.all())
+
 
 def links_between(
     origin: str,

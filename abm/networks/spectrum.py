@@ -11,7 +11,7 @@ from abm.economy.sparse import off_diagonal
 _DENSE_BLOCK = 100
 _DENSE_SIGNED_BLOCK = 2000
 _CHEAP_FACTORISATION = 3e7
-_LANCZOS_STEPS = 1500
+_LANCZOS_STEPS, _POWER_STEPS = 1500, 2000
 _TOLERANCE = 1e-10
 _ONLY_A_BOUND = (
     "The spectral radius could not be found for so large a matrix with negative entries. The "
@@ -169,3 +169,20 @@ def leading_eigenvalue(spread: Any, removal: Any) -> float:
     """Of A - diag(removal), for A ≥ 0. It is the radius once a shift makes that nonnegative."""
     shift = float(np.max(removal))
     return spectral_radius(spread + sparse.diags_array(shift - removal)) - shift
+
+
+def perron_vector(matrix: Any) -> Any:
+    """The leading right eigenvector, by the power method, with negative links taken as positive.
+
+    A shift keeps it from swinging between two halves of the network. Where there is no cycle, and
+    so no one such vector, it settles on the ends of the longest chains.
+    """
+    links, own = abs(off_diagonal(matrix)), matrix.diagonal()
+    shifted = links + sparse.diags_array(own - own.min() + (0.5 * links.max() or 1.0))
+    vector = np.ones(len(own))
+    for _ in range(_POWER_STEPS):
+        earlier, vector = vector, shifted @ vector
+        vector /= vector.max()
+        if np.abs(vector - earlier).max() <= _TOLERANCE:
+            break
+    return vector

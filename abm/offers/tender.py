@@ -73,7 +73,7 @@ class Bid(NamedTuple):
     response: Response | None
     """None where dynamic programming gave the cost."""
     samples: Array = None
-    """Of the owner's cost, in antithetic pairs, where a fee was set by simulation."""
+    """Of the owner's cost, in antithetic pairs, where it was simulated."""
     warnings: tuple[str, ...] = ()
 
 
@@ -88,20 +88,23 @@ class Tender:
         return Tender(world, self._names, self._seed, self._suggested_bill)
 
     def bid(
-        self, contract: Any, care: Care, least: float = -math.inf, near: Response | None = None
+        self,
+        contract: Any,
+        care: Care,
+        least: float = -math.inf,
+        near: Response | None = None,
+        may_solve: bool = True,
     ) -> Bid:
         """The contract's own fee is the first guess, and the fee stays at `least` or above. `near`
         is the response to a like contract. A contract without a fee is taken as it is."""
         kind = kind_of(contract)
         if not kind.has_fee:
-            response = self._response(contract, care, near)
-            paths = affordable_paths(self._world, care.node_steps, 256, 2**17)
-            costs = response.survey.costs([response.policy], Stream.DESIGN_ESTIMATE, paths)
-            return Bid(contract, float(costs.owner.mean()), response)
+            return self.as_it_is(contract, care, near)
         lowest = kind.lowest_fee(contract, self._world.manager.lowest_pay)
         least = max(least, lowest)
         contract = replace(contract, fee=max(contract.fee, least))
-        bid = self._solved(contract, care, least) or self._searched(contract, care, least, near)
+        solved = self._solved(contract, care, least) if may_solve else None
+        bid = solved or self._searched(contract, care, least, near)
         if bid.contract.fee > lowest + _NEXT_TO_NOTHING * self._bill:
             return bid
         note = (
@@ -110,6 +113,12 @@ class Tender:
             "or tune with it free."
         )
         return bid._replace(warnings=(*bid.warnings, note))
+
+    def as_it_is(self, contract: Any, care: Care, near: Response | None) -> Bid:
+        response = self._response(contract, care, near)
+        paths = affordable_paths(self._world, care.node_steps, 256, 2**17)
+        (costs,) = response.survey.costs([response.policy], Stream.DESIGN_ESTIMATE, paths).owner
+        return Bid(contract, float(costs.mean()), response, costs)
 
     def _fee_only_adds(self, contract: Any) -> bool:
         world = self._world

@@ -25,6 +25,7 @@ def plot(result: Any, kind: str | None = None) -> Figure:
     and "clauses" for a service level.
     Simulation, Audit: also "hiding", where risk can be hidden.
     Tuning: "terms", if any was free, and those of its audit.
+    Cutting: "cuts", on the network; "saving", against the number cut and by rule; "ranking".
     Comparison: "contracts", "timeline", "exceedance".
     Scenario: "network".
     ContractModel: "timeline", of means so far; "network", of risk now.

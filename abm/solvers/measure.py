@@ -40,6 +40,8 @@ class Measurement:
     def solution(self, method: str, most_paths: int = _MOST_PATHS) -> Solution:
         simulator, contract, comply = self._simulator, self.contract, self._comply
         world = simulator.world
+        if world.noise.is_silent and not world.allows_hiding:
+            most_paths = 256
         outcome = self._outcome(affordable_paths(world, 1e8, 256, most_paths))
         cost, pay = outcome.owner_cost, outcome.pay
         warnings: tuple[str, ...] = ()
@@ -58,7 +60,7 @@ class Measurement:
                 )
             pay = pay - rate * windfall
             cost = cost - rate * windfall * np.exp(-world.owner.discount * world.clock.horizon)
-        effort, risk = _mean_course(simulator, comply, Stream.DESIGN_ESTIMATE, most_paths // 8)
+        effort, risk = mean_course(simulator, comply, Stream.DESIGN_ESTIMATE, most_paths // 8)
         terms = offer(contract, opening_state(world, contract, 1))
         sensitivity = (
             np.zeros_like(terms.effort) if terms.sensitivity is None else terms.sensitivity
@@ -78,6 +80,7 @@ class Measurement:
             warnings=warnings,
             is_simulated=True,
             mean_risk=None if world.is_linear else risk,
+            samples=cost,
         )
 
     def _outcome(self, paths: int) -> Outcome:
@@ -89,7 +92,7 @@ class Measurement:
         return Outcome(*self._played[:, :paths])
 
 
-def _mean_course(
+def mean_course(
     simulator: Simulator, policy: Policy, stream: Stream, most_paths: int
 ) -> tuple[Array, Array]:
     """Mean effort, (steps, nodes), and mean true risk, (steps + 1, nodes). Under linear dynamics

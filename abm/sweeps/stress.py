@@ -16,6 +16,7 @@ from scipy import stats
 from abm.checks.limits import MAX_RUNS
 from abm.checks.ranges import Count
 from abm.checks.wording import counted
+from abm.contracts.kinds import kind_of
 from abm.economy.policies import Plan
 from abm.engine import progress
 from abm.engine.simulator import Simulator
@@ -26,7 +27,7 @@ from abm.experiments.design import Design, design
 from abm.experiments.simulate import contract_and_warnings
 from abm.experiments.text.readable import Block, Readable
 from abm.experiments.text.stress import stress_blocks
-from abm.experiments.text.warnings import DECLINES
+from abm.experiments.text.warnings import DECLINES, apart_from_compliance
 from abm.inputs.scenario import Scenario, as_believed, checked
 from abm.offers.pricing import shortfall
 from abm.sweeps.axes import Level
@@ -169,7 +170,7 @@ def stress(
         owner_cost=dict(zip(("p05", "p50", "p95"), spread, strict=True)),
         fee_markup=_markup(done.fee_addition.to_numpy()),
         drivers=drivers,
-        warnings=(*designed.warnings, *results._notes, *warnings),
+        warnings=(*apart_from_compliance(designed.warnings), *results._notes, *warnings),
         _frame=runs[list(_COLUMNS)].rename(columns=_COLUMNS).join(drawn, on="world"),
         _correlations=correlations,
         designed_owner_cost=_believed_cost(designed, out),
@@ -182,8 +183,8 @@ def _believed_cost(designed: Design, out: str | os.PathLike[str] | None) -> floa
     """At the best response, as in the drawn worlds. A design's own cost is under compliance."""
     if designed.response_owner_cost is not None:
         return designed.response_owner_cost
-    scenario = designed.scenario
-    if "fee" not in designed.terms and scenario.settings.contract.incentive_scale == 1:
+    contract = designed.contract
+    if not kind_of(contract).is_gamed(contract, designed.scenario._target is not None):
         return designed.owner_cost
     if out is None:
         return _audited_cost(designed)

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from abm.checks.wording import some
-from abm.contracts.kinds import KINDS
+from abm.contracts.kinds import KINDS, kind_of
 from abm.economy.actions import HidingPolicy
+from abm.economy.protocols import Contract
 from abm.experiments.text.readable import amount
 from abm.inputs.scenario import Scenario
 from abm.networks.spectrum import rough_radius
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from abm.search.best_response import BestResponse
 
 DECLINES = "The manager would decline: even the best response is worth less than the reservation."
+IF_COMPLYING = "The owner's cost is for a manager who complies"
 
 _LIKELY = 0.01
 _FAR_BELOW_ZERO = 5.0
@@ -42,6 +44,26 @@ def cautions(scenario: Scenario, offer: Offer | None) -> tuple[str, ...]:
             "The manager's utility is not defined for negative pay, which is valued as none."
         )
     return tuple(found)
+
+
+def unlikely_compliance(
+    scenario: Scenario, contract: Contract, response_owner_cost: float | None = None
+) -> list[str]:
+    kind = kind_of(contract)
+    if not kind.is_gamed(contract, scenario._target is not None):
+        return []
+    instead = "An audit gives the cost to expect"
+    if response_owner_cost is not None:
+        instead = f"Use response_owner_cost, which is {amount(response_owner_cost)}"
+    return [
+        f"{IF_COMPLYING}, which this {kind.name} contract gives no reason to do. {instead}, and "
+        "may rank networks and terms differently."
+    ]
+
+
+def apart_from_compliance(warnings: Sequence[str]) -> list[str]:
+    """Of a design, to pass on beside figures that assume no compliance."""
+    return [warning for warning in warnings if not warning.startswith(IF_COMPLYING)]
 
 
 def idle_policies(scenario: Scenario, policies: Sequence[object]) -> list[str]:

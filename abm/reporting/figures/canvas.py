@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-Panel = Callable[[Axes], None]
+Panel = Callable[[Axes], object]
 
 _WIDTH, _HEIGHT = 4.7, 3.6
 """Of a panel, in inches. At this width its text is still legible on a phone."""

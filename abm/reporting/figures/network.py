@@ -39,7 +39,8 @@ class NodeValues:
         return f"{self.quantity.capitalize()} ({self.unit})"
 
 
-def network_map(nodes: NodeValues, axes: Axes) -> None:
+def network_map(nodes: NodeValues, axes: Axes) -> Array:
+    """Gives where each node was drawn."""
     count, places = len(nodes.names), positions(nodes.links)
     area = float(np.clip(5000 / count, 4, 260))
     is_crowded = count + nodes.links.nnz > _MOST_VECTOR_MARKS
@@ -83,6 +84,7 @@ def network_map(nodes: NodeValues, axes: Axes) -> None:
             )
     axes.set_axis_off()
     style.label(axes, f"The network, by {nodes.quantity}")
+    return places
 
 
 def node_ranking(nodes: NodeValues, axes: Axes) -> None:

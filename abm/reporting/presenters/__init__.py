@@ -12,6 +12,7 @@ _FILES = {
     "Audit": "audit",
     "Comparison": "comparison",
     "Tuning": "tuning",
+    "Cutting": "cutting",
     "Fit": "fit",
     "Stress": "stress",
     "Settlement": "settlement",
@@ -31,5 +32,6 @@ def presenter_of(result: Any) -> Presenter[Any]:
             return found
     raise InputError(
         f"Expected a result, a Scenario or a model, not {type(result).__name__}. Pass what "
-        "abm.design, simulate, audit, compare, tune, fit, stress, settle, sweep or load returns."
+        "abm.design, simulate, audit, compare, tune, cut, fit, stress, settle, sweep or load "
+        "returns."
     )

@@ -85,5 +85,5 @@ class OfAScenario(Presenter[R]):
         return write_scenario(self.scenario, self.command, self.call(), folder)
 
 
-def panels_of(subject: S, *painters: Callable[[S, Axes], None]) -> list[Panel]:
+def panels_of(subject: S, *painters: Callable[[S, Axes], object]) -> list[Panel]:
     return [partial(painter, subject) for painter in painters]
