@@ -47,7 +47,7 @@ def sweep(
     csv: Annotated[bool, typer.Option("--csv", help="Also write the tables as CSV.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Design, simulate or audit every combination of some keys' values."""
+    """Design, simulate, audit, tune, compare or cut for every combination of some keys' values."""
     from abm.experiments.text.readable import as_text
     from abm.inputs.overrides import parse_assignments
 

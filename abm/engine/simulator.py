@@ -124,6 +124,11 @@ class Simulator:
             *finite(self.costs_on(self._kept(stream, first), policies, hedge, paths, first))
         )
 
+    def costs_on_a_pair(self, policies: Sequence[Policy], hedge: Array, stream: Stream) -> Costs:
+        """The first of a block, at the price of compiling for that shape."""
+        pair = part_of(self._kept(stream)(0), 0, block_paths(self.world) // 2)
+        return Costs(*finite(self.costs_on(lambda _: pair, policies, hedge, 2)))
+
     def costs_on(
         self, noise: Blocks, policies: Sequence[Policy], hedge: Array, paths: int, first: int = 0
     ) -> Array:
@@ -132,7 +137,9 @@ class Simulator:
 
         def play_some(plays: list[Callable[..., Any]], draws: Draws) -> Array:
             # All are started before any is awaited. On a small network the waits would dominate.
-            started = [play(draws, hedge, self._chances)[0] for play in plays]
+            chances = self._chances
+            chances = chances if chances is None else chances[: 2 * draws.normal.shape[-1]]
+            started = [play(draws, hedge, chances)[0] for play in plays]
             *figures, luck = np.stack([np.asarray(one) for one in started], axis=1)
             end = Outcome(*figures)
             with np.errstate(invalid="ignore"):

@@ -5,8 +5,6 @@ from dataclasses import astuple
 
 import numpy as np
 
-from abm.checks.limits import MAX_LINKS
-from abm.checks.ranges import Count
 from abm.checks.wording import counted
 from abm.economy.arrays import Array
 from abm.engine import progress
@@ -17,7 +15,7 @@ from abm.experiments.audit import audited
 from abm.experiments.cut_result import Cut, Cutting
 from abm.experiments.text import cut as text
 from abm.experiments.text.warnings import cautions
-from abm.inputs.cuts import Ends, Keep, kept_in, named_links
+from abm.inputs.cuts import Ends, Keep, cut_count, kept_in, named_links
 from abm.inputs.scenario import Scenario, as_believed, checked
 from abm.inputs.topology import BOTH_WAYS
 from abm.networks.candidates import Candidates, Chosen
@@ -94,13 +92,6 @@ def cut(
         _kept=kept,
         _method=text.method_in_words(len(prices.known) - 1, candidates, doubt),
     )
-
-
-def cut_count(links: object, nodes: object) -> int:
-    if links is not None and nodes is not None:
-        raise InputError("Give links, to cut some, or nodes, to isolate some; not both.")
-    name, given = ("links", links) if nodes is None else ("nodes", nodes)
-    return Count(1, MAX_LINKS).argument(name, 1 if given is None else given)
 
 
 def _candidates(

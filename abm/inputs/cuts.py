@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from abm.checks.limits import MAX_LINKS
+from abm.checks.ranges import Count
 from abm.checks.wording import clean_name, shown, suggestion
 from abm.errors import InputError
 
@@ -17,33 +19,50 @@ Keep = Iterable[Any]
 ARROW = "->"
 
 
-def kept_in(keep: Keep, names: Sequence[str]) -> tuple[Ends, ...]:
-    """Each is given as a pair, as "source->target", or as a node."""
+def cut_count(links: object, nodes: object) -> int:
+    if links is not None and nodes is not None:
+        raise InputError("Give links, to cut some, or nodes, to isolate some; not both.")
+    name, given = ("links", links) if nodes is None else ("nodes", nodes)
+    return Count(1, MAX_LINKS).argument(name, 1 if given is None else given)
+
+
+def listed_keep(keep: Keep) -> list[str | list[str]]:
+    """Each pair as a list of two names, and all else as text."""
     example = '[("vpn", "db")] for a link, or ["vpn", "db"] for two nodes'
     if isinstance(keep, str) or not isinstance(keep, Iterable) or hasattr(keep, "columns"):
         raise InputError(f"keep = {shown(keep)}: must be a list, such as {example}.")
+    listed = [
+        [clean_name(str(end)) for end in given]
+        if isinstance(given, list | tuple | np.ndarray) and len(given) == 2
+        else clean_name(str(given))
+        for given in keep
+    ]
+    are_names = all(isinstance(one, str) and ARROW not in one for one in listed)
+    if isinstance(keep, tuple) and len(listed) == 2 and are_names:
+        raise InputError(f"keep = {shown(keep)} could be a link or two nodes. Write {example}.")
+    return listed
+
+
+def kept_in(keep: Keep, names: Sequence[str]) -> tuple[Ends, ...]:
+    """Each is given as a pair, as "source->target", or as a node."""
     known = set(names)
 
-    def ends_of(given: Any) -> Ends:
-        if isinstance(given, list | tuple | np.ndarray) and len(given) == 2:
-            ends = tuple(clean_name(str(end)) for end in given)
-            # A node of a networkx grid is a pair itself.
-            return ends if str(given) not in known else (str(given),)
-        if (name := clean_name(str(given))) in known:
-            return (name,)
-        arrows = re.finditer(f"<?{ARROW}", name)
-        splits = [(name[: at.start()].strip(), name[at.end() :].strip()) for at in arrows]
+    def ends_of(given: str | list[str]) -> Ends:
+        if isinstance(given, list):
+            return tuple(given)
+        if given in known:
+            return (given,)
+        arrows = re.finditer(f"<?{ARROW}", given)
+        splits = [(given[: at.start()].strip(), given[at.end() :].strip()) for at in arrows]
         if not splits:
             raise InputError(
                 f'keep has {shown(given)}, which is neither a node nor a link, "source{ARROW}'
-                f'target". {suggestion(name, names)}'
+                f'target". {suggestion(given, names)}'
             )
-        return max(splits, key=lambda ends: len(known.intersection(ends)))
+        # A name may hold an arrow itself.
+        return max(splits, key=lambda ends: sum(end in known for end in ends))
 
-    kept = tuple(map(ends_of, keep))
-    if isinstance(keep, tuple) and [*map(len, kept)] == [1, 1]:
-        raise InputError(f"keep = {shown(keep)} could be a link or two nodes. Write {example}.")
-    return kept
+    return tuple(map(ends_of, listed_keep(keep)))
 
 
 def named_links(key: str, pairs: Sequence[Ends], names: Sequence[str], matrix: Any) -> Any:

@@ -18,6 +18,8 @@ from abm.economy.arrays import Array
 from abm.networks.candidates import Candidates, Chosen
 from abm.networks.spectrum import perron_vector
 
+RULES = ("degree", "betweenness", "eigenvalue")
+
 _PATH_WORK = 1.5e6
 """Sources times links: about two seconds. A larger network gets a sample of its sources."""
 _FEWEST_SOURCES = 8
@@ -31,11 +33,8 @@ def rules_of_thumb(candidates: Candidates, rates: Any, count: int, seed: int) ->
     melted: Chosen = ()
     for _ in range(count):
         melted += _highest(candidates.gains(worth, melted), 1)
-    return {
-        "degree": _highest(degree[candidates.ends].prod(axis=1), count),
-        "betweenness": _highest(_betweenness(candidates, seed), count),
-        "eigenvalue": melted,
-    }
+    central = degree[candidates.ends].prod(axis=1), _betweenness(candidates, seed)
+    return dict(zip(RULES, [*(_highest(scores, count) for scores in central), melted], strict=True))
 
 
 def sampled_sources(links: Any) -> int | None:

@@ -21,7 +21,7 @@ from abm.engine.statistics import estimate
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario
 from abm.networks.candidates import Candidates, Chosen
-from abm.offers.offer import Offer
+from abm.offers.offer import Offer, is_gamed
 from abm.offers.tender import FULL, TRIAL, Bid, Care
 from abm.search.warm_starts import Response
 from abm.solvers import coverage
@@ -59,7 +59,7 @@ class CutPrices:
         """How many prices the progress bar allows for."""
         self._offer = offer = Offer.of(scenario)
         with progress.as_one_stage("Pricing the whole network", 0.0):
-            self.is_searched = offer.kind.is_gamed(offer.contract, offer.desk.has_target)
+            self.is_searched = is_gamed(scenario, offer.contract)
             self._first = self._thorough() if self.is_searched else None
             self.known[frozenset()] = self._deal(frozenset()).price
         self.are_quick = not self.is_searched and features_of(offer.world) <= _CLOSED_FORMS

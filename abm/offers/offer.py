@@ -12,7 +12,7 @@ import numpy as np
 
 from abm.contracts.fixed_fee import FixedFee
 from abm.contracts.kind import OutcomeDistribution, Solution
-from abm.contracts.kinds import KINDS, ContractSettings
+from abm.contracts.kinds import KINDS, ContractSettings, kind_of
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Rule, Timetable, timetable_of
 from abm.contracts.with_a_fee import plain_fee
@@ -35,6 +35,10 @@ _OUTLINE_PATHS = 2**13
 """They give a share of paths to within a percentage point."""
 _latest_problem = lru_cache(maxsize=1)(OwnersProblem)
 """So that designing, simulating and auditing one scenario solve it once."""
+
+
+def is_gamed(scenario: Scenario, contract: Contract) -> bool:
+    return kind_of(contract).is_gamed(contract, scenario._target is not None)
 
 
 class Desk:

@@ -66,9 +66,10 @@ def write_result(result: Any, folder: str | os.PathLike[str]) -> tuple[Path, tup
 
 def write_sweep_report(results: "Results", folder: str | os.PathLike[str]) -> Path:
     """Add report.html to a sweep's own folder."""
-    path = Path(folder).expanduser() / REPORT
-    presenter = presenter_of(results)
-    renew(path, presenter.page(presenter.write_origin(path.parent)).html().encode(), SIGNATURE)
+    from abm.reporting.presenters.sweep import ResultsPresenter
+
+    path, presenter = Path(folder).expanduser() / REPORT, ResultsPresenter(results)
+    renew(path, presenter.page(presenter.origin()).html().encode(), SIGNATURE)
     return path
 
 

@@ -34,13 +34,16 @@ TOLERATED_SHARE = 1e-3
 the best effort by about 3% costs, which no owner would notice."""
 _CLEAR, _INDIFFERENT = 0.99, 0.97
 """A gain that looks enough is taken to be, once it is this sure to be this share of enough."""
+_LARGE = 1e5
+"""Nodes times steps, from which playing a block of paths takes longer than compiling for fewer."""
 
 
 class Survey:
     """A first look at the contract, under compliance: the scales and aids that each search uses."""
 
-    def __init__(self, simulator: Simulator) -> None:
-        self.simulator = simulator
+    def __init__(self, simulator: Simulator, is_proved: bool = False) -> None:
+        """With `is_proved`, an identity has shown that there is nothing to gain."""
+        self.simulator, self.is_proved = simulator, is_proved
         self.world = world = simulator.world
         self.comply = Plan.comply(world)
         paths = affordable_paths(world, 2.5e6, 16, 4096)
@@ -147,6 +150,11 @@ class Survey:
         return cost, slopes.plan
 
     def mean_costs(self, policies: Sequence[Policy]) -> Array:
+        """A block may meet a step in pay that a pair would miss, unless a proof rules that out."""
+        is_large = self.world.nodes * self.world.clock.steps >= _LARGE
+        if self.is_proved and self.is_certain and is_large:
+            costs = self.simulator.costs_on_a_pair(policies, self.hedge, Stream.TRAINING)
+            return costs.manager.mean(axis=1)
         return self.costs(policies, Stream.TRAINING, self.paths).manager.mean(axis=1)
 
     def gains_by_path(self, policies: Sequence[Policy], paths: int, first: int = 0) -> Array:

@@ -12,7 +12,7 @@ from abm.checks.wording import shown
 from abm.errors import InputError
 from abm.inputs.faults import check_known, is_known
 from abm.inputs.overrides import TABLES, as_lists, dotted, plain
-from abm.inputs.scenario_file import with_full_paths
+from abm.inputs.scenario_file import PATH_KEYS, with_full_paths
 from abm.sweeps.players import PLAYERS, packed
 
 Label = bool | int | float | str
@@ -31,6 +31,8 @@ class Level:
     """A networkx graph, or a function that returns one."""
     options: dict[str, Any] = field(default_factory=dict)
     """Its model or policy."""
+    value: Any = None
+    """As it was given."""
 
 
 def is_graph_source(value: Any) -> bool:
@@ -47,11 +49,16 @@ def listed_values(vary: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[s
             yield key, values
 
 
+def may_be_named(key: str) -> bool:
+    """Whether its values are whole tables, graphs, players or files."""
+    return key in (*TABLES, *PLAYERS, *PATH_KEYS)
+
+
 def _names_tables(key: str, values: Mapping[str, Any]) -> bool:
-    """Whether a table gives names of the user's choosing to whole tables, graphs or players."""
-    if key in PLAYERS:
-        return True
-    return key in TABLES and all(
+    """Whether a table gives them names of the user's choosing."""
+    if key not in TABLES:
+        return may_be_named(key)
+    return all(
         is_graph_source(value) or (isinstance(value, Mapping) and not is_known(f"{key}.{name}"))
         for name, value in values.items()
     )
@@ -85,7 +92,7 @@ def levels_of(key: str, given: Any, folders: tuple[Path, ...]) -> tuple[Level, .
         changes = dotted({key: value})
         for change in changes.items():
             check_known(*change)
-        levels.append(Level(label, with_full_paths(changes, *folders)))
+        levels.append(Level(label, with_full_paths(changes, *folders), value=value))
     return tuple(levels)
 
 

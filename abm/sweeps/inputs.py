@@ -18,7 +18,7 @@ from abm.checks.ranges import SEED
 from abm.economy.custom import CostFunctions
 from abm.economy.own_drift import Drift
 from abm.errors import InputError, fault_text
-from abm.inputs.in_memory import graph_keys, with_graph_keys
+from abm.inputs.in_memory import UNDIRECTED, graph_keys, with_graph_keys
 from abm.inputs.overrides import applied, dotted
 from abm.inputs.recipe import Recipe
 from abm.inputs.scenario import Scenario
@@ -86,9 +86,14 @@ class StudyInputs:
         self._spans: dict[str, tuple[int, int]] = {}
         self._files: dict[str, str | InputError] = {}
         self._graphs: dict[int, str] = {}
+        self._described_graphs: dict[str, str] = {}
         self._fixed_graphs: dict[tuple[int, str], str] = {}
         levels = [level for axis in study.axes.values() for level in axis]
-        for changes in (dotted(study.base.tables), *(level.changes for level in levels)):
+        all_changes = [dotted(study.base.tables), *(level.changes for level in levels)]
+        self._cuts = study.task == "cut" or any(
+            key.endswith("network.cut") for changes in all_changes for key in changes
+        )
+        for changes in all_changes:
             for key, path in _paths(changes).items():
                 self._read(key, path)
         if study.graph is not None or any(level.graph is not None for level in levels):
@@ -104,11 +109,22 @@ class StudyInputs:
             inputs = replace(inputs, recipe=recipe, fault=inputs.fault or fault)
         files = {}
         for key, path in _paths(dotted(inputs.recipe.tables)).items():
-            if isinstance(digest := self._files[path], InputError):
-                return replace(inputs, fault=inputs.fault or str(digest))
-            files[key] = self._get(digest)
+            try:
+                files[key] = self.content_of(path)
+            except InputError as error:
+                return replace(inputs, fault=inputs.fault or str(error))
         recipe = replace(inputs.recipe, functions=_InFloat64(inputs.recipe.functions) or ())
         return replace(inputs, files=files, recipe=recipe)
+
+    def content_of(self, path: str) -> bytes:
+        if isinstance(digest := self._files[path], InputError):
+            raise InputError(str(digest))
+        return self._get(digest)
+
+    def only_graph_of(self, source: Any) -> dict[str, Any] | None:
+        """The keys of a graph that is no function, and was read alike in all its runs."""
+        read = {digest for (one, _), digest in self._fixed_graphs.items() if one == id(source)}
+        return (pickle.loads(self._get(*read))[0] or None) if len(read) == 1 else None
 
     def description(self) -> dict[str, Any]:
         """The study as strict JSON. Equal descriptions mean equal runs, wherever the files lie."""
@@ -121,7 +137,7 @@ class StudyInputs:
             }
             for key, axis in study.axes.items()
         ]
-        graphs = "".join(self._graphs.values()).encode()
+        graphs = "".join(self._described_graphs[one] for one in self._graphs.values()).encode()
         described: dict[str, Any] = _strict_json(
             {
                 "task": study.task,
@@ -183,6 +199,8 @@ class StudyInputs:
             fault = fault_text(error)
         made = (keys, warnings, fault)
         self._graphs[run] = self._put(_digest(json.dumps(made).encode()), pickle.dumps(made))
+        described = json.dumps((self._telling(keys), warnings, fault))
+        self._described_graphs[self._graphs[run]] = _digest(described.encode())
         if not callable(source):
             self._fixed_graphs[id(source), repr(weight)] = self._graphs[run]
 
@@ -203,7 +221,11 @@ class StudyInputs:
             }
             for key, path in _paths(changes).items()
         }
-        return {**changes, **files}
+        return {**self._telling(changes), **files}
+
+    def _telling(self, keys: Mapping[str, Any]) -> dict[str, Any]:
+        """Less the one that bears on cuts alone, which stored studies of graphs may lack."""
+        return {key: value for key, value in keys.items() if self._cuts or key != UNDIRECTED}
 
     def _put(self, digest: str, content: bytes) -> str:
         if digest not in self._spans:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from abm.agents.own_code import loaded, name_of
+from abm.agents.own_code import file_of, loaded, name_of
 from abm.checks.wording import shown
 from abm.economy.contents import digest_of, users_modules
 from abm.errors import InputError
@@ -23,6 +23,10 @@ class Packed:
     digest: str
     """Of its code and the values that it reads, so that a changed one never reuses runs."""
     why_not_audited: str | None
+    file: Path | None
+    """If it was named as FILE.py:NAME."""
+    imports_more: bool
+    """Of the user's own modules."""
 
 
 def packed(key: str, given: Any, folders: tuple[Path, ...]) -> str | Packed:
@@ -47,7 +51,8 @@ def packed(key: str, given: Any, folders: tuple[Path, ...]) -> str | Packed:
             f'policy = {shown(own)}: must be a name, such as "best", a function, or a class of '
             "abm.Manager."
         )
-    return Packed(name_of(own), _by_value(own), digest_of(own), refusal)
+    origin = file_of(own), len(users_modules(own)) > 1
+    return Packed(name_of(own), _by_value(own), digest_of(own), refusal, *origin)
 
 
 def unpacked(option: Any) -> Any:

@@ -15,14 +15,20 @@ from abm.contracts.kinds import KINDS
 from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.text.readable import Block, Readable, Table, amount
+from abm.experiments.text.warnings import IF_COMPLYING, apart_from_compliance
 from abm.sweeps import store
+from abm.sweeps.tasks import of_kind
 from abm.tables.writing import write_csv
 
 _SHOWN_POINTS = 20
+_OLD_RESPONSE = "owner_cost + owner_damage"
 _HEADLINES = {
     "design": ("owner_cost", "mean_pay", "information_rent"),
     "simulate": ("owner_cost", "manager_cost", "pay"),
     "audit": ("owner_cost", "gain", "owner_damage"),
+    "tune": ("owner_cost", "fee", "captured"),
+    "compare": tuple(of_kind(kind, "owner_cost") for kind in KINDS),
+    "cut": ("starting_cost", "owner_cost", "saving"),
     "stress": ("response_owner_cost", "gain", "fee_addition"),
 }
 
@@ -47,6 +53,11 @@ class Results(Readable):
     reused: int
     _nodes: Callable[[], pa.Table]
     _notes: tuple[str, ...] = ()
+    _files: Callable[[], dict[str, bytes]] = dict
+
+    @cached_property
+    def _study_files(self) -> dict[str, bytes]:
+        return self._files()
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
@@ -77,14 +88,17 @@ class Results(Readable):
                 f"The sweep is not complete: {len(self.runs) - self.failed:,} of "
                 f"{counted(planned, 'run')} succeeded so far. Run it again to resume."
             )
+        notes = self.runs["warnings"].dropna().map(str.splitlines).map(apart_from_compliance)
+        runs = self.runs.assign(warnings=notes[notes.map(len) > 0].map("\n".join))
         for column, verb in (("error", "failed"), ("warnings", "gave warnings")):
-            marked = self.runs.dropna(subset=column)
+            marked = runs.dropna(subset=column)
             if len(marked):
                 first = marked.iloc[0]
                 found.append(
                     f"{len(marked):,} of {counted(planned, 'run')} {verb}; see the {column} "
                     f"column. Run {first['run']}: {first[column].splitlines()[0]}"
                 )
+        found += _about_compliance(self)
         packages = self.manifest["packages"]
         others = {
             f"{name} {version} as well as {packages.get(name)}": None
@@ -123,6 +137,8 @@ class Results(Readable):
         ]
         points = self.runs.groupby(self.runs["run"] // study["replications"])
         figures = [telling_column(self, figure) for figure in _HEADLINES[self.task]]
+        if self.task == "compare":
+            figures = [figure for figure in figures if self.runs[figure].notna().any()]
         rows = [
             (
                 *(_shown(group[key].iloc[0]) for key in self.varied),
@@ -133,7 +149,10 @@ class Results(Readable):
         ]
         header = (*self.varied, *figures, *(["verdict"] if self.task == "audit" else []))
         notes = []
-        if "owner_cost" in figures and self.task == "design" and _has_reviews(self):
+        if self.task == "compare":
+            header = tuple(name.removesuffix("_owner_cost") for name in header)
+            notes.append("Each is the owner's cost at the best response.")
+        if "owner_cost" in figures and _about_compliance(self):
             notes.append("owner_cost is for a manager who complies. Audit for the cost to expect.")
         if study["replications"] > 1:
             notes.append(f"Means over {study['replications']:,} replications.")
@@ -143,16 +162,31 @@ class Results(Readable):
 
 
 def telling_column(results: Results, column: str) -> str:
-    """Nobody complies with a service level, so its cost is shown at the best response."""
+    """Where some manager will not comply, costs are shown at the best response."""
     if column != "owner_cost" or "response_owner_cost" not in results.runs:
         return column
     is_known = results.runs.response_owner_cost.notna() | results.runs.owner_cost.isna()
-    return "response_owner_cost" if is_known.all() and _has_reviews(results) else column
+    return "response_owner_cost" if is_known.all() and _about_compliance(results) else column
 
 
-def _has_reviews(results: Results) -> bool:
-    kinds = results.runs.get("kind", pd.Series()).dropna()
-    return any(KINDS[kind].is_reviewed for kind in kinds.unique() if kind in KINDS)
+def _about_compliance(results: Results) -> list[str]:
+    runs, instead = results.runs, 'Use response_owner_cost, or where it is missing task = "audit"'
+    if results.task == "audit":
+        is_gamed = runs.best_deviation.fillna("none") != "none"
+        instead = f"Use {'response_owner_cost' if 'response_owner_cost' in runs else _OLD_RESPONSE}"
+    else:
+        is_gamed = runs["warnings"].fillna("").str.contains(IF_COMPLYING, regex=False)
+    if results.task == "simulate":
+        instead = 'Set policy = "best" for the cost to expect'
+    elif results.task == "design" and "kind" in runs:
+        # A stored design may be older than its warning.
+        is_gamed |= runs["kind"].isin([name for name, kind in KINDS.items() if kind.is_reviewed])
+    if not is_gamed.any():
+        return []
+    return [
+        f"owner_cost is for a manager who complies, which in {counted(is_gamed.sum(), 'run')} will "
+        f"not happen. It may rank them wrongly. {instead}."
+    ]
 
 
 def read_results(folder: str | os.PathLike[str]) -> Results:
@@ -182,7 +216,8 @@ def read_results(folder: str | os.PathLike[str]) -> Results:
             raise InputError(f"No run in {folder} has ended yet. Run the sweep again to resume.")
         runs = pa.concat_tables([part.row for part in parts], promote_options="default")
         nodes = partial(pa.concat_tables, [part.nodes for part in parts], promote_options="default")
-    return Results(runs.to_pandas(), manifest, runs.num_rows, nodes)
+    files = partial(store.kept_files, path, manifest)
+    return Results(runs.to_pandas(), manifest, runs.num_rows, nodes, _files=files)
 
 
 def _shown(label: object) -> str:

@@ -1,4 +1,4 @@
-"""One run of a sweep, as a worker does it, and the columns that it fills."""
+"""One run of a sweep, as a worker does it, and the columns that every task has."""
 
 import re
 import sys
@@ -9,15 +9,13 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from abm.errors import fault_text
-from abm.experiments import frames
-from abm.experiments.design import Design, design
-from abm.experiments.threshold import Threshold, threshold_of
-from abm.inputs.scenario import Scenario
+from abm.experiments.threshold import Threshold
 from abm.sweeps.fingerprint import program_digest
 from abm.sweeps.inputs import RunInputs
 from abm.sweeps.measures import measure
 from abm.sweeps.players import unpacked
 from abm.sweeps.store import Part, Schemas
+from abm.sweeps.tasks import TASKS, Row, estimates, numbers
 from abm.versions import package_versions
 
 _MOST_SHAPES = 8
@@ -30,54 +28,15 @@ _NO_MEMORY = re.compile(
 _TYPES = {bool: pa.bool_(), int: pa.int64(), float: pa.float64(), str: pa.string()}
 
 
-def _numbers(names: str) -> dict[str, type]:
-    return dict.fromkeys(names.split(), float)
-
-
-def _estimates(names: str) -> dict[str, type]:
-    return {f"{name}{end}": float for name in names.split() for end in ("", "_low", "_high")}
-
-
 # Stored results rely on these names: add columns, but never rename one or change its meaning.
 _MEASURES = {
     **dict.fromkeys(("nodes", "links", "components", "max_degree"), int),
-    **_numbers("mean_degree degree_sd density clustering mean_distance spectral_radius"),
+    **numbers("mean_degree degree_sd density clustering mean_distance spectral_radius"),
 }
-_DESIGN = {
-    **_numbers("first_best_cost information_rent mean_pay manager_rent target_price"),
-    "method": str,
-}
-_FIGURES: dict[str, dict[str, type]] = {
-    "design": {
-        **_numbers("owner_cost owner_cost_error response_owner_cost hidden_risk"),
-        **_DESIGN,
-    },
-    "simulate": {
-        **_estimates("owner_cost manager_cost pay hidden_risk"),
-        **_numbers("pay_sd negative_pay_share designed_owner_cost"),
-        "paths": int,
-        **_DESIGN,
-    },
-    "audit": {
-        "verdict": str,
-        "assurance": str,
-        **_estimates("gain owner_damage response_owner_cost hidden_risk"),
-        **_numbers("gain_bound bound_error tolerance effort_gap"),
-        "participates": bool,
-        "best_deviation": str,
-        **_estimates("credits dismissal"),
-        "patterns": str,
-        "paths": int,
-        **_numbers("owner_cost owner_cost_error"),
-        **_DESIGN,
-    },
-}
-_FIGURES["stress"] = {**_FIGURES["audit"], "fee_addition": float}
 _NODE_COLUMNS = {
     "node": str,
     **dict.fromkeys(("degree", "in_degree", "out_degree"), int),
-    **_numbers("in_strength out_strength katz pagerank closeness"),
-    **_numbers("initial_effort mean_effort initial_sensitivity final_risk"),
+    **numbers("in_strength out_strength katz pagerank closeness"),
 }
 
 
@@ -89,14 +48,14 @@ def schemas(inputs: RunInputs, task: str) -> Schemas:
         **place,
         "seed": int,
         **_MEASURES,
-        **_FIGURES[task],
-        **_estimates("own_gain" if task == "audit" and inputs.options else ""),
-        **_numbers(" ".join(Threshold._fields)),
+        **TASKS[task].columns,
+        **estimates("own_gain" if task == "audit" and inputs.options else ""),
+        **numbers(" ".join(Threshold._fields)),
         "kind": str,
         "warnings": str,
         "error": str,
     }
-    return _schema(runs), _schema({**place, **_NODE_COLUMNS})
+    return _schema(runs), _schema({**place, **_NODE_COLUMNS, **TASKS[task].node_columns})
 
 
 class Done(NamedTuple):
@@ -108,8 +67,8 @@ class Done(NamedTuple):
     """The number of nodes, and the digest of any cost functions as this worker has them."""
 
 
-Figures = Callable[..., tuple[dict[str, Any], dict[str, Any]]]
-"""From a scenario and a run's options: its own columns, and those of its nodes."""
+Figures = Callable[..., Row]
+"""Of a scenario and a run's options."""
 
 
 def perform(inputs: RunInputs, task: str, figures_of: Figures) -> Done:
@@ -125,7 +84,10 @@ def perform(inputs: RunInputs, task: str, figures_of: Figures) -> Done:
         _limit_compiled_code((nodes, scenario.settings.steps))
         options = {key: unpacked(value) for key, value in inputs.options.items()}
         figures, node_figures = figures_of(scenario, **options)
-        part = _part(inputs, task, {**measures, **figures}, {**node_measures, **node_figures})
+        figures["kind"] = scenario.settings.contract.kind
+        figures["warnings"] = "\n".join(dict.fromkeys(figures["warnings"])) or None
+        by_node = {"node": scenario.names, **node_measures, **node_figures}
+        part = _part(inputs, task, {**measures, **figures}, by_node)
     except Exception as error:
         failure = {**measures, "error": fault_text(error)}
         part = _part(inputs, task, failure, {}, is_final=not _may_pass(error))
@@ -154,49 +116,6 @@ def _limit_compiled_code(shape: tuple[int, int]) -> None:
     _shapes_met.add(shape)
 
 
-def task_figures(
-    task: str, scenario: Scenario, **options: Any
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    designed = design(scenario)
-    figures, by_node = design_figures(designed)
-    played: dict[str, Any] = {"warnings": []}
-    if task == "simulate":
-        from abm.experiments.simulate import simulate
-
-        played = simulate(scenario, contract=designed.contract, **options).to_dict()
-        if options.get("policy") == "comply" != played["policy"]:
-            note = f"The model's own manager, {played['policy']}, was played in place of comply."
-            played["warnings"].append(f"{note} To replace it, give the policy abm.Manager.")
-    elif task == "audit":
-        from abm.experiments.audit import audit
-
-        own = [options.pop("policy")] if "policy" in options else []
-        found = audit(scenario, contract=designed.contract, policies=own, **options).to_dict()
-        gains = [one["gain"] for one in found["deviations"] if one["family"] == "your policy"]
-        played = audit_figures(found) | ({"own_gain": gains[0]} if gains else {})
-    warnings = "\n".join(dict.fromkeys([*designed.warnings, *played["warnings"]]))
-    figures.update(frames.flattened(played), warnings=warnings or None)
-    return figures, by_node
-
-
-def design_figures(designed: Design) -> tuple[dict[str, Any], dict[str, Any]]:
-    keys = (*_DESIGN, "owner_cost", "response_owner_cost", "hidden_risk")
-    figures = {key: getattr(designed, key) for key in keys}
-    figures.update(owner_cost_error=designed.error, designed_owner_cost=designed.owner_cost)
-    figures.update(threshold_of(designed.scenario.believed, designed._mean_effort)._asdict())
-    figures["kind"] = designed.scenario.settings.contract.kind
-    return figures, {name: column.to_numpy() for name, column in designed.to_frame().items()}
-
-
-def audit_figures(played: dict[str, Any]) -> dict[str, Any]:
-    """From an audit's JSON. In its row, `owner_cost` is the design's."""
-    played["response_owner_cost"] = played.pop("owner_cost")
-    if service := played.pop("service"):
-        patterns = ", ".join(pattern["name"] for pattern in service["patterns"])
-        played.update(credits=service["credits"], dismissal=service["dismissal"], patterns=patterns)
-    return played
-
-
 def _part(
     inputs: RunInputs,
     task: str,
@@ -213,7 +132,7 @@ def _part(
     columns = [
         pa.repeat(pa.scalar(place[column.name], column.type), count)
         if column.name in place
-        else pa.array(by_node[column.name], column.type, from_pandas=True)
+        else pa.array(by_node.get(column.name, [None] * count), column.type, from_pandas=True)
         for column in of_nodes
     ]
     return Part(row, pa.Table.from_arrays(columns, schema=of_nodes), is_final)

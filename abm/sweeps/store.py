@@ -3,6 +3,7 @@
     manifest.json    the format version, the study, the package versions, and whether it is complete
     runs.parquet     a row for each run
     nodes.parquet    a row for each run and node
+    study.toml       the study, which runs again with the files in inputs/
     unfinished/      a file for each run that has ended, until the sweep is complete
 
 Every later release must open a complete folder of format 1. Keys and columns may be added to it;
@@ -107,6 +108,23 @@ class Store:
         (self.folder / _PARTS).mkdir(exist_ok=True)
         part.save(_part_path(self.folder, run))
 
+    def keep(self, archive: Callable[[], tuple[dict[str, bytes], list[str]]]) -> None:
+        """Write the study's files and their caveats, once, and never over a file of the user's."""
+        if self.manifest["complete"] or "rerun" in self.manifest:
+            return
+        (files, caveats), digests = archive(), self.manifest.setdefault("sha256", {})
+        for name, content in files.items():
+            if not _is_ours(self.folder / name, content, digests.get(name)):
+                files, caveats = {}, [f"The study was not stored, since {name} is there already."]
+                break
+        for name, content in files.items():
+            with suppress(OSError):  # Writing the file then says what is wrong.
+                (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(self.folder / name, content)
+            digests[name] = hashlib.sha256(content).hexdigest()
+        self.manifest["rerun"] = {"files": [*files], "caveats": caveats}
+        _write_manifest(self.folder, self.manifest)
+
     def note_packages(self, versions: Mapping[str, str]) -> None:
         """Record versions other than the first that some runs are made with."""
         if versions not in (self.manifest["packages"], *self.manifest["other_packages"]):
@@ -179,6 +197,7 @@ def opened(folder: Path, study: dict[str, Any], runs: int) -> Iterator[Store]:
         for draft in [*folder.glob(_DRAFTS), *folder.glob(f"{_PARTS}/{_DRAFTS}")]:
             draft.unlink()
         if manifest is None:
+            earlier = read_manifest(folder) if (folder / MANIFEST).exists() else {}
             manifest = {
                 "format": FORMAT,
                 "format_version": FORMAT_VERSION,
@@ -188,6 +207,7 @@ def opened(folder: Path, study: dict[str, Any], runs: int) -> Iterator[Store]:
                 "other_packages": [],
                 "study": study,
                 "cost_programs": {},
+                "sha256": earlier.get("sha256", {}),
             }
             _write_manifest(folder, manifest)
         elif not ((folder / RUNS).is_file() and (folder / NODES).is_file()):
@@ -205,21 +225,31 @@ def renew(path: Path, content: bytes, signature: str | None) -> None:
     """
     folder = path.parent
     manifest = read_manifest(folder) if (folder / MANIFEST).exists() else {}
-    digests, digest = manifest.setdefault("sha256", {}), hashlib.sha256(content).hexdigest()
-    is_ours = not os.path.lexists(path)
-    with suppress(OSError), path.open("rb") as stream:
-        is_signed = signature is not None and signature.encode() in stream.read(1000)
-        stream.seek(0)
-        found = hashlib.file_digest(stream, "sha256").hexdigest()
-        is_ours = found in (digest, digests.get(path.name, found if is_signed else None))
-    if not is_ours:
+    digests = manifest.setdefault("sha256", {})
+    if not _is_ours(path, content, digests.get(path.name), signature):
         raise InputError(
             f"{path} exists, and riskpact did not write it as it is now. Move it, and try again."
         )
     write_atomically(path, content)
     if "format" in manifest:
-        digests[path.name] = digest
+        digests[path.name] = hashlib.sha256(content).hexdigest()
         _write_manifest(folder, manifest)
+
+
+def _is_ours(path: Path, content: bytes, digest: str | None, signature: str | None = None) -> bool:
+    with suppress(OSError), path.open("rb") as stream:
+        is_signed = signature is not None and signature.encode() in stream.read(1000)
+        stream.seek(0)
+        found = hashlib.file_digest(stream, "sha256").hexdigest()
+        return found in (hashlib.sha256(content).hexdigest(), digest or is_signed * found)
+    return not os.path.lexists(path)
+
+
+def kept_files(folder: Path, manifest: Mapping[str, Any]) -> dict[str, bytes]:
+    """Those of the study that are still in the folder."""
+    names = manifest.get("rerun", {}).get("files", ())
+    inside = (name for name in names if (folder / name).resolve().is_relative_to(folder.resolve()))
+    return {name: (folder / name).read_bytes() for name in inside if (folder / name).is_file()}
 
 
 def remembered(folder: Path, key: str, work: Callable[[], float]) -> float:

@@ -16,7 +16,6 @@ from scipy import stats
 from abm.checks.limits import MAX_RUNS
 from abm.checks.ranges import Count
 from abm.checks.wording import counted
-from abm.contracts.kinds import kind_of
 from abm.economy.policies import Plan
 from abm.engine import progress
 from abm.engine.simulator import Simulator
@@ -29,12 +28,13 @@ from abm.experiments.text.readable import Block, Readable
 from abm.experiments.text.stress import stress_blocks
 from abm.experiments.text.warnings import DECLINES, apart_from_compliance
 from abm.inputs.scenario import Scenario, as_believed, checked
+from abm.offers.offer import is_gamed
 from abm.offers.pricing import shortfall
 from abm.sweeps.axes import Level
-from abm.sweeps.run import audit_figures, design_figures
 from abm.sweeps.store import remembered
 from abm.sweeps.study import Study, certain
 from abm.sweeps.sweep import checked_placement, run_study
+from abm.sweeps.tasks import Row, audit_figures, design_figures
 from abm.sweeps.worlds import as_reality, drawn_worlds
 
 _WORLDS = 40
@@ -183,8 +183,7 @@ def _believed_cost(designed: Design, out: str | os.PathLike[str] | None) -> floa
     """At the best response, as in the drawn worlds. A design's own cost is under compliance."""
     if designed.response_owner_cost is not None:
         return designed.response_owner_cost
-    contract = designed.contract
-    if not kind_of(contract).is_gamed(contract, designed.scenario._target is not None):
+    if not is_gamed(designed.scenario, designed.contract):
         return designed.owner_cost
     if out is None:
         return _audited_cost(designed)
@@ -239,7 +238,7 @@ class _SignedOnce:
         pickled = cloudpickle.dumps(designed.contract)
         return cls(pickled, designed.terms.get("fee"), *design_figures(designed))
 
-    def __call__(self, scenario: Scenario) -> tuple[dict[str, Any], dict[str, Any]]:
+    def __call__(self, scenario: Scenario) -> Row:
         with jax.enable_x64(True):
             contract = pickle.loads(self.pickled)
         offered = contract_and_warnings(scenario, contract)
@@ -250,5 +249,5 @@ class _SignedOnce:
             # One who gave up at this fee may work for a higher one.
             policies = (found.policy, *map(Plan.comply(scenario.actual).scaled, _HARDER))
             addition = min(shortfall(simulator, one, self.fee, _NODE_STEPS) for one in policies)
-        own = {"fee_addition": addition, "warnings": "\n".join(found.warnings) or None}
-        return self.figures | frames.flattened(audit_figures(found.to_dict())) | own, self.by_node
+        played, by_node = audit_figures(found)
+        return self.figures | played | {"fee_addition": addition}, by_node | self.by_node

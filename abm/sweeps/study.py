@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal, cast, get_args
 
-from abm.checks.limits import MAX_PATHS, MAX_RUNS, check_limit
+from abm.checks.limits import MAX_LINKS, MAX_PATHS, MAX_RUNS, check_limit
 from abm.checks.ranges import Count
 from abm.checks.wording import nearest, shown, suggestion
 from abm.errors import InputError
+from abm.inputs.cuts import cut_count, listed_keep
 from abm.inputs.faults import check_known, is_known
 from abm.inputs.overrides import dotted, plain
 from abm.inputs.recipe import Overrides, Recipe, recipe_of
@@ -25,10 +26,12 @@ from abm.inputs.scenario_file import (
 )
 from abm.sweeps.axes import Level, is_graph_source, levels_of, listed_values
 from abm.sweeps.players import PLAYERS, Packed, packed
+from abm.sweeps.tasks import TASKS
 
-Task = Literal["design", "simulate", "audit"]
+Task = Literal["design", "simulate", "audit", "tune", "compare", "cut"]
 
-_OPTIONS = ("task", "replications", "policy", "paths", "model")
+_READ_BY = {key: name for name, task in TASKS.items() for key in task.options}
+_OPTIONS = ("task", "replications", *_READ_BY)
 _FILE_KEYS = (*dict.fromkeys([*STUDY_KEYS, *_OPTIONS]), "title", "set")
 
 
@@ -122,6 +125,11 @@ def _study_file(source: Any, warnings: list[str]) -> tuple[dict[str, Any], Path 
     if not any(key in tables for key in STUDY_KEYS):
         warnings.clear()
         return {}, None
+    if "needs" in tables:
+        raise InputError(
+            f"needs = {shown(tables['needs'])}: the study was made with that, from Python. Run "
+            "your script again; or give it in another way, and remove this key."
+        )
     for key in tables:
         if key not in _FILE_KEYS:
             hint = "A key of the scenario goes under [set]." if is_known(key) else None
@@ -205,21 +213,29 @@ def certain(recipe: Recipe) -> Recipe:
 def _task(
     settings: Mapping[str, Any], axes: Mapping[str, tuple[Level, ...]]
 ) -> tuple[Task, dict[str, Any]]:
-    options = {key: settings.get(key) for key in PLAYERS}
+    options = {key: settings.get(key) for key in _READ_BY}
     options["paths"] = _count(settings, "paths", MAX_PATHS)
+    options |= {key: _count(settings, key, MAX_LINKS) for key in ("links", "nodes")}
+    options["keep"] = options["keep"] and listed_keep(options["keep"])
+    options["free"] = plain(options["free"])
     options = {key: value for key, value in options.items() if value is not None}
     varied = [item for axis in axes.values() for level in axis for item in level.options.items()]
     is_played = varied or any(isinstance(value, Packed) for value in options.values())
-    task, tasks = settings.get("task", "simulate" if is_played else "design"), get_args(Task)
+    implied = [_READ_BY[key] for key in options if _READ_BY[key] != "simulate"]
+    task = settings.get("task", "simulate" if is_played else [*implied, "design"][0])
+    tasks = get_args(Task)
     if not isinstance(task, str) or task not in tasks:
         raise InputError(f"task = {shown(task)}: no such task. {suggestion(str(task), tasks)}")
     given = [*options.items(), *varied]
-    idle = dict.fromkeys(k for k, v in given if not (task == "audit" and isinstance(v, Packed)))
-    if idle and task != "simulate":
+    unplayed = (k for k, v in given if not (task == "audit" and isinstance(v, Packed)))
+    if idle := [*dict.fromkeys(key for key in unplayed if _READ_BY[key] != task)]:
+        reader = _READ_BY[idle[0]]
+        hint = " An audit takes audit.paths, and tries the named policies itself."
         raise InputError(
             f'{" and ".join(idle)} has no effect with task = "{task}". Remove it, or set '
-            'task = "simulate". An audit takes audit.paths, and tries the named policies itself.'
+            f'task = "{reader}".{hint * (reader == "simulate")}'
         )
+    cut_count(options.get("links"), options.get("nodes"))
     if task == "audit" and len(dict(given)) > 1:
         raise InputError('With task = "audit" a run scores one manager. Give model or policy.')
     for _, value in given if task == "audit" else ():

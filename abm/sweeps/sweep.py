@@ -18,11 +18,13 @@ from abm.economy.own_drift import Drift
 from abm.engine import progress
 from abm.errors import InputError
 from abm.sweeps import store
+from abm.sweeps.archive import archived
 from abm.sweeps.fingerprint import program_digest
 from abm.sweeps.inputs import StudyInputs
 from abm.sweeps.results import Results, read_results
-from abm.sweeps.run import Done, Figures, lost, perform, schemas, task_figures
+from abm.sweeps.run import Done, Figures, lost, perform, schemas
 from abm.sweeps.study import Study, Task, load_study
+from abm.sweeps.tasks import TASKS
 from abm.versions import package_versions
 
 _TRIED_BEFOREHAND = 200
@@ -43,17 +45,19 @@ def sweep(
     model: Any = None,
     policy: Any = None,
 ) -> Results:
-    """Design, simulate or audit a scenario for every combination of some keys' values.
+    """Do a task, such as a design or an audit, for every combination of some keys' values.
 
     Args:
         source: A study file, a scenario, or anything that `Scenario` takes.
         vary: Lists of values, by dotted key; also by "model" and "policy".
-        task: "design", "simulate" or "audit". By default the first, or with those two the second.
+        task: "design", "simulate", "audit", "tune", "compare" or "cut". By default the first, or
+            with those two the second.
         replications: The runs of each combination, each with its own seed.
         graph: A function that replaces the network. It is called for each run with `network.args`,
             and with `seed` if it has such a parameter.
-        overrides: Dotted keys to change in every run.
-        out: A folder. Each run is saved there as it ends, and the same call resumes.
+        overrides: Dotted keys to change in every run. Also a task's own arguments: "free" for
+            `tune`, and "links", "nodes" and "keep" for `cut`.
+        out: A folder. The study is saved there, and each run as it ends. The same call resumes.
         workers: Local processes; by default one for each core.
         scheduler: The address of a Dask cluster, in place of those.
         model, policy: For each run, as `simulate` or `audit` takes them.
@@ -73,7 +77,7 @@ def sweep(
     given |= {"model": model, "policy": policy}
     given = {key: value for key, value in given.items() if value is not None}
     study = load_study(source, {**(overrides or {}), **given}, graph)
-    return run_study(study, partial(task_figures, study.task), out, workers, scheduler)
+    return run_study(study, TASKS[study.task].perform, out, workers, scheduler)
 
 
 def run_study(
@@ -92,6 +96,8 @@ def run_study(
         saved = stack.enter_context(store.opened(path, inputs.description(), study.runs))
         costs = _Functions(study.base.functions)
         notes = costs.check(saved)
+        if study.task != "stress":  # Its folder gets a scenario instead.
+            saved.keep(partial(archived, inputs))
         columns = schemas(inputs.of(0), study.task)
         if pending := saved.pending(columns):
             _do(pending, inputs, figures_of, saved, costs, workers, scheduler)
@@ -99,7 +105,7 @@ def run_study(
         saved.finish(columns)
         results = replace(read_results(path), reused=study.runs - len(pending), _notes=notes)
         if out is None:
-            _ = results.nodes  # Read them before their folder goes.
+            _ = results.nodes, results._study_files  # Read them before their folder goes.
         return results
 
 

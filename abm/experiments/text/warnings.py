@@ -12,7 +12,7 @@ from abm.economy.protocols import Contract
 from abm.experiments.text.readable import amount
 from abm.inputs.scenario import Scenario
 from abm.networks.spectrum import rough_radius
-from abm.offers.offer import Offer
+from abm.offers.offer import Offer, is_gamed
 from abm.solvers.forecast import lows, overshoot
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def unlikely_compliance(
     scenario: Scenario, contract: Contract, response_owner_cost: float | None = None
 ) -> list[str]:
     kind = kind_of(contract)
-    if not kind.is_gamed(contract, scenario._target is not None):
+    if not is_gamed(scenario, contract):
         return []
     instead = "An audit gives the cost to expect"
     if response_owner_cost is not None:

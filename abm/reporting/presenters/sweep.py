@@ -11,14 +11,18 @@ import seaborn as sns
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
-from abm.experiments.text.readable import Listing
+from abm.contracts.kinds import KINDS
+from abm.experiments.text.readable import Command, Listing
 from abm.reporting.figures import style
 from abm.reporting.figures.canvas import Panel
 from abm.reporting.html.page import Folded, Part, Section
 from abm.reporting.html.sections import limits_section, versions_sentence, warnings_section
 from abm.reporting.presenters.base import Figures, Presenter
 from abm.reporting.rerun import Origin
+from abm.sweeps.archive import COMMAND, STUDY_FILE
 from abm.sweeps.results import Results, telling_column
+from abm.sweeps.tasks import of_kind
+from abm.tables.writing import write_atomically
 
 _OWNER = ("owner_cost", "Owner's cost", "money")
 _FIGURES = {
@@ -37,6 +41,9 @@ _FIGURES = {
         ("owner_damage", "Damage to the owner", "money"),
         ("owner_cost", "Owner's cost as designed", "money"),
     ),
+    "tune": (_OWNER, ("fee", "Fee", "money"), ("captured", "Saving captured", "share")),
+    "compare": tuple((of_kind(kind, "owner_cost"), f"Cost, {kind}", "money") for kind in KINDS),
+    "cut": (("starting_cost", "Cost before the cuts", "money"), ("saving", "Saving", "money")),
     "stress": (("response_owner_cost", "Owner's cost at the best response", "money"),),
 }
 """For each task: the column, name and unit of what is drawn."""
@@ -58,13 +65,27 @@ class ResultsPresenter(Presenter[Results]):
         )
 
     def write_origin(self, folder: Path) -> Origin:
+        for name, content in self.result._study_files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(folder / name, content)
+        return self.origin()
+
+    def origin(self) -> Origin:
+        """For a folder that has the study's files."""
+        caveats = self.result.manifest.get("rerun", {}).get("caveats", [])
+        is_stored = STUDY_FILE in self.result._study_files
         study, packages = self.result.manifest["study"], self.result.manifest["packages"]
         listing = Listing(json.dumps(study, indent=2, ensure_ascii=False))
+        again: list[Part] = ["To run it again, in this report's folder:", Command(COMMAND)]
         parts: list[Part] = [
+            *again * is_stored,
+            *caveats,
             Folded("Every setting, with the seed", listing),
             versions_sentence(packages),
         ]
-        return Origin({"study": study, "packages": packages}, Section("The study", parts))
+        record = {"study": study, "packages": packages, "caveats": caveats}
+        record |= {"command": COMMAND} if is_stored else {}
+        return Origin(record, Section("The study", parts), tuple(caveats))
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return {"runs": self.result.runs, "nodes": self.result.nodes}
@@ -83,6 +104,9 @@ class ResultsPresenter(Presenter[Results]):
 
     def _panels(self, key: str) -> list[Panel]:
         figures = _FIGURES[self.result.task]
+        if self.result.task == "compare":
+            offered = tuple(one for one in figures if self.result.runs[one[0]].notna().any())
+            figures = offered or figures[:1]
         return [partial(_figure_against, self.result, key, figure) for figure in figures]
 
     def _caption(self, key: str) -> str:
