@@ -45,14 +45,17 @@ class _Nudged:
         return self.whole @ other + added
 
 
+def first_pairs(world: World, seed: int, pairs: int) -> Draws:
+    """A power of two of them, or as many as a block holds."""
+    block = BlockSource(world, seed, Stream.SELECTION, 0).take(world.clock.steps)
+    return part_of(block, 0, max(block_paths(world) // (2 * pairs), 1))
+
+
 def link_slopes(
-    simulator: Simulator, policy: Policy, links: Any, pairs: int, counts_effort: bool
+    simulator: Simulator, policy: Policy, links: Any, draws: Draws, counts_effort: bool
 ) -> Array:
-    """For each entry of `links`, a COO array, on a power of two of `pairs` of paths. The cost is
-    the owner's loss, and the effort bill if it `counts_effort`."""
-    world = simulator.world
-    block = BlockSource(world, simulator.seed, Stream.SELECTION, 0).take(world.clock.steps)
-    draws = part_of(block, 0, max(block_paths(world) // (2 * pairs), 1))
+    """For each entry of `links`, a COO array. The cost is the owner's loss, and the effort bill if
+    it `counts_effort`."""
     given = draws, links.row, links.col, float(counts_effort)
     (slopes,) = simulator.experiment(_slopes, policy)(lambda _: given, [0])
     return usable(np.asarray(slopes))

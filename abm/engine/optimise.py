@@ -6,6 +6,9 @@ import numpy as np
 
 from abm.economy.arrays import Array, namespace
 
+_MANY = 1e5
+"""Variables, from which SciPy takes longer to read their limits than two slopes take."""
+
 
 def usable(slope: Array) -> Array:
     """With 0 for each entry whose square is not finite. Optimisers keep sums of squares, so one
@@ -34,13 +37,22 @@ def descend(
         offset.append(value)
         return (value - offset[0]) / money, usable(slope) * unit / money
 
+    box, flat = (limits[0] / unit, limits[1] / unit), 1e-6 / np.sqrt(len(start))
+    # A quadratic cost needs only Newton's step, which in these units is minus the slope.
+    point = np.clip(start / unit, *box)
+    for _ in range(2 * (len(start) >= _MANY)):
+        rise, slope = scaled(point)
+        earlier, point = point, np.clip(point - slope, *box)
+        if rise <= 0 and np.abs(point - earlier).max() <= flat:
+            return earlier * unit
+
     options = {"maxfun": evaluations, "maxiter": evaluations, "maxls": 6, "ftol": precision}
     found = minimize(
         scaled,
         start / unit,
         jac=True,
         method="L-BFGS-B",
-        bounds=Bounds(limits[0] / unit, limits[1] / unit),
-        options={**options, "gtol": 1e-6 / np.sqrt(len(start))},
+        bounds=Bounds(*box),
+        options={**options, "gtol": flat},
     )
     return found.x * unit

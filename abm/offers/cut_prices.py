@@ -15,7 +15,7 @@ from abm.economy.arrays import Array
 from abm.economy.features import features_of
 from abm.economy.policies import Plan
 from abm.engine import progress
-from abm.engine.link_slopes import link_slopes
+from abm.engine.link_slopes import first_pairs, link_slopes
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import estimate
 from abm.errors import InputError
@@ -63,6 +63,8 @@ class CutPrices:
             self._first = self._thorough() if self.is_searched else None
             self.known[frozenset()] = self._deal(frozenset()).price
         self.are_quick = not self.is_searched and features_of(offer.world) <= _CLOSED_FORMS
+        pairs = 1 if self.are_quick else _PAIRS
+        self._draws = first_pairs(offer.world, scenario.settings.seed, pairs)
         self.keeps_the_fee = (
             offer.kind.has_fee and dict(scenario.settings.contract)["fee"] is not None
         )
@@ -100,7 +102,7 @@ class CutPrices:
             Simulator(world, contract, self._scenario.settings.seed),
             response.policy if response else Plan.comply(world),
             self.candidates.links,
-            1 if self.are_quick else _PAIRS,
+            self._draws,
             # What the manager saves reaches the owner only through the fee.
             counts_effort=not self.keeps_the_fee,
         )

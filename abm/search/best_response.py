@@ -99,7 +99,7 @@ def best_response(
     """`ceiling` is a proved bound on the gain, which only says when to stop. The three before it
     are the keys of [audit]. With `may_fall_short`, the manager does not decline over what the
     search is likely to have missed."""
-    survey = Survey(simulator, is_proved=ceiling == 0)
+    survey = Survey(simulator, ceiling)
     tolerance = tolerance or survey.tolerance
     candidates, explored, reach, from_nothing = searched(
         survey, names, own_policies, tolerance, ceiling

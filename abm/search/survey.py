@@ -41,9 +41,9 @@ _LARGE = 1e5
 class Survey:
     """A first look at the contract, under compliance: the scales and aids that each search uses."""
 
-    def __init__(self, simulator: Simulator, is_proved: bool = False) -> None:
-        """With `is_proved`, an identity has shown that there is nothing to gain."""
-        self.simulator, self.is_proved = simulator, is_proved
+    def __init__(self, simulator: Simulator, ceiling: float | None = None) -> None:
+        """`ceiling` is a proved bound on the gain."""
+        self.simulator = simulator
         self.world = world = simulator.world
         self.comply = Plan.comply(world)
         paths = affordable_paths(world, 2.5e6, 16, 4096)
@@ -81,6 +81,7 @@ class Survey:
         self.resolution = float(max(1e-10 * size, 1e-300))
         """A gain smaller than this could be rounding."""
         self.tolerance = max(TOLERATED_SHARE * self.bill, self.resolution)
+        self._is_proved = ceiling is not None and ceiling <= self.resolution
 
         self.hedge = direct_slopes(simulator, self.comply, paths, of_accrued=False).shock
         """How the manager's cost moves with each shock. Taking that out cuts the noise."""
@@ -152,7 +153,7 @@ class Survey:
     def mean_costs(self, policies: Sequence[Policy]) -> Array:
         """A block may meet a step in pay that a pair would miss, unless a proof rules that out."""
         is_large = self.world.nodes * self.world.clock.steps >= _LARGE
-        if self.is_proved and self.is_certain and is_large:
+        if self._is_proved and self.is_certain and is_large:
             costs = self.simulator.costs_on_a_pair(policies, self.hedge, Stream.TRAINING)
             return costs.manager.mean(axis=1)
         return self.costs(policies, Stream.TRAINING, self.paths).manager.mean(axis=1)
