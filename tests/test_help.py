@@ -10,7 +10,7 @@ from promises.surface import members, parameters
 import abm
 
 _SLOW = {"compare", "tune", "sweep", "stress", "read_results", "ReplayError"}
-_SLOW |= {"Comparison", "Tuning", "Results", "Stress"}
+_SLOW |= {"Comparison", "Tuning", "Results", "Stress", "cut"}
 
 
 def unexplained(function, arguments):

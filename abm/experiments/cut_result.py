@@ -151,14 +151,14 @@ def the_check(cutting: Cutting) -> str:
     audit = cutting.audit
     assert audit.owner_cost
     return (
-        f"{cutting._method} A fresh audit of the cut scenario gives an owner's cost of "
-        f"{interval(audit.owner_cost)}, and the verdict: {audit.verdict}."
+        f"{cutting._method} A fresh audit of the cut scenario, on its time grid, gives an "
+        f"owner's cost of {interval(audit.owner_cost)}, and the verdict: {audit.verdict}."
     )
 
 
 def to_paste(cutting: Cutting) -> list[Block]:
     links = cutting.scenario.settings.network.cut or ()
     if len(links) > _LISTED_LINKS:
-        return [f"With --out, scenario.toml lists all {len(links):,} links that are cut."]
+        return [f"The scenario.toml of a saved result lists all {len(links):,} links that are cut."]
     lines = ["cut = [", *(f"    {inline_toml(link)}," for link in links), "]"]
     return ["To paste under [network] in the scenario file:", Listing("\n".join(lines))]

@@ -10,7 +10,7 @@ from abm.errors import InputError
 from abm.experiments.text.readable import printable
 from abm.inputs.in_memory import with_graph_keys
 from abm.inputs.overrides import applied, dotted
-from abm.inputs.scenario_file import PATH_KEYS
+from abm.inputs.scenario_file import PATH_KEYS, inline_toml
 from abm.sweeps.axes import Level, may_be_named
 from abm.sweeps.inputs import StudyInputs
 from abm.sweeps.players import Packed
@@ -28,10 +28,10 @@ def archived(inputs: StudyInputs) -> tuple[dict[str, bytes], list[str]]:
     """Contents by relative path; and what they lack, in sentences."""
     archive = _Archive(inputs)
     try:
-        tables = archive.tables()
+        tables, vary = archive.tables(), archive.vary()
         # With `needs`, the file refuses to give other figures in silence.
         needs = {"needs": [*archive.missing]} if archive.missing else {}
-        body = tomli_w.dumps({**needs, **tables})
+        body = tomli_w.dumps({**needs, **tables}) + vary
     except (TypeError, ValueError):
         reason = "the study has a value that TOML cannot hold, such as None"
         return {}, [f"There is no {STUDY_FILE}: {reason}. Keep the script."]
@@ -57,13 +57,21 @@ class _Archive:
         if study.graph is not None and (keys := self._graph(study.graph)):
             scenario = with_graph_keys(scenario, keys)
         options = {key: self._player(key, value) for key, value in study.options.items()}
-        vary: dict[str, Any] = {}
-        for key, axis in study.axes.items():
-            values = [self._level(key, level, dotted(scenario)) for level in axis]
-            labels = (str(level.label) for level in axis)
-            vary[key] = dict(zip(labels, values, strict=True)) if may_be_named(key) else values
         head = {"task": study.task, "replications": study.replications, **options}
-        return {**head, "scenario": self._copied("", scenario), **({"vary": vary} if vary else {})}
+        return {**head, "scenario": self._copied("", scenario)}
+
+    def vary(self) -> str:
+        """Line by line, since tomli_w would put tables last, and the order numbers the runs."""
+        study, lines = self.inputs.study, ["\n[vary]"]
+        scenario = dotted(study.base.tables)
+        for key, axis in study.axes.items():
+            values = [self._level(key, level, scenario) for level in axis]
+            if may_be_named(key):
+                names = (f"{inline_toml(key)}.{inline_toml(str(level.label))}" for level in axis)
+                lines += map("{} = {}".format, names, map(inline_toml, values))
+            else:
+                lines.append(f"{inline_toml(key)} = {inline_toml(values)}")
+        return "\n".join([*lines, ""])
 
     def _level(self, key: str, level: Level, scenario: dict[str, Any]) -> Any:
         if level.options:
@@ -92,6 +100,8 @@ class _Archive:
 
     def _copied(self, key: str, value: Any, full_paths: dict[str, Any] | None = None) -> Any:
         """With each file that it names copied, and pointed at the copy."""
+        if value is None:
+            raise TypeError(key)
         if key in PATH_KEYS and isinstance(value, str):
             path = value if full_paths is None else full_paths[key]
             try:

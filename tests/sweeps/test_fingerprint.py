@@ -7,7 +7,7 @@ import pytest
 from cases import one_node
 
 import abm
-from abm.sweeps import run
+from abm.sweeps import run, tasks
 from abm.sweeps.fingerprint import program_digest
 
 
@@ -62,7 +62,7 @@ def test_any_change_to_what_a_function_computes_is_seen(make):
 def sweep_with(sweep, tmp_path, monkeypatch):
     """The design is that of the plain scenario, since only the bookkeeping is under test."""
     monkeypatch.setattr(
-        run, "design", lambda scenario: abm.design(abm.Scenario(np.eye(len(scenario.names))))
+        tasks, "design", lambda scenario: abm.design(abm.Scenario(np.eye(len(scenario.names))))
     )
 
     def sweep_with(function, vary=None):

@@ -93,7 +93,7 @@ def test_a_run_that_ran_out_of_memory_is_tried_again(sweep, study, tmp_path, mon
         return abm.design(scenario)
 
     with monkeypatch.context() as patch:
-        patch.setattr(sweep_run, "design", design)
+        patch.setattr("abm.sweeps.tasks.design", design)
         assert sweep(study, out=tmp_path / "out").failed == 2
     results = sweep(study, out=tmp_path / "out")
     assert (results.reused, results.failed) == (2, 0)

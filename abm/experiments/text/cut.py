@@ -40,7 +40,8 @@ def method_in_words(priced: int, candidates: Candidates, doubt: float) -> str:
         f"{counted(priced, 'network')} priced in full."
     )
     if doubt:
-        words += f" Each margin includes {amount(doubt)} for the error of the manager's search."
+        error = amount(doubt, 50 * doubt)
+        words += f" Each margin includes {error} for the error of the manager's search."
     if sources := sampled_sources(candidates.links):
         words += f" Betweenness is from a sample of {sources:,} nodes."
     return words
