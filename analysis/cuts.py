@@ -9,6 +9,7 @@ gamed and neglect.
 import json
 import sys
 from itertools import combinations
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -110,7 +111,7 @@ def rules() -> None:
         nx.set_node_attributes(graph, dict(zip(graph, losses.tolist(), strict=True)), "loss")
     linear = {**topology.KEYS, "network.coupling": 0.2, "network.initial_risk": 100.0}
     mild, severe = ({**outbreaks.KEYS, "network.coupling": one} for one in (0.7, 3.0))
-    cases = {
+    cases: dict[str, tuple[dict[str, nx.Graph], dict[str, Any]]] = {
         "linear": (alike, linear),
         "linear, unequal losses": (unequal, linear),
         "epidemic at 0.7": (alike, mild),

@@ -117,8 +117,12 @@ def _links(base: Scenario, factor: float) -> dict[str, Any]:
     network = base.settings.network
     if network.matrix is None:
         return {"network.coupling": factor * network.coupling}
-    dynamics = base.believed.network
+    dynamics = base.set({"network.cut": None}).believed.network
     cells = (diags_array(dynamics.growth) + factor * dynamics.links).tocoo()
     rows, columns = (cells.row + 1).tolist(), (cells.col + 1).tolist()
     entries = [list(entry) for entry in zip(rows, columns, cells.data.tolist(), strict=True)]
-    return {"network.matrix": {"size": len(base.names), "entries": entries}}
+    kept = {
+        "network.undirected": network.undirected,
+        "network.cut": network.cut if factor else None,
+    }
+    return {"network.matrix": {"size": len(base.names), "entries": entries}, **kept}

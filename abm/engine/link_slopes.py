@@ -54,8 +54,8 @@ def first_pairs(world: World, seed: int, pairs: int) -> Draws:
 def link_slopes(
     simulator: Simulator, policy: Policy, links: Any, draws: Draws, counts_effort: bool
 ) -> Array:
-    """For each entry of `links`, a COO array. The cost is the owner's loss, and the effort bill if
-    it `counts_effort`."""
+    """For each entry of `links`, a COO array. The cost is the owner's loss and pay, where steps in
+    pay show no slope. If it `counts_effort`, the effort bill stands in for pay."""
     given = draws, links.row, links.col, float(counts_effort)
     (slopes,) = simulator.experiment(_slopes, policy)(lambda _: given, [0])
     return usable(np.asarray(slopes))
@@ -74,6 +74,6 @@ def _slopes(
         # The contract knows of the change, so a promise is not surprised by it.
         knowing = replace(contract, world=nudged(contract.world, zeros))
         outcome = rollout(nudged(world, zeros), knowing, policy, draws).outcome
-        return (outcome.loss + on_effort * outcome.bill).mean()
+        return jnp.where(on_effort > 0, outcome.loss + outcome.bill, outcome.owner_cost).mean()
 
     return jax.grad(cost)(jnp.zeros(len(sources)))

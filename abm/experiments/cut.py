@@ -53,7 +53,7 @@ def cut(
     rules = rules_of_thumb(candidates, rates, count, scenario.settings.seed)
     with sharing_noise():
         prices = CutPrices(believed, candidates)
-        chosen, slopes = best_cuts(prices, count, rules.values())
+        chosen, slopes, is_doubtful = best_cuts(prices, count, rules.values())
         gaps = prices.search_gaps()
     winner, price = believed.set(prices.changes(chosen)), prices.of(chosen)
     offer = Offer.of(winner)
@@ -79,6 +79,7 @@ def cut(
         ties=tuple(map(labels.ends, ties)),
         audit=audit,
         warnings=(
+            *text.about_the_method(is_doubtful, doubt, saving.mean),
             *text.about_the_choice(labels, chosen, figures.idle_in(chosen), ties, refused),
             *text.about_the_check(cost, price.error, saving.mean, audit, prices.is_searched),
             *text.about_the_scenario(scenario, candidates, prices.keeps_the_fee),

@@ -49,7 +49,9 @@ def kept_in(keep: Keep, names: Sequence[str]) -> tuple[Ends, ...]:
 
     def ends_of(given: str | list[str]) -> Ends:
         if isinstance(given, list):
-            return tuple(given)
+            # A node of a networkx grid is a pair itself.
+            as_one = f"({', '.join(given)})"
+            return (as_one,) if as_one in known and not known >= {*given} else tuple(given)
         if given in known:
             return (given,)
         arrows = re.finditer(f"<?{ARROW}", given)

@@ -30,6 +30,10 @@ class Target:
     risk: Array = None
     """Each (steps, nodes): in the step, and expected at its end."""
 
+    @property
+    def names_a_risk(self) -> bool:
+        return any(one is not None and (one != FREE).any() for one in (self.final_risk, self.risk))
+
 
 def target_of(settings: Settings, per_node: PerNode, world: World) -> Target | None:
     keys, names = settings.contract, per_node.names

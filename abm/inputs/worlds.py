@@ -156,7 +156,12 @@ def _true_world(
             raise InputError(f"Under [reality]: {fault}") from None
         topology = topology.in_order(believed.names)
         if is_cut_as_believed:
-            topology = topology.without(believed.cut)
+            whole, topology = topology, topology.without(believed.cut)
+            if topology.matrix.nnz == whole.matrix.nnz:
+                per_node.warnings.append(
+                    "network.cut removes no link of the true network. If some are cut there, "
+                    "name them in reality.network.cut."
+                )
     given = {key: _value(truth, key) for key in PER_NODE_KEYS if key in changed}
     # What the true network only repeats must not undo a key that replaced it.
     own = {

@@ -13,18 +13,22 @@ import numpy as np
 
 from abm.economy.arrays import Array
 from abm.economy.features import features_of
+from abm.economy.payoffs import step_weights
 from abm.economy.policies import Plan
+from abm.economy.world import World
 from abm.engine import progress
 from abm.engine.link_slopes import first_pairs, link_slopes
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import estimate
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario
+from abm.inputs.target import FREE
 from abm.networks.candidates import Candidates, Chosen
 from abm.offers.offer import Offer, is_gamed
 from abm.offers.tender import FULL, TRIAL, Bid, Care
 from abm.search.warm_starts import Response
 from abm.solvers import coverage
+from abm.solvers.forecast import mean_risk
 
 _NEAR = 0.25
 """Of all links' weight. With more than this cut, a search starts afresh."""
@@ -46,6 +50,8 @@ class _Deal(NamedTuple):
     price: Price
     contract: Any
     response: Response | None = None
+    effort: Array = None
+    """The mean, (steps, nodes), if the manager complies."""
 
 
 class CutPrices:
@@ -96,9 +102,9 @@ class CutPrices:
 
     def slopes(self, chosen: Chosen) -> Array:
         """For each of the whole network's links, once the `chosen` are cut."""
-        _, contract, response = self._deal(frozenset(chosen))
+        _, contract, response, effort = self._deal(frozenset(chosen))
         world = contract.world
-        return link_slopes(
+        slopes = link_slopes(
             Simulator(world, contract, self._scenario.settings.seed),
             response.policy if response else Plan.comply(world),
             self.candidates.links,
@@ -106,6 +112,11 @@ class CutPrices:
             # What the manager saves reaches the owner only through the fee.
             counts_effort=not self.keeps_the_fee,
         )
+        target, links = self._scenario._target, self.candidates.links
+        if self.is_searched or not (target and target.names_a_risk):
+            return slopes
+        is_free = np.full(world.nodes, target.effort is None or (target.effort == FREE).all(axis=0))
+        return np.where(is_free[links.row], _offset_by_effort(world, effort, links), slopes)
 
     def search_gaps(self) -> list[float]:
         """How far two other searches put the whole network's cost from the warm one."""
@@ -126,7 +137,8 @@ class CutPrices:
         offer = Offer.of(self._scenario.set(self.changes(chosen))) if key else self._offer
         if (first := self._first) is None:
             solved = offer.solution
-            return _Deal(Price(solved.owner_cost, solved.error, solved.samples), offer.contract)
+            price = Price(solved.owner_cost, solved.error, solved.samples)
+            return _Deal(price, offer.contract, effort=solved.mean_effort)
         # Clauses do not depend on the network, and no pay depends on the suggestion.
         is_kept = offer.kind.is_reviewed
         contract = replace(first.contract, world=offer.world) if is_kept else offer.contract
@@ -142,3 +154,12 @@ class CutPrices:
         if self._offer.bid:
             return tender.bid(contract, care, near=near, may_solve=False)
         return tender.as_it_is(contract, care, near)
+
+
+def _offset_by_effort(world: World, effort: Array, links: Any) -> Array:
+    """Slopes under a target for risk, whose own price is part of the costate. What a link brings
+    can be worked off where it lands, so the marginal cost of effort there stands for K."""
+    risk, middle = mean_risk(world, effort), world.clock.horizon / 2
+    prices = step_weights(world) * world.manager.marginal_cost(middle, 0.0, effort.T)
+    steps = zip(prices.T, 0.5 * (risk[:-1] + risk[1:]), strict=True)
+    return sum(price[links.row] * level[links.col] for price, level in steps)

@@ -24,25 +24,38 @@ class _Breadth(NamedTuple):
     alone: int
     added: int
     exchanged: int
+    most: int
+    """Alone, if the slopes mislead."""
     width: int = 1
 
 
-_NARROW = _Breadth(10, 5, 2)
-_BROAD = _Breadth(24, 8, 6)
+_NARROW = _Breadth(10, 5, 2, 40)
+_BROAD = _Breadth(24, 8, 6, 400)
 """Where a price takes milliseconds."""
 _SMALL, _BEAM = 5_000, 24
 """Nodes and links up to which it does; and the sets of all sizes that then go on."""
 _PASSES = 3
+_MISLEADING = 0.5
+"""Of the greatest saving. Once a slope misses a price by this much, more candidates are priced."""
 
 
-def best_cuts(prices: CutPrices, count: int, rivals: Iterable[Chosen]) -> tuple[Chosen, Array]:
-    """In the order in which each saves most, with every link's slope on the whole network."""
+class Choice(NamedTuple):
+    chosen: Chosen
+    """In the order in which each saves most."""
+    slopes: Array
+    """Of every link, on the whole network."""
+    is_doubtful: bool
+    """Whether the slopes misled, and there were too many candidates to price each."""
+
+
+def best_cuts(prices: CutPrices, count: int, rivals: Iterable[Chosen]) -> Choice:
     links, breadth = prices.candidates.links, _NARROW
     if prices.are_quick and links.shape[0] + links.nnz <= _SMALL:
         breadth = _BROAD._replace(width=max(_BEAM // count, 1))
     added = breadth.added * breadth.width * (count - 1)
     prices.expected = breadth.alone + added + (breadth.exchanged * count + 3) * (count > 1)
     search = _Search(prices, breadth)
+    is_doubtful = search.check_slopes()
     grown = search.grown(count, breadth.width)
     best = min([grown, *rivals], key=search.cost)
     for _ in range(_PASSES if count > 1 else 0):
@@ -51,13 +64,35 @@ def best_cuts(prices: CutPrices, count: int, rivals: Iterable[Chosen]) -> tuple[
             break
     if breadth.width > 1 or best != grown:
         best = search.grown(count, 1, within=best)
-    return best, search.slopes(())
+    return Choice(best, search.slopes(()), is_doubtful)
 
 
 class _Search:
     def __init__(self, prices: CutPrices, breadth: _Breadth) -> None:
         self._prices, self._breadth = prices, breadth
         self._whole = prices.slopes(())
+        self._missed = np.zeros(len(prices.candidates))
+        """What the slope misses of each one's saving alone, if that is enough to mislead."""
+
+    def check_slopes(self) -> bool:
+        """Whether they mislead, even after more candidates are priced to correct them."""
+        prices, breadth = self._prices, self._breadth
+        estimated = prices.candidates.gains(self._whole * prices.candidates.links.data)
+
+        def savings(many: int) -> tuple[list[int], Array]:
+            priced = [
+                one for one in self._leaders(self._whole, (), many) if self.cost((one,)) < np.inf
+            ]
+            return priced, np.array([self.cost(()) - self.cost((one,)) for one in priced])
+
+        priced, saved = savings(breadth.alone)
+        allowed = _MISLEADING * np.abs(saved).max(initial=0.0) + prices.of(()).error
+        if (np.abs(saved - estimated[priced]) <= allowed).all():
+            return False
+        prices.expected += min(breadth.most, len(estimated)) - len(priced)
+        priced, saved = savings(breadth.most)
+        self._missed[priced] = saved - estimated[priced]
+        return len(estimated) > breadth.most
 
     def cost(self, chosen: Chosen) -> float:
         return self._prices.of(chosen).cost
@@ -91,7 +126,7 @@ class _Search:
 
     def _leaders(self, slopes: Array, chosen: Chosen, many: int, within: Chosen = ()) -> list[int]:
         candidates = self._prices.candidates
-        gains = candidates.gains(slopes * candidates.links.data, chosen)
+        gains = candidates.gains(slopes * candidates.links.data, chosen) + self._missed
         ranked = np.argsort(-gains, kind="stable")[: len(gains) - len(chosen)]
         leaders: list[int] = (ranked[np.isin(ranked, within)] if within else ranked)[:many].tolist()
         return leaders

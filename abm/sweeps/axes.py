@@ -18,6 +18,8 @@ from abm.sweeps.players import PLAYERS, packed
 Label = bool | int | float | str
 
 _LONGEST_LABEL = 120
+_HOLD_NO_TABLE = ("cut", "undirected")
+"""Keys that are natural labels too."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +60,9 @@ def _names_tables(key: str, values: Mapping[str, Any]) -> bool:
     """Whether a table gives them names of the user's choosing."""
     if key not in TABLES:
         return may_be_named(key)
-    return all(
-        is_graph_source(value) or (isinstance(value, Mapping) and not is_known(f"{key}.{name}"))
+    are_tables = all(is_graph_source(one) or isinstance(one, Mapping) for one in values.values())
+    return are_tables and any(
+        is_graph_source(value) or name in _HOLD_NO_TABLE or not is_known(f"{key}.{name}")
         for name, value in values.items()
     )
 

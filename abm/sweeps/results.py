@@ -98,7 +98,7 @@ class Results(Readable):
                     f"{len(marked):,} of {counted(planned, 'run')} {verb}; see the {column} "
                     f"column. Run {first['run']}: {first[column].splitlines()[0]}"
                 )
-        found += _about_compliance(self)
+        found += [*_about_compliance(self), *_about_old_rents(self.runs)]
         packages = self.manifest["packages"]
         others = {
             f"{name} {version} as well as {packages.get(name)}": None
@@ -180,13 +180,29 @@ def _about_compliance(results: Results) -> list[str]:
         instead = 'Set policy = "best" for the cost to expect'
     elif results.task == "design" and "kind" in runs:
         # A stored design may be older than its warning.
-        is_gamed |= runs["kind"].isin([name for name, kind in KINDS.items() if kind.is_reviewed])
+        is_unknown = runs.response_owner_cost.ne(runs.owner_cost) & runs.error.isna()
+        is_gamed |= _is_of(runs, "has_fee") & is_unknown
     if not is_gamed.any():
         return []
     return [
         f"owner_cost is for a manager who complies, which in {counted(is_gamed.sum(), 'run')} will "
         f"not happen. It may rank them wrongly. {instead}."
     ]
+
+
+def _about_old_rents(runs: pd.DataFrame) -> list[str]:
+    if not {"kind", "information_rent"} <= {*runs}:
+        return []
+    if not (count := (_is_of(runs, "is_reviewed") & (runs.information_rent == 0)).sum()):
+        return []
+    return [
+        f"In {counted(count, 'run')} from an earlier release, information_rent is the optimal "
+        "contract's. For the service level's, take first_best_cost from response_owner_cost."
+    ]
+
+
+def _is_of(runs: pd.DataFrame, trait: str) -> pd.Series:
+    return runs["kind"].isin([name for name, kind in KINDS.items() if getattr(kind, trait)])
 
 
 def read_results(folder: str | os.PathLike[str]) -> Results:

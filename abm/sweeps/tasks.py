@@ -152,7 +152,7 @@ def _audited(scenario: Scenario, **options: Any) -> Row:
     played, by_node = audit_figures(audit)
     for found in (one for one in audit.deviations if one.family == "your policy"):
         played |= frames.flattened({"own_gain": frames.plain(found.gain)})
-    if not kind_of(designed.contract).is_solved_for:
+    if kind_of(designed.contract).is_reviewed:
         # The first best is of the believed world, so it is no measure for a cost in another.
         first_best = None if scenario._unknown else designed.first_best_cost
         rent = None if first_best is None else played["response_owner_cost"] - first_best

@@ -13,6 +13,7 @@ from abm.cli import app
 from abm.engine.progress import listening
 from abm.experiments import cut as module
 from abm.offers import cutting
+from abm.offers.cut_prices import CutPrices
 
 BASE = {"network.initial_risk": 20, "manager.reservation": 0}
 PAIR = [[1, 0.8], [0, 1]]
@@ -99,6 +100,24 @@ def test_like_links_are_called_tied_and_earlier_cuts_stay():
     assert len(found.to_frame()) == 5
 
 
+@pytest.mark.parametrize("most", [40, 2])
+def test_slopes_that_mislead_are_corrected_or_owned_up_to(most, spider, monkeypatch):
+    slopes = CutPrices.slopes
+    monkeypatch.setattr(CutPrices, "slopes", lambda *given: -slopes(*given))
+    monkeypatch.setattr(cutting, "_BROAD", cutting._Breadth(1, 1, 1, most))
+    monkeypatch.setattr(module, "rules_of_thumb", lambda *given: {})
+    found = abm.cut(small(), links=2, keep=[("a", "h")])
+    assert is_within(found.owner_cost.mean, spider.owner_cost) == (most == 40)
+    assert any("slopes were far" in warning for warning in found.warnings) == (most == 2)
+
+
+@pytest.mark.slow
+def test_with_a_stated_fee_the_slope_counts_pay():
+    keys = {"contract.kind": "loss-share", "contract.share": 1.5, "contract.fee": 5000}
+    (row,) = abm.cut(small(PAIR, **keys)).to_frame().itertuples()
+    assert row.estimated_saving < 0 and row.saving < 0
+
+
 def test_a_cut_that_costs_the_owner_is_called_so():
     found = abm.cut(abm.Scenario([[1, -0.8], [0, 1]], BASE))
     assert found.saving.high < 0 and "not seen to save anything" in found.warnings[0]
@@ -129,6 +148,8 @@ def test_an_audit_that_disagrees_is_reported(monkeypatch):
         {"network.dynamics": "epidemic", "network.capacity": 50, "noise.volatility": 0},
         {"manager.utility": "holmstrom-milgrom", "manager.risk_aversion": 0.02},
         {"contract.kind": "full-information"},
+        {"contract.target_risk": {"1": 40}},
+        {"contract.target_effort": 3},
     ],
     ids=str,
 )
@@ -166,7 +187,7 @@ def test_a_gamed_contract_is_priced_as_its_audits_are(keys):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("fee", [{}, {"contract.fee": 200}], ids=["tendered", "stated"])
-def test_under_a_service_level_a_link_into_an_unmeasured_node_matters_most(fee, brief_training):
+def test_under_a_service_level_a_link_into_an_unmeasured_node_matters_most(fee):
     graph = nx.DiGraph([("a", "b", {"weight": 1.0}), ("a", "c", {"weight": 4.0})])
     keys = {**SERVICE, **fee, "contract.clauses.level.nodes": ["a", "b"]}
     stages = []

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import abm
+from abm.dashboard import controls
 from abm.inputs.cuts import kept_in
 
 CHAIN = [["a", "b"], ["b", "a"], ["b", "c"], ["c", "b"]]
@@ -76,6 +77,14 @@ def test_a_cut_holds_in_the_true_world_unless_that_has_its_own(reality, links):
     keys = {"network.cut": [["a", "b"]], "reality.network": reality}
     scenario = abm.Scenario(nx.path_graph("abc"), keys)
     assert links_of(scenario.actual, scenario.names) == links
+    assert bool(scenario.warnings) == (reality == {"links": [["c", "a"]]})
+
+
+@pytest.mark.parametrize(("factor", "links"), [(2.0, {"23", "32"}), (0.0, set())])
+def test_the_dashboard_scales_what_is_left_of_a_matrix(factor, links):
+    keys = {"network.cut": [["2", "1"]], "network.undirected": True}
+    scenario = abm.Scenario(nx.to_numpy_array(nx.path_graph(3)), keys)
+    assert left(scenario.set(controls._links(scenario, factor))) == links
 
 
 @pytest.mark.parametrize(
@@ -99,6 +108,10 @@ def test_what_to_keep_is_read_as_pairs_arrows_or_nodes():
     assert kept_in(keep, ["a", "1", "x->y"]) == (
         *(("1", "a"), ("a", "1"), ("a", "1")),
         *(("x->y",), ("x->y", "a"), ("1",)),
+    )
+    assert kept_in([(0, 1), ((0, 0), (0, 1))], ["(0, 0)", "(0, 1)"]) == (
+        ("(0, 1)",),
+        ("(0, 0)", "(0, 1)"),
     )
     for unclear in ("a", ("a", "1"), ["b"], 3):
         with pytest.raises(abm.InputError, match="keep"):

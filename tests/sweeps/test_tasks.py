@@ -1,6 +1,7 @@
 """What a sweep keeps of the manager's response, and the tasks beyond a design."""
 
 import json
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -60,7 +61,6 @@ def test_an_audit_sweep_keeps_the_response(keys, sweep, brief_training):
     assert list(nodes.response_final_risk) == pytest.approx([node.risk[0] for node in model.nodes])
     assert (nodes.response_effort == 0).all() and (nodes.mean_effort > 0).all()
     assert nodes.failure_rate.isna().all() and row.effort_share == 0
-    assert row.information_rent == row.response_owner_cost - row.first_best_cost > 0
     assert "Use response_owner_cost" in results.warnings[-1]
     assert "response_owner_cost" in str(results)
 
@@ -76,6 +76,22 @@ def test_a_service_level_has_its_own_rent_and_failure_rates(sweep, brief_trainin
     assert np.isnan(results.nodes.failure_rate[0])
     assert results.nodes.failure_rate[1] == audit.by_clause().failure_rate[0]
     assert results.runs.effort_share[0] == audit.service.effort_share
+    assert results.runs.information_rent[0] == audit.owner_cost.mean - design.first_best_cost
+
+
+def test_stored_designs_that_are_older_than_the_warnings_get_them(sweep):
+    results = sweep(TWO, {"steps": [2, 3, 4]})
+    old = results.runs.assign(
+        kind=["optimal", "fixed-fee", "service-level"], response_owner_cost=np.nan, warnings=None
+    )
+    compliance, rent = replace(results, runs=old).warnings
+    assert "in 2 runs will not happen" in compliance and "In 1 run from an earlier" in rent
+
+
+def test_labels_that_are_keys_too_stay_labels(sweep):
+    ring = {"generator": "cycle_graph", "args": {"n": 3}}
+    for labels in (["cut"], ["undirected", "cut"], ["whole", "links"]):
+        assert list(sweep(vary={"network": dict.fromkeys(labels, ring)}).runs.network) == labels
 
 
 def test_a_cut_as_the_task(sweep):

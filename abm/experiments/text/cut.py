@@ -47,13 +47,27 @@ def method_in_words(priced: int, candidates: Candidates, doubt: float) -> str:
     return words
 
 
+def about_the_method(slopes_mislead: bool, doubt: float, saving: float) -> Iterator[str]:
+    if slopes_mislead:
+        yield (
+            "The slopes were far from the savings that were priced, and there are too many "
+            "candidates to price each, so a better cut may have been missed. Narrow them with keep."
+        )
+    if doubt > abs(saving) / 2:
+        yield (
+            "Searches for the manager's response put the cost of one network some "
+            f"{amount(doubt / 2)} apart, which is much beside the saving. Audit the leading cuts "
+            "before you rely on their order."
+        )
+
+
 def about_the_choice(
     labels: Labels, chosen: Chosen, idle: Chosen, ties: Sequence[Chosen], refused: list[InputError]
 ) -> Iterator[str]:
     if idle:
         yield (
-            f"Cutting off {labels.some(idle)} is not seen to save anything, and may cost the "
-            "owner. Fewer cuts may do as well."
+            f"Cutting off {labels.some(idle)} is not seen to save anything beyond the margin of "
+            "error. Fewer cuts may do as well."
         )
     if ties:
         instead, of = tuple(sorted({*ties[0]} - {*chosen})), tuple(sorted({*chosen} - {*ties[0]}))
