@@ -26,7 +26,7 @@ Array = NDArray[np.float64]
 
 RULES = ("degree", "betweenness", "eigenvalue")
 SERVICE = {"steps": 24, "contract.kind": "service-level"}
-GAMES = {
+GAMES: dict[str, dict[str, Any]] = {
     "linear": {
         "discount": 0.05,
         "network.initial_risk": 10.0,
@@ -45,6 +45,17 @@ SMALL = {
     "Erdős-Rényi": nx.gnm_random_graph(12, 20, seed=1),
     "Barabási-Albert": nx.barabasi_albert_graph(12, 2, seed=2),
     "polska": real("sndlib/polska"),
+}
+ONE_WAY = {f"seed {seed}": nx.gnm_random_graph(12, 18, seed, directed=True) for seed in (3, 4)}
+UNEQUAL = {
+    "network.coupling": 0.3,
+    "owner.loss": {"*": 3.0, "2": 12.0, "7": 9.0},
+    "contract.fee": 600.0,
+    "contract.clauses.level": {"limit": 11.0, "credit": 4.0},
+}
+GAMED = {
+    **{dynamics: (SMALL, keys) for dynamics, keys in GAMES.items()},
+    "linear, one way, unequal": (ONE_WAY, GAMES["linear"] | UNEQUAL),
 }
 
 
@@ -127,10 +138,10 @@ def rules() -> None:
 
 def gamed() -> None:
     """Three links under a service level, and the three that are best under the optimal contract."""
-    for dynamics, keys in GAMES.items():
-        vary = {"network": SMALL, "contract.kind": ["optimal", "service-level"]}
+    for dynamics, (graphs, keys) in GAMED.items():
+        vary = {"network": graphs, "contract.kind": ["optimal", "service-level"]}
         runs = abm.sweep(vary=vary, overrides={**keys, "steps": 24, "links": 3}).runs
-        for name, graph in SMALL.items():
+        for name, graph in graphs.items():
             optimal, service = (row for _, row in runs[runs.network == name].iterrows())
             cuts = json.loads(optimal.cuts)
             other = abm.audit(abm.Scenario(graph, {**keys, **SERVICE, "network.cut": cuts}))
