@@ -10,6 +10,10 @@ from abm.economy.contents import users_modules
 from abm.inputs.scenario_file import inline_toml
 
 
+def not_held(part: str, file: str) -> str:
+    return f"The {part} came from Python, and {file} cannot hold that. Keep the script."
+
+
 class Named(NamedTuple):
     """FILE.py:NAME"""
 

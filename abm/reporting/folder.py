@@ -69,7 +69,7 @@ def write_sweep_report(results: "Results", folder: str | os.PathLike[str]) -> Pa
     from abm.reporting.presenters.sweep import ResultsPresenter
 
     path, presenter = Path(folder).expanduser() / REPORT, ResultsPresenter(results)
-    renew(path, presenter.page(presenter.origin()).html().encode(), SIGNATURE)
+    renew(path, presenter.page(presenter.origin(path.parent)).html().encode(), SIGNATURE)
     return path
 
 

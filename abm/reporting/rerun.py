@@ -12,7 +12,7 @@ import tomli_w
 from abm.checks.wording import counted
 from abm.economy.arrays import same
 from abm.errors import InputError
-from abm.experiments.call import Call, Named
+from abm.experiments.call import Call, Named, not_held
 from abm.experiments.text.readable import Command, Listing, printable
 from abm.inputs.overrides import applied, value_in
 from abm.inputs.scenario import Scenario, load
@@ -70,7 +70,7 @@ def write_scenario(
         "drift": scenario.actual.own_drift,
     }
     caveats = [
-        f"The {part} came from Python, and {SCENARIO_FILE} cannot hold that. Keep the script."
+        not_held(part, SCENARIO_FILE)
         for part in (*(name for name, is_own in functions.items() if is_own), *call.from_python)
     ]
     if not (scenario.actual.has_own_functions or _loads_the_same(folder / SCENARIO_FILE, scenario)):

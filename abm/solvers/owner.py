@@ -134,7 +134,7 @@ class OwnersProblem:
     def _scheduled(self, target: Target) -> targets.Course:
         """Under any other law. A node that is left free gets the first best's mean effort."""
         laws = " and ".join(sorted(self._features & OTHER_LAWS))
-        if target.effort is None or (target.risk != FREE).any():
+        if target.names_a_risk:
             raise InputError(
                 f"{target.key} names an expected risk, which is not solved for together with "
                 f"{laws}: it then depends on the noise too. Give contract.target_effort, or a "

@@ -6,7 +6,9 @@ from typing import Any
 
 import tomli_w
 
+from abm.economy.own_drift import Drift
 from abm.errors import InputError
+from abm.experiments.call import not_held
 from abm.experiments.text.readable import printable
 from abm.inputs.in_memory import with_graph_keys
 from abm.inputs.overrides import applied, dotted
@@ -35,10 +37,7 @@ def archived(inputs: StudyInputs) -> tuple[dict[str, bytes], list[str]]:
     except (TypeError, ValueError):
         reason = "the study has a value that TOML cannot hold, such as None"
         return {}, [f"There is no {STUDY_FILE}: {reason}. Keep the script."]
-    caveats = [
-        f"The {part} came from Python, and {STUDY_FILE} cannot hold that. Keep the script."
-        for part in archive.missing
-    ]
+    caveats = [not_held(part, STUDY_FILE) for part in archive.missing]
     heading = "".join(f"# {printable(note)}\n" for note in (*caveats, COMMAND))
     return {STUDY_FILE: f"{heading}\n{body}".encode(), **archive.files}, caveats
 
@@ -53,7 +52,7 @@ class _Archive:
         study = self.inputs.study
         scenario = study.base.tables
         for own in study.base.functions:
-            self.missing["drift" if hasattr(own, "believed") else "cost functions"] = None
+            self.missing["drift" if isinstance(own, Drift) else "cost functions"] = None
         if study.graph is not None and (keys := self._graph(study.graph)):
             scenario = with_graph_keys(scenario, keys)
         options = {key: self._player(key, value) for key, value in study.options.items()}

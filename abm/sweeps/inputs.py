@@ -86,7 +86,6 @@ class StudyInputs:
         self._spans: dict[str, tuple[int, int]] = {}
         self._files: dict[str, str | InputError] = {}
         self._graphs: dict[int, str] = {}
-        self._described_graphs: dict[str, str] = {}
         self._fixed_graphs: dict[tuple[int, str], str] = {}
         levels = [level for axis in study.axes.values() for level in axis]
         all_changes = [dotted(study.base.tables), *(level.changes for level in levels)]
@@ -137,7 +136,7 @@ class StudyInputs:
             }
             for key, axis in study.axes.items()
         ]
-        graphs = "".join(self._described_graphs[one] for one in self._graphs.values()).encode()
+        graphs = "".join(name.split()[0] for name in self._graphs.values()).encode()
         described: dict[str, Any] = _strict_json(
             {
                 "task": study.task,
@@ -197,10 +196,10 @@ class StudyInputs:
         # The function is the user's, and may raise anything.
         except Exception as error:
             fault = fault_text(error)
-        made = (keys, warnings, fault)
-        self._graphs[run] = self._put(_digest(json.dumps(made).encode()), pickle.dumps(made))
-        described = json.dumps((self._telling(keys), warnings, fault))
-        self._described_graphs[self._graphs[run]] = _digest(described.encode())
+        digest = _digest(json.dumps((self._telling(keys), warnings, fault)).encode())
+        # Graphs that are described alike may still differ in that one key.
+        name = f"{digest} {UNDIRECTED in keys}"
+        self._graphs[run] = self._put(name, pickle.dumps((keys, warnings, fault)))
         if not callable(source):
             self._fixed_graphs[id(source), repr(weight)] = self._graphs[run]
 

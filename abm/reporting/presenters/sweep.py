@@ -68,12 +68,13 @@ class ResultsPresenter(Presenter[Results]):
         for name, content in self.result._study_files.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             write_atomically(folder / name, content)
-        return self.origin()
+        return self.origin(folder)
 
-    def origin(self) -> Origin:
+    def origin(self, folder: Path) -> Origin:
         """For a folder that has the study's files."""
-        caveats = self.result.manifest.get("rerun", {}).get("caveats", [])
-        is_stored = STUDY_FILE in self.result._study_files
+        rerun = self.result.manifest.get("rerun", {})
+        caveats = rerun.get("caveats", [])
+        is_stored = STUDY_FILE in rerun.get("files", ()) and (folder / STUDY_FILE).is_file()
         study, packages = self.result.manifest["study"], self.result.manifest["packages"]
         listing = Listing(json.dumps(study, indent=2, ensure_ascii=False))
         again: list[Part] = ["To run it again, in this report's folder:", Command(COMMAND)]
