@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from abm.agents.manager import Manager, is_manager_class
+from abm.agents.manager import Manager, by_place, is_manager_class
 from abm.agents.model import ContractModel
 from abm.agents.own_code import name_of
 from abm.agents.troupe import Sharing, Troupe, checked_model
@@ -19,9 +19,11 @@ from abm.economy.dry_run import trusting, try_policy
 from abm.economy.policies import Live, Recorded
 from abm.economy.protocols import Contract
 from abm.economy.shocks import Draws
+from abm.economy.team import Team
 from abm.engine.noise import batches, block_paths, mirrored, paired
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario
+from abm.offers.table import Table
 
 _NO_VERDICT = (
     "An audit searches the plain scenario, so its verdict would not be that of your model. Set "
@@ -33,25 +35,34 @@ _playing = threading.Lock()
 """Blocks are scored in threads, and users' agents need not be ready for that."""
 
 
-def manager_of(model: Any) -> type[Manager]:
+def manager_of(model: Any) -> Any:
     """Of a model that changes nothing else."""
     bases = getattr(checked_model(model), "__mro__", None)
     added = [vars(base) for base in bases or () if base not in ContractModel.__mro__]
     own = {name for names in added for name in names if name == "__init__" or name[:2] != "__"}
     if bases is None or own - _HARMLESS:
         raise InputError(f"{name_of(model)} may change more than the manager. {_NO_VERDICT}")
-    manager: type[Manager] = model.manager_class
-    return manager
+    return model.manager_class
 
 
-def as_deviation(scenario: Scenario, contract: Contract, policy: Any) -> Any:
-    """A user's policy or manager, tried and ready for the search."""
-    if is_manager_class(policy):
-        return Contender(scenario, contract, policy)
-    if isinstance(policy, type) and issubclass(policy, ContractModel):
-        return Contender(scenario, contract, manager_of(policy))
-    try_policy(scenario.actual, contract, policy)
-    return policy
+def as_deviations(scenario: Scenario, contract: Contract, given: Any) -> list[tuple[int, Any]]:
+    """A user's policy or manager, tried and ready for the search: for each manager who is to try
+    it, with that manager's place."""
+    if isinstance(given, type) and issubclass(given, ContractModel):
+        given = manager_of(given)
+    tried: list[tuple[int, Any]] = []
+    names = [*scenario.managers]
+    for place, policy in enumerate(by_place(given, names, "A policy")):
+        if is_manager_class(policy):
+            tried.append((place, Contender(scenario, contract, policy, [*names, None][place])))
+        elif policy is not None or given is None:
+            game = scenario.actual, contract
+            if isinstance(contract, Team):
+                table = Table.of(scenario, contract)
+                game = table.alone(place, table.comply)
+            try_policy(*game, policy)
+            tried.append((place, policy))
+    return tried
 
 
 def as_given(policy: Any) -> Any:
@@ -59,9 +70,12 @@ def as_given(policy: Any) -> Any:
 
 
 class Contender(Live):
-    def __init__(self, scenario: Scenario, contract: Contract, manager: type[Manager]) -> None:
+    def __init__(
+        self, scenario: Scenario, contract: Contract, manager: type[Manager], plays: str | None
+    ) -> None:
+        """It `plays` the manager of that name, while any others comply."""
         self.manager, self.name = manager, manager.__name__
-        self.troupe = Troupe(scenario, contract, manager)
+        self.troupe = Troupe(scenario, contract, manager if plays is None else {plays: manager})
         self._block, self._paths = block_paths(scenario.actual), scenario.settings.audit.paths
         self._refuse_what_cannot_be_scored(self.troupe.changes_the_world)
 

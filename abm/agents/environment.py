@@ -22,7 +22,7 @@ from abm.economy.protocols import Contract, State
 from abm.economy.users_code import call
 from abm.engine.noise import luck_of
 from abm.errors import InputError
-from abm.inputs.scenario import Scenario, checked
+from abm.inputs.scenario import Scenario, checked, refuse_several
 from abm.offers.offer import Offer
 
 # Without the extra, `from abm import *` must still work.
@@ -62,6 +62,7 @@ class Environment(Env):  # type: ignore[misc]
                 'run: pip install ".[rl]"'
             )
         self._world = world = checked(scenario).actual
+        refuse_several(scenario, "Environment", "it has one learner, who makes all the effort.")
         if contract is not None:
             try_contract(world, contract)
         self._contract = Offer.of(scenario).contract if contract is None else contract

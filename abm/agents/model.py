@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import mesa
 import numpy as np
@@ -12,12 +12,13 @@ import numpy as np
 from abm.agents.collector import CollectsOnceMade, collector_for, is_read_a_step_early, once_a_step
 from abm.agents.grid import Grid
 from abm.agents.guards import TO_CHANGE, Fixed, Risk, refusal
-from abm.agents.manager import Manager, is_manager_class
+from abm.agents.manager import Manager, by_place, is_manager_class
 from abm.agents.node import Node
 from abm.agents.principal import Principal
 from abm.checks.limits import MAX_PATHS, check_limit
 from abm.checks.ranges import Count
 from abm.checks.wording import shown
+from abm.economy.actions import per_node
 from abm.economy.arrays import Array, sealed
 from abm.economy.dry_run import try_contract
 from abm.economy.ledger import Ledger
@@ -29,9 +30,16 @@ from abm.errors import InputError
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
 
+if TYPE_CHECKING:
+    from abm.agents.company import Company
+
 _MOST_VALUES = 10**8
 """Nodes times paths: the model holds all its paths at once."""
 _ROLES = {"principal_class": Principal, "manager_class": Manager, "node_class": Node}
+
+
+class _Several(InputError, AttributeError):
+    """Also an AttributeError, so that `hasattr` and tools that list attributes go on working."""
 
 
 class ContractModel(mesa.Model, metaclass=CollectsOnceMade):  # type: ignore[misc]
@@ -43,7 +51,8 @@ class ContractModel(mesa.Model, metaclass=CollectsOnceMade):  # type: ignore[mis
     Args:
         scenario: The game.
         contract: Your own. By default the scenario's is designed.
-        policy: The Manager's, or a class of Manager. By default it complies.
+        policy: The Manager's, or a class of Manager. By default it complies. With several managers
+            this and `manager_class` are for each, or else a dict by name.
         paths: How many to play at once. They are the first paths of `simulate`.
         seed, rng: Either gives the noise, and the agents' `rng` and `random`. `rng` may also be a
             NumPy generator. By default the seed is the scenario's.
@@ -60,7 +69,7 @@ class ContractModel(mesa.Model, metaclass=CollectsOnceMade):  # type: ignore[mis
     """
 
     principal_class: ClassVar[type[Principal]] = Principal
-    manager_class: ClassVar[type[Manager]] = Manager
+    manager_class: ClassVar[type[Manager] | Mapping[str, type[Manager]]] = Manager
     node_class: ClassVar[type[Node]] = Node
     model_reporters: ClassVar[Mapping[str, Any]] = {}
     agent_reporters: ClassVar[Mapping[str, Any]] = {}
@@ -69,7 +78,7 @@ class ContractModel(mesa.Model, metaclass=CollectsOnceMade):  # type: ignore[mis
         self,
         scenario: Scenario,
         contract: Contract | None = None,
-        policy: Policy | type[Manager] | None = None,
+        policy: Policy | type[Manager] | Mapping[str, Any] | None = None,
         *,
         paths: int = 1,
         seed: int | None = None,
@@ -102,9 +111,9 @@ class ContractModel(mesa.Model, metaclass=CollectsOnceMade):  # type: ignore[mis
         with self._guarded():
             if self._begin():
                 self.agents.do("step")
-                books, state = self._ledger, self.principal.state
-                suggested = books.offer(self._offered()).effort
-                made = books.act(self.manager.decide(state, suggested), self.manager.hide(state))
+                books = self._ledger
+                books.offer(self._offered())
+                made = books.act(*self._decided())
                 effort = self._through_nodes("receive", made.effort)
                 books.carry(effort, books.luck(partial(self._through_nodes, "suffer")))
                 self._end()
@@ -125,8 +134,18 @@ class ContractModel(mesa.Model, metaclass=CollectsOnceMade):  # type: ignore[mis
 
     @Fixed
     def manager(self) -> Manager:
-        """The security manager."""
-        return self._manager
+        """The security manager, if there is just one."""
+        if len(self._managers) > 1:
+            raise _Several(
+                f"The model has {len(self._managers)} managers. Take one from model.managers, as in "
+                f"model.managers[{self._managers[0].name!r}]."
+            )
+        return self._managers[0]
+
+    @Fixed
+    def managers(self) -> dict[str | None, Manager]:
+        """By name."""
+        return {manager.name: manager for manager in self._managers}
 
     @Fixed
     def nodes(self) -> tuple[Node, ...]:
@@ -214,18 +233,47 @@ class ContractModel(mesa.Model, metaclass=CollectsOnceMade):  # type: ignore[mis
         self._ledger.deal(*luck_of(self._ledger.world, seed, self.paths, first))
 
     def _cast(self, policy: Any) -> None:
+        names = [*self.case.managers]
+        classes = by_place(self.manager_class, names, "manager_class")
+        if isinstance(self.manager_class, Mapping):
+            classes = [one or Manager for one in classes]
         for name, base in _ROLES.items():
-            if not (isinstance(role := getattr(self, name), type) and issubclass(role, base)):
-                raise InputError(f"{name} = {shown(role)}: must be a class of abm.{base.__name__}.")
+            for role in classes if base is Manager else [getattr(self, name)]:
+                if not (isinstance(role, type) and issubclass(role, base)):
+                    raise InputError(
+                        f"{name} = {shown(role)}: must be a class of abm.{base.__name__}."
+                    )
         self._is_cast, self._is_in_a_step, self._agent_ids = False, False, itertools.count(1)
         self._principal = self.principal_class(self)
-        self._manager = (policy if is_manager_class(policy) else self.manager_class)(self)
+        self._managers: list[Manager] = []
+        policies = by_place(policy, names, "policy")
+        for own, usual in zip(policies, classes, strict=True):
+            self._managers.append((own if is_manager_class(own) else usual)(self))
         self._nodes = tuple(self.node_class(self, at) for at in range(self._ledger.world.nodes))
         self._is_cast, self._cast_roles = True, self._roles()
-        if not (policy is None or is_manager_class(policy)):
-            self._manager.policy = policy
+        for manager, own in zip(self._managers, policies, strict=True):
+            if not (own is None or is_manager_class(own)):
+                manager.policy = own
 
-    def _roles(self) -> tuple[type, ...]:
+    @cached_property
+    def _company(self) -> "Company":
+        from abm.agents.company import Company
+
+        return Company(self.case, self._ledger.contract, self._managers)
+
+    def _decided(self) -> tuple[Array, Array]:
+        """Effort and hiding. Several managers decide at once, each for its own nodes."""
+        if not (staff := self._ledger.world.staff):
+            manager, state = self.manager, self.principal.state
+            return manager.decide(state, manager.suggested), manager.hide(state)
+        effort: Array = 0.0
+        for manager, member in zip(self._managers, staff, strict=True):
+            state = manager.state
+            own = per_node(manager.decide(state, manager.suggested), state, "manager's effort")
+            effort = np.where(member.nodes > 0, own, effort)
+        return effort, 0.0
+
+    def _roles(self) -> tuple[Any, ...]:
         return self.principal_class, self.manager_class, self.node_class
 
     @contextmanager
@@ -251,7 +299,7 @@ class ContractModel(mesa.Model, metaclass=CollectsOnceMade):  # type: ignore[mis
                 "The agents are made already. Name their classes in the model's class."
             )
         if self.accepted is None:
-            self.accepted = self.running = bool(self.manager.accepts())
+            self.accepted = self.running = all(one.accepts() for one in self._managers)
         self._ledger.begin()
         return bool(self.running) and self.outcome is None
 
@@ -281,9 +329,9 @@ class ContractModel(mesa.Model, metaclass=CollectsOnceMade):  # type: ignore[mis
             return
         self.running = False
         self.steps += is_read_a_step_early(self.datacollector)
-        if self.manager._ignores_policy:
+        for manager in (one for one in self._managers if one._ignores_policy):
             raise InputError(
-                f"The policy was not played, since {type(self.manager).__name__} has a decide of "
+                f"The policy was not played, since {type(manager).__name__} has a decide of "
                 "its own. Call super().decide in that, or give no policy."
             )
 
@@ -326,7 +374,8 @@ class ContractModel(mesa.Model, metaclass=CollectsOnceMade):  # type: ignore[mis
     def _changes_the_world(self) -> bool:
         roles = type(self.principal), self.node_class, type(self).step
         is_plain = roles == (Principal, Node, ContractModel.step)
-        return not is_plain or self._ledger.is_disturbed or len(self.agents) > len(self.nodes) + 2
+        has_others = len(self.agents) > 1 + len(self._managers) + len(self.nodes)
+        return not is_plain or self._ledger.is_disturbed or has_others
 
 
 def _seed_of(scenario: Scenario, seed: Any, rng: Any) -> int:

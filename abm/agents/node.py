@@ -45,7 +45,7 @@ class Node(FixedAgent):  # type: ignore[misc]
     @Fixed
     def effort(self) -> Array:
         """What was made here in the latest step."""
-        return self.model.manager.effort[self.index]
+        return self.model._ledger.action.effort[self.index]
 
     def step(self) -> None:
         """Nothing, unless a subclass says otherwise."""

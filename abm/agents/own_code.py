@@ -21,6 +21,8 @@ def is_reference(given: Any) -> bool:
 
 def loaded(key: str, given: Any, *folders: Path) -> Any:
     """What a reference names, in the first folder that has its file. Anything else is kept."""
+    if type(given) is dict:
+        return {name: loaded(key, one, *folders) for name, one in given.items()}
     if not is_reference(given):
         return given
     file, mark, name = given.rpartition(".py:")

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from abm.agents.manager import Manager, is_manager_class, overrides
+from abm.agents.manager import Manager, by_place, is_manager_class, overrides
 from abm.agents.model import ContractModel
 from abm.agents.own_code import name_of
 from abm.checks.wording import shown
@@ -60,7 +60,8 @@ class Troupe:
     ) -> None:
         self.scenario, self.contract, self.policy = scenario, contract, policy
         self._model = ContractModel if model is None else checked_model(model)
-        self.is_own = self._model is not ContractModel or is_manager_class(policy)
+        self._policies = by_place(policy, [*scenario.managers], "policy")
+        self.is_own = self._model is not ContractModel or any(map(is_manager_class, self._policies))
         self.sharing = Sharing.WHOLE
         self.warnings: list[str] = []
         self.plays = policy
@@ -119,9 +120,9 @@ class Troupe:
             raise InputError(f"{name_of(self._model)} returned {shown(model)}, and not a model.")
         if not (model._was_given(self.contract, self.policy, paths) and model.accepted):
             raise InputError(f"{name_of(self._model)} drops some of its arguments. {_PASS_ON}")
-        is_pure = not (self.policy is None or is_manager_class(self.policy))
-        if model.case is not self.scenario or (
-            is_pure and model.manager._policy is not self.policy
+        if model.case is not self.scenario or not all(
+            given is None or is_manager_class(given) or manager._policy is given
+            for manager, given in zip(model._managers, self._policies, strict=True)
         ):
             raise InputError(
                 f"{name_of(self._model)} replaces the scenario or the policy that it is given, so "
@@ -177,8 +178,11 @@ class Troupe:
                 "self.random, and keep memory on the agent itself, not in a class or a global."
             )
         self._check_paths_are_apart(model)
-        manager, self.changes_the_world = model.manager, model._changes_the_world()
-        self.plays = manager._policy if type(manager) is Manager else type(manager)
+        self.changes_the_world = model._changes_the_world()
+        plays = [one._policy if type(one) is Manager else type(one) for one in model._managers]
+        self.plays = plays[0]
+        if any(one is not plays[0] for one in plays):
+            self.plays = {name: one for name, one in zip(model.managers, plays, strict=True) if one}
         held = (value for holder in (model, *model.agents) for value in vars(holder).values())
         own = [one for one in held if isinstance(one, GENERATORS)]
         if not model._has_drawn() and any(one not in model._seeded for one in own):
@@ -186,7 +190,7 @@ class Troupe:
                 "Your agents have a generator of their own, which gives every model and seed the "
                 "same draws. The figures are for those draws alone. Draw from self.rng."
             )
-        if overrides(self.plays, "accepts"):
+        if any(overrides(one, "accepts") for one in plays):
             self._warn(
                 "Your manager's accepts was not asked: every path is played. For that choice, run "
                 "the model by hand."

@@ -26,12 +26,12 @@ from abm.bounds.node_scores import score_for, traits_of
 from abm.bounds.tails import LEVELS, alike, at_stake, least_pay
 from abm.contracts.structure import ReviewedNodes
 from abm.economy.arrays import Array, Diagonal
-from abm.economy.features import NONLINEAR_LOSS, Feature, features_of
+from abm.economy.features import NONLINEAR_LOSS, OTHERS, Feature, features_of
 from abm.economy.payoffs import step_weights, within_limits
 from abm.economy.world import World
 from abm.engine import progress
 
-_ADDS_UP = NONLINEAR_LOSS | {Feature.LINEAR_EFFORT_COST, Feature.EPIDEMIC}
+_ADDS_UP = NONLINEAR_LOSS | OTHERS | {Feature.LINEAR_EFFORT_COST, Feature.EPIDEMIC}
 _MOST_POINTS_PER_FINENESS, _COARSEST = 512, 5.0
 """A wide grid gets fewer points to a deviation, but no fewer than a fifth of those asked for."""
 BUDGET = 1.2e4

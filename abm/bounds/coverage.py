@@ -6,6 +6,7 @@ from abm.economy.features import (
     NONLINEAR_LOSS,
     OTHER_LAWS,
     OTHER_NOISE,
+    OTHERS,
     PAY_LIMITS,
     UTILITY_OF_PAY,
     Feature,
@@ -13,13 +14,18 @@ from abm.economy.features import (
 
 # The owner's true loss is in every list, since the manager's problem does not contain it.
 _NEUTRAL = NONLINEAR_LOSS | OTHER_NOISE | {Feature.LINEAR_EFFORT_COST}
-LINEAR_PAY = _NEUTRAL | {Feature.HIDING}
+# Others' plans only add a constant to pay. Their reactions would pass the manager's effort on.
+LINEAR_PAY = _NEUTRAL | {Feature.HIDING, Feature.OTHERS_PLANS}
 ONE_STATE = (
-    NONLINEAR_LOSS | PAY_LIMITS | UTILITY_OF_PAY | {Feature.LINEAR_EFFORT_COST, Feature.OWN_UTILITY}
+    NONLINEAR_LOSS
+    | PAY_LIMITS
+    | UTILITY_OF_PAY
+    | {Feature.LINEAR_EFFORT_COST, Feature.OWN_UTILITY, Feature.OTHERS_PLANS}
 )
-BY_NODE = ONE_STATE | {Feature.EPIDEMIC}
+# Nothing spreads to its nodes, so what others do cannot reach them.
+BY_NODE = ONE_STATE | OTHERS | {Feature.EPIDEMIC}
 # Its proof needs a fixed price of entropy, a known curvature of effort cost, and a cost that adds.
-SAMPLED = ONE_STATE | OTHER_LAWS | {Feature.INCIDENTS}
+SAMPLED = ONE_STATE | OTHER_LAWS | OTHERS | {Feature.INCIDENTS}
 
 
 class Conditions(NamedTuple):
@@ -39,6 +45,8 @@ _OF_NO_CONCERN = frozenset(
         *("owner.pay_cap", "manager.pay_floor"),
         # Each proof either allows no hiding in the true world, or pays nothing for it.
         *("manager.hiding_cost", "owner.inspection", "owner.hiding_penalty"),
+        # What counts is whether the promise reads their nodes.
+        "others",
     }
 )
 INCIDENTS = frozenset({"noise.incident_rate", "noise.incident_size", "noise.has_incidents"})
@@ -49,15 +57,20 @@ _LAW = frozenset(
         *("network.capacity", "network.recovery", "network.variance", "network.parts"),
     }
 )
-_MONEY = _NEUTRAL | OTHER_LAWS | {Feature.HOLMSTROM_MILGROM}
+_MONEY = _NEUTRAL | OTHER_LAWS | OTHERS | {Feature.HOLMSTROM_MILGROM}
 
 # In an epidemic the volatility is part of the law too, through Itô's term.
-RISK_NEUTRAL = Conditions(_NEUTRAL | OTHER_LAWS, _OF_NO_CONCERN | _NOISE)
+RISK_NEUTRAL = Conditions(_NEUTRAL | OTHER_LAWS | OTHERS, _OF_NO_CONCERN | _NOISE)
 RISK_PREMIUM = Conditions(_MONEY - {Feature.INCIDENTS}, _OF_NO_CONCERN)
 # The corridor's step is exact for Gaussian noise, and what its truncation offers a shirker is
 # outweighed only by a cost that is quadratic all the way.
 IN_A_CORRIDOR = Conditions(
-    NONLINEAR_LOSS | PAY_LIMITS | UTILITY_OF_PAY | OTHER_LAWS | {Feature.PROPORTIONAL_NOISE},
+    NONLINEAR_LOSS
+    | PAY_LIMITS
+    | UTILITY_OF_PAY
+    | OTHER_LAWS
+    | OTHERS
+    | {Feature.PROPORTIONAL_NOISE},
     _OF_NO_CONCERN,
 )
 EFFORT_SEEN = Conditions(_MONEY | {Feature.HIDING}, _OF_NO_CONCERN | _NOISE | _LAW)

@@ -41,8 +41,10 @@ def leaves_no_gain(world: World, promise: KeptPromise) -> bool:
     believed, conditions = promise.world, _conditions(promise)
     # In an epidemic incidents never reach the promise.
     harmless = {Feature.INCIDENTS, *coverage.INCIDENTS} if world.noise.in_logs else set()
+    # Its effort could move that of others who react, and so its own benchmark.
+    unsafe = {Feature.OTHERS_POLICIES} if promise.reads_others else set()
     return (
-        features_of(world) - harmless <= conditions.covers
+        features_of(world) - harmless <= conditions.covers - unsafe
         and differences(world, believed) - harmless <= conditions.may_differ
         # Incidents that the owner does not expect would be charged to the manager.
         and (promise.sees_effort or same(world.noise.pushed_drift, believed.noise.pushed_drift))

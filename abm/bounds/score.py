@@ -18,6 +18,7 @@ from abm.contracts.structure import FinalReading, LinearAccount
 from abm.economy.arrays import Array
 from abm.economy.payoffs import within_limits
 from abm.economy.policies import Plan
+from abm.economy.team import OthersPlans
 from abm.economy.world import World
 from abm.engine.noise import Stream
 from abm.engine.simulator import Simulator
@@ -41,7 +42,8 @@ def score_of(simulator: Simulator, pay: LinearAccount | FinalReading) -> Score:
     outcome = simulator.play(comply, Stream.ESTIMATE, 2, hedge=comply.schedule)
     if isinstance(pay, FinalReading):
         on_start, on_push = _reading_weights(world, pay)
-        pushed = world.network.push(effort.T, 0.0, dt).T
+        others = world.others.effort if isinstance(world.others, OthersPlans) else 0.0
+        pushed = world.network.push((effort + others).T, 0.0, dt).T
         reading = on_start @ world.network.initial_risk[:, 0] + np.sum(on_push * pushed)
         on_effort, on_shock = dt * on_push, -on_push
 

@@ -30,6 +30,8 @@ MAX_NODE_STEPS = 100_000_000
 MAX_PATHS = 100_000_000
 MAX_RUNS = 100_000
 """Of one study."""
+MAX_MANAGERS = 50
+"""Each is searched in turn, and compiled code holds every contract."""
 MAX_WORKERS = 256
 """Local processes of a sweep, each of which takes a few hundred megabytes."""
 MAX_MAGNITUDE = 1e30

@@ -12,7 +12,8 @@ def audit(
     source: Source,
     assignments: Assignments = None,
     strict: Annotated[
-        bool, typer.Option("--strict", help="Exit with 1 unless the contract holds.")
+        bool,
+        typer.Option("--strict", help="Exit with 1 unless the contract holds, collusion included."),
     ] = False,
     policy: Annotated[
         list[str] | None,
@@ -28,7 +29,7 @@ def audit(
         out,
         as_json,
     )
-    if strict and result.verdict != "holds":
+    if strict and not result.is_safe:
         raise typer.Exit(1)
 
 

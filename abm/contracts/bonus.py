@@ -10,7 +10,7 @@ from abm.contracts.kind import Designer, Span
 from abm.contracts.rules import timetable_of
 from abm.contracts.statement import Line, Readings
 from abm.contracts.structure import FinalReading
-from abm.contracts.with_a_fee import Extra, FeeKeys, Signed, SignedKind, fee_in_words, stake
+from abm.contracts.with_a_fee import Extra, ScopedKeys, Signed, SignedKind, fee_in_words, stake
 from abm.economy.arrays import Array, is_above, traced
 from abm.economy.features import has_linear_loss
 from abm.economy.protocols import State
@@ -33,7 +33,7 @@ class Bonus(Signed):
         return self.bonus * (1 - is_above(final_loss, self.threshold))
 
 
-class BonusKeys(FeeKeys):
+class BonusKeys(ScopedKeys):
     bonus: NonNegative | None = None
     threshold: Finite | None = None
 

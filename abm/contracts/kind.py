@@ -241,6 +241,14 @@ class Kind:
         """What pay really moves by, given the sensitivity in the contract's terms."""
         return stated
 
+    def fixed_effort(self, contract: Any) -> Array:
+        """The suggestion, (steps, nodes), if it is the same on every path and nothing ends it."""
+        return None
+
+    def reads_others(self, contract: Any, nodes: Array) -> bool:
+        """Whether pay may depend directly on risk beyond those `nodes`, the manager's own."""
+        return True
+
     def linear_pay(self, contract: Any) -> LinearAccount | FinalReading | None:
         return None
 

@@ -13,6 +13,7 @@ from abm.contracts.kind import Keys, Kind
 from abm.contracts.loss_share import LossShareKind
 from abm.contracts.optimal import FullInformationKind, OptimalKind
 from abm.contracts.service_level.kind import ServiceLevelKind
+from abm.contracts.team import TeamKind
 from abm.economy.account import observes_effort
 from abm.economy.protocols import Contract
 
@@ -28,12 +29,17 @@ _UNKNOWN = Kind()
 
 
 def kind_of(contract: Contract) -> Kind:
-    return next((kind for kind in KINDS.values() if kind.describes(contract)), _UNKNOWN)
+    return next((kind for kind in (*KINDS.values(), TEAM) if kind.describes(contract)), _UNKNOWN)
+
+
+TEAM = TeamKind(kind_of)
 
 
 def term_sheet_of(contract: Any, names: Sequence[str]) -> tuple[str, ...]:
     """The kind's, and the inspection that any kind may have. Empty for a user's own contract."""
     sheet = kind_of(contract).term_sheet(contract, names)
+    if TEAM.describes(contract):
+        return sheet
     if not (sheet and (owner := contract.world.owner).inspection) or observes_effort(contract):
         return sheet
     penalty = f", and each unit found hidden costs a further {figure(owner.hiding_penalty)}"

@@ -7,7 +7,7 @@ from abm.checks.wording import figure
 from abm.contracts.kind import Designer, Span
 from abm.contracts.rules import timetable_of
 from abm.contracts.structure import LinearAccount
-from abm.contracts.with_a_fee import Extra, FeeKeys, Signed, SignedKind, fee_in_words
+from abm.contracts.with_a_fee import Extra, ScopedKeys, Signed, SignedKind, fee_in_words
 from abm.economy.arrays import Array, traced
 from abm.economy.features import has_linear_loss
 from abm.economy.protocols import Observation, State, Terms
@@ -37,7 +37,7 @@ class LossShare(Signed):
         return self.share * (final(reported + found) - final(reported))
 
 
-class LossShareKeys(FeeKeys):
+class LossShareKeys(ScopedKeys):
     share: NonNegative | None = None
 
 

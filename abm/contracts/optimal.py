@@ -42,6 +42,10 @@ _IN_LOGS = (
     "Each 1% more takes about a hundredth of the node's sensitivity off the account, and each 1% "
     "less adds it. Incidents do not count, and no effort is asked on a node without risk."
 )
+_BENCHMARKED = (
+    "Luck that other managers' nodes share is taken out. So the account also gains when their risk "
+    "is higher than their suggested effort should have led to."
+)
 
 
 class _PromiseKind(Kind):
@@ -95,6 +99,14 @@ class _PromiseKind(Kind):
     def applied_sensitivity(self, contract: PromiseContract, stated: Array) -> Array:
         return contract.incentive_scale * stated
 
+    def fixed_effort(self, contract: PromiseContract) -> Array:
+        table = timetable_of(contract.rule)
+        is_restrained = contract.corridor is not None or contract.world.noise.in_logs
+        return table.effort if table and not is_restrained else None
+
+    def reads_others(self, contract: PromiseContract, nodes: Array) -> bool:
+        return contract.benchmark is not None
+
     def linear_pay(self, contract: PromiseContract) -> LinearAccount | None:
         table, beliefs = timetable_of(contract.rule), features_of(contract.world)
         is_linear = any(beliefs <= allowed for allowed in _LINEAR_BELIEFS)
@@ -107,13 +119,19 @@ class _PromiseKind(Kind):
         # A corridor derives ζ anew from the effort, so a timetable's own ζ is not used there.
         is_derived = corridor is not None and timetable_of(rule) is not None
         is_plain = contract.incentive_scale == 1 and contract.foresight is None
+        reads_others = contract.benchmark is not None
         if is_plain and (is_derived or implements_its_effort(world, rule)):
-            return KeptPromise(world, self.sees_effort, corridor, contract.pay_for)
+            return KeptPromise(world, self.sees_effort, corridor, contract.pay_for, reads_others)
         return None
+
+
+class OptimalKeys(Keys):
+    benchmark: bool = True
 
 
 class OptimalKind(_PromiseKind):
     name = "optimal"
+    keys = OptimalKeys
     sees_effort = False
 
     def term_sheet(self, contract: PromiseContract, names: Sequence[str]) -> tuple[str, ...]:
@@ -121,6 +139,7 @@ class OptimalKind(_PromiseKind):
             _account_in_words(contract),
             "Each node's risk is measured all the time, and set against what the suggested effort "
             f"should have led to. {_IN_LOGS if contract.world.noise.in_logs else _IN_UNITS}",
+            *[_BENCHMARKED] * (contract.benchmark is not None),
             *_foresight_in_words(contract),
             *_settlement_in_words(contract),
         )

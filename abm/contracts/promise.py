@@ -8,12 +8,13 @@ out. Effort does not show there on a node without risk, so none is asked, and no
 
 Where the manager counts in money, the promise is final pay itself, net of flow pay already made.
 Otherwise it is utility, and is settled as M_T = u⁻¹(w_T). A promise that foresees hiding falls by
-what the manager gains from it.
+what the manager gains from it. One with a benchmark also moves with the surprises on other managers'
+nodes, given the effort that they were asked for.
 """
 
 from abm.contracts.corridor import Corridor, carry
 from abm.contracts.foreseen_hiding import Foresight
-from abm.contracts.rules import Rule, implementing
+from abm.contracts.rules import Rule, Timetable, implementing
 from abm.economy.account import Provisions
 from abm.economy.arrays import Array, at_step, clip, dot, static, traced
 from abm.economy.dynamics import Moved
@@ -35,6 +36,8 @@ class PromiseContract(Provisions):
     """What each unit found by an inspection takes off the promise, as a column. Without it, that
     is the last step's sensitivity."""
     foresight: Foresight | None = None
+    benchmark: Timetable | None = None
+    """The effort and the sensitivity on other managers' nodes."""
 
     def foreseen_hiding(self, state: State) -> Array:
         return 0.0 if self.foresight is None else at_step(self.foresight.hiding, state.step)
@@ -59,9 +62,13 @@ class PromiseContract(Provisions):
         interest = state.xp.exp(0.5 * world.manager.discount * dt)
         if self.observes_effort:
             return expected + interest * dt * dot(sensitivity, seen.effort - terms.effort)
-        moved = Moved(state.risk, seen.midpoint, seen.risk)
+        moved, effort = Moved(state.risk, seen.midpoint, seen.risk), terms.effort
+        if self.benchmark is not None:
+            theirs = self.benchmark(world, state)
+            effort = effort + theirs.effort
+            sensitivity = sensitivity + self.incentive_scale * theirs.sensitivity
         reward = -interest * world.network.surprise(
-            sensitivity, moved, terms.effort, world.noise.pushed_drift, state.time, dt
+            sensitivity, moved, effort, world.noise.pushed_drift, state.time, dt
         )
         if self.foresight is not None:
             profit = self.foresight.profit(state.step, self.incentive_scale)

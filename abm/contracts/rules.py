@@ -48,6 +48,25 @@ def always_implementing(cls: type[T]) -> type[T]:
     return cls
 
 
+@always_implementing
+@traced
+class Portion:
+    """One manager's part of a rule that was solved for all as one: what its own limits allow."""
+
+    rule: Rule
+    whole: World
+
+    def __call__(self, world: World, state: State) -> Terms:
+        effort = world.manager.feasible(self.rule(self.whole, state).effort)
+        return implementing(world, state.time, effort, 0.0)
+
+
+def portion_of(rule: Rule, whole: World, nodes: Array) -> Rule:
+    if (table := timetable_of(rule)) is None:
+        return Portion(rule, whole)
+    return Timetable(nodes.T * table.effort, table.flow, nodes.T * table.sensitivity)
+
+
 def timetable_of(rule: Rule) -> Timetable | None:
     """The rule, if its terms are known to be fixed in advance."""
     return rule if type(rule) is Timetable else None

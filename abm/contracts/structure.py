@@ -61,3 +61,5 @@ class KeptPromise(NamedTuple):
     corridor: Corridor | None
     pay_for: Callable[[Array, Array], Array]
     """(final promise, flow pay made) -> final pay"""
+    reads_others: bool
+    """Whether it also moves with the surprises on other managers' nodes."""

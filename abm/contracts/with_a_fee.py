@@ -1,14 +1,14 @@
 """What the contracts that people sign share: a fee, and by default one that just wins consent."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from abm.checks.keys import Finite
 from abm.checks.wording import figure
 from abm.contracts.kind import Designer, Keys, Kind, Span
-from abm.contracts.rules import Rule, Timetable
+from abm.contracts.rules import Rule, Timetable, timetable_of
 from abm.economy.account import Provisions
 from abm.economy.arrays import Array, traced
 from abm.economy.payoffs import within_limits
@@ -46,6 +46,11 @@ class Signed(Provisions):
 
 class FeeKeys(Keys):
     fee: Finite | None = None
+
+
+class ScopedKeys(FeeKeys):
+    scope: Literal["own", "all"] = "own"
+    """Whose nodes' loss counts, for one of several managers."""
 
 
 class Extra(NamedTuple):
@@ -93,6 +98,13 @@ class SignedKind(Kind):
         world = replace(world, clock=replace(clock, steps=factor * clock.steps))
         nothing = np.zeros((world.clock.steps, 1))
         return replace(contract, world=world, rule=Timetable(nothing, nothing[:, 0], nothing))
+
+    def fixed_effort(self, contract: Any) -> Array:
+        table = timetable_of(contract.rule)
+        return table.effort if table else None
+
+    def reads_others(self, contract: Any, nodes: Array) -> bool:
+        return "scope" in self.keys.model_fields and contract.world.owner.counts(1 - nodes)
 
     def amounts(self, contract: Any) -> dict[str, float]:
         return {"fee": float(contract.fee)}

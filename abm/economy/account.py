@@ -22,6 +22,10 @@ class Provisions:
         the last step accrues anew, which counts it as if it had come about during that step."""
         return None
 
+    def dues(self, state: State) -> list[Array]:
+        """Of a contract with several managers: the final pay of each, before any limits."""
+        raise NotImplementedError
+
 
 def provisions_of(contract: Contract) -> Provisions:
     own = unwrapped(contract)

@@ -24,7 +24,7 @@ class Action(NamedTuple):
 
 
 class Private(NamedTuple):
-    """The manager's own books. All but the last are (paths,)."""
+    """The manager's own books. The first three are (paths,)."""
 
     running_cost: Array = 0.0
     """Present value of f_A, and of the cost of hiding."""
@@ -34,6 +34,8 @@ class Private(NamedTuple):
     """Summed over nodes and time."""
     hidden: Array = None
     """H, (nodes, paths)."""
+    by_manager: Array = None
+    """Of several: the bill and the effort of each, (2, managers, paths)."""
 
     def true_risk(self, state: State) -> Array:
         return state.risk if self.hidden is None else state.risk + self.hidden

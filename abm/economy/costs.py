@@ -1,5 +1,7 @@
 """What the owner and the manager each care about: f_P, h_P, f_A and h_A."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from abm.economy.arrays import (
@@ -41,6 +43,20 @@ class OwnerCosts:
     @property
     def has_own_functions(self) -> bool:
         return bool(self.own_running or self.own_final)
+
+    def on(self, nodes: Array) -> "OwnerCosts":
+        """With the loss of those nodes alone: a column of ones and zeros."""
+        return replace(
+            self,
+            loss=nodes * self.loss,
+            terminal_loss=nodes * self.terminal_loss,
+            quadratic_loss=None if self.quadratic_loss is None else nodes * self.quadratic_loss,
+        )
+
+    def counts(self, nodes: Array) -> bool:
+        """Whether any of them has a loss."""
+        own = self.on(nodes)
+        return any(map(np.any, (own.loss, own.terminal_loss, own.quadratic_loss)))
 
     def running(self, time: Array, risk: Array, flow: Array) -> Array:
         if self.own_running:
@@ -124,6 +140,9 @@ class ManagerCosts:
             # Products with a column are quicker than a sum over nodes.
             return dot(0.5 * cost.entries, effort * effort) + dot(self.linear_effort_cost, effort)
         return dot(0.5 * (self.effort_cost @ effort) + self.linear_effort_cost, effort)
+
+    def exertion_by_node(self, effort: Array) -> Array:
+        return (0.5 * (self.effort_cost @ effort) + self.linear_effort_cost) * effort
 
     def concealment(self, hiding: Array) -> Array:
         """½ Σ c g², for feasible rates of hiding g."""

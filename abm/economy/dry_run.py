@@ -11,11 +11,12 @@ import numpy as np
 from abm.economy import step
 from abm.economy.account import opening_state
 from abm.economy.actions import Action, Private, Strategy
-from abm.economy.arrays import TRACED_TYPES, Array
+from abm.economy.arrays import TRACED_TYPES, Array, same
 from abm.economy.contents import contents
 from abm.economy.protocols import Contract, Policy, State, Terms
 from abm.economy.purity import check_pure, refuse_if_changed
 from abm.economy.shocks import Luck
+from abm.economy.team import Profile, Team, own_contracts
 from abm.economy.users_code import call
 from abm.economy.world import World
 from abm.errors import InputError
@@ -94,7 +95,8 @@ def try_contract(world: World, contract: Contract) -> None:
             f"The contract, a {name}, lacks {', '.join(missing)}. A contract needs opening, "
             "terms, accrue and settle; a Design has one in .contract."
         )
-    made_for = getattr(contract, "world", None)
+    _check_signatories(world, contract)
+    made_for = getattr(own_contracts(contract)[0], "world", None)
     if isinstance(made_for, World) and _grid(made_for) != _grid(world):
         raise InputError(
             "The contract was made for another number of nodes, steps or horizon. Design it for "
@@ -123,11 +125,32 @@ def try_contract(world: World, contract: Contract) -> None:
     _try(world, one_step, "contract", None if type(contract) in TRACED_TYPES else contract)
 
 
+def _check_signatories(world: World, contract: Contract) -> None:
+    if not (world.staff or isinstance(contract, Team)):
+        return
+    if not isinstance(contract, Team):
+        raise InputError(
+            "A contract of your own does not work with several managers, since it does not say "
+            "whose pay is whose. Give each manager's contract as keys, or pass that of a design."
+        )
+    names, nodes = (tuple(getattr(one, part) for one in world.staff) for part in ("name", "nodes"))
+    if names != contract.names or not np.array_equal(nodes, contract.seating.nodes):
+        raise InputError(
+            "The contract was made for other managers, or another division of the nodes. Design it "
+            "for this scenario."
+        )
+
+
 def try_policy(world: World, contract: Contract, policy: Policy) -> None:
     if isinstance(policy, type):
         raise InputError(
             f"The policy is the class {policy.__name__}. Pass an instance of it. Only simulate, "
             "audit, sweep and ContractModel take a class, which must be an abm.Manager."
+        )
+    if isinstance(policy, Profile) and not same(policy.seating, getattr(contract, "seating", None)):
+        raise InputError(
+            "The policy was found for other managers, or for other kinds of contract. Audit this "
+            "scenario, and play the policy of that audit."
         )
     if not callable(policy):
         raise InputError(

@@ -20,12 +20,13 @@ from abm.economy.custom import OwnUtility
 from abm.economy.epidemic import Epidemic
 from abm.economy.linear_dynamics import LinearDynamics
 from abm.economy.own_drift import OwnDrift
+from abm.economy.team import OthersPlans, OthersPolicies
 from abm.economy.utility import Cara, Crra, HolmstromMilgrom, Linear
 from abm.economy.world import World
 
 
 class Feature(StrEnum):
-    """Each is spelled as the scenario key, or the user's function, that brings it."""
+    """Most are spelled as the scenario key, or the user's function, that brings them."""
 
     EPIDEMIC = 'network.dynamics = "epidemic"'
     OWN_DRIFT = "with_drift"
@@ -44,6 +45,8 @@ class Feature(StrEnum):
     OWN_FINAL_LOSS = "owner_final"
     OWN_EFFORT_COST = "manager_running"
     OWN_UTILITY = "manager_final"
+    OTHERS_PLANS = "other managers' plans"
+    OTHERS_POLICIES = "other managers' reactions"
 
 
 NONLINEAR_LOSS = frozenset(
@@ -53,6 +56,7 @@ OTHER_LAWS = frozenset({Feature.EPIDEMIC, Feature.OWN_DRIFT})
 OTHER_NOISE = frozenset({Feature.PROPORTIONAL_NOISE, Feature.INCIDENTS})
 PAY_LIMITS = frozenset({Feature.PAY_FLOOR, Feature.PAY_CAP})
 UTILITY_OF_PAY = frozenset({Feature.CARA, Feature.CRRA})
+OTHERS = frozenset({Feature.OTHERS_PLANS, Feature.OTHERS_POLICIES})
 
 _BASE_GAME = {
     *("clock.horizon", "clock.steps", "network.spread", "network.initial_risk", "network.inflow"),
@@ -80,6 +84,11 @@ _SWITCHES: dict[str, tuple[Feature, Callable[[Any], bool]]] = {
     "manager.own_running": (Feature.OWN_EFFORT_COST, bool),
 }
 _LAWS = {LinearDynamics: None, OwnDrift: Feature.OWN_DRIFT, Epidemic: Feature.EPIDEMIC}
+_OTHERS = {
+    type(None): None,
+    OthersPlans: Feature.OTHERS_PLANS,
+    OthersPolicies: Feature.OTHERS_POLICIES,
+}
 _UTILITIES = {
     Linear: None,
     Cara: Feature.CARA,
@@ -110,6 +119,11 @@ def _feature(path: str, value: Any) -> str | None:
         return _UTILITIES.get(type(value), path)
     if path == "network.dynamics":
         return _LAWS.get(value, path)
+    if path == "others":
+        return _OTHERS.get(type(value), path)
+    if path == "staff":
+        # Solvers and proofs take one decision maker at a time, so nothing covers this.
+        return "[managers]" if value else None
     if path in _SWITCHES:
         feature, is_on = _SWITCHES[path]
         return feature if is_on(value) else None
@@ -120,7 +134,7 @@ def _fields(world: World) -> Iterator[tuple[str, Any]]:
     yield "network.dynamics", type(world.network)
     for outer in fields(world):
         part = getattr(world, outer.name)
-        if is_dataclass(part):
+        if is_dataclass(part) and outer.name != "others":
             yield from ((f"{outer.name}.{f.name}", getattr(part, f.name)) for f in fields(part))
         else:
             yield outer.name, part

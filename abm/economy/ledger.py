@@ -18,6 +18,7 @@ from abm.economy.arrays import Array, read_only
 from abm.economy.payoffs import Outcome
 from abm.economy.protocols import Contract, State, Terms
 from abm.economy.shocks import Draws, Luck
+from abm.economy.staff import Shares
 from abm.economy.world import World
 from abm.errors import InputError
 
@@ -31,6 +32,8 @@ class Ledger:
         self.terms, self.action = Terms(nothing), Action(nothing, None)
         """Those of the latest step."""
         self.outcome: Outcome | None = None
+        self.shares: Shares | None = None
+        """At the end, of several managers."""
         self.is_disturbed = False
         """Whether anything was shocked or cut."""
         self.cuts: dict[tuple[int, int], Array] = {}
@@ -72,6 +75,8 @@ class Ledger:
 
     def offer(self, terms: Terms) -> Terms:
         terms = step.stated(terms, self.state)
+        if self.world.staff and np.any(terms.flow):
+            raise InputError("Flow pay does not work with several managers. Offer none.")
         self.terms = terms._replace(effort=read_only(terms.effort.view()))
         return self.terms
 
@@ -107,6 +112,7 @@ class Ledger:
             if self._shocks is not None:
                 raise InputError("A shock came after the last step's luck. Make it in a `step`.")
             self.outcome = step.close(world, contract, books, moved.end, self.inspected)
+            self.shares = step.shares(world, contract, books) if world.staff else None
             books = step.inspect(world, contract, books, self.inspected)
         self._keep(books, moved.end)
 

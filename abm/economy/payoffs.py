@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.economy.arrays import Array, clip, namespace
+from abm.economy.staff import Shares
 from abm.economy.world import World
 
 
@@ -24,6 +25,17 @@ class Outcome(NamedTuple):
     final_loss: Array
     hidden_risk: Array
     """In all, at the end."""
+
+
+def stacked(outcome: Outcome, shares: Shares | None) -> Array:
+    """As one table, (figures, paths)."""
+    return namespace(outcome.pay).stack([*outcome, *(row for rows in shares or () for row in rows)])
+
+
+def unstacked(figures: Array) -> tuple[Outcome, Shares]:
+    """With one manager, the shares have no rows."""
+    count = len(Outcome._fields)
+    return Outcome(*figures[:count]), Shares(*np.split(figures[count:], len(Shares._fields)))
 
 
 def step_weight(world: World, time: Array) -> Array:
@@ -47,6 +59,25 @@ def additive_cost(world: World, outcome: Outcome) -> Array:
         return outcome.manager_cost
     pay = outcome.pay + outcome.flow_paid
     return world.manager.in_money(outcome.running_cost, pay, world.clock.horizon)
+
+
+def marginal_utility(world: World, mean_cost: float) -> float:
+    """∂J_A / ∂(running cost): one, unless running cost is counted inside the utility."""
+    manager, horizon = world.manager, world.clock.horizon
+    if not manager.nets_effort_from_pay:
+        return 1.0
+    aversion = getattr(manager.utility, "aversion", 0.0)
+    return float(max(1 + aversion * np.exp(manager.discount * horizon) * mean_cost, 1e-12))
+
+
+def as_running_cost(world: World, costs: Array) -> Array:
+    """Samples of J_A, restated so that their mean is the sure running cost that is as bad, and
+    their spread is its error (the delta method). That changes only a Holmström-Milgrom manager's:
+    with m the marginal utility and a = η e^(rT), it is log(m) / a."""
+    if not world.manager.nets_effort_from_pay:
+        return costs
+    rate = marginal_utility(world, mean := costs.mean())
+    return np.log(rate) / aversion_at(world, 0.0) + (costs - mean) / rate
 
 
 def risk_premium(world: World, time: Array, sensitivity: Array, risk: Array) -> Array:

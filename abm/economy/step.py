@@ -20,6 +20,7 @@ from abm.economy.dynamics import Moved
 from abm.economy.payoffs import Outcome, step_weight, within_limits
 from abm.economy.protocols import Contract, Observation, Policy, State, Terms
 from abm.economy.shocks import Luck
+from abm.economy.staff import Shares
 from abm.economy.users_code import call
 from abm.economy.world import World
 
@@ -44,6 +45,8 @@ class Report(NamedTuple):
 def open_books(world: World, contract: Contract, first: State) -> Books:
     nothing = first.flow_paid
     private = Private(nothing, nothing, nothing)
+    if world.staff:
+        private = private._replace(by_manager=np.zeros((2, len(world.staff), 1)) + nothing)
     if not world.allows_hiding:
         return Books(first, private, nothing, None)
     zeros = first.xp.zeros_like(first.risk)
@@ -93,7 +96,12 @@ def feasible(world: World, contract: Contract, state: State, chosen: Action) -> 
 
 def move(world: World, state: State, risk: Array, effort: Array, luck: Luck) -> Moved:
     """`risk` is the true one."""
+    effort = _with_others(world, state, effort)
     return world.network.move(risk, effort, luck, state.time, world.clock.dt)
+
+
+def _with_others(world: World, state: State, effort: Array) -> Array:
+    return effort if world.others is None else effort + world.others(state)
 
 
 def report(
@@ -106,7 +114,8 @@ def report(
 ) -> Report:
     _, midpoint, end = moved
     if private.hidden is None:
-        return Report(_observed(contract, midpoint, end, action.effort), None)
+        effort = _with_others(world, state, action.effort) if observes_effort(contract) else None
+        return Report(Observation(midpoint, end, effort), None)
     more = world.clock.dt * action.hiding
     _, midpoint, end = world.network.concealed(moved, state.risk, private.hidden, more)
     hidden = moved.end - end if world.noise.in_logs else private.hidden + more
@@ -130,6 +139,11 @@ def book(
     idle = manager.running(middle, terms.flow, np.zeros((world.nodes, 1)))
     if action.hiding is not None:
         running = running + manager.concealment(action.hiding)
+    by_manager = private.by_manager
+    if world.staff:
+        whose = state.xp.concatenate([one.nodes for one in world.staff], axis=1).T
+        by_node = weight * manager.exertion_by_node(action.effort), dt * action.effort
+        by_manager = by_manager + state.xp.stack([whose @ one for one in by_node])
     return Books(
         next_state(contract, state, terms, reported.seen, dt),
         Private(
@@ -137,6 +151,7 @@ def book(
             private.bill + weight * (running - idle),
             private.effort + dt * action.effort.sum(axis=0),
             reported.hidden,
+            by_manager,
         ),
         books.loss + world.owner.over_step(state.time, dt, moved.start, moved.end, terms.flow),
         None if books.last_step is None else (state, reported.seen),
@@ -148,6 +163,10 @@ def close(
 ) -> Outcome:
     """How each path ends, at a true final `risk`. `inspected` is 1 or 0 by path. Without it, each
     figure is its expectation over the inspection, which takes that noise out of the means."""
+    if world.staff:
+        cost, pay, *_ = shares(world, contract, books)
+        together = _outcome(world.as_one(), books, pay.sum(axis=0), risk)
+        return together._replace(manager_cost=cost.sum(axis=0))
     passed = _outcome(world, books, owed(contract, books.state), risk)
     if books.last_step is None:
         return passed
@@ -156,6 +175,17 @@ def close(
     caught = _outcome(world, checked, pay, risk)
     chance = world.owner.inspection if inspected is None else inspected
     return Outcome(*((1 - chance) * a + chance * b for a, b in zip(passed, caught, strict=True)))
+
+
+def shares(world: World, contract: Contract, books: Books) -> Shares:
+    """How each path ends for each of several managers."""
+    (bill, effort), ends = books.private.by_manager, []
+    dues = provisions_of(contract).dues(books.state)
+    for place, own in enumerate(world.each):
+        pay = within_limits(own, dues[place])
+        ends.append([own.manager.total(bill[place], pay, world.clock.horizon), pay])
+    cost, pay = books.state.xp.asarray(ends).swapaxes(0, 1)
+    return Shares(cost, pay, bill, effort)
 
 
 def inspect(world: World, contract: Contract, books: Books, on: Array | None = None) -> Books:

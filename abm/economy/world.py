@@ -1,5 +1,6 @@
 """A world: everything about the game apart from the contract and the manager's policy."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +13,9 @@ from abm.economy.dynamics import Clock, Dynamics
 from abm.economy.epidemic import Epidemic
 from abm.economy.linear_dynamics import LinearDynamics
 from abm.economy.own_drift import OwnDrift
+from abm.economy.protocols import State
 from abm.economy.shocks import Noise
+from abm.economy.staff import Member, merged
 from abm.economy.utility import Cara, Crra, HolmstromMilgrom, Linear, Utility
 from abm.errors import InputError
 
@@ -24,6 +27,10 @@ class World:
     noise: Noise
     owner: OwnerCosts
     manager: ManagerCosts
+    staff: tuple[Member, ...] = ()
+    """Several managers. `manager` then holds only what their effort can do and costs in all."""
+    others: Callable[[State], Array] | None = None
+    """While one side of several decides: the effort of the rest, as part of how risk moves."""
 
     @property
     def nodes(self) -> int:
@@ -86,6 +93,18 @@ class World:
         )
         return bool(self.allows_hiding and 0 < self.owner.inspection < 1 and is_capped)
 
+    @property
+    def each(self) -> list["World"]:
+        """That of each manager, on its own nodes and without the others."""
+        return [replace(self, manager=one.costs, staff=()) for one in self.staff] or [self]
+
+    def as_one(self) -> "World":
+        """With any staff as one risk-neutral manager."""
+        return replace(self, staff=()).without_pay_limits() if self.staff else self
+
+    def with_staff(self, staff: tuple[Member, ...]) -> "World":
+        return replace(self, manager=merged(staff), staff=staff)
+
     def without_hiding(self) -> "World":
         return replace(self, manager=replace(self.manager, hiding_cost=None))
 
@@ -94,7 +113,8 @@ class World:
             replace(self.manager, pay_floor=-np.inf),
             replace(self.owner, pay_cap=np.inf),
         )
-        return replace(self, manager=manager, owner=owner)
+        staff = (replace(one, costs=replace(one.costs, pay_floor=-np.inf)) for one in self.staff)
+        return replace(self, manager=manager, owner=owner, staff=(*staff,))
 
     def with_drift(self, drift: OwnFunction) -> "World":
         law = self.network
@@ -122,16 +142,15 @@ def build_world(
     network: Dynamics,
     noise: dict[str, Any],
     owner: dict[str, Any],
-    manager: dict[str, Any],
+    manager: ManagerCosts,
 ) -> World:
     """Assemble a world from checked values.
 
-    The three tables hold the scenario's keys, with each per-node value as a (nodes,) array and
-    each matrix as a (nodes, nodes) array. `manager` may hold its own `discount`.
+    The two tables hold the scenario's keys, with each per-node value as a (nodes,) array and
+    each matrix as a (nodes, nodes) array.
     """
     rate, size = column(noise["incident_rate"]), column(noise["incident_size"])
-    quadratic, hiding_cost = column(owner["quadratic_loss"]), column(manager["hiding_cost"])
-    in_logs = isinstance(network, Epidemic)
+    quadratic, in_logs = column(owner["quadratic_loss"]), isinstance(network, Epidemic)
     return World(
         clock,
         network,
@@ -154,19 +173,25 @@ def build_world(
             inspection=float(owner["inspection"]),
             hiding_penalty=float(owner["hiding_penalty"]),
         ),
-        ManagerCosts(
-            effort_cost=square(manager["effort_cost"]),
-            linear_effort_cost=column(manager["linear_effort_cost"]),
-            max_effort=column(manager["max_effort"]),
-            flow_value=float(manager["flow_value"]),
-            flow_exponent=float(manager["flow_exponent"]),
-            utility=_utility(manager["utility"], float(manager["risk_aversion"])),
-            reservation=float(manager["reservation"]),
-            pay_floor=float(manager["pay_floor"]),
-            discount=float(manager.get("discount", discount)),
-            has_linear_cost=bool(np.any(manager["linear_effort_cost"])),
-            hiding_cost=hiding_cost if np.isfinite(hiding_cost).any() else None,
-        ),
+        manager,
+    )
+
+
+def manager_costs(table: dict[str, Any]) -> ManagerCosts:
+    """From the keys of [manager], as for `build_world`, and its `discount`."""
+    hiding_cost = column(table["hiding_cost"])
+    return ManagerCosts(
+        effort_cost=square(table["effort_cost"]),
+        linear_effort_cost=column(table["linear_effort_cost"]),
+        max_effort=column(table["max_effort"]),
+        flow_value=float(table["flow_value"]),
+        flow_exponent=float(table["flow_exponent"]),
+        utility=_utility(table["utility"], float(table["risk_aversion"])),
+        reservation=float(table["reservation"]),
+        pay_floor=float(table["pay_floor"]),
+        discount=float(table["discount"]),
+        has_linear_cost=bool(np.any(table["linear_effort_cost"])),
+        hiding_cost=hiding_cost if np.isfinite(hiding_cost).any() else None,
     )
 
 

@@ -13,6 +13,7 @@ from abm.economy.arrays import Array, at_step, dot
 from abm.economy.payoffs import Outcome
 from abm.economy.protocols import Contract, Policy, State
 from abm.economy.shocks import Draws, Luck
+from abm.economy.staff import Shares
 from abm.economy.world import World
 from abm.engine.noise import mirrored
 
@@ -74,6 +75,8 @@ class Played(NamedTuple):
     final_risk: Array
     """As reported, before any inspection."""
     record: Any
+    shares: Shares | None
+    """Of several managers."""
 
 
 def rollout(
@@ -121,7 +124,8 @@ def rollout(
         jax.checkpoint(one_step, prevent_cse=False), opening, draws
     )
     outcome = step.close(world, contract, books, books.private.true_risk(books.state), inspected)
-    return Played(outcome, luck, books.state.risk, record)
+    shares = step.shares(world, contract, books) if world.staff else None
+    return Played(outcome, luck, books.state.risk, record, shares)
 
 
 def _shocks(

@@ -11,10 +11,11 @@ import numpy as np
 
 from abm.economy.account import opening_state
 from abm.economy.arrays import Array
-from abm.economy.payoffs import Outcome
+from abm.economy.payoffs import Outcome, stacked, unstacked
 from abm.economy.policies import Live
 from abm.economy.protocols import Contract, Policy
 from abm.economy.shocks import Draws
+from abm.economy.staff import Shares
 from abm.economy.users_code import double_precision, unwrapped
 from abm.economy.world import World
 from abm.engine import progress
@@ -78,7 +79,11 @@ class Simulator:
         with double_precision():
             return opening_state(self.world, self._game[1], 1).account[..., 0]
 
-    def play(
+    def play(self, *given: Any, **named: Any) -> Outcome:
+        """The outcome alone, from the arguments of `figures`."""
+        return unstacked(self.figures(*given, **named))[0]
+
+    def figures(
         self,
         policy: Policy,
         stream: Stream,
@@ -86,12 +91,12 @@ class Simulator:
         stage: str = "",
         hedge: Array | None = None,
         first: int = 0,
-    ) -> Outcome:
-        """Every figure of every path. A hedge changes none, but reuses the code of `costs`."""
+    ) -> Array:
+        """Those of every path, `stacked`. A hedge changes none, but reuses the code of `costs`."""
         policy, hedge = on_device((policy, hedge))
         play = self._bound(_play, policy)
-        shape = (len(Outcome._fields), block_count(self.world, paths), block_paths(self.world))
-        figures = np.empty(shape)
+        rows = len(Outcome._fields) + len(Shares._fields) * len(self.world.staff)
+        figures = np.empty((rows, block_count(self.world, paths), block_paths(self.world)))
 
         def play_one(draws: Draws, block: int) -> Array:
             inspected = None
@@ -102,7 +107,7 @@ class Simulator:
         noise = self._kept(stream, first)
         for index, block in enumerate(self._each_block(play_one, noise, paths, first, stage)):
             figures[:, index] = block
-        return Outcome(*finite(figures.reshape(len(figures), -1)[:, :paths]))
+        return finite(figures.reshape(rows, -1)[:, :paths])
 
     def final_risks(
         self, policy: Policy, hedge: Array, stream: Stream, paths: int
@@ -141,7 +146,7 @@ class Simulator:
             chances = chances if chances is None else chances[: 2 * draws.normal.shape[-1]]
             started = [play(draws, hedge, chances)[0] for play in plays]
             *figures, luck = np.stack([np.asarray(one) for one in started], axis=1)
-            end = Outcome(*figures)
+            end = Outcome(*figures[: len(Outcome._fields)])
             with np.errstate(invalid="ignore"):
                 return np.stack([end.manager_cost - luck, end.owner_cost, end.hidden_risk])
 
@@ -281,7 +286,9 @@ def _play(
     world: World, contract: Contract, policy: Policy, draws: Draws, hedge: Array, inspected: Array
 ) -> tuple[Array, Array]:
     played = rollout(world, contract, policy, draws, hedge, inspected=inspected)
-    return jax.numpy.stack([*played.outcome, played.luck]), played.final_risk
+    return jax.numpy.stack(
+        [*stacked(played.outcome, played.shares), played.luck]
+    ), played.final_risk
 
 
 @cache

@@ -60,6 +60,12 @@ class Audit(Findings, Readable):
     _paces: Paces | None = field(default=None, kw_only=True)
     """None where the best response is a plan, which has nothing to tell of them."""
 
+    @property
+    def is_safe(self) -> bool:
+        """Whether it holds. With several managers, also that no coalition and no other equilibrium
+        is found, or left in doubt, that harms the owner."""
+        return self.verdict == "holds"
+
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
         keys = (

@@ -113,7 +113,7 @@ def compare(scenario: Scenario) -> Comparison:
     tasks, refusals, warnings = {}, [], list(general)
     for kind in stated_kinds(scenario.settings.contract):
         variant = scenario.set({"contract.kind": kind})
-        offer = base.with_keys(variant.settings.contract)
+        offer = base.with_keys_of(variant)
         try:
             tasks[kind] = partial(_tried, variant, offer, cautions(variant, offer), general)
         except InputError as error:

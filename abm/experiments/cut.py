@@ -16,7 +16,7 @@ from abm.experiments.cut_result import Cut, Cutting
 from abm.experiments.text import cut as text
 from abm.experiments.text.warnings import cautions
 from abm.inputs.cuts import Ends, Keep, cut_count, kept_in, named_links
-from abm.inputs.scenario import Scenario, as_believed, checked
+from abm.inputs.scenario import Scenario, as_believed, checked, refuse_several
 from abm.inputs.topology import BOTH_WAYS
 from abm.networks.candidates import Candidates, Chosen
 from abm.networks.rules_of_thumb import rules_of_thumb
@@ -98,6 +98,11 @@ def cut(
 def _candidates(
     scenario: Scenario, are_nodes: bool, kept: Sequence[Ends], count: int
 ) -> Candidates:
+    refuse_several(
+        scenario,
+        "cut",
+        "each cut would need an equilibrium of its own. Set network.cut, and audit.",
+    )
     if scenario.believed.own_drift is not None:
         raise InputError(
             "cut does not work with with_drift: your drift stands in place of the links, so "

@@ -9,15 +9,17 @@ import numpy as np
 
 from abm.checks.rounding import rounded_into
 from abm.checks.wording import counted
-from abm.contracts.kinds import KINDS, term_sheet_of
+from abm.contracts.kinds import KINDS, kind_of, term_sheet_of
 from abm.economy.arrays import Array
 from abm.economy.protocols import Contract
+from abm.economy.team import own_contracts
 from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.text.readable import Block, Readable, Table, amount, with_margin
 from abm.experiments.text.warnings import cautions, unlikely_compliance
-from abm.inputs.scenario import Scenario, checked
-from abm.offers.offer import Desk, Offer
+from abm.inputs.scenario import Scenario, checked, contract_keys_of, kind_name
+from abm.offers.desk import Desk
+from abm.offers.offer import Offer
 from abm.solvers.forecast import mean_risk
 from abm.solvers.owner import OwnersProblem
 
@@ -51,6 +53,8 @@ class Design(Readable):
         response_owner_cost: The owner's cost at the manager's best response, where the fee was set
             for that.
         hidden_risk: The hiding that the contract foresees, in all by the end.
+        managers: With several: each one's `kind`, `nodes`, `terms` and `opening_promise`, by name.
+            `terms` then has their fees in all, and `mean_pay` and `manager_rent` are sums.
         warnings: What to know before relying on the figures.
 
     Example:
@@ -80,13 +84,15 @@ class Design(Readable):
     response_owner_cost: float | None = field(default=None, kw_only=True)
     hidden_risk: float = field(default=0.0, kw_only=True)
     target_price: float | None = field(default=None, kw_only=True)
+    managers: dict[str, dict[str, Any]] | None = field(default=None, kw_only=True)
     _mean_risk: Array = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
         private = ("scenario", "contract", "_mean_effort", "_mean_risk", "_forced_general")
+        left_out = (*private, *["managers"] * (self.managers is None))
         return {
-            **{key: value for key, value in vars(self).items() if key not in private},
+            **{key: value for key, value in vars(self).items() if key not in left_out},
             "term_sheet": list(self.term_sheet),
             "warnings": list(self.warnings),
         }
@@ -98,7 +104,11 @@ class Design(Readable):
             for key in ("initial_effort", "initial_sensitivity", "final_risk")
         }
         return frames.frame(
-            {"node": self.scenario.names, **figures, "mean_effort": self._mean_effort.mean(axis=0)}
+            {
+                **frames.node_labels(self.scenario),
+                **figures,
+                "mean_effort": self._mean_effort.mean(axis=0),
+            }
         )
 
     def timeline(self) -> "pd.DataFrame":
@@ -146,14 +156,29 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
             with suppress(InputError):
                 first_best_cost = float(offer.problem.first_best.owner_cost)
     response = offer.bid.owner_cost if offer.bid else None
-    if offer.kind.is_reviewed:
+    if _is_reviewed(scenario):
         rent = None if response is None or first_best_cost is None else response - first_best_cost
     warnings += (*unlikely_compliance(scenario, contract, response),)
-    opening, manager_rent = offer.kind.opening_promise(contract), None
-    if opening is not None:
-        least = offer.world.manager.opening_promise()
-        rounding = _ROUNDING * (abs(least) + abs(solution.mean_pay))
-        manager_rent = rounded_into(opening - least, rounding, "The manager's rent", faults, low=0)
+    own = own_contracts(contract)
+    openings, manager_rent = [kind_of(one).opening_promise(one) for one in own], None
+    if None not in openings:
+        least = sum(world.manager.opening_promise() for world in offer.world.each)
+        above, rounding = (
+            np.sum(openings) - least,
+            _ROUNDING * (abs(least) + abs(solution.mean_pay)),
+        )
+        manager_rent = rounded_into(float(above), rounding, "The manager's rent", faults, low=0)
+    managers = {
+        name: {
+            "kind": kind_of(one).name,
+            "nodes": [*nodes],
+            "terms": kind_of(one).amounts(one),
+            "opening_promise": opening,
+        }
+        for (name, nodes), one, opening in zip(
+            scenario.managers.items(), own, openings, strict=False
+        )
+    }
 
     def by_name(values: Array) -> dict[str, float]:
         return dict(zip(scenario.names, np.ravel(values).tolist(), strict=True))
@@ -167,9 +192,9 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
         first_best_cost=first_best_cost,
         information_rent=rent,
         mean_pay=float(solution.mean_pay),
-        opening_promise=opening,
+        opening_promise=kind_of(contract).opening_promise(contract),
         manager_rent=manager_rent,
-        terms=offer.kind.amounts(contract),
+        terms=kind_of(contract).amounts(contract),
         initial_effort=by_name(solution.initial_effort),
         initial_sensitivity=by_name(solution.initial_sensitivity),
         final_risk=by_name(solution.final_risk),
@@ -180,6 +205,7 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
         response_owner_cost=response,
         hidden_risk=solution.hidden_risk,
         target_price=price,
+        managers=managers if offer.world.staff else None,
         _mean_risk=solution.mean_risk,
     )
 
@@ -217,11 +243,12 @@ def _in_words(design: Design) -> list[Block]:
     shown_cost = amount(cost)
     if error > 1e-5 * abs(cost):
         shown_cost = with_margin(shown_cost, amount(error, max(abs(cost) / 10, error)))
-    kind = KINDS[scenario.settings.contract.kind]
-    rent = "Information rent" if kind.is_solved_for else "Rent under the optimal contract"
+    is_solved_for = all(KINDS[keys.kind].is_solved_for for keys in contract_keys_of(scenario))
+    rent = "Information rent" if is_solved_for else "Rent under the optimal contract"
+    who = f"{len(design.managers):,} managers comply" if design.managers else "manager complies"
     figures = {
         "With effort observed": design.first_best_cost,
-        "Rent at the best response" if kind.is_reviewed else rent: design.information_rent,
+        "Rent at the best response" if _is_reviewed(scenario) else rent: design.information_rent,
         "Price of the target": design.target_price,
         "Mean final pay": design.mean_pay,
         "Manager's rent": design.manager_rent or None,
@@ -234,8 +261,10 @@ def _in_words(design: Design) -> list[Block]:
     busiest = sorted(names, key=lambda name: -effort[name])[:_SHOWN_NODES]
     return [
         scenario.settings.title,
-        f"The {scenario.settings.contract.kind} contract for "
-        f"{counted(len(names), 'node')}, if the manager complies. Method: {design.method}.",
+        f"The {kind_name(scenario)} contract for {counted(len(names), 'node')}, if the {who}. "
+        f"Method: {design.method}."
+        + " Pay, rent and fee are sums over them."
+        * bool(design.managers),
         Table([("Owner's cost", shown_cost), *known]),
         _not_to_be_expected(scenario, design.response_owner_cost),
         _about_hiding(scenario, design.hidden_risk),
@@ -251,14 +280,21 @@ def _in_words(design: Design) -> list[Block]:
     ]
 
 
+def _is_reviewed(scenario: Scenario) -> bool:
+    return any(KINDS[keys.kind].is_reviewed for keys in contract_keys_of(scenario))
+
+
 def _not_to_be_expected(scenario: Scenario, response_owner_cost: float | None) -> str:
-    if not KINDS[scenario.settings.contract.kind].is_reviewed:
+    if not _is_reviewed(scenario):
         return ""
+    who, fee = "manager", "The fee leaves the reservation to one who responds best"
+    if scenario.actual.staff:
+        who, fee = "managers", "A default fee leaves the reservation at their equilibrium"
     if response_owner_cost is None:
-        return "Do not expect the manager to comply. An audit gives the cost to expect."
+        return f"Do not expect the {who} to comply. An audit gives the cost to expect."
     return (
-        "Do not expect the manager to comply. The fee leaves the reservation to one who responds "
-        f"best, and the owner's cost is then {amount(response_owner_cost)}."
+        f"Do not expect the {who} to comply. {fee}, and the owner's cost is then "
+        f"{amount(response_owner_cost)}."
     )
 
 

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Literal, Protocol
 import jax
 import numpy as np
 
-from abm.economy.payoffs import Outcome
+from abm.economy.arrays import Array
+from abm.economy.payoffs import stacked
 from abm.economy.protocols import Policy
 from abm.economy.world import World
 from abm.engine import progress
@@ -23,7 +24,8 @@ EngineName = Literal["compiled", "mesa"]
 
 
 class Engine(Protocol):
-    def play(self, paths: int, first: int) -> Outcome: ...
+    def play(self, paths: int, first: int) -> Array:
+        """The figures of each path, `stacked`."""
 
     def history(self) -> tuple[Totals, Means]:
         """The course of the first few thousand paths; fewer on a large network."""
@@ -33,8 +35,9 @@ class Compiled:
     def __init__(self, simulator: Simulator, policy: Policy) -> None:
         self._simulator, self._policy = simulator, policy
 
-    def play(self, paths: int, first: int) -> Outcome:
-        return self._simulator.play(self._policy, Stream.ESTIMATE, paths, "Simulating", first=first)
+    def play(self, paths: int, first: int) -> Array:
+        simulator = self._simulator
+        return simulator.figures(self._policy, Stream.ESTIMATE, paths, "Simulating", first=first)
 
     def history(self) -> tuple[Totals, Means]:
         paths = _watched_paths(self._simulator.world)
@@ -48,14 +51,15 @@ class Agents:
     def __init__(self, troupe: "Troupe", paths: int) -> None:
         self._troupe, self._paths = troupe, paths
 
-    def play(self, paths: int, first: int) -> Outcome:
+    def play(self, paths: int, first: int) -> Array:
         troupe, outcomes = self._troupe, []
         for model, start in troupe.models(paths, first, troupe.group(self._paths)):
             for _ in troupe.steps(model):
                 share = model.step_count / troupe.scenario.settings.steps
                 progress.report("Simulating in Mesa", (start - first + share * model.paths) / paths)
-            outcomes.append(np.array(model.outcome))
-        return Outcome(*finite(np.hstack(outcomes)))
+            assert model.outcome
+            outcomes.append(stacked(model.outcome, model._ledger.shares))
+        return finite(np.hstack(outcomes))
 
     def history(self) -> tuple[Totals, Means]:
         return self._troupe.until_settled(self._history)

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from abm.engine.probes import Means, Totals
+    from abm.inputs.scenario import Scenario
 
 
 def plain(value: Any) -> Any:
@@ -34,6 +35,14 @@ def frame(columns: Any) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(columns)
+
+
+def node_labels(scenario: "Scenario") -> dict[str, Any]:
+    """The first columns of a table by node: its name, and its manager if there are several."""
+    if not scenario.actual.staff:
+        return {"node": scenario.names}
+    whose = {node: name for name, nodes in scenario.managers.items() for node in nodes}
+    return {"node": scenario.names, "manager": [whose[node] for node in scenario.names]}
 
 
 def by_time_and_node(names: Sequence[str], dt: float, **tables: Array) -> "pd.DataFrame":

@@ -53,6 +53,9 @@ def service_under(
 ) -> Service:
     progress.report("Counting failures and credits")
     paths = sample_paths(simulator, policy, Stream.ESTIMATE, _NODE_STEPS)
+    if simulator.world.staff:
+        is_own = scenario.actual.manager.max_effort > 0
+        paths = paths._replace(effort=is_own * paths.effort, suggested=is_own * paths.suggested)
     conduct = kind_of(contract).conduct(contract, paths, scenario.names)
     confidence, suggested = scenario.settings.audit.confidence, paths.suggested.sum()
     clauses = {}

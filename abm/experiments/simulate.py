@@ -12,10 +12,12 @@ from abm.checks.limits import MAX_PATHS
 from abm.checks.ranges import Count
 from abm.checks.wording import shown, suggestion
 from abm.economy.dry_run import try_contract, try_policy
-from abm.economy.payoffs import Outcome
+from abm.economy.payoffs import Outcome, unstacked
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, Policy
 from abm.economy.purity import rechecking
+from abm.economy.staff import Shares
+from abm.economy.team import Profile, Team
 from abm.engine import progress
 from abm.engine.noise import batches, usual_paths, whole_pairs
 from abm.engine.probes import Means, Totals
@@ -41,6 +43,7 @@ _FIXED_POLICIES = {"comply": 1.0, "shirk": 0.0, "do-nothing": 0.0}
 _MUCH_WIDER = 3.0
 """Than chance alone makes an interval that rests on whole models."""
 _COLUMNS = ("owner_cost", "manager_cost", "pay", "loss", "final_loss", "effort")
+_OF_EACH = ("manager_cost", "pay", "effort")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +57,8 @@ class Simulation(Readable):
         pay, pay_sd, negative_pay_share: Of final pay: an estimate, its standard deviation, and the
             share of paths on which it is below zero.
         hidden_risk: An estimate of all that is hidden at the end.
+        managers: With several: estimates of each one's `manager_cost`, `pay` and `effort`, by name.
+            The figures above are then of their sums.
         warnings: What to know before relying on the figures.
 
     Example:
@@ -78,7 +83,9 @@ class Simulation(Readable):
     engine: EngineName = "compiled"
     hidden_risk: Estimate = field(default=Estimate(0.0, 0.0, 0.0), kw_only=True)
     model: "Callable[..., ContractModel] | None" = field(default=None, kw_only=True)
+    managers: dict[str, dict[str, Estimate]] | None = field(default=None, kw_only=True)
     _troupe: "Troupe | None" = field(default=None, kw_only=True)
+    _shares: Shares | None = field(default=None, kw_only=True)
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
@@ -88,12 +95,16 @@ class Simulation(Readable):
         figures["pay"]["sd"] = self.pay_sd
         how = {"paths": self.paths, "policy": self.policy_name, "engine": self.engine}
         how["model"] = None if self.model is None else name_of(self.model)
+        how |= frames.figures_of(self, "managers") if self.managers else {}
         return {**figures, **how, "warnings": list(self.warnings)}
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each path, up to the first 131,072. Paths 2i and 2i + 1 are antithetic."""
+        """A row for each path, up to the first 131,072. Paths 2i and 2i + 1 are antithetic.
+        Each of several managers has columns such as `pay.NAME`."""
         names = (*_COLUMNS, *["hidden_risk"] * self.scenario.actual.allows_hiding)
         columns = {name: getattr(self._kept, name) for name in names}
+        for place, manager in enumerate(self.managers or ()):
+            columns |= {f"{key}.{manager}": getattr(self._shares, key)[place] for key in _OF_EACH}
         return frames.frame({"path": np.arange(len(self._kept.pay)), **columns})
 
     def timeline(self) -> "pd.DataFrame":
@@ -130,6 +141,16 @@ class Simulation(Readable):
             f"Means over {self.paths:,} paths, with {settings.audit.confidence:.4g} confidence "
             f"intervals. Policy: {self.policy_name}.{by_agents}",
             Table(rows),
+            *self._of_each(),
+        ]
+
+    def _of_each(self) -> list[Block]:
+        if not self.managers:
+            return []
+        rows = [(name, *map(interval, own.values())) for name, own in self.managers.items()]
+        return [
+            "Cost and pay above are sums over the managers:",
+            Table(rows, ("manager", "its cost", "final pay", "total effort")),
         ]
 
 
@@ -138,7 +159,7 @@ def simulate(
     scenario: Scenario,
     *,
     contract: Contract | None = None,
-    policy: "Policy | type[Manager] | str" = "comply",
+    policy: "Policy | type[Manager] | str | dict[str, Any]" = "comply",
     paths: int | None = None,
     engine: EngineName = "compiled",
     model: "Callable[..., ContractModel] | str | None" = None,
@@ -150,6 +171,8 @@ def simulate(
         contract: Your own, in place of the scenario's.
         policy: Your own, or a class of `Manager`; or "comply", "shirk", "best", or a family of an
             audit's deviations. With a `model`, "comply" leaves its manager to play as written.
+            Each of several managers plays it, or its own from a dict by name. "best" is then their
+            equilibrium.
         paths: By default as many as take a second or so. It is rounded up to an even number.
         engine: With "mesa" the agents play every path, which is slower and gives the same figures.
             Your own agents always do.
@@ -172,10 +195,12 @@ def simulate(
     name = policy_name(given)
     offered, warnings = contract_and_warnings(scenario, contract)
     played = _named_policy(name, scenario, offered) if isinstance(given, str) else given
-    if not isinstance(given, str | type):
+    if isinstance(given, dict) or (world.staff and not isinstance(given, str | type | Profile)):
+        played = _for_each(scenario, offered, given)
+    elif not isinstance(given, str | type):
         try_policy(world, offered, given)
     troupe = None
-    if engine == "mesa" or own_model is not None or isinstance(given, type):
+    if engine == "mesa" or own_model is not None or isinstance(played, type | dict):
         from abm.agents.manager import OF_THE_PLAIN_SCENARIO
         from abm.agents.troupe import Troupe
 
@@ -224,15 +249,21 @@ def _figures(
     means = {
         name: moments_of(group) for name in ("owner_cost", "manager_cost", "pay", "hidden_risk")
     }
+    of_each = {
+        one.name: {key: moments_of(group) for key in _OF_EACH} for one in scenario.actual.staff
+    }
     spread, negative, kept = Moments(), 0, None
     for first, count in batches(0, paths):
         with progress.part(first / paths, count / paths):
-            outcome = player.play(count, first)
+            outcome, shares = unstacked(player.play(count, first))
         for name, moments in means.items():
             moments.add_pairs(getattr(outcome, name))
+        for place, own in enumerate(of_each.values()):
+            for name, moments in own.items():
+                moments.add_pairs(getattr(shares, name)[place])
         spread.add(outcome.pay)
         negative += int(np.count_nonzero(outcome.pay < 0))
-        kept = kept or outcome
+        kept = kept or {"_kept": outcome, "_shares": shares}
     confidence, notes = scenario.settings.audit.confidence, []
     figures = {name: moments.estimate(confidence) for name, moments in means.items()}
     if any(
@@ -246,7 +277,11 @@ def _figures(
             "size=self.model.paths."
         )
     of_pay = {"pay_sd": spread.deviation, "negative_pay_share": negative / paths}
-    return {**figures, **of_pay, "_kept": kept}, notes
+    managers = {
+        name: {key: moments.estimate(confidence) for key, moments in own.items()}
+        for name, own in of_each.items()
+    }
+    return {**figures, **of_pay, **(kept or {}), "managers": managers or None}, notes
 
 
 def contract_and_warnings(
@@ -261,6 +296,8 @@ def contract_and_warnings(
 
 
 def policy_name(policy: Any) -> str:
+    if isinstance(policy, dict):
+        return ", ".join(f"{name}: {policy_name(one)}" for name, one in policy.items())
     if not isinstance(policy, str):
         return policy.__name__ if isinstance(policy, type) else "given in Python"
     name = "-".join(policy.lower().replace("_", " ").split())
@@ -274,9 +311,44 @@ def policy_name(policy: Any) -> str:
     return name
 
 
+def _for_each(scenario: Scenario, contract: Contract, given: Any) -> Any:
+    """The managers' policies as one; or by name, if some manager is an agent of the user's."""
+    from abm.agents.audited import as_deviations
+    from abm.agents.manager import by_place
+
+    names, own = [*scenario.managers], {}
+    for name, policy in zip(names, by_place(given, names, "policy"), strict=False):
+        if isinstance(policy, str):
+            if (known := policy_name(policy)) not in _FIXED_POLICIES:
+                raise InputError(
+                    f"The policy of {shown(name)} is {shown(policy)}. By name, one manager can only "
+                    "comply or shirk. For a lone deviation, play the policy that an audit found."
+                )
+            policy = _named_policy(known, scenario, contract)
+        elif not (policy is None or isinstance(policy, type)):
+            as_deviations(scenario, contract, {name: policy})
+        own |= {} if policy is None else {name: policy}
+    if any(isinstance(one, type) for one in own.values()):
+        return own
+    policies = [own.get(name, Plan.comply(scenario.actual)) for name in names or [""]]
+    return Profile.of(policies, contract.seating) if isinstance(contract, Team) else policies[0]
+
+
 def _named_policy(name: str, scenario: Scenario, contract: Contract) -> Policy:
     if name in _FIXED_POLICIES:
         return Plan.comply(scenario.actual).scaled(_FIXED_POLICIES[name])
+    if isinstance(contract, Team):
+        from abm.offers.table import Table
+        from abm.offers.team_tender import equilibrium_of
+
+        if name != "best":
+            raise InputError(
+                f"policy = {name!r} does not work with several managers: it is one manager's "
+                "deviation. Choose comply, shirk, or best for their equilibrium."
+            )
+        return equilibrium_of(
+            Table.of(scenario, contract), scenario.settings.audit.tolerance
+        ).profile
     from abm.offers.response import response_and_bound
 
     simulator = Simulator(scenario.actual, contract, scenario.settings.seed)

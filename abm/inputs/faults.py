@@ -1,8 +1,9 @@
 """Turn pydantic's findings into one message with the key, the value and the remedy."""
 
+import re
 from collections.abc import Iterator, Mapping
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 from pydantic import ValidationError
 
@@ -10,7 +11,7 @@ from abm.checks.keys import Section
 from abm.checks.wording import nearest, shown
 from abm.contracts.service_level.keys import CLAUSES, ClauseKeys, clause_key
 from abm.errors import InputError
-from abm.inputs.overrides import within_a_clause
+from abm.inputs.overrides import as_shared, manager_key, within_a_clause, within_a_manager
 from abm.inputs.scenario_file import STUDY_KEYS
 from abm.inputs.settings import Settings, TrueSettings
 from abm.inputs.uncertainty import DRAWS, checked_entry
@@ -23,6 +24,9 @@ _RULES = {
     "dict_type": "must be a table",
     "model_type": "must be a table",
 }
+_FOR_ALL = (
+    "A key of [manager] there holds for every manager; give it by node to change one's costs alone."
+)
 
 
 def validated(model: type[S], tables: Mapping[str, Any], prefix: str = "") -> S:
@@ -36,6 +40,8 @@ def validated(model: type[S], tables: Mapping[str, Any], prefix: str = "") -> S:
 
 def is_known(key: str) -> bool:
     """Whether a dotted key is a scenario's, or lies inside one's value as a node's name does."""
+    if own := within_a_manager(key):
+        return own[1] in ("", "nodes") or is_known(as_shared(own[1]))
     if inside := within_a_clause(key):
         return len(inside) == 1 or inside[1] in ClauseKeys.model_fields
     keys = _scenario_keys()
@@ -63,6 +69,8 @@ def _message(fault: Mapping[str, Any], prefix: str) -> str:
         is_loose and key != prefix and key not in _keys(TrueSettings, "reality.")
     ):
         return f"{key} = {shown(value)}: unknown key. {_other_key(key)}"
+    if key == "split.managers" and fault["type"] == "missing":
+        return "[split] does not say among how many managers. Add managers = 2, or remove it."
     if fault["type"] == "missing":
         return f'The scenario has no [{key}] table. Add one, for example with file = "links.csv".'
     if isinstance(context.get("error"), InputError):
@@ -79,6 +87,14 @@ def _message(fault: Mapping[str, Any], prefix: str) -> str:
 def _other_key(key: str) -> str:
     if key == "manager.discount":
         return "Use discount for both parties, or reality.manager.discount for the manager alone."
+    if key.removeprefix("reality.").partition(".")[0] in ("managers", "split") and (
+        key.startswith("reality.")
+    ):
+        return f"Who manages what is known to all. {_FOR_ALL}"
+    if (own := within_a_manager(key)) and own[1]:
+        prefix = f"{manager_key(own[0])}."
+        hint = _other_key(as_shared(own[1]))
+        return re.sub(r"(?<=Did you mean )(manager\.|(?=contract\.))", lambda _: prefix, hint)
     if key in STUDY_KEYS:
         return "It belongs in a study file, which riskpact sweep runs."
     table, _, name = key.rpartition(".")
@@ -106,8 +122,9 @@ def _scenario_keys() -> tuple[str, ...]:
 def _keys(model: type[Section], prefix: str = "") -> Iterator[str]:
     for name, field in model.model_fields.items():
         yield prefix + name
-        if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
-            yield from _keys(field.annotation, f"{prefix}{name}.")
+        for table in (field.annotation, *get_args(field.annotation)[:1]):
+            if isinstance(table, type) and issubclass(table, Section):
+                yield from _keys(table, f"{prefix}{name}.")
 
 
 def check_uncertainty(table: Mapping[str, Any]) -> None:
@@ -122,6 +139,8 @@ def check_uncertainty(table: Mapping[str, Any]) -> None:
 
 def check_can_be_drawn(key: str, origin: str) -> None:
     """It must be a key that [reality] can change."""
+    if within_a_manager(key):
+        raise InputError(f"{origin} has {shown(key)}, which is of one manager. {_FOR_ALL}")
     drawn = [known for known in _keys(TrueSettings) if "." in known]
     if ".".join(key.split(".")[:2]) not in drawn:
         match = nearest(key.removeprefix("reality."), [*drawn, DRAWS], cutoff=0.75) or next(

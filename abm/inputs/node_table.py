@@ -38,6 +38,8 @@ class NodeTable:
     isolated: tuple[str, ...]
     """Nodes that only this table lists."""
     columns: Columns
+    managers: dict[str, str]
+    """By node, from the column of that name."""
 
 
 def read_node_table(
@@ -82,10 +84,13 @@ def read_node_table(
         hint = f" Is {shown(isolated[0])} meant to be {shown(match)}?" if match else ""
         table.warn(f"added {some(isolated)} as isolated, since no link names them.{hint}")
     columns: Columns = {}
+    managers: dict[str, str] = {}
     for at, heading in enumerate(headings):
         if (key := _KEY_BY_HEADING.get(words[at])) in columns:
             raise table.refusal(f"two columns give {key}. Keep one.")
-        if key in idle:
+        if words[at] == "manager" and not managers:
+            managers = {node: cell(row, at) for node, row in row_of.items() if cell(row, at)}
+        elif key in idle:
             table.warn(f"left out the column {shown(heading)}, which {NEEDS_AN_EPIDEMIC}.")
         elif key:
             given = {n: (cell(r, at), f"{table.place(r.line)}: {key}") for n, r in row_of.items()}
@@ -95,7 +100,7 @@ def read_node_table(
             hint = f" Did you mean {_KEY_BY_HEADING[match].partition('.')[2]}?" if match else ""
             table.warn(f"left out the column {shown(heading)}, which is not a per-node key.{hint}")
     _warn_of_units(table.origin, headings, warnings)
-    return NodeTable(table.origin, isolated, columns)
+    return NodeTable(table.origin, isolated, columns, managers)
 
 
 def _read(path: Path, encoding: str | None, warnings: list[str]) -> tuple[Table, Row, list[Row]]:

@@ -22,6 +22,7 @@ Tables = dict[str, Any]
 _WORLD_TABLES = ("network", "noise", "owner", "manager")
 TABLES = {
     *(*_WORLD_TABLES, "contract", "audit", "history", "uncertainty", "reality"),
+    *("managers", "split"),
     *(f"reality.{table}" for table in _WORLD_TABLES),
 }
 _TEXT_KEYS = {"title", "network.file", "network.nodes", "network.sheet", "network.encoding"}
@@ -112,8 +113,11 @@ def as_lists(key: str, value: Any) -> Any:
 
 
 def _spelled_out(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if (own := within_a_manager(key)) and own[1].startswith("contract"):
+        yield from ((manager_key(own[0], k), one) for k, one in _spelled_out(own[1], value))
+        return
     value = as_lists(key, value)
-    holds_keys = key == CLAUSES or len(within_a_clause(key)) == 1
+    holds_keys = key == CLAUSES or len(within_a_clause(key)) == 1 or bool(own and not own[1])
     holds_keys |= key.startswith(_UNCERTAIN) and not is_distribution(value)
     if not (isinstance(value, dict) and (key in TABLES or (holds_keys and value))):
         yield key, value
@@ -121,7 +125,8 @@ def _spelled_out(key: str, value: Any) -> Iterator[tuple[str, Any]]:
     if key.endswith("network") and "generator" in value and "args" not in value:
         yield f"{key}.args", None
     for name, entry in value.items():
-        yield from _spelled_out(clause_key(name) if key == CLAUSES else f"{key}.{name}", entry)
+        inner = {CLAUSES: clause_key(name), "managers": manager_key(name)}
+        yield from _spelled_out(inner.get(key, f"{key}.{name}"), entry)
 
 
 def combined(earlier: Mapping[str, Any], later: Mapping[str, Any]) -> dict[str, Any]:
@@ -192,6 +197,9 @@ def _path(key: str) -> list[str]:
     """Split at dots, except within the last part, which may be a node such as `db.example`."""
     if inside := within_a_clause(key):
         return [*CLAUSES.split("."), *inside]
+    if own := within_a_manager(key):
+        shared = _path(as_shared(own[1])) if own[1] else []
+        return ["managers", own[0], *shared[shared[:1] == ["manager"] :]]
     if key.startswith(_UNCERTAIN):
         return ["uncertainty", _unquoted(key.removeprefix(_UNCERTAIN))]
     *path, last = key.split(".", 3 if key.startswith("reality.") else 2)
@@ -202,10 +210,33 @@ def within_a_clause(key: str) -> list[str]:
     """A clause's name, then any key of it, then any part of that. Empty for other keys."""
     if not key.startswith(f"{CLAUSES}."):
         return []
-    found = re.fullmatch(r"""(".*?"|'.*?'|[^.]*)(?:\.(.*))?""", key[len(CLAUSES) + 1 :], re.S)
+    name, rest = _name_and_rest(key.removeprefix(f"{CLAUSES}."))
+    return [name, *([] if rest is None else map(_unquoted, rest.split(".", 1)))]
+
+
+def within_a_manager(key: str) -> tuple[str, str] | None:
+    """A manager's name, and the key within its table, which is empty for the table itself."""
+    if not key.startswith("managers."):
+        return None
+    name, rest = _name_and_rest(key.removeprefix("managers."))
+    return name, rest or ""
+
+
+def manager_key(name: str, key: str = "") -> str:
+    """As --set takes it. `key` is one of its table, or of [manager] or [contract]."""
+    quoted = f'"{name}"' if "." in name else name
+    return f"managers.{quoted}.{key.removeprefix('manager.')}".removesuffix(".")
+
+
+def as_shared(key: str) -> str:
+    """The key of [manager] or [contract] that one within a manager's table stands in for."""
+    return key if key.partition(".")[0] == "contract" else f"manager.{key}"
+
+
+def _name_and_rest(key: str) -> tuple[str, str | None]:
+    found = re.fullmatch(r"""(".*?"|'.*?'|[^.]*)(?:\.(.*))?""", key, re.S)
     assert found
-    inside = [found[1], *([] if found[2] is None else found[2].split(".", 1))]
-    return list(map(_unquoted, inside))
+    return _unquoted(found[1]), found[2]
 
 
 def _unquoted(name: str) -> str:
@@ -240,6 +271,12 @@ def _with_value(table: Tables, path: list[str], value: Any, prefix: str) -> Tabl
     of_a_clause = within_a_clause(key)[1:]
     if len(path) > 1 and of_a_clause == ["tiers"]:
         value = _with_tier(table.get(name), path[1], value, key)
+    elif len(path) > 1 and prefix == "managers." and isinstance(table.get(name, {}), dict):
+        # Its keys change as the shared ones do, and it stays a manager without any.
+        own = _with_value(
+            table.get(name, {}), path[1:], value, "manager." * (path[1] != "contract")
+        )
+        value = own if own or name in table else None
     elif len(path) > 1:
         inner = table.get(name, {})
         if not isinstance(inner, dict):

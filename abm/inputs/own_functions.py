@@ -34,6 +34,11 @@ _STRAY = 0.01
 def with_function(worlds: Worlds, settings: Settings, own: CostFunctions | Drift) -> Worlds:
     if isinstance(own, Drift):
         return _with_drift(worlds, settings, own)
+    if worlds.actual.staff:
+        raise InputError(
+            "with_costs does not work with several managers: a function of all nodes does not say "
+            "whose cost is whose. Give each manager's costs as keys."
+        )
     _refuse_replaced_reality(settings, own)
     return _with_costs(worlds, own)
 

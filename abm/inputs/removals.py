@@ -5,13 +5,20 @@ from collections.abc import Sequence
 from abm.checks.ranges import OTHER_NODES
 from abm.checks.wording import clean_name, shown, suggestion
 from abm.errors import InputError
-from abm.inputs.overrides import entry_of, is_per_node, within_a_clause
+from abm.inputs.overrides import entry_of, is_per_node, within_a_clause, within_a_manager
 from abm.inputs.settings import Settings
 from abm.networks.generators import parameters_of
 
 
 def check_removals(removed: Sequence[str], settings: Settings, names: Sequence[str]) -> None:
     for key in removed:
+        if own := within_a_manager(key):
+            if own[0] not in (known := [*settings.managers]):
+                raise InputError(
+                    f"{key}= removes nothing: {shown(own[0])} has no table in [managers]. "
+                    f"{suggestion(own[0], known)}"
+                )
+            continue
         if inside := within_a_clause(key):
             _check_clause(key, inside, settings, names)
         if inside or (entry := entry_of(key)) is None:

@@ -5,24 +5,28 @@ import html
 import os
 from collections.abc import Callable, Mapping
 from dataclasses import FrozenInstanceError, replace
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from abm.checks.wording import counted, shown
+from abm.contracts.kinds import ContractSettings
 from abm.economy.custom import CostFunctions
 from abm.economy.own_drift import Drift
 from abm.economy.world import World
 from abm.errors import InputError
 from abm.inputs.faults import check_uncertainty, validated
 from abm.inputs.in_memory import graph_keys, with_graph_keys
+from abm.inputs.overrides import manager_key, node_key
 from abm.inputs.own_functions import network_digest, with_function
 from abm.inputs.per_node import Values
 from abm.inputs.recipe import Overrides, Recipe, in_memory, recipe_of
 from abm.inputs.removals import check_removals
 from abm.inputs.scenario_file import write_toml
 from abm.inputs.settings import Settings
+from abm.inputs.staffing import manager_settings
 from abm.inputs.target import Target
 from abm.inputs.worlds import Worlds, build_worlds, reality_keys
 
@@ -54,6 +58,7 @@ class Scenario:
         settings = validated(Settings, recipe.tables)
         check_uncertainty(settings.uncertainty)
         worlds = build_worlds(settings, recipe.tables)
+        settings = worlds.settings
         check_removals(recipe.idle_removals, settings, worlds.names)
         recipe = replace(recipe, idle_removals=())
         for own in recipe.functions:
@@ -92,6 +97,12 @@ class Scenario:
     def names(self) -> tuple[str, ...]:
         """Of the nodes, in the order of every array."""
         return self._worlds.names
+
+    @property
+    def managers(self) -> dict[str, tuple[str, ...]]:
+        """The nodes of each manager, by name. Empty without [managers] or [split]."""
+        names = self.names
+        return {post.name: tuple(names[at] for at in post.nodes) for post in self._worlds.posts}
 
     @property
     def believed(self) -> World:
@@ -219,8 +230,10 @@ class Scenario:
         settings = self.settings
         outline = (
             f"{counted(len(self.names), 'node')}, horizon {settings.horizon:g} in "
-            f"{counted(settings.steps, 'step')}, {settings.contract.kind} contract"
+            f"{counted(settings.steps, 'step')}, {kind_name(self)} contract"
         )
+        if self.actual.staff:
+            outline += f"s for {len(self.actual.staff):,} managers"
         differences = ", ".join(
             [*reality_keys(settings), *["its drift"] * self._has_an_unknown_drift]
         )
@@ -256,6 +269,50 @@ def checked(scenario: Scenario) -> Scenario:
             "name) or abm.Scenario(graph)."
         )
     return scenario
+
+
+def each_alone(scenario: Scenario) -> dict[str, Scenario]:
+    """For each of several managers, one with its costs and its contract's keys, to read. Nobody
+    works on the others' nodes there, so nothing is to be solved or played in it."""
+    whole, alone = scenario._worlds, {}
+    parts = whole.posts, whole.contracts, whole.believed.each, whole.actual.each
+    for post, keys, believed, actual in zip(*parts, strict=True):
+        manager = manager_settings(post, scenario._recipe.tables)[0]
+        settings = scenario.settings.model_copy(update={"contract": keys, "manager": manager})
+        actual = believed if whole.actual is whole.believed else actual
+        worlds = replace(whole, believed=believed, actual=actual, contracts=())
+        alone[post.name] = copy.copy(scenario)
+        vars(alone[post.name]).update(settings=settings, _worlds=worlds)
+    return alone
+
+
+def contract_keys_of(scenario: Scenario) -> tuple[ContractSettings, ...]:
+    """Those of each manager."""
+    return scenario._worlds.contracts or (scenario.settings.contract,)
+
+
+def kind_name(scenario: Scenario) -> str:
+    """That of the contract, or those of the managers' contracts."""
+    return " and ".join(dict.fromkeys(keys.kind for keys in contract_keys_of(scenario)))
+
+
+def for_every_manager(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The changes, and those that keep any manager's own keys from standing in their way."""
+    own: dict[str, Any] = {}
+    for post, (key, value) in product(scenario._worlds.posts, changes.items()):
+        if isinstance(value, dict) and key in post.keys:
+            nodes = value.keys() & scenario.managers[post.name]
+            own |= {manager_key(post.name, node_key(key, node)): value[node] for node in nodes}
+        elif key in post.keys:
+            own[manager_key(post.name, key)] = None
+        elif any(f"{key}.".startswith(f"{whole}.") for whole in post.keys):
+            own[manager_key(post.name, key)] = value
+    return {**changes, **own}
+
+
+def refuse_several(scenario: Scenario, what: str, why: str) -> None:
+    if scenario.actual.staff:
+        raise InputError(f"{what} does not work with several managers: {why}")
 
 
 def as_believed(scenario: Scenario) -> Scenario:

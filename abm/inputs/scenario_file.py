@@ -13,7 +13,7 @@ from abm.checks.wording import nearest, shown
 from abm.contracts.kinds import KINDS, stated_kinds
 from abm.errors import InputError
 from abm.inputs.overrides import Tables
-from abm.inputs.settings import KEYS_BY_SOURCE, PER_NODE_KEYS, Settings
+from abm.inputs.settings import KEYS_BY_SOURCE, OF_SEVERAL, PER_NODE_KEYS, Settings
 from abm.tables.text import decode, read_bytes
 
 PATH_KEYS = (
@@ -112,8 +112,8 @@ def write_toml(settings: Settings, has_node_values: bool) -> str:
     for section, part in settings:
         if section == "uncertainty":
             part = {key: value for key, value in part.items() if not hasattr(value, "columns")}
-        if isinstance(part, str | int | float | dict):
-            tables[section] = part
+        if part is None or isinstance(part, str | int | float | dict):
+            tables[section] = {} if part is None else part
             continue
         unset = type(part).model_fields.keys() - part.model_fields_set
         left_out = set()
@@ -128,7 +128,7 @@ def write_toml(settings: Settings, has_node_values: bool) -> str:
         if section == "contract":
             # The terms of a kind that is not stated would only puzzle a reader.
             stated = (KINDS[name].keys.model_fields for name in stated_kinds(settings.contract))
-            left_out |= unset.difference(["kind"], *stated)
+            left_out |= unset.difference(["kind"], *stated) | unset & {*OF_SEVERAL}
         tables[section] = {k: v for k, v in as_table(part).items() if k not in left_out}
     return tomli_w.dumps({key: value for key, value in tables.items() if value != {}})
 

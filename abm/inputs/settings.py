@@ -14,7 +14,7 @@ from abm.checks.keys import (
     Positive,
     Section,
 )
-from abm.checks.limits import MAX_PATHS, MAX_STEPS
+from abm.checks.limits import MAX_MANAGERS, MAX_PATHS, MAX_STEPS
 from abm.checks.ranges import FINITE, NON_NEGATIVE, POSITIVE, Count, PerNodeValue, Rows
 from abm.contracts.kinds import KINDS, ContractSettings
 from abm.errors import InputError
@@ -40,6 +40,8 @@ PER_NODE_KEYS = {
     "contract.target_effort": NON_NEGATIVE,
 }
 EPIDEMIC_KEYS = ("network.capacity", "network.recovery")
+OF_SEVERAL = ("scope", "benchmark")
+"""The keys of [contract] that have no effect on one manager."""
 NEEDS_AN_EPIDEMIC = 'has no effect unless network.dynamics = "epidemic"'
 
 _LINK_KEYS = {"growth", "coupling", "normalize", "direction", "weight"}
@@ -184,6 +186,11 @@ class AuditSettings(Section):
     paths: Annotated[int, PlainValidator(Count(2, MAX_PATHS).number)] | None = None
 
 
+class SplitSettings(Section):
+    managers: Annotated[int, PlainValidator(Count(1, MAX_MANAGERS).number)]
+    by: Literal["community", "random"] = "community"
+
+
 class _WithNoise(Section):
     @model_validator(mode="after")
     def _has_noise_that_suits_the_dynamics(self) -> Self:
@@ -218,6 +225,8 @@ class Settings(_WithNoise):
     owner: OwnerSettings = Field(default_factory=OwnerSettings)
     manager: ManagerSettings = Field(default_factory=ManagerSettings)
     contract: ContractSettings = Field(default_factory=ContractSettings)
+    managers: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    split: SplitSettings | None = None
     reality: dict[str, dict[str, Any]] = Field(default_factory=dict)
     audit: AuditSettings = Field(default_factory=AuditSettings)
     history: HistoryKeys = Field(default_factory=HistoryKeys)
@@ -225,12 +234,20 @@ class Settings(_WithNoise):
 
     @model_validator(mode="after")
     def _has_a_step_for_each_review(self) -> Self:
-        for key, count in filter(None, (k.steps_multiple(self.contract) for k in KINDS.values())):
-            rounded = -(-self.steps // count) * count
-            if "steps" in self.model_fields_set and rounded != self.steps:
-                raise InputError(
-                    f"steps = {self.steps} is not a multiple of {key} = {count}. Set steps = "
-                    f"{rounded}, or leave it out"
-                )
-            vars(self)["steps"] = rounded
+        # Managers may each have their own, which are known once they have their nodes.
+        if not (self.managers or self.split):
+            self.fit_steps_to([self.contract])
         return self
+
+    def fit_steps_to(self, contracts: list[ContractSettings]) -> None:
+        rules = {kind.steps_multiple(keys) for kind in KINDS.values() for keys in contracts}
+        counts = sorted(filter(None, rules))
+        period = math.lcm(*(count for _, count in counts))
+        rounded = -(-self.steps // period) * period
+        if "steps" in self.model_fields_set and rounded != self.steps:
+            listed = " and ".join(f"{key} = {count}" for key, count in counts)
+            raise InputError(
+                f"steps = {self.steps} is not a multiple of {listed}. Set steps = {rounded}, or "
+                "leave it out"
+            )
+        vars(self)["steps"] = rounded

@@ -4,22 +4,23 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 from scipy import sparse
 
-from abm.checks.limits import MAX_MAGNITUDE, MAX_NODE_STEPS, check_limit
+from abm.checks.limits import MAX_NODE_STEPS, check_limit
 from abm.checks.wording import figure, shown
-from abm.contracts.kinds import KINDS, stated_kinds
+from abm.contracts.kinds import KINDS, ContractSettings, stated_kinds
 from abm.economy.dynamics import Clock
 from abm.economy.world import World, build_world
 from abm.errors import InputError
 from abm.inputs.dynamics import law_of
 from abm.inputs.faults import validated
+from abm.inputs.managers import Post, contract_keys, posts_of
 from abm.inputs.node_table import amended
 from abm.inputs.overflow import check_growth
 from abm.inputs.overrides import Tables, applied
-from abm.inputs.per_node import Layer, PerNode, Values
+from abm.inputs.per_node import Layer, PerNode
 from abm.inputs.settings import EPIDEMIC_KEYS, PER_NODE_KEYS, OwnerSettings, Settings, TrueSettings
+from abm.inputs.staffing import costs_of, manager_settings, staffed
 from abm.inputs.target import Target, target_of
 from abm.inputs.topology import Topology, read_topology
 
@@ -46,6 +47,11 @@ class Worlds:
     columns: Mapping[str, str]
     """What was read as a link's source, target and weight."""
     has_node_values: bool
+    settings: Settings
+    """With the keys of any sole manager under [managers] in their place."""
+    posts: tuple[Post, ...]
+    contracts: tuple[ContractSettings, ...]
+    """The keys of each of several managers."""
 
 
 def reality_keys(settings: Settings) -> dict[str, Any]:
@@ -60,6 +66,18 @@ def build_worlds(settings: Settings, tables: Tables) -> Worlds:
     warnings: list[str] = []
     truth = _true_settings(settings, tables) if settings.reality else None
     topology = read_topology(settings.network, settings.seed, warnings)
+    posts = posts_of(settings, topology, warnings)
+    several = posts if len(posts) > 1 else []
+    own = [manager_settings(post, tables) for post in posts]
+    contracts = [contract_keys(post, tables, topology.names, warnings) for post in several]
+    if len(posts) == 1:
+        settings = validated(Settings, tables := posts[0].amended(tables))
+        truth = _true_settings(settings, tables) if truth else None
+    if posts:
+        try:
+            settings.fit_steps_to(contracts or [settings.contract])
+        except InputError as fault:
+            raise InputError(f"{fault}.") from None
     check_limit(
         f"steps = {settings.steps} times {len(topology.names):,} nodes",
         settings.steps * len(topology.names),
@@ -73,12 +91,19 @@ def build_worlds(settings: Settings, tables: Tables) -> Worlds:
         order_is_implied=settings.network.source == "file",
         warnings=warnings,
     )
-    believed = _world(settings, settings, topology, per_node)
-    actual = _true_world(settings, truth, topology, per_node) if truth else believed
+    actual = believed = _world(settings, settings, topology, per_node)
+    true_values = per_node
+    if truth:
+        actual, true_values = _true_world(settings, truth, topology, per_node)
+    if several:
+        believed = staffed(believed, posts, own, per_node)
+        own = [manager_settings(post, tables, settings.reality) for post in posts]
+        actual = staffed(actual, posts, own, true_values) if truth else believed
     target = target_of(settings, per_node, believed)
-    for kind in stated_kinds(settings.contract):
+    for kind in () if several else stated_kinds(settings.contract):
         warnings += KINDS[kind].check(settings.contract, topology.names, per_node.order_is_implied)
-    warnings += _money_in_two_units(settings, {*given, *topology.values}, believed)
+    stated = {*given, *topology.values, *(key for post in posts for key in post.keys)}
+    warnings += _money_in_two_units(settings, stated, believed)
     unique = tuple(dict.fromkeys(warnings))
     return Worlds(
         topology.names,
@@ -89,6 +114,9 @@ def build_worlds(settings: Settings, tables: Tables) -> Worlds:
         unique,
         topology.columns,
         bool(topology.values),
+        settings,
+        tuple(posts),
+        tuple(contracts),
     )
 
 
@@ -134,7 +162,7 @@ def _true_settings(settings: Settings, tables: Tables) -> TrueSettings:
 
 def _true_world(
     settings: Settings, truth: TrueSettings, believed: Topology, per_node: PerNode
-) -> World:
+) -> tuple[World, PerNode]:
     changed = reality_keys(settings).keys()
     topology = believed
     if any(key.startswith("network.") for key in changed - _KEYS_THAT_KEEP_LINKS):
@@ -171,7 +199,8 @@ def _true_world(
     }
     table = topology.table.columns if topology.table and "network.nodes" in changed else {}
     layer = Layer("reality.", given, amended(own, table))
-    return _world(settings, truth, topology, replace(per_node, layers=(*per_node.layers, layer)))
+    per_node = replace(per_node, layers=(*per_node.layers, layer))
+    return _world(settings, truth, topology, per_node), per_node
 
 
 def _world(
@@ -181,20 +210,12 @@ def _world(
     tables = {name: dict(getattr(parts, name)) for name in TrueSettings.model_fields}
     for key in PER_NODE_KEYS:
         section, name = key.split(".")
-        if section in tables:
+        if section in tables.keys() - {"manager"}:
             default = type(getattr(parts, section)).model_fields[name].default
             fallback = tables["owner"]["loss"] if name == "terminal_loss" else default
             tables[section][name] = per_node.resolve(key, fallback)
-    network, manager = tables["network"], tables["manager"]
-    if manager.get("discount") is None:
-        manager["discount"] = settings.discount
-    manager["effort_cost"] = _positive_definite(manager["effort_cost"], prefix)
-    if parts.manager.pay_floor > parts.owner.pay_cap:
-        raise InputError(
-            f"{prefix}manager.pay_floor = {parts.manager.pay_floor:g} is above {prefix}"
-            f"owner.pay_cap = {parts.owner.pay_cap:g}. Lower the floor or raise the cap."
-        )
-    noise = tables["noise"]
+    manager = costs_of(parts.manager, per_node, settings.discount, parts.owner.pay_cap, prefix)
+    network, noise = tables["network"], tables["noise"]
     rate, size = noise["incident_rate"], noise["incident_size"]
     if (rate.any() or size.any()) and not (rate * size).any():
         per_node.warnings.append(
@@ -220,23 +241,3 @@ def _world(
     )
     check_growth(world, from_matrix, prefix, per_node.warnings)
     return world
-
-
-def _positive_definite(cost: Values, prefix: str) -> Values:
-    if cost.ndim == 1:
-        return cost
-    given = f"{prefix}manager.effort_cost = {shown(cost[:7, :7].tolist())}"
-    if np.abs(cost - cost.T).max() > 1e-12 * np.abs(cost).max():
-        raise InputError(f"{given}: must be symmetric. Average it with its transpose.")
-    symmetric: Values = (cost + cost.T) / 2
-    diagonal = symmetric.diagonal()
-    # Scaled to a unit diagonal, so that nodes in very different units do not look singular.
-    if (
-        diagonal.min() < 1 / MAX_MAGNITUDE
-        or np.linalg.eigvalsh(symmetric / np.sqrt(np.outer(diagonal, diagonal)))[0] < 1e-12
-    ):
-        raise InputError(
-            f"{given}: must be positive definite, so that all effort costs something. "
-            "Raise its diagonal."
-        )
-    return symmetric

@@ -10,120 +10,38 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from abm.contracts.fixed_fee import FixedFee
-from abm.contracts.kind import OutcomeDistribution, Solution
-from abm.contracts.kinds import KINDS, ContractSettings, kind_of
-from abm.contracts.promise import PromiseContract
-from abm.contracts.rules import Rule, Timetable, timetable_of
-from abm.contracts.with_a_fee import plain_fee
-from abm.economy.arrays import Array
+from abm.contracts.kind import Solution
+from abm.contracts.kinds import KINDS, OPTIMAL, TEAM, ContractSettings, kind_of
 from abm.economy.dry_run import try_drift
-from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
+from abm.economy.team import Team
 from abm.economy.world import World
+from abm.engine.noise import affordable_paths
 from abm.errors import InputError
-from abm.inputs.scenario import Scenario
-from abm.inputs.target import Target
+from abm.inputs.managers import by_manager, of_manager
+from abm.inputs.scenario import Scenario, contract_keys_of
+from abm.offers.desk import Desk
+from abm.offers.team_desk import ManagersDesk, TeamDesk
 from abm.solvers.owner import OwnersProblem
-from abm.solvers.targets import Course
+from abm.solvers.team import TeamProblem
 
 if TYPE_CHECKING:
-    from abm.offers.tender import Bid, Tender
-    from abm.solvers.measure import Measurement
+    from abm.offers.tender import Bid
 
 _OUTLINE_PATHS = 2**13
 """They give a share of paths to within a percentage point."""
-_latest_problem = lru_cache(maxsize=1)(OwnersProblem)
+
+
+def _problem(world: World, max_flow: float, seed: int, general: bool) -> OwnersProblem:
+    return OwnersProblem(world.as_one(), max_flow, seed, general=general)
+
+
+_latest_problem = lru_cache(maxsize=1)(_problem)
 """So that designing, simulating and auditing one scenario solve it once."""
 
 
 def is_gamed(scenario: Scenario, contract: Contract) -> bool:
     return kind_of(contract).is_gamed(contract, scenario._target is not None)
-
-
-class Desk:
-    """The `Designer` that kinds are given. It solves each problem once, whichever kind asks."""
-
-    def __init__(self, problem: OwnersProblem, target: Target | None, names: Sequence[str]) -> None:
-        self.problem, self.world, self._target = problem, problem.world, target
-        self.has_target, self.noise_is_free = target is not None, problem.noise_is_free
-        self.names = names
-        self._risk_paths: dict[float, Array] = {}
-        self._for_the_target: dict[OwnersProblem, Solution] = {}
-        self._measurement: Measurement | None = None
-        self.bid: Bid | None = None
-        """The latest that set a fee."""
-
-    def promise(self, *, sees_effort: bool) -> Solution:
-        if self.has_target:
-            return self._implemented(self.problem.honest if sees_effort else self.problem)
-        return self.problem.first_best if sees_effort else self.problem.optimum
-
-    @cached_property
-    def suggestion(self) -> Rule:
-        """The first best's mean effort, if its rule reads a promise that other kinds lack."""
-        if self._target is None:
-            best = self.problem.first_best.contract
-            assert isinstance(best, PromiseContract)
-            if best.corridor is None and not timetable_of(best.rule):
-                return best.rule
-        return self.timetable
-
-    @cached_property
-    def timetable(self) -> Timetable:
-        effort = self._course.effort if self.has_target else self.problem.first_best.mean_effort
-        return Timetable(effort, np.zeros(len(effort)), effort)
-
-    @cached_property
-    def outcomes(self) -> OutcomeDistribution:
-        from abm.solvers.outcome_distribution import outcomes
-
-        return outcomes(self.world.without_hiding(), self.suggestion, self.problem.seed)
-
-    def measure(self, contract: Contract, method: str) -> Solution:
-        return self.measurement_of(contract).solution(method)
-
-    def measurement_of(self, contract: Contract) -> "Measurement":
-        from abm.solvers.measure import Measurement
-
-        latest = self._measurement
-        if latest is None or latest.contract is not contract:
-            latest = self._measurement = Measurement(self.world, contract, self.problem.seed)
-        return latest
-
-    def risk_paths(self, follow: float) -> Array:
-        from abm.engine.noise import Stream
-        from abm.engine.simulator import Simulator
-        from abm.offers.sample_paths import sample_paths
-
-        if follow not in self._risk_paths:
-            world, plan = self.world, Plan.comply(self.world).scaled(follow)
-            simulator = Simulator(world, FixedFee(world, self.suggestion, 0.0), self.problem.seed)
-            self._risk_paths[follow] = sample_paths(
-                simulator, plan, Stream.DESIGN_TRAINING, 2e5
-            ).risk
-        return self._risk_paths[follow]
-
-    def tender_in(self, world: World) -> "Tender":
-        from abm.offers.tender import Tender
-
-        return Tender(world, self.names, self.problem.seed, self.outcomes.bill)
-
-    def tendered(self, contract: Any) -> Any:
-        from abm.offers.tender import FULL
-
-        self.bid = self.tender_in(self.world).bid(replace(contract, fee=plain_fee(self)), FULL)
-        return self.bid.contract
-
-    @cached_property
-    def _course(self) -> Course:
-        assert self._target
-        return self.problem.course_to(self._target)
-
-    def _implemented(self, problem: OwnersProblem) -> Solution:
-        if problem not in self._for_the_target:
-            self._for_the_target[problem] = problem.implement(self._course)
-        return self._for_the_target[problem]
 
 
 class Offer:
@@ -139,14 +57,18 @@ class Offer:
         try_drift(scenario.actual)
         # A user's function may read other values next time, and a linear problem is quick.
         is_kept = not (scenario.believed.is_linear or scenario.believed.has_own_functions)
-        problem = (_latest_problem if is_kept else OwnersProblem)(
-            scenario.believed, settings.contract.max_flow, settings.seed, general=general
+        world, keys = scenario.believed, contract_keys_of(scenario)
+        problem = (_latest_problem if is_kept else _problem)(
+            world, keys[0].max_flow, settings.seed, general
         )
-        return cls(Desk(problem, scenario._target, scenario.names), settings.contract)
+        if not world.staff:
+            return cls(Desk(problem, scenario._target, scenario.names), settings.contract)
+        shared = TeamProblem(world, problem, [dict(one)["benchmark"] for one in keys])
+        return TeamOffer(TeamDesk(shared, scenario._target, scenario.names), keys)
 
-    def with_keys(self, keys: ContractSettings) -> "Offer":
+    def with_keys_of(self, variant: Scenario) -> "Offer":
         """Another contract in the same world, which shares this one's solved problems."""
-        return Offer(self.desk, keys)
+        return Offer(self.desk, variant.settings.contract)
 
     def without_hiding(self) -> "Offer":
         """The same keys, for a manager who cannot hide risk."""
@@ -164,13 +86,26 @@ class Offer:
     @cached_property
     def outline(self) -> Solution:
         """The same, but only as exact as warnings need, which is quicker if they are simulated."""
-        if self.kind.is_solved_for:
+        if self._is_solved:
             return self.solution
         return self.desk.measurement_of(self.contract).solution("simulation", _OUTLINE_PATHS)
 
     @property
+    def negative_pay_shares(self) -> list[float]:
+        """Of paths, for each manager."""
+        return [self.outline.negative_pay_share]
+
+    @property
+    def _is_solved(self) -> bool:
+        return self.kind.is_solved_for
+
+    @property
+    def _own_warnings(self) -> tuple[str, ...]:
+        return self.kind.warnings(self.desk, self._keys)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
-        own = self.kind.warnings(self.desk, self._keys)
+        own = self._own_warnings
         of_the_fee = self.bid.warnings if self.bid else ()
         own += self.desk._course.warnings if self.desk.has_target else ()
         return tuple(dict.fromkeys([*own, *of_the_fee, *self.outline.warnings]))
@@ -188,3 +123,73 @@ class Offer:
             return float(self.problem.optimum.owner_cost)
         except InputError:
             return None
+
+
+class TeamOffer(Offer):
+    """To several managers. Its `kind` is theirs, if all have the same."""
+
+    desk: TeamDesk
+
+    def __init__(self, desk: TeamDesk, keys: Sequence[ContractSettings]) -> None:
+        super().__init__(desk, keys[0])
+        self.keys, self.desks = keys, [ManagersDesk(desk, at, keys) for at in range(len(keys))]
+        self.kinds = [KINDS[one.kind] for one in keys]
+        self.kind = self.kind if len({*self.kinds}) == 1 else TEAM
+
+    def with_keys_of(self, variant: Scenario) -> Offer:
+        return TeamOffer(self.desk, contract_keys_of(variant))
+
+    @cached_property
+    def drafted(self) -> Team:
+        """Any fee that is left to a tender is a first guess."""
+        contracts = []
+        for member, kind, desk, keys in self._parts:
+            try:
+                contracts.append(kind.draft(desk, keys))
+            except InputError as fault:
+                raise InputError(of_manager(member.name, str(fault))) from None
+        return Team.of(contracts, self.world.staff)
+
+    @cached_property
+    def contract(self) -> Team:
+        team = self.drafted
+        if not (among := tuple(at for at, desk in enumerate(self.desks) if desk.fee_is_open)):
+            return team
+        from abm.offers.tender import FULL
+
+        self.desk.bid = self.desk.tender_in(self.world).bid(team, FULL, among=among)
+        priced: Team = self.desk.bid.contract
+        return priced
+
+    @cached_property
+    def solution(self) -> Solution:
+        """The solvers' figures stand if all have the contract that was solved for."""
+        if not self._is_solved:
+            return self.desk.measure(self.contract, "simulation")
+        solved = self.desk.promise(sees_effort=self.kind is not OPTIMAL)
+        scales = np.array([keys.incentive_scale for keys in self.keys])
+        scale = np.tensordot(scales, self.contract.seating.nodes[..., 0], 1)
+        sensitivity = scale * solved.initial_sensitivity
+        return replace(solved, contract=self.contract, initial_sensitivity=sensitivity)
+
+    @property
+    def negative_pay_shares(self) -> list[float]:
+        paths = affordable_paths(self.world, 1e7, 256, _OUTLINE_PATHS)
+        pay = self.desk.measurement_of(self.contract).shares(paths).pay
+        return [float(share) for share in (pay < 0).mean(axis=1)]
+
+    @property
+    def _is_solved(self) -> bool:
+        is_as_solved = all(keys.incentive_scale == 1 for keys in self.keys) and (
+            self.kind is OPTIMAL or not self.desk.has_target
+        )
+        return self.kind.is_solved_for and (is_as_solved or self.desk.noise_is_free)
+
+    @property
+    def _own_warnings(self) -> tuple[str, ...]:
+        by_name = {one.name: kind.warnings(desk, keys) for one, kind, desk, keys in self._parts}
+        return by_manager(by_name)
+
+    @property
+    def _parts(self) -> Any:
+        return zip(self.world.staff, self.kinds, self.desks, self.keys, strict=True)

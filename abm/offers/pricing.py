@@ -21,6 +21,7 @@ from abm.economy.arrays import Array, traced
 from abm.economy.payoffs import within_limits
 from abm.economy.protocols import Policy, State
 from abm.economy.shocks import Draws
+from abm.economy.team import Team, own_contracts
 from abm.economy.world import World
 from abm.engine.noise import BlockSource, Stream, affordable_paths, block_count, paired
 from abm.engine.rollout import rollout
@@ -37,6 +38,10 @@ class Played(NamedTuple):
     kept: Array
     rest: Array
     """What is owed with no fee."""
+
+    def of(self, place: int) -> "Played":
+        """One of several managers, without the loss."""
+        return Played(self.running_cost[place], 0.0, self.kept[place], self.rest[place])
 
     def binding_fee(self, world: World) -> float:
         return binding_fee(world, self.running_cost, Extra.evenly(self.rest), self.kept)
@@ -56,6 +61,7 @@ class Played(NamedTuple):
 
 
 def played(simulator: Simulator, policy: Policy, node_steps: float) -> Played:
+    """With several managers, each figure but the loss has a row for each."""
     world = simulator.world
     paths = affordable_paths(world, node_steps, 256, 2**19)
 
@@ -64,7 +70,9 @@ def played(simulator: Simulator, policy: Policy, node_steps: float) -> Played:
         return source.take(world.clock.steps), source.inspections()
 
     blocks = simulator.experiment(_play, policy)(draws, range(block_count(world, paths)))
-    return Played(*finite(paired(blocks)))
+    loss, *figures = finite(paired(blocks))
+    running, kept, rest = np.split(np.array(figures), 3) if world.staff else figures
+    return Played(running, loss, kept, rest)
 
 
 @traced
@@ -80,14 +88,28 @@ class _Held(Strategy):
 def _play(world: World, contract: Any, policy: Policy, given: tuple[Draws, Array]) -> Array:
     draws, inspected = given
 
-    def owed(fee: Array) -> tuple[Array, Any]:
-        unlimited, priced = world.without_pay_limits(), replace(contract, fee=fee)
-        outcome = rollout(unlimited, priced, _Held(policy), draws, inspected=inspected).outcome
-        return outcome.pay, outcome
+    def owed(fees: Array) -> tuple[Array, Any]:
+        unlimited, priced = world.without_pay_limits(), with_fees(contract, fees)
+        end, *_, shares = rollout(unlimited, priced, _Held(policy), draws, inspected=inspected)
+        running, pay = (shares.bill, shares.pay) if shares else (end.running_cost, end.pay)
+        return pay, (end.loss, running)
 
-    fee = jnp.asarray(contract.fee, float)
-    pay, kept, outcome = jax.jvp(owed, (fee,), (jnp.ones_like(fee),), has_aux=True)
-    return jnp.stack([outcome.running_cost, outcome.loss, kept, pay - kept * fee])
+    # With actions held, no manager's pay depends on another's fee. So one derivative gives all.
+    fees = jnp.asarray(fees_of(contract), float)
+    pay, kept, (loss, running) = jax.jvp(owed, (fees,), (jnp.ones_like(fees),), has_aux=True)
+    return jnp.vstack([loss, running, kept, pay - kept * fees[:, None]])
+
+
+def fees_of(contract: Any) -> list[Any]:
+    """That of each manager; 0 for one who has none."""
+    return [getattr(one, "fee", 0.0) for one in own_contracts(contract)]
+
+
+def with_fees(contract: Any, fees: Array) -> Any:
+    if not isinstance(contract, Team):
+        return replace(contract, fee=fees[0]) if hasattr(contract, "fee") else contract
+    own = (with_fees(one, [fees[place]]) for place, one in enumerate(contract.contracts))
+    return replace(contract, contracts=tuple(own))
 
 
 def shortfall(simulator: Simulator, policy: Policy, fee: float | None, node_steps: float) -> float:

@@ -1,12 +1,16 @@
 """The manager's answer to an offer: the search, with any proved bound to tell it when to stop."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from abm.bounds.gain import Bound, ceiling_of, gain_bound
 from abm.contracts.kinds import kind_of
 from abm.economy.protocols import Contract, Policy
+from abm.economy.team import Profile
 from abm.engine.simulator import Simulator
+from abm.engine.statistics import estimate
 from abm.inputs.scenario import Scenario
+from abm.offers.table import Table
 from abm.search.best_response import BestResponse, best_response
 
 
@@ -26,3 +30,25 @@ def response_and_bound(
         **dict(settings.audit),
     )
     return found, bound
+
+
+def lone_response(
+    own: Scenario,
+    table: Table,
+    place: int,
+    profile: Profile,
+    policies: Sequence[Policy],
+    sees_all: bool,
+) -> tuple[BestResponse, Bound | None]:
+    """That of one of several managers, whose scenario is `own`, while the others keep to `profile`.
+    Only its best deviation is kept, with what that costs the owner in the game of all."""
+    simulator = table.seated(table.alone(place, profile, sees_all))
+    found, bound = response_and_bound(own, simulator, table.team.contracts[place], policies)
+    confidence = own.settings.audit.confidence
+    before, after = (
+        table.play(profile, place, policy).outcome.owner_cost
+        for policy in (table.obedient, found.best.policy)
+    )
+    best = replace(found.best, owner_damage=estimate(after - before, confidence))
+    cost = estimate(before if found.policy is found.survey.comply else after, confidence)
+    return replace(found, best=best, deviations=(best,), owner_cost=cost), bound

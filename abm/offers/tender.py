@@ -59,7 +59,7 @@ TRIAL = Care(5, BUDGET / 8, 3e6, 2e-2, 3)
 _FAR = 0.15
 """A fee that moves by this share of its size and the bill may call for another kind of policy."""
 _DOUBLINGS, _NEXT_TO_NOTHING = 24, 1e-3
-_NO_REACTION = NONLINEAR_LOSS | {
+NO_REACTION = NONLINEAR_LOSS | {
     Feature.LINEAR_EFFORT_COST,
     Feature.HOLMSTROM_MILGROM,
     Feature.HIDING,
@@ -70,11 +70,24 @@ _NO_REACTION = NONLINEAR_LOSS | {
 class Bid(NamedTuple):
     contract: Any
     owner_cost: float
-    response: Response | None
-    """None where dynamic programming gave the cost."""
+    response: Any
+    """With several managers, their equilibrium. None where dynamic programming gave the cost."""
     samples: Array = None
     """Of the owner's cost, in antithetic pairs, where it was simulated."""
     warnings: tuple[str, ...] = ()
+
+
+def fee_only_adds(world: World, contract: Any) -> bool:
+    is_indifferent = world.manager.counts_in_money and not world.limits_pay
+    return is_indifferent and not kind_of(contract).fee_moves_incentives(contract)
+
+
+def nothing_at_stake(fee: float, lowest: float, bill: float) -> tuple[str, ...]:
+    note = (
+        f"A tender takes the fee down to {fee:.4g}, where nothing is at stake: a manager who does "
+        "no work gets the reservation anyway. State a higher contract.fee, or tune with it free."
+    )
+    return (note,) * (not fee > lowest + _NEXT_TO_NOTHING * bill)
 
 
 class Tender:
@@ -105,25 +118,14 @@ class Tender:
         contract = replace(contract, fee=max(contract.fee, least))
         solved = self._solved(contract, care, least) if may_solve else None
         bid = solved or self._searched(contract, care, least, near)
-        if bid.contract.fee > lowest + _NEXT_TO_NOTHING * self._bill:
-            return bid
-        note = (
-            f"A tender takes the fee down to {bid.contract.fee:.4g}, where nothing is at stake: a "
-            "manager who does no work gets the reservation anyway. State a higher contract.fee, "
-            "or tune with it free."
-        )
-        return bid._replace(warnings=(*bid.warnings, note))
+        notes = nothing_at_stake(bid.contract.fee, lowest, self._bill)
+        return bid._replace(warnings=(*bid.warnings, *notes))
 
     def as_it_is(self, contract: Any, care: Care, near: Response | None) -> Bid:
         response = self._response(contract, care, near)
         paths = affordable_paths(self._world, care.node_steps, 256, 2**17)
         (costs,) = response.survey.costs([response.policy], Stream.DESIGN_ESTIMATE, paths).owner
         return Bid(contract, float(costs.mean()), response, costs)
-
-    def _fee_only_adds(self, contract: Any) -> bool:
-        world = self._world
-        is_indifferent = world.manager.counts_in_money and not world.limits_pay
-        return is_indifferent and not kind_of(contract).fee_moves_incentives(contract)
 
     def bid_after(self, contract: Any, policy: Policy) -> Bid:
         """Starting from the best response that an audit of this contract found."""
@@ -152,7 +154,7 @@ class Tender:
             before, fee = contract.fee, max(paths.binding_fee(self._world), least)
             moved = abs(fee - before) / (abs(fee) + self._bill)
             contract, near = replace(contract, fee=fee), response if moved < _FAR else None
-            if moved <= care.precision or self._fee_only_adds(contract):
+            if moved <= care.precision or fee_only_adds(self._world, contract):
                 break
         else:
             warnings = (
@@ -170,7 +172,7 @@ class Tender:
     def _response(self, contract: Any, care: Care, near: Response | None) -> Response:
         simulator = self._offering(contract)
         is_linear = isinstance(kind_of(contract).linear_pay(contract), LinearAccount)
-        if is_linear and features_of(self._world) <= _NO_REACTION:
+        if is_linear and features_of(self._world) <= NO_REACTION:
             return warm_starts.planned(simulator)
         if near:
             return warm_starts.nearby(simulator, self._names, near)
@@ -199,7 +201,7 @@ class Tender:
             return None
         try:
             fee = max(contract.fee - surplus(contract.fee) / discount, least)
-            if self._fee_only_adds(contract):
+            if fee_only_adds(world, contract):
                 pay, benefit = (
                     best(contract.fee).pay + fee - contract.fee,
                     best(contract.fee).benefit,

@@ -88,7 +88,7 @@ class Trials:
     def offer_of(self, variant: Scenario) -> Offer:
         if self.deters or any(term.key.startswith(_FOR_THE_SOLVER) for term in self.terms):
             return Offer.of(variant)
-        return self._offer.with_keys(variant.settings.contract)
+        return self._offer.with_keys_of(variant)
 
     def changes(self, values: Values) -> dict[str, Any]:
         changes = {

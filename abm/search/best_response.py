@@ -37,7 +37,7 @@ from abm.search.schedule import best_schedule
 from abm.search.selection import Contest, Deviation
 from abm.search.survey import Survey
 
-_BENEFIT_OF_DOUBT = 0.9999
+BENEFIT_OF_DOUBT = 0.9999
 """A manager declines only when this sure, since most contracts are worth just the reservation."""
 _SHORTFALL = 0.1
 """Of what reacting to events gains over the best fixed plan: so much the search may fall short of
@@ -83,6 +83,7 @@ class BestResponse:
     """(steps, nodes); None in a world without hiding."""
     explored: Explored
     reach: Reach
+    survey: Survey
 
 
 def best_response(
@@ -133,6 +134,7 @@ def best_response(
         foreseen_hiding=survey.usual_hiding,
         explored=explored,
         reach=reach,
+        survey=survey,
     )
 
 
@@ -224,7 +226,7 @@ def is_acceptable(survey: Survey, policy: Policy, unfound: float = 0.0) -> bool:
     world: World = survey.world
     paths = 4 if survey.is_certain else affordable_paths(world, 2e7, 64, 2**16)
     costs = survey.costs([policy], Stream.SELECTION, paths).manager[0]
-    cost = estimate(costs, _BENEFIT_OF_DOUBT if len(costs) > 8 else 0.95)
+    cost = estimate(costs, BENEFIT_OF_DOUBT if len(costs) > 8 else 0.95)
     return (
         cost.low - unfound <= world.manager.acceptable_cost(world.clock.horizon) + survey.tolerance
     )

@@ -14,11 +14,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from abm.economy.arrays import Array, Diagonal
-from abm.economy.payoffs import Outcome, step_weights
+from abm.economy.payoffs import Outcome, marginal_utility, step_weights
 from abm.economy.policies import Plan
 from abm.economy.protocols import Policy
 from abm.economy.shocks import Draws
-from abm.economy.world import World
 from abm.engine.noise import Stream, affordable_paths, paired
 from abm.engine.probes import History
 from abm.engine.simulator import Costs, Simulator
@@ -68,14 +67,14 @@ class Survey:
         """(nodes, 1): about as much risk as effort could ever be wanted to remove, as a push."""
         self.adjoint = Adjoint(simulator, means.risk, means.effort)
 
-        self._marginal_utility = marginal_utility = _marginal_utility(world, outcome)
-        self.weights = marginal_utility * step_weights(world)[:, None]
+        self.marginal_utility = rate = marginal_utility(world, outcome.manager_cost.mean())
+        self.weights = rate * step_weights(world)[:, None]
         """What a unit of running cost in each step adds to J_A."""
         self.stiffness = world.manager.stiffness(world.clock.horizon / 2, means.effort)
-        self.bill = marginal_utility * float(outcome.bill.mean())
+        self.bill = rate * float(outcome.bill.mean())
         size = (
             np.abs(outcome.manager_cost).mean()
-            + marginal_utility * (np.abs(outcome.running_cost) + 1e-3 * np.abs(outcome.loss)).mean()
+            + rate * (np.abs(outcome.running_cost) + 1e-3 * np.abs(outcome.loss)).mean()
         )
         self.money = self.bill or float(size) or 1.0
         self.resolution = float(max(1e-10 * size, 1e-300))
@@ -200,7 +199,7 @@ class Survey:
             return hedged.manager_cost
         pay = hedged.pay + hedged.flow_paid
         luck = manager.total(hedged.running_cost, pay, horizon) - hedged.manager_cost
-        return self._marginal_utility * manager.in_money(hedged.running_cost, pay, horizon) - luck
+        return self.marginal_utility * manager.in_money(hedged.running_cost, pay, horizon) - luck
 
     def effort_worth(self, value: Array) -> Array:
         """The extra effort, (steps, nodes), whose marginal cost in J_A equals `value`."""
@@ -208,14 +207,3 @@ class Survey:
         if self.world.manager.own_running or isinstance(cost, Diagonal):
             return value / (self.weights * self.stiffness)
         return np.linalg.solve(cost, (value / self.weights).T).T
-
-
-def _marginal_utility(world: World, outcome: Outcome) -> float:
-    """∂J_A / ∂(running cost): one, unless running cost is counted inside the utility."""
-    manager, horizon = world.manager, world.clock.horizon
-    if not manager.nets_effort_from_pay:
-        return 1.0
-    aversion = getattr(manager.utility, "aversion", 0.0)
-    return float(
-        max(1 + aversion * np.exp(manager.discount * horizon) * outcome.manager_cost.mean(), 1e-12)
-    )

@@ -8,12 +8,12 @@ one's result (warm starts). All play the same noise. Nothing is measured here.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from abm.economy.arrays import Array, same
-from abm.economy.policies import Plan
+from abm.economy.policies import Feedback, Guard, Plan
 from abm.economy.protocols import Policy
 from abm.engine.simulator import Simulator
 from abm.search.best_response import searched
@@ -81,16 +81,32 @@ def nearby(simulator: Simulator, names: Sequence[str], earlier: Response) -> Res
     if policy is None or is_elsewhere or opening.shape != earlier.opening.shape:
         return fresh(simulator, names)
     survey, (rounds, paths) = earlier.survey.of(simulator), rounds_and_paths(simulator.world)
-    # The policy reads accrued pay against its usual level, which moves with the fee.
-    usual = policy.features.usual_shared.copy()
-    usual[:, 0] += np.ravel(opening - earlier.opening)[0]
-    policy = replace(policy, features=replace(policy.features, usual_shared=usual))
+    policy = rebased(policy, np.ravel(opening - earlier.opening))
     practice = practice_for(survey, policy)
     learned = trained(
         survey, policy, practice, int(_NEARBY * rounds), paths, lambda done: None, _BEGUN
     )
     plans = [earlier.policy] if isinstance(earlier.policy, Plan) else []
     return _best(survey, [survey.comply.scaled(0.0), *plans, learned], learned)
+
+
+def rebased(policy: Any, shift: Array) -> Any:
+    """One that acts the same when the account opens higher by `shift`, as a fee makes it."""
+    if isinstance(policy, Learned):
+        # Its last row is flow pay.
+        features, shift = policy.features, np.append(shift, 0.0)
+        usual = features.usual_shared + shift[features.shared_rows]
+        opening = features.own_opening + shift[features.own_rows]
+        return replace(policy, features=replace(features, usual_shared=usual, own_opening=opening))
+    if isinstance(policy, Feedback):
+        reactions = (
+            replace(one, knots=one.knots + shift[0] * one.signal.on_accrued[:, None])
+            for one in policy.reactions
+        )
+        return replace(policy, reactions=tuple(reactions))
+    if isinstance(policy, Guard):
+        return replace(policy, policy=rebased(policy.policy, shift))
+    return policy
 
 
 def _best(survey: Survey, policies: list[Policy], learned: Learned | None) -> Response:

@@ -14,9 +14,10 @@ from abm.contracts.kind import Solution
 from abm.contracts.kinds import kind_of
 from abm.economy.account import opening_state
 from abm.economy.arrays import Array
-from abm.economy.payoffs import Outcome
+from abm.economy.payoffs import Outcome, unstacked
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, Policy
+from abm.economy.staff import Shares
 from abm.economy.step import offer
 from abm.economy.world import World
 from abm.engine.noise import Stream, affordable_paths
@@ -35,14 +36,14 @@ class Measurement:
 
     def __init__(self, world: World, contract: Contract, seed: int) -> None:
         self.contract, self._simulator = contract, Simulator(world, contract, seed)
-        self._comply, self._played = Plan.comply(world), np.empty((len(Outcome._fields), 0))
+        self._comply, self._played = Plan.comply(world), np.empty((0, 0))
 
     def solution(self, method: str, most_paths: int = _MOST_PATHS) -> Solution:
         simulator, contract, comply = self._simulator, self.contract, self._comply
         world = simulator.world
         if world.noise.is_silent and not world.allows_hiding:
             most_paths = 256
-        outcome = self._outcome(affordable_paths(world, 1e8, 256, most_paths))
+        outcome = self._ends(affordable_paths(world, 1e8, 256, most_paths))[0]
         cost, pay = outcome.owner_cost, outcome.pay
         warnings: tuple[str, ...] = ()
         if (opening := kind_of(contract).opening_promise(contract)) is not None:
@@ -83,13 +84,16 @@ class Measurement:
             samples=cost,
         )
 
-    def _outcome(self, paths: int) -> Outcome:
+    def shares(self, paths: int) -> Shares:
+        return self._ends(paths)[1]
+
+    def _ends(self, paths: int) -> tuple[Outcome, Shares]:
         if paths > self._played.shape[1]:
             comply, stage = self._comply, "Measuring the contract"
-            self._played = np.array(
-                self._simulator.play(comply, Stream.DESIGN_ESTIMATE, paths, stage, comply.schedule)
+            self._played = self._simulator.figures(
+                comply, Stream.DESIGN_ESTIMATE, paths, stage, comply.schedule
             )
-        return Outcome(*self._played[:, :paths])
+        return unstacked(self._played[:, :paths])
 
 
 def mean_course(

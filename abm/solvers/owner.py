@@ -57,7 +57,7 @@ class OwnersProblem:
 
     def __init__(self, world: World, max_flow: float, seed: int, *, general: bool = False) -> None:
         self.world, self.max_flow, self.seed = world, max_flow, seed
-        self._features, self._general = features_of(world), general
+        self._features, self.is_general = features_of(world), general
         self.noise_is_free = self._features - {Feature.HIDING} <= coverage.NOISE_IS_FREE
         if world.has_own_costs:
             from abm.solvers.assumptions import check_assumptions
@@ -71,7 +71,7 @@ class OwnersProblem:
         if not self.world.allows_hiding:
             return self
         world = self.world.without_hiding()
-        return OwnersProblem(world, self.max_flow, self.seed, general=self._general)
+        return OwnersProblem(world, self.max_flow, self.seed, general=self.is_general)
 
     @cached_property
     def optimum(self) -> Solution:
@@ -181,7 +181,7 @@ class OwnersProblem:
         return replace(solution, warnings=(*solution.warnings, note))
 
     def _fits(self, covered: frozenset[Feature]) -> bool:
-        return not self._general and self._features <= covered
+        return not self.is_general and self._features <= covered
 
     @cached_property
     def _costate(self) -> Costate:
@@ -231,7 +231,7 @@ class OwnersProblem:
                 f"{reason} Remove one of them, or move it under [reality] to test a contract "
                 "against it. A contract with a fee can still be audited and tuned."
             )
-        if self._general:
+        if self.is_general:
             raise InputError(
                 "The general solver does not allow for manager.hiding_cost: it implements effort "
                 "at full strength. Design without --general."

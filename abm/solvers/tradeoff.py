@@ -30,8 +30,12 @@ class Tradeoff:
             return cls(volatility.entries**2, None)
         from scipy.linalg import eigh
 
-        exposure = dense(volatility).T @ dense(cost)
-        variance, modes = eigh(exposure.T @ exposure, dense(cost))
+        # A node that allows no effort, such as another manager's, has no mode.
+        is_free = world.manager.max_effort[:, 0] > 0
+        free = np.flatnonzero(is_free | ~is_free.any())
+        own = dense(cost)[np.ix_(free, free)]
+        exposure, modes = dense(volatility)[free].T @ own, np.zeros((world.nodes, len(free)))
+        variance, modes[free] = eigh(exposure.T @ exposure, own)
         return cls(np.where(variance > 1e-12 * variance.max(), variance, 0.0)[:, None], modes)
 
     def effort(self, world: World, price: Array, slope: Array, curvature: Array) -> Array:

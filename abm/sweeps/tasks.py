@@ -96,7 +96,7 @@ def audit_figures(audit: "Audit") -> Row:
 
 def _final_risk(audit: "Audit") -> Array:
     """True and expected, at the best response. The audit's own means stop a step short of it."""
-    from abm.agents.audited import as_deviation
+    from abm.agents.audited import as_deviations
     from abm.engine.noise import Stream
     from abm.engine.simulator import Simulator
     from abm.solvers.forecast import mean_risk
@@ -106,7 +106,7 @@ def _final_risk(audit: "Audit") -> Array:
     if scenario.actual.is_linear:
         return mean_risk(scenario.actual, audit._means.effort)[-1]
     if isinstance(policy, type):
-        policy = as_deviation(scenario, audit.contract, policy)
+        ((_, policy),) = as_deviations(scenario, audit.contract, policy)
     simulator = Simulator(scenario.actual, audit.contract, scenario.settings.seed)
     return mean_course(simulator, policy, Stream.ESTIMATE, audit._totals.risk.shape[1])[1][-1]
 

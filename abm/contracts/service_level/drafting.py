@@ -47,14 +47,7 @@ def amount_of(written: Written) -> Amount:
 
 
 def clause_of(name: str, keys: ClauseKeys, names: Sequence[str]) -> Clause:
-    own = names if keys.nodes is None else keys.nodes
-    place = {node: index for index, node in enumerate(names)}
-    for node in own:
-        if node not in place:
-            raise InputError(
-                f"{clause_key(name, 'nodes')} names {shown(node)}, which is not a node. "
-                f"{suggestion(node, names)}"
-            )
+    own, place = _named(name, keys, names), {node: index for index, node in enumerate(names)}
     nodes = np.array([place[node] for node in own])
 
     def by_series(key: str, value: PerNodeValue | None) -> Array:
@@ -93,6 +86,41 @@ def clause_of(name: str, keys: ClauseKeys, names: Sequence[str]) -> Clause:
         bonus=amount_of(keys.bonus),
         strikes=float(keys.strikes),
     )
+
+
+def narrowed(
+    name: str, keys: ClauseKeys, own: Sequence[str], names: Sequence[str]
+) -> ClauseKeys | None:
+    """On a manager's `own` nodes among those that it names; None if there are none. A list of
+    limits is for all that it names, or for just those."""
+    named, is_own = _named(name, keys, names), set(own)
+    nodes = tuple(own if keys.nodes is None else filter(is_own.__contains__, named))
+
+    def on_own(key: str, value: PerNodeValue | None) -> PerNodeValue | None:
+        if value is None or isinstance(value, float):
+            return value
+        if isinstance(value, tuple) and len(value) == len(nodes):
+            return dict(zip(nodes, value, strict=True))
+        if isinstance(value, dict):
+            value = dict.fromkeys(set(named) - is_own, 0.0) | value
+        limits = zip(named, _by_node(clause_key(name, key), value, named).tolist(), strict=True)
+        return {node: limit for node, limit in limits if node in is_own}
+
+    if not nodes:
+        return None
+    limits = {key: on_own(key, getattr(keys, key)) for key in ("limit", "final_limit")}
+    tiers = tuple((on_own("tiers", limit), credit) for limit, credit in keys.tiers)
+    return keys.model_copy(update={"nodes": nodes, "tiers": tiers, **limits})
+
+
+def _named(name: str, keys: ClauseKeys, names: Sequence[str]) -> Sequence[str]:
+    known = set(names)
+    for node in (node for node in keys.nodes or () if node not in known):
+        raise InputError(
+            f"{clause_key(name, 'nodes')} names {shown(node)}, which is not a node. "
+            f"{suggestion(node, names)}"
+        )
+    return names if keys.nodes is None else keys.nodes
 
 
 def _by_node(key: str, value: PerNodeValue | None, nodes: Sequence[str]) -> Array:

@@ -113,6 +113,9 @@ class ServiceLevelKind(SignedKind):
             lines += [Line(clause.name, *row) for row in rows]
         return held.account, lines
 
+    def fixed_effort(self, contract: ServiceLevel) -> Array:
+        return None if contract.may_dismiss else super().fixed_effort(contract)
+
     def linear_pay(self, contract: ServiceLevel) -> FinalReading | None:
         return read_once(contract)
 

@@ -43,7 +43,7 @@ def sheet_of(contract: ServiceLevel, names: Sequence[str]) -> Iterator[str]:
             "manager is dismissed. Work stops, the fee is paid pro rata, and no bonus is paid."
         )
     measured = np.concatenate([clause.nodes for clause in contract.clauses])
-    if len(others := np.setdiff1d(np.arange(len(names)), measured)):
+    if len(others := np.setdiff1d(np.flatnonzero(contract.world.manager.max_effort), measured)):
         yield f"No clause measures {listed(others, names)}."
 
 

@@ -12,11 +12,12 @@ from abm.experiments.findings import Findings
 from abm.experiments.text.readable import Block, Command, Table, amount, interval
 from abm.experiments.text.service import conduct_blocks, outlook
 from abm.experiments.verdict import Doubt
-from abm.inputs.scenario import Scenario
+from abm.inputs.scenario import Scenario, contract_keys_of, for_every_manager
 from abm.inputs.scenario_file import inline_toml
 from abm.offers.terms import DETERRENCE
 from abm.search.best_response import BestResponse
 from abm.solvers.owner import why_hiding_is_not_designed_for
+from abm.solvers.team import could_be_benchmarked, why_no_promise
 
 GUARDING = "The manager sprints on the few paths that near a steep loss, and so shuns most of it."
 
@@ -40,17 +41,17 @@ def audit_blocks(audit: Findings) -> list[Block]:
     ]
 
 
-_HOLDS = {
+HOLDS = {
     "proved": "The contract HOLDS, and that is proved.",
     "sampled": "The contract HOLDS, by a sampled bound.",
     "search": "The contract HOLDS by search alone, which is weaker: a way to cheat may be missed.",
 }
-_BACKING = {
+BACKING = {
     "proved": "with a proved bound on the gain",
     "sampled": "with a sampled bound on the gain",
     "search": "by search alone",
 }
-_DOUBTS: dict[Doubt, str] = {
+DOUBTS: dict[Doubt, str] = {
     "noise": "more paths (audit.paths) could settle it",
     "room": "but the upper bound leaves room for one that the search missed",
     "far pay": "but pay changes steeply far from the usual paths, and no upper bound weighs that",
@@ -72,20 +73,20 @@ def headline(audit: Findings) -> str:
     gain, damage = interval(audit.gain, like), interval(audit.owner_damage, like)
     if audit.verdict == "holds":
         return (
-            f"{_HOLDS[audit.assurance]} No deviation found gains the manager more than the "
+            f"{HOLDS[audit.assurance]} No deviation found gains the manager more than the "
             f"tolerance of {tolerance}."
         )
     if audit.verdict == "broken":
         return (
-            f"The contract is BROKEN, {_BACKING[audit.assurance]}. The manager gains {gain} by "
+            f"The contract is BROKEN, {BACKING[audit.assurance]}. The manager gains {gain} by "
             f"deviating ({audit.best_deviation}), against a tolerance of {tolerance}. That changes "
             f"the owner's cost by {'+' * (audit.owner_damage.mean > 0)}{damage}."
         )
-    reason = _DOUBTS[audit._doubt or "room"]
+    reason = DOUBTS[audit._doubt or "room"]
     if audit._doubt == "withheld" and audit.scenario.actual.allows_hiding:
         reason = "but even without hiding an upper bound leaves room for one that the search missed"
     return (
-        f"The audit is INCONCLUSIVE, {_BACKING[audit.assurance]}. The best deviation found gains "
+        f"The audit is INCONCLUSIVE, {BACKING[audit.assurance]}. The best deviation found gains "
         f"{gain} against a tolerance of {tolerance}; {reason}."
     )
 
@@ -230,11 +231,16 @@ def repair_command(scenario: Scenario) -> str | None:
     """The command that tells the designer what [reality] hid, and asks for the optimal contract."""
     if why_hiding_is_not_designed_for(scenario.actual) or scenario.actual.own_drift:
         return None
-    terms, changes = scenario.settings.contract, _made_known(scenario)
-    if not KINDS[terms.kind].is_solved_for:
-        changes["contract.kind"] = OPTIMAL.name
-    if terms.incentive_scale != 1:
-        changes["contract.incentive_scale"] = 1
+    world, changes = scenario.actual, _made_known(scenario)
+    if any(why_no_promise(world, place) for place in range(len(world.staff))):
+        return None
+    for place, terms in enumerate(contract_keys_of(scenario)):
+        if not KINDS[terms.kind].is_solved_for:
+            changes["contract.kind"] = OPTIMAL.name
+        if terms.incentive_scale != 1:
+            changes["contract.incentive_scale"] = 1
+        if world.staff and dict(terms)["benchmark"] and could_be_benchmarked(world, place):
+            changes["contract.benchmark"] = False
     return _command("design", scenario, changes) if changes else None
 
 
@@ -251,6 +257,7 @@ def _tune_command(scenario: Scenario) -> str:
 
 def _command(verb: str, scenario: Scenario, changes: dict[str, Any]) -> str:
     words = ["riskpact", verb, scenario.source or "SCENARIO"]
+    changes = for_every_manager(scenario, changes)
     # Draws from Python have no spelling, and no bearing on these commands.
     overrides = scenario.overrides if scenario.source else {}
     earlier = {k: v for k, v in overrides.items() if k not in changes and not hasattr(v, "columns")}

@@ -1,6 +1,6 @@
 """Warnings about a contract that a user could otherwise take at face value."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +10,9 @@ from abm.contracts.kinds import KINDS, kind_of
 from abm.economy.actions import HidingPolicy
 from abm.economy.protocols import Contract
 from abm.experiments.text.readable import amount
-from abm.inputs.scenario import Scenario
+from abm.inputs.managers import by_manager
+from abm.inputs.scenario import Scenario, each_alone, kind_name
+from abm.inputs.settings import OF_SEVERAL
 from abm.networks.spectrum import rough_radius
 from abm.offers.offer import Offer, is_gamed
 from abm.solvers.forecast import lows, overshoot
@@ -29,34 +31,49 @@ _COARSE = 0.25
 
 def cautions(scenario: Scenario, offer: Offer | None) -> tuple[str, ...]:
     """`offer` is None where the user brought their own contract."""
-    found = [*scenario.warnings, *_idle_keys(scenario), *_coarse_grid(scenario, offer)]
+    found = [*scenario.warnings, *of_each(scenario, _idle_keys), *_coarse_grid(scenario, offer)]
     if offer is not None:
-        found += [*unused_terms(scenario), *offer.warnings, *_negative_risk(scenario, offer)]
-        share = offer.outline.negative_pay_share
-        if share >= _LIKELY and scenario.actual.manager.pay_floor < 0:
-            found.append(
-                f"Final pay is negative, so the manager pays the owner, on about {share:.0%} of "
-                "paths. If that cannot be enforced, audit with --set reality.manager.pay_floor=0."
-            )
+        found += [*of_each(scenario, unused_terms), *offer.warnings]
+        found += [*_negative_risk(scenario, offer), *_negative_pay(scenario, offer)]
+    return (*found, *of_each(scenario, _undefined_utility))
+
+
+def of_each(scenario: Scenario, notes: Callable[[Scenario], Sequence[str]]) -> Sequence[str]:
+    """About the manager, or about each of several."""
+    if not scenario.actual.staff:
+        return notes(scenario)
+    return by_manager({name: notes(own) for name, own in each_alone(scenario).items()})
+
+
+def _negative_pay(scenario: Scenario, offer: Offer) -> list[str]:
+    pairs = zip(offer.negative_pay_shares, scenario.actual.each, strict=True)
+    share = max(share * (world.manager.pay_floor < 0) for share, world in pairs)
+    note = (
+        f"Final pay is negative, so {'a' if scenario.actual.staff else 'the'} manager pays the "
+        f"owner, on about {share:.0%} of paths. If that cannot be enforced, audit with --set "
+        "reality.manager.pay_floor=0."
+    )
+    return [note] * bool(share >= _LIKELY)
+
+
+def _undefined_utility(scenario: Scenario) -> list[str]:
     believed, actual = scenario.believed.manager, scenario.actual.manager
     if actual.utility.lowest_pay == 0 and max(believed.utility.lowest_pay, actual.pay_floor) < 0:
-        found.append(
-            "The manager's utility is not defined for negative pay, which is valued as none."
-        )
-    return tuple(found)
+        return ["The manager's utility is not defined for negative pay, which is valued as none."]
+    return []
 
 
 def unlikely_compliance(
     scenario: Scenario, contract: Contract, response_owner_cost: float | None = None
 ) -> list[str]:
-    kind = kind_of(contract)
+    name = kind_name(scenario) if scenario.actual.staff else kind_of(contract).name
     if not is_gamed(scenario, contract):
         return []
     instead = "An audit gives the cost to expect"
     if response_owner_cost is not None:
         instead = f"Use response_owner_cost, which is {amount(response_owner_cost)}"
     return [
-        f"{IF_COMPLYING}, which this {kind.name} contract gives no reason to do. {instead}, and "
+        f"{IF_COMPLYING}, which this {name} contract gives no reason to do. {instead}, and "
         "may rank networks and terms differently."
     ]
 
@@ -74,7 +91,12 @@ def idle_policies(scenario: Scenario, policies: Sequence[object]) -> list[str]:
 
         return overrides(policy, "hide")
 
-    if scenario.actual.allows_hiding or not any(map(hides, policies)):
+    own = [
+        one
+        for given in policies
+        for one in (given.values() if isinstance(given, dict) else [given])
+    ]
+    if scenario.actual.allows_hiding or not any(map(hides, own)):
         return []
     return ["Your policy hides nothing until manager.hiding_cost is finite."]
 
@@ -132,6 +154,9 @@ def _idle_keys(scenario: Scenario) -> list[str]:
     told = (scenario.settings.owner.negative_risk, scenario.reality.get("owner.negative_risk"))
     if "ignore" in told and scenario.actual.noise.in_logs:
         found.append("owner.negative_risk has no effect in an epidemic, which has none.")
+    if not scenario.managers:
+        stated = [key for key in OF_SEVERAL if key in scenario.settings.contract.model_fields_set]
+        found += [f"contract.{key} has no effect without [managers] or [split]." for key in stated]
     if manager.flow_value and not scenario.settings.contract.max_flow:
         found.append("manager.flow_value has no effect until contract.max_flow is above 0.")
     return found
