@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from abm.experiments.design import design as design
     from abm.experiments.fitting.fit import Fit as Fit
     from abm.experiments.fitting.fit import fit as fit
-    from abm.experiments.settling.settle import Settlement as Settlement
+    from abm.experiments.settling.result import Settlement as Settlement
     from abm.experiments.settling.settle import settle as settle
     from abm.experiments.simulate import Simulation as Simulation
     from abm.experiments.simulate import simulate as simulate
@@ -67,7 +67,8 @@ _HOMES = {
     "experiments.cut_result": ("Cutting",),
     "experiments.design": ("Design", "design"),
     "experiments.fitting.fit": ("Fit", "fit"),
-    "experiments.settling.settle": ("Settlement", "settle"),
+    "experiments.settling.result": ("Settlement",),
+    "experiments.settling.settle": ("settle",),
     "sweeps.stress": ("Stress", "stress"),
     "sweeps.results": ("Results", "read_results"),
     "experiments.simulate": ("Simulation", "simulate"),

@@ -201,7 +201,8 @@ class Manager(Agent):  # type: ignore[misc]
         ledger = self._ledger
         if ledger.world.staff and not isinstance(policy, Profile):
             table = self.model._company.table
-            try_policy(*table.alone(self._place, table.comply), policy)
+            world, contract = table.alone(self._place, table.comply)
+            try_policy(world, contract, policy)
         else:
             try_policy(ledger.world, ledger.contract, policy)
 

@@ -137,7 +137,7 @@ class ContractModel(mesa.Model, metaclass=CollectsOnceMade):  # type: ignore[mis
         """The security manager, if there is just one."""
         if len(self._managers) > 1:
             raise _Several(
-                f"The model has {len(self._managers)} managers. Take one from model.managers, as in "
+                f"The model has {len(self._managers)} managers. Take one by name, as in "
                 f"model.managers[{self._managers[0].name!r}]."
             )
         return self._managers[0]

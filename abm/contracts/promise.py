@@ -8,8 +8,8 @@ out. Effort does not show there on a node without risk, so none is asked, and no
 
 Where the manager counts in money, the promise is final pay itself, net of flow pay already made.
 Otherwise it is utility, and is settled as M_T = u⁻¹(w_T). A promise that foresees hiding falls by
-what the manager gains from it. One with a benchmark also moves with the surprises on other managers'
-nodes, given the effort that they were asked for.
+what the manager gains from it. One with a benchmark also moves with the surprises on other
+managers' nodes, given the effort that they were asked for.
 """
 
 from abm.contracts.corridor import Corridor, carry

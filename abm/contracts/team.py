@@ -32,8 +32,8 @@ class TeamKind(Kind):
             kind, whose = self._kind_of(one), ""
             if "scope" in kind.keys.model_fields:
                 is_shared = kind.reads_others(one, nodes)
-                whose = f" The loss that counts is on {'all' if is_shared else 'those'} nodes."
-            own = listed(np.flatnonzero(nodes), names)
+                whose = f" The loss that counts is on {'all' if is_shared else 'its own'} nodes."
+            own = f"node{'s' * bool(nodes.sum() > 1)} {listed(np.flatnonzero(nodes), names)}"
             yield f"Manager {shown(name)} runs {own}, under the {kind.name} contract.{whose}"
             yield " ".join(kind.term_sheet(one, names))
 

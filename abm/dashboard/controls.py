@@ -1,5 +1,6 @@
 """What the dashboard lets a user move, and the scenario that results."""
 
+from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -7,12 +8,14 @@ import numpy as np
 from scipy.sparse import diags_array
 
 from abm.agents.manager import overrides
-from abm.contracts.kinds import stated_kinds
+from abm.contracts.kinds import KINDS, stated_kinds
 from abm.economy.arrays import Array, Diagonal
-from abm.inputs.scenario import Scenario
+from abm.inputs.overrides import manager_key
+from abm.inputs.scenario import Scenario, contract_keys_of, for_every_manager, kind_name
 
 COMPLY, SHIRK, BEST = POLICIES = ("comply", "shirk", "best found")
 OWN = "your own"
+_INCENTIVE = "contract.incentive_scale"
 
 
 class Own(NamedTuple):
@@ -24,9 +27,9 @@ class Own(NamedTuple):
     @property
     def policies(self) -> tuple[str, ...]:
         """A manager that decides for itself would ignore another policy."""
-        if overrides(
-            getattr(getattr(self.model, "func", self.model), "manager_class", 0), "decide"
-        ):
+        classes = getattr(getattr(self.model, "func", self.model), "manager_class", 0)
+        own = classes.values() if isinstance(classes, Mapping) else [classes]
+        if any(overrides(one, "decide") for one in own):
             return OWN, COMPLY
         return POLICIES if self.policy is None else (OWN, *POLICIES)
 
@@ -58,13 +61,15 @@ def controls(base: Scenario, own: Own | None = None) -> dict[str, Any]:
         return {"type": "Select", "label": label, "values": list(values), "value": value}
 
     own = own or Own()
+    stated = [stated_kinds(keys) for keys in contract_keys_of(base)]
+    kinds = [kind for kind in stated[0] if all(kind in others for others in stated)]
     slider = {"type": "SliderFloat", "value": 1.0, "step": 0.1}
     return {
         "base": base,
         "own": own,
         "policy": select("Manager's policy", own.policies, own.policies[0]),
         "kind": select(
-            "Contract", tuple(stated_kinds(base.settings.contract)), base.settings.contract.kind
+            "Contract", tuple(dict.fromkeys([*kinds, kind_name(base)])), kind_name(base)
         ),
         **{
             name: {**slider, "label": label, "min": low, "max": high}
@@ -83,12 +88,9 @@ def in_words(choices: Choices) -> str:
 def chosen_scenario(base: Scenario, choices: Choices) -> Scenario:
     """Only what the designer believes is changed: values under [reality] stay as written."""
     settings, world = base.settings, base.believed
-    if choices == Choices(settings.contract.kind):
+    if choices == Choices(kind_name(base)):
         return base
-    changes: dict[str, Any] = {
-        "contract.kind": choices.kind,
-        "contract.incentive_scale": choices.incentive * settings.contract.incentive_scale,
-    }
+    changes: dict[str, Any] = {"contract.kind": choices.kind} if choices.kind in KINDS else {}
     scaled = [
         ("noise.volatility", choices.volatility, world.noise.volatility),
         ("manager.effort_cost", choices.effort_cost, world.manager.effort_cost),
@@ -103,6 +105,10 @@ def chosen_scenario(base: Scenario, choices: Choices) -> Scenario:
             changes[key] = _setting(base, factor, matrix)
     if choices.links != 1:
         changes.update(_links(base, choices.links))
+    changes = for_every_manager(base, changes)
+    names = [manager_key(name, _INCENTIVE) for name in base.managers] or [_INCENTIVE]
+    for key, keys in zip(names, contract_keys_of(base), strict=True):
+        changes[key] = choices.incentive * keys.incentive_scale
     return base.set(changes)
 
 

@@ -15,8 +15,10 @@ from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
 from abm.engine import progress
 from abm.errors import InputError, fault_text
+from abm.experiments.audit import audited
 from abm.experiments.simulate import contract_and_warnings
-from abm.inputs.scenario import Scenario
+from abm.experiments.text.managers import consent, three_answers
+from abm.inputs.scenario import Scenario, kind_name
 
 if TYPE_CHECKING:
     from abm.search.best_response import BestResponse
@@ -79,7 +81,7 @@ class Run:
 
     def _record(self) -> None:
         model, state = self.model, self.model.principal.state
-        totals = (model.manager.effort.sum(axis=0), model.risk.sum(axis=0))
+        totals = (model._ledger.action.effort.sum(axis=0), model.risk.sum(axis=0))
         bands = map(Band.of, (*totals, state.accrued, state.risk.sum(axis=0)))
         self.history.append(Moment(model.elapsed, *bands))
         for quantity, (low, high) in self.extremes.items():
@@ -100,12 +102,14 @@ class LiveGame:
     ) -> None:
         self.base, self.own = base, own or Own()
         self.policy = policy or self.own.policies[0]
-        self.choices = Choices(**{"kind": base.settings.contract.kind, **kwargs})
+        self.choices = Choices(**{"kind": kind_name(base), **kwargs})
         self.case = base
         """The scenario as chosen. Mesa 3.5 keeps the name `scenario` for itself."""
         self.runs: dict[str, Run] = {}
         """By policy: the chosen one, then compliance on the same noise if that differs."""
         self.found: BestResponse | None = None
+        self.answers: list[str] = []
+        """Of the audit of several managers."""
         self.problem: str | None = None
         self._abandoned = False
 
@@ -179,6 +183,10 @@ class LiveGame:
             return Manager
         if self.policy == SHIRK:
             return Plan.comply(self.case.actual).scaled(0.0)
+        if self.policy == BEST and self.case.actual.staff:
+            audit = _audit(self.case)
+            self.answers = [*three_answers(audit), consent(audit)]
+            return audit.policy if audit.equilibrium.rounds else None
         if self.policy == BEST:
             self.found = found = _search(self.case)
             return found.policy if found.policy is found.best.policy else None
@@ -199,6 +207,11 @@ def _search(scenario: Scenario) -> "BestResponse":
     model = ContractModel(scenario, design_for(scenario).contract, collect_nodes=False)
     found: BestResponse = model.manager.search()
     return found
+
+
+@lru_cache(maxsize=8)
+def _audit(scenario: Scenario) -> Any:
+    return audited(scenario, None, *design_for(scenario), samples_if_broken=False)
 
 
 def end_all_games() -> None:

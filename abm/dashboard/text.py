@@ -28,6 +28,7 @@ class Status(Readable):
             f"Step {game.steps:,} of {game.case.settings.steps:,}, on "
             f"{counted(game.run.paths, 'path')}. Policy: {game.policy}. "
             f"Contract: {game.choices.kind}." + (f" Changed: {factors}." if factors else ""),
+            *game.answers,
             self._finding(),
             *game.run.troupe.warnings,
         ]
@@ -35,7 +36,8 @@ class Status(Readable):
     def _finding(self) -> str:
         found = self.game.found
         if found is None:
-            return ""
+            is_plain = not (self.game.answers and self.game.run.troupe.changes_the_world)
+            return "" if is_plain else OF_THE_PLAIN_SCENARIO
         finding = (
             f"Best deviation found: {found.best.description}. It gains the manager "
             f"{interval(found.best.gain)} ({gain_unit(self.game.case)}) and adds "
@@ -68,6 +70,9 @@ class Results(Readable):
             (name, *(figure(getattr(end, key)) for end in outcomes))
             for name, key in _RESULTS.items()
         ]
+        for name in self.game.case.managers if self.game.case.actual.staff else ():
+            ends = (run.model.managers[name].outcome for run in self.game.runs.values())
+            rows.append((f"Cost of {shortened(name)}", *(figure(end.manager_cost) for end in ends)))
         note = "One model of your agents gives no intervals; simulate does." * is_one_draw
         return [Table(rows, ("At the end", *self.game.runs)), note]
 

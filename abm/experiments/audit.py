@@ -84,7 +84,8 @@ def audited(
     is_own: bool = False,
     samples_if_broken: bool = True,
 ) -> Audit:
-    """Each of `policies` is with the place of its manager. Without an `offer`, the owner's problem is not solved for the optimal cost."""
+    """Each of `policies` is with the place of its manager. Without an `offer`, the owner's
+    problem is not solved for the optimal cost."""
     if isinstance(contract, Team):
         return audited_together(
             scenario, offer, contract, warnings, policies, is_own, samples_if_broken

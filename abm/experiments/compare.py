@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from abm.checks.rounding import FAULT
-from abm.contracts.kinds import OPTIMAL, stated_kinds
+from abm.contracts.kinds import KINDS, OPTIMAL, kind_of, stated_kinds
 from abm.engine.kept_noise import sharing_noise
 from abm.engine.statistics import Estimate, estimate
 from abm.engine.threads import side_by_side
@@ -16,9 +16,12 @@ from abm.experiments import frames
 from abm.experiments.audit import audited
 from abm.experiments.audit_result import Audit
 from abm.experiments.simulate import Simulation, simulate
+from abm.experiments.team_findings import TeamFindings
+from abm.experiments.text.managers import hazard_warnings
 from abm.experiments.text.readable import Block, Readable, Table, amount
 from abm.experiments.text.warnings import cautions
-from abm.inputs.scenario import Scenario, checked
+from abm.experiments.verdict import ALONE
+from abm.inputs.scenario import Scenario, checked, contract_keys_of, for_every_manager
 from abm.offers.offer import Offer
 
 if TYPE_CHECKING:
@@ -73,6 +76,7 @@ class Comparison(Readable):
         return {
             "kind": kind,
             **frames.figures_of(audit, "verdict assurance participates best_deviation"),
+            **({"is_safe": audit.is_safe} if self.scenario.actual.staff else {}),
             **frames.figures_of(played, "owner_cost pay"),
             "effort": asdict(estimate(outcome.effort, self.scenario.settings.audit.confidence)),
             "gain": asdict(audit.gain),
@@ -111,10 +115,11 @@ def compare(scenario: Scenario) -> Comparison:
     base, world = Offer.of(checked(scenario)), scenario.actual
     general = cautions(scenario, None)
     tasks, refusals, warnings = {}, [], list(general)
-    for kind in stated_kinds(scenario.settings.contract):
-        variant = scenario.set({"contract.kind": kind})
-        offer = base.with_keys_of(variant)
+    stated = {kind for keys in contract_keys_of(scenario) for kind in stated_kinds(keys)}
+    for kind in filter(stated.__contains__, KINDS):
         try:
+            variant = scenario.set(for_every_manager(scenario, {"contract.kind": kind}))
+            offer = base.with_keys_of(variant)
             tasks[kind] = partial(_tried, variant, offer, cautions(variant, offer), general)
         except InputError as error:
             refusals.append(error)
@@ -122,7 +127,7 @@ def compare(scenario: Scenario) -> Comparison:
     if not tasks:
         raise refusals[0]
     has_own_code = world.has_own_functions or scenario.believed.has_own_functions
-    if has_own_code or world.nodes * world.clock.steps > _SMALL:
+    if has_own_code or world.staff or world.nodes * world.clock.steps > _SMALL:
         done = [task() for task in tasks.values()]
     else:
         # The last kinds take longest, so they start first.
@@ -147,6 +152,7 @@ def _tried(
     warnings: list[str] = []
     tender = _tendered(offer, audit, warnings) if offer.kind.has_fee else None
     own = [note for note in audit.warnings if note.endswith(FAULT)]
+    own += hazard_warnings(audit) if isinstance(audit, TeamFindings) else []
     if offer.kind is OPTIMAL or offer.kind.is_reviewed:
         told = {*own, *general}
         own += [note for note in notes if note not in told]
@@ -165,7 +171,8 @@ def _tendered(
         warnings.append(f"{under} a tender finds no bidder. {error}")
         return None, None
     warnings += [f"{under} {note}" for note in bid.warnings]
-    return float(bid.contract.fee), estimate(bid.samples, audit.scenario.settings.audit.confidence)
+    fee = kind_of(bid.contract).amounts(bid.contract)["fee"]
+    return fee, estimate(bid.samples, audit.scenario.settings.audit.confidence)
 
 
 def _in_words(comparison: Comparison) -> list[Block]:
@@ -192,7 +199,10 @@ def _in_words(comparison: Comparison) -> list[Block]:
     hidden = ", ".join(f"{row['kind']} {amount(row['hidden_risk']['mean'])}" for row in contracts)
     return [
         scenario.settings.title,
-        "Each contract in the true world, with the manager at the best response found.",
+        "Each contract in the true world, with the managers at the equilibrium found. Pay and fees "
+        "are sums, and gain is the most that one gains alone."
+        if scenario.actual.staff
+        else "Each contract in the true world, with the manager at the best response found.",
         Table(rows, ("contract", "verdict", "owner's cost", "pay", "effort", "gain", "tail loss")),
         "Tail loss is the owner's mean loss, before pay, on the worst 5% of paths. The "
         "full-information contract needs an owner who sees effort.",
@@ -205,4 +215,7 @@ def _in_words(comparison: Comparison) -> list[Block]:
 
 def _verdict(row: dict[str, Any]) -> str:
     is_weak = (row["verdict"], row["assurance"]) == ("holds", "search")
-    return f"{row['verdict']}{' by search' * is_weak}{'' if row['participates'] else ', declined'}"
+    verdict = (
+        ALONE if row["verdict"] == "holds" and not row.get("is_safe", True) else row["verdict"]
+    )
+    return f"{verdict}{' by search' * is_weak}{'' if row['participates'] else ', declined'}"

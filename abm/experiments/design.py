@@ -17,7 +17,7 @@ from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.text.readable import Block, Readable, Table, amount, with_margin
 from abm.experiments.text.warnings import cautions, unlikely_compliance
-from abm.inputs.scenario import Scenario, checked, contract_keys_of, kind_name
+from abm.inputs.scenario import Scenario, checked, contract_keys_of, is_reviewed, kind_name
 from abm.offers.desk import Desk
 from abm.offers.offer import Offer
 from abm.solvers.forecast import mean_risk
@@ -156,7 +156,7 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
             with suppress(InputError):
                 first_best_cost = float(offer.problem.first_best.owner_cost)
     response = offer.bid.owner_cost if offer.bid else None
-    if _is_reviewed(scenario):
+    if is_reviewed(scenario):
         rent = None if response is None or first_best_cost is None else response - first_best_cost
     warnings += (*unlikely_compliance(scenario, contract, response),)
     own = own_contracts(contract)
@@ -164,7 +164,7 @@ def design(scenario: Scenario, *, method: Literal["auto", "general"] = "auto") -
     if None not in openings:
         least = sum(world.manager.opening_promise() for world in offer.world.each)
         above, rounding = (
-            np.sum(openings) - least,
+            sum(filter(None, openings)) - least,
             _ROUNDING * (abs(least) + abs(solution.mean_pay)),
         )
         manager_rent = rounded_into(float(above), rounding, "The manager's rent", faults, low=0)
@@ -248,7 +248,7 @@ def _in_words(design: Design) -> list[Block]:
     who = f"{len(design.managers):,} managers comply" if design.managers else "manager complies"
     figures = {
         "With effort observed": design.first_best_cost,
-        "Rent at the best response" if _is_reviewed(scenario) else rent: design.information_rent,
+        "Rent at the best response" if is_reviewed(scenario) else rent: design.information_rent,
         "Price of the target": design.target_price,
         "Mean final pay": design.mean_pay,
         "Manager's rent": design.manager_rent or None,
@@ -280,12 +280,8 @@ def _in_words(design: Design) -> list[Block]:
     ]
 
 
-def _is_reviewed(scenario: Scenario) -> bool:
-    return any(KINDS[keys.kind].is_reviewed for keys in contract_keys_of(scenario))
-
-
 def _not_to_be_expected(scenario: Scenario, response_owner_cost: float | None) -> str:
-    if not _is_reviewed(scenario):
+    if not is_reviewed(scenario):
         return ""
     who, fee = "manager", "The fee leaves the reservation to one who responds best"
     if scenario.actual.staff:

@@ -316,13 +316,13 @@ def _for_each(scenario: Scenario, contract: Contract, given: Any) -> Any:
     from abm.agents.audited import as_deviations
     from abm.agents.manager import by_place
 
-    names, own = [*scenario.managers], {}
+    names, own = [*scenario.managers], dict[str, Any]()
     for name, policy in zip(names, by_place(given, names, "policy"), strict=False):
         if isinstance(policy, str):
             if (known := policy_name(policy)) not in _FIXED_POLICIES:
                 raise InputError(
-                    f"The policy of {shown(name)} is {shown(policy)}. By name, one manager can only "
-                    "comply or shirk. For a lone deviation, play the policy that an audit found."
+                    f"The policy of {shown(name)} is {shown(policy)}: must be comply or shirk, or "
+                    "your own. For its best deviation, play that manager's policy from an audit."
                 )
             policy = _named_policy(known, scenario, contract)
         elif not (policy is None or isinstance(policy, type)):

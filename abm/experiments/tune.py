@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from abm.contracts.fixed_fee import FixedFee
+from abm.contracts.kinds import kind_of
 from abm.contracts.with_a_fee import FEE
 from abm.engine import progress
 from abm.engine.statistics import Estimate
@@ -15,8 +15,10 @@ from abm.experiments.audit_result import Audit
 from abm.experiments.text.readable import Block, Readable
 from abm.experiments.text.tune import about_the_cost, about_the_terms, tuning_blocks
 from abm.experiments.text.warnings import cautions
-from abm.inputs.scenario import Scenario, as_believed, checked
+from abm.inputs.overrides import manager_key
+from abm.inputs.scenario import Scenario, as_believed, checked, for_every_manager
 from abm.offers.offer import Offer
+from abm.offers.pricing import fees_of
 from abm.offers.tender import FULL, Bid
 from abm.offers.terms import Free, Term, free_terms
 from abm.offers.trials import Trials, Values
@@ -35,7 +37,7 @@ class Tuning(Readable):
 
     Attributes:
         scenario, start: With the tuned terms and the fee; and as it was given.
-        terms, fee: By dotted key; and what a tender would reach.
+        terms, fee: By dotted key; and what a tender would reach, in all if managers are several.
         owner_cost: An estimate, from `audit`, which is a fresh one of these terms.
         starting_cost, optimal_cost, fixed_fee_cost: The owner's cost under the terms that the
             tuning began with, under the optimal contract, and under a fixed fee.
@@ -131,7 +133,7 @@ def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
     assert audit.owner_cost
 
     optimal_cost = (Offer.of(audit.scenario) if trials.deters else offer).optimal_cost
-    fixed_fee_cost = trials.tender.fixed_fee_cost(FixedFee(offer.world, offer.desk.suggestion, 0.0))
+    fixed_fee_cost = trials.tender.fixed_fee_cost(offer.fixed_fee)
     saving = 0.0 if optimal_cost is None else fixed_fee_cost - optimal_cost
     has_stake = saving > _ROUNDING * abs(fixed_fee_cost)
     scale = max(saving, fixed_fee_cost - best.cost, _ROUNDING * abs(fixed_fee_cost))
@@ -144,7 +146,7 @@ def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
         scenario=scenario.set(changes),
         start=scenario,
         terms={term.key: changes[term.key] for term in terms},
-        fee=changes.get(FEE),
+        fee=_fee_of(audit.contract),
         owner_cost=audit.owner_cost,
         starting_cost=first.bid.owner_cost if first.bid else None,
         optimal_cost=optimal_cost,
@@ -154,7 +156,7 @@ def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
         warnings=(*warnings, *audit.warnings),
         _free=tuple(terms),
         _trials=tuple(
-            (values, getattr(bid.contract, "fee", np.nan), bid.owner_cost)
+            (values, np.nan if (fee := _fee_of(bid.contract)) is None else fee, bid.owner_cost)
             for values, bid, _ in trials.tried.values()
             if bid
         ),
@@ -163,13 +165,23 @@ def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
     )
 
 
+def _fee_of(contract: Any) -> float | None:
+    return kind_of(contract).amounts(contract).get("fee")
+
+
 def _checked(believed: Scenario, trials: Trials) -> tuple[dict[str, Any], Audit, tuple[str, ...]]:
     """The best terms with their fee, as changes; their audit; and any warnings about that fee."""
 
     def audit_at(bid: Bid | None) -> tuple[dict[str, Any], Audit, tuple[str, ...]]:
         changes = trials.changes(trials.best.values)
-        if bid:
-            changes[FEE] = float(f"{bid.contract.fee:.{_FEE_DIGITS}g}")
+        fees = [float(f"{fee:.{_FEE_DIGITS}g}") for fee in fees_of(bid.contract)] if bid else []
+        if len(fees) == 1:
+            changes[FEE] = fees[0]
+        changes = for_every_manager(believed, changes)
+        if len(fees) > 1:
+            changes |= dict(
+                zip((manager_key(name, FEE) for name in believed.managers), fees, strict=True)
+            )
         winner = believed.set(changes)
         offer = trials.offer_of(winner)
         audit = audited(winner, offer, offer.contract, cautions(winner, offer))

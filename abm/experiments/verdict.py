@@ -1,12 +1,14 @@
 """The verdict, as a pure function of the gain, the bounds, and what is known to be unsearched."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from abm.engine.statistics import Estimate
 
 Verdict = Literal["holds", "broken", "inconclusive"]
 Doubt = Literal["noise", "room", "far pay", "reviews", "gamble", "cover-up", "withheld"]
 """Why an audit is inconclusive."""
+ALONE = "holds only alone"
+"""In place of the verdict, wherever one word must do for contracts that hold but are not safe."""
 
 
 class Evidence(NamedTuple):
@@ -46,3 +48,9 @@ def judge(evidence: Evidence) -> tuple[Verdict, Doubt | None]:
     }
     doubt = next((name for name, applies in doubts.items() if applies), None)
     return "inconclusive" if doubt else "holds", doubt
+
+
+def labels(rows: Any) -> Any:
+    """The verdicts of a DataFrame, which may also say what `is_safe`."""
+    is_unsafe = rows["is_safe"].eq(False).fillna(False) if "is_safe" in rows else False
+    return rows["verdict"].mask((rows["verdict"] == "holds") & is_unsafe, ALONE)

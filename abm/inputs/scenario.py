@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from abm.checks.wording import counted, shown
-from abm.contracts.kinds import ContractSettings
+from abm.contracts.kinds import KINDS, ContractSettings
 from abm.economy.custom import CostFunctions
 from abm.economy.own_drift import Drift
 from abm.economy.world import World
@@ -294,6 +294,10 @@ def contract_keys_of(scenario: Scenario) -> tuple[ContractSettings, ...]:
 def kind_name(scenario: Scenario) -> str:
     """That of the contract, or those of the managers' contracts."""
     return " and ".join(dict.fromkeys(keys.kind for keys in contract_keys_of(scenario)))
+
+
+def is_reviewed(scenario: Scenario) -> bool:
+    return any(KINDS[keys.kind].is_reviewed for keys in contract_keys_of(scenario))
 
 
 def for_every_manager(scenario: Scenario, changes: Mapping[str, Any]) -> dict[str, Any]:

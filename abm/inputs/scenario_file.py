@@ -134,7 +134,7 @@ def write_toml(settings: Settings, has_node_values: bool) -> str:
 
 
 def contract_toml(settings: Settings) -> str:
-    """The [contract] table and those inside it, with only the keys that are set."""
+    """The [contract] table, those inside it and any manager's, with the keys that are set."""
 
     def lines(heading: str, section: Section) -> list[str]:
         given = {key: value for key, value in section if key in section.model_fields_set}
@@ -147,7 +147,11 @@ def contract_toml(settings: Settings) -> str:
             own += [] if tables else [f"{key} = {inline_toml(value)}"]
         return own + inner
 
-    return "\n".join(lines("contract", settings.contract))
+    listed = lines("contract", settings.contract)
+    for name, table in settings.managers.items():
+        listed += ["", f"[managers.{toml_key(name)}.contract]"]
+        listed += [f"{key} = {inline_toml(one)}" for key, one in table.get("contract", {}).items()]
+    return "\n".join(listed)
 
 
 def as_table(section: Section) -> Tables:

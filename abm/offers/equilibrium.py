@@ -6,9 +6,9 @@ whole search and other noise. What that still gains is its regret:
 
     regret_j = J_j(the profile) - J_j(the fresh response, with the others as they are)
 
-Their sum is NashConv. The profile has converged if each is surely within what is allowed: 1% of that
-manager's effort bill there, or the audit's tolerance if that is more. If not, the fresh responses
-are taken, and the rounds go on. Best responses can cycle, and policies are never mixed.
+Their sum is NashConv. The profile has converged if each is surely within what is allowed: 1% of
+that manager's effort bill there, or the audit's tolerance if that is more. If not, the fresh
+responses are taken, and the rounds go on. Best responses can cycle, and policies are never mixed.
 """
 
 import copy
@@ -176,7 +176,7 @@ class Equilibrium:
         if planned := self._planned(place, simulator):
             return planned
         if latest and latest.learned:
-            near = latest._replace(policy=None, opening=simulator.opening, survey=Survey(simulator))
+            near = latest._replace(opening=simulator.opening, survey=Survey(simulator))
             response = warm_starts.nearby(simulator, names, near)
         else:
             response = warm_starts.fresh(simulator, names)

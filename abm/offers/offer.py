@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from abm.contracts.kind import Solution
+from abm.contracts.fixed_fee import FixedFee
+from abm.contracts.kind import Solution, Span
 from abm.contracts.kinds import KINDS, OPTIMAL, TEAM, ContractSettings, kind_of
 from abm.economy.dry_run import try_drift
 from abm.economy.protocols import Contract
@@ -77,6 +78,20 @@ class Offer:
     @cached_property
     def contract(self) -> Contract:
         return self.kind.draft(self.desk, self._keys)
+
+    @property
+    def drafted(self) -> Contract:
+        """For a tender, which takes any fee as a first guess."""
+        return self.contract
+
+    @property
+    def fixed_fee(self) -> Any:
+        """A contract to set it against, at a fee of 0."""
+        return FixedFee(self.world, self.desk.suggestion, 0.0)
+
+    @property
+    def free_terms(self) -> dict[str, Span]:
+        return self.kind.free_terms(self.desk, self._keys)
 
     @cached_property
     def solution(self) -> Solution:
@@ -160,6 +175,21 @@ class TeamOffer(Offer):
         self.desk.bid = self.desk.tender_in(self.world).bid(team, FULL, among=among)
         priced: Team = self.desk.bid.contract
         return priced
+
+    @property
+    def fixed_fee(self) -> Team:
+        fees = (FixedFee(desk.world, desk.suggestion, 0.0) for desk in self.desks)
+        return Team.of(fees, self.world.staff)
+
+    @property
+    def free_terms(self) -> dict[str, Span]:
+        """Each over a range that holds every manager's."""
+        spans: dict[str, Span] = {}
+        for _, kind, desk, keys in self._parts:
+            for key, own in kind.free_terms(desk, keys).items():
+                low, high = spans.get(key, own)[:2]
+                spans[key] = own._replace(low=min(low, own.low), high=max(high, own.high))
+        return spans
 
     @cached_property
     def solution(self) -> Solution:

@@ -38,6 +38,7 @@ class Played(NamedTuple):
     kept: Array
     rest: Array
     """What is owed with no fee."""
+    flow_paid: Array = 0.0
 
     def of(self, place: int) -> "Played":
         """One of several managers, without the loss."""
@@ -61,7 +62,7 @@ class Played(NamedTuple):
 
 
 def played(simulator: Simulator, policy: Policy, node_steps: float) -> Played:
-    """With several managers, each figure but the loss has a row for each."""
+    """With several managers, the three figures that are their own have a row for each."""
     world = simulator.world
     paths = affordable_paths(world, node_steps, 256, 2**19)
 
@@ -70,9 +71,9 @@ def played(simulator: Simulator, policy: Policy, node_steps: float) -> Played:
         return source.take(world.clock.steps), source.inspections()
 
     blocks = simulator.experiment(_play, policy)(draws, range(block_count(world, paths)))
-    loss, *figures = finite(paired(blocks))
+    loss, flow_paid, *figures = finite(paired(blocks))
     running, kept, rest = np.split(np.array(figures), 3) if world.staff else figures
-    return Played(running, loss, kept, rest)
+    return Played(running, loss, kept, rest, flow_paid)
 
 
 @traced
@@ -92,12 +93,12 @@ def _play(world: World, contract: Any, policy: Policy, given: tuple[Draws, Array
         unlimited, priced = world.without_pay_limits(), with_fees(contract, fees)
         end, *_, shares = rollout(unlimited, priced, _Held(policy), draws, inspected=inspected)
         running, pay = (shares.bill, shares.pay) if shares else (end.running_cost, end.pay)
-        return pay, (end.loss, running)
+        return pay, (end.loss, end.flow_paid, running)
 
     # With actions held, no manager's pay depends on another's fee. So one derivative gives all.
     fees = jnp.asarray(fees_of(contract), float)
-    pay, kept, (loss, running) = jax.jvp(owed, (fees,), (jnp.ones_like(fees),), has_aux=True)
-    return jnp.vstack([loss, running, kept, pay - kept * fees[:, None]])
+    pay, kept, rest = jax.jvp(owed, (fees,), (jnp.ones_like(fees),), has_aux=True)
+    return jnp.vstack([*rest, kept, pay - kept * fees[:, None]])
 
 
 def fees_of(contract: Any) -> list[Any]:
@@ -112,18 +113,21 @@ def with_fees(contract: Any, fees: Array) -> Any:
     return replace(contract, contracts=tuple(own))
 
 
-def shortfall(simulator: Simulator, policy: Policy, fee: float | None, node_steps: float) -> float:
-    """What must be added to the `fee` for a manager who keeps to `policy` to get the reservation.
-    To a contract without a fee, it is added after any limits on pay. Infinite if none will do."""
-    world = simulator.world
-    if fee is None:
-        paths = affordable_paths(world, node_steps, 256, 2**17)
-        outcome = simulator.play(policy, Stream.DESIGN_ESTIMATE, paths)
-        paid = outcome.pay + outcome.flow_paid
-        world, known = world.without_pay_limits(), Played(outcome.running_cost, None, 1.0, paid)
-    else:
-        known = played(simulator, policy, node_steps)
-    try:
-        return known.binding_fee(world) - (fee or 0.0)
-    except InputError:
-        return np.inf
+def shortfall(simulator: Simulator, contract: Any, policy: Policy, node_steps: float) -> float:
+    """What must be added to the fee for a manager who keeps to `policy` to get the reservation; of
+    several, the most that one needs. To a contract without a fee, it is added after any limits on
+    pay. Infinite if none will do."""
+    paths, needed = played(simulator, policy, node_steps), []
+    parts = zip(simulator.world.each, own_contracts(contract), fees_of(contract), strict=True)
+    for place, (world, own, fee) in enumerate(parts):
+        known = paths.of(place) if simulator.world.staff else paths
+        if not hasattr(own, "fee"):
+            known = known._replace(
+                kept=1.0, rest=within_limits(world, known.rest) + known.flow_paid
+            )
+            world = world.without_pay_limits()
+        try:
+            needed.append(known.binding_fee(world) - fee)
+        except InputError:
+            return np.inf
+    return float(max(needed))

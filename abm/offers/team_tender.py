@@ -11,6 +11,7 @@ import numpy as np
 
 from abm.contracts.kinds import kind_of
 from abm.economy.arrays import Array
+from abm.economy.policies import Plan
 from abm.economy.team import Members, Profile, Team
 from abm.economy.world import World
 from abm.errors import InputError
@@ -75,6 +76,10 @@ class TeamTender:
             return self._priced(start, AFTER_AN_AUDIT, -math.inf, None)
         start.is_still = True
         return fees.bid(start.at(start.table.offering(fees(start, True) or team)))
+
+    def fixed_fee_cost(self, team: Team) -> float:
+        idle = Plan.comply(self._world).scaled(0.0)
+        return self.bid_after(team, self._table(team).all_playing(idle)).owner_cost
 
     def _table(self, team: Team) -> Table:
         return Table(self._world, team, self._names, self._seed)

@@ -10,13 +10,15 @@ import numpy as np
 
 from abm.checks.wording import shown
 from abm.contracts.kind import Keys, Kind, Span
+from abm.contracts.kinds import TEAM
 from abm.contracts.service_level.keys import share_in
 from abm.contracts.with_a_fee import FEE
 from abm.errors import InputError
 from abm.inputs.faults import check_known
-from abm.inputs.overrides import value_in
-from abm.inputs.scenario import Scenario
+from abm.inputs.overrides import value_in, within_a_clause
+from abm.inputs.scenario import Scenario, kind_name
 from abm.inputs.scenario_file import as_table
+from abm.inputs.settings import OF_SEVERAL
 from abm.offers.offer import Offer
 
 Free = Mapping[str, Any] | Sequence[str] | None
@@ -62,16 +64,28 @@ class Term(NamedTuple):
 
 
 def free_terms(scenario: Scenario, offer: Offer, free: Free) -> list[Term]:
-    keys, kind = scenario.settings.contract, offer.kind
+    if (kind := offer.kind) is TEAM:
+        raise InputError(
+            f"tune moves terms that all managers share, but theirs are of different kinds: "
+            f"{kind_name(scenario)}. Give them one kind, or vary a manager's own terms in a sweep."
+        )
     asked = None if free is None else _by_key(free)
     needs_ranges = asked is None or any(asked[key] is None for key in asked.keys() - {*DETERRENCE})
-    natural = kind.free_terms(offer.desk, keys) if needs_ranges else {}
+    natural = offer.free_terms if needs_ranges else {}
+    if asked is None and natural:
+        natural = {key: span for key, span in natural.items() if _is_shared(scenario, key)}
+        asked = None if natural else dict.fromkeys(offer.free_terms)
     terms = []
     ranges = dict.fromkeys(natural) if asked is None else asked
     if named := [key for key in DETERRENCE if key in ranges]:
         natural |= _deterrence(scenario, named)
     for key, given in ranges.items():
         _check_is_a_term(key, kind)
+        if not _is_shared(scenario, key):
+            raise InputError(
+                f"tune moves terms that all managers share, and some have their own {key}. Move it "
+                "to [contract], or vary it in a sweep."
+            )
         if given is None and key not in natural:
             raise InputError(f"{key} has no natural range. Give one, as in --free {key}=LOW:HIGH.")
         span = natural[key] if given is None else _span(key, given)
@@ -93,6 +107,16 @@ def free_terms(scenario: Scenario, offer: Offer, free: Free) -> list[Term]:
             "each with --free."
         )
     return terms
+
+
+def _is_shared(scenario: Scenario, key: str) -> bool:
+    """Any fee is set anew."""
+    if not scenario.actual.staff or key == FEE:
+        return True
+    clauses = dict(scenario.settings.contract)["clauses"]
+    own = (name for post in scenario._worlds.posts for name in post.keys)
+    is_own = any(f"{key}.".startswith(f"{name}.") or name.startswith(f"{key}.") for name in own)
+    return not is_own and all(name in clauses for name in within_a_clause(key)[:1])
 
 
 def _deterrence(scenario: Scenario, named: list[str]) -> dict[str, Span]:
@@ -144,7 +168,7 @@ def _check_is_a_term(key: str, kind: Kind) -> None:
     own = [
         name
         for name in kind.keys.model_fields
-        if kind.is_solved_for or name not in Keys.model_fields
+        if (kind.is_solved_for or name not in Keys.model_fields) and name not in OF_SEVERAL
     ]
     if not any(f"{key}.".startswith(f"contract.{name}.") for name in own):
         raise InputError(

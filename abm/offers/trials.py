@@ -9,7 +9,7 @@ from abm.contracts.kind import Keys
 from abm.contracts.with_a_fee import FEE, plain_fee
 from abm.engine import progress
 from abm.errors import InputError
-from abm.inputs.scenario import Scenario
+from abm.inputs.scenario import Scenario, for_every_manager
 from abm.offers.offer import Offer
 from abm.offers.tender import TRIAL, Bid, Care, Tender
 from abm.offers.terms import DETERRENCE, Term
@@ -73,13 +73,13 @@ class Trials:
     def bid(self, values: Values, care: Care) -> Bid:
         changes, near = self.changes(values), self._nearest(values)
         least = changes.get(FEE, -math.inf)
-        if self.has_fee:
+        if self.has_fee and not self._scenario.actual.staff:
             changes[FEE] = self._likely_fee(near, least)
-        offer = self.offer_of(self._scenario.set(changes))
+        offer = self.offer_of(self._scenario.set(for_every_manager(self._scenario, changes)))
         earlier = None
         if near and near.bid and not care.is_thorough:
             earlier = near.bid.response if self._distance(near.values, values) <= _NEAR else None
-        return self.tender_for(offer).bid(offer.contract, care, least, earlier)
+        return self.tender_for(offer).bid(offer.drafted, care, least, earlier)
 
     def tender_for(self, offer: Offer) -> Tender:
         """A free inspection or penalty makes a world of each trial."""

@@ -23,6 +23,7 @@ def plot(result: Any, kind: str | None = None) -> Figure:
     Design, Simulation: "timeline", "network", "exceedance".
     Audit: "deviations", "response", and those three; "pace" if effort follows nodes' own risk,
     and "clauses" for a service level.
+    Audit of several managers: "spillovers", and those three.
     Simulation, Audit: also "hiding", where risk can be hidden.
     Tuning: "terms", if any was free, and those of its audit.
     Cutting: "cuts", on the network; "saving", against the number cut and by rule; "ranking".

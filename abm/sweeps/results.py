@@ -16,6 +16,7 @@ from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.text.readable import Block, Readable, Table, amount
 from abm.experiments.text.warnings import IF_COMPLYING, apart_from_compliance
+from abm.experiments.verdict import labels
 from abm.sweeps import store
 from abm.sweeps.tasks import of_kind
 from abm.tables.writing import write_csv
@@ -143,7 +144,7 @@ class Results(Readable):
             (
                 *(_shown(group[key].iloc[0]) for key in self.varied),
                 *(_mean(group[figure]) for figure in figures),
-                *([_verdicts(group["verdict"])] if self.task == "audit" else []),
+                *([_verdicts(labels(group))] if self.task == "audit" else []),
             )
             for _, (_, group) in zip(range(_SHOWN_POINTS), points, strict=False)
         ]

@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from abm.errors import fault_text
+from abm.experiments.frames import node_labels
 from abm.experiments.threshold import Threshold
+from abm.inputs.scenario import kind_name
 from abm.sweeps.fingerprint import program_digest
 from abm.sweeps.inputs import RunInputs
 from abm.sweeps.measures import measure
@@ -52,10 +54,13 @@ def schemas(inputs: RunInputs, task: str) -> Schemas:
         **estimates("own_gain" if task == "audit" and inputs.options else ""),
         **numbers(" ".join(Threshold._fields)),
         "kind": str,
+        "managers": int,
         "warnings": str,
         "error": str,
     }
-    return _schema(runs), _schema({**place, **_NODE_COLUMNS, **TASKS[task].node_columns})
+    return _schema(runs), _schema(
+        {**place, **_NODE_COLUMNS, **TASKS[task].node_columns, "manager": str}
+    )
 
 
 class Done(NamedTuple):
@@ -84,9 +89,9 @@ def perform(inputs: RunInputs, task: str, figures_of: Figures) -> Done:
         _limit_compiled_code((nodes, scenario.settings.steps))
         options = {key: unpacked(value) for key, value in inputs.options.items()}
         figures, node_figures = figures_of(scenario, **options)
-        figures["kind"] = scenario.settings.contract.kind
+        figures |= {"kind": kind_name(scenario), "managers": len(scenario.actual.each)}
         figures["warnings"] = "\n".join(dict.fromkeys(figures["warnings"])) or None
-        by_node = {"node": scenario.names, **node_measures, **node_figures}
+        by_node = {**node_labels(scenario), **node_measures, **node_figures}
         part = _part(inputs, task, {**measures, **figures}, by_node)
     except Exception as error:
         failure = {**measures, "error": fault_text(error)}

@@ -27,6 +27,7 @@ from abm.experiments.simulate import contract_and_warnings
 from abm.experiments.text.readable import Block, Readable
 from abm.experiments.text.stress import stress_blocks
 from abm.experiments.text.warnings import DECLINES, apart_from_compliance
+from abm.experiments.verdict import labels
 from abm.inputs.scenario import Scenario, as_believed, checked
 from abm.offers.offer import is_gamed
 from abm.offers.pricing import shortfall
@@ -56,12 +57,13 @@ class Stress(Readable):
 
     Attributes:
         scenario, worlds, fee: What was tested, in how many worlds, and its fee if it has one.
-        holds_share: Of all worlds. One that could not be audited does not count as holding.
+        holds_share: Of all worlds. One that could not be audited does not count as holding, nor
+            one in which several managers' contracts hold alone but are not safe.
         declines_share: Of those that were audited.
         owner_cost: p05, p50 and p95, at the best response of a manager who has signed.
         designed_owner_cost: The same cost in the believed world.
         fee_markup: The money to add for the manager to accept in 95% of worlds. None if no amount
-            will do.
+            will do. With several managers it is for each.
         drivers: The rank correlation of the owner's cost with each input that is beyond chance.
         reused: Worlds that were read from the folder.
         warnings: What to know before relying on the figures.
@@ -138,12 +140,14 @@ def stress(
     levels = tuple(Level(world, as_reality(row)) for world, row in drawn.iterrows())
     # Worlds that were saved for another design must not be reused.
     signed = {key: f"{value:.6g}" for key, value in designed.terms.items()}
+    for name, own in (designed.managers or {}).items():
+        signed |= {f"{key}.{name}": f"{value:.6g}" for key, value in own["terms"].items()}
     # With its defaults spelt out, as in the scenario that is saved beside the worlds.
     base = certain(replace(scenario._recipe, tables=tomllib.loads(scenario.to_toml())))
     study = Study(base, {"world": levels}, None, "stress", signed, 1)
     results = run_study(study, _SignedOnce.of(designed), out, workers, scheduler)
 
-    runs = results.runs
+    runs = results.runs.assign(verdict=labels)
     if len(failed := runs.dropna(subset="error")) == count:
         raise InputError(f"No world could be audited. {failed.error.iloc[0]}")
     if len(failed):
@@ -229,14 +233,13 @@ class _SignedOnce:
 
     pickled: bytes
     """The contract. Dask would unpickle its JAX arrays in single precision."""
-    fee: float | None
     figures: dict[str, Any]
     by_node: dict[str, Any]
 
     @classmethod
     def of(cls, designed: Design) -> "_SignedOnce":
         pickled = cloudpickle.dumps(designed.contract)
-        return cls(pickled, designed.terms.get("fee"), *design_figures(designed))
+        return cls(pickled, *design_figures(designed))
 
     def __call__(self, scenario: Scenario) -> Row:
         with jax.enable_x64(True):
@@ -248,6 +251,8 @@ class _SignedOnce:
             simulator = Simulator(scenario.actual, contract, scenario.settings.seed)
             # One who gave up at this fee may work for a higher one.
             policies = (found.policy, *map(Plan.comply(scenario.actual).scaled, _HARDER))
-            addition = min(shortfall(simulator, one, self.fee, _NODE_STEPS) for one in policies)
+            # But several would not all work harder just to earn it.
+            policies = policies[:1] if scenario.actual.staff else policies
+            addition = min(shortfall(simulator, contract, one, _NODE_STEPS) for one in policies)
         played, by_node = audit_figures(found)
         return self.figures | played | {"fee_addition": addition}, by_node | self.by_node

@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from abm.contracts.kinds import KINDS, kind_of
+from abm.contracts.kinds import KINDS
 from abm.economy.arrays import Array
 from abm.experiments import frames
 from abm.experiments.design import Design, design
 from abm.experiments.text.warnings import apart_from_compliance
 from abm.experiments.threshold import threshold_of
-from abm.inputs.scenario import Scenario
+from abm.inputs.scenario import Scenario, contract_keys_of, is_reviewed
 from abm.networks.rules_of_thumb import RULES
 from abm.offers.offer import is_gamed
 
@@ -57,6 +57,9 @@ _AUDIT = {
     **estimates("credits dismissal"),
     "patterns": str,
     "paths": int,
+    **dict.fromkeys(("is_safe", "converged", "starts_agree"), bool),
+    "regret": float,
+    **estimates("collusion_gain collusion_owner_damage"),
 }
 _AUDITED_DESIGN = {**_AUDIT, **numbers("owner_cost owner_cost_error"), **_DESIGN}
 _COMPARED = {
@@ -64,6 +67,7 @@ _COMPARED = {
     **numbers("tender_fee effort_share"),
     "verdict": str,
     "participates": bool,
+    "is_safe": bool,
 }
 _ASKED = numbers("initial_effort mean_effort initial_sensitivity final_risk")
 _RESPONSE = numbers("response_effort response_final_risk failure_rate")
@@ -85,6 +89,13 @@ def audit_figures(audit: "Audit") -> Row:
     if service := played.pop("service"):
         played |= {key: service[key] for key in ("credits", "dismissal", "effort_share")}
         played["patterns"] = ", ".join(pattern["name"] for pattern in service["patterns"])
+    played["is_safe"] = audit.is_safe
+    if played.pop("managers", None):
+        played |= {
+            key: played["equilibrium"][key] for key in ("converged", "starts_agree", "regret")
+        }
+        played |= {f"collusion_{key}": one for key, one in played.pop("collusion").items()}
+        del played["equilibrium"]
     by_node = {
         "mean_effort": means.suggested.mean(axis=0),
         "response_effort": means.effort.mean(axis=0),
@@ -113,12 +124,13 @@ def _final_risk(audit: "Audit") -> Array:
 
 def _failure_rates(audit: "Audit") -> Array:
     """For each node, the highest of the series that read it."""
-    names, clauses = audit.scenario.names, dict(audit.scenario.settings.contract)["clauses"]
+    names, managers = audit.scenario.names, getattr(audit, "managers", {"": audit}).values()
     place, rates = {name: at for at, name in enumerate(names)}, np.full(len(names), np.nan)
-    for series in audit.service._series if audit.service else ():
-        clause = clauses[series.clause]
-        read = [series.node] if clause.measure == "each" else clause.nodes or names
-        np.fmax.at(rates, [place[node] for node in read], series.failure_rate)
+    for keys, own in zip(contract_keys_of(audit.scenario), managers, strict=True):
+        for series in own.service._series if own.service else ():
+            clause = dict(keys)["clauses"][series.clause]
+            read = [series.node] if clause.measure == "each" else clause.nodes or names
+            np.fmax.at(rates, [place[node] for node in read], series.failure_rate)
     return rates
 
 
@@ -152,7 +164,7 @@ def _audited(scenario: Scenario, **options: Any) -> Row:
     played, by_node = audit_figures(audit)
     for found in (one for one in audit.deviations if one.family == "your policy"):
         played |= frames.flattened({"own_gain": frames.plain(found.gain)})
-    if kind_of(designed.contract).is_reviewed:
+    if is_reviewed(scenario):
         # The first best is of the believed world, so it is no measure for a cost in another.
         first_best = None if scenario._unknown else designed.first_best_cost
         rent = None if first_best is None else played["response_owner_cost"] - first_best

@@ -11,7 +11,7 @@ from cases import CARA, one_node
 import abm
 from abm.bounds import coverage as bounds
 from abm.bounds.gain import gain_bound
-from abm.economy.features import Feature, differences, features_of
+from abm.economy.features import OTHERS, Feature, differences, features_of
 from abm.engine.simulator import Simulator
 from abm.solvers import coverage as solvers
 from abm.solvers.owner import OwnersProblem
@@ -32,7 +32,7 @@ KEYS = {
 }
 
 
-@pytest.mark.parametrize("feature", Feature)
+@pytest.mark.parametrize("feature", sorted({*Feature} - OTHERS))
 def test_each_feature_comes_from_what_it_is_named_for(feature):
     if feature in KEYS:
         scenario = one_node(**KEYS[feature])

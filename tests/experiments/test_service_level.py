@@ -124,7 +124,7 @@ def test_without_a_bound_a_service_level_does_not_hold(monkeypatch):
     """Without noise there is no bound. No gain is found either, so only the reviews leave doubt."""
     judged = []
     monkeypatch.setattr(
-        "abm.experiments.audit.judge", lambda seen: judged.append(seen) or judge(seen)
+        "abm.experiments.evidence.judge", lambda seen: judged.append(seen) or judge(seen)
     )
     keys = {"reviews": 2, "fee": 100, "target_effort": 0}
     silent = {"noise.volatility": 0, "steps": 12, "contract": keys}

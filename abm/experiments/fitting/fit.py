@@ -283,6 +283,11 @@ def _sorted_out(given: dict[str, Any], has_network: bool) -> tuple[Settings, dic
                 f"{key} = {shown(value)}: only linear dynamics can be fitted. Leave it out, and "
                 "change the scenario afterwards."
             )
+        if key.partition(".")[0] in ("managers", "split"):
+            raise InputError(
+                f"{key}: fit writes a scenario for one manager. Leave it out, and add the managers "
+                "to that scenario afterwards."
+            )
         if key.removeprefix("network.") in KEYS_BY_SOURCE or (
             key in READING_KEYS and not has_network
         ):

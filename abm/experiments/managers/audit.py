@@ -27,10 +27,11 @@ from abm.experiments.evidence import (
 )
 from abm.experiments.managers.collusion import Coalitions
 from abm.experiments.managers.equilibrium import summary
-from abm.experiments.managers.findings import Alone
 from abm.experiments.managers.result import TeamAudit
 from abm.experiments.service import service_under
+from abm.experiments.team_findings import Alone
 from abm.experiments.text.audit import repair_command, what_was_searched
+from abm.experiments.text.managers import hazard_warnings
 from abm.experiments.text.warnings import DECLINES, about_the_search
 from abm.inputs.managers import by_manager, of_manager
 from abm.inputs.scenario import Scenario, each_alone
@@ -141,10 +142,12 @@ def audited_together(
         collusion=collusion,
         _optimal_cost=offer.optimal_cost if offer else None,
     )
-    needs_repair = result.verdict == "broken" or result.hazard is not None
-    if is_own or not needs_repair:
-        return result
-    return replace(result, repair=repair_command(scenario))
+    needs_repair = not is_own and (result.verdict == "broken" or result.hazard is not None)
+    return replace(
+        result,
+        repair=repair_command(scenario) if needs_repair else None,
+        warnings=(*hazard_warnings(result), *result.warnings),
+    )
 
 
 def _lone(

@@ -10,6 +10,7 @@ from itertools import combinations
 
 import numpy as np
 
+from abm.bounds.gain import Assurance
 from abm.contracts.kinds import kind_of
 from abm.economy.arrays import Array
 from abm.economy.payoffs import as_running_cost
@@ -19,7 +20,7 @@ from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths
 from abm.engine.statistics import Estimate, estimate
 from abm.experiments.evidence import judged
-from abm.experiments.managers.findings import Collusion, Pact
+from abm.experiments.team_findings import Collusion, Finding, Pact
 from abm.inputs.scenario import Scenario
 from abm.offers.equilibrium import Equilibrium
 from abm.offers.response import response_and_bound
@@ -63,7 +64,8 @@ class Coalitions:
         table, profile, audit = self._table, self._found.profile, self._scenario.settings.audit
         bills = self._weights * self._fared.shares.bill.mean(axis=1)
         tolerance = audit.tolerance or TOLERATED_SHARE * float(bills[[*members]].sum())
-        gain, damage, verdict, assurance = _NOTHING, _NOTHING, "holds", "proved"
+        gain, damage, verdict = _NOTHING, _NOTHING, "holds"
+        assurance: Assurance = "proved"
         if not all(map(table.is_loyal, members)):
             policy, survey, verdict, assurance = self._search(members)
             tolerance = (audit.tolerance or survey.tolerance) / survey.marginal_utility
@@ -75,10 +77,10 @@ class Coalitions:
                 costs = table.play(profile).outcome.owner_cost - self._fared.outcome.owner_cost
                 damage = estimate(costs, audit.confidence)
         regrets = (self._weights[at] * max(self._found.regrets[at].gain.mean, 0) for at in members)
-        finding = "none" if verdict == "holds" else "inconclusive"
+        finding: Finding = "none" if verdict == "holds" else "inconclusive"
         if gain.low > tolerance + (regret := sum(regrets)):
-            is_sure = damage.low > tolerance or damage.high <= tolerance
-            finding = ("harmless", "harmful")[damage.low > tolerance] if is_sure else "inconclusive"
+            finding = "harmless" if damage.high <= tolerance else "inconclusive"
+            finding = "harmful" if damage.low > tolerance else finding
         elif not gain.high <= tolerance + regret:
             finding = "inconclusive"
         return Pact(
@@ -87,11 +89,11 @@ class Coalitions:
             owner_damage=damage,
             tolerance=tolerance,
             finding=finding,
-            assurance=assurance,  # type: ignore[arg-type]
+            assurance=assurance,
             _policy=profile,
         )
 
-    def _search(self, members: Members) -> tuple[Policy, Survey, str, str]:
+    def _search(self, members: Members) -> tuple[Policy, Survey, str, Assurance]:
         """With the verdict on all that the search did not find, and its assurance."""
         table, scenario = self._table, self._scenario
         game = table.together(members, self._found.profile, self._weights)

@@ -7,7 +7,7 @@ from abm.engine import progress
 from abm.engine.probes import Means
 from abm.engine.statistics import estimate
 from abm.experiments.engines import Compiled
-from abm.experiments.managers.findings import Reached, Spillover
+from abm.experiments.team_findings import Reached, Spillover
 from abm.offers.equilibrium import Equilibrium
 from abm.offers.table import Fared
 from abm.offers.tender import AFTER_AN_AUDIT, FULL

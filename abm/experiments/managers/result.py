@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from abm.contracts.conduct import Series
 from abm.experiments import frames
 from abm.experiments.audit_result import Audit
-from abm.experiments.managers.findings import TeamFindings
+from abm.experiments.team_findings import TeamFindings
 from abm.experiments.text.managers import team_blocks
 from abm.experiments.text.readable import Block
 

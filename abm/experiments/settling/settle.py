@@ -1,96 +1,34 @@
 """What is owed: the contract's own rules, run over an observed history."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from abm.checks.wording import figure
 from abm.contracts.kinds import kind_of
-from abm.contracts.statement import Line
 from abm.economy.account import observes_effort, opening_state, owed
 from abm.economy.arrays import Array, column
 from abm.economy.dry_run import try_contract
 from abm.economy.payoffs import within_limits
 from abm.economy.protocols import Contract, State
 from abm.economy.step import penalty
+from abm.economy.team import Team
 from abm.errors import InputError
-from abm.experiments import frames
 from abm.experiments.call import Call
+from abm.experiments.settling.managers import TeamSettlement
 from abm.experiments.settling.observed import Observed
 from abm.experiments.settling.questions import ask_where_it_matters
-from abm.experiments.settling.reviews import Review, played
-from abm.experiments.settling.statement import rows_of, statement_blocks
+from abm.experiments.settling.result import Settlement
+from abm.experiments.settling.reviews import played
 from abm.experiments.settling.steps import on_steps_that_count
 from abm.experiments.settling.term import term_of, zone_of
-from abm.experiments.text.readable import Block, Readable
 from abm.experiments.text.warnings import unused_terms
 from abm.histories.findings import Findings
 from abm.histories.history import History
 from abm.histories.reading import read_table
 from abm.inputs.per_node import amounts_by_node
-from abm.inputs.scenario import Scenario, checked
+from abm.inputs.scenario import Scenario, checked, each_alone, refuse_several
 from abm.offers.offer import Offer
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Settlement(Readable):
-    """What is owed, review by review. From `settle`.
-
-    Attributes:
-        scenario, contract: What was settled.
-        pay: Final pay; or, if not `complete`, what stands to the manager's credit so far.
-        flow_paid: Pay along the way, which is not part of `pay`.
-        opening, reviews: The account at the start, and each line of the statement.
-        adjustments: What leads from the last review's `accrued` to `pay`.
-        assumptions: How the history was read.
-        warnings: What to know before relying on the figures.
-
-    Example:
-        >>> import pandas as pd
-        >>> keys = {"kind": "bonus", "fee": 100, "bonus": 20, "threshold": 30}
-        >>> scenario = abm.load("one-node", {"steps": 4, "contract": keys})
-        >>> history = pd.DataFrame({"time": [0, 0.5, 1], "1": [5, 6, 4]})
-        >>> abm.settle(scenario, history).adjustments
-        {'bonus and final terms': 20.0}
-    """
-
-    scenario: Scenario
-    contract: Contract
-    pay: float
-    complete: bool
-    flow_paid: float
-    reviews: tuple[Review, ...]
-    adjustments: dict[str, float]
-    assumptions: tuple[str, ...]
-    warnings: tuple[str, ...]
-    opening: float
-    _observed: Observed
-    _call: Call
-
-    @property
-    def rows(self) -> dict[str, Any]:
-        """How many of the export's rows counted as `readings`, `open`, `closed` and `left_out`,
-        with the `reasons`."""
-        return rows_of(self._observed.read, self.scenario.names)
-
-    def to_dict(self) -> dict[str, Any]:
-        """The figures as plain data, with the keys of the command's --json."""
-        keys = "pay complete opening flow_paid reviews adjustments rows assumptions warnings"
-        return frames.figures_of(self, keys)
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each review."""
-        return pd.DataFrame([review[:-1] for review in self.reviews], columns=Review._fields[:-1])
-
-    def by_clause(self) -> pd.DataFrame:
-        """A row for each review and series of a clause, passed or failed."""
-        rows = [(*review[:2], *line) for review in self.reviews for line in review.clauses]
-        return pd.DataFrame(rows, columns=["time", "date", *Line._fields])
-
-    def _blocks(self) -> list[Block]:
-        return statement_blocks(self.scenario, self.contract, self.to_dict(), self._observed)
 
 
 def settle(
@@ -114,7 +52,8 @@ def settle(
         contract: Your own, in place of the scenario's.
 
     Returns:
-        A `Settlement`, with the pay and a statement of how it came about.
+        A `Settlement`, with the pay and a statement of how it came about. With several managers,
+        its `managers` has one for each.
 
     Example:
         >>> import pandas as pd
@@ -125,9 +64,9 @@ def settle(
         120.0
     """
     world, call = checked(scenario).believed, Call().with_file(history, "history")
-    warnings = list(scenario.warnings)
+    is_drafted = contract is None
     if contract is None:
-        contract = _as_signed(scenario, warnings)
+        contract = Offer.of(scenario).contract
     else:
         try_contract(world, contract)
         call = call._replace(from_python=(*call.from_python, "contract"))
@@ -144,12 +83,20 @@ def settle(
     table, hidden = read_table(history, keys, of_export), _found(scenario, found)
     call = call.with_amounts("--found", found)
 
-    def amounts_of(read: History | Findings) -> tuple[float, float]:
-        settled = _settled(scenario, contract, read, start, hidden, [], call)
-        return settled.pay, settled.flow_paid
+    def statement(own: Scenario, signed: Contract) -> Settlement:
+        def amounts_of(read: History | Findings) -> tuple[float, float]:
+            settled = _settled(own, signed, read, start, hidden, [], call)
+            return settled.pay, settled.flow_paid
 
-    read = ask_where_it_matters(table, keys, scenario.names, amounts_of, of_export)
-    return _settled(scenario, contract, read, start, hidden, warnings + of_export, call)
+        warnings = [*own.warnings, *(_unstated(own, signed) if is_drafted else ()), *of_export]
+        read = ask_where_it_matters(table, keys, own.names, amounts_of, warnings)
+        return _settled(own, signed, read, start, hidden, warnings, call)
+
+    if not isinstance(contract, Team):
+        return statement(scenario, contract)
+    alone = each_alone(scenario)
+    own = dict(zip(alone, map(statement, alone.values(), contract.contracts), strict=True))
+    return TeamSettlement.of(scenario, contract, own)
 
 
 def _settled(
@@ -212,21 +159,21 @@ def _settled(
     )
 
 
-def _as_signed(scenario: Scenario, warnings: list[str]) -> Contract:
-    offer, keys = Offer.of(scenario), dict(scenario.settings.contract)
-    amounts = offer.kind.amounts(offer.contract)
+def _unstated(scenario: Scenario, contract: Contract) -> list[str]:
+    keys, amounts = dict(scenario.settings.contract), kind_of(contract).amounts(contract)
+    warnings = []
     if unstated := [f"{key} = {figure(one)}" for key, one in amounts.items() if keys[key] is None]:
         warnings.append(
             f"The scenario does not state {' or '.join(unstated)}, which riskpact worked out. Put "
             "the amounts that were signed in [contract]."
         )
-    warnings += unused_terms(scenario)
-    return offer.contract
+    return warnings + unused_terms(scenario)
 
 
 def _found(scenario: Scenario, found: Any) -> Array | None:
     if found is None:
         return None
+    refuse_several(scenario, "found", "none of them can hide risk. Leave it out.")
     given = amounts_by_node("found", found, scenario.names, [])
     if isinstance(given, float) and given and len(scenario.names) > 1:
         raise InputError(f"found = {given:g}: say at which nodes, such as {scenario.names[0]}=2.")

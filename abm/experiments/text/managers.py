@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from abm.checks.wording import counted, shown, some
-from abm.experiments.managers.findings import Pact, TeamFindings
+from abm.experiments.findings import Findings
+from abm.experiments.team_findings import Pact, TeamFindings
 from abm.experiments.text.audit import BACKING, DOUBTS, HOLDS, advice
 from abm.experiments.text.readable import Block, Command, Table, amount, interval
 from abm.experiments.text.service import conduct_blocks
@@ -25,7 +26,7 @@ def team_blocks(audit: TeamFindings) -> list[Block]:
         *team_advice(audit),
         "Each manager's best deviation while the others comply:",
         lone_table(audit),
-        *([] if _all_comply(audit) else ["At the equilibrium:", equilibrium_table(audit)]),
+        *(() if _all_comply(audit) else ("At the equilibrium:", equilibrium_table(audit))),
         *free_riding(audit),
         *coalition_table(audit),
         *conduct(audit, _SHOWN_CONDUCTS),
@@ -34,6 +35,25 @@ def team_blocks(audit: TeamFindings) -> list[Block]:
 
 def three_answers(audit: TeamFindings) -> list[str]:
     return [lone_answer(audit), " ".join(_equilibrium_answer(audit)), _collusion_answer(audit)]
+
+
+def answers_beyond_one(audit: Findings) -> list[str]:
+    """None for one manager."""
+    return three_answers(audit) if isinstance(audit, TeamFindings) else []
+
+
+def hazard_warnings(audit: TeamFindings) -> list[str]:
+    """For whoever reads the verdict without the rest."""
+    notes = []
+    if audit.verdict == "holds" and audit.hazard:
+        notes.append(
+            f"The contract holds against each manager alone, but is not safe: {audit.hazard}."
+        )
+    if not audit.equilibrium.converged:
+        notes.append("Best responses did not converge, so the owner's cost is of no equilibrium.")
+    if not audit.equilibrium.starts_agree:
+        notes.append("Best responses from no effort end elsewhere, at another cost to the owner.")
+    return notes
 
 
 def lone_answer(audit: TeamFindings) -> str:
@@ -50,14 +70,15 @@ def lone_answer(audit: TeamFindings) -> str:
     if audit.verdict == "inconclusive":
         return (
             f"The audit is INCONCLUSIVE, {BACKING[one.assurance]}. While the others comply, the "
-            f"best deviation found gains manager {shown(name)} {gain}; {DOUBTS[one._doubt or 'room']}."
+            f"best deviation found gains manager {shown(name)} {gain}; "
+            f"{DOUBTS[one._doubt or 'room']}."
         )
     alone = "While the others comply, no manager was found to gain more than its tolerance."
     if audit.hazard is None:
         return f"{HOLDS[audit.assurance]} {alone}"
     why = {
         "collusion": "is NOT SAFE: it invites collusion that harms the owner",
-        "another equilibrium": "is NOT SAFE: it has another equilibrium, which costs the owner more",
+        "another equilibrium": "is NOT SAFE: another equilibrium costs the owner more",
         "collusion not ruled out": "is NOT KNOWN TO BE SAFE: harmful collusion is not ruled out",
     }
     return (
@@ -88,12 +109,13 @@ def _equilibrium_answer(audit: TeamFindings) -> Iterator[str]:
     else:
         yield (
             f"If all look after themselves, the owner's cost is {cost}, which is "
-            f"{_more_or_less(at.owner_damage.mean, audit.owner_cost.mean)} than if all comply. {regret}"
+            f"{_more_or_less(at.owner_damage.mean, audit.owner_cost.mean)} than if all "
+            f"comply. {regret}"
         )
     if at.other_owner_cost:
         yield (
-            "But different starts END APART: from no effort, best responses lead to an owner's cost "
-            f"of {interval(at.other_owner_cost)}."
+            "But different starts END APART: from no effort, best responses lead to an owner's "
+            f"cost of {interval(at.other_owner_cost)}."
         )
     if audit._optimal_cost is not None and not _all_comply(audit):
         yield f"As designed, the optimal contract costs {amount(audit._optimal_cost)}."

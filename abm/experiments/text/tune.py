@@ -7,9 +7,10 @@ from abm.checks.wording import counted
 from abm.contracts.with_a_fee import FEE
 from abm.engine.statistics import Estimate
 from abm.experiments.findings import Findings
+from abm.experiments.text.managers import answers_beyond_one
 from abm.experiments.text.readable import Block, Listing, Table, amount, interval
 from abm.experiments.text.service import conduct_blocks
-from abm.inputs.scenario import Scenario
+from abm.inputs.scenario import Scenario, kind_name
 from abm.inputs.scenario_file import contract_toml
 from abm.offers.offer import Offer
 from abm.offers.terms import DETERRENCE, Term
@@ -29,6 +30,7 @@ def tuning_blocks(tuned: Scenario, figures: dict[str, Any], audit: Findings) -> 
         "Each cost is with a manager who responds best, at the fee that a tender would reach"
         f"{', or a higher one that was free' * (FEE in figures['terms'])}. That of the tuned terms "
         "is from a fresh audit.",
+        *answers_beyond_one(audit)[1:],
         *(conduct_blocks(audit.service) if audit.service else ()),
         "The terms, to paste over those in the scenario file:",
         terms_listing(tuned, figures["terms"]),
@@ -47,7 +49,7 @@ def tuning_headline(tuned: Scenario, figures: dict[str, Any], audit: Findings) -
     terms, captured = figures["terms"], figures["captured"]
     sentence = (
         f"With {counted(len(terms), 'term')} tuned in {counted(figures['trials'], 'trial')}, the "
-        f"{tuned.settings.contract.kind} contract costs the owner {interval(audit.owner_cost)}."
+        f"{kind_name(tuned)} contract costs the owner {interval(audit.owner_cost)}."
     )
     if captured is None:
         return sentence
@@ -109,11 +111,7 @@ def about_the_terms(
                 "given with --free, may do better."
             )
     is_free = any(term.key == FEE for term in terms)
-    if (
-        terms
-        and not is_free
-        and FEE in offer.kind.free_terms(offer.desk, scenario.settings.contract)
-    ):
+    if terms and not is_free and FEE in offer.free_terms:
         yield (
             "The manager can lose little more than the fee, so a fee above the tender's may buy "
             f"more effort than it costs. To try that, add --free {FEE}."

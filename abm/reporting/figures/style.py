@@ -146,7 +146,7 @@ def account_label(contract: Contract) -> str:
 
 
 def gain_unit(scenario: Scenario) -> str:
-    return "money" if scenario.actual.manager.is_risk_neutral else "utils"
+    return "money" if all(one.manager.is_risk_neutral for one in scenario.actual.each) else "utils"
 
 
 def removed(scenario: Scenario) -> str:

@@ -16,7 +16,7 @@ _MODEL_LIMITS = (
     "Every figure is only as good as the scenario's values, and is in its units of money, risk "
     "and time.",
     "Risk moves by the scenario's law, and no attacker adapts to the defence, unless you add one.",
-    "There is one manager, who cannot quit or renegotiate.",
+    "No manager can quit or renegotiate.",
     "The owner sees true risk unless manager.hiding_cost is set. With it, risk can be hidden but "
     "not revealed again, and the one inspection is at the end, is free and finds everything.",
 )

@@ -81,6 +81,9 @@ class AuditPresenter(OneContract[Audit]):
             policies["best response"] = audit.policy
         return self.once(lambda: {name: play(policy=one) for name, one in policies.items()})
 
+    def conduct_parts(self) -> list[Part]:
+        return service_parts(self) or [self.result.explanation]
+
     def sections(self) -> list[Section]:
         is_broken = self.result.verdict == "broken"
         return [
@@ -92,7 +95,7 @@ class AuditPresenter(OneContract[Audit]):
             Section("What to change", _remedy(self.result)),
             self.terms_section(),
             self.course_section(),
-            limits_section(*_limits(self.result)),
+            limits_section(*limits_of(self.result)),
         ]
 
 
@@ -202,16 +205,11 @@ def _search(shown: AuditPresenter) -> list[Part]:
 
 
 def _remedy(audit: Audit) -> list[Part]:
-    parts: list[Part] = []
-    if audit.scenario.actual is not audit.scenario.believed:
-        parts += [
-            "The contract was designed for one world and played in another:",
-            _reality_table(audit.scenario),
-        ]
-    elif audit.repair and not audit.service:
+    parts = reality_parts(audit.scenario)
+    if not parts and audit.repair and not audit.service:
         parts.append("Offer the optimal contract instead, with its incentives at full strength.")
     if audit.verdict == "broken":
-        parts += [_for_a_page(block) for block in advice(audit)] or [
+        parts += [for_a_page(block) for block in advice(audit)] or [
             "No setting is known to mend this. Make pay answer more strongly to risk where and "
             "when the manager deviates, and audit again."
         ]
@@ -242,7 +240,7 @@ def _remedy(audit: Audit) -> list[Part]:
     return parts
 
 
-def _for_a_page(advice: Block) -> Block:
+def for_a_page(advice: Block) -> Block:
     """Advice without a terminal's backticks, and with a file for a scenario made in Python."""
     if isinstance(advice, Command):
         return Command(
@@ -251,7 +249,7 @@ def _for_a_page(advice: Block) -> Block:
     return advice.replace("`", '"') if isinstance(advice, str) else advice
 
 
-def _limits(audit: Audit) -> list[str]:
+def limits_of(audit: Audit) -> list[str]:
     confidence = audit.scenario.settings.audit.confidence
     return [
         audit.searched,
@@ -264,8 +262,10 @@ def _limits(audit: Audit) -> list[str]:
     ]
 
 
-def _reality_table(scenario: Scenario) -> Table:
+def reality_parts(scenario: Scenario) -> list[Part]:
     """Each key of [reality], as the designer took it and as it is."""
+    if scenario.actual is scenario.believed:
+        return []
     settings, rows = scenario.settings, []
     for key, actual in scenario.reality.items():
         section, name = key.split(".")
@@ -273,11 +273,16 @@ def _reality_table(scenario: Scenario) -> Table:
         if key in ("network.file", "network.nodes"):
             believed, actual = (path and PurePath(str(path)).name for path in (believed, actual))
         infinite = "cannot hide" if key == "manager.hiding_cost" else "no limit"
-        rows.append((key, _setting(believed, infinite), _setting(actual, infinite)))
+        is_own = scenario.actual.staff and any(key in post.keys for post in scenario._worlds.posts)
+        designed = "by manager" if is_own else _setting(believed, infinite)
+        rows.append((key, designed, _setting(actual, infinite)))
     if scenario._has_an_unknown_drift:
         known = "another of yours" if scenario.believed.own_drift else "that of [network]"
         rows.append(("drift", known, "your own"))
-    return Table(rows, ("setting", "designed for", "in reality"))
+    return [
+        "The contract was designed for one world and played in another:",
+        Table(rows, ("setting", "designed for", "in reality")),
+    ]
 
 
 def _setting(value: object, infinite: str) -> str:

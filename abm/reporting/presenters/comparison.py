@@ -9,11 +9,13 @@ from matplotlib.axes import Axes
 from abm.experiments.compare import Comparison
 from abm.experiments.simulate import Simulation
 from abm.experiments.text.audit import headline
+from abm.experiments.text.managers import answers_beyond_one
+from abm.experiments.verdict import ALONE, labels
 from abm.reporting.figures import style
 from abm.reporting.html.page import Points, Section
 from abm.reporting.html.sections import limits_section, warnings_section
-from abm.reporting.presenters.audit import AuditPresenter
 from abm.reporting.presenters.base import Figures
+from abm.reporting.presenters.managers import audit_presenter
 from abm.reporting.presenters.played import Played
 
 
@@ -25,7 +27,7 @@ class ComparisonPresenter(Played[Comparison]):
         return {
             "contracts": self.result.to_frame(),
             "deviations": _stacked({kind: audit.to_frame() for kind, audit in audits}),
-            "nodes": _stacked({kind: AuditPresenter(audit).by_node() for kind, audit in audits}),
+            "nodes": _stacked({kind: audit_presenter(audit).by_node() for kind, audit in audits}),
         }
 
     def figures(self) -> Figures:
@@ -45,7 +47,7 @@ class ComparisonPresenter(Played[Comparison]):
             "intervals."
         )
         verdicts = [
-            f"{kind}: {headline(audit)}"
+            f"{kind}: {' '.join(answers_beyond_one(audit)) or headline(audit)}"
             + (f" {audit.explanation}" if audit.best_deviation != "none" else "")
             for kind, audit in self.result.audits.items()
         ]
@@ -92,7 +94,8 @@ def _effort_by_contract(comparison: Comparison, axes: Axes) -> None:
 
 
 def _bars(rows: Any, column: str, axes: Axes) -> None:
-    colours = {"holds": style.BLUE, "broken": style.RED, "inconclusive": "0.6"}
+    colours = {"holds": style.BLUE, "broken": style.RED, "inconclusive": "0.6", ALONE: style.RED}
+    rows = rows.assign(verdict=labels(rows))
     look = {"hue": "verdict", "palette": colours, "legend": False, "saturation": 1, "width": 0.6}
     sns.barplot(rows, x=column, y="kind", errorbar=None, ax=axes, **look)
     axes.hlines(rows.index, rows[f"{column}_low"], rows[f"{column}_high"], color="black")

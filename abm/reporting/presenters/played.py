@@ -14,8 +14,10 @@ from abm.economy.account import observes_effort, opening_state
 from abm.economy.step import offer
 from abm.economy.world import World
 from abm.experiments.call import Call
+from abm.experiments.frames import node_labels
 from abm.experiments.simulate import Simulation
 from abm.experiments.text.readable import Table
+from abm.inputs.scenario import kind_name
 from abm.reporting.figures import course, network, style
 from abm.reporting.figures.canvas import Panel
 from abm.reporting.html.page import Part, Points, Section
@@ -114,7 +116,7 @@ class OneContract(Played[R]):
             for column in ("suggested", "effort", "risk", "reported", "hiding")
             if column in timeline
         }
-        return pd.DataFrame({"node": names, **self._opening_terms(), **means})
+        return pd.DataFrame({**node_labels(self.scenario), **self._opening_terms(), **means})
 
     def terms_section(self) -> Section:
         """What the contract asks of each node, and what it pays for."""
@@ -123,6 +125,8 @@ class OneContract(Played[R]):
         name = (
             "a contract given in Python" if self.has_own_contract else f"the {kind.name} contract"
         )
+        if self.world.staff:
+            name = f"the {kind_name(self.scenario)} contract, for {len(self.world.staff)} managers"
         sheet = term_sheet_of(contract, self.scenario.names)
         meaning, rises = "Effort is risk removed per unit of time.", "the node's risk"
         if self.world.noise.in_logs:

@@ -1,12 +1,16 @@
 """A settlement's tables, figures and report."""
 
+from functools import partial
+
 import pandas as pd
 from matplotlib.axes import Axes
 
 from abm.contracts.kinds import kind_of, term_sheet_of
 from abm.experiments.call import Call
-from abm.experiments.settling.settle import Settlement
+from abm.experiments.settling.managers import TeamSettlement
+from abm.experiments.settling.result import Settlement
 from abm.reporting.figures import style
+from abm.reporting.figures.canvas import Panel
 from abm.reporting.html.page import Banner, Part, Points, Section
 from abm.reporting.html.sections import warnings_section
 from abm.reporting.presenters.base import Figures, OfAScenario
@@ -34,6 +38,40 @@ class SettlementPresenter(OfAScenario[Settlement]):
             warnings_section(self.result.warnings),
             Section("The contract's terms", [Points(sheet)] * bool(sheet)),
         ]
+
+
+class TeamSettlementPresenter(SettlementPresenter):
+    result: TeamSettlement
+
+    def figures(self) -> Figures:
+        own = [
+            SettlementPresenter(one).figures()["account"] for one in self.result.managers.values()
+        ]
+        names = [*self.result.managers]
+        return {
+            "account": lambda: [
+                partial(_of_manager, name, panel)
+                for name, panels in zip(names, own, strict=True)
+                for panel in panels()
+            ]
+        }
+
+    def sections(self) -> list[Section]:
+        total, table = self.result.overview()
+        sections = [
+            Section("What is owed", [Banner(str(total), "plain"), table]),
+            warnings_section(self.result.warnings),
+        ]
+        for name, own in self.result.managers.items():
+            statement, _, terms = SettlementPresenter(own).sections()
+            sections.append(Section(f"The statement of {name}", [*statement.parts, *terms.parts]))
+        return sections
+
+
+def _of_manager(name: str, panel: Panel, axes: Axes) -> None:
+    panel(axes)
+    title = f"{style.shortened(name, 12)}: {axes.get_title('left').lower()}"
+    style.label(axes, title, axes.get_xlabel(), axes.get_ylabel())
 
 
 def _account_over_time(settlement: Settlement, axes: Axes) -> None:

@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 
 from abm.experiments.call import Call
 from abm.experiments.text.readable import Listing
+from abm.experiments.verdict import ALONE
 from abm.reporting.figures import style
 from abm.reporting.html.page import Banner, Section
 from abm.reporting.html.sections import limits_section, warnings_section
@@ -14,7 +15,7 @@ from abm.reporting.presenters.base import Figures, OfAScenario
 from abm.sweeps.stress import Stress
 
 _SHOWN_INPUTS = 10
-_COLOURS = {"holds": style.BLUE, "broken": style.RED, "inconclusive": style.INK}
+_COLOURS = {"holds": style.BLUE, "broken": style.RED, "inconclusive": style.INK, ALONE: style.GREEN}
 _CAPTIONS = {
     "worlds": "Each mark is one world, with the manager at the best response there.",
     "drivers": "Inputs that are drawn together share their credit, as do those of a fit.",

@@ -9,14 +9,16 @@ from matplotlib.axes import Axes
 
 from abm.contracts.with_a_fee import FEE
 from abm.experiments.call import Call
+from abm.experiments.text.managers import answers_beyond_one
 from abm.experiments.text.tune import cost_table, terms_listing, tuning_headline
 from abm.experiments.tune import Tuning
 from abm.reporting.figures import style
 from abm.reporting.figures.canvas import Panel
 from abm.reporting.html.page import Banner, Part, Section
 from abm.reporting.html.sections import limits_section, warnings_section
-from abm.reporting.presenters.audit import AuditPresenter, service_parts
+from abm.reporting.presenters.audit import AuditPresenter
 from abm.reporting.presenters.base import Figures, OfAScenario
+from abm.reporting.presenters.managers import audit_presenter
 from abm.reporting.rerun import Origin, write_scenario
 
 _HEADROOM = 0.35
@@ -28,7 +30,7 @@ class TuningPresenter(OfAScenario[Tuning]):
 
     @property
     def _audit(self) -> AuditPresenter:
-        return AuditPresenter(self.result.audit)
+        return audit_presenter(self.result.audit)
 
     def write_origin(self, folder: Path) -> Origin:
         words = (word for term in self.result._free for word in ("--free", term.as_an_option))
@@ -54,6 +56,7 @@ class TuningPresenter(OfAScenario[Tuning]):
         terms: list[Part] = [
             Banner(tuning_headline(self.scenario, figures, audit), "plain"),
             cost_table(figures),
+            *answers_beyond_one(audit),
             terms_listing(self.scenario, tuning.terms),
         ]
         return [
@@ -62,7 +65,7 @@ class TuningPresenter(OfAScenario[Tuning]):
             Section(
                 "Cost against each term", [self.plate("terms", caption)] if tuning.terms else []
             ),
-            Section("What the manager will do", service_parts(self._audit) or [audit.explanation]),
+            Section("What the manager will do", self._audit.conduct_parts()),
             self._audit.terms_section(),
             limits_section(
                 "These are the best terms found within the ranges. Others may be better.",

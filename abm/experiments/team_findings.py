@@ -11,6 +11,7 @@ from abm.experiments.service import Service
 from abm.experiments.verdict import Doubt, Verdict
 
 Hazard = Literal["collusion", "another equilibrium", "collusion not ruled out"]
+Finding = Literal["none", "harmless", "harmful", "inconclusive"]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,7 +85,7 @@ class Pact:
     gain: Estimate
     owner_damage: Estimate
     tolerance: float
-    finding: Literal["none", "harmless", "harmful", "inconclusive"]
+    finding: Finding
     assurance: Assurance
     _policy: Policy
 
