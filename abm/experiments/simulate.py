@@ -147,7 +147,10 @@ class Simulation(Readable):
     def _of_each(self) -> list[Block]:
         if not self.managers:
             return []
-        rows = [(name, *map(interval, own.values())) for name, own in self.managers.items()]
+        rows = [
+            (name, interval(cost, abs(pay.mean)), interval(pay), interval(effort))
+            for name, (cost, pay, effort) in ((k, v.values()) for k, v in self.managers.items())
+        ]
         return [
             "Cost and pay above are sums over the managers:",
             Table(rows, ("manager", "its cost", "final pay", "total effort")),
@@ -194,20 +197,19 @@ def simulate(
     given, own_model = loaded("policy", policy), loaded("model", model)
     name = policy_name(given)
     offered, warnings = contract_and_warnings(scenario, contract)
-    played = _named_policy(name, scenario, offered) if isinstance(given, str) else given
-    if isinstance(given, dict) or (world.staff and not isinstance(given, str | type | Profile)):
-        played = _for_each(scenario, offered, given)
-    elif not isinstance(given, str | type):
-        try_policy(world, offered, given)
-    troupe = None
-    if engine == "mesa" or own_model is not None or isinstance(played, type | dict):
+    is_named = isinstance(given, str)
+    played = (
+        _named_policy(name, scenario, offered) if is_named else _tried(scenario, offered, given)
+    )
+    troupe, each = None, played.values() if isinstance(played, dict) else [played]
+    if engine == "mesa" or own_model is not None or any(isinstance(one, type) for one in each):
         from abm.agents.manager import OF_THE_PLAIN_SCENARIO
         from abm.agents.troupe import Troupe
 
         troupe = Troupe(scenario, offered, None if name == "comply" else played, own_model)
         if name == "comply" and troupe.plays is not None:
             played, name = troupe.plays, policy_name(troupe.plays)
-        elif troupe.changes_the_world and isinstance(given, str) and name not in _FIXED_POLICIES:
+        elif troupe.changes_the_world and is_named and name not in _FIXED_POLICIES:
             warnings += (OF_THE_PLAIN_SCENARIO,)
     warnings += (*idle_policies(scenario, [played]),)
     if name == "comply":
@@ -239,7 +241,8 @@ def _engine(
 ) -> Engine:
     if troupe:
         return Agents(troupe, paths)
-    return Compiled(Simulator(scenario.actual, contract, scenario.settings.seed), policy)
+    simulator = Simulator(scenario.actual, contract, scenario.settings.seed)
+    return Compiled(simulator, _as_one(scenario, contract, policy))
 
 
 def _figures(
@@ -297,7 +300,7 @@ def contract_and_warnings(
 
 def policy_name(policy: Any) -> str:
     if isinstance(policy, dict):
-        return ", ".join(f"{name}: {policy_name(one)}" for name, one in policy.items())
+        return ", ".join(f"{name}: {policy_name(one)}" for name, one in policy.items()) or "comply"
     if not isinstance(policy, str):
         return policy.__name__ if isinstance(policy, type) else "given in Python"
     name = "-".join(policy.lower().replace("_", " ").split())
@@ -311,8 +314,12 @@ def policy_name(policy: Any) -> str:
     return name
 
 
-def _for_each(scenario: Scenario, contract: Contract, given: Any) -> Any:
-    """The managers' policies as one; or by name, if some manager is an agent of the user's."""
+def _tried(scenario: Scenario, contract: Contract, given: Any) -> Any:
+    """A user's policy or manager, or one by name for some of several managers."""
+    if not isinstance(given, dict) and (isinstance(given, Profile) or not scenario.actual.staff):
+        if not isinstance(given, type):
+            try_policy(scenario.actual, contract, given)
+        return given
     from abm.agents.audited import as_deviations
     from abm.agents.manager import by_place
 
@@ -325,13 +332,19 @@ def _for_each(scenario: Scenario, contract: Contract, given: Any) -> Any:
                     "your own. For its best deviation, play that manager's policy from an audit."
                 )
             policy = _named_policy(known, scenario, contract)
-        elif not (policy is None or isinstance(policy, type)):
+        elif not isinstance(policy, type):
             as_deviations(scenario, contract, {name: policy})
-        own |= {} if policy is None else {name: policy}
-    if any(isinstance(one, type) for one in own.values()):
-        return own
-    policies = [own.get(name, Plan.comply(scenario.actual)) for name in names or [""]]
-    return Profile.of(policies, contract.seating) if isinstance(contract, Team) else policies[0]
+        own[name] = policy
+    return own if isinstance(given, dict) else given
+
+
+def _as_one(scenario: Scenario, contract: Contract, policy: Any) -> Policy:
+    """The pure policies of all managers, as the rollout takes them."""
+    own = policy if isinstance(policy, dict) else dict.fromkeys(scenario.managers or [""], policy)
+    policies = [Plan.comply(scenario.actual) if one is None else one for one in own.values()]
+    if isinstance(contract, Team) and not isinstance(policy, Profile):
+        return Profile.of(policies, contract.seating)
+    return policies[0] if policies else Plan.comply(scenario.actual)
 
 
 def _named_policy(name: str, scenario: Scenario, contract: Contract) -> Policy:

@@ -11,7 +11,7 @@ from abm.engine.simulator import Simulator
 from abm.engine.statistics import estimate
 from abm.inputs.scenario import Scenario
 from abm.offers.table import Table
-from abm.search.best_response import BestResponse, best_response
+from abm.search.best_response import YOURS, BestResponse, best_response
 
 
 def response_and_bound(
@@ -41,14 +41,20 @@ def lone_response(
     sees_all: bool,
 ) -> tuple[BestResponse, Bound | None]:
     """That of one of several managers, whose scenario is `own`, while the others keep to `profile`.
-    Only its best deviation is kept, with what that costs the owner in the game of all."""
+    It keeps the best deviation and those of `policies`, each with what it costs the owner in the
+    game of all."""
     simulator = table.seated(table.alone(place, profile, sees_all))
     found, bound = response_and_bound(own, simulator, table.team.contracts[place], policies)
     confidence = own.settings.audit.confidence
-    before, after = (
+    given = [one for one in found.deviations if one is not found.best and one.family == YOURS]
+    kept = [found.best, *given]
+    before, *after = (
         table.play(profile, place, policy).outcome.owner_cost
-        for policy in (table.obedient, found.best.policy)
+        for policy in (table.obedient, *(one.policy for one in kept))
     )
-    best = replace(found.best, owner_damage=estimate(after - before, confidence))
-    cost = estimate(before if found.policy is found.survey.comply else after, confidence)
-    return replace(found, best=best, deviations=(best,), owner_cost=cost), bound
+    deviations = tuple(
+        replace(one, owner_damage=estimate(costs - before, confidence))
+        for one, costs in zip(kept, after, strict=True)
+    )
+    cost = estimate(before if found.policy is found.survey.comply else after[0], confidence)
+    return replace(found, best=deviations[0], deviations=deviations, owner_cost=cost), bound

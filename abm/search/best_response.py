@@ -37,6 +37,8 @@ from abm.search.schedule import best_schedule
 from abm.search.selection import Contest, Deviation
 from abm.search.survey import Survey
 
+YOURS = "your policy"
+"""The family of a user's own deviations."""
 BENEFIT_OF_DOUBT = 0.9999
 """A manager declines only when this sure, since most contracts are worth just the reservation."""
 _SHORTFALL = 0.1
@@ -167,7 +169,7 @@ def searched(
         survey.expect_noise()
     for number, policy in enumerate(own_policies, 1):
         name = f", {policy.name}" if isinstance(policy, Live) else ""
-        candidates.append(Candidate("your policy", f"your policy {number}{name}", policy))
+        candidates.append(Candidate(YOURS, f"{YOURS} {number}{name}", policy))
 
     simple_gain = np.subtract(*survey.mean_costs([comply, best_simple]))
     starts = [

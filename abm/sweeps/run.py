@@ -54,7 +54,7 @@ def schemas(inputs: RunInputs, task: str) -> Schemas:
         **estimates("own_gain" if task == "audit" and inputs.options else ""),
         **numbers(" ".join(Threshold._fields)),
         "kind": str,
-        "managers": int,
+        "manager_count": int,
         "warnings": str,
         "error": str,
     }
@@ -89,7 +89,7 @@ def perform(inputs: RunInputs, task: str, figures_of: Figures) -> Done:
         _limit_compiled_code((nodes, scenario.settings.steps))
         options = {key: unpacked(value) for key, value in inputs.options.items()}
         figures, node_figures = figures_of(scenario, **options)
-        figures |= {"kind": kind_name(scenario), "managers": len(scenario.actual.each)}
+        figures |= {"kind": kind_name(scenario), "manager_count": len(scenario.actual.each)}
         figures["warnings"] = "\n".join(dict.fromkeys(figures["warnings"])) or None
         by_node = {**node_labels(scenario), **node_measures, **node_figures}
         part = _part(inputs, task, {**measures, **figures}, by_node)

@@ -162,8 +162,9 @@ def _audited(scenario: Scenario, **options: Any) -> Row:
     own = [options.pop("policy")] if "policy" in options else []
     audit = audited(scenario, contract=designed.contract, policies=own, **options)
     played, by_node = audit_figures(audit)
-    for found in (one for one in audit.deviations if one.family == "your policy"):
-        played |= frames.flattened({"own_gain": frames.plain(found.gain)})
+    if gains := [one.gain for one in audit.deviations if one.family == "your policy"]:
+        most = max(gains, key=lambda gain: gain.mean) if scenario.actual.staff else gains[-1]
+        played |= frames.flattened({"own_gain": frames.plain(most)})
     if is_reviewed(scenario):
         # The first best is of the believed world, so it is no measure for a cost in another.
         first_best = None if scenario._unknown else designed.first_best_cost

@@ -125,7 +125,9 @@ def audited_together(
         best_deviation=worst.best_deviation,
         policy=profile,
         deviations=tuple(
-            replace(one.found.best, policy=as_given(one.found.best.policy)) for one in lone
+            replace(one, description=of_manager(name, one.description), policy=as_given(one.policy))
+            for name, own in zip(names, lone, strict=True)
+            for one in own.found.deviations
         ),
         explanation=of_manager(names[place], worst.explanation),
         searched=what_was_searched(most, table.each[place], REPLAYED_PATHS),

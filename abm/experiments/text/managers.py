@@ -8,6 +8,7 @@ from abm.experiments.team_findings import Pact, TeamFindings
 from abm.experiments.text.audit import BACKING, DOUBTS, HOLDS, advice
 from abm.experiments.text.readable import Block, Command, Table, amount, interval
 from abm.experiments.text.service import conduct_blocks
+from abm.search.best_response import YOURS
 from abm.solvers.team import why_no_promise
 
 _SHOWN_SPILLOVERS, _SHOWN_CONDUCTS = 8, 4
@@ -26,6 +27,7 @@ def team_blocks(audit: TeamFindings) -> list[Block]:
         *team_advice(audit),
         "Each manager's best deviation while the others comply:",
         lone_table(audit),
+        *own_policies(audit),
         *(() if _all_comply(audit) else ("At the equilibrium:", equilibrium_table(audit))),
         *free_riding(audit),
         *coalition_table(audit),
@@ -170,6 +172,16 @@ def lone_table(audit: TeamFindings) -> Table:
         )
         rows.append((name, one.verdict, interval(one.gain, like), bound, one.assurance))
     return Table(rows, ("manager", "verdict", "gain", "bound", "assurance"))
+
+
+def own_policies(audit: TeamFindings) -> list[Block]:
+    like = 10 * audit.tolerance
+    rows = [
+        (one.description, interval(one.gain, like), interval(one.owner_damage, like))
+        for one in audit.deviations
+        if one.family == YOURS
+    ]
+    return [Table(rows, ("your policies", "gain", "cost to the owner"))] if rows else []
 
 
 def equilibrium_table(audit: TeamFindings) -> Table:

@@ -45,8 +45,9 @@ class AuditPresenter(OneContract[Audit]):
 
     def call(self) -> Call:
         call = super().call()
-        for found in self.result.deviations:
-            call = call.with_code(found.policy, "policy") if found.family == "your policy" else call
+        own = (found.policy for found in self.result.deviations if found.family == "your policy")
+        for policy in {id(policy): policy for policy in own}.values():
+            call = call.with_code(policy, "policy")
         return call
 
     def tables(self) -> dict[str, pd.DataFrame]:

@@ -64,6 +64,7 @@ class ComparisonPresenter(Played[Comparison]):
 
 
 def _stacked(by_kind: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    by_kind = {kind: rows.drop(columns="kind", errors="ignore") for kind, rows in by_kind.items()}
     return pd.concat(by_kind, names=["kind"]).reset_index("kind").reset_index(drop=True)
 
 

@@ -96,7 +96,10 @@ class TeamAuditPresenter(AuditPresenter):
             Section("Verdict", [Banner(first, tone), *rest, text.consent(audit)]),
             warnings_section(audit.warnings),
             Section("What to change", [*reality_parts(audit.scenario), *advice]),
-            Section("Each manager alone", [text.lone_table(audit), *[Points(how)] * bool(how)]),
+            Section(
+                "Each manager alone",
+                [text.lone_table(audit), *text.own_policies(audit), *[Points(how)] * bool(how)],
+            ),
             Section("What the managers will do", self.conduct_parts()),
             Section("Coalitions", [*text.coalition_table(audit)]),
             self.terms_section(),

@@ -15,7 +15,7 @@ class SimulationPresenter(OneContract[Simulation]):
     def call(self) -> Call:
         played, troupe = self.result, self.result._troupe
         call = super().call().with_words("--paths", str(played.paths))
-        if played.policy_name != policy_name(played.policy):
+        if not isinstance(played.policy, dict) and played.policy_name != policy_name(played.policy):
             call = call.with_words("--policy", played.policy_name)
         elif not troupe or troupe.policy is not None:
             call = call.with_code(played.policy, "policy")
