@@ -16,6 +16,7 @@ from abm.economy.account import Provisions, observes_effort, owed, provisions_of
 from abm.economy.actions import Action, Private, Strategy, wanted
 from abm.economy.arrays import Array, at_step, clip, namespace, static, traced
 from abm.economy.costs import ManagerCosts
+from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, Observation, Policy, State, Terms
 from abm.economy.staff import Member
 from abm.economy.step import offer
@@ -229,6 +230,11 @@ class OthersPolicies:
     team: Team
     profile: Profile
     max_effort: Array
+
+    @property
+    def slowness(self) -> int:
+        """About how many times as long a step takes. A learned policy takes several steps' time."""
+        return 1 + 6 * sum(not isinstance(side.policy, Plan) for side in self.profile.sides)
 
     def __call__(self, state: State) -> Array:
         outsiders = self.team.seating.outsiders

@@ -49,6 +49,7 @@ def block_count(world: World, paths: int) -> int:
 
 def affordable_paths(world: World, node_steps: float, fewest: int, most: int) -> int:
     """The whole blocks of paths that a budget of node-steps buys, within limits."""
+    node_steps /= getattr(world.others, "slowness", 1)
     paths = int(np.clip(node_steps / (world.nodes * world.clock.steps), fewest, most))
     return block_count(world, paths) * block_paths(world)
 

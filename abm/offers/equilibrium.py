@@ -6,9 +6,10 @@ whole search and other noise. What that still gains is its regret:
 
     regret_j = J_j(the profile) - J_j(the fresh response, with the others as they are)
 
-Their sum is NashConv. The profile has converged if each is surely within what is allowed: 1% of
-that manager's effort bill there, or the audit's tolerance if that is more. If not, the fresh
-responses are taken, and the rounds go on. Best responses can cycle, and policies are never mixed.
+Their sum is NashConv. The profile has converged if each is surely within what is allowed: 0.5% of
+that manager's effort bill, there or under compliance, or the audit's tolerance if that is more. If
+not, the fresh responses are taken, and the rounds go on. Best responses can cycle, and policies are
+never mixed.
 """
 
 import copy
@@ -34,11 +35,12 @@ from abm.search.best_response import BestResponse
 from abm.search.survey import Survey
 from abm.search.warm_starts import Response
 
-_ALLOWED = 0.01
+_ALLOWED = 0.005
+"""About what two learned responses to one service level differ by."""
 _STILL = 0.5
 """Of what is allowed. A round in which nobody gains more has left the profile still."""
 _CHECKS, _SURE = 3, 0.95
-_FIRST_LOOK, _MOST = 1e6, 1e8
+_FIRST_LOOK, _MOST = 4e6, 2e8
 """Node-steps to measure a gain."""
 
 
@@ -83,7 +85,7 @@ class Equilibrium:
         still = cls(table, table.comply, tolerance)
         for place, own in enumerate(found):
             rate, gain = own.survey.marginal_utility, own.best.gain
-            still.allowed[place] = allowed = still._allowed(own.survey, own.bill / rate)
+            still.allowed[place] = allowed = still._allowed(own.survey)
             still.regrets.append(Regret(Estimate(*(end / rate for end in astuple(gain))), allowed))
         return still
 
@@ -187,7 +189,8 @@ class Equilibrium:
     def _least(self, survey: Survey) -> float:
         return (self.tolerance or survey.tolerance) / survey.marginal_utility
 
-    def _allowed(self, survey: Survey, bill: float) -> float:
+    def _allowed(self, survey: Survey, bill: float = 0.0) -> float:
+        bill = max(bill, survey.bill / survey.marginal_utility)
         return float(max(_ALLOWED * bill, self._least(survey)))
 
     def _regret(self, place: int, response: Response, stream: Stream, share: float) -> Regret:

@@ -23,7 +23,8 @@ from abm.search.survey import Survey
 _ENOUGH = 0.98
 """With this share of a proved bound found, far leaps and learning are skipped."""
 _SMALL = 400
-"""Nodes times steps. Up to here learning is as quick as feedback on sums, and finds as much."""
+"""Nodes times steps. Up to here learning is as quick as feedback on sums, and finds as much. So
+it is beside managers who react, since playing them then takes the time."""
 _FAR_STARTS = 2
 """Each can take as long as the near start."""
 
@@ -75,7 +76,8 @@ def explore(
     learns = looks_far and may_react and can_learn(world)
     # With a proof and an account of one number, pay follows one sum, and that is often enough.
     follows_a_sum = ceiling is not None and not survey.has_rows
-    only_learns = learns and not follows_a_sum and world.nodes * world.clock.steps <= _SMALL
+    is_small = world.nodes * world.clock.steps <= _SMALL or hasattr(world.others, "slowness")
+    only_learns = learns and not follows_a_sum and is_small
     if not (survey.is_certain or only_learns):
         distant = [*start.runners_up, *(leap.plan for leap in leaps)]
         starts = _feedback_starts(survey, start.schedule, distant)

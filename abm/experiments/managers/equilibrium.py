@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from abm.economy.arrays import Array
 from abm.economy.payoffs import step_weights
+from abm.economy.world import World
 from abm.engine import progress
 from abm.engine.probes import Means
 from abm.engine.statistics import estimate
@@ -12,9 +14,9 @@ from abm.offers.equilibrium import Equilibrium
 from abm.offers.table import Fared
 from abm.offers.tender import AFTER_AN_AUDIT, FULL
 
-_APART = 9.0
-"""Of a manager's allowed regret. Where cost is quadratic, two efforts that are each within that of
-the best differ by one that would cost at most 4 times it."""
+_APART, _LEAST = 0.2, 0.08
+"""Shares of a manager's effort and of its suggestion, which a gap must both exceed. Effort that is
+off by a tenth has a regret of 1% of its bill, so searches for one equilibrium can differ by less."""
 
 
 def summary(found: Equilibrium, fared: Fared, means: Means, confidence: float) -> Reached:
@@ -51,7 +53,7 @@ def _spillovers(found: Equilibrium, fared: Fared, confidence: float) -> list[Spi
     table, names, rows = found.table, found.table.team.names, []
     weights = table.weights(fared)
 
-    def costs(end: Fared) -> np.ndarray:
+    def costs(end: Fared) -> Array:
         return np.vstack([table.in_money(end, weights), end.outcome.owner_cost])
 
     for place, name in enumerate(names):
@@ -71,13 +73,13 @@ def _other_end(first: Equilibrium, means: Means) -> Fared | None:
     second = Equilibrium(table, table.all_playing(table.obedient.scaled(0.0)), first.tolerance)
 
     def is_apart() -> bool:
-        gap = Compiled(table.simulator, second.profile).history()[1].effort - means.effort
-        for world, allowed in zip(
-            table.each, np.maximum(first.allowed, second.allowed), strict=True
-        ):
-            own = gap.T * (world.manager.max_effort > 0)
-            cost = 0.5 * np.sum(own * (world.manager.effort_cost @ own), axis=0)
-            if step_weights(world) @ cost > _APART * allowed:
+        effort = Compiled(table.simulator, second.profile).history()[1].effort
+        for world in table.each:
+            gap, *ends, asked = (
+                _size(world, one)
+                for one in (effort - means.effort, effort, means.effort, means.suggested)
+            )
+            if gap > max(_APART * max(ends), _LEAST * asked):
                 return True
         return False
 
@@ -87,3 +89,11 @@ def _other_end(first: Equilibrium, means: Means) -> Fared | None:
         if not is_apart():
             return None
     return table.play(second.profile)
+
+
+def _size(world: World, effort: Array) -> float:
+    """The root of what that effort, (steps, nodes), would cost on a manager's own nodes."""
+    own = effort.T * (world.manager.max_effort > 0)
+    return (
+        float(step_weights(world) @ np.sum(own * (world.manager.effort_cost @ own), axis=0)) ** 0.5
+    )
