@@ -27,7 +27,6 @@ from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate, Moments
-from abm.engine.threads import side_by_side
 from abm.offers.table import Table
 from abm.offers.tender import Care
 from abm.search import warm_starts
@@ -111,7 +110,7 @@ class Equilibrium:
         told if the round is the last."""
         for attempt in range(_CHECKS if care.is_thorough else 1):
             for done in range(care.rounds):
-                self._round()
+                self.next_round()
                 team = reprice(self, self.is_still or done + 1 == care.rounds)
                 if team is not None:
                     vars(self).update(vars(self.at(self.table.offering(team))))
@@ -141,11 +140,11 @@ class Equilibrium:
             return response, self._regret(place, response, Stream.ESTIMATE, 1.0)
 
         tasks = [partial(searched, place) for place in self.table.everyone]
-        found = side_by_side(tasks, "Searching afresh for each manager")
+        found = self.table.each_of(tasks, "Searching afresh for each manager")
         self.regrets = [regret for _, regret in found]
         return [response for response, _ in found]
 
-    def _round(self) -> None:
+    def next_round(self) -> None:
         self.rounds, self.is_still, self.regrets = self.rounds + 1, True, []
         for place in self.table.everyone:
             if self.table.is_loyal(place):

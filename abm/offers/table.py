@@ -7,9 +7,10 @@ else is paid there, so the owner's cost is always measured in the game of all.
 """
 
 import copy
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -29,9 +30,12 @@ from abm.economy.world import World
 from abm.engine.noise import Stream, affordable_paths
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import estimate
+from abm.engine.threads import side_by_side
 from abm.inputs.scenario import Scenario
 from abm.offers.tender import NO_REACTION
 from abm.search.best_response import BENEFIT_OF_DOUBT
+
+T = TypeVar("T")
 
 _NODE_STEPS, _FOR_LINEAR_PAY = 1e7, 5e5
 """To measure a profile. Where all is linear, each antithetic pair is exact or nearly so."""
@@ -84,6 +88,14 @@ class Table:
         budget = _FOR_LINEAR_PAY if all(map(self.is_linear, self.everyone)) else _NODE_STEPS
         paths = affordable_paths(self.world, budget, 256, 2**18)
         return Fared(*unstacked(self.simulator.figures(played, Stream.ESTIMATE, paths)))
+
+    def each_of(
+        self, tasks: Sequence[Callable[[], T]], stage: str, has_own_code: bool = False
+    ) -> list[T]:
+        """Two at a time, unless they run users' code, which need not be ready for threads."""
+        if has_own_code or self.world.has_own_functions:
+            return [task() for task in tasks]
+        return side_by_side(tasks, stage)
 
     def consents(self, fared: Fared, place: int, allowed: float) -> bool:
         """Whether the contract is then worth that manager's reservation, less what is `allowed`."""

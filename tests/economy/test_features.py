@@ -95,7 +95,12 @@ def test_the_manuals_table_is_the_codes():
         bounds.SAMPLED,
     )
     page = (Path(__file__).parents[2] / "docs" / "coverage.md").read_text(encoding="utf-8")
+    page = page.partition("## Several managers")[0]
     listed = {feature: [] for feature in Feature}
-    for name, cells in re.findall(r"^\| `([^`]+)` \|(.*)\|$", page, re.M):
+    for name, cells in re.findall(
+        r"^\| `?((?<=`)[^`]+|other managers' \w+)`? \|(.*)\|$", page, re.M
+    ):
         listed[Feature(name)] += [cell.strip() == "yes" for cell in cells.split("|")]
+    for feature in OTHERS:  # No solver meets them, so they have rows among the bounds alone.
+        listed[feature][:0] = [False] * 6
     assert listed == {feature: [feature in column for column in columns] for feature in Feature}

@@ -15,7 +15,6 @@ from abm.economy.protocols import Policy
 from abm.economy.team import Team
 from abm.engine.noise import Stream
 from abm.engine.statistics import Estimate, estimate
-from abm.engine.threads import side_by_side
 from abm.experiments.engines import Compiled
 from abm.experiments.evidence import (
     REPLAYED_PATHS,
@@ -71,15 +70,14 @@ def audited_together(
         )
         for place, own in enumerate(alone.values())
     ]
-    # Users' code is compiled for one thread at a time.
-    is_plain = not (policies or scenario.actual.has_own_functions)
-    lone = side_by_side(tasks, "Auditing each manager") if is_plain else [task() for task in tasks]
+    lone = table.each_of(tasks, "Auditing each manager", has_own_code=bool(policies))
     found = _equilibrium(table, lone, scenario.settings.audit.tolerance)
     table, profile = found.table, found.profile
     fared = table.play(profile)
     totals, means = Compiled(table.simulator, profile).history()
     coalitions = Coalitions(scenario, found, fared)
-    reached, collusion = summary(found, fared, means, confidence), coalitions.searched()
+    further: list[Any] = [partial(summary, found, fared, means, confidence), coalitions.searched]
+    reached, collusion = table.each_of(further, "Searching coalitions, and from another start")
 
     managers = {}
     for place, (name, (own, judgement, explanation)) in enumerate(zip(names, lone, strict=True)):

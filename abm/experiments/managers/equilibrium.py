@@ -12,11 +12,11 @@ from abm.experiments.engines import Compiled
 from abm.experiments.team_findings import Reached, Spillover
 from abm.offers.equilibrium import Equilibrium
 from abm.offers.table import Fared
-from abm.offers.tender import AFTER_AN_AUDIT, FULL
+from abm.offers.tender import FULL
 
 _APART, _LEAST = 0.2, 0.08
 """Shares of a manager's effort and of its suggestion, which a gap must both exceed. Effort that is
-off by a tenth has a regret of 1% of its bill, so searches for one equilibrium can differ by less."""
+off by a tenth has a regret of 1% of its bill, which is more than converged searches leave."""
 
 
 def summary(found: Equilibrium, fared: Fared, means: Means, confidence: float) -> Reached:
@@ -83,17 +83,17 @@ def _other_end(first: Equilibrium, means: Means) -> Fared | None:
                 return True
         return False
 
-    # A short search may only have missed something, so a whole one is asked before this is told.
-    for care in (AFTER_AN_AUDIT, FULL):
-        second.reach(care)
+    while not second.is_still and second.rounds < FULL.rounds:
+        second.next_round()
         if not is_apart():
             return None
-    return table.play(second.profile)
+    # A short search may only have missed something, so a whole one is asked before this is told.
+    second.reach(FULL)
+    return table.play(second.profile) if is_apart() else None
 
 
 def _size(world: World, effort: Array) -> float:
     """The root of what that effort, (steps, nodes), would cost on a manager's own nodes."""
     own = effort.T * (world.manager.max_effort > 0)
-    return (
-        float(step_weights(world) @ np.sum(own * (world.manager.effort_cost @ own), axis=0)) ** 0.5
-    )
+    cost = np.sum(own * (world.manager.effort_cost @ own), axis=0)
+    return float(np.sqrt(step_weights(world) @ cost))
