@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from dashboards import AWKWARD, texts
 from own_agents import Attacker, Tired, doing, model_with
+from teams import OWN_LOSS, linked
 
 import abm
 from abm.dashboard.controls import Choices, Own, chosen_scenario
@@ -32,6 +33,15 @@ def test_a_game_ends_as_the_same_paths_do_in_simulate():
         np.testing.assert_allclose(run.model.outcome.pay, simulation.to_frame().pay)
         assert run.history[-1].accrued.mean == pytest.approx(simulation.pay.mean)
     assert re.search(r"Manager's cost +\S+ +-10.00", str(Results(game)))
+
+
+def test_several_managers_play_their_equilibrium_on_terms_as_chosen():
+    scenario = linked(OWN_LOSS, {"managers.up.effort_cost": 3})
+    game = played(scenario, "best found", effort_cost=2.0)
+    assert dense(game.case.actual.manager.effort_cost).diagonal().tolist() == [3, 6]
+    assert "could gain" in str(Status(game)) and "Cost of up" in str(Results(game))
+    best = abm.simulate(game.case, policy="best", paths=game.run.paths)
+    assert game.run.model.outcome.pay.mean() == pytest.approx(best.pay.mean)
 
 
 def test_an_own_model_is_played_beside_a_manager_who_complies_in_it():
