@@ -28,7 +28,7 @@ class Company:
         table, profile = self._fresh_table(), self._profile()
         policy = profile.among(profile.side_of(place).members, (place,))
         if len(policy.sides[0].members) > 1:
-            return table.consents(table.play(profile), place, 0.0)
+            return table.consents(table.play(profile), place)
         if is_acceptable(Survey(table.seated(table.alone(place, profile))), policy):
             return True
         is_open = all(one._policy is None for one in self._managers)

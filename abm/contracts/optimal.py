@@ -46,6 +46,10 @@ _BENCHMARKED = (
     "Luck that other managers' nodes share is taken out. So the account also gains when their risk "
     "is higher than their suggested effort should have led to."
 )
+_INVITES_COLLUSION = (
+    "Benchmarking rewards a manager for the others' failure, so they can gain by slacking "
+    "together. An audit prices that, and contract.benchmark = false avoids it."
+)
 
 
 class _PromiseKind(Kind):
@@ -133,6 +137,11 @@ class OptimalKind(_PromiseKind):
     name = "optimal"
     keys = OptimalKeys
     sees_effort = False
+
+    def warnings(self, designer: Designer, keys: Keys) -> tuple[str, ...]:
+        contract = designer.promise(sees_effort=False).contract
+        is_benchmarked = getattr(contract, "benchmark", None) is not None
+        return (*super().warnings(designer, keys), *[_INVITES_COLLUSION] * is_benchmarked)
 
     def term_sheet(self, contract: PromiseContract, names: Sequence[str]) -> tuple[str, ...]:
         sheet = (

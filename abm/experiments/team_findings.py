@@ -105,6 +105,8 @@ class Collusion:
     coalitions: tuple[Pact, ...]
     pairs_left_out: int
     """Linked pairs that were too many to search."""
+    _covers_all: bool
+    """Whether what was found speaks for every coalition."""
 
     @property
     def policy(self) -> Policy:

@@ -93,6 +93,10 @@ def _other_key(key: str) -> str:
         return f"Who manages what is known to all. {_FOR_ALL}"
     if (own := within_a_manager(key)) and own[1]:
         prefix = f"{manager_key(own[0])}."
+        if own[1].partition(".")[0] in Settings.model_fields.keys() - {"contract"}:
+            return (
+                f"A manager has nodes, contract, and the keys of [manager], as in {prefix}utility."
+            )
         hint = _other_key(as_shared(own[1]))
         return re.sub(r"(?<=Did you mean )(manager\.|(?=contract\.))", lambda _: prefix, hint)
     if key in STUDY_KEYS:

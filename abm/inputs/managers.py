@@ -59,7 +59,12 @@ def posts_of(settings: Settings, topology: Topology, warnings: list[str]) -> lis
     posts = []
     for name, nodes in assigned.items():
         own = {key: one for key, one in settings.managers.get(name, {}).items() if key != "nodes"}
-        keys = dotted({"contract": own.pop("contract", {})})
+        if not isinstance(contract := own.pop("contract", {}), dict):
+            raise InputError(
+                f"{manager_key(name, 'contract')} = {shown(contract)}: must be a table. Name its "
+                "kind as contract.kind."
+            )
+        keys = dotted({"contract": contract})
         for key, value in own.items():
             keys[f"manager.{key}"] = _for_all_nodes(name, key, value, nodes, names)
         posts.append(Post(name, np.array(nodes), keys))
@@ -161,7 +166,8 @@ def _for_all_nodes(
                 f"{suggestion(node, own)}"
             )
         return by_name
-    rows = value if is_matrix(value) else []
+    if (rows := value if is_matrix(value) else []) and key != "effort_cost":
+        return value
     if any(not isinstance(one, list) or len(one) != len(own) for one in (value, *rows)):
         raise InputError(
             f"{where} = {shown(value)} does not fit that manager's {counted(len(own), 'node')}. "

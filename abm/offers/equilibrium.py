@@ -105,6 +105,13 @@ class Equilibrium:
                 moved._latest[place] = latest._replace(learned=learned)
         return moved
 
+    def tolerating(self, tolerance: float | None) -> "Equilibrium":
+        """One that was found without [audit]."""
+        same = copy.copy(self)
+        same.tolerance, same.allowed = tolerance, np.maximum(self.allowed, tolerance or 0.0)
+        same.regrets = [*map(Regret, (one.gain for one in self.regrets), same.allowed.tolist())]
+        return same
+
     def reach(self, care: Care, reprice: Reprice = lambda found, is_last: None) -> "Equilibrium":
         """`reprice` gives the contracts with new fees after a round, or None to keep them. It is
         told if the round is the last."""
@@ -155,8 +162,13 @@ class Equilibrium:
                 response = self._latest[place] = self._response(place)
                 gain, allowed = self._regret(place, response, Stream.SELECTION, _STILL)
             # As in an audit, a manager keeps to the contract for less than the tolerance.
-            is_obedient = self.profile.side_of(place).policy is self.table.obedient
-            if gain.low > 0 and gain.mean > is_obedient * self._least(response.survey):
+            survey, policies = (
+                response.survey,
+                [self.profile.side_of(place).policy, response.policy],
+            )
+            if survey.gains(policies, _FIRST_LOOK).max() <= (self.tolerance or survey.tolerance):
+                response = response._replace(policy=self.table.obedient)
+            if gain.low > 0 or response.policy is self.table.obedient:
                 self._take(place, response)
                 self.is_still &= gain.mean <= _STILL * allowed or self.table.has_one_outcome
 
@@ -185,12 +197,9 @@ class Equilibrium:
         response.survey.tilt = response.survey.tilt or (latest.survey.tilt if latest else None)
         return response
 
-    def _least(self, survey: Survey) -> float:
-        return (self.tolerance or survey.tolerance) / survey.marginal_utility
-
     def _allowed(self, survey: Survey, bill: float = 0.0) -> float:
-        bill = max(bill, survey.bill / survey.marginal_utility)
-        return float(max(_ALLOWED * bill, self._least(survey)))
+        least = max(_ALLOWED * survey.bill, self.tolerance or survey.tolerance)
+        return float(max(_ALLOWED * bill, least / survey.marginal_utility))
 
     def _regret(self, place: int, response: Response, stream: Stream, share: float) -> Regret:
         """Paths double until the gain is clearly on one side of that `share` of what is allowed."""

@@ -163,7 +163,17 @@ class TeamOffer(Offer):
                 contracts.append(kind.draft(desk, keys))
             except InputError as fault:
                 raise InputError(of_manager(member.name, str(fault))) from None
-        return Team.of(contracts, self.world.staff)
+        team = Team.of(contracts, self.world.staff)
+        parts = enumerate(zip(self.kinds, self.desks, self.keys, strict=True))
+        among = tuple(
+            place
+            for place, (kind, desk, keys) in parts
+            if kind.has_fee and dict(keys)["fee"] is None and not desk.fee_is_open
+        )
+        if not (self.kind is TEAM and among):
+            return team
+        # Another kind may ask for less than the suggestion, or dismiss its manager.
+        return self.desk.tender_in(self.world).for_compliance(team, among)
 
     @cached_property
     def contract(self) -> Team:

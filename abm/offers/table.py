@@ -34,9 +34,11 @@ from abm.engine.threads import side_by_side
 from abm.inputs.scenario import Scenario
 from abm.offers.tender import NO_REACTION
 from abm.search.best_response import BENEFIT_OF_DOUBT
+from abm.search.survey import TOLERATED_SHARE
 
 T = TypeVar("T")
 
+_ROUNDING = 1e-10
 _NODE_STEPS, _FOR_LINEAR_PAY = 1e7, 5e5
 """To measure a profile. Where all is linear, each antithetic pair is exact or nearly so."""
 
@@ -97,9 +99,11 @@ class Table:
             return [task() for task in tasks]
         return side_by_side(tasks, stage)
 
-    def consents(self, fared: Fared, place: int, allowed: float) -> bool:
-        """Whether the contract is then worth that manager's reservation, less what is `allowed`."""
-        world = self.each[place]
+    def consents(self, fared: Fared, place: int, allowed: float = 0.0) -> bool:
+        """Whether the contract is then worth that manager's reservation, less what is `allowed` or
+        else the usual tolerance."""
+        world, (_, pay, bill, _) = self.each[place], (rows[place] for rows in fared.shares)
+        allowed = max(allowed, TOLERATED_SHARE * bill.mean(), _ROUNDING * np.abs(pay).mean())
         least = np.array([world.manager.acceptable_cost(world.clock.horizon)])
         cost = estimate(as_running_cost(world, fared.shares.manager_cost[place]), BENEFIT_OF_DOUBT)
         return bool(cost.low <= as_running_cost(world, least)[0] + allowed)

@@ -35,8 +35,9 @@ def equilibrium_of(
     table: Table, tolerance: float | None, known: Sequence[Response | None] = ()
 ) -> Equilibrium:
     """From compliance, with all care."""
-    priced = _behind(table.world, table.team)
-    return priced or Equilibrium(table, table.comply, tolerance, known).reach(FULL)
+    if priced := _behind(table.world, table.team):
+        return priced.tolerating(tolerance)
+    return Equilibrium(table, table.comply, tolerance, known).reach(FULL)
 
 
 def _behind(world: World, team: Team) -> Equilibrium | None:
@@ -76,6 +77,12 @@ class TeamTender:
             return self._priced(start, AFTER_AN_AUDIT, -math.inf, None)
         start.is_still = True
         return fees.bid(start.at(start.table.offering(fees(start, True) or team)))
+
+    def for_compliance(self, team: Team, among: Members) -> Team:
+        """With the fees `among` those managers set as if all did what their contracts ask."""
+        table = self._table(team)
+        found = Equilibrium(table, table.comply)
+        return _Fees(self._world, FULL, -math.inf, among)(found, True) or team
 
     def fixed_fee_cost(self, team: Team) -> float:
         idle = Plan.comply(self._world).scaled(0.0)

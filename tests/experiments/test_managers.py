@@ -15,6 +15,7 @@ import abm
 from abm.bounds.gain import gain_bound
 from abm.cli import app
 from abm.economy.features import Feature, features_of
+from abm.experiments.managers.collusion import linked_pairs
 from abm.offers.equilibrium import Equilibrium
 from abm.offers.table import Table
 
@@ -189,6 +190,40 @@ def test_a_profile_that_is_no_equilibrium_shows_its_regret():
     assert [one.gain.mean for one in found.regrets] == pytest.approx([0, WASTE], rel=GRID, abs=1e-6)
 
 
+def test_a_pair_that_is_linked_through_a_third_is_searched():
+    keys = {
+        "network": {"links": [["a", "m", 8], ["m", "c", 8]]},
+        "noise.volatility": 3,
+        "owner.loss": {"a": 1, "m": 20, "c": 5},
+        "managers": {name: {"nodes": [name]} for name in "amc"},
+        "managers.c.contract": OWN_LOSS["contract"],
+    }
+    scenario = abm.Scenario({"network": keys["network"]}, {**keys, "steps": 4})
+    assert linked_pairs(table_of(scenario)) == ([(1, 2)], [(0, 2)])
+
+
+def test_a_default_fee_is_for_the_effort_that_the_others_are_really_asked():
+    averse = {"utility": "holmstrom-milgrom", "risk_aversion": 1, "contract.kind": "optimal"}
+    played = abm.simulate(linked(OWN_LOSS, {"managers.up": averse}), paths=4)
+    assert played.managers["down"]["manager_cost"].mean == pytest.approx(0, abs=1e-8)
+
+
+def test_the_verdict_is_explained_by_a_manager_who_earned_it():
+    """The other gains more, but within a far larger tolerance."""
+    keys = {"network.matrix": [[1, 0], [0, 1]], "owner.loss": [0.1, 50], "contract.share": 0.98}
+    audit = abm.audit(linked(OWN_LOSS, keys, {"managers.down.contract.share": 0}))
+    down, up = audit.managers.values()
+    assert (audit.verdict, up.verdict, audit.gain) == ("broken", "holds", up.gain)
+    assert (audit.best_deviation, audit.tolerance) == ("do nothing", down.tolerance)
+
+
+@pytest.mark.parametrize("discount", [0.03, 0.1, 0.3])
+def test_rounding_makes_no_manager_decline(discount):
+    keys = {"manager.reservation": 10, "discount": discount, "horizon": 2}
+    table = table_of(linked(keys))
+    assert all(table.consents(table.play(table.comply), place) for place in (0, 1))
+
+
 def exact_payoffs(scenario, efforts, pay):
     """(manager, first's effort, second's) in one step, from the mean and deviation of each risk."""
     world = scenario.actual
@@ -211,9 +246,9 @@ EFFORTS = np.linspace(0, 8, 401)
 
 def reviewed_once(matrix, volatility, limit, credit):
     keys = {"kind": "service-level", "reviews": 1, "fee": 100}
+    keys["clauses.level"] = {"limit": limit, "credit": credit}
     scenario = one_step(
-        {"network.matrix": matrix, "noise.volatility": volatility, "contract": keys},
-        {"contract.clauses.level": {"limit": limit, "credit": credit}},
+        {"network.matrix": matrix, "noise.volatility": volatility, "contract": keys}
     )
 
     def pay(mean, exposure):
@@ -224,7 +259,7 @@ def reviewed_once(matrix, volatility, limit, credit):
 
 
 @pytest.mark.slow
-def test_the_equilibrium_is_that_of_the_table_of_payoffs():
+def test_the_equilibrium_is_that_of_the_table_of_payoffs(brief_training):
     scenario, payoffs = reviewed_once([[0.5, 0.8], [0.4, 0.5]], 3, 6.0, 40)
     audit = abm.audit(scenario)
     at, ours = audit.equilibrium, audit.timeline().effort.to_numpy()
@@ -239,7 +274,7 @@ def test_the_equilibrium_is_that_of_the_table_of_payoffs():
 
 
 @pytest.mark.slow
-def test_starts_that_end_apart_are_told_of():
+def test_starts_that_end_apart_are_told_of(brief_training):
     """A joint bonus that neither can win alone: both work, or neither does."""
     keys = {"kind": "bonus", "scope": "all", "bonus": 30, "threshold": 15, "target_effort": 4}
     scenario = one_step(
@@ -250,7 +285,7 @@ def test_starts_that_end_apart_are_told_of():
     assert audit.equilibrium.converged and not audit.equilibrium.starts_agree
     assert audit.timeline().effort.min() > 3
     assert audit.equilibrium.other_owner_cost.mean == pytest.approx(idle, rel=1e-3)
-    assert "END APART" in repr(audit)
+    assert "END APART" in " ".join(repr(audit).split())
 
 
 @pytest.mark.slow

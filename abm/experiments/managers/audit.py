@@ -100,8 +100,11 @@ def audited_together(
             participates=table.consents(fared, place, found.allowed[place]),
             service=service,
         )
-    place = max(table.everyone, key=lambda at: lone[at].found.best.gain.mean)
-    most, worst = lone[place].found, managers[names[place]]
+    each = [*managers.values()]
+    place = min(
+        table.everyone, key=lambda at: (_WORST_FIRST.index(each[at].verdict), -each[at].gain.mean)
+    )
+    most, worst = lone[place].found, each[place]
     _replay(scenario, table, place, most)
     notes = {
         name: [note for note in about_the_search(one.found) if note != DECLINES]
@@ -114,8 +117,10 @@ def audited_together(
     result = TeamAudit(
         scenario=scenario,
         contract=team,
-        **_backing(managers),
-        gain=worst.gain,
+        **_bound_on_all(each),
+        verdict=worst.verdict,
+        _doubt=worst._doubt,
+        gain=max((one.gain for one in each), key=lambda gain: gain.mean),
         tolerance=worst.tolerance,
         owner_damage=worst.owner_damage,
         participates=not declining,
@@ -168,21 +173,16 @@ def _equilibrium(table: Table, lone: Sequence[_Lone], tolerance: float | None) -
     return equilibrium_of(table, tolerance, known)
 
 
-def _backing(managers: dict[str, Alone]) -> dict[str, Any]:
-    """The worst verdict, and a bound on every manager's gain."""
-    own = [*managers.values()]
-    worst = min(own, key=lambda one: _WORST_FIRST.index(one.verdict))
+def _bound_on_all(own: Sequence[Alone]) -> dict[str, Any]:
     loosest = max(own, key=lambda one: float("inf") if one.gain_bound is None else one.gain_bound)
     of_the_bound = ("gain_bound", "bound_error", "bound_method", "why_no_bound")
     return {key: getattr(loosest, key) for key in of_the_bound} | {
-        "verdict": worst.verdict,
-        "_doubt": worst._doubt,
         "assurance": min((one.assurance for one in own), key=_WEAKEST_FIRST.index),
     }
 
 
 def _replay(scenario: Scenario, table: Table, place: int, found: BestResponse) -> None:
-    """The agents play the largest lone deviation, which must end as in that manager's own game."""
+    """The agents play the worst lone deviation, which must end as in that manager's own game."""
     policy = pure_policy(found)
     with trusting():
         model = ContractModel(

@@ -44,10 +44,9 @@ class Coalitions:
 
     def searched(self) -> Collusion:
         table = self._table
-        pairs = [] if len(table.everyone) == 2 else linked_pairs(table)
-        if all(map(table.is_loyal, table.everyone)):
-            pairs = []
-        tried = [table.everyone, *(pairs if len(pairs) <= _MOST_PAIRS else ())]
+        near, far = linked_pairs(table) if len(table.everyone) > 2 else ([], [])
+        pairs = next(some for some in (near + far, near, []) if len(some) <= _MOST_PAIRS)
+        tried = [table.everyone, *pairs]
         pacts = []
         for done, members in enumerate(tried):
             with progress.as_one_stage("Searching coalitions", done / len(tried)):
@@ -57,7 +56,8 @@ class Coalitions:
             owner_damage=pacts[0].owner_damage,
             harmful=any(pact.finding == "harmful" for pact in pacts),
             coalitions=tuple(pacts),
-            pairs_left_out=len(pairs) + 1 - len(tried),
+            pairs_left_out=len(near + far) - len(pairs),
+            _covers_all=len(table.everyone) == 2 or all(map(table.is_loyal, table.everyone)),
         )
 
     def _pact(self, members: Members) -> Pact:
@@ -117,12 +117,16 @@ class Coalitions:
         return as_running_cost(survey.world, before) - as_running_cost(survey.world, after)
 
 
-def linked_pairs(table: Table) -> list[Members]:
-    """Risk spreads between their nodes, or one's pay reads beyond its own."""
+def linked_pairs(table: Table) -> tuple[list[Members], list[Members]]:
+    """Those in which one's effort can reach the other's pay: directly, and through other managers.
+    Pairs that are proved to gain nothing are left out."""
+    from scipy.sparse.csgraph import shortest_path
+
     nodes, team = table.team.seating.nodes, table.team
     spread = nodes[..., 0] @ (abs(table.world.network.links) @ nodes[..., 0].T)
-    reads = [
-        kind_of(one).reads_others(one, own) for one, own in zip(team.contracts, nodes, strict=True)
-    ]
-    is_linked = (spread > 0) | np.array(reads) | (table.world.own_drift is not None)
-    return [pair for pair in combinations(table.everyone, 2) if (is_linked | is_linked.T)[pair]]
+    parts = zip(team.contracts, nodes, strict=True)
+    reads = np.array([[kind_of(one).reads_others(one, own)] for one, own in parts])
+    hops = shortest_path((spread > 0) | reads | bool(table.world.own_drift), unweighted=True)
+    hops, loyal = np.minimum(hops, hops.T), {*filter(table.is_loyal, table.everyone)}
+    pairs = [pair for pair in combinations(table.everyone, 2) if not loyal >= {*pair}]
+    return [p for p in pairs if hops[p] == 1], [p for p in pairs if 1 < hops[p] < np.inf]

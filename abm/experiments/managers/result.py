@@ -20,7 +20,8 @@ _OF_EACH = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TeamAudit(Audit, TeamFindings):
-    """`verdict` is on deviating alone from compliance, and `gain` is the largest such gain.
+    """`verdict` is on deviating alone from compliance, and `gain` is the largest such gain. The
+    deviation that is described, and `tolerance`, are those of a manager with that verdict.
     `policy`, `owner_cost`, `participates` and the tables over time are of the equilibrium.
 
     Attributes:

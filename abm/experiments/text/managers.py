@@ -107,7 +107,13 @@ def _equilibrium_answer(audit: TeamFindings) -> Iterator[str]:
             f"last round, at which the owner's cost is {cost}."
         )
     elif _all_comply(audit):
-        yield f"So all complying is an equilibrium, at which the owner's cost is {cost}."
+        is_sure = audit.verdict == "holds"
+        what = (
+            "So all complying is an equilibrium"
+            if is_sure
+            else "No search leads away from compliance"
+        )
+        yield f"{what}, and the owner's cost is {cost}."
     else:
         yield (
             f"If all look after themselves, the owner's cost is {cost}, which is "
@@ -129,13 +135,15 @@ def _more_or_less(change: float, like: float) -> str:
 
 def _collusion_answer(audit: TeamFindings) -> str:
     pacts, left_out = audit.collusion.coalitions, audit.collusion.pairs_left_out
-    rest = f" The {left_out:,} linked pairs were too many to search." * bool(left_out)
+    rest = f" {counted(left_out, 'linked pair')} went unsearched, as too many." * bool(left_out)
     for finding in ("harmful", "inconclusive", "harmless"):
         if pact := next((one for one in pacts if one.finding == finding), None):
             return _about(pact, pact is pacts[0]) + rest
     backing = min((one.assurance for one in pacts), key=[*_RULED_OUT][::-1].index)
-    who = "No coalition" if backing == "proved" and not left_out else "No coalition searched"
-    return f"{who} gains more together, {_RULED_OUT[backing]}.{rest}"
+    who = "No coalition" if audit.collusion._covers_all else "No coalition that was searched"
+    if not all(one.manager.counts_in_money for one in audit.scenario.actual.each):
+        rest += " That is with side payments fixed in advance: insuring each other is not searched."
+    return f"{who} gains by changing its effort, {_RULED_OUT[backing]}.{rest}"
 
 
 def _about(pact: Pact, is_of_all: bool) -> str:
