@@ -17,7 +17,7 @@ from abm.errors import InputError
 from abm.inputs import values
 from abm.inputs.faults import validated
 from abm.inputs.overrides import Tables, applied, dotted, manager_key, node_key
-from abm.inputs.settings import PER_NODE_KEYS, Settings
+from abm.inputs.settings import PER_NODE_KEYS, ManagerSettings, Settings
 from abm.inputs.topology import Topology
 from abm.networks import partition
 
@@ -69,6 +69,26 @@ def posts_of(settings: Settings, topology: Topology, warnings: list[str]) -> lis
             keys[f"manager.{key}"] = _for_all_nodes(name, key, value, nodes, names)
         posts.append(Post(name, np.array(nodes), keys))
     return posts
+
+
+def overridden(posts: Sequence[Post], tables: Tables, names: Sequence[str]) -> Iterator[str]:
+    """Of shared keys that no manager takes. A default is let pass, since `to_toml` writes all."""
+
+    def replaces(post: Post, key: str, value: Any) -> bool:
+        own = post.keys.get(key, value)
+        if isinstance(own, dict) and OTHER_NODES not in own:
+            return own != value and {*map(clean_name, own)} >= {names[at] for at in post.nodes}
+        return bool(own != value)
+
+    sections = {"manager": ManagerSettings.model_fields, "contract": ContractSettings.model_fields}
+    for section, fields in sections.items():
+        for key, value in dotted({section: tables.get(section, {})}).items() if posts else ():
+            field = fields.get(key.partition(".")[2])
+            if value != getattr(field, "default", None) and all(
+                replaces(post, key, value) for post in posts
+            ):
+                own = manager_key(posts[0].name, key.removeprefix("manager."))
+                yield f"{key} has no effect, since every manager has its own, such as {own}."
 
 
 def _split(settings: Settings, topology: Topology) -> dict[str, Sequence[int]]:

@@ -14,7 +14,7 @@ from abm.economy.world import World, build_world
 from abm.errors import InputError
 from abm.inputs.dynamics import law_of
 from abm.inputs.faults import validated
-from abm.inputs.managers import Post, contract_keys, posts_of
+from abm.inputs.managers import Post, contract_keys, overridden, posts_of
 from abm.inputs.node_table import amended
 from abm.inputs.overflow import check_growth
 from abm.inputs.overrides import Tables, applied
@@ -67,6 +67,7 @@ def build_worlds(settings: Settings, tables: Tables) -> Worlds:
     truth = _true_settings(settings, tables) if settings.reality else None
     topology = read_topology(settings.network, settings.seed, warnings)
     posts = posts_of(settings, topology, warnings)
+    warnings += overridden(posts, tables, topology.names)
     several = posts if len(posts) > 1 else []
     own = [manager_settings(post, tables) for post in posts]
     contracts = [contract_keys(post, tables, topology.names, warnings) for post in several]
@@ -183,6 +184,12 @@ def _true_world(
         except InputError as fault:
             raise InputError(f"Under [reality]: {fault}") from None
         topology = topology.in_order(believed.names)
+        true, known = (one.table.managers if one.table else {} for one in (topology, believed))
+        if "network.nodes" in changed and true and true != known:
+            per_node.warnings.append(
+                "reality.network.nodes: left out the column 'manager', since who manages what is "
+                "known to all."
+            )
         if is_cut_as_believed:
             whole, topology = topology, topology.without(believed.cut)
             if topology.matrix.nnz == whole.matrix.nnz:

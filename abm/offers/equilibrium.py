@@ -106,9 +106,10 @@ class Equilibrium:
         return moved
 
     def tolerating(self, tolerance: float | None) -> "Equilibrium":
-        """One that was found without [audit]."""
+        """One that was found without [audit], with its regrets judged by that."""
         same = copy.copy(self)
-        same.tolerance, same.allowed = tolerance, np.maximum(self.allowed, tolerance or 0.0)
+        rates = [one.survey.marginal_utility if one else 1.0 for one in self._latest]
+        same.allowed = np.maximum(self.allowed, (tolerance or 0.0) / np.array(rates))
         same.regrets = [*map(Regret, (one.gain for one in self.regrets), same.allowed.tolist())]
         return same
 

@@ -159,7 +159,8 @@ def stress(
     if count < 1 / (1 - _ACCEPTS) - 0.5:
         warnings.append(f"{counted(count, 'world')} cannot show what happens in one of twenty.")
     notes = runs.warnings.dropna().str.split("\n").explode().value_counts()
-    notes = notes.drop([*designed.warnings, DECLINES], errors="ignore").head(_MOST_WARNINGS)
+    declines = [note for note in notes.index if note.endswith(DECLINES)]
+    notes = notes.drop([*designed.warnings, *declines], errors="ignore").head(_MOST_WARNINGS)
     warnings += [f"In {counted(times, 'world')}: {note}" for note, times in notes.items()]
     done = runs[runs.error.isna()]
     costs = done.response_owner_cost

@@ -1,9 +1,9 @@
 """The equilibrium of two managers beside OpenSpiel's, for one table of simulated payoffs.
 
-    pip install open_spiel nashpy
+    pip install open_spiel
     python -m analysis.benchmark.nash
 
-Neither is a dependency of riskpact or of its tests. The game has one step, so a policy is one
+It is no dependency of riskpact or of its tests. The game has one step, so a policy is one
 number, and a table of efforts holds the whole game.
 """
 
@@ -46,25 +46,28 @@ def payoffs(scenario: abm.Scenario, efforts: Any, paths: int) -> Any:
 
 if __name__ == "__main__":
     spiel = import_module("pyspiel")
-    algorithms = {
-        name: import_module(f"open_spiel.python.algorithms.{name}")
-        for name in ("matrix_nash", "exploitability")
-    }
     scenario = abm.Scenario({"network": {"matrix": GAME["network.matrix"]}}, GAME)
-    audit = abm.audit(scenario).to_dict()
+    reached = abm.audit(scenario).to_dict()["equilibrium"]
     ours = abm.simulate(scenario, policy="best").timeline().effort.to_numpy()
-    costs = [cost["mean"] for cost in audit["equilibrium"]["manager_costs"].values()]
-    print(f"riskpact: efforts {ours}, costs {costs}, regret {audit['equilibrium']['regret']:.4f}")
+    costs = np.array([cost["mean"] for cost in reached["manager_costs"].values()])
+    print(f"riskpact: efforts {ours}, costs {costs}, regret {reached['regret']:.4f}")
 
     efforts = np.union1d(EFFORTS, ours)
     table = payoffs(scenario, efforts, 2**16)
-    found = algorithms["matrix_nash"].lemke_howson_solve(*(table - table.min() + 1))
-    for first, second in {tuple(map(tuple, np.round(one, 9))) for one in found}:
-        means = np.array([first, second]) @ efforts
-        print(f"OpenSpiel: efforts {means}, costs {-(table @ second @ first)}")
-
     game = spiel.convert_to_turn_based(spiel.create_matrix_game(*table.tolist()))
-    policy = import_module("open_spiel.python.policy").TabularPolicy(game)
-    policy.action_probability_array[:] = efforts == ours[:, None]
-    regret = algorithms["exploitability"].nash_conv(game, policy)
-    print(f"OpenSpiel's NashConv of riskpact's equilibrium: {regret:.4f}")
+    solver = spiel.CFRPlusSolver(game)
+    for _ in range(2000):
+        solver.evaluate_and_update_policy()
+    # CFR need not converge unless the game is zero-sum, so its own regret is shown too.
+    theirs = solver.tabular_average_policy()
+    states = sorted(theirs.policy_table().items())
+    first, second = (np.array([chance for _, chance in sorted(row)]) for _, row in states)
+    print(
+        f"OpenSpiel: efforts {np.array([first, second]) @ efforts}, "
+        f"costs {-(table @ second @ first)}, NashConv {spiel.nash_conv(game, theirs):.4f}"
+    )
+    pure = {
+        state: [*enumerate((efforts == effort).astype(float))]
+        for (state, _), effort in zip(states, ours, strict=True)
+    }
+    print(f"OpenSpiel's NashConv of riskpact's equilibrium: {spiel.nash_conv(game, pure):.4f}")

@@ -202,6 +202,13 @@ def test_a_pair_that_is_linked_through_a_third_is_searched():
     assert linked_pairs(table_of(scenario)) == ([(1, 2)], [(0, 2)])
 
 
+def test_a_pair_that_is_linked_only_as_believed_is_searched():
+    believed, true = np.eye(3), np.eye(3)
+    believed[0, 1] = 0.8
+    keys = {"steps": 4, "split": {"managers": 3}, "reality.network.matrix": true.tolist()}
+    assert linked_pairs(table_of(abm.Scenario(believed, keys))) == ([(0, 1)], [])
+
+
 def test_a_default_fee_is_for_the_effort_that_the_others_are_really_asked():
     averse = {"utility": "holmstrom-milgrom", "risk_aversion": 1, "contract.kind": "optimal"}
     played = abm.simulate(linked(OWN_LOSS, {"managers.up": averse}), paths=4)

@@ -47,6 +47,31 @@ def test_reality_holds_for_every_manager_over_its_own_keys():
     assert [world.manager.pay_floor for world in scenario.believed.each] == [1, -np.inf]
 
 
+@pytest.mark.parametrize(
+    ("key", "own", "is_idle"),
+    [
+        ("contract.share", 0.7, True),
+        ("manager.effort_cost", [2, 3], True),
+        ("manager.effort_cost", {"c": 2}, False),
+    ],
+)
+def test_a_shared_key_that_no_manager_takes_is_told_of(key, own, is_idle):
+    name = key.removeprefix("manager.")
+    keys = {**NAMED, "contract.kind": "loss-share", f"managers.x.{name}": own}
+    assert not three({**keys, key: 0.1}).warnings
+    keys[f"managers.y.{name}"] = 0.9
+    assert not abm.Scenario(tomllib.loads(three(keys).to_toml())).warnings
+    assert (
+        any(f"{key} has no effect" in one for one in three({**keys, key: 0.1}).warnings) == is_idle
+    )
+
+
+def test_a_true_node_table_that_names_other_managers_is_told_of(tmp_path):
+    (tmp_path / "true.csv").write_text("name,loss,manager\na,1,y\nb,1,x\nc,1,x\n", encoding="utf-8")
+    scenario = three({**NAMED, "reality.network.nodes": str(tmp_path / "true.csv")})
+    assert any("known to all" in note for note in scenario.warnings)
+
+
 def test_one_manager_is_the_plain_game():
     own = {"effort_cost": {"c": 2}, "reservation": 4, "contract": {"kind": "bonus", "bonus": 9}}
     written = three({"manager.effort_cost": 7, "managers.only": own})

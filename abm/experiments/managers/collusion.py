@@ -123,10 +123,13 @@ def linked_pairs(table: Table) -> tuple[list[Members], list[Members]]:
     from scipy.sparse.csgraph import shortest_path
 
     nodes, team = table.team.seating.nodes, table.team
-    spread = nodes[..., 0] @ (abs(table.world.network.links) @ nodes[..., 0].T)
+    # A surprise is reckoned along the believed links, which need not exist.
+    worlds = [table.world, *(one.world for one in team.contracts)]
+    spread = sum(nodes[..., 0] @ (abs(one.network.links) @ nodes[..., 0].T) for one in worlds)
+    may_link_all = any(one.own_drift for one in worlds)
     parts = zip(team.contracts, nodes, strict=True)
     reads = np.array([[kind_of(one).reads_others(one, own)] for one, own in parts])
-    hops = shortest_path((spread > 0) | reads | bool(table.world.own_drift), unweighted=True)
+    hops = shortest_path((spread > 0) | reads | may_link_all, unweighted=True)
     hops, loyal = np.minimum(hops, hops.T), {*filter(table.is_loyal, table.everyone)}
     pairs = [pair for pair in combinations(table.everyone, 2) if not loyal >= {*pair}]
     return [p for p in pairs if hops[p] == 1], [p for p in pairs if 1 < hops[p] < np.inf]
