@@ -115,9 +115,9 @@ def _equilibrium_answer(audit: TeamFindings) -> Iterator[str]:
         )
         yield f"{what}, and the owner's cost is {cost}."
     else:
+        change = _more_or_less(at.owner_damage.mean, audit.owner_cost.mean)
         yield (
-            f"If all look after themselves, the owner's cost is {cost}, which is "
-            f"{_more_or_less(at.owner_damage.mean, audit.owner_cost.mean)} than if all "
+            f"If all look after themselves, the owner's cost is {cost}, which is {change} if all "
             f"comply. {regret}"
         )
     if at.other_owner_cost:
@@ -130,7 +130,9 @@ def _equilibrium_answer(audit: TeamFindings) -> Iterator[str]:
 
 
 def _more_or_less(change: float, like: float) -> str:
-    return f"{amount(abs(change), like)} {'more' if change >= 0 else 'less'}"
+    if (size := amount(abs(change), like)) == amount(0.0, like):
+        return "the same as"
+    return f"{size} {'more' if change >= 0 else 'less'} than"
 
 
 def _collusion_answer(audit: TeamFindings) -> str:
