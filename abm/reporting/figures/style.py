@@ -18,9 +18,9 @@ from abm.experiments.text.readable import printable
 from abm.inputs.scenario import Scenario
 
 _PALETTE = sns.color_palette("colorblind")
-BLUE, RED, GREEN = _PALETTE[0], _PALETTE[3], _PALETTE[2]
+BLUE, RED, GREEN, PINK = _PALETTE[0], _PALETTE[3], _PALETTE[2], _PALETTE[4]
 INK = "0.25"
-_COLOURS = (BLUE, RED, GREEN, _PALETTE[4], INK, _PALETTE[9], _PALETTE[1], _PALETTE[5])
+_COLOURS = (BLUE, RED, GREEN, PINK, INK, _PALETTE[9], _PALETTE[1], _PALETTE[5])
 _DASHES = ("-", "--", "-.", ":")
 REPORTED = (0, (1, 2.5))
 """The dashes of reported risk."""

@@ -15,7 +15,7 @@ from abm.reporting.presenters.base import Figures, OfAScenario
 from abm.sweeps.stress import Stress
 
 _SHOWN_INPUTS = 10
-_COLOURS = {"holds": style.BLUE, "broken": style.RED, "inconclusive": style.INK, ALONE: style.GREEN}
+_COLOURS = {"holds": style.BLUE, "broken": style.RED, "inconclusive": style.INK, ALONE: style.PINK}
 _CAPTIONS = {
     "worlds": "Each mark is one world, with the manager at the best response there.",
     "drivers": "Inputs that are drawn together share their credit, as do those of a fit.",
