@@ -10,14 +10,12 @@ import numpy as np
 from abm.agents.own_code import loaded, name_of
 from abm.checks.limits import MAX_PATHS
 from abm.checks.ranges import Count
-from abm.checks.wording import shown, suggestion
-from abm.economy.dry_run import try_contract, try_policy
+from abm.checks.wording import shown
+from abm.economy.dry_run import try_contract
 from abm.economy.payoffs import Outcome, unstacked
-from abm.economy.policies import Plan
 from abm.economy.protocols import Contract, Policy
 from abm.economy.purity import rechecking
 from abm.economy.staff import Shares
-from abm.economy.team import Profile, Team
 from abm.engine import progress
 from abm.engine.noise import batches, usual_paths, whole_pairs
 from abm.engine.probes import Means, Totals
@@ -26,11 +24,11 @@ from abm.engine.statistics import Estimate, Moments, moments_of
 from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.engines import Agents, Compiled, Engine, EngineName
+from abm.experiments.given_policies import FIXED_POLICIES, as_one, named_policy, policy_name, tried
 from abm.experiments.text.readable import Block, Readable, Table, amount, interval
 from abm.experiments.text.warnings import cautions, idle_policies, unlikely_compliance
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
-from abm.search.named_deviations import FAMILIES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -39,7 +37,6 @@ if TYPE_CHECKING:
     from abm.agents.model import ContractModel
     from abm.agents.troupe import Troupe
 
-_FIXED_POLICIES = {"comply": 1.0, "shirk": 0.0, "do-nothing": 0.0}
 _MUCH_WIDER = 3.0
 """Than chance alone makes an interval that rests on whole models."""
 _COLUMNS = ("owner_cost", "manager_cost", "pay", "loss", "final_loss", "effort")
@@ -198,9 +195,7 @@ def simulate(
     name = policy_name(given)
     offered, warnings = contract_and_warnings(scenario, contract)
     is_named = isinstance(given, str)
-    played = (
-        _named_policy(name, scenario, offered) if is_named else _tried(scenario, offered, given)
-    )
+    played = named_policy(name, scenario, offered) if is_named else tried(scenario, offered, given)
     troupe, each = None, played.values() if isinstance(played, dict) else [played]
     if engine == "mesa" or own_model is not None or any(isinstance(one, type) for one in each):
         from abm.agents.manager import OF_THE_PLAIN_SCENARIO
@@ -209,7 +204,7 @@ def simulate(
         troupe = Troupe(scenario, offered, None if name == "comply" else played, own_model)
         if name == "comply" and troupe.plays is not None:
             played, name = troupe.plays, policy_name(troupe.plays)
-        elif troupe.changes_the_world and is_named and name not in _FIXED_POLICIES:
+        elif troupe.changes_the_world and is_named and name not in FIXED_POLICIES:
             warnings += (OF_THE_PLAIN_SCENARIO,)
     warnings += (*idle_policies(scenario, [played]),)
     if name == "comply":
@@ -242,7 +237,7 @@ def _engine(
     if troupe:
         return Agents(troupe, paths)
     simulator = Simulator(scenario.actual, contract, scenario.settings.seed)
-    return Compiled(simulator, _as_one(scenario, contract, policy))
+    return Compiled(simulator, as_one(scenario, contract, policy))
 
 
 def _figures(
@@ -296,83 +291,3 @@ def contract_and_warnings(
         return offer.contract, cautions(scenario, offer)
     try_contract(scenario.actual, own)
     return own, cautions(scenario, None)
-
-
-def policy_name(policy: Any) -> str:
-    if isinstance(policy, dict):
-        return ", ".join(f"{name}: {policy_name(one)}" for name, one in policy.items()) or "comply"
-    if not isinstance(policy, str):
-        return policy.__name__ if isinstance(policy, type) else "given in Python"
-    name = "-".join(policy.lower().replace("_", " ").split())
-    known = list(
-        dict.fromkeys(
-            [*_FIXED_POLICIES, "best", *(family.replace(" ", "-") for family in FAMILIES)]
-        )
-    )
-    if name not in known:
-        raise InputError(f"policy = {policy!r}: there is no such policy. {suggestion(name, known)}")
-    return name
-
-
-def _tried(scenario: Scenario, contract: Contract, given: Any) -> Any:
-    """A user's policy or manager, or one by name for some of several managers."""
-    if not isinstance(given, dict) and (isinstance(given, Profile) or not scenario.actual.staff):
-        if not isinstance(given, type):
-            try_policy(scenario.actual, contract, given)
-        return given
-    from abm.agents.audited import as_deviations
-    from abm.agents.manager import by_place
-
-    names, own = [*scenario.managers], dict[str, Any]()
-    for name, policy in zip(names, by_place(given, names, "policy"), strict=False):
-        if isinstance(policy, str):
-            if (known := policy_name(policy)) not in _FIXED_POLICIES:
-                raise InputError(
-                    f"The policy of {shown(name)} is {shown(policy)}: must be comply or shirk, or "
-                    "your own. For its best deviation, play that manager's policy from an audit."
-                )
-            policy = _named_policy(known, scenario, contract)
-        elif not isinstance(policy, type):
-            as_deviations(scenario, contract, {name: policy})
-        own[name] = policy
-    return own if isinstance(given, dict) else given
-
-
-def _as_one(scenario: Scenario, contract: Contract, policy: Any) -> Policy:
-    """The pure policies of all managers, as the rollout takes them."""
-    own = policy if isinstance(policy, dict) else dict.fromkeys(scenario.managers or [""], policy)
-    policies = [Plan.comply(scenario.actual) if one is None else one for one in own.values()]
-    if isinstance(contract, Team) and not isinstance(policy, Profile):
-        return Profile.of(policies, contract.seating)
-    return policies[0] if policies else Plan.comply(scenario.actual)
-
-
-def _named_policy(name: str, scenario: Scenario, contract: Contract) -> Policy:
-    if name in _FIXED_POLICIES:
-        return Plan.comply(scenario.actual).scaled(_FIXED_POLICIES[name])
-    if isinstance(contract, Team):
-        from abm.offers.table import Table
-        from abm.offers.team_tender import equilibrium_of
-
-        if name != "best":
-            raise InputError(
-                f"policy = {name!r} does not work with several managers: it is one manager's "
-                "deviation. Choose comply, shirk, or best for their equilibrium."
-            )
-        return equilibrium_of(
-            Table.of(scenario, contract), scenario.settings.audit.tolerance
-        ).profile
-    from abm.offers.response import response_and_bound
-
-    simulator = Simulator(scenario.actual, contract, scenario.settings.seed)
-    found = response_and_bound(scenario, simulator, contract)[0]
-    policies = {
-        deviation.family.replace(" ", "-"): deviation.policy for deviation in found.deviations
-    }
-    policies["best"] = found.policy
-    if name not in policies:
-        raise InputError(
-            f"policy = {name!r}: that family has no member in this scenario. Choose from "
-            f"{', '.join(policies)}."
-        )
-    return policies[name]

@@ -1,5 +1,6 @@
 """What an audit of several managers found beyond a single verdict."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
@@ -12,6 +13,10 @@ from abm.experiments.verdict import Doubt, Verdict
 
 Hazard = Literal["collusion", "another equilibrium", "collusion not ruled out"]
 Finding = Literal["none", "harmless", "harmful", "inconclusive"]
+
+
+def weakest(assurances: Iterable[Assurance]) -> Assurance:
+    return min(assurances, key=("search", "sampled", "proved").index)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -87,9 +87,7 @@ def _message(fault: Mapping[str, Any], prefix: str) -> str:
 def _other_key(key: str) -> str:
     if key == "manager.discount":
         return "Use discount for both parties, or reality.manager.discount for the manager alone."
-    if key.removeprefix("reality.").partition(".")[0] in ("managers", "split") and (
-        key.startswith("reality.")
-    ):
+    if key.split(".")[:2] in (["reality", "managers"], ["reality", "split"]):
         return f"Who manages what is known to all. {_FOR_ALL}"
     if (own := within_a_manager(key)) and own[1]:
         prefix = f"{manager_key(own[0])}."

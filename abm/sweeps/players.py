@@ -42,7 +42,7 @@ def packed(key: str, given: Any, folders: tuple[Path, ...]) -> str | Packed:
         except InputError as error:
             refusal = str(error)
     elif isinstance(own, str):
-        from abm.experiments.simulate import policy_name
+        from abm.experiments.given_policies import policy_name
 
         policy_name(own)
         return own

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 from abm.agents.audited import as_given
 from abm.agents.model import ContractModel
-from abm.bounds.gain import Assurance
 from abm.contracts.kinds import kind_of
 from abm.economy.dry_run import trusting
 from abm.economy.protocols import Policy
@@ -28,7 +27,7 @@ from abm.experiments.managers.collusion import Coalitions
 from abm.experiments.managers.equilibrium import summary
 from abm.experiments.managers.result import TeamAudit
 from abm.experiments.service import service_under
-from abm.experiments.team_findings import Alone
+from abm.experiments.team_findings import Alone, weakest
 from abm.experiments.text.audit import repair_command, what_was_searched
 from abm.experiments.text.managers import hazard_warnings
 from abm.experiments.text.warnings import DECLINES, about_the_search
@@ -44,7 +43,6 @@ from abm.search.best_response import BestResponse
 from abm.search.warm_starts import Response
 
 _WORST_FIRST = ("broken", "inconclusive", "holds")
-_WEAKEST_FIRST: tuple[Assurance, ...] = ("search", "sampled", "proved")
 
 
 class _Lone(NamedTuple):
@@ -177,7 +175,7 @@ def _bound_on_all(own: Sequence[Alone]) -> dict[str, Any]:
     loosest = max(own, key=lambda one: float("inf") if one.gain_bound is None else one.gain_bound)
     of_the_bound = ("gain_bound", "bound_error", "bound_method", "why_no_bound")
     return {key: getattr(loosest, key) for key in of_the_bound} | {
-        "assurance": min((one.assurance for one in own), key=_WEAKEST_FIRST.index),
+        "assurance": weakest(one.assurance for one in own),
     }
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from abm.checks.wording import counted, shown, some
 from abm.experiments.findings import Findings
-from abm.experiments.team_findings import Pact, TeamFindings
+from abm.experiments.team_findings import Pact, TeamFindings, weakest
 from abm.experiments.text.audit import BACKING, DOUBTS, HOLDS, advice
 from abm.experiments.text.readable import Block, Command, Table, amount, interval
 from abm.experiments.text.service import conduct_blocks
@@ -141,7 +141,7 @@ def _collusion_answer(audit: TeamFindings) -> str:
     for finding in ("harmful", "inconclusive", "harmless"):
         if pact := next((one for one in pacts if one.finding == finding), None):
             return _about(pact, pact is pacts[0]) + rest
-    backing = min((one.assurance for one in pacts), key=[*_RULED_OUT][::-1].index)
+    backing = weakest(one.assurance for one in pacts)
     who = "No coalition" if audit.collusion._covers_all else "No coalition that was searched"
     if not all(one.manager.counts_in_money for one in audit.scenario.actual.each):
         rest += " That is with side payments fixed in advance: insuring each other is not searched."

@@ -24,6 +24,7 @@ from abm.reporting.html.sections import limits_section
 from abm.reporting.presenters.base import Figures
 from abm.reporting.presenters.played import COMPLYING, OneContract
 from abm.reporting.rerun import SCENARIO_FILE
+from abm.search.best_response import YOURS
 
 _BEYOND_THE_SEARCH = {
     "proved": "; only the upper bound speaks for every policy.",
@@ -45,7 +46,7 @@ class AuditPresenter(OneContract[Audit]):
 
     def call(self) -> Call:
         call = super().call()
-        own = (found.policy for found in self.result.deviations if found.family == "your policy")
+        own = (found.policy for found in self.result.deviations if found.family == YOURS)
         for policy in {id(policy): policy for policy in own}.values():
             call = call.with_code(policy, "policy")
         return call

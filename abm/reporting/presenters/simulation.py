@@ -3,7 +3,8 @@
 import pandas as pd
 
 from abm.experiments.call import Call
-from abm.experiments.simulate import Simulation, policy_name
+from abm.experiments.given_policies import policy_name
+from abm.experiments.simulate import Simulation
 from abm.reporting.html.page import Section
 from abm.reporting.presenters.base import Figures
 from abm.reporting.presenters.played import OneContract
