@@ -40,7 +40,7 @@ _OF_NO_CONCERN = frozenset(
     {
         *("owner.loss", "owner.terminal_loss", "owner.quadratic_loss", "owner.flow_cost"),
         *("owner.ignores_negative_risk", "owner.own_running", "owner.own_final", "owner.discount"),
-        *("network.initial_risk", "manager.reservation"),
+        *("network.initial_risk", "manager.reservation", "clock.unit"),
         # What counts is whether the true limits ever cut the contract's pay.
         *("owner.pay_cap", "manager.pay_floor"),
         # Each proof either allows no hiding in the true world, or pays nothing for it.
@@ -55,6 +55,7 @@ _LAW = frozenset(
     {
         *("network.dynamics", "network.own_drift", "network.spread", "network.inflow"),
         *("network.capacity", "network.recovery", "network.variance", "network.parts"),
+        *("network.ageing", "network.passes"),
     }
 )
 _MONEY = _NEUTRAL | OTHER_LAWS | OTHERS | {Feature.HOLMSTROM_MILGROM}

@@ -63,8 +63,3 @@ def look_of(name: str) -> str:
 def figure(value: float) -> str:
     """A term of a contract, to six digits."""
     return f"{value + 0.0:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value + 0.0:,.6g}"
-
-
-def moments(times: Sequence[float], most: int) -> str:
-    more = f" and {len(times) - most} later times" if len(times) > most + 1 else ""
-    return f"t = {', '.join(f'{time:.3g}' for time in (times[:most] if more else times))}{more}"

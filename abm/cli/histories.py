@@ -16,7 +16,10 @@ History = Annotated[
         metavar="HISTORY", help="Readings or findings: CSV, JSON, a workbook or Parquet."
     ),
 ]
-Node = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column that names nodes.")]
+Node = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN", help="The column that names nodes. Repeat it to cross two."),
+]
 TimeUnit = Annotated[
     str | None,
     typer.Option(metavar="UNIT", help="What dates count in: year (default), month, week or day."),
@@ -63,7 +66,7 @@ def fit(
         "spend": _amounts("--spend", spend),
         "past_effort": _amounts("--past-effort", past_effort),
     }
-    keys: dict[str, Any] = {"node": node, "time_unit": time_unit, "pool": pool, **amounts}
+    keys: dict[str, Any] = {"node": _columns(node), "time_unit": time_unit, "pool": pool, **amounts}
     overrides = parse_assignments(assignments or [])
     run(lambda: abm.fit(history, network, overrides=overrides, **keys), out, as_json)
     if out is not None:
@@ -92,7 +95,7 @@ def settle(
     as_json: AsJson = False,
 ) -> None:
     """What is owed? Run the contract's rules over a history."""
-    flags = {"history.node": node, "history.time_unit": time_unit}
+    flags = {"history.node": _columns(node), "history.time_unit": time_unit}
     changes = {key: value for key, value in flags.items() if value is not None}
 
     def settled() -> Any:
@@ -101,6 +104,10 @@ def settle(
         return abm.settle(scenario, history, start=start, found=_amounts("--found", found))
 
     run(settled, out, as_json)
+
+
+def _columns(given: list[str] | None) -> str | list[str] | None:
+    return given[0] if given and len(given) == 1 else given or None
 
 
 def _amounts(flag: str, given: list[str] | None) -> float | dict[str, float] | None:

@@ -71,7 +71,7 @@ class BonusKind(SignedKind):
         )
 
     def free_terms(self, designer: Designer, keys: BonusKeys) -> dict[str, Span]:
-        worked, idle = (designer.world.owner.final(designer.risk_paths(f)[-1]) for f in (1.2, 0.0))
+        worked, idle = (designer.world.owner.final(designer.paths(f).risk[-1]) for f in (1.2, 0.0))
         return {
             "contract.bonus": Span.between(0.0, stake(designer)),
             "contract.threshold": Span.between(np.quantile(worked, 0.1), np.quantile(idle, 0.9)),

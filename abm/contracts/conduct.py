@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from abm.economy.arrays import Array
+from abm.economy.protocols import Dues
 
 
 class Paths(NamedTuple):
@@ -13,6 +14,7 @@ class Paths(NamedTuple):
     effort: Array
     suggested: Array
     hiding: Array
+    dues: Dues | None = None
 
 
 class Pattern(NamedTuple):

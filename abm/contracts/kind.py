@@ -11,7 +11,7 @@ from pydantic import PlainValidator
 from abm.checks.keys import FinitePerNode, NonNegative, NonNegativePerNode, Section
 from abm.contracts.conduct import Conduct, Paths
 from abm.contracts.rules import Rule, Timetable
-from abm.contracts.statement import Line, Period, Readings
+from abm.contracts.statement import Line, Period, Readings, Subject
 from abm.contracts.structure import FinalReading, KeptPromise, LinearAccount, ReviewedNodes
 from abm.economy.arrays import Array
 from abm.economy.protocols import Contract, State
@@ -127,8 +127,8 @@ class Designer(Protocol):
     def measure(self, contract: Contract, method: str) -> Solution:
         """A contract's figures, by simulation."""
 
-    def risk_paths(self, follow: float) -> Array:
-        """(steps + 1, nodes, paths), under so many times the suggested effort."""
+    def paths(self, follow: float) -> Paths:
+        """Under so many times the suggested effort."""
 
     def tendered(self, contract: Any) -> Any:
         """With the fee that leaves a manager who responds best the reservation."""
@@ -211,6 +211,10 @@ class Kind:
 
     def readings(self, contract: Any, nodes: int) -> Readings:
         return Readings(np.arange(0), np.arange(nodes))
+
+    def subjects(self, contract: Any) -> dict[str, Subject]:
+        """By clause."""
+        return {}
 
     def refined(self, contract: Any, factor: int) -> Any:
         """The same rules of pay on so many times the steps. None if they depend on the steps."""

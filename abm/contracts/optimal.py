@@ -235,7 +235,7 @@ def _fee_of_the_same_loss_share(contract: PromiseContract) -> float | None:
 def _pay_without_any_push(world: World, contracts: list[Contract]) -> list[float]:
     states, dt = [opening_state(world, one, 1) for one in contracts], world.clock.dt
     for _ in range(world.clock.steps):
-        seen = Observation(*world.linear.advance(states[0].risk, 0.0, 0.0, dt)[1:])
+        seen = Observation(*world.linear.advance(states[0].risk, 0.0, 0.0, dt)[1:3])
         states = [
             next_state(one, state, offer(one, state), seen, dt)
             for one, state in zip(contracts, states, strict=True)

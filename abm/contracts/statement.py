@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from abm.economy.arrays import Array
+from abm.economy.protocols import Dues
 
 
 class Readings(NamedTuple):
@@ -13,6 +14,15 @@ class Readings(NamedTuple):
     throughout: Array
     reviews: int | None = None
     """None for a contract that has no reviews, and is settled once."""
+
+
+class Subject(NamedTuple):
+    """What a clause counts."""
+
+    of: str
+    nodes: Array
+    is_by_node: bool
+    is_mean: bool
 
 
 Measure = Callable[[Array, Array], Array]
@@ -28,6 +38,8 @@ class Period(NamedTuple):
     """Risk at the review, (nodes, 1)."""
     mean: Callable[[Measure, Array, bool], Array]
     """(a measure, the nodes that it reads, whether it is linear) -> its mean, (series, 1)"""
+    dues: Dues | None
+    """Of the findings that fell due in it, each (nodes, 1)."""
 
 
 class Line(NamedTuple):

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abm.economy.arrays import Array, dot, static, traced
+from abm.economy.protocols import Dues
 from abm.economy.shocks import Luck
 from abm.economy.sparse import Cuts, Sparse, off_diagonal
 from abm.errors import InputError
@@ -21,6 +22,8 @@ from abm.errors import InputError
 class Clock:
     horizon: float
     steps: int = static()
+    unit: str | None = static(default=None)
+    """Such as "year", if it is known. It is only for words."""
 
     @property
     def dt(self) -> float:
@@ -42,6 +45,8 @@ class Moved(NamedTuple):
     start: Array
     midpoint: Array
     end: Array
+    dues: Dues | None = None
+    """Only under a law with deadlines."""
 
 
 @traced

@@ -73,7 +73,7 @@ class Epidemic(Dynamics):
 
     def invert(self, moved: Moved, time: Array, dt: float) -> Array:
         """It means nothing where there was no risk to push, and nothing is `verifiable`."""
-        xp, before = namespace(*moved), self.spreading(moved.start, time, dt, 0)
+        xp, before = namespace(*moved[:3]), self.spreading(moved.start, time, dt, 0)
         half = xp.where(before > _TRACE, moved.midpoint / xp.maximum(before, _TRACE), 1.0)
         return 2 * log(xp.maximum(half, _TRACE)) + 0.5 * dt * self.variance
 
@@ -93,7 +93,7 @@ class Epidemic(Dynamics):
 
     def concealed(self, moved: Moved, reported: Array, hidden: Array, more: Array) -> Moved:
         """Hiding takes a share off the report, as effort does off risk, so it stays positive."""
-        xp, has_risk = namespace(*moved), moved.start > _TRACE
+        xp, has_risk = namespace(*moved[:3]), moved.start > _TRACE
         share = xp.where(has_risk, reported / xp.maximum(moved.start, _TRACE), 1.0)
         half = xp.exp(-0.5 * more)
         return Moved(reported, moved.midpoint * share * half, moved.end * (share * half * half))

@@ -17,6 +17,7 @@ from typing import Any
 
 from abm.economy.arrays import same
 from abm.economy.custom import OwnUtility
+from abm.economy.deadlines import Deadlines
 from abm.economy.epidemic import Epidemic
 from abm.economy.linear_dynamics import LinearDynamics
 from abm.economy.own_drift import OwnDrift
@@ -29,6 +30,7 @@ class Feature(StrEnum):
     """Most are spelled as the scenario key, or the user's function, that brings them."""
 
     EPIDEMIC = 'network.dynamics = "epidemic"'
+    DEADLINES = "network.deadline"
     OWN_DRIFT = "with_drift"
     PROPORTIONAL_NOISE = 'noise.kind = "proportional"'
     INCIDENTS = "noise.incident_rate"
@@ -52,7 +54,7 @@ class Feature(StrEnum):
 NONLINEAR_LOSS = frozenset(
     {Feature.QUADRATIC_LOSS, Feature.NO_CREDIT, Feature.OWN_RUNNING_LOSS, Feature.OWN_FINAL_LOSS}
 )
-OTHER_LAWS = frozenset({Feature.EPIDEMIC, Feature.OWN_DRIFT})
+OTHER_LAWS = frozenset({Feature.EPIDEMIC, Feature.DEADLINES, Feature.OWN_DRIFT})
 OTHER_NOISE = frozenset({Feature.PROPORTIONAL_NOISE, Feature.INCIDENTS})
 PAY_LIMITS = frozenset({Feature.PAY_FLOOR, Feature.PAY_CAP})
 UTILITY_OF_PAY = frozenset({Feature.CARA, Feature.CRRA})
@@ -68,6 +70,8 @@ _BASE_GAME = {
     *("owner.inspection", "owner.hiding_penalty"),
     # These come with the epidemic.
     *("network.capacity", "network.recovery", "network.variance", "network.parts", "noise.in_logs"),
+    # These come with deadlines, and the last is only for words.
+    *("network.ageing", "network.passes", "clock.unit"),
 }
 _SWITCHES: dict[str, tuple[Feature, Callable[[Any], bool]]] = {
     "network.own_drift": (Feature.OWN_DRIFT, bool),
@@ -83,7 +87,12 @@ _SWITCHES: dict[str, tuple[Feature, Callable[[Any], bool]]] = {
     "manager.hiding_cost": (Feature.HIDING, lambda cost: cost is not None),
     "manager.own_running": (Feature.OWN_EFFORT_COST, bool),
 }
-_LAWS = {LinearDynamics: None, OwnDrift: Feature.OWN_DRIFT, Epidemic: Feature.EPIDEMIC}
+_LAWS = {
+    LinearDynamics: None,
+    OwnDrift: Feature.OWN_DRIFT,
+    Epidemic: Feature.EPIDEMIC,
+    Deadlines: Feature.DEADLINES,
+}
 _OTHERS = {
     type(None): None,
     OthersPlans: Feature.OTHERS_PLANS,

@@ -67,6 +67,7 @@ class Observation(NamedTuple):
 
     Args:
         midpoint, risk: Reported risk in the middle of the step and at its end, each (nodes, paths).
+            With `network.deadline`, the midpoint only serves to read the step's luck.
         effort: Given only to a contract that declares `observes_effort = True`.
 
     Example:
@@ -79,6 +80,33 @@ class Observation(NamedTuple):
     midpoint: Array
     risk: Array
     effort: Array = None
+
+
+class Dues(NamedTuple):
+    """The findings whose fate was decided in some time, each (nodes, paths)."""
+
+    late: Array
+    due: Array
+    """Late or not."""
+
+
+class WithDues(Observation):
+    """For a world with deadlines. They are no field, since users unpack an observation."""
+
+    dues: Dues | None = None
+
+    @classmethod
+    def of(cls, seen: Observation, dues: Dues | None) -> "WithDues":
+        counted = cls(*seen)
+        counted.dues = dues
+        return counted
+
+    def _replace(self, **changes: Array) -> "WithDues":  # type: ignore[override]
+        return self.of(super()._replace(**changes), self.dues)
+
+
+def dues_in(seen: Observation) -> Dues | None:
+    return seen.dues if isinstance(seen, WithDues) else None
 
 
 class Contract(Protocol):

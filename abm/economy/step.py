@@ -18,7 +18,7 @@ from abm.economy.actions import Action, Private, per_node, wanted
 from abm.economy.arrays import Array, clip
 from abm.economy.dynamics import Moved
 from abm.economy.payoffs import Outcome, step_weight, within_limits
-from abm.economy.protocols import Contract, Observation, Policy, State, Terms
+from abm.economy.protocols import Contract, Observation, Policy, State, Terms, WithDues
 from abm.economy.shocks import Luck
 from abm.economy.staff import Shares
 from abm.economy.users_code import call
@@ -112,12 +112,13 @@ def report(
     action: Action,
     private: Private,
 ) -> Report:
-    _, midpoint, end = moved
+    _, midpoint, end, dues = moved
     if private.hidden is None:
         effort = _with_others(world, state, action.effort) if observes_effort(contract) else None
-        return Report(Observation(midpoint, end, effort), None)
+        seen = Observation(midpoint, end, effort)
+        return Report(seen if dues is None else WithDues.of(seen, dues), None)
     more = world.clock.dt * action.hiding
-    _, midpoint, end = world.network.concealed(moved, state.risk, private.hidden, more)
+    _, midpoint, end, _ = world.network.concealed(moved, state.risk, private.hidden, more)
     hidden = moved.end - end if world.noise.in_logs else private.hidden + more
     # In one shape whatever the policy's, since compiled code carries it to the next step.
     return Report(_observed(contract, midpoint, end, action.effort + 0 * end), hidden)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from abm.economy.arrays import Array, traced
+from abm.economy.protocols import dues_in
 from abm.engine.rollout import Moment
 
 
@@ -58,10 +59,11 @@ class MeanCourse:
 @traced
 class WholePaths:
     """Each path's reported risk at the end of the step, with the effort made and suggested in it,
-    the rate of hiding, and the risk that is hidden by then."""
+    the rate of hiding, the fields of any `Dues`, and the risk that is hidden by then."""
 
     def __call__(self, moment: Moment) -> tuple[list[Array], None]:
         risk, hidden = moment.ending
         hiding = 0.0 if moment.action.hiding is None else moment.action.hiding
-        figures = (risk, moment.effort, moment.suggested, hiding, hidden)
+        dues = (moment.reported and dues_in(moment.reported.seen)) or ()
+        figures = (risk, moment.effort, moment.suggested, hiding, *dues, hidden)
         return moment.state.xp.broadcast_arrays(*figures), None

@@ -100,10 +100,10 @@ def audited(
     judgement = judged(scenario, contract, found, model.manager._proved_bound, samples_if_broken)
     verdict = judgement.verdict
     totals, means = Compiled(simulator, found.policy).history()
-    names, dt = scenario.names, scenario.actual.clock.dt
+    names, clock = scenario.names, scenario.actual.clock
     paces = None if isinstance(found.policy, Plan) else paces_of(simulator, found.policy, means)
-    following = paces_in_words(paces, names, dt) if paces else ""
-    explanation = explain.departure_in_words(totals, means, names, dt, following)
+    following = paces_in_words(paces, names, clock) if paces else ""
+    explanation = explain.departure_in_words(totals, means, names, clock, following)
     if isinstance(found.policy, Guard):
         explanation = f"{GUARDING} {explanation}"
     service, deterrents = None, None

@@ -7,6 +7,7 @@ import numpy as np
 
 from abm.checks.wording import counted
 from abm.economy.arrays import Array
+from abm.economy.deadlines import overdue_places
 from abm.engine import progress
 from abm.engine.kept_noise import sharing_noise
 from abm.engine.statistics import Estimate
@@ -103,6 +104,11 @@ def _candidates(
         "cut",
         "each cut would need an equilibrium of its own. Set network.cut, and audit.",
     )
+    if overdue_places(scenario.names):
+        raise InputError(
+            "cut does not work with network.deadline, where each link leaves two stocks. Choose "
+            "the cuts without it, or set network.cut and audit."
+        )
     if scenario.believed.own_drift is not None:
         raise InputError(
             "cut does not work with with_drift: your drift stands in place of the links, so "

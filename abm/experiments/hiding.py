@@ -7,8 +7,9 @@ import numpy as np
 from abm.bounds.gain import Bound, gain_bound
 from abm.bounds.hiding import Deterrent, deterrents
 from abm.bounds.sampled import Searched, sampled_bound
-from abm.checks.wording import moments
+from abm.checks.durations import first_moments, moments
 from abm.economy.arrays import Array
+from abm.economy.dynamics import Clock
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
 from abm.engine.noise import Stream, affordable_paths
@@ -75,7 +76,7 @@ def hiding_in_words(
         reported, *_, hidden = (part[-1].sum(axis=0).mean() for part in played)
         final_risk = reported + hidden
     return (
-        f"The manager hides risk {_when(means.hiding.sum(axis=1), dt)}: {hidden:.3g} in all"
+        f"The manager hides risk {_when(means.hiding.sum(axis=1), scenario.actual.clock)}: {hidden:.3g} in all"
         f"{_where(means.hiding.sum(axis=0), names)}. At the end the owner is told of a total risk "
         f"of {final_risk - hidden:.3g}, where the truth is {final_risk:.3g}."
     )
@@ -93,12 +94,12 @@ def _where(by_node: Array, names: Sequence[str]) -> str:
     return f", most of it on {'node' if count == 1 else 'nodes'} {listed}{more}"
 
 
-def _when(rate: Array, dt: float) -> str:
+def _when(rate: Array, clock: Clock) -> str:
     before, after = np.append(0.0, rate[:-1]), np.append(rate[1:], 0.0)
     peaks = np.flatnonzero((rate > before) & (rate > _BURST * after) & (rate > 0.2 * rate.max()))
     if len(peaks[peaks > 0]) > 1:
-        return f"in bursts just before {moments([(peak + 1) * dt for peak in peaks], _NAMED)}"
+        return f"in bursts just before {first_moments((peaks + 1) * clock.dt, clock.unit, _NAMED)}"
     first, last = np.searchsorted(np.cumsum(rate) / rate.sum(), [0.5 - _MOST / 2, 0.5 + _MOST / 2])
     if last + 1 - first > 0.6 * len(rate):
         return "throughout"
-    return f"mostly from t = {first * dt:.3g} to {(last + 1) * dt:.3g}"
+    return f"mostly from {moments([first * clock.dt, (last + 1) * clock.dt], clock.unit, ' to ')}"

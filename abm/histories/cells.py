@@ -9,13 +9,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from abm.checks.durations import DAYS
 from abm.checks.ranges import FINITE
 from abm.checks.wording import counted, look_of, shown, some
 from abm.economy.arrays import Array
+from abm.economy.deadlines import CROSSED
 from abm.errors import InputError
 from abm.histories.export import BLANK, Export, unit_after
 from abm.histories.history import Calendar
-from abm.histories.keys import DAYS, HistoryKeys
+from abm.histories.keys import HistoryKeys
 from abm.tables.columns import distinct
 from abm.tables.dates import (
     AMBIGUOUS_ZONES,
@@ -87,8 +89,16 @@ def _without_a_unit(texts: list[str]) -> list[str]:
     return [text.removesuffix(unit).rstrip() for text in texts]
 
 
-def names_in(table: Export, at: int) -> tuple[Array, tuple[str, ...]]:
-    """Each row's node, and the nodes' names in order of appearance."""
+def names_in(table: Export, *columns: int) -> tuple[Array, tuple[str, ...]]:
+    """Each row's node, and the nodes' names in order of appearance. Several columns are crossed."""
+    at, *more = columns
+    if more:
+        parts = (names_in(table, one) for one in columns)
+        codes, crossed = pd.MultiIndex.from_arrays(
+            [np.array(names, object)[codes] for codes, names in parts]
+        ).factorize()
+        again, unique = pd.factorize(np.array([*map(CROSSED.join, crossed)], object))
+        return again[codes], tuple(unique)
     codes, names = distinct(table.cells[at])
     if "" in names:
         rows = counted(int(np.count_nonzero(codes == names.index(""))), "row")

@@ -62,6 +62,7 @@ class Export(Columns):
     warnings: list[str]
     nodes: Collection[str] = ()
     """A scenario's, whose keys may have been written for an export of another shape."""
+    has_deadlines: bool = False
     left_out: dict[str, int] = field(default_factory=dict)
     """How many rows were removed, by the reason."""
 

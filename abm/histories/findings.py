@@ -15,9 +15,9 @@ from abm.histories.cells import names_in, numbers_in, spacing_of, stamps_in, win
 from abm.histories.export import BLANK, Export
 from abm.histories.history import Calendar, History, Source, check_size
 from abm.histories.levels import history_of, tally_of
-from abm.histories.lifetimes import doubt_the_repeats, lifetimes, without_repeats
+from abm.histories.lifetimes import doubt_the_repeats, labels_in, lifetimes, without_repeats
 from abm.histories.shapes import COUNT, MARKS, FindingDates, unknown_dates
-from abm.histories.statuses import CLOSED, OPEN, REOPENED, statuses_in
+from abm.histories.statuses import CLOSED, OPEN, REOPENED, dismisses, statuses_in
 from abm.tables.columns import distinct
 from abm.tables.dates import DAY
 
@@ -43,6 +43,11 @@ class Findings(Source):
     last: float
     """The span that the export speaks for."""
     spacing: float | None
+    dismissed: dict[str, int]
+    """How many closed under each status that says that nothing was fixed."""
+    dates: pd.DataFrame | None
+    """Beside deadlines, for each spell: its `line`, `finding` and `label`; when it `began`, which
+    is earlier if it goes on from another; and any `clock` and `due` that the export states."""
 
     def history(self, warnings: list[str]) -> History:
         """At the scans' own dates if they are few, or else at even times that end with the last."""
@@ -108,7 +113,7 @@ def read_findings(table: Export, dates: FindingDates) -> Findings | History:
     if table.keys.best_score is not None:
         raise InputError(f"history.best_score is for scores, but {table.origin} holds findings.")
     node, (rows, calendar) = _node_column(table), _dated_rows(table, dates)
-    rows["node"], names = names_in(table, node[0]) if node else (0, ("all",))
+    rows["node"], names = names_in(table, *node) if node else (0, ("all",))
     rows["weight"], severity = _weights(table)
     rows["says"], rows["words"], status = statuses_in(table, rows.closed.notna().to_numpy())
     named = {"by": node, "weighted by": severity, "with the status in": status}
@@ -124,27 +129,53 @@ def read_findings(table: Export, dates: FindingDates) -> Findings | History:
     earliest = "the earliest of " * (len(dates.closed) > 1)
     closing = f" and close at {earliest}{table.listed(dates.closed)}" * bool(dates.closed)
     read_as = f"findings that open at {table.listed([dates.opened])}{closing}{more}"
+    known = None
+    if table.has_deadlines:
+        known = spells[["line", "finding", "began", "clock", "due"]]
+        known = known.assign(label=labels_in(table, node)[spells.line].to_numpy())
+        roles = {"due": "due at", "clock": "with the clock from"}
+        stated = ((what, _for_deadlines(table)[role]) for role, what in roles.items())
+        read_as += "".join(f", {what} {table.listed(at)}" for what, at in stated if at)
     nodes, weights, opened, closed = spells[["node", "weight", "opened", "closed"]].to_numpy().T
     events, span = (nodes.astype(int), weights, opened, closed), _span(table, rows, calendar)
     spacing, tally = spacing_of(table.keys, calendar), tally_of(table, counted, names, _REPEAT)
-    return Findings(table.origin, read_as, calendar, names, tally, *events, *span, spacing)
+    words = counted.words[counted.counted == "closed"].value_counts()
+    dismissed = {word: int(count) for word, count in words.items() if dismisses(word)}
+    source = (table.origin, read_as, calendar, names, tally)
+    return Findings(*source, *events, *span, spacing, dismissed, known)
+
+
+def _for_deadlines(table: Export) -> dict[str, list[int]]:
+    """The column of due dates, and that at which the clock starts."""
+    roles = ("due", "clock")
+    return {role: table.usual(role, "dates")[:1] * table.has_deadlines for role in roles}
 
 
 def _dated_rows(table: Export, dates: FindingDates) -> tuple[pd.DataFrame, Calendar]:
     kinds = ("dates", table.contents[dates.opened])
     again, seen = (table.usual(role, *kinds)[:1] for role in ("reopened", "seen"))
     columns = {"opened": [dates.opened], "closed": dates.closed, "reopened": again, "seen": seen}
+    columns |= _for_deadlines(table)
+    for key in (key for key in ("due", "clock") if getattr(table.keys, key) and not columns[key]):
+        table.warn(f"history.{key} has no effect without network.deadline.")
+    if columns["due"] and table.keys.due is None:
+        question = "is a finding due at the date in this export, or by network.deadline alone?"
+        table.doubt(question, "due", *table.titles(columns["due"]), False)
     roles = np.array([role for role, own in columns.items() for _ in own])
     stamps, calendar = stamps_in(table, [at for own in columns.values() for at in own])
     if calendar.is_dated:
         stamps = np.where((stamps <= DAY) | (stamps > _NO_DATE_FROM), np.nan, stamps)
-    rows = pd.DataFrame({"last": np.fmax.reduce(stamps, axis=1)}, table.cells.index)
+    events = stamps[:, ~np.isin(roles, ["due", "clock"])]
+    rows = pd.DataFrame({"last": np.fmax.reduce(events, axis=1)}, table.cells.index)
     for role in columns:
         rows[role] = np.fmin.reduce(stamps[:, roles == role], axis=1, initial=np.nan)
     if rows.opened.isna().all():
         raise InputError(f"{table.origin} has no dates in {table.listed([dates.opened])}.")
     # A closing without its time of day, or by another clock, on the day of the opening.
     is_same_day = (rows.opened - rows.closed).between(0, DAY * calendar.is_dated, "left")
+    if columns["clock"] == [dates.opened]:
+        # A finding may well be closed before its clock starts.
+        is_same_day |= rows.closed < rows.opened
     rows["closed"] = rows.closed.mask(is_same_day, rows.opened)
     if seen and dates.closed == seen:
         # What the last scan saw has not closed.
@@ -224,7 +255,7 @@ def _scanned(
 
 
 def _node_column(table: Export) -> list[int]:
-    """None or one. In a list of findings, a column headed "name" is the finding's own."""
+    """Several only if they are named. In a list of findings, a column headed "name" is the finding's own."""
     usual = table.usual("node")
     if table.keys.node is not None:
         return usual

@@ -45,6 +45,11 @@ _PATTERNS = {
     ),
     "seen": _EVENT.format("(last|mostrecently)(detected|discovered|observed|seen|found)"),
     "scan": _EVENT.format("scan(ned)?(start(ed)?)?|snapshot|test(?=date)"),
+    "due": _EVENT.format(
+        "(sla|remediation|fix)?(due(by)?|deadline)|sla(expir[a-z]+|target|end)"
+        "|(fix|remediate|resolve)by|target(fix|remediation|resolution)"
+    ),
+    "clock": _EVENT.format("(sla|clock|slaclock)start(s|ed)?"),
 }
 _ENOUGH = 50
 SUMMARIES = (*SUMS, "all", "overall", "average", "avg", "mean")
@@ -59,7 +64,7 @@ def rank_of(word: str, role: str) -> int:
 
 
 def is_dating(word: str) -> bool:
-    return any(rank_of(word, role) for role in _PATTERNS)
+    return any(rank_of(word, role) for role in _PATTERNS if role not in ("due", "clock"))
 
 
 def is_header(cells: Sequence[str]) -> bool:

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from abm.checks.durations import DAYS
 from abm.checks.limits import MAX_READINGS, check_limit
 from abm.economy.arrays import Array
-from abm.histories.keys import DAYS
 from abm.tables.dates import DAY, written
 
 Tally = dict[tuple[str | None, str, str], int]

@@ -7,13 +7,14 @@ from zoneinfo import available_timezones
 
 from pydantic import PlainValidator
 
+from abm.checks.durations import DAYS, Unit
 from abm.checks.keys import Finite, Section
 from abm.checks.ranges import FINITE, NON_NEGATIVE, POSITIVE
 
-Unit = Literal["year", "month", "week", "day"]
-DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7.0, "day": 1.0}
-
-OF_FINDINGS = "severity", "weights", "status", "statuses", "reopened", "seen", "undated", "finding"
+OF_FINDINGS = (
+    *("severity", "weights", "status", "statuses", "reopened", "seen", "undated", "finding"),
+    *("due", "clock"),
+)
 
 
 def _moment(value: Any) -> str | float:
@@ -77,11 +78,13 @@ Undated = Literal["opened", "closed", "dismissed", "reopened"]
 class HistoryKeys(Section):
     time_unit: Unit | None = None
     time: Heading | None = None
-    node: Column | None = None
+    node: Columns | None = None
     value: Heading | None = None
     opened: Heading | None = None
     closed: Columns | None = None
     reopened: Column | None = None
+    due: Column | None = None
+    clock: Column | None = None
     seen: Column | None = None
     status: Columns | None = None
     statuses: dict[str, Literal["open", "closed", "left out"]] | None = None
@@ -102,6 +105,10 @@ class HistoryKeys(Section):
     delimiter: Literal[",", ";", "\t", "|", " "] | None = None
     encoding: str | None = None
     sheet: Heading | None = None
+
+    @property
+    def node_columns(self) -> tuple[str, ...]:
+        return (self.node,) if isinstance(self.node, str) else self.node or ()
 
 
 _OF_ONE_FILE = ("since", "until", "every", "delimiter", "encoding", "sheet")

@@ -145,7 +145,16 @@ def lifetimes(table: Export, rows: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataF
     if (is_odd := is_dismissed | is_guessed | (closed < opened)).any():
         how = some((rows.counted + ": " + rows.why)[is_odd].unique().tolist())
         table.warn(f"{_some(is_odd)} had no known date to close at, and counted as {how}.")
-    return _without_overlaps(pd.concat([earlier, rows[rows.counted != "left out"]])), rows
+    spells = pd.concat([earlier, rows[rows.counted != "left out"]])
+    return _without_overlaps(spells.assign(line=spells.index, began=spells.opened)), rows
+
+
+def labels_in(table: Export, node: list[int]) -> pd.Series:
+    """What names each row's finding to a reader."""
+    named = [at for pattern in (*_IDS, _PLACE) for at in table.headed(pattern) if at not in node]
+    columns = table.usual("finding") or [*dict.fromkeys(named)][:2]
+    parts = zip(*map(table.texts, columns), strict=True)
+    return pd.Series([", ".join(filter(None, one)) for one in parts] or "", table.cells.index)
 
 
 def _some(which: pd.Series) -> str:
@@ -155,7 +164,9 @@ def _some(which: pd.Series) -> str:
 def _without_overlaps(spells: pd.DataFrame) -> pd.DataFrame:
     """A finding is open while any of its rows is."""
     if "finding" not in spells:
-        return spells
+        return spells.assign(finding=spells.line)
     spells = spells.sort_values("opened", ignore_index=True)
     before = spells.groupby("finding").closed.cummax().groupby(spells.finding).shift()
+    run = (~(spells.opened < before)).groupby(spells.finding).cumsum()
+    spells["began"] = spells.opened.groupby([spells.finding, run]).transform("min")
     return spells.assign(opened=np.fmax(spells.opened, before))[~(spells.closed <= before)]

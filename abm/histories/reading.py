@@ -1,13 +1,14 @@
 """A history from a file or a DataFrame, in any of its shapes."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from abm.checks.wording import folded, shown
+from abm.economy.deadlines import overdue_places, without_overdue
 from abm.errors import InputError
 from abm.histories.export import Export, content_of
 from abm.histories.findings import Findings, read_findings
@@ -27,11 +28,17 @@ _WIDE = 100
 
 
 def read_history(
-    source: Any, keys: HistoryKeys, warnings: list[str], nodes: Collection[str] = ()
+    source: Any,
+    keys: HistoryKeys,
+    warnings: list[str],
+    nodes: Sequence[str] = (),
+    has_deadlines: bool = False,
 ) -> History | Findings:
     """`source` may be what `read_table` gave, which is then not read again."""
     given = source if isinstance(source, Columns) else read_table(source, keys, warnings)
-    table = tidied(_applicable(Export(**vars(given), keys=keys, warnings=warnings, nodes=nodes)))
+    known: dict[str, Any] = {"keys": keys, "warnings": warnings, "nodes": without_overdue(nodes)}
+    has_deadlines |= bool(overdue_places(nodes))
+    table = tidied(_applicable(Export(**vars(given), **known, has_deadlines=has_deadlines)))
     if table.cells.empty:
         raise InputError(f"{table.origin} has no rows to read.")
     if dates := finding_dates(table):
@@ -41,6 +48,11 @@ def read_history(
             f"history.{key} is for findings, but {table.origin} holds readings. Remove it, or name "
             "the findings' dates with history.opened."
         )
+    if table.keys.node_columns[1:]:
+        raise InputError(
+            f"history.node names several columns, which is for findings, but {table.origin} holds "
+            "readings. Name one."
+        )
     return read_levels(table)
 
 
@@ -48,11 +60,11 @@ def _applicable(table: Export) -> Export:
     """In a table with a column or a row for each node, keys for absent columns are idle."""
     keys, words = table.keys, table.words
     named = (table.cells[at] for at, text in enumerate(table.headings) if text in table.nodes)
-    is_long = keys.node and folded(keys.node) in words
+    is_long = any(folded(heading) in words for heading in keys.node_columns)
     has_a_column_each = not is_long and "numbers" in map(content_of, named)
     if not (has_a_column_each or (table.nodes and runs_across(table.headings))):
         return table
-    absent = [key for key in ("time", "node") if folded(getattr(keys, key) or "") not in words]
+    absent = ["time"] * (folded(keys.time or "") not in words) + ["node"] * (not is_long)
     without = {key: rows for key, rows in (keys.without or {}).items() if folded(key) in words}
     for key in (key for key in keys.without or {} if key not in without):
         table.warn(f"history.without was not applied to {shown(key)}, as there is no such column.")

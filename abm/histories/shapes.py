@@ -142,6 +142,7 @@ def unknown_dates(table: Export, used: list[int]) -> list[int]:
         *table.headed(_NO_EVENT, "dates"),
         *table.usual("reopened"),
         *table.usual("seen"),
+        *(at for role in ("due", "clock") for at in table.usual(role, "dates")),
     }
     return [at for at in table.holding("dates") if not (at in known or is_dating(table.words[at]))]
 

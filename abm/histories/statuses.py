@@ -61,6 +61,11 @@ def meaning_of(text: str) -> int:
     return OPEN if re.search(_OPEN, word) else SILENT if BLANK.fullmatch(text) else UNKNOWN
 
 
+def dismisses(text: str) -> bool:
+    """Whether a status has a word such as "false positive", whatever else it has."""
+    return bool(re.search(_DISMISSED, re.sub(r"[\W_]+", "", text[:200].casefold())))
+
+
 def _status_at(table: Export, at: int, is_dated: Array) -> tuple[Array, Array]:
     """What each row says, and in which words. `is_dated` marks those with a closing date."""
     codes, texts = distinct(table.cells[at])

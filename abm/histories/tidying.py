@@ -71,7 +71,7 @@ def _replaced(table: Export, columns: list[int], dates: object = None) -> Export
 def _without_a_counter(table: Export) -> Export:
     """pandas writes its index first. Numbers there are the time only if nothing else is."""
     keys = table.keys
-    wanted = {folded(heading) for heading in (keys.node, keys.value) if heading}
+    wanted = {folded(heading) for heading in (*keys.node_columns, keys.value) if heading}
     while table.headings and table.words[0] in _COUNTERS - wanted:
         contents, timed = table.contents, replace(table, headings=["time", *table.headings[1:]])
         if contents[0] == "dates" or (keys.time and folded(keys.time) == table.words[0]):

@@ -8,11 +8,13 @@ import numpy as np
 
 from abm.checks.wording import shown, some
 from abm.economy.arrays import column
+from abm.economy.deadlines import Stocks
 from abm.economy.dynamics import Clock, Dynamics
 from abm.economy.epidemic import Epidemic
 from abm.economy.linear_dynamics import LinearDynamics
 from abm.economy.sparse import Sparse
 from abm.errors import InputError
+from abm.inputs.deadlines import law_with_deadlines
 from abm.networks.spectrum import rough_radius
 
 _LONGEST_SUBSTEP, _MOST_PARTS = 0.25, 8
@@ -39,6 +41,10 @@ def law_of(
             f"{prefix}network.initial_risk is above {prefix}network.capacity at "
             f"{some([names[node] for node in full.tolist()], 3)}, so spread lowers risk there."
         )
+    volatility = tables["noise"]["volatility"]
+    variance = column(np.square(volatility).reshape(len(names), -1).sum(axis=1))
+    if isinstance(names, Stocks):
+        return law_with_deadlines(network, spread, variance, clock, names, f"{prefix}network")
     rate = max(rough_radius(spread), network["recovery"].max())
     parts = max(math.ceil(rate * clock.dt / (2 * _LONGEST_SUBSTEP) - 1e-9), 1)
     if parts > _MOST_PARTS:
@@ -47,10 +53,8 @@ def law_of(
             f"steps = {clock.steps} is too few for [{prefix}network], where risk spreads or "
             f"recovers at a rate of {rate:.3g}. Use at least {least:,} steps, or a shorter horizon."
         )
-    volatility = tables["noise"]["volatility"]
-    variance = np.square(volatility).reshape(len(names), -1).sum(axis=1)
     capacity, recovery = column(network["capacity"]), column(network["recovery"])
-    return Epidemic(*start, capacity, recovery, column(variance), parts)
+    return Epidemic(*start, capacity, recovery, variance, parts)
 
 
 def _refuse_what_is_negative(

@@ -71,6 +71,8 @@ def _message(fault: Mapping[str, Any], prefix: str) -> str:
         return f"{key} = {shown(value)}: unknown key. {_other_key(key)}"
     if key == "split.managers" and fault["type"] == "missing":
         return "[split] does not say among how many managers. Add managers = 2, or remove it."
+    if key == "today.effort" and fault["type"] == "missing":
+        return "[today] does not say what is done now. Add effort, by node, or remove the table."
     if fault["type"] == "missing":
         return f'The scenario has no [{key}] table. Add one, for example with file = "links.csv".'
     if isinstance(context.get("error"), InputError):

@@ -12,6 +12,7 @@ from abm.contracts.fixed_fee import FixedFeeKind
 from abm.contracts.kinds import KINDS, ContractSettings, stated_kinds
 from abm.contracts.service_level.drafting import narrowed
 from abm.economy.arrays import Array
+from abm.economy.deadlines import homes_of, overdue_places
 from abm.economy.sparse import off_diagonal
 from abm.errors import InputError
 from abm.inputs import values
@@ -41,15 +42,17 @@ class Post(NamedTuple):
         return applied(tables, changes)
 
 
-def posts_of(settings: Settings, topology: Topology, warnings: list[str]) -> list[Post]:
-    """None for a scenario that names no manager."""
-    names, table = topology.names, topology.table
+def posts_of(
+    settings: Settings, topology: Topology, names: Sequence[str], warnings: list[str]
+) -> list[Post]:
+    """None for a scenario that names no manager. `names` include any overdue stocks."""
+    table, overdue = topology.table, overdue_places(names)
     column = table.managers if table else {}
     assigned: dict[str, Sequence[int]] = {}
     if settings.split:
         assigned = _split(settings, topology)
     elif settings.managers:
-        assigned = _named(settings.managers, column, names, warnings)
+        assigned = _named(settings.managers, column, topology.names, warnings)
     check_limit("Managers", len(assigned), MAX_MANAGERS, "Group some of them.")
     if table and column and (settings.split or not settings.managers):
         why = (
@@ -67,17 +70,20 @@ def posts_of(settings: Settings, topology: Topology, warnings: list[str]) -> lis
         keys = dotted({"contract": contract})
         for key, value in own.items():
             keys[f"manager.{key}"] = _for_all_nodes(name, key, value, nodes, names)
-        posts.append(Post(name, np.array(nodes), keys))
+        stocks = [*nodes, *(overdue[node] for node in nodes if node in overdue)]
+        posts.append(Post(name, np.array(stocks), keys))
     return posts
 
 
 def overridden(posts: Sequence[Post], tables: Tables, names: Sequence[str]) -> Iterator[str]:
     """Of shared keys that no manager takes. A default is let pass, since `to_toml` writes all."""
 
+    nodes = [names[home] for home in homes_of(names)]
+
     def replaces(post: Post, key: str, value: Any) -> bool:
         own = post.keys.get(key, value)
         if isinstance(own, dict) and OTHER_NODES not in own:
-            return own != value and {*map(clean_name, own)} >= {names[at] for at in post.nodes}
+            return own != value and {*map(clean_name, own)} >= {nodes[at] for at in post.nodes}
         return bool(own != value)
 
     sections = {"manager": ManagerSettings.model_fields, "contract": ContractSettings.model_fields}
@@ -180,7 +186,8 @@ def _for_all_nodes(
         by_name = dict(value)
         if isinstance(by_name.get(OTHER_NODES), list):
             by_name = _for_all_nodes(name, key, by_name.pop(OTHER_NODES), nodes, names) | by_name
-        for node in sorted({*map(clean_name, by_name)} - {*own, OTHER_NODES}):
+        stocks = {one for one, home in zip(names, homes_of(names), strict=True) if home in nodes}
+        for node in sorted({*map(clean_name, by_name)} - {*stocks, OTHER_NODES}):
             raise InputError(
                 f"{where} names {shown(node)}, which is not one of that manager's nodes. "
                 f"{suggestion(node, own)}"

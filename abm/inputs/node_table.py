@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from abm.checks.durations import days_in
 from abm.checks.limits import check_network_size
 from abm.checks.wording import folded, nearest, shown, some, suggestion
 from abm.errors import InputError
-from abm.inputs.settings import NEEDS_AN_EPIDEMIC, PER_NODE_KEYS
+from abm.inputs.settings import DEADLINE, NEEDS_AN_EPIDEMIC, PER_NODE_KEYS
 from abm.networks.readers.options import ReadOptions
 from abm.tables.numbers import is_currency, parse_numbers
 from abm.tables.reading import header_and_body, read_content
@@ -196,7 +197,10 @@ def _numbers(
     given: dict[str, tuple[str, str]], key: str, decimal: str | None, delimiter: str | None = None
 ) -> dict[str, float]:
     """From each node's text and its place, without the blanks."""
-    names = [name for name in given if given[name][0]]
+    lengths: dict[str, Any] = {
+        n: t for n, (t, _) in given.items() if key == DEADLINE and days_in(t)
+    }
+    names = [name for name in given if given[name][0] and name not in lengths]
     texts, places = ([given[name][part] for name in names] for part in (0, 1))
     numbers = parse_numbers(texts, places.__getitem__, PER_NODE_KEYS[key], decimal, delimiter)
-    return dict(zip(names, numbers.tolist(), strict=True))
+    return lengths | dict(zip(names, numbers.tolist(), strict=True))

@@ -22,7 +22,7 @@ Tables = dict[str, Any]
 _WORLD_TABLES = ("network", "noise", "owner", "manager")
 TABLES = {
     *(*_WORLD_TABLES, "contract", "audit", "history", "uncertainty", "reality"),
-    *("managers", "split"),
+    *("managers", "split", "today", "fitted"),
     *(f"reality.{table}" for table in _WORLD_TABLES),
 }
 _TEXT_KEYS = {"title", "network.file", "network.nodes", "network.sheet", "network.encoding"}
@@ -169,9 +169,8 @@ def value_in(tables: Tables, key: str) -> Any:
 
 def is_per_node(key: str) -> bool:
     is_a_limit = within_a_clause(key)[1:] in (["limit"], ["final_limit"])
-    return (
-        is_a_limit or key == "contract.target_risk" or key.removeprefix("reality.") in PER_NODE_KEYS
-    )
+    others = ("contract.target_risk", "today.effort")
+    return is_a_limit or key in others or key.removeprefix("reality.") in PER_NODE_KEYS
 
 
 def entry_of(key: str) -> tuple[str, str] | None:

@@ -8,6 +8,7 @@ import numpy as np
 from abm.checks.limits import MAX_EXPONENT
 from abm.economy.arrays import Array
 from abm.economy.custom import CostFunctions, OwnFunction
+from abm.economy.deadlines import overdue_places
 from abm.economy.dry_run import try_drift
 from abm.economy.own_drift import Drift
 from abm.economy.shocks import Luck
@@ -80,6 +81,11 @@ def _with_costs(worlds: Worlds, costs: CostFunctions) -> Worlds:
 
 
 def _with_drift(worlds: Worlds, settings: Settings, drift: Drift) -> Worlds:
+    if overdue_places(worlds.names):
+        raise InputError(
+            "with_drift does not work with network.deadline: your drift would replace the link by "
+            "which findings fall due. Remove one."
+        )
     for key in reality_keys(settings).keys() - _BESIDE_A_DRIFT:
         if key.startswith("network."):
             raise InputError(

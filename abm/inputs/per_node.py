@@ -10,11 +10,15 @@ from numpy.typing import NDArray
 
 from abm.checks.ranges import NON_NEGATIVE, OTHER_NODES, is_matrix
 from abm.checks.wording import counted, shown, some, suggestion
+from abm.economy.deadlines import homes_of, overdue_places, without_overdue
 from abm.errors import InputError
 from abm.inputs.node_table import Columns
 from abm.inputs.overrides import plain
 
 Values = NDArray[np.float64]
+
+_AMOUNTS = ("initial_risk", "inflow", "incident_rate", "incident_size")
+"""An overdue stock has none of these unless it is named. Of any other key it has its node's."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,7 @@ class PerNode:
 
     def resolve(self, key: str, default: Any, *, may_lack: bool = False) -> Values:
         values = np.broadcast_to(np.asarray(default, dtype=float), len(self.names)).copy()
+        values = self._without_overdue_amounts(values, key)
         # NaN marks the nodes that nothing has set; no given value can be NaN.
         found: Values = np.full(len(self.names), np.nan)
         for layer in self.layers:
@@ -75,26 +80,41 @@ class PerNode:
                     f"{suggestion(name, self.names)}"
                 )
             values[self._position[name]] = entry
+            overdue = overdue_places(self.names).get(self._position[name])
+            if overdue and not key.endswith(_AMOUNTS) and self.names[overdue] not in by_name:
+                values[overdue] = entry
         return values
+
+    def _without_overdue_amounts(self, values: Values, key: str) -> Values:
+        if key.endswith(_AMOUNTS):
+            values[self._nodes :] = 0.0
+        return values
+
+    @cached_property
+    def _nodes(self) -> int:
+        return len(without_overdue(self.names))
 
     def _whole(self, value: Any, key: str) -> Values:
         if not isinstance(value, tuple):
-            return np.full(len(self.names), value)
-        if len(value) != len(self.names):
-            unit = "row" if is_matrix(value) else "value"
+            return self._without_overdue_amounts(np.full(len(self.names), value), key)
+        unit, noun = ("row", "stock") if is_matrix(value) else ("value", "node")
+        if len(value) != (size := len(self.names) if is_matrix(value) else self._nodes):
             raise InputError(
                 f"{key} = {shown(list(value))}: has {counted(len(value), unit)} for "
-                f"{counted(len(self.names), 'node')}. Give one number, one for each node, or a "
-                "table by node name."
+                f"{counted(size, noun if size > self._nodes else 'node')}. Give one number, one for "
+                "each node, or a table by node name."
             )
         if self.order_is_implied and len(value) > 1:
             self.warnings.append(
                 f"{key} is taken in the order of the nodes in the file: {some(self.names)}."
             )
-        return np.array(value, dtype=float)
+        values = np.array(value, dtype=float)
+        if is_matrix(value):
+            return values
+        return self._without_overdue_amounts(values[homes_of(self.names)], key)
 
     def _warn_of_gaps(self, key: str, found: Values, default: Any) -> None:
-        if found.ndim == 1 and (gaps := np.flatnonzero(np.isnan(found))).size:
+        if found.ndim == 1 and (gaps := np.flatnonzero(np.isnan(found[: self._nodes]))).size:
             fallback = f"the default, {default:g}" if np.ndim(default) == 0 else "owner.loss"
             self.warnings.append(
                 f"{key} is not given for {some([self.names[gap] for gap in gaps])}; "

@@ -156,6 +156,9 @@ def contract_toml(settings: Settings) -> str:
 
 def as_table(section: Section) -> Tables:
     table = {key: value for key, value in section if value is not None}
+    if "of" not in section.model_fields_set:
+        # A stored stress test is known by its clauses' keys, and may be older than this one.
+        table.pop("of", None)
     for key, value in table.items():
         if isinstance(value, dict):
             table[key] = {k: as_table(v) if isinstance(v, Section) else v for k, v in value.items()}

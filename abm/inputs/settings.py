@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from abm.checks import ranges
+from abm.checks.durations import DURATION
 from abm.checks.keys import (
     Finite,
     FinitePerNode,
@@ -21,12 +22,14 @@ from abm.errors import InputError
 from abm.histories.keys import HistoryKeys
 from abm.inputs import values
 
+DEADLINE = "network.deadline"
 PER_NODE_KEYS = {
     "network.initial_risk": FINITE,
     "network.growth": FINITE,
     "network.inflow": FINITE,
     "network.capacity": ranges.POSITIVE_LIMIT,
     "network.recovery": NON_NEGATIVE,
+    DEADLINE: DURATION,
     "noise.volatility": NON_NEGATIVE,
     "noise.incident_rate": NON_NEGATIVE,
     "noise.incident_size": NON_NEGATIVE,
@@ -39,7 +42,7 @@ PER_NODE_KEYS = {
     "manager.hiding_cost": ranges.POSITIVE_LIMIT,
     "contract.target_effort": NON_NEGATIVE,
 }
-EPIDEMIC_KEYS = ("network.capacity", "network.recovery")
+EPIDEMIC_KEYS = ("network.capacity", "network.recovery", DEADLINE)
 OF_SEVERAL = ("scope", "benchmark")
 """The keys of [contract] that have no effect on one manager."""
 NEEDS_AN_EPIDEMIC = 'has no effect unless network.dynamics = "epidemic"'
@@ -54,6 +57,7 @@ _COMMON_KEYS = {
     "dynamics",
     "capacity",
     "recovery",
+    "deadline",
     "cut",
 }
 KEYS_BY_SOURCE = {
@@ -81,6 +85,7 @@ class NetworkSettings(Section):
     dynamics: Literal["linear", "epidemic"] = "linear"
     capacity: Annotated[PerNodeValue, PlainValidator(ranges.POSITIVE_LIMIT.per_node)] = math.inf
     recovery: NonNegativePerNode = 0.0
+    deadline: Annotated[Any, PlainValidator(DURATION.per_node)] = None
     coupling: NonNegative = 0.2
     normalize: Literal["none", "max", "incoming", "spectral"] = "none"
     direction: Literal["forward", "reverse", "both"] = "forward"
@@ -116,7 +121,7 @@ class NetworkSettings(Section):
                 f"has {idle[0]}, which has no effect beside {self.source}. "
                 f"Remove it, or give the network as {users}"
             )
-        for key, default in (("capacity", math.inf), ("recovery", 0.0)):
+        for key, default in (("capacity", math.inf), ("recovery", 0.0), ("deadline", None)):
             if self.dynamics == "linear" and getattr(self, key) != default:
                 raise InputError(f"has {key}, which {NEEDS_AN_EPIDEMIC}. Set that, or remove it")
         if self.columns and self.header is False:
@@ -191,6 +196,22 @@ class SplitSettings(Section):
     by: Literal["community", "random"] = "community"
 
 
+class TodaySettings(Section):
+    """What is done and paid now, which `tune` sets its terms against."""
+
+    effort: NonNegativePerNode
+    spend: NonNegative | None = None
+
+
+class FittedSettings(Section):
+    """What `fit` tells every later command."""
+
+    findings: bool = False
+    doubts: list[str] = Field(default_factory=list)
+    placeholders: dict[str, Any] = Field(default_factory=dict)
+    """By dotted key, the value that was made up. It is one until it is changed."""
+
+
 class _WithNoise(Section):
     @model_validator(mode="after")
     def _has_noise_that_suits_the_dynamics(self) -> Self:
@@ -231,6 +252,8 @@ class Settings(_WithNoise):
     audit: AuditSettings = Field(default_factory=AuditSettings)
     history: HistoryKeys = Field(default_factory=HistoryKeys)
     uncertainty: dict[str, Any] = Field(default_factory=dict)
+    today: TodaySettings | None = None
+    fitted: FittedSettings | None = None
 
     @model_validator(mode="after")
     def _has_a_step_for_each_review(self) -> Self:

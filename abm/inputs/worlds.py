@@ -9,17 +9,27 @@ from scipy import sparse
 from abm.checks.limits import MAX_NODE_STEPS, check_limit
 from abm.checks.wording import figure, shown
 from abm.contracts.kinds import KINDS, ContractSettings, stated_kinds
+from abm.economy.costs import ManagerCosts
+from abm.economy.deadlines import Stocks
 from abm.economy.dynamics import Clock
 from abm.economy.world import World, build_world
 from abm.errors import InputError
+from abm.inputs.deadlines import on_stocks, unit_of, with_overdue
 from abm.inputs.dynamics import law_of
 from abm.inputs.faults import validated
 from abm.inputs.managers import Post, contract_keys, overridden, posts_of
 from abm.inputs.node_table import amended
 from abm.inputs.overflow import check_growth
 from abm.inputs.overrides import Tables, applied
-from abm.inputs.per_node import Layer, PerNode
-from abm.inputs.settings import EPIDEMIC_KEYS, PER_NODE_KEYS, OwnerSettings, Settings, TrueSettings
+from abm.inputs.per_node import Layer, PerNode, Values
+from abm.inputs.settings import (
+    DEADLINE,
+    EPIDEMIC_KEYS,
+    PER_NODE_KEYS,
+    OwnerSettings,
+    Settings,
+    TrueSettings,
+)
 from abm.inputs.staffing import costs_of, manager_settings, staffed
 from abm.inputs.target import Target, target_of
 from abm.inputs.topology import Topology, read_topology
@@ -52,6 +62,8 @@ class Worlds:
     posts: tuple[Post, ...]
     contracts: tuple[ContractSettings, ...]
     """The keys of each of several managers."""
+    today: Values | None
+    """The effort that is made now, by node."""
 
 
 def reality_keys(settings: Settings) -> dict[str, Any]:
@@ -66,11 +78,12 @@ def build_worlds(settings: Settings, tables: Tables) -> Worlds:
     warnings: list[str] = []
     truth = _true_settings(settings, tables) if settings.reality else None
     topology = read_topology(settings.network, settings.seed, warnings)
-    posts = posts_of(settings, topology, warnings)
-    warnings += overridden(posts, tables, topology.names)
+    names = with_overdue(settings, topology, warnings)
+    posts = posts_of(settings, topology, names, warnings)
+    warnings += overridden(posts, tables, names)
     several = posts if len(posts) > 1 else []
     own = [manager_settings(post, tables) for post in posts]
-    contracts = [contract_keys(post, tables, topology.names, warnings) for post in several]
+    contracts = [contract_keys(post, tables, names, warnings) for post in several]
     if len(posts) == 1:
         settings = validated(Settings, tables := posts[0].amended(tables))
         truth = _true_settings(settings, tables) if truth else None
@@ -80,14 +93,14 @@ def build_worlds(settings: Settings, tables: Tables) -> Worlds:
         except InputError as fault:
             raise InputError(f"{fault}.") from None
     check_limit(
-        f"steps = {settings.steps} times {len(topology.names):,} nodes",
-        settings.steps * len(topology.names),
+        f"steps = {settings.steps} times {len(names):,} nodes",
+        settings.steps * len(names),
         MAX_NODE_STEPS,
         "Use fewer steps.",
     )
     given = {key: _value(settings, key) for key in PER_NODE_KEYS if _is_set(settings, key)}
     per_node = PerNode(
-        topology.names,
+        names,
         (Layer("", given, topology.values),),
         order_is_implied=settings.network.source == "file",
         warnings=warnings,
@@ -102,12 +115,13 @@ def build_worlds(settings: Settings, tables: Tables) -> Worlds:
         actual = staffed(actual, posts, own, true_values) if truth else believed
     target = target_of(settings, per_node, believed)
     for kind in () if several else stated_kinds(settings.contract):
-        warnings += KINDS[kind].check(settings.contract, topology.names, per_node.order_is_implied)
+        warnings += KINDS[kind].check(settings.contract, names, per_node.order_is_implied)
     stated = {*given, *topology.values, *(key for post in posts for key in post.keys)}
     warnings += _money_in_two_units(settings, stated, believed)
+    today = _effort_today(settings, per_node)
     unique = tuple(dict.fromkeys(warnings))
     return Worlds(
-        topology.names,
+        names,
         believed,
         actual,
         target,
@@ -118,7 +132,15 @@ def build_worlds(settings: Settings, tables: Tables) -> Worlds:
         settings,
         tuple(posts),
         tuple(contracts),
+        today,
     )
+
+
+def _effort_today(settings: Settings, per_node: PerNode) -> Values | None:
+    if settings.today is None:
+        return None
+    layer = Layer("", {"today.effort": settings.today.effort}, {})
+    return replace(per_node, layers=(layer,)).resolve("today.effort", 0.0)
 
 
 def _money_in_two_units(settings: Settings, given: set[str], world: World) -> list[str]:
@@ -152,6 +174,10 @@ def _true_settings(settings: Settings, tables: Tables) -> TrueSettings:
             f"reality.network.dynamics = {shown(law)}: must be {shown(network.dynamics)}, as in "
             "[network], since effort is an amount under one law and a share under the other. "
             "Change the true capacity, recovery or links instead."
+        )
+    if DEADLINE in changes:
+        raise InputError(
+            f"reality.{DEADLINE}: a deadline is agreed, and so known to all. Change {DEADLINE}."
         )
     if changes.get("network.generator", network.generator) != network.generator:
         changes.setdefault("network.args", None)
@@ -206,6 +232,8 @@ def _true_world(
     }
     table = topology.table.columns if topology.table and "network.nodes" in changed else {}
     layer = Layer("reality.", given, amended(own, table))
+    if layer.columns.get(DEADLINE, agreed := believed.values.get(DEADLINE)) != agreed:
+        per_node.warnings.append(f"Left out the true nodes' deadlines, since {DEADLINE} is agreed.")
     per_node = replace(per_node, layers=(*per_node.layers, layer))
     return _world(settings, truth, topology, per_node), per_node
 
@@ -217,7 +245,7 @@ def _world(
     tables = {name: dict(getattr(parts, name)) for name in TrueSettings.model_fields}
     for key in PER_NODE_KEYS:
         section, name = key.split(".")
-        if section in tables.keys() - {"manager"}:
+        if section in tables.keys() - {"manager"} and key != DEADLINE:
             default = type(getattr(parts, section)).model_fields[name].default
             fallback = tables["owner"]["loss"] if name == "terminal_loss" else default
             tables[section][name] = per_node.resolve(key, fallback)
@@ -231,20 +259,33 @@ def _world(
 
     from_matrix = parts.network.source == "matrix"
     spread = topology.matrix
-    if not from_matrix:
+    if isinstance(names := per_node.names, Stocks):
+        _refuse_hiding(manager, prefix)
+        links = spread if from_matrix else network["coupling"] * spread
+        spread = on_stocks(links, network["growth"] * (not from_matrix), names)
+    elif not from_matrix:
         spread = sparse.csr_array(
             sparse.diags_array(network["growth"]) + network["coupling"] * spread
         )
+    if spread is not topology.matrix:
         spread.eliminate_zeros()
     spread.sort_indices()
-    clock = Clock(float(settings.horizon), int(settings.steps))
+    clock = Clock(float(settings.horizon), int(settings.steps), unit_of(settings, topology))
     world = build_world(
         clock=clock,
         discount=settings.discount,
-        network=law_of(tables, spread, clock, topology.names, prefix, per_node.warnings),
+        network=law_of(tables, spread, clock, names, prefix, per_node.warnings),
         noise=noise,
         owner=tables["owner"],
         manager=manager,
     )
     check_growth(world, from_matrix, prefix, per_node.warnings)
     return world
+
+
+def _refuse_hiding(manager: ManagerCosts, prefix: str) -> None:
+    if manager.hiding_cost is not None:
+        raise InputError(
+            f"{prefix}manager.hiding_cost does not work with {DEADLINE}: the model does not say "
+            "when a hidden finding falls due. Remove one."
+        )

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from abm.contracts.conduct import Paths
 from abm.contracts.fixed_fee import FixedFee
 from abm.contracts.kind import OutcomeDistribution, Solution
 from abm.contracts.promise import PromiseContract
 from abm.contracts.rules import Rule, Timetable, timetable_of
 from abm.contracts.with_a_fee import plain_fee
-from abm.economy.arrays import Array
 from abm.economy.policies import Plan
 from abm.economy.protocols import Contract
 from abm.economy.world import World
@@ -32,7 +32,7 @@ class Desk:
         self.problem, self.world, self._target = problem, problem.world, target
         self.has_target, self.noise_is_free = target is not None, problem.noise_is_free
         self.names = names
-        self._risk_paths: dict[float, Array] = {}
+        self._paths: dict[float, Paths] = {}
         self._for_the_target: dict[OwnersProblem, Solution] = {}
         self._measurement: Measurement | None = None
         self.bid: Bid | None = None
@@ -75,18 +75,16 @@ class Desk:
             latest = self._measurement = Measurement(self.world, contract, self.problem.seed)
         return latest
 
-    def risk_paths(self, follow: float) -> Array:
+    def paths(self, follow: float) -> Paths:
         from abm.engine.noise import Stream
         from abm.engine.simulator import Simulator
         from abm.offers.sample_paths import sample_paths
 
-        if follow not in self._risk_paths:
+        if follow not in self._paths:
             world, plan = self.world.as_one(), Plan.comply(self.world).scaled(follow)
             simulator = Simulator(world, FixedFee(world, self.suggestion, 0.0), self.problem.seed)
-            self._risk_paths[follow] = sample_paths(
-                simulator, plan, Stream.DESIGN_TRAINING, 2e5
-            ).risk
-        return self._risk_paths[follow]
+            self._paths[follow] = sample_paths(simulator, plan, Stream.DESIGN_TRAINING, 2e5)
+        return self._paths[follow]
 
     def tender_in(self, world: World) -> "Tender":
         from abm.offers.tender import Tender

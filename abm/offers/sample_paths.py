@@ -3,7 +3,7 @@
 import numpy as np
 
 from abm.contracts.conduct import Paths
-from abm.economy.protocols import Policy
+from abm.economy.protocols import Dues, Policy
 from abm.engine.noise import Stream, affordable_paths, inspections
 from abm.engine.probes import WholePaths
 from abm.engine.simulator import Simulator
@@ -13,7 +13,9 @@ def sample_paths(simulator: Simulator, policy: Policy, stream: Stream, node_step
     world = simulator.world
     paths = affordable_paths(world, node_steps, 32, 2**15)
     recorded = simulator.record(policy, WholePaths(), stream, paths)[1]
-    risk, effort, suggested, hiding, hidden = recorded
+    risk, effort, suggested, hiding, *dues, hidden = recorded
     start = np.broadcast_to(world.network.initial_risk, risk[:1].shape)
     risk[-1] += inspections(world, simulator.seed, stream, paths) * hidden[-1]
-    return Paths(np.concatenate([start, risk]), effort, suggested, hiding)
+    return Paths(
+        np.concatenate([start, risk]), effort, suggested, hiding, Dues(*dues) if dues else None
+    )

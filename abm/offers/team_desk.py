@@ -5,11 +5,11 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
+from abm.contracts.conduct import Paths
 from abm.contracts.kind import OutcomeDistribution, Solution
 from abm.contracts.kinds import KINDS, OPTIMAL, ContractSettings
 from abm.contracts.rules import Portion, Rule, Timetable, portion_of, timetable_of
 from abm.contracts.with_a_fee import plain_fee
-from abm.economy.arrays import Array
 from abm.economy.staff import confined
 from abm.economy.world import World
 from abm.inputs.target import Target
@@ -86,8 +86,8 @@ class ManagersDesk:
     def measure(self, contract: Any, method: str) -> Solution:
         raise NotImplementedError("The contracts are measured together.")
 
-    def risk_paths(self, follow: float) -> Array:
-        return self._desk.risk_paths(follow)
+    def paths(self, follow: float) -> Paths:
+        return self._desk.paths(follow)
 
     def tendered(self, contract: Any) -> Any:
         self.fee_is_open = True

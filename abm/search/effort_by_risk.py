@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from abm.checks.chance import standing_out
-from abm.checks.wording import moments
+from abm.checks.durations import first_moments, moments
 from abm.economy.arrays import Array, traced
+from abm.economy.dynamics import Clock
 from abm.economy.protocols import Policy
 from abm.economy.world import World
 from abm.engine.noise import Stream, affordable_paths
@@ -141,7 +142,7 @@ def _threshold(risk: Array, effort: Array, landing: Array) -> float:
     return float(np.interp(-0.5, -np.minimum.accumulate(height[last]), landing[last]))
 
 
-def paces_in_words(paces: Paces, names: Sequence[str], dt: float) -> str:
+def paces_in_words(paces: Paces, names: Sequence[str], clock: Clock) -> str:
     """Empty if no node's effort follows its own risk."""
     following = np.flatnonzero(np.isfinite(paces.threshold))
     if not len(following):
@@ -155,7 +156,7 @@ def paces_in_words(paces: Paces, names: Sequence[str], dt: float) -> str:
         opening = f"It follows own risk on {nodes}. On {where} it"
     pace, distance = paces.pace[:, lead], paces.distance[:, lead]
     clauses = [
-        _clause(name, distance, mass, dt)
+        _clause(name, distance, mass, clock)
         for name in (SPRINTS, COASTS, GIVES_UP)
         if (mass := (pace == name) * paces.share).sum() >= _NOTABLE * len(pace)
     ]
@@ -163,25 +164,25 @@ def paces_in_words(paces: Paces, names: Sequence[str], dt: float) -> str:
     return f"{turning}: the manager {'; '.join(clauses)}." if clauses else f"{turning}."
 
 
-def _clause(pace: str, distance: Array, mass: Array, dt: float) -> str:
+def _clause(pace: str, distance: Array, mass: Array, clock: Clock) -> str:
     low, high = np.quantile(distance, [0.1, 0.9], weights=mass, method="inverted_cdf")
     where = {
         SPRINTS: f"from {_side(low)} to {_side(high)}" if high > low else f"at {_side(low)}",
         COASTS: f"at {_side(high)} or lower",
         GIVES_UP: f"at {_side(low)} or higher",
     }
-    return f"{pace} {where[pace]}{_when(mass.sum(axis=1), dt)}"
+    return f"{pace} {where[pace]}{_when(mass.sum(axis=1), clock)}"
 
 
 def _side(distance: float) -> str:
     return f"{abs(distance):.2g} {'below' if distance < 0 else 'above'} it"
 
 
-def _when(mass: Array, dt: float) -> str:
+def _when(mass: Array, clock: Clock) -> str:
     is_often = np.concatenate([[False], mass >= 0.5 * mass.max(), [False]])
-    starts, ends = dt * np.flatnonzero(np.diff(is_often)).reshape(-1, 2).T
+    starts, ends = clock.dt * np.flatnonzero(np.diff(is_often)).reshape(-1, 2).T
     if is_often.sum() > 0.7 * len(mass):
         return ", at any time"
     if len(ends) == 1:
-        return f", mostly from t = {starts[0]:.3g} to {ends[0]:.3g}"
-    return f", mostly just before {moments(ends, _NAMED)}"
+        return f", mostly from {moments([starts[0], ends[0]], clock.unit, ' to ')}"
+    return f", mostly just before {first_moments(ends, clock.unit, _NAMED)}"

@@ -10,7 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from abm.checks.chance import standing_out
+from abm.checks.durations import moments
 from abm.economy.arrays import Array
+from abm.economy.dynamics import Clock
 from abm.engine.probes import Means, Totals
 
 _MOST = 0.95
@@ -25,7 +27,7 @@ CLEARLY = 1.1
 
 
 def departure_in_words(
-    totals: Totals, means: Means, names: Sequence[str], dt: float, paces: str = ""
+    totals: Totals, means: Means, names: Sequence[str], clock: Clock, paces: str = ""
 ) -> str:
     """`paces` says how nodes follow their own risk, which tells more than totals do."""
     squared = means.squared_departure
@@ -39,7 +41,7 @@ def departure_in_words(
     else:
         steps, when = (
             np.arange(first, last + 1),
-            f"from t = {first * dt:.3g} to {(last + 1) * dt:.3g}",
+            f"from {moments([first * clock.dt, (last + 1) * clock.dt], clock.unit, ' to ')}",
         )
 
     def totals_in(during: Array) -> tuple[float, float]:

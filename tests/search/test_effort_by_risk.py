@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from abm.economy.dynamics import Clock
 from abm.search.effort_by_risk import Paces, paces_in_words
 
 
@@ -18,4 +19,4 @@ def test_a_node_is_named_only_if_its_pace_is_its_own(heights, thresholds, words)
     effort = np.array(heights)[:, None] * np.exp(-((risk - 5) ** 2))
     share = np.full(11, 1 / 11)
     paces = Paces(np.array([2, 0, 1]), share, risk, effort, 0 * risk, np.array(thresholds))
-    assert words in paces_in_words(paces, "abc", 0.25)
+    assert words in paces_in_words(paces, "abc", Clock(1.0, 4))

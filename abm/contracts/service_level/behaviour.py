@@ -15,6 +15,7 @@ from abm.contracts.service_level.clause import Clause
 from abm.contracts.service_level.rules import Entry, Review, ServiceLevel
 from abm.contracts.service_level.term_sheet import listed
 from abm.economy.arrays import Array
+from abm.economy.deadlines import overdue_places
 
 _OFTEN = 0.05
 """The share of paths, or of periods, from which a pattern is named."""
@@ -40,7 +41,7 @@ class _Record(NamedTuple):
 
 
 def conduct_of(contract: ServiceLevel, paths: Paths, names: Sequence[str]) -> Conduct:
-    reviews = list(contract.along(paths.risk))
+    reviews = list(contract.along(paths.risk, paths.dues))
     records = [_record(contract, place, reviews, paths) for place in range(len(contract.clauses))]
     series: list[Series] = []
     labels: list[str] = []
@@ -58,14 +59,16 @@ def conduct_of(contract: ServiceLevel, paths: Paths, names: Sequence[str]) -> Co
         for node, row in zip(nodes, np.transpose(figures).tolist(), strict=True):
             series.append(Series(clause.name, node, *row))
     whole = _Record(*(np.concatenate(parts, axis=1) for parts in zip(*records, strict=True)))
-    measured = np.unique(np.concatenate([clause.nodes for clause in contract.clauses]))
+    measured = np.unique(np.concatenate([clause.stocks for clause in contract.clauses]))
+    left = _left_overdue(paths, names)
     patterns = [
         *_hiding(contract, paths),
+        *_leaving_what_is_late(paths, left, names),
         *_sprinting(whole),
         *_coasting(whole),
         *_abandoning(whole, labels),
         *_paying_the_cap(whole),
-        *_neglecting(paths, measured, names),
+        *_neglecting(paths, np.append(measured, left[1]), names),
     ]
     is_dismissed = contract.has_dismissed(reviews[-1].account) if contract.may_dismiss else None
     return Conduct(
@@ -82,6 +85,8 @@ def _record(contract: ServiceLevel, place: int, reviews: list[Review], paths: Pa
         <= clause.limit_at((done + 1) / contract.reviews)
         for done in range(len(reviews))
     ]
+    if clause.of == "late":
+        began_below = [np.ones_like(entry.failed[0]), *~entry.failed[:-1]]
     effort = _by_period(clause, paths.effort, period)
     return _Record(
         is_held,
@@ -96,7 +101,7 @@ def _record(contract: ServiceLevel, place: int, reviews: list[Review], paths: Pa
 
 def _by_period(clause: Clause, effort: Array, period: int) -> Array:
     """(reviews, steps of a period, series, paths)"""
-    own = effort[:, clause.nodes]
+    own = clause.by_node(effort.swapaxes(0, 1)).swapaxes(0, 1)
     if clause.measure != "each":
         own = own.sum(axis=1, keepdims=True)
     return own.reshape(-1, period, *own.shape[1:])
@@ -129,6 +134,27 @@ def _hiding(contract: ServiceLevel, paths: Paths) -> Iterator[Pattern]:
         yield Pattern("hiding", f"Hiding before reviews: {what}.")
     else:
         yield Pattern("hiding", f"Hiding: {what}.")
+
+
+def _left_overdue(paths: Paths, names: Sequence[str]) -> Array:
+    """The places of fresh stocks, and of their overdue ones, where those get far less care."""
+    pairs = np.array([*overdue_places(names).items()], int).reshape(-1, 2).T
+    effort, suggested = (one.sum(axis=(0, 2))[pairs] for one in (paths.effort, paths.suggested))
+    fresh, overdue = effort / np.where(suggested > 0, suggested, np.nan)
+    return pairs[:, overdue < _LITTLE * np.minimum(fresh, 1.0)]
+
+
+def _leaving_what_is_late(paths: Paths, left: Array, names: Sequence[str]) -> Iterator[Pattern]:
+    if not left.size:
+        return
+    fresh, overdue = (paths.effort[:, at].sum() / paths.suggested[:, at].sum() for at in left)
+    first, last = paths.risk[[0, -1]][:, left[1]].sum(axis=1).mean(axis=1)
+    yield Pattern(
+        "leaving what is late",
+        f"Leaving what is already late: on {listed(left[0], names)}, fresh findings get "
+        f"{fresh:.0%} of the suggested effort, and overdue ones {overdue:.0%}. The overdue count "
+        f"goes from {first:,.0f} to {last:,.0f} on average.",
+    )
 
 
 def _sprinting(whole: _Record) -> Iterator[Pattern]:

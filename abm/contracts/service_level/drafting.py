@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from abm.checks.ranges import OTHER_NODES, PerNodeValue
 from abm.checks.wording import counted, shown, some, suggestion
 from abm.contracts.rules import Rule
-from abm.contracts.service_level.clause import Amount, Clause, Tier
+from abm.contracts.service_level.clause import COUNTS, Amount, Clause, Tier
 from abm.contracts.service_level.keys import (
     ClauseKeys,
     ServiceLevelKeys,
@@ -19,6 +20,7 @@ from abm.contracts.service_level.keys import (
 )
 from abm.contracts.service_level.rules import ServiceLevel
 from abm.economy.arrays import Array, column
+from abm.economy.deadlines import called, overdue_places, without_overdue
 from abm.economy.world import World
 from abm.errors import InputError
 
@@ -55,26 +57,32 @@ def clause_of(name: str, keys: ClauseKeys, names: Sequence[str]) -> Clause:
             _by_node(clause_key(name, key), value, own) if keys.measure == "each" else value
         )
 
+    overdue = np.array([overdue_places(names).get(node, -1) for node in nodes.tolist()])
     limit = by_series("limit", keys.limit)
     final_limit = limit if keys.final_limit is None else by_series("final_limit", keys.final_limit)
     tiers = [Tier(by_series("tiers", level), amount_of(credit)) for level, credit in keys.tiers]
     tiers.sort(key=lambda tier: tier.limit.sum())
     _check_rising(name, [np.maximum(limit, final_limit), *(tier.limit for tier in tiers)])
+    if keys.of == "late":
+        _check_shares(name, np.array([limit, final_limit, *(tier.limit for tier in tiers)]))
     rows = {
         "excess": keys.reading == "mean",
+        **dict.fromkeys(COUNTS, keys.of == "late"),
         "failed": keys.repeat != 1,
         "charged": keys.cap != math.inf,
         "latest": keys.earn_back,
         "passes": keys.earn_back,
         "strikes": any(amount_of(keys.bonus)),
     }
-    return Clause(
+    clause = Clause(
         name=name,
+        of=keys.of,
         measure=keys.measure,
         rows=tuple(row for row, is_needed in rows.items() if is_needed),
         in_a_row=keys.in_a_row,
         nodes=nodes,
-        covers=column(np.isin(np.arange(len(names)), nodes)) if keys.measure == "loss" else None,
+        overdue=overdue if overdue.max() >= 0 else None,
+        covers=None,
         limit=limit,
         final_limit=final_limit,
         credit=amount_of(keys.credit),
@@ -86,6 +94,9 @@ def clause_of(name: str, keys: ClauseKeys, names: Sequence[str]) -> Clause:
         bonus=amount_of(keys.bonus),
         strikes=float(keys.strikes),
     )
+    if keys.measure != "loss":
+        return clause
+    return replace(clause, covers=column(np.isin(np.arange(len(names)), clause.stocks)))
 
 
 def narrowed(
@@ -94,7 +105,8 @@ def narrowed(
     """On a manager's `own` nodes among those that it names; None if there are none. A list of
     limits is for all that it names, or for just those."""
     named, is_own = _named(name, keys, names), set(own)
-    nodes = tuple(own if keys.nodes is None else filter(is_own.__contains__, named))
+    is_shared = (is_own & {*named}).__contains__
+    nodes = tuple(filter(is_shared, own if keys.nodes is None else named))
 
     def on_own(key: str, value: PerNodeValue | None) -> PerNodeValue | None:
         if value is None or isinstance(value, float):
@@ -114,13 +126,31 @@ def narrowed(
 
 
 def _named(name: str, keys: ClauseKeys, names: Sequence[str]) -> Sequence[str]:
-    known = set(names)
-    for node in (node for node in keys.nodes or () if node not in known):
+    nodes, dated = without_overdue(names), [names[node] for node in overdue_places(names)]
+    known, named = set(nodes), list[str]()
+    for given in keys.nodes or ():
+        if not (found := [given] if given in known else called(given, nodes)):
+            hint = 'Name its node, with of = "overdue".' if given in names else ""
+            raise InputError(
+                f"{clause_key(name, 'nodes')} names {shown(given)}, which is not a node. "
+                f"{hint or suggestion(given, nodes)}"
+            )
+        named += found
+    if keys.of != "risk" and ((lacking := sorted({*named} - {*dated})) or not dated):
         raise InputError(
-            f"{clause_key(name, 'nodes')} names {shown(node)}, which is not a node. "
-            f"{suggestion(node, names)}"
+            f'{clause_key(name, "of")} = "{keys.of}" needs a deadline'
+            f"{f' at {some(lacking)}' * bool(lacking)}. Set network.deadline, such as "
+            '"15 days", with network.dynamics = "epidemic".'
         )
-    return names if keys.nodes is None else keys.nodes
+    return [*dict.fromkeys(named)] or (nodes if keys.of == "risk" else dated)
+
+
+def _check_shares(name: str, limits: Array) -> None:
+    for limit in limits[(limits < 0) | (limits > 1)][:1]:
+        raise InputError(
+            f'{clause_key(name)} has a limit of {limit:g}, but of = "late" is a share from 0 to 1. '
+            "For 95% fixed in time, write limit = 0.05."
+        )
 
 
 def _by_node(key: str, value: PerNodeValue | None, nodes: Sequence[str]) -> Array:

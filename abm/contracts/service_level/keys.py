@@ -67,6 +67,7 @@ Reviews = Annotated[int, PlainValidator(Count(1, MAX_STEPS).number)]
 
 class ClauseKeys(Section):
     nodes: Annotated[tuple[str, ...], PlainValidator(_node_names)] | None = None
+    of: Literal["risk", "overdue", "late"] = "risk"
     measure: Literal["each", "total", "worst", "loss"] = "each"
     reading: Literal["end", "mean"] = "end"
     limit: FinitePerNode | None = None
@@ -90,6 +91,12 @@ class ClauseKeys(Section):
             raise InputError(
                 f'has a limit for each node, but measure = "{self.measure}" is one series. Give '
                 'one number, or set measure = "each"'
+            )
+        if self.of == "late" and (self.reading == "mean" or self.measure == "loss"):
+            idle = 'reading = "mean"' if self.reading == "mean" else 'measure = "loss"'
+            raise InputError(
+                f'has {idle}, which does not work with of = "late": that is a share of all that '
+                "fell due in a period. Remove it"
             )
         return self
 

@@ -12,13 +12,14 @@ from abm.contracts.conduct import Conduct, Paths
 from abm.contracts.kind import Designer, Span
 from abm.contracts.service_level import warnings
 from abm.contracts.service_level.behaviour import conduct_of
+from abm.contracts.service_level.clause import Clause
 from abm.contracts.service_level.drafting import clause_of, drafted
 from abm.contracts.service_level.keys import ServiceLevelKeys, check_consistent
 from abm.contracts.service_level.rules import ServiceLevel
 from abm.contracts.service_level.structure import node_by_node, read_once
 from abm.contracts.service_level.term_sheet import sheet_of
 from abm.contracts.service_level.tunable_terms import natural_terms
-from abm.contracts.statement import Line, Period, Readings
+from abm.contracts.statement import Line, Period, Readings, Subject
 from abm.contracts.structure import FinalReading, ReviewedNodes
 from abm.contracts.with_a_fee import SignedKind, free_fee
 from abm.economy.arrays import Array
@@ -64,9 +65,7 @@ class ServiceLevelKind(SignedKind):
             *super().warnings(designer, keys),
             *warnings.idle_terms(keys),
             *warnings.falling_tiers(contract),
-            *warnings.foregone_clauses(
-                contract, designer.risk_paths(0.0), designer.risk_paths(1.0)
-            ),
+            *warnings.foregone_clauses(contract, designer.paths(0.0), designer.paths(1.0)),
         )
 
     def term_sheet(self, contract: ServiceLevel, names: Sequence[str]) -> tuple[str, ...]:
@@ -93,20 +92,30 @@ class ServiceLevelKind(SignedKind):
     def readings(self, contract: ServiceLevel, nodes: int) -> Readings:
         read = np.zeros((2, nodes), bool)
         for clause in contract.clauses:
-            read[int(clause.reads_the_mean), clause.nodes] = True
+            read[int(clause.reads_the_mean), clause.stocks] = True
         return Readings(np.flatnonzero(read[0]), np.flatnonzero(read[1]), int(contract.reviews))
+
+    def subjects(self, contract: ServiceLevel) -> dict[str, Subject]:
+        return {
+            one.name: Subject(one.of, one.nodes, one.measure == "each", one.reads_the_mean)
+            for one in contract.clauses
+        }
 
     def review(
         self, contract: ServiceLevel, account: Array, period: Period, names: Sequence[str]
     ) -> tuple[Array, list[Line]]:
         world, elapsed = contract.world, period.number / contract.reviews
-        readings = [
-            period.mean(partial(clause.measured, world), clause.nodes, clause.is_linear(world))
-            if clause.reads_the_mean
-            else clause.measured(world, elapsed * world.clock.horizon, period.end)
-            for clause in contract.clauses
-        ]
-        held, lines = contract.review(account, readings, period.number), []
+
+        def reading(clause: Clause) -> Array:
+            if clause.of == "late":
+                assert period.dues
+                return clause.late_share(*map(clause.by_node, period.dues))
+            measure = partial(clause.measured, world)
+            if clause.reads_the_mean:
+                return period.mean(measure, clause.stocks, clause.is_linear(world))
+            return measure(elapsed * world.clock.horizon, period.end)
+
+        held, lines = contract.review(account, [*map(reading, contract.clauses)], period.number), []
         for clause, entry in zip(contract.clauses, held.entries, strict=True):
             columns = (entry.reading, clause.limit_at(elapsed), *entry[1:])
             rows = zip(clause.labels(names), *(one[:, 0].tolist() for one in columns), strict=True)

@@ -14,11 +14,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abm.checks.wording import shown
 from abm.contracts.service_level.clause import Amount, Clause, Memory
 from abm.contracts.with_a_fee import Signed
 from abm.economy.account import opening_state
 from abm.economy.arrays import Array, namespace, static, traced
-from abm.economy.protocols import Observation, State, Terms
+from abm.economy.protocols import Dues, Observation, State, Terms, dues_in
+from abm.errors import InputError
 
 
 class Entry(NamedTuple):
@@ -50,7 +52,7 @@ class ServiceLevel(Signed):
 
     @property
     def opening(self) -> Array:
-        rows = len(self.rows) + sum(len(clause.rows) * clause.series for clause in self.clauses)
+        rows = len(self.rows) + sum(sum(clause.heights) for clause in self.clauses)
         return self.fee * (np.arange(rows) == 0)
 
     @property
@@ -84,7 +86,7 @@ class ServiceLevel(Signed):
         return Terms(self.until_dismissed(state, super().terms(state).effort))
 
     def accrue(self, state: State, terms: Terms, seen: Observation) -> Array:
-        return self.step(state, seen.risk).account
+        return self.step(state, seen.risk, dues_in(seen)).account
 
     def settle(self, state: State) -> Array:
         return self.pay_for(state.account)
@@ -94,7 +96,7 @@ class ServiceLevel(Signed):
         bonus = sum(clause.award(memory, self.fee) for clause, memory in memories)
         return account[0] + namespace(account).where(self.has_dismissed(account), 0.0, bonus)
 
-    def step(self, state: State, risk: Array) -> Review:
+    def step(self, state: State, risk: Array, dues: Dues | None) -> Review:
         """The step that ends at `risk`. A mean is taken by the trapezoid rule, as the loss is."""
         xp, world = state.xp, self.world
         # Whole numbers, since the period itself may come out of a compiled division inexact.
@@ -104,8 +106,10 @@ class ServiceLevel(Signed):
         readings = []
         for clause, memory in zip(self.clauses, memories, strict=True):
             reading = clause.measured(world, state.time + world.clock.dt, risk)
-            if clause.reads_the_mean:
-                limit = clause.limit_at(number / self.reviews)
+            limit = clause.limit_at(number / self.reviews)
+            if clause.of == "late":
+                reading = _late_so_far(clause, memory, limit, dues)
+            elif clause.reads_the_mean:
                 middle = 0.5 * (clause.measured(world, state.time, state.risk) + reading)
                 memory["excess"] = memory["excess"] + (middle - limit) / self.period
                 reading = limit + memory["excess"]
@@ -148,12 +152,12 @@ class ServiceLevel(Signed):
             own["pay"] = own["pay"] - forgone
         return Review(_packed(own, memories), entries)
 
-    def along(self, risk: Array) -> Iterator[Review]:
+    def along(self, risk: Array, dues: Dues | None = None) -> Iterator[Review]:
         """Each review of given paths of risk, (steps + 1, nodes, paths), in NumPy."""
         state, dt = opening_state(self.world, self, risk.shape[2]), self.world.clock.dt
         for step in range(len(risk) - 1):
             state = state._replace(step=step, time=step * dt, risk=risk[step])
-            review = self.step(state, risk[step + 1])
+            review = self.step(state, risk[step + 1], dues and Dues(*(one[step] for one in dues)))
             state = state._replace(account=review.account)
             if (step + 1) % self.period == 0:
                 yield review
@@ -162,11 +166,23 @@ class ServiceLevel(Signed):
         """The contract's own rows, each (paths,), and each clause's."""
         first, memories = len(self.rows), []
         for clause in self.clauses:
-            starts = first + clause.series * np.arange(len(clause.rows) + 1)
+            starts = np.cumsum([first, *clause.heights])
             ends = zip(clause.rows, starts[:-1], starts[1:], strict=True)
             memories.append({row: account[start:end] for row, start, end in ends})
             first = starts[-1]
         return {row: account[place] for place, row in enumerate(self.rows)}, memories
+
+
+def _late_so_far(clause: Clause, memory: Memory, limit: Array, dues: Dues | None) -> Array:
+    """It adds the step to `memory`."""
+    if dues is None:
+        raise InputError(
+            f"Clause {shown(clause.name)} reads a late share, which only a world with "
+            "network.deadline shows. Pass `accrue` the observation that was given, as it is."
+        )
+    late, due = map(clause.by_node, dues)
+    memory["over"], memory["due"] = memory["over"] + (late - limit * due), memory["due"] + due
+    return clause.late_share(memory["over"] + limit * memory["due"], memory["due"])
 
 
 def _packed(own: Memory, memories: list[Memory]) -> Array:

@@ -96,6 +96,9 @@ def _on_node(clause: Clause, node: int) -> Clause:
 
 
 def _is_linear(contract: ServiceLevel, clause: Clause) -> bool:
+    """In the risk of its `nodes` alone."""
+    if clause.overdue is not None:
+        return False
     if clause.measure == "loss":
         return has_linear_loss(contract.world)
     return clause.measure != "worst" or len(clause.nodes) == 1

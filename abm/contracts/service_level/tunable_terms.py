@@ -23,7 +23,9 @@ def natural_terms(
     designer: Designer, keys: ServiceLevelKeys, contract: ServiceLevel
 ) -> Iterator[tuple[str, Span]]:
     """Each clause's limits, and those of its amounts that are in use."""
-    worked, idle = (list(contract.along(designer.risk_paths(follow))) for follow in (1.0, 0.0))
+    worked, idle = (
+        list(contract.along(paths.risk, paths.dues)) for paths in map(designer.paths, (1.0, 0.0))
+    )
     parts = sum(clause.series for clause in contract.clauses)
     money = stake(designer, parts) / parts
     for place, (clause, own) in enumerate(

@@ -7,6 +7,7 @@ import numpy as np
 
 from abm.checks.ranges import OTHER_NODES
 from abm.checks.wording import shown
+from abm.contracts.conduct import Paths
 from abm.contracts.service_level.drafting import amount_of
 from abm.contracts.service_level.keys import ClauseKeys, ServiceLevelKeys, clause_key
 from abm.contracts.service_level.rules import ServiceLevel
@@ -56,8 +57,8 @@ def falling_tiers(contract: ServiceLevel) -> Iterator[str]:
             )
 
 
-def foregone_clauses(contract: ServiceLevel, idle: Array, worked: Array) -> Iterator[str]:
-    """From paths of risk under no effort, and under the suggestion."""
+def foregone_clauses(contract: ServiceLevel, idle: Paths, worked: Paths) -> Iterator[str]:
+    """From paths under no effort, and under the suggestion."""
     rates = zip(_failure_rates(contract, idle), _failure_rates(contract, worked), strict=True)
     for clause, (without_effort, with_effort) in zip(contract.clauses, rates, strict=True):
         if without_effort < SELDOM:
@@ -72,6 +73,6 @@ def foregone_clauses(contract: ServiceLevel, idle: Array, worked: Array) -> Iter
             )
 
 
-def _failure_rates(contract: ServiceLevel, risk: Array) -> Array:
-    reviews = replace(contract, dismiss_after=np.inf).along(risk)
+def _failure_rates(contract: ServiceLevel, paths: Paths) -> Array:
+    reviews = replace(contract, dismiss_after=np.inf).along(paths.risk, paths.dues)
     return np.mean([[entry.failed.mean() for entry in review.entries] for review in reviews], 0)

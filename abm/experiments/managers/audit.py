@@ -159,7 +159,7 @@ def _lone(
     found, proved = lone_response(own, table, place, table.comply, policies, bool(policies))
     judgement = judged(own, table.team.contracts[place], found, proved, samples_if_broken)
     totals, means = Compiled(found.survey.simulator, found.policy).history()
-    explanation = explain.departure_in_words(totals, means, own.names, table.world.clock.dt)
+    explanation = explain.departure_in_words(totals, means, own.names, table.world.clock)
     return _Lone(found, judgement, explanation)
 
 

@@ -46,6 +46,16 @@ class TeamSettlement(Settlement):
             managers=own,
         )
 
+    @property
+    def deadlines(self) -> list[dict[str, Any]]:
+        """Those of one manager after another."""
+        return [row for one in self.managers.values() for row in one.deadlines]
+
+    @property
+    def late_findings(self) -> list[dict[str, Any]]:
+        """Those of one manager after another."""
+        return [row for one in self.managers.values() for row in one.late_findings]
+
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
         own = {name: one.to_dict() for name, one in self.managers.items()}

@@ -10,11 +10,13 @@ from itertools import islice, pairwise, product
 
 import numpy as np
 
+from abm.checks.durations import length_in_words
 from abm.checks.wording import shown, some
 from abm.contracts.statement import Readings
 from abm.economy.arrays import Array
 from abm.economy.dynamics import Clock
 from abm.errors import InputError
+from abm.experiments.settling.late import Lateness
 from abm.experiments.settling.series import Series, series_of
 from abm.experiments.settling.steps import findings_on_steps, readings_on_steps
 from abm.experiments.settling.term import Term
@@ -44,6 +46,7 @@ class Observed:
     history: History
     series: dict[int, Series]
     _starts: dict[int, Series]
+    lateness: Lateness | None
 
     @classmethod
     def of(
@@ -56,6 +59,8 @@ class Observed:
         warnings: list[str],
     ) -> "Observed":
         nodes, starts = np.union1d(wanted.at_reviews, wanted.throughout), {}
+        if lateness := Lateness.of(scenario, read, wanted, term):
+            read = lateness.found.stocks
         if isinstance(read, Findings):
             grid, read = clock.times, findings_on_steps(read, term, clock)
             # The export's last moment is a reading too, unless it is after the end.
@@ -71,7 +76,7 @@ class Observed:
         series = series_of(history, times, scenario.names, nodes, warnings)
         if isinstance(read, History):
             series = readings_on_steps(series, times, clock)
-        seen = cls(scenario, wanted, clock, term, read, history, series, starts)
+        seen = cls(scenario, wanted, clock, term, read, history, series, starts, lateness)
         if times[-1] < -_ROUNDING * clock.dt or times[0] > clock.horizon + seen._period / 2:
             raise InputError(
                 f"The contract runs {seen._from(0, clock.horizon)}, but {read.origin} "
@@ -136,6 +141,11 @@ class Observed:
 
     def assumptions(self) -> Iterator[str]:
         is_counted = self.history.closings is not None
+        if self.lateness:
+            yield (
+                "A finding that is closed at the moment it is due, or on the day if that has no "
+                "time, is in time. One that is due just as a review is held counts in the next."
+            )
         if len(self.wanted.at_reviews) and not is_counted:
             yield f"{'A review' if self.wanted.reviews else 'The end'} takes the nearest reading."
         line = "Risk is taken to move in a straight line between readings"
@@ -205,8 +215,8 @@ class Observed:
             longest = max(longest, np.diff(times)[is_inside].max(initial=0.0))
         if longest > 1.5 * self._period:
             yield (
-                f"Readings are up to {longest:.3g} units of time apart. The contract counts the "
-                "risk in between, which had to be guessed."
+                f"Readings are up to {length_in_words(longest, self.term.calendar.unit)} apart. "
+                "The contract counts the risk in between, which had to be guessed."
             )
 
     def _distant_readings(self) -> Iterator[tuple[int, float, float]]:

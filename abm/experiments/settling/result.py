@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from abm.contracts.kinds import kind_of
 from abm.contracts.statement import Line
 from abm.economy.protocols import Contract
 from abm.experiments import frames
@@ -57,10 +58,30 @@ class Settlement(Readable):
         with the `reasons`."""
         return rows_of(self._observed.read, self.scenario.names)
 
+    @property
+    def deadlines(self) -> list[dict[str, Any]]:
+        """For each review and node with a deadline that the contract reads: how many findings
+        `fell_due` since the review before, how many of those were `late`, and the `overdue`."""
+        lateness = self._observed.lateness
+        return [*lateness.counts([review[:2] for review in self.reviews])] if lateness else []
+
+    @property
+    def late_findings(self) -> list[dict[str, Any]]:
+        """Those behind each failed reading of a late share or of an overdue count."""
+        lateness, subjects = self._observed.lateness, kind_of(self.contract).subjects(self.contract)
+        starts = [0.0, *(review.time for review in self.reviews)]
+        return [
+            {"time": review.time, "date": review.date, "clause": line.clause, **finding}
+            for start, review in zip(starts, self.reviews, strict=False)
+            for line in review.clauses
+            if lateness and line.failed and subjects and subjects[line.clause].of != "risk"
+            for finding in lateness.behind(subjects[line.clause], line.node, start, review.time)
+        ]
+
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
-        keys = "pay complete opening flow_paid reviews adjustments rows assumptions warnings"
-        return frames.figures_of(self, keys)
+        keys = "pay complete opening flow_paid reviews adjustments rows deadlines late_findings"
+        return frames.figures_of(self, f"{keys} assumptions warnings")
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each review."""

@@ -62,7 +62,10 @@ def _by_review(contract: Contract, seen: Observed, state: State, hidden: Array |
         seen.check_readings_at(step)
         found = hidden if step == seen.clock.steps else None
         risk = column(seen.risk[step]) + (0.0 if found is None else found)
-        period = Period(number, risk, partial(_mean_of, seen, range(step - each, step), found))
+        dues = seen.lateness.dues(*seen.grid[[step - each, step]]) if seen.lateness else None
+        period = Period(
+            number, risk, partial(_mean_of, seen, range(step - each, step), found), dues
+        )
         account, lines = kind_of(contract).review(
             contract, state.account, period, seen.scenario.names
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from abm.checks.wording import folded, nearest, shown, some
 from abm.economy.arrays import Array
+from abm.economy.deadlines import without_overdue
 from abm.errors import InputError
 from abm.histories.headings import HEADINGS
 from abm.histories.history import History
@@ -44,7 +45,8 @@ def series_of(
             raise InputError(
                 f"{lack} It was read as {history.read_as}, and has {some(history.names)}."
             )
-        warnings.append(f"{history.origin} has no findings of {some(missing)}, which count as 0.")
+        named = some([name for name in missing if name in without_overdue(names)] or missing)
+        warnings.append(f"{history.origin} has no findings of {named}, which count as 0.")
         columns |= dict.fromkeys(missing, np.zeros(len(times)))
     if strangers:
         warnings.append(

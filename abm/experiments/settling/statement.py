@@ -1,11 +1,12 @@
 """A statement of what is owed, and of how the export's rows were counted."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from abm.checks.wording import counted
+from abm.checks.wording import counted, figure
 from abm.contracts.kinds import kind_of
+from abm.contracts.statement import Subject
 from abm.economy.protocols import Contract
 from abm.experiments.settling.observed import Observed
 from abm.experiments.settling.series import stands_for_the_one_node
@@ -14,14 +15,19 @@ from abm.histories.findings import Findings
 from abm.histories.history import History
 from abm.inputs.scenario import Scenario
 
-_SHOWN_LINES = 60
+_SHOWN_LINES, _LABEL = 60, 48
 _COUNTED = ("readings", "open", "closed", "left out")
 _SHOWN_REASONS = 20
 
 
 def statement_blocks(
-    scenario: Scenario, contract: Contract, figures: Mapping[str, Any], seen: Observed
+    scenario: Scenario,
+    contract: Contract,
+    figures: Mapping[str, Any],
+    seen: Observed,
+    most: int = _SHOWN_LINES,
 ) -> list[Block]:
+    """With at `most` so many readings."""
     kind, reviews = kind_of(contract), figures["reviews"]
     days = {review["date"][:10] for review in reviews if review["date"]}
     size = max(abs(figures["opening"]), abs(figures["pay"]))
@@ -44,16 +50,29 @@ def statement_blocks(
         if one["forgone"]:
             rows.append(("dismissal", money(one["forgone"]), money(one["accrued"])))
     rows += [(name, "", money(value)) for name, value in figures["adjustments"].items()]
-    lines = [
-        (
-            *(when(review), line["clause"], line["node"]),
-            *(amount(line[key], line["limit"] or None) for key in ("reading", "limit")),
-            money(line["credit"] - line["refund"]),
-        )
-        for review in reviews
-        for line in review["clauses"]
-        if line["failed"] or line["refund"] or not kind.is_reviewed
-    ]
+    subjects = kind.subjects(contract)
+    counts = {(one["time"], one["node"]): one for one in figures["deadlines"]}
+
+    def cells(review: Mapping[str, Any], line: Mapping[str, Any]) -> tuple[str, ...]:
+        subject = subjects.get(line["clause"])
+        reading, limit = (reading_in_words(line, key, subject) for key in ("reading", "limit"))
+        if subject and subject.of == "late" and (subject.is_by_node or line["node"] == "total"):
+            nodes = (
+                [line["node"]] if subject.is_by_node else [scenario.names[n] for n in subject.nodes]
+            )
+            late, due = (
+                sum(counts[review["time"], n][k] for n in nodes) for k in ("late", "fell_due")
+            )
+            reading = f"{figure(late)} of {figure(due)} late, {reading}" if due else "none due"
+        result = ("passed", "FAILED")[line["failed"]] if kind.is_reviewed else ""
+        credit = money(line["credit"] - line["refund"])
+        return when(review), line["clause"], line["node"], reading, limit, result, credit
+
+    every = [(review, line) for review in reviews for line in review["clauses"]]
+    costly = [(review, line) for review, line in every if line["failed"] or line["refund"]]
+    listed = every if len(every) <= most else (costly or every)[:most]
+    lines = [cells(*one) for one in listed]
+    header = ("review", "clause", "on", "reading", "limit", "result" * kind.is_reviewed, "credit")
     start = seen.term.in_words(0.0)
     return [
         scenario.settings.title,
@@ -61,13 +80,44 @@ def statement_blocks(
         f"The contract began at {start}. Read {seen.history.origin} as {seen.history.read_as}.",
         *rows_blocks(figures["rows"]),
         Table(rows, ("review" if kind.is_reviewed else "time", change, account)),
-        Table(lines[:_SHOWN_LINES], ("review", "clause", "on", "reading", "limit", "credit"))
-        if lines
-        else "No clause failed." * (kind.is_reviewed and bool(reviews)),
-        f"These are the first {_SHOWN_LINES} of {len(lines):,}; --out has all."
-        * (len(lines) > _SHOWN_LINES),
+        "No clause failed." * (kind.is_reviewed and bool(reviews) and not costly),
+        Table(lines, header) if lines else "",
+        f"These are {len(lines):,} of {len(every):,} readings, and {len(costly):,} cost or refunded "
+        "something; --out has all." * (len(lines) < len(every)),
+        *_late_blocks(figures["late_findings"], when, most),
         " ".join(figures["assumptions"]),
     ]
+
+
+def reading_in_words(line: Mapping[str, Any], key: str, subject: Subject | None) -> str:
+    """A line's reading or its limit."""
+    if subject and subject.of == "late":
+        return f"{round(100 * line[key], 1):g}%"
+    is_whole = line["reading"] % 1 == line["limit"] % 1 == 0 and abs(line[key]) < 1e12
+    return f"{line[key] + 0.0:,.0f}" if is_whole else amount(line[key], line["limit"] or None)
+
+
+def _late_blocks(
+    late: Sequence[Mapping[str, Any]], when: Callable[[Mapping[str, Any]], str], most: int
+) -> list[Block]:
+    def day(stamp: str | float | None, otherwise: str = "") -> str:
+        return (
+            otherwise if stamp is None else stamp[:10] if isinstance(stamp, str) else f"{stamp:g}"
+        )
+
+    rows = [
+        (
+            *(when(one), one["clause"], one["node"]),
+            f"line {one['line']}" + f": {one['finding'][:_LABEL]}" * bool(one["finding"]),
+            *(day(one["due"]), day(one["closed"], "open")),
+        )
+        for one in late[: most // 3]
+    ]
+    more = f" These are the first {len(rows)} of {len(late):,}; --out has all." * (
+        len(late) > len(rows)
+    )
+    header = ("review", "clause", "on", "finding", "due", "closed")
+    return [f"The late findings behind the failures.{more}", Table(rows, header)] if rows else []
 
 
 def _headline(figures: Mapping[str, Any], pay: str, flow: str) -> Iterator[str]:

@@ -5,9 +5,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from abm.checks.durations import moments
 from abm.checks.wording import some
 from abm.contracts.kinds import KINDS, kind_of
 from abm.economy.actions import HidingPolicy
+from abm.economy.deadlines import overdue_places
 from abm.economy.protocols import Contract
 from abm.experiments.text.readable import amount
 from abm.inputs.managers import by_manager
@@ -171,7 +173,7 @@ def _negative_risk(scenario: Scenario, offer: Offer) -> list[str]:
     if not negative.any():
         return []
     nodes = [scenario.names[node] for node in np.flatnonzero(ever)]
-    when = f"by t = {negative.argmax() * world.clock.dt:.3g} (at {some(nodes, 3)})"
+    when = f"by {moments([negative.argmax() * world.clock.dt], world.clock.unit)} (at {some(nodes, 3)})"
     remedy = 'For risk that stays positive, set network.dynamics = "epidemic".'
     if world.owner.ignores_negative_risk:
         return [
@@ -198,7 +200,8 @@ def _coarse_grid(scenario: Scenario, offer: Offer | None) -> list[str]:
     world = scenario.actual
     growth = 0.0 if world.own_drift else rough_radius(world.network.rates.csr)
     rates = {"growth and discount": max(growth, world.owner.discount, world.manager.discount)}
-    if offer and world.noise.in_logs:
+    # The step of a law with deadlines is made for any effort.
+    if offer and world.noise.in_logs and not overdue_places(scenario.names):
         rates["effort"] = offer.outline.mean_effort.max()
     for what, rate in rates.items():
         if rate * world.clock.dt > _COARSE:
