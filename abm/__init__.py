@@ -31,8 +31,8 @@ if TYPE_CHECKING:
     from abm.experiments.cut_result import Cutting as Cutting
     from abm.experiments.design import Design as Design
     from abm.experiments.design import design as design
-    from abm.experiments.fitting.fit import Fit as Fit
     from abm.experiments.fitting.fit import fit as fit
+    from abm.experiments.fitting.result import Fit as Fit
     from abm.experiments.settling.result import Settlement as Settlement
     from abm.experiments.settling.settle import settle as settle
     from abm.experiments.simulate import Simulation as Simulation
@@ -66,7 +66,8 @@ _HOMES = {
     "experiments.cut": ("cut",),
     "experiments.cut_result": ("Cutting",),
     "experiments.design": ("Design", "design"),
-    "experiments.fitting.fit": ("Fit", "fit"),
+    "experiments.fitting.fit": ("fit",),
+    "experiments.fitting.result": ("Fit",),
     "experiments.settling.result": ("Settlement",),
     "experiments.settling.settle": ("settle",),
     "sweeps.stress": ("Stress", "stress"),

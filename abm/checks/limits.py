@@ -21,6 +21,7 @@ MAX_GENERATOR_WORK = 400_000_000
 MAX_READINGS = 3_000_000
 """Times by nodes of a history, missing readings included."""
 MAX_FITTED_NODES = 3_000
+MAX_OUTBREAK_NODES = 200
 MAX_LINKED_NODES = 300
 """Of a fit with links, whose filter holds dense matrices."""
 MAX_FILTER_WORK = 2e10

@@ -2,8 +2,9 @@
 
 import json
 import sys
+import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +14,8 @@ from abm.checks.ranges import is_whole
 
 if TYPE_CHECKING:
     from abm.inputs.scenario import Scenario
+
+_SECONDS_TO_A_LINE = 10
 
 Source = Annotated[
     str,
@@ -63,15 +66,15 @@ def run(experiment: Callable[[], Any], out: Path | None, as_json: bool) -> Any:
     return result
 
 
-def check_out(out: Path | None) -> None:
+def check_out(out: Path | None, spared: str = "") -> None:
     """Refuse an unusable folder now, and not after the work."""
     if out is not None:
         from abm.reporting.destination import check_free
 
-        check_free(out)
+        check_free(out, spared)
 
 
-def write_out(result: Any, out: Path | None) -> None:
+def write_out(result: Any, out: Path | None, spared: str = "") -> None:
     """Call this after printing the result, so that a failure to write does not lose it."""
     if out is None:
         return
@@ -81,7 +84,7 @@ def write_out(result: Any, out: Path | None) -> None:
         progress.report("Writing the report")
         from abm.reporting.folder import write_result
 
-        report, caveats = write_result(result, out)
+        report, caveats = write_result(result, out, spared)
     say_written(report, caveats)
 
 
@@ -105,16 +108,29 @@ def show(figures: dict[str, Any], text: str, as_json: bool) -> None:
     print(json.dumps(figures, indent=2, allow_nan=False) if as_json else text, flush=True)
 
 
+def _in_lines() -> Callable[[str, float], None]:
+    start = latest = time.monotonic()
+
+    def tell(stage: str, _: float) -> None:
+        nonlocal latest
+        if (now := time.monotonic()) - latest >= _SECONDS_TO_A_LINE:
+            latest = now
+            say(f"After {now - start:.0f} s. {stage}.")
+
+    return tell
+
+
 @contextmanager
-def progress_bar() -> Iterator[None]:
-    """Show the current stage on standard error, if that is a terminal."""
+def progress_bar(*, or_lines: bool = False) -> Iterator[None]:
+    """Show the current stage on standard error, if that is a terminal; `or_lines`, now and then."""
+    from abm.engine.progress import listening
+
     if not sys.stderr.isatty():
-        yield
+        with listening(_in_lines()) if or_lines else nullcontext():
+            yield
         return
     from rich.console import Console
     from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-    from abm.engine.progress import listening
 
     columns = (
         SpinnerColumn(),

@@ -5,7 +5,21 @@ from typing import Annotated, Any, cast
 import typer
 
 import abm
-from abm.cli.common import AsJson, Assignments, Model, Out, Source, loaded, run, whole_number
+from abm.cli.common import (
+    AsJson,
+    Assignments,
+    Model,
+    Out,
+    Source,
+    check_out,
+    loaded,
+    progress_bar,
+    run,
+    say,
+    show,
+    whole_number,
+    write_out,
+)
 
 
 def audit(
@@ -109,7 +123,23 @@ def tune(
     as_json: AsJson = False,
 ) -> None:
     """Which terms should I sign? Choose those that cost least when the manager responds best."""
-    run(lambda: abm.tune(loaded(source, assignments), free=free or None), out, as_json)
+    from abm.experiments.kept_trials import KEPT_TRIALS
+    from abm.experiments.tune import tuned
+
+    check_out(out, KEPT_TRIALS)
+    folder = out and out.expanduser()
+    try:
+        with progress_bar(or_lines=True):
+            tuning = tuned(loaded(source, assignments), free or None, folder)
+    except KeyboardInterrupt as stop:
+        say("\n".join(getattr(stop, "__notes__", ["Stopped."])))
+        if folder and (folder / KEPT_TRIALS).is_file():
+            say(
+                f"{folder / KEPT_TRIALS} keeps the trials, and the same command goes on from there."
+            )
+        raise
+    show(tuning.to_dict(), str(tuning), as_json)
+    write_out(tuning, out, KEPT_TRIALS)
 
 
 def cut(

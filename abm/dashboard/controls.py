@@ -10,8 +10,10 @@ from scipy.sparse import diags_array
 from abm.agents.manager import overrides
 from abm.contracts.kinds import KINDS, stated_kinds
 from abm.economy.arrays import Array, Diagonal
+from abm.economy.sparse import off_diagonal
 from abm.inputs.overrides import manager_key
 from abm.inputs.scenario import Scenario, contract_keys_of, for_every_manager, kind_name
+from abm.inputs.topology import read_topology
 
 COMPLY, SHIRK, BEST = POLICIES = ("comply", "shirk", "best found")
 OWN = "your own"
@@ -123,12 +125,12 @@ def _links(base: Scenario, factor: float) -> dict[str, Any]:
     network = base.settings.network
     if network.matrix is None:
         return {"network.coupling": factor * network.coupling}
-    dynamics = base.set({"network.cut": None}).believed.network
-    cells = (diags_array(dynamics.growth) + factor * dynamics.links).tocoo()
+    matrix = read_topology(network.model_copy(update={"cut": None}), base.settings.seed, []).matrix
+    cells = (diags_array(matrix.diagonal()) + factor * off_diagonal(matrix)).tocoo()
     rows, columns = (cells.row + 1).tolist(), (cells.col + 1).tolist()
     entries = [list(entry) for entry in zip(rows, columns, cells.data.tolist(), strict=True)]
     kept = {
         "network.undirected": network.undirected,
         "network.cut": network.cut if factor else None,
     }
-    return {"network.matrix": {"size": len(base.names), "entries": entries}, **kept}
+    return {"network.matrix": {"size": matrix.shape[0], "entries": entries}, **kept}

@@ -89,7 +89,7 @@ class CoursePanel(LivePanel):
         else:
             name = self.quantity.capitalize()
             title, unit = f"{name}, all nodes", f"{name} ({self._unit})"
-        style.label(axes, title, style.TIME, unit)
+        style.label(axes, title, style.time_in(game.case), unit)
         # A wide range makes room for the numbers to come.
         axes.set(xlim=(0, game.case.settings.horizon), ylim=(-1e5, 1e5))
         style.plain_numbers(axes.yaxis)
@@ -97,7 +97,7 @@ class CoursePanel(LivePanel):
         entries: dict[str, Artist] = {**self._lines, "5% to 95%": Patch(color="0.87")}
         self._reported = {}
         if self.quantity == "risk" and game.case.actual.allows_hiding:
-            style.label(axes, "True risk, all nodes", style.TIME, unit)
+            style.label(axes, "True risk, all nodes", style.time_in(game.case), unit)
             for name, line in self._lines.items():
                 (self._reported[name],) = axes.plot(
                     [], [], color=line.get_color(), ls=style.REPORTED

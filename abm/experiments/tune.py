@@ -1,33 +1,36 @@
 """Tuning a contract's terms, and checking the winner with an audit of its own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from abm.contracts.kinds import kind_of
 from abm.contracts.with_a_fee import FEE
 from abm.engine import progress
 from abm.engine.statistics import Estimate
 from abm.experiments import frames
 from abm.experiments.audit import audited
 from abm.experiments.audit_result import Audit
+from abm.experiments.kept_trials import keep_trials
 from abm.experiments.text.readable import Block, Readable
-from abm.experiments.text.tune import about_the_cost, about_the_terms, tuning_blocks
+from abm.experiments.text.tune import about_the_cost, about_the_terms, trials_so_far, tuning_blocks
 from abm.experiments.text.warnings import cautions
+from abm.experiments.today import AgainstToday, against_today
 from abm.inputs.overrides import manager_key
-from abm.inputs.scenario import Scenario, as_believed, checked, for_every_manager
+from abm.inputs.scenario import Scenario, as_believed, checked, for_every_manager, is_reviewed
 from abm.offers.offer import Offer
 from abm.offers.pricing import fees_of
+from abm.offers.signing import UNNOTICED, signable, signable_fee
 from abm.offers.tender import FULL, Bid
 from abm.offers.terms import Free, Term, free_terms
-from abm.offers.trials import Trials, Values
+from abm.offers.trials import Trial, Trials, Values, fee_of
 from abm.offers.tuning import optimise
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_FEE_DIGITS, _ROUNDING = 6, 1e-6
+_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +45,8 @@ class Tuning(Readable):
         starting_cost, optimal_cost, fixed_fee_cost: The owner's cost under the terms that the
             tuning began with, under the optimal contract, and under a fixed fee.
         captured: The share of the optimal contract's saving over a fixed fee that these terms get.
+        today: What the terms change against the scenario's [today]: `backlog`, `late_share`, `fee`,
+            `pay` and `loss`, each `today` and `tuned`; the `saving`; and whether it `is_better`.
         warnings: What to know before relying on the figures.
 
     Example:
@@ -60,6 +65,7 @@ class Tuning(Readable):
     fixed_fee_cost: float
     captured: float | None
     audit: Audit
+    today: AgainstToday | None = field(default=None, kw_only=True)
     warnings: tuple[str, ...]
     _free: tuple[Term, ...]
     _trials: tuple[tuple[Values, float, float], ...]
@@ -85,7 +91,9 @@ class Tuning(Readable):
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
         costs = "owner_cost starting_cost optimal_cost fixed_fee_cost captured"
-        return frames.figures_of(self, f"terms fee {costs} verdict participates trials warnings")
+        return frames.figures_of(
+            self, f"terms fee {costs} today verdict participates trials warnings"
+        )
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each trial, in order. A share of the fee is a fraction, and `scan` names the
@@ -108,6 +116,8 @@ class Tuning(Readable):
 def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
     """Choose the terms that cost the owner least, given a manager who responds best.
 
+    Of those that cost the same within error, it takes the mildest, in round figures.
+
     Args:
         scenario: Its [contract] table names the kind of contract, and the terms to start from.
         free: Ranges by dotted key. Without it, the kind picks its natural terms and their ranges.
@@ -121,15 +131,27 @@ def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
         >>> round(tuned.terms["contract.share"], 1)
         1.0
     """
+    return tuned(scenario, free, None)
+
+
+def tuned(scenario: Scenario, free: Free, folder: Path | None) -> Tuning:
+    """In a `folder`, trials are kept as they are made, and earlier ones are taken up."""
     believed = as_believed(checked(scenario))
     offer = Offer.of(believed)
     terms = free_terms(believed, offer, free)
     trials = Trials(believed, offer, terms)
-    scanned = optimise(trials, scenario.settings.seed)
-    best, first = trials.best, next(iter(trials.tried.values()))
-    if best.bid is None:
-        raise trials.refusals[0]
-    changes, audit, of_the_fee = _checked(believed, trials)
+    if folder is not None:
+        keep_trials(trials, believed, folder)
+    try:
+        scanned = optimise(trials, scenario.settings.seed)
+        if not trials.priced:
+            raise trials.refusals[0]
+        best = signable(trials, is_reviewed(believed)) if trials.has_fee else trials.best
+        changes, audit, of_the_fee = _checked(believed, trials, best)
+    except KeyboardInterrupt as stop:
+        stop.add_note(trials_so_far(trials))
+        raise
+    first, today = next(iter(trials.tried.values())), against_today(audit, offer)
     assert audit.owner_cost
 
     optimal_cost = (Offer.of(audit.scenario) if trials.deters else offer).optimal_cost
@@ -139,42 +161,39 @@ def tune(scenario: Scenario, *, free: Free = None) -> Tuning:
     scale = max(saving, fixed_fee_cost - best.cost, _ROUNDING * abs(fixed_fee_cost))
     warnings = [
         *about_the_terms(scenario, offer, terms, best.values),
-        *about_the_cost(audit.owner_cost, best.bid.owner_cost, optimal_cost, scale),
+        *about_the_cost(audit.owner_cost, best.owner_cost, optimal_cost, scale),
         *of_the_fee,
     ]
     return Tuning(
         scenario=scenario.set(changes),
         start=scenario,
         terms={term.key: changes[term.key] for term in terms},
-        fee=_fee_of(audit.contract),
+        fee=fee_of(audit.contract),
         owner_cost=audit.owner_cost,
-        starting_cost=first.bid.owner_cost if first.bid else None,
+        starting_cost=first.owner_cost if first.is_priced else None,
         optimal_cost=optimal_cost,
         fixed_fee_cost=fixed_fee_cost,
         captured=(fixed_fee_cost - audit.owner_cost.mean) / saving if has_stake else None,
         audit=audit,
+        today=today,
         warnings=(*warnings, *audit.warnings),
         _free=tuple(terms),
-        _trials=tuple(
-            (values, np.nan if (fee := _fee_of(bid.contract)) is None else fee, bid.owner_cost)
-            for values, bid, _ in trials.tried.values()
-            if bid
-        ),
+        _trials=tuple((trial.values, trial.fee, trial.owner_cost) for trial in trials.priced),
         _scanned=scanned,
         _best=best.values,
     )
 
 
-def _fee_of(contract: Any) -> float | None:
-    return kind_of(contract).amounts(contract).get("fee")
-
-
-def _checked(believed: Scenario, trials: Trials) -> tuple[dict[str, Any], Audit, tuple[str, ...]]:
+def _checked(
+    believed: Scenario, trials: Trials, best: Trial
+) -> tuple[dict[str, Any], Audit, tuple[str, ...]]:
     """The best terms with their fee, as changes; their audit; and any warnings about that fee."""
 
     def audit_at(bid: Bid | None) -> tuple[dict[str, Any], Audit, tuple[str, ...]]:
-        changes = trials.changes(trials.best.values)
-        fees = [float(f"{fee:.{_FEE_DIGITS}g}") for fee in fees_of(bid.contract)] if bid else []
+        changes = trials.changes(best.values)
+        fees = fees_of(bid.contract) if bid else []
+        margin = max(best.margin, UNNOTICED * trials.bill) / (len(fees) or 1)
+        fees = [signable_fee(float(fee), margin) for fee in fees]
         if len(fees) == 1:
             changes[FEE] = fees[0]
         changes = for_every_manager(believed, changes)
@@ -190,7 +209,7 @@ def _checked(believed: Scenario, trials: Trials) -> tuple[dict[str, Any], Audit,
     if not trials.has_fee:
         return audit_at(None)
     with progress.as_one_stage("Setting the fee of the best terms", 1.0):
-        bid = trials.bid(trials.best.values, FULL)
+        bid = trials.bid(best.values, FULL)
     changes, audit, warnings = audit_at(bid)
     if audit.participates:
         return changes, audit, warnings

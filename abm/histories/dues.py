@@ -74,6 +74,7 @@ def judged(read: Findings, deadlines: Mapping[str, float], zone: str | None) -> 
         weights=np.append(read.weights, late.weight),
         opened=np.append(read.opened, late.overdue),
         closed=np.append(closed, late.closed),
+        words=np.append(read.words, read.words[own[late.index]]),
         dates=None,
     )
     return Judged(stocks, spells)

@@ -3,7 +3,7 @@
 A finding is open from its opening, included, until its closing, excluded.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -43,8 +43,8 @@ class Findings(Source):
     last: float
     """The span that the export speaks for."""
     spacing: float | None
-    dismissed: dict[str, int]
-    """How many closed under each status that says that nothing was fixed."""
+    words: Array
+    """The status of each."""
     dates: pd.DataFrame | None
     """Beside deadlines, for each spell: its `line`, `finding` and `label`; when it `began`, which
     is earlier if it goes on from another; and any `clock` and `due` that the export states."""
@@ -103,6 +103,22 @@ class Findings(Source):
             np.add.at(counts.values, cells, sign * left * self.weights[inside])
         return counts
 
+    def of_nodes(self, nodes: Array) -> "Findings":
+        own = np.isin(self.nodes, nodes)
+        return replace(
+            self,
+            names=tuple(self.names[node] for node in nodes),
+            nodes=pd.Index(nodes).get_indexer(self.nodes[own]),
+            **{name: getattr(self, name)[own] for name in ("weights", "opened", "closed", "words")},
+            dates=None if self.dates is None else self.dates[own],
+        )
+
+    @property
+    def dismissed(self) -> dict[str, int]:
+        """How many closed under each status that says that nothing was fixed."""
+        words = pd.Series(self.words[(self.closed > self.first) & (self.closed <= self.last)])
+        return {word: int(count) for word, count in words.value_counts().items() if dismisses(word)}
+
     def events_between(self, start: float, end: float) -> Array:
         """The distinct times, ends excluded, at which something opens or closes."""
         events = np.concatenate([self.opened, self.closed])
@@ -139,10 +155,8 @@ def read_findings(table: Export, dates: FindingDates) -> Findings | History:
     nodes, weights, opened, closed = spells[["node", "weight", "opened", "closed"]].to_numpy().T
     events, span = (nodes.astype(int), weights, opened, closed), _span(table, rows, calendar)
     spacing, tally = spacing_of(table.keys, calendar), tally_of(table, counted, names, _REPEAT)
-    words = counted.words[counted.counted == "closed"].value_counts()
-    dismissed = {word: int(count) for word, count in words.items() if dismisses(word)}
     source = (table.origin, read_as, calendar, names, tally)
-    return Findings(*source, *events, *span, spacing, dismissed, known)
+    return Findings(*source, *events, *span, spacing, spells.words.to_numpy(), known)
 
 
 def _for_deadlines(table: Export) -> dict[str, list[int]]:

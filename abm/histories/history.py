@@ -81,6 +81,10 @@ class History(Source):
             closings=None if self.closings is None else self.closings[rows][:, nodes],
         )
 
+    def first(self, rows: int) -> "History":
+        closings = None if self.closings is None else self.closings[:rows]
+        return self.with_readings(self.stamps[:rows], self.values[:rows], closings)
+
     def latest(self) -> tuple[Array, Array]:
         """The row of each node's last reading, and that reading."""
         rows = len(self.values) - 1 - np.isfinite(self.values)[::-1].argmax(axis=0)

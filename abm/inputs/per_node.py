@@ -17,7 +17,7 @@ from abm.inputs.overrides import plain
 
 Values = NDArray[np.float64]
 
-_AMOUNTS = ("initial_risk", "inflow", "incident_rate", "incident_size")
+AMOUNTS = ("initial_risk", "inflow", "incident_rate", "incident_size")
 """An overdue stock has none of these unless it is named. Of any other key it has its node's."""
 
 
@@ -81,12 +81,12 @@ class PerNode:
                 )
             values[self._position[name]] = entry
             overdue = overdue_places(self.names).get(self._position[name])
-            if overdue and not key.endswith(_AMOUNTS) and self.names[overdue] not in by_name:
+            if overdue and not key.endswith(AMOUNTS) and self.names[overdue] not in by_name:
                 values[overdue] = entry
         return values
 
     def _without_overdue_amounts(self, values: Values, key: str) -> Values:
-        if key.endswith(_AMOUNTS):
+        if key.endswith(AMOUNTS):
             values[self._nodes :] = 0.0
         return values
 

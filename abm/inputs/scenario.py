@@ -18,6 +18,7 @@ from abm.economy.own_drift import Drift
 from abm.economy.world import World
 from abm.errors import InputError
 from abm.inputs.faults import check_uncertainty, validated
+from abm.inputs.fitted import caveat_of, notes_of
 from abm.inputs.in_memory import graph_keys, with_graph_keys
 from abm.inputs.overrides import manager_key, node_key
 from abm.inputs.own_functions import network_digest, with_function
@@ -95,7 +96,8 @@ class Scenario:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Of the nodes, in the order of every array."""
+        """Of the nodes, in the order of every array. Each node with a deadline adds one more at the
+        end, "NAME (overdue)"; its own entry is then of its fresh findings."""
         return self._worlds.names
 
     @property
@@ -135,8 +137,9 @@ class Scenario:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """Doubts about the files and keys."""
-        return tuple(dict.fromkeys(self._recipe.warnings + self._worlds.warnings))
+        """Doubts about the files and keys, and about any fit that they came from."""
+        notes = (*notes_of(self.settings.fitted, self._recipe.tables),)
+        return tuple(dict.fromkeys(self._recipe.warnings + self._worlds.warnings + notes))
 
     @property
     def source(self) -> str | None:
@@ -220,6 +223,10 @@ class Scenario:
         """What the owner does not know of, in words; or nothing."""
         parts = ["[reality]"] * bool(self.reality) + ["the true drift"] * self._has_an_unknown_drift
         return " or ".join(parts)
+
+    @property
+    def _caveat(self) -> str:
+        return caveat_of(self.settings.fitted, self._recipe.tables)
 
     @property
     def _title(self) -> str:

@@ -13,6 +13,7 @@ from abm.contracts.kind import Keys, Kind, Span
 from abm.contracts.kinds import TEAM
 from abm.contracts.service_level.keys import share_in
 from abm.contracts.with_a_fee import FEE
+from abm.economy.deadlines import overdue_places
 from abm.errors import InputError
 from abm.inputs.faults import check_known
 from abm.inputs.overrides import value_in, within_a_clause
@@ -40,6 +41,14 @@ class Term(NamedTuple):
     start: float
     levels: tuple[int, ...] = ()
     """The values that it can take, if they are whole numbers."""
+    grain: float = 0.0
+    """The finest step that anyone would sign, such as a whole finding."""
+
+    @property
+    def is_a_limit(self) -> bool:
+        """If so, a higher value is milder."""
+        key, *part = within_a_clause(self.key)[1:] or [self.key.rpartition(".")[2]]
+        return key in ("limit", "final_limit", "threshold") or "".join(part).endswith(".limit")
 
     def at(self, place: float) -> float:
         """`place` runs from 0 to 1 over the range."""
@@ -100,13 +109,22 @@ def free_terms(scenario: Scenario, offer: Offer, free: Free) -> list[Term]:
             levels = _levels(scenario, kind, key, span)
             terms.append(Term(key, span, min(levels, key=lambda level: abs(level - start)), levels))
         else:
-            terms.append(Term(key, span, start))
+            terms.append(_with_its_grain(Term(key, span, start), scenario))
     if len(terms) > _MOST_TERMS:
         raise InputError(
             f"There are {len(terms)} terms to tune, above the limit of {_MOST_TERMS}. Name fewer, "
             "each with --free."
         )
     return terms
+
+
+def _with_its_grain(term: Term, scenario: Scenario) -> Term:
+    clauses, fitted = dict(scenario.settings.contract)["clauses"], scenario.settings.fitted
+    clause = clauses.get("".join(within_a_clause(term.key)[:1]))
+    if not (clause and term.is_a_limit) or clause.measure == "loss":
+        return term
+    are_findings = bool(overdue_places(scenario.names) or (fitted and fitted.findings))
+    return term._replace(grain=0.01 if clause.of == "late" else 1.0 * are_findings)
 
 
 def _is_shared(scenario: Scenario, key: str) -> bool:

@@ -1,13 +1,16 @@
 """The owner's cost under one set of terms after another, each at the fee of a tender."""
 
 import math
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from abm.contracts.kind import Keys
+from abm.contracts.kinds import kind_of
 from abm.contracts.with_a_fee import FEE, plain_fee
 from abm.engine import progress
+from abm.engine.statistics import estimate
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario, for_every_manager
 from abm.offers.offer import Offer
@@ -26,13 +29,30 @@ the model, so without this any that deters enough would do, and the result would
 
 class Trial(NamedTuple):
     values: Values
-    bid: Bid | None
-    """None if the terms contradict each other, or no fee is enough."""
+    fee: float = math.nan
+    owner_cost: float = math.inf
+    """Infinite if the terms contradict each other, or no fee is enough."""
+    margin: float = 0.0
+    """For sampling."""
+    is_exact: bool = True
     severity: float = 0.0
+    response: Any = None
+
+    @property
+    def is_priced(self) -> bool:
+        return math.isfinite(self.owner_cost)
 
     @property
     def cost(self) -> float:
-        return self.bid.owner_cost + self.severity if self.bid else math.inf
+        return self.owner_cost + self.severity
+
+
+def with_value(values: Values, at: int, value: float) -> Values:
+    return (*values[:at], value, *values[at + 1 :])
+
+
+def fee_of(contract: Any) -> float | None:
+    return kind_of(contract).amounts(contract).get("fee")
 
 
 class Trials:
@@ -45,30 +65,50 @@ class Trials:
         self.refusals: list[InputError] = []
         self.expected = 1
         """How many trials the progress bar allows for."""
+        self.earlier: Mapping[Values, Trial] = {}
+        self.keep: Callable[[Trial], None] = lambda _: None
+        """The trials of a tuning that was stopped, and where each new one goes."""
 
     @property
     def best(self) -> Trial:
         return min(self.tried.values(), key=lambda trial: trial.cost)
 
     @property
+    def priced(self) -> list[Trial]:
+        return [trial for trial in self.tried.values() if trial.is_priced]
+
+    @property
+    def bill(self) -> float:
+        return self._offer.desk.outcomes.bill
+
+    @property
     def are_exact(self) -> bool:
         """Whether costs have come from dynamic programming, and so are quick and smooth."""
-        return all(trial.bid.response is None for trial in self.tried.values() if trial.bid)
+        return all(trial.is_exact for trial in self.priced)
 
     def cost(self, values: Values) -> float:
+        return self.trial(values).cost
+
+    def trial(self, values: Values) -> Trial:
         values = self._in_order(values)
         if values not in self.tried:
-            done = len(self.tried)
-            share = done / max(self.expected, done + 1)
-            try:
-                with progress.as_one_stage(f"Trying terms: trial {done + 1}", share):
-                    self.tried[values] = Trial(
-                        values, self.bid(values, TRIAL), self._severity(values)
-                    )
-            except InputError as error:
-                self.refusals.append(error)
-                self.tried[values] = Trial(values, None)
-        return self.tried[values].cost
+            self.tried[values] = self.earlier.get(values) or self._new(values)
+        return self.tried[values]
+
+    def _new(self, values: Values) -> Trial:
+        done, expected = len(self.tried), max(self.expected, len(self.tried) + 1)
+        stage = f"Trying terms: trial {done + 1}" + f" of about {expected}" * (done > 0)
+        try:
+            with progress.as_one_stage(stage, done / expected):
+                bid = self.bid(values, TRIAL)
+        except InputError as error:
+            self.refusals.append(error)
+            return Trial(values)
+        confidence, fee = self._scenario.settings.audit.confidence, fee_of(bid.contract)
+        margin = 0.0 if bid.samples is None else estimate(bid.samples, confidence).margin
+        figures = (math.nan if fee is None else fee, bid.owner_cost, margin, bid.response is None)
+        self.keep(trial := Trial(values, *figures, self._severity(values), bid.response))
+        return trial
 
     def bid(self, values: Values, care: Care) -> Bid:
         changes, near = self.changes(values), self._nearest(values)
@@ -76,9 +116,8 @@ class Trials:
         if self.has_fee and not self._scenario.actual.staff:
             changes[FEE] = self._likely_fee(near, least)
         offer = self.offer_of(self._scenario.set(for_every_manager(self._scenario, changes)))
-        earlier = None
-        if near and near.bid and not care.is_thorough:
-            earlier = near.bid.response if self._distance(near.values, values) <= _NEAR else None
+        is_near = near and self._distance(near.values, values) <= _NEAR
+        earlier = near.response if near and is_near and not care.is_thorough else None
         return self.tender_for(offer).bid(offer.drafted, care, least, earlier)
 
     def tender_for(self, offer: Offer) -> Tender:
@@ -105,7 +144,7 @@ class Trials:
             return 0.0
         pairs = zip(self.terms, values, strict=True)
         places = sum(term.place_of(value) for term, value in pairs if term.key in DETERRENCE)
-        return _MILDNESS * self._offer.desk.outcomes.bill * places
+        return _MILDNESS * self.bill * places
 
     def _in_order(self, values: Values) -> Values:
         """Each term cut to the one that it should not exceed, which may be cut in turn."""
@@ -116,20 +155,17 @@ class Trials:
 
     def _likely_fee(self, near: Trial | None, least: float) -> float:
         """A free fee is tried as it is, unless that of the nearest trial had to be raised."""
-        if (
-            near
-            and near.bid
-            and near.bid.contract.fee > self.changes(near.values).get(FEE, -math.inf)
-        ):
-            return max(float(near.bid.contract.fee), least)
+        if near and near.fee > self.changes(near.values).get(FEE, -math.inf):
+            return max(near.fee, least)
         if math.isfinite(least):
             return least
         stated = dict(self._scenario.settings.contract)["fee"]
         return float(plain_fee(self._offer.desk) if stated is None else stated)
 
     def _nearest(self, values: Values) -> Trial | None:
-        known = (trial for trial in self.tried.values() if trial.bid)
-        return min(known, key=lambda trial: self._distance(trial.values, values), default=None)
+        return min(
+            self.priced, key=lambda trial: self._distance(trial.values, values), default=None
+        )
 
     def _distance(self, one: Values, other: Values) -> float:
         """A policy is tied to the times of reviews, so any change in a count is far."""

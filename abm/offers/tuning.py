@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 from scipy.stats import qmc
 
 from abm.economy.arrays import Array
-from abm.offers.trials import Trials, Values
+from abm.offers.trials import Trials, Values, with_value
 
 _RADII = {True: (0.15, 2e-3), False: (0.15, 1e-2)}
 """First and last, as shares of the ranges, by whether costs are exact. Closer to the optimum than
@@ -37,7 +37,7 @@ def optimise(trials: Trials, seed: int) -> Values:
     exact = trials.are_exact
     samples = 2 ** int(np.ceil(np.log2(_SAMPLES_A_TERM[exact] * len(smooth) or 1)))
     descent = _TRIALS_A_TERM[exact] * (len(smooth) + 1)
-    trials.expected = samples + descent * (1 + len(counts)) + (_SCAN[exact] + 2) * len(terms)
+    trials.expected = samples + descent * (1 + len(counts)) + (_SCAN[exact] + 4) * len(terms)
 
     def placed(values: Values, places: Array) -> Values:
         moved = dict(zip(smooth, places, strict=True))
@@ -48,7 +48,7 @@ def optimise(trials: Trials, seed: int) -> Values:
             return
         first, last = _RADII[trials.are_exact]
         # Terms that contradict each other count as no better than the worst that were tried.
-        worst = max(trial.cost for trial in trials.tried.values() if trial.bid)
+        worst = max(trial.cost for trial in trials.priced)
         minimize(
             lambda places: min(trials.cost(placed(values, places)), worst),
             [terms[at].place_of(values[at]) for at in smooth],
@@ -60,7 +60,7 @@ def optimise(trials: Trials, seed: int) -> Values:
     if smooth:
         for places in qmc.Sobol(len(smooth), rng=seed).random(samples):
             trials.cost(placed(start, places))
-    usual = np.median([trial.cost for trial in trials.tried.values() if trial.bid] or 0.0)
+    usual = np.median([trial.cost for trial in trials.priced] or 0.0)
     descend(trials.best.values, descent)
     for at in counts:
         for side in (1, -1):
@@ -68,13 +68,15 @@ def optimise(trials: Trials, seed: int) -> Values:
                 before = trials.best
                 place = terms[at].levels.index(int(before.values[at])) + side
                 if 0 <= place < len(terms[at].levels):
-                    descend(_with(before.values, at, terms[at].levels[place]), descent // 2)
+                    descend(with_value(before.values, at, terms[at].levels[place]), descent // 2)
                 if trials.best.values[at] == before.values[at]:
                     break
 
     centre = trials.best
     _scan(trials, centre.values)
-    if centre.bid and centre.cost - trials.best.cost > _WORTH_A_DESCENT * (usual - centre.cost):
+    if centre.is_priced and centre.cost - trials.best.cost > _WORTH_A_DESCENT * (
+        usual - centre.cost
+    ):
         descend(trials.best.values, descent // 2)
         if trials.are_exact:
             _scan(trials, (centre := trials.best).values)
@@ -92,8 +94,4 @@ def _scan(trials: Trials, centre: Values) -> None:
         if term.levels:
             values = [min(term.levels, key=lambda level: abs(level - value)) for value in values]
         for value in sorted(values, key=lambda value: abs(value - centre[at])):
-            trials.cost(_with(centre, at, value))
-
-
-def _with(values: Values, at: int, value: float) -> Values:
-    return (*values[:at], value, *values[at + 1 :])
+            trials.cost(with_value(centre, at, value))

@@ -14,32 +14,33 @@ _CLUTTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 """What file managers leave in a folder that looks empty."""
 
 
-def check_free(folder: str | os.PathLike[str]) -> Path:
-    """Refuse a folder that results could not be written to, leaving no trace of the test."""
+def check_free(folder: str | os.PathLike[str], spared: str = "") -> Path:
+    """Refuse a folder that results could not be written to, leaving no trace of the test. It may
+    hold the file that is `spared`."""
     if not isinstance(folder, str | os.PathLike) or not os.fspath(folder):
         raise InputError(f"folder = {shown(folder)}: must be the path of a new or empty folder.")
     path = Path(os.path.expanduser(folder))  # noqa: PTH111 - Path raises for an unknown ~name.
     with _refusing(path), ExitStack() as undo:
-        _prepare(path, undo)
+        _prepare(path, undo, spared)
         tempfile.TemporaryFile(dir=path).close()
     return path
 
 
 @contextmanager
-def staged(folder: Path) -> Iterator[Path]:
+def staged(folder: Path, spared: str = "") -> Iterator[Path]:
     """A scratch folder, whose content is copied to `folder` if the block ends without an error."""
     with tempfile.TemporaryDirectory(prefix="riskpact-") as scratch:
         yield Path(scratch)
         with _refusing(folder), ExitStack() as undo:
-            _prepare(folder, undo)
+            _prepare(folder, undo, spared)
             for source in sorted(Path(scratch).rglob("*")):
                 _copy(source, folder / source.relative_to(scratch), undo)
             undo.pop_all()
 
 
-def _prepare(folder: Path, undo: ExitStack) -> None:
+def _prepare(folder: Path, undo: ExitStack, spared: str) -> None:
     if folder.is_dir():
-        if found := sorted({entry.name for entry in folder.iterdir()} - _CLUTTER):
+        if found := sorted({entry.name for entry in folder.iterdir()} - _CLUTTER - {spared}):
             raise InputError(
                 f"{folder} already holds {some(found, 3)}, and nothing is overwritten. Choose a "
                 "new or empty folder."

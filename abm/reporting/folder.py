@@ -53,14 +53,19 @@ def save(result: Any, folder: str | os.PathLike[str]) -> Path:
     return write_result(result, folder)[0]
 
 
-def write_result(result: Any, folder: str | os.PathLike[str]) -> tuple[Path, tuple[str, ...]]:
-    """The report's path, and any reasons why the scenario written would give other figures."""
-    presenter, path = presenter_of(result), check_free(folder)
-    with staged(path) as draft:
+def write_result(
+    result: Any, folder: str | os.PathLike[str], spared: str = ""
+) -> tuple[Path, tuple[str, ...]]:
+    """The report's path, and any reasons why the scenario written would give other figures. A
+    file named `spared` may be there, and goes once the result is written."""
+    presenter, path = presenter_of(result), check_free(folder, spared)
+    with staged(path, spared) as draft:
         origin = presenter.write_origin(draft)
         _write_tables(presenter.tables(), draft)
         _write_record(draft, task=presenter.command, **origin.record, figures=presenter.to_dict())
         write_atomically(draft / REPORT, presenter.page(origin).html())
+    if spared:
+        (path / spared).unlink(missing_ok=True)
     return path / REPORT, origin.caveats
 
 

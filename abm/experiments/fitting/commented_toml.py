@@ -23,7 +23,16 @@ _OPENING = (
     f"{SUPPLY} marks a placeholder, which no history can show. Put in your own before relying on a",
     "verdict or a cost, with all money in one unit.",
 )
-_TABLE_ORDER = ("network", "noise", "owner", "manager", "contract", "history", "uncertainty")
+_TABLE_ORDER = (
+    "network",
+    "noise",
+    "owner",
+    "manager",
+    "contract",
+    "today",
+    "history",
+    "uncertainty",
+)
 _LINE = 100
 
 
@@ -41,8 +50,9 @@ class Draft:
         self.values[key], self.notes[key] = value, note
 
     def put_by_node(self, key: str, values: Array, note: str) -> None:
+        """`values` may leave out the overdue stocks."""
         short = [rounded(value) for value in values]
-        by_name = dict(zip(self.names, short, strict=True))
+        by_name = dict(zip(self.names, short, strict=False))
         self.put(key, short[0] if len(set(short)) == 1 else by_name, note)
 
     @property
@@ -55,7 +65,9 @@ class Draft:
 
     def world(self) -> World:
         """So far. The contract is left out, since it is drafted last."""
-        tables = {name: table for name, table in self.tables.items() if name != "contract"}
+        tables = {
+            name: table for name, table in self.tables.items() if name not in ("contract", "today")
+        }
         return Scenario(Recipe.of(tables, Path.cwd())).believed
 
     def scenario(self, draws: Any) -> Scenario:

@@ -59,12 +59,15 @@ def effort_in(world: World, past: Array | None, spend: Array | None) -> Effort:
     """`world` has its losses. `past` and `spend` are by node and per unit of time."""
     prices = grid_prices(world)
     price = np.average(prices.values, axis=1, weights=prices.weights)
-    if spend is None:
-        usual = _moderate_effort(world) if past is None else past
-        worth = price * usual
-    else:
-        usual = 2 * spend / np.where(price > 0, price, np.inf) if past is None else past
-        worth = 2 * spend
+    usual = _moderate_effort(world) if past is None and spend is None else past
+    return effort_at(price, usual, spend)
+
+
+def effort_at(price: Array, usual: Array, spend: Array | None) -> Effort:
+    """`price` is what a unit of effort saves. With a `spend`, the `usual` effort may be None."""
+    if usual is None and spend is not None:
+        usual = 2 * spend / np.where(price > 0, price, np.inf)
+    worth = price * usual if spend is None else 2 * spend
     is_known = (usual > 0) & (worth > 0)
     if not is_known.any():
         if spend is not None:
@@ -72,7 +75,7 @@ def effort_in(world: World, past: Array | None, spend: Array | None) -> Effort:
                 "No node has both spending and effort, or a loss, so no cost of effort follows. "
                 "Give a spend and a yearly loss above 0."
             )
-        return Effort(np.ones(world.nodes), usual)
+        return Effort(np.ones(len(usual)), usual)
     cost = worth / np.where(is_known, usual, 1.0) ** 2
     # Where nothing was ever done, effort is taken to be as dear as anywhere.
     return Effort(np.where(is_known, cost, cost[is_known].max()), usual)

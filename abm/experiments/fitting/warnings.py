@@ -55,8 +55,6 @@ def doubts_about(history: History, links: Array | None, fitted: Fitted) -> Itera
             f"The fitted model explodes: risk{where} grows without limit, and doubles every "
             f"{np.log(2) / growth.max():.3g} {f'{unit}s' if unit else 'units of time'}. A trend "
             "in the history, such as a growing estate, looks the same."
-            + " The scenario has no growth."
-            * (history.shows_effort and bool(is_free.all()))
         )
 
     if sample.fits_coupling and np.quantile(rates.coupling, 0.5 - fitted.confidence / 2) > 0:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from abm.engine.statistics import Estimate
 
 _WIDTH = 88
+SAMPLING_ONLY = "A margin after ± covers sampling only, not errors in the scenario or its fit."
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,11 @@ class Readable(ABC):
     def _blocks(self) -> list[Block]: ...
 
     def __repr__(self) -> str:
-        return as_text(self._blocks())
+        scenario = getattr(self, "scenario", None)
+        text = as_text(self._blocks())
+        is_unsaid = "±" in text and SAMPLING_ONLY not in " ".join(text.split())
+        notes = f"{SAMPLING_ONLY * is_unsaid} {getattr(scenario, '_caveat', '')}".strip()
+        return "\n\n".join(filter(None, [text, as_text([notes])]))
 
     def _repr_html_(self) -> str:
         notes = [f"Warning: {warning}" for warning in getattr(self, "warnings", ())]

@@ -3,17 +3,27 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from abm.checks.durations import length_in_words
 from abm.checks.wording import counted
 from abm.contracts.with_a_fee import FEE
 from abm.engine.statistics import Estimate
 from abm.experiments.findings import Findings
 from abm.experiments.text.managers import answers_beyond_one
-from abm.experiments.text.readable import Block, Listing, Table, amount, interval
+from abm.experiments.text.readable import (
+    SAMPLING_ONLY,
+    Block,
+    Listing,
+    Table,
+    amount,
+    as_text,
+    interval,
+)
 from abm.experiments.text.service import conduct_blocks
 from abm.inputs.scenario import Scenario, kind_name
 from abm.inputs.scenario_file import contract_toml
 from abm.offers.offer import Offer
 from abm.offers.terms import DETERRENCE, Term
+from abm.offers.trials import Trials
 
 _AT_THE_EDGE = 0.005
 """Of a range."""
@@ -26,15 +36,69 @@ def tuning_blocks(tuned: Scenario, figures: dict[str, Any], audit: Findings) -> 
     return [
         tuned.settings.title,
         tuning_headline(tuned, figures, audit),
+        *today_blocks(tuned, figures["today"]),
         cost_table(figures),
-        "Each cost is with a manager who responds best, at the fee that a tender would reach"
-        f"{', or a higher one that was free' * (FEE in figures['terms'])}. That of the tuned terms "
-        "is from a fresh audit.",
+        what_costs_are(figures),
         *answers_beyond_one(audit)[1:],
         *(conduct_blocks(audit.service) if audit.service else ()),
         "The terms, to paste over those in the scenario file:",
         terms_listing(tuned, figures["terms"]),
     ]
+
+
+def what_costs_are(figures: dict[str, Any]) -> str:
+    return (
+        "Each cost is loss and pay, with a manager who responds best, at the fee that a tender "
+        f"would reach{', or a higher one that was free' * (FEE in figures['terms'])}. Under a fixed "
+        f"fee that manager does no work. The tuned terms' cost is from a fresh audit. {SAMPLING_ONLY}"
+    )
+
+
+def today_blocks(tuned: Scenario, today: dict[str, Any] | None) -> list[Block]:
+    if today is None:
+        return []
+    fitted, clock = tuned.settings.fitted, tuned.believed.clock
+    are_findings = bool(today["late_share"] or (fitted and fitted.findings))
+    names = {
+        "backlog": "Open findings, on average" if are_findings else "Total risk, on average",
+        "late_share": "Findings that are late",
+        "fee": "Fee",
+        "pay": "Paid in the end",
+        "loss": "Loss",
+    }
+    rows = []
+    for key, name in ((key, name) for key, name in names.items() if today[key]):
+        now, then = today[key].values()
+        like = 1e3 if key == "backlog" and are_findings else max(abs(now), abs(then))
+        if key == "late_share":
+            rows.append(
+                (name, f"{now:.0%}", f"{then:.0%}", f"{round(100 * (then - now)):+} points")
+            )
+        else:
+            change = f"{then / now - 1:+.0%}" if now > 0 else ""
+            rows.append((name, amount(now, like), amount(then, like), change))
+    over = f"Over {length_in_words(clock.horizon, clock.unit)}" if clock.unit else ""
+    blocks: list[Block] = [Table(rows, (over, "as today", "these terms", "change"))]
+    if (rate := today["failure_rate"]) is not None:
+        blocks.append(f"A manager who went on as today would fail {rate:.0%} of the readings.")
+    return blocks
+
+
+def trials_so_far(trials: Trials) -> str:
+    rows = [
+        (
+            *(str(term.written(one)) for term, one in zip(trials.terms, trial.values, strict=True)),
+            amount(trial.owner_cost),
+        )
+        for trial in sorted(trials.priced, key=lambda trial: trial.cost)
+    ]
+    header = (*(term.key for term in trials.terms), "owner's cost")
+    return as_text(
+        [
+            f"Stopped after {counted(len(rows), 'trial')}, none of them audited.",
+            *[Table(rows, header)] * bool(rows),
+        ]
+    )
 
 
 def terms_listing(tuned: Scenario, terms: dict[str, Any]) -> Listing:
@@ -51,12 +115,23 @@ def tuning_headline(tuned: Scenario, figures: dict[str, Any], audit: Findings) -
         f"With {counted(len(terms), 'term')} tuned in {counted(figures['trials'], 'trial')}, the "
         f"{kind_name(tuned)} contract costs the owner {interval(audit.owner_cost)}."
     )
+    if today := figures["today"]:
+        return f"{_against_today(Estimate(**today['saving']), today['is_better'])} {sentence}"
     if captured is None:
         return sentence
     return (
         f"{sentence} That captures {round(captured, 2) + 0.0:.0%} of what the optimal contract "
         "saves over a fixed fee."
     )
+
+
+def _against_today(saving: Estimate, is_better: bool) -> str:
+    if is_better:
+        return f"These terms save {interval(saving)} against going on as today."
+    if saving.high >= 0:
+        return "These terms are NO BETTER than going on as today, within the error."
+    more = Estimate(-saving.mean, -saving.high, -saving.low)
+    return f"These terms are NO BETTER than going on as today: they cost {interval(more)} more."
 
 
 def cost_table(figures: dict[str, Any]) -> Table:

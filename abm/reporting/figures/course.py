@@ -34,7 +34,7 @@ def effort_over_time(plays: Plays, axes: Axes) -> None:
     top = axes.dataLim.y1 or 1.0
     axes.set_ylim(-0.03 * top, 1.05 * top)
     unit = style.effort_unit(next(iter(plays.values())).scenario)
-    style.finish(axes, lines, "Effort, all nodes", f"Effort ({unit})")
+    style.finish(axes, lines, "Effort, all nodes", f"Effort ({unit})", _time_in(plays))
 
 
 def risk_over_time(plays: Plays, axes: Axes) -> None:
@@ -47,7 +47,11 @@ def risk_over_time(plays: Plays, axes: Axes) -> None:
         axes.plot(rows.time, rows["mean"], color=colour, linestyle=style.REPORTED, linewidth=1.4)
         lines["as reported"] = Line2D([], [], color=style.INK, linestyle=style.REPORTED)
     style.finish(
-        axes, lines, f"{'True risk' if hiders else 'Risk'}, all nodes", "Risk (risk units)"
+        axes,
+        lines,
+        f"{'True risk' if hiders else 'Risk'}, all nodes",
+        "Risk (risk units)",
+        _time_in(plays),
     )
 
 
@@ -57,7 +61,11 @@ def pay_over_time(plays: Plays, axes: Axes) -> None:
     shown = in_money or plays
     lines = _means_and_bands(plays, "accrued", axes, without=plays.keys() - shown.keys())
     unit = style.account_label(next(iter(shown.values())).contract)
-    style.finish(axes, lines, "What the manager is owed", unit)
+    style.finish(axes, lines, "What the manager is owed", unit, _time_in(plays))
+
+
+def _time_in(plays: Plays) -> str:
+    return style.time_in(next(iter(plays.values())).scenario)
 
 
 def loss_exceedance(plays: Plays, axes: Axes) -> None:
@@ -122,7 +130,13 @@ def reported_against_true(result: Audit | Simulation, axes: Axes) -> None:
         means.index, means.reported, means.risk, color=style.RED, alpha=0.15, lw=0
     )
     style.span_horizon(axes, result.scenario)
-    style.finish(axes, entries, "Reported and true risk, all nodes", "Mean risk (risk units)")
+    style.finish(
+        axes,
+        entries,
+        "Reported and true risk, all nodes",
+        "Mean risk (risk units)",
+        style.time_in(result.scenario),
+    )
 
 
 def hiding_over_time(result: Audit | Simulation, axes: Axes) -> None:
@@ -143,5 +157,9 @@ def hiding_over_time(result: Audit | Simulation, axes: Axes) -> None:
     style.span_horizon(axes, result.scenario)
     unit = "share" if result.scenario.actual.noise.in_logs else "risk"
     style.finish(
-        axes, entries, "When risk is hidden, all nodes", f"Mean rate ({unit} per time unit)"
+        axes,
+        entries,
+        "When risk is hidden, all nodes",
+        f"Mean rate ({unit} per time unit)",
+        style.time_in(result.scenario),
     )

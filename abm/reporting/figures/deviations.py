@@ -8,6 +8,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import TwoSlopeNorm
 
+from abm.checks import durations
 from abm.experiments.audit_result import Audit
 from abm.reporting.figures import style
 
@@ -75,7 +76,9 @@ def effort_by_time_and_state(audit: Audit, axes: Axes) -> None:
     (entries["a tenth of the paths"],) = axes.plot([], [], color="0.8", linewidth=4)
     style.span_horizon(axes, audit.scenario)
     style.plain_numbers(axes.yaxis)
-    style.label(axes, "When the manager deviates", style.TIME, _state_label(audit, rows))
+    style.label(
+        axes, "When the manager deviates", style.time_in(audit.scenario), _state_label(audit, rows)
+    )
     style.legend(axes, entries)
 
 
@@ -89,7 +92,7 @@ def effort_against_state(audit: Audit, axes: Axes) -> None:
         look = {**style.series_style(index, len(moments)), "marker": "os^"[index]}
         then = rows[rows.time == time]
         sns.lineplot(then, x="level", y="measure", estimator=None, ax=axes, **look)
-        lines[f"t = {time:.3g}"] = axes.lines[-1]
+        lines[durations.moments([time], audit.scenario.actual.clock.unit)] = axes.lines[-1]
     for name, level in _pay_limits(audit, rows).items():
         lines[name] = axes.axvline(level, color=style.INK, linestyle="--", linewidth=1)
     if neutral:
@@ -143,7 +146,7 @@ def effort_by_time_and_risk(audit: Audit, axes: Axes) -> None:
     style.colour_bar(axes, dots, _EFFORT)
     style.span_horizon(axes, audit.scenario)
     style.plain_numbers(axes.yaxis)
-    style.label(axes, f"When the manager works on {name}", style.TIME, _RISK)
+    style.label(axes, f"When the manager works on {name}", style.time_in(audit.scenario), _RISK)
     style.legend(axes, _threshold(rows, axes.axhline))
 
 
@@ -157,7 +160,7 @@ def effort_against_risk(audit: Audit, axes: Axes) -> None:
         time = span.iloc[part].idxmax()
         look = {**style.series_style(index, len(parts)), "marker": "os^"[index]}
         sns.lineplot(rows[rows.time == time], x="risk", y="effort", estimator=None, ax=axes, **look)
-        lines[f"t = {time:.3g}"] = axes.lines[-1]
+        lines[durations.moments([time], audit.scenario.actual.clock.unit)] = axes.lines[-1]
     style.plain_numbers(axes.xaxis)
     style.label(axes, f"Effort against risk on {name}", _RISK, _EFFORT)
     style.legend(axes, {**lines, **_threshold(rows, axes.axvline)}, columns=2)

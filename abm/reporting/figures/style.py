@@ -9,6 +9,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.cm import ScalarMappable
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from abm.contracts.kinds import kind_of
@@ -26,7 +27,6 @@ REPORTED = (0, (1, 2.5))
 """The dashes of reported risk."""
 MOST_SERIES = len(_COLOURS)
 
-TIME = "Time (time units)"
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 """Text properties under which `$` and `_` are ordinary characters."""
 
@@ -125,6 +125,18 @@ def plain_numbers(axis: Axis) -> None:
     axis.set_major_formatter(FuncFormatter(written))
 
 
+def time_in(scenario: Scenario) -> str:
+    return f"Time ({scenario.actual.clock.unit or 'time unit'}s)"
+
+
+def dated(axes: Axes) -> str:
+    """Mark the lower axis with dates, and give its label."""
+    locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
+    return "Date"
+
+
 def span_horizon(axes: Axes, scenario: Scenario) -> None:
     horizon = scenario.settings.horizon
     axes.set_xlim(-0.02 * horizon, 1.02 * horizon)
@@ -155,16 +167,14 @@ def removed(scenario: Scenario) -> str:
 
 
 def effort_unit(scenario: Scenario) -> str:
-    return f"{removed(scenario)} per time unit"
+    return f"{removed(scenario)} per {scenario.actual.clock.unit or 'time unit'}"
 
 
 def gain_label(scenario: Scenario) -> str:
     return f"Manager's gain ({gain_unit(scenario)})"
 
 
-def finish(
-    axes: Axes, entries: Mapping[str, Artist], title: str, up: str, across: str = TIME
-) -> None:
+def finish(axes: Axes, entries: Mapping[str, Artist], title: str, up: str, across: str) -> None:
     """The labels, numbers and legend of a chart of amounts."""
     label(axes, title, across, up)
     plain_numbers(axes.yaxis)

@@ -6,7 +6,7 @@ from math import inf
 import pandas as pd
 
 from abm.checks.wording import counted
-from abm.experiments.text.readable import Table, amount
+from abm.experiments.text.readable import SAMPLING_ONLY, Table, amount
 from abm.reporting.html.page import Folded, Part, Points, Section
 
 _SHOWN_NODES = 15
@@ -14,7 +14,7 @@ _MOST_NODES = 5_000
 
 _MODEL_LIMITS = (
     "Every figure is only as good as the scenario's values, and is in its units of money, risk "
-    "and time.",
+    f"and time. {SAMPLING_ONLY}",
     "Risk moves by the scenario's law, and no attacker adapts to the defence, unless you add one.",
     "No manager can quit or renegotiate.",
     "The owner sees true risk unless manager.hiding_cost is set. With it, risk can be hidden but "

@@ -257,8 +257,7 @@ def limits_of(audit: Audit) -> list[str]:
         audit.searched,
         "A search can miss a deviation. The gain found is a lower limit on what a manager could "
         "gain" + _BEYOND_THE_SEARCH[audit.assurance],
-        f"Figures after ± are {100 * confidence:.6g}% confidence intervals. They cover the noise "
-        "of simulation, not errors in the scenario.",
+        f"Figures after ± are {100 * confidence:.6g}% confidence intervals.",
         "The damage is that of the deviation that suits the manager best. Another could gain less "
         "and harm more.",
     ]

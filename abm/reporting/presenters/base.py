@@ -13,7 +13,7 @@ from abm.experiments.call import Call
 from abm.experiments.text.readable import Block
 from abm.inputs.scenario import Scenario
 from abm.reporting.figures.canvas import Panel
-from abm.reporting.html.page import Page, Plate, Section
+from abm.reporting.html.page import Banner, Page, Plate, Section
 from abm.reporting.rerun import Origin, write_scenario
 
 R = TypeVar("R", bound=Any)
@@ -77,6 +77,17 @@ class OfAScenario(Presenter[R]):
     @property
     def title(self) -> str:
         return self.scenario.settings.title or "An untitled scenario"
+
+    def page(self, origin: Origin) -> Page:
+        sections = [section for section in self.sections() if section.parts]
+        if caveat := self.caveat:
+            first = sections[0]
+            sections[0] = Section(first.heading, [Banner(caveat, "plain"), *first.parts])
+        return Page(self.heading, self.title, [*sections, origin.section])
+
+    @property
+    def caveat(self) -> str:
+        return self.scenario._caveat
 
     def call(self) -> Call:
         return Call()

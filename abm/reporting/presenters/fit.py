@@ -1,5 +1,6 @@
 """A fit's tables, figures and report."""
 
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -7,11 +8,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from scipy.special import ndtri
 
-from abm.experiments.fitting.fit import Fit
-from abm.experiments.text.fit import CANNOT_SHOW
+from abm.experiments.fitting.check import BAND
+from abm.experiments.fitting.result import Fit
+from abm.experiments.fitting.text import cannot_show
 from abm.reporting.figures import style
 from abm.reporting.figures.canvas import Panel
 from abm.reporting.html.page import Points, Section
@@ -23,6 +24,8 @@ _SHOWN_NODES = 6
 _MOST_POINTS = 3_000
 _RESIDUAL = "Residual (standard deviations)"
 _CAPTIONS = {
+    "check": "The nodes whose readings vary most. The model was fitted to the first three quarters "
+    "of the history, and then played at past effort without seeing another reading.",
     "history": "The nodes whose readings vary most. Each band is for a reading given those before "
     "it, with incidents counted as noise, so a good fit leaves few readings outside.",
     "residuals": "Under the model, residuals show no pattern in time and lie on the dotted line. "
@@ -36,41 +39,47 @@ class FitPresenter(OfAScenario[Fit]):
     command, heading = "fit", "Fit"
 
     def write_origin(self, folder: Path) -> Origin:
-        written = self.result._onward.draft.text()
+        written = self.result._model.draft.text()
         return write_scenario(self.scenario, self.command, self.result._call, folder, text=written)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"nodes": self.result.to_frame(), "timeline": self.result.timeline()}
+        fit = self.result
+        return {"nodes": fit.to_frame(), "timeline": fit.timeline(), "held_out": fit.held_out()}
+
+    @property
+    def caveat(self) -> str:
+        return ""
 
     def figures(self) -> Figures:
-        figures: Figures = {
-            "history": self._history_panels,
-            "residuals": self.figure(_residuals_over_time, _residuals_against_normal),
-        }
-        if self.result.forecast_skill is not None:
+        fit, figures = self.result, Figures()
+        if fit._model.linear:
+            figures["history"] = partial(self._panels, _readings_in_bands)
+            figures["residuals"] = self.figure(_residuals_over_time, _residuals_against_normal)
+        if fit.forecast_skill is not None:
             figures["forecasts"] = self.figure(_errors_held_out)
-        return figures
+        return figures | {"check": partial(self._panels, _played_on)}
 
     def sections(self) -> list[Section]:
+        model = self.result._model
+        noise = "does not grow with risk" if model.linear else "is a share of risk"
+        unshown = cannot_show(model.history)
         limits = [
-            CANNOT_SHOW,
-            "In the model, rates never change, noise does not grow with risk, and readings are "
-            "exact.",
+            unshown,
+            f"In the model, rates never change, noise {noise}, and readings are exact.",
         ]
-        plates = [self.plate(kind, _CAPTIONS[kind]) for kind in self.figures()]
+        # With findings, the other figures are of an autoregression that the scenario does not use.
+        others = [] if model.history.shows_effort else [*self.figures()][:-1]
+        plates = [self.plate(kind, _CAPTIONS[kind]) for kind in ("check", *others)]
         return [
-            Section("The fit", [block for block in self.result._blocks() if block != CANNOT_SHOW]),
+            Section("The fit", [block for block in self.result._blocks() if block != unshown]),
             warnings_section(self.result.warnings),
             Section("The fit against the history", plates),
             Section("What a history cannot show", [Points(limits)]),
         ]
 
-    def _history_panels(self) -> list[Panel]:
+    def _panels(self, painter: Callable[[Fit, pd.DataFrame, str, Axes], None]) -> list[Panel]:
         timeline = self.result.timeline()
-        return [
-            partial(_readings_in_bands, self.result, timeline, node)
-            for node in _shown_nodes(timeline)
-        ]
+        return [partial(painter, self.result, timeline, node) for node in _shown_nodes(timeline)]
 
 
 def _shown_nodes(timeline: pd.DataFrame) -> list[str]:
@@ -78,12 +87,27 @@ def _shown_nodes(timeline: pd.DataFrame) -> list[str]:
     return list(timeline.groupby("node", sort=False).reading.std().nlargest(_SHOWN_NODES).index)
 
 
+def _played_on(fit: Fit, timeline: pd.DataFrame, node: str, axes: Axes) -> None:
+    own, later = _thinned(timeline[timeline.node == node]), fit.held_out()
+    marks: dict[str, Artist] = {}
+    (marks["real"],) = axes.plot(own.time, own.reading, color=style.INK, linewidth=1.2, zorder=3)
+    title = style.shortened(node, 24)
+    if len(later := later[later.node == node]):
+        (marks["model's median"],) = axes.plot(later.time, later["median"], color=style.BLUE)
+        band = axes.fill_between(
+            later.time, later.low, later.high, color=style.BLUE, alpha=0.2, lw=0
+        )
+        marks[f"{BAND:.0%} band"], title = band, f"{title}: {fit.coverage_by_node[node]:.0%} inside"
+    counted = "Risk" if fit._model.history.closings is None else "Findings"
+    style.finish(axes, marks, title, counted, _time_axis(fit, axes))
+
+
 def _readings_in_bands(fit: Fit, timeline: pd.DataFrame, node: str, axes: Axes) -> None:
     own = _thinned(timeline[timeline.node == node])
     marks: dict[str, Artist] = {}
     marks["reading"] = axes.scatter(own.time, own.reading, s=7, color=style.INK, lw=0, zorder=3)
     (marks["expected"],) = axes.plot(own.time, own.expected, color=style.BLUE, linewidth=1)
-    band = f"{100 * fit._fitted.confidence:.4g}% band"
+    band = f"{100 * fit.scenario.settings.audit.confidence:.4g}% band"
     marks[band] = axes.fill_between(own.time, own.low, own.high, color=style.BLUE, alpha=0.2, lw=0)
     style.finish(axes, marks, style.shortened(node, 34), "Risk", _time_axis(fit, axes))
 
@@ -91,7 +115,7 @@ def _readings_in_bands(fit: Fit, timeline: pd.DataFrame, node: str, axes: Axes) 
 def _residuals_over_time(fit: Fit, axes: Axes) -> None:
     rows = _thinned(fit.timeline().dropna(subset="residual"))
     axes.scatter(rows.time, rows.residual, s=6, color=style.BLUE, alpha=0.5, linewidths=0)
-    for edge in ndtri(0.5 + fit._fitted.confidence / 2) * np.array([-1, 1]):
+    for edge in ndtri(0.5 + fit.scenario.settings.audit.confidence / 2) * np.array([-1, 1]):
         axes.axhline(edge, color=style.INK, linestyle=":", linewidth=1)
     style.label(axes, "Residuals of all nodes", _time_axis(fit, axes), _RESIDUAL)
 
@@ -127,9 +151,6 @@ def _thinned(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _time_axis(fit: Fit, axes: Axes) -> str:
-    if not fit._history.calendar.is_dated:
-        return f"Time ({fit.time_unit}s)" if fit.time_unit else style.TIME
-    locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
-    axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]
-    return "Date"
+    return (
+        style.dated(axes) if fit._model.history.calendar.is_dated else style.time_in(fit.scenario)
+    )

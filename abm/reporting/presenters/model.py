@@ -48,7 +48,7 @@ class ContractModelPresenter(Presenter[ContractModel]):
             else:
                 (lines[name],) = axes.plot(course.time, course[name], **look)
         style.span_horizon(axes, self.result.case)
-        style.finish(axes, lines, title, unit)
+        style.finish(axes, lines, title, unit, style.time_in(self.result.case))
 
     def _network_panels(self) -> list[Panel]:
         model = self.result

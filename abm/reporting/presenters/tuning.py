@@ -7,14 +7,21 @@ import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from abm.contracts.kinds import term_sheet_of
 from abm.contracts.with_a_fee import FEE
 from abm.experiments.call import Call
 from abm.experiments.text.managers import answers_beyond_one
-from abm.experiments.text.tune import cost_table, terms_listing, tuning_headline
+from abm.experiments.text.tune import (
+    cost_table,
+    terms_listing,
+    today_blocks,
+    tuning_headline,
+    what_costs_are,
+)
 from abm.experiments.tune import Tuning
 from abm.reporting.figures import style
 from abm.reporting.figures.canvas import Panel
-from abm.reporting.html.page import Banner, Part, Section
+from abm.reporting.html.page import Banner, Folded, Part, Points, Section
 from abm.reporting.html.sections import limits_section, warnings_section
 from abm.reporting.presenters.audit import AuditPresenter
 from abm.reporting.presenters.base import Figures, OfAScenario
@@ -55,9 +62,14 @@ class TuningPresenter(OfAScenario[Tuning]):
         )
         terms: list[Part] = [
             Banner(tuning_headline(self.scenario, figures, audit), "plain"),
+            Points(term_sheet_of(audit.contract, self.scenario.names)),
+            *today_blocks(self.scenario, figures["today"]),
             cost_table(figures),
+            what_costs_are(figures),
             *answers_beyond_one(audit),
-            terms_listing(self.scenario, tuning.terms),
+            Folded(
+                "The terms, as in the scenario file", terms_listing(self.scenario, tuning.terms)
+            ),
         ]
         return [
             Section("The terms to sign", terms),
@@ -92,6 +104,8 @@ def _cost_against_term(tuning: Tuning, place: int, axes: Axes) -> None:
         [unit * (chosen or 0.0)], [tuning.owner_cost.mean], color=style.RED, marker="D", zorder=3
     )
     levels = {"fixed fee": (tuning.fixed_fee_cost, ":"), "optimal": (tuning.optimal_cost, "--")}
+    if today := tuning.today:
+        levels["as today"] = (tuning.owner_cost.mean + today.saving.mean, "-.")
     for name, (cost, dashes) in levels.items():
         if cost is not None:
             marks[name] = axes.axhline(cost, color=style.INK, linestyle=dashes, linewidth=1)

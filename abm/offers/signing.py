@@ -1,0 +1,86 @@
+"""From the cheapest trial to terms that one would sign: the mildest that cost as little, rounded.
+
+Costs within the cheapest one's margin count as equal. Of those trials the mildest is rounded to two
+digits, or else three. Each term is then eased for as long as the cost stays equal. Every step is
+priced as a trial, so the terms that come out are terms that were tried.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+
+from abm.offers.terms import Term
+from abm.offers.trials import Trial, Trials, Values, with_value
+
+UNNOTICED = 1e-3
+"""Of the effort bill, as an audit's tolerance is."""
+_EASINGS, _MOST_EASINGS = (0.5, 0.2), 5
+"""An amount falls by these shares of itself, and a limit rises by a quarter of them of its range."""
+_LIMITS = 0.25
+"""What a limit's whole range counts in harshness, where an amount's counts 1."""
+_FEE_DIGITS = (3, 4, 5, 6)
+
+
+def signable(trials: Trials, has_reviews: bool) -> Trial:
+    """Only reviews give the cost plateaus, which its margin alone may be too narrow to cover."""
+    best, terms, unnoticed = trials.best, trials.terms, UNNOTICED * trials.bill
+    equal = best.cost + max(best.margin, unnoticed * has_reviews)
+    alike = (trial for trial in trials.tried.values() if trial.cost <= equal)
+    mildest = min(alike, key=lambda trial: _harshness(terms, trial.values))
+    rounded = []
+    for digits, side in ((2, round), (2, math.ceil), (3, round)):
+        pairs = zip(terms, mildest.values, strict=True)
+        rounded.append(trials.trial(tuple(_round(term, one, digits, side) for term, one in pairs)))
+        if rounded[-1].cost <= equal + unnoticed:
+            break
+    chosen = min(rounded, key=lambda trial: trial.cost)
+    if not chosen.is_priced:
+        return mildest
+    for at in (at for at, term in enumerate(terms) if not term.levels):
+        for easing in _EASINGS:
+            for _ in range(_MOST_EASINGS):
+                eased = _eased(terms[at], chosen.values[at], easing)
+                milder = trials.trial(with_value(chosen.values, at, eased))
+                if milder is chosen or milder.cost > equal:
+                    break
+                chosen = milder
+    return chosen
+
+
+def signable_fee(fee: float, margin: float) -> float:
+    """Rounded up, so that the manager still signs, and by no more than the cost's `margin`."""
+    raised = [_on_grid(fee, _last_digit(fee, digits), math.ceil) for digits in _FEE_DIGITS]
+    return next((one for one in raised if one - fee <= margin), raised[-1])
+
+
+def _harshness(terms: Sequence[Term], values: Values) -> float:
+    pairs = ((term, term.place_of(one)) for term, one in zip(terms, values, strict=True))
+    return sum(place * (-_LIMITS if term.is_a_limit else not term.levels) for term, place in pairs)
+
+
+def _eased(term: Term, value: float, easing: float) -> float:
+    low, high = term.span[:2]
+    moved = (
+        value + _LIMITS * easing * (high - low) if term.is_a_limit else value - easing * abs(value)
+    )
+    return _round(term, min(max(moved, low), high), 2, round)
+
+
+def _round(term: Term, value: float, digits: int, side: Callable[[float], int]) -> float:
+    """Finer in a narrow range, and within it."""
+    low, high = term.span[:2]
+    if term.levels or high == low:
+        return value
+    step = min(_last_digit(value, digits), _last_digit((high - low) / 4, digits - 1))
+    for size in (max(step, term.grain), step):
+        for way in (side, math.ceil, math.floor):
+            if low <= (rounded := _on_grid(value, size, way)) <= high:
+                return rounded
+    return value
+
+
+def _last_digit(value: float, digits: int) -> float:
+    return 10.0 ** (math.floor(math.log10(abs(value) or 1.0)) + 1 - digits)
+
+
+def _on_grid(value: float, step: float, side: Callable[[float], int]) -> float:
+    return float(f"{side(round(value / step, 6)) * step:.12g}")
