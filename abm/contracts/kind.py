@@ -182,6 +182,10 @@ class Kind:
     def warnings(self, designer: Designer, keys: Any) -> tuple[str, ...]:
         return ()
 
+    def harsh_terms(self, contract: Any) -> tuple[str, ...]:
+        """Warnings about terms that work, but that a supplier may balk at."""
+        return ()
+
     def amounts(self, contract: Any) -> dict[str, float]:
         """The numbers that the parties sign, by key."""
         return {}

@@ -66,17 +66,17 @@ def hiding_in_words(
 ) -> str:
     """Mean hiding is summed over steps to rank the nodes, and over nodes to find when it happens.
     It comes in *bursts* if it rises and falls again several times, as it does before reviews."""
-    names, dt = scenario.names, scenario.actual.clock.dt
+    names, clock = scenario.names, scenario.actual.clock
     if scenario.actual.is_linear:
         final_risk = mean_risk(scenario.actual, means.effort)[-1].sum()
-        hidden = dt * means.hiding.sum()
+        hidden = clock.dt * means.hiding.sum()
     else:
         paths = affordable_paths(scenario.actual, 2e6, 32, 2**13)
         played = simulator.record(found.policy, WholePaths(), Stream.ESTIMATE, paths)[1]
         reported, *_, hidden = (part[-1].sum(axis=0).mean() for part in played)
         final_risk = reported + hidden
     return (
-        f"The manager hides risk {_when(means.hiding.sum(axis=1), scenario.actual.clock)}: {hidden:.3g} in all"
+        f"The manager hides risk {_when(means.hiding.sum(axis=1), clock)}: {hidden:.3g} in all"
         f"{_where(means.hiding.sum(axis=0), names)}. At the end the owner is told of a total risk "
         f"of {final_risk - hidden:.3g}, where the truth is {final_risk:.3g}."
     )

@@ -58,25 +58,29 @@ def service_under(
         paths = paths._replace(effort=is_own * paths.effort, suggested=is_own * paths.suggested)
     conduct = kind_of(contract).conduct(contract, paths, scenario.names)
     confidence, suggested = scenario.settings.audit.confidence, paths.suggested.sum()
-    clauses = {}
-    for name in dict.fromkeys(series.clause for series in conduct.series):
-        own = [series for series in conduct.series if series.clause == name]
-        clauses[name] = {
-            "failure_rate": float(np.mean([series.failure_rate for series in own])),
-            "credits": sum(series.credits for series in own),
-        }
     dismissed = conduct.is_dismissed
     return Service(
         effort_share=float(paths.effort.sum() / suggested) if suggested else None,
         credits=estimate(conduct.credits, confidence),
         dismissal=None if dismissed is None else _chance(dismissed, confidence),
         early_dismissal=float(conduct.ends_early.mean()),
-        clauses=clauses,
+        clauses=by_clause(conduct.series),
         patterns=tuple(conduct.patterns),
         optimal_cost=offer.optimal_cost if offer else None,
         _series=tuple(conduct.series),
         _pairs=len(conduct.credits) // 2,
     )
+
+
+def by_clause(every: list[Series]) -> dict[str, dict[str, float]]:
+    clauses = {}
+    for name in dict.fromkeys(series.clause for series in every):
+        own = [series for series in every if series.clause == name]
+        clauses[name] = {
+            "failure_rate": float(np.mean([series.failure_rate for series in own])),
+            "credits": sum(series.credits for series in own),
+        }
+    return clauses
 
 
 def _chance(happened: Any, confidence: float) -> Estimate:

@@ -14,6 +14,7 @@ from abm.engine.noise import Stream, affordable_paths
 from abm.engine.simulator import Simulator
 from abm.engine.statistics import Estimate, estimate
 from abm.experiments.findings import Findings
+from abm.experiments.service import by_clause
 from abm.offers.offer import Offer
 from abm.offers.sample_paths import sample_paths
 from abm.offers.trials import fee_of
@@ -38,8 +39,8 @@ class AgainstToday:
     saving: Estimate
     """Both are present values."""
     is_better: bool
-    failure_rate: float | None
-    """Of the contract's readings, if the manager went on as today."""
+    failure_rates: dict[str, float]
+    """Of each clause's readings, if the manager went on as today."""
 
 
 def against_today(audit: Findings, offer: Offer) -> AgainstToday | None:
@@ -66,7 +67,7 @@ def against_today(audit: Findings, offer: Offer) -> AgainstToday | None:
         float(np.sum(one.dues.late) / (np.sum(one.dues.due) or 1.0)) for one in paths if one.dues
     ]
     failures = [
-        series.failure_rate
+        series
         for own in own_contracts(contract)
         if kind_of(own).is_reviewed
         for series in kind_of(own).conduct(own, paths[0], scenario.names).series
@@ -82,5 +83,5 @@ def against_today(audit: Findings, offer: Offer) -> AgainstToday | None:
         loss=Change(float(before.loss.mean()), float(after.loss.mean())),
         saving=saving,
         is_better=saving.low > 0,
-        failure_rate=float(np.mean(failures)) if failures else None,
+        failure_rates={name: one["failure_rate"] for name, one in by_clause(failures).items()},
     )

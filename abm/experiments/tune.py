@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,14 +14,20 @@ from abm.experiments.audit import audited
 from abm.experiments.audit_result import Audit
 from abm.experiments.kept_trials import keep_trials
 from abm.experiments.text.readable import Block, Readable
-from abm.experiments.text.tune import about_the_cost, about_the_terms, trials_so_far, tuning_blocks
+from abm.experiments.text.tune import (
+    about_the_clauses,
+    about_the_cost,
+    about_the_terms,
+    trials_so_far,
+    tuning_blocks,
+)
 from abm.experiments.text.warnings import cautions
 from abm.experiments.today import AgainstToday, against_today
 from abm.inputs.overrides import manager_key
 from abm.inputs.scenario import Scenario, as_believed, checked, for_every_manager, is_reviewed
 from abm.offers.offer import Offer
 from abm.offers.pricing import fees_of
-from abm.offers.signing import UNNOTICED, signable, signable_fee
+from abm.offers.signing import UNNOTICED, error_of, rounded, signable, signable_fee
 from abm.offers.tender import FULL, Bid
 from abm.offers.terms import Free, Term, free_terms
 from abm.offers.trials import Trial, Trials, Values, fee_of
@@ -31,6 +37,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ROUNDING = 1e-6
+_LET_DOWN = 0.05
+"""Of the bill: by so much more than its error, an audit shows that a trial was wrong."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,8 +154,7 @@ def tuned(scenario: Scenario, free: Free, folder: Path | None) -> Tuning:
         scanned = optimise(trials, scenario.settings.seed)
         if not trials.priced:
             raise trials.refusals[0]
-        best = signable(trials, is_reviewed(believed)) if trials.has_fee else trials.best
-        changes, audit, of_the_fee = _checked(believed, trials, best)
+        best, (changes, audit, of_the_fee) = _chosen(believed, trials)
     except KeyboardInterrupt as stop:
         stop.add_note(trials_so_far(trials))
         raise
@@ -163,6 +170,7 @@ def tuned(scenario: Scenario, free: Free, folder: Path | None) -> Tuning:
         *about_the_terms(scenario, offer, terms, best.values),
         *about_the_cost(audit.owner_cost, best.owner_cost, optimal_cost, scale),
         *of_the_fee,
+        *dict.fromkeys(about_the_clauses(today, audit.contract)),
     ]
     return Tuning(
         scenario=scenario.set(changes),
@@ -184,12 +192,35 @@ def tuned(scenario: Scenario, free: Free, folder: Path | None) -> Tuning:
     )
 
 
-def _checked(
-    believed: Scenario, trials: Trials, best: Trial
-) -> tuple[dict[str, Any], Audit, tuple[str, ...]]:
-    """The best terms with their fee, as changes; their audit; and any warnings about that fee."""
+class _Checked(NamedTuple):
+    changes: dict[str, Any]
+    """The terms, with their fee."""
+    audit: Audit
+    of_the_fee: tuple[str, ...]
+    """Warnings."""
 
-    def audit_at(bid: Bid | None) -> tuple[dict[str, Any], Audit, tuple[str, ...]]:
+    @property
+    def cost(self) -> float:
+        assert self.audit.owner_cost
+        return self.audit.owner_cost.mean
+
+
+def _chosen(believed: Scenario, trials: Trials) -> tuple[Trial, _Checked]:
+    cheapest = trials.best
+    if not trials.has_fee:
+        return cheapest, _checked(believed, trials, cheapest)
+    error = error_of(trials, is_reviewed(believed))
+    mildest = signable(trials, error)
+    options = [(mildest, _checked(believed, trials, mildest))]
+    # Mild terms lie near those at which the manager gives up, which a short search can miss.
+    is_let_down = options[0][1].cost - mildest.cost > 2 * error + _LET_DOWN * trials.bill
+    if is_let_down and (safer := rounded(trials, cheapest, cheapest.cost)) is not mildest:
+        options.append((safer, _checked(believed, trials, safer)))
+    return min(options, key=lambda option: option[1].cost)
+
+
+def _checked(believed: Scenario, trials: Trials, best: Trial) -> _Checked:
+    def audit_at(bid: Bid | None) -> _Checked:
         changes = trials.changes(best.values)
         fees = fees_of(bid.contract) if bid else []
         margin = max(best.margin, UNNOTICED * trials.bill) / (len(fees) or 1)
@@ -204,15 +235,14 @@ def _checked(
         winner = believed.set(changes)
         offer = trials.offer_of(winner)
         audit = audited(winner, offer, offer.contract, cautions(winner, offer))
-        return changes, audit, bid.warnings if bid else ()
+        return _Checked(changes, audit, bid.warnings if bid else ())
 
     if not trials.has_fee:
         return audit_at(None)
     with progress.as_one_stage("Setting the fee of the best terms", 1.0):
         bid = trials.bid(best.values, FULL)
-    changes, audit, warnings = audit_at(bid)
-    if audit.participates:
-        return changes, audit, warnings
+    if (audit := (first := audit_at(bid)).audit).participates:
+        return first
     # The fee was set for a better response than the audit found, so it is raised to suit that.
     tender = trials.tender_for(trials.offer_of(audit.scenario))
     return audit_at(tender.bid_after(audit.contract, audit.policy))

@@ -7,9 +7,9 @@ deviance, which suits noise that is a share of the level and leaves the forecast
 
 Levels show g - γ, but g and γ apart only through a capacity that also limits what arrives. So the
 fit starts with no capacity, and with the least g and γ that give their difference. A node then gets
-a capacity, and after that more of both g and γ, only if its deviance falls by more than chance would
-make it (a quasi-likelihood ratio test). Draws come from a multiplier bootstrap over the times, on
-the linearised fit, and stop at the bounds.
+a capacity, and after that more of both g and γ, only if its deviance falls by more than chance
+would make it (a quasi-likelihood ratio test). Draws come from a multiplier bootstrap over the
+times, on the linearised fit, and stop at the bounds.
 """
 
 from dataclasses import dataclass
@@ -152,7 +152,7 @@ class _Problem:
 
     def drawn(self, found: Array, is_free: Array, seed: int) -> Outbreak:
         errors, sample = self.errors(found), self.sample
-        nodes, times = errors.shape
+        times = errors.shape[1]
         weights = np.random.default_rng(seed).standard_normal((1 + _DRAWS, times))
         weights[0], draws = 0.0, np.tile(found, (1 + _DRAWS, 1))
         freedom = np.maximum(sample.counts - self.rows(is_free).sum(axis=0), 1)

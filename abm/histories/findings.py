@@ -269,7 +269,7 @@ def _scanned(
 
 
 def _node_column(table: Export) -> list[int]:
-    """Several only if they are named. In a list of findings, a column headed "name" is the finding's own."""
+    """Several only if they are named. Here a column headed "name" is the finding's own."""
     usual = table.usual("node")
     if table.keys.node is not None:
         return usual

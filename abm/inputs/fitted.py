@@ -16,8 +16,8 @@ def notes_of(fitted: FittedSettings | None, tables: Tables) -> list[str]:
     notes = [f"From the fit: {doubt}" for doubt in fitted.doubts] if fitted else []
     if keys := still_placeholders(fitted, tables):
         notes.append(
-            f"These are still the fit's placeholders: {', '.join(keys)}. Put in your own values; to "
-            "accept one as it is, remove it from [fitted.placeholders]."
+            f"These are still the fit's placeholders: {', '.join(keys)}. Put in your own values; "
+            "to accept one as it is, remove it from [fitted.placeholders]."
         )
     return notes
 

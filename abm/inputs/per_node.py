@@ -101,8 +101,8 @@ class PerNode:
         if len(value) != (size := len(self.names) if is_matrix(value) else self._nodes):
             raise InputError(
                 f"{key} = {shown(list(value))}: has {counted(len(value), unit)} for "
-                f"{counted(size, noun if size > self._nodes else 'node')}. Give one number, one for "
-                "each node, or a table by node name."
+                f"{counted(size, noun if size > self._nodes else 'node')}. Give one number, "
+                "one for each node, or a table by node name."
             )
         if self.order_is_implied and len(value) > 1:
             self.warnings.append(

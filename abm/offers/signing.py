@@ -1,6 +1,6 @@
 """From the cheapest trial to terms that one would sign: the mildest that cost as little, rounded.
 
-Costs within the cheapest one's margin count as equal. Of those trials the mildest is rounded to two
+Costs within the cheapest one's error count as equal. Of those trials the mildest is rounded to two
 digits, or else three. Each term is then eased for as long as the cost stays equal. Every step is
 priced as a trial, so the terms that come out are terms that were tried.
 """
@@ -13,29 +13,28 @@ from abm.offers.trials import Trial, Trials, Values, with_value
 
 UNNOTICED = 1e-3
 """Of the effort bill, as an audit's tolerance is."""
+_OF_A_SEARCH = 1e-2
+"""Of the bill: about how far two short searches of the same terms differ in the owner's cost."""
 _EASINGS, _MOST_EASINGS = (0.5, 0.2), 5
-"""An amount falls by these shares of itself, and a limit rises by a quarter of them of its range."""
+"""An amount falls by these shares of itself. A limit rises by a tenth as much of its range."""
 _LIMITS = 0.25
 """What a limit's whole range counts in harshness, where an amount's counts 1."""
 _FEE_DIGITS = (3, 4, 5, 6)
 
 
-def signable(trials: Trials, has_reviews: bool) -> Trial:
-    """Only reviews give the cost plateaus, which its margin alone may be too narrow to cover."""
-    best, terms, unnoticed = trials.best, trials.terms, UNNOTICED * trials.bill
-    equal = best.cost + max(best.margin, unnoticed * has_reviews)
+def error_of(trials: Trials, has_reviews: bool) -> float:
+    """Of the cheapest trial's cost. Only reviews need a grid or a learned policy, which err too."""
+    of_method = (UNNOTICED if trials.are_exact else _OF_A_SEARCH) * has_reviews
+    return max(trials.best.margin, of_method * trials.bill)
+
+
+def signable(trials: Trials, error: float) -> Trial:
+    terms, equal = trials.terms, trials.best.cost + error
     alike = (trial for trial in trials.tried.values() if trial.cost <= equal)
-    mildest = min(alike, key=lambda trial: _harshness(terms, trial.values))
-    rounded = []
-    for digits, side in ((2, round), (2, math.ceil), (3, round)):
-        pairs = zip(terms, mildest.values, strict=True)
-        rounded.append(trials.trial(tuple(_round(term, one, digits, side) for term, one in pairs)))
-        if rounded[-1].cost <= equal + unnoticed:
-            break
-    chosen = min(rounded, key=lambda trial: trial.cost)
-    if not chosen.is_priced:
-        return mildest
-    for at in (at for at, term in enumerate(terms) if not term.levels):
+    chosen = rounded(trials, min(alike, key=lambda trial: _harshness(terms, trial.values)), equal)
+    free = [at for at, term in enumerate(terms) if not term.levels]
+    # The harshest amounts first, since each easing uses up some of the error.
+    for at in sorted(free, key=lambda at: -_harshness([terms[at]], (chosen.values[at],))):
         for easing in _EASINGS:
             for _ in range(_MOST_EASINGS):
                 eased = _eased(terms[at], chosen.values[at], easing)
@@ -44,6 +43,17 @@ def signable(trials: Trials, has_reviews: bool) -> Trial:
                     break
                 chosen = milder
     return chosen
+
+
+def rounded(trials: Trials, trial: Trial, equal: float) -> Trial:
+    """The roundest terms beside it that cost about `equal` or less, or else the cheapest."""
+    near = []
+    for digits, side in ((2, round), (2, math.ceil), (3, round)):
+        pairs = zip(trials.terms, trial.values, strict=True)
+        near.append(trials.trial(tuple(_round(term, one, digits, side) for term, one in pairs)))
+        if near[-1].cost <= equal + UNNOTICED * trials.bill:
+            break
+    return min((one for one in near if one.is_priced), key=lambda one: one.cost, default=trial)
 
 
 def signable_fee(fee: float, margin: float) -> float:
@@ -59,9 +69,7 @@ def _harshness(terms: Sequence[Term], values: Values) -> float:
 
 def _eased(term: Term, value: float, easing: float) -> float:
     low, high = term.span[:2]
-    moved = (
-        value + _LIMITS * easing * (high - low) if term.is_a_limit else value - easing * abs(value)
-    )
+    moved = value + 0.1 * easing * (high - low) if term.is_a_limit else value - easing * abs(value)
     return _round(term, min(max(moved, low), high), 2, round)
 
 

@@ -68,6 +68,9 @@ class ServiceLevelKind(SignedKind):
             *warnings.foregone_clauses(contract, designer.paths(0.0), designer.paths(1.0)),
         )
 
+    def harsh_terms(self, contract: ServiceLevel) -> tuple[str, ...]:
+        return tuple(warnings.heavy_credits(contract))
+
     def term_sheet(self, contract: ServiceLevel, names: Sequence[str]) -> tuple[str, ...]:
         return tuple(sheet_of(contract, names))
 

@@ -72,7 +72,8 @@ def _deadlines(names: Stocks, unit: str | None) -> str:
         length_in_words(length, unit) + f" on {listed(np.array(nodes), names)}" * (not is_one)
         for length, nodes in by_length.items()
     ]
-    return f"A finding is late unless it is closed within {'; '.join(terms[:_NAMED])}{'; and so on' * (len(terms) > _NAMED)}."
+    more = "; and so on" * (len(terms) > _NAMED)
+    return f"A finding is late unless it is closed within {'; '.join(terms[:_NAMED])}{more}."
 
 
 def _reading(contract: ServiceLevel, clause: Clause, names: Sequence[str]) -> Iterator[str]:

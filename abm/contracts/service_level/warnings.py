@@ -57,6 +57,18 @@ def falling_tiers(contract: ServiceLevel) -> Iterator[str]:
             )
 
 
+def heavy_credits(contract: ServiceLevel) -> Iterator[str]:
+    review_fee = contract.fee / contract.reviews
+    for clause in contract.clauses:
+        credit = min(clause.credit.at(review_fee), contract.review_cap.at(review_fee))
+        if credit > review_fee > 0:
+            yield (
+                f"One failure of clause {shown(clause.name)} costs {credit / review_fee:.2g} times "
+                "the fee for its period. If no supplier would sign that, set contract.review_cap "
+                "and tune again."
+            )
+
+
 def foregone_clauses(contract: ServiceLevel, idle: Paths, worked: Paths) -> Iterator[str]:
     """From paths under no effort, and under the suggestion."""
     rates = zip(_failure_rates(contract, idle), _failure_rates(contract, worked), strict=True)

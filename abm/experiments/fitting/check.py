@@ -1,8 +1,8 @@
 """The model that is written, against time that it did not see.
 
-The same fit is made of the first three quarters of the history. Its scenario is played on from there
-at past effort, and each later reading is set against the middle 90% of the paths. Readings close in
-time miss together, so the share that lies inside is judged against that of the paths themselves.
+The same fit is made of the first three quarters of the history. Its scenario is played on at past
+effort, and each later reading is set against the middle 90% of the paths. Readings close in time
+miss together, so the share that lies inside is judged against that of the paths themselves.
 """
 
 from collections.abc import Iterator

@@ -53,8 +53,8 @@ def backlog_model(read: Findings, stamps: Array, request: Request, warnings: lis
     recovery, given = np.nan_to_num(stated["network.recovery"]), stated["noise.volatility"]
     for stock in np.flatnonzero(recovery > closing[0])[:1]:
         raise InputError(
-            f"network.recovery = {recovery[stock]:g} at {shown(names[stock])}, where findings close "
-            f"at a rate of only {closing[0, stock]:.3g}. Lower it."
+            f"network.recovery = {recovery[stock]:g} at {shown(names[stock])}, where findings "
+            f"close at a rate of only {closing[0, stock]:.3g}. Lower it."
         )
     values = {
         "network.inflow": rates.inflow,
@@ -165,9 +165,9 @@ def outbreak_model(history: History, request: Request, warnings: list[str]) -> M
     draws = writer.draws_of(names, {"network.coupling": rates.coupling[is_drawn, 0], **values})
     if (is_open := ~is_limited & np.isnan(fixed.capacity)).any():
         warnings.append(
-            f"The readings of {named(is_open, names)} show no capacity, so there is none, and growth "
-            "cannot be told from recovery: only their difference is fitted. If you know one of "
-            "these, or the inflow, fix it with --set."
+            f"The readings of {named(is_open, names)} show no capacity, so there is none, and "
+            "growth cannot be told from recovery: only their difference is fitted. If you know one "
+            "of these, or the inflow, fix it with --set."
         )
     readings = int(np.median(sample.is_read.sum(axis=0)))
     doubts = [f"With {readings} readings a node, the estimates and even their intervals are rough."]

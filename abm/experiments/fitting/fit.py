@@ -34,8 +34,8 @@ from abm.inputs.values import node_names
 
 _LEAST_POOLED = 3
 _TRY_AN_EPIDEMIC = (
-    "These are findings, and a linear backlog can go below zero. For one that behaves as a real one "
-    "does, and for deadlines, fit with --set network.dynamics=epidemic."
+    "These are findings, and a linear backlog can go below zero. For one that behaves as a real "
+    "one does, and for deadlines, fit with --set network.dynamics=epidemic."
 )
 
 
@@ -161,9 +161,9 @@ def _dismissals(read: History | Findings) -> Iterator[str]:
     if isinstance(read, Findings) and read.dismissed:
         answer = inline_toml(dict.fromkeys(read.dismissed, "left out"))
         yield (
-            f"{counted(sum(read.dismissed.values()), 'finding')} closed as {some([*read.dismissed])}, "
-            "and each counts as effort, as if it had been fixed. If no work went into them, fit "
-            f"with --set 'history.statuses={answer}'."
+            f"{counted(sum(read.dismissed.values()), 'finding')} closed as "
+            f"{some([*read.dismissed])}, and each counts as effort, as if it had been fixed. If no "
+            f"work went into them, fit with --set 'history.statuses={answer}'."
         )
 
 

@@ -213,7 +213,7 @@ def finish(model: Model, keys: HistoryKeys, doubts: Sequence[str]) -> None:
 
 
 def draws_of(names: Sequence[str], values: Mapping[str, Array]) -> pd.DataFrame:
-    """From each key's estimates and draws: a column for each value that varies, headed by its key."""
+    """From each key's estimates and draws: a column for each value that varies, by its key."""
     columns = {}
     for key, drawn in values.items():
         by_node = ((node_key(key, node), drawn[:, at]) for at, node in enumerate(names))

@@ -196,9 +196,7 @@ def skill_in_words(figures: Mapping[str, Any]) -> str:
 
 def effort_in_words(history: History) -> str:
     if not history.shows_effort:
-        return (
-            "The scenario has risk as it is without past effort, which a contract must buy again."
-        )
+        return "The scenario has risk without past effort, since a contract must buy that again."
     return (
         "Closings are effort, which a contract must buy again. So the scenario has the findings as "
         "they arrive, and no growth unless you fix one."

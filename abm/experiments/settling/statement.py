@@ -82,8 +82,8 @@ def statement_blocks(
         Table(rows, ("review" if kind.is_reviewed else "time", change, account)),
         "No clause failed." * (kind.is_reviewed and bool(reviews) and not costly),
         Table(lines, header) if lines else "",
-        f"These are {len(lines):,} of {len(every):,} readings, and {len(costly):,} cost or refunded "
-        "something; --out has all." * (len(lines) < len(every)),
+        f"These are {len(lines):,} of {len(every):,} readings, and {len(costly):,} cost or "
+        "refunded something; --out has all." * (len(lines) < len(every)),
         *_late_blocks(figures["late_findings"], when, most),
         " ".join(figures["assumptions"]),
     ]

@@ -4,8 +4,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from abm.checks.durations import length_in_words
-from abm.checks.wording import counted
+from abm.checks.wording import counted, shown
+from abm.contracts.kinds import kind_of
 from abm.contracts.with_a_fee import FEE
+from abm.economy.team import own_contracts
 from abm.engine.statistics import Estimate
 from abm.experiments.findings import Findings
 from abm.experiments.text.managers import answers_beyond_one
@@ -19,12 +21,14 @@ from abm.experiments.text.readable import (
     interval,
 )
 from abm.experiments.text.service import conduct_blocks
+from abm.experiments.today import AgainstToday
 from abm.inputs.scenario import Scenario, kind_name
 from abm.inputs.scenario_file import contract_toml
 from abm.offers.offer import Offer
 from abm.offers.terms import DETERRENCE, Term
 from abm.offers.trials import Trials
 
+_SELDOM = 0.05
 _AT_THE_EDGE = 0.005
 """Of a range."""
 _DISAGREEMENT, _GRID = 0.05, 0.01
@@ -49,8 +53,9 @@ def tuning_blocks(tuned: Scenario, figures: dict[str, Any], audit: Findings) -> 
 def what_costs_are(figures: dict[str, Any]) -> str:
     return (
         "Each cost is loss and pay, with a manager who responds best, at the fee that a tender "
-        f"would reach{', or a higher one that was free' * (FEE in figures['terms'])}. Under a fixed "
-        f"fee that manager does no work. The tuned terms' cost is from a fresh audit. {SAMPLING_ONLY}"
+        f"would reach{', or a higher one that was free' * (FEE in figures['terms'])}. Under a "
+        "fixed fee that manager does no work. The tuned terms' cost is from a fresh audit. "
+        + SAMPLING_ONLY
     )
 
 
@@ -78,10 +83,23 @@ def today_blocks(tuned: Scenario, today: dict[str, Any] | None) -> list[Block]:
             change = f"{then / now - 1:+.0%}" if now > 0 else ""
             rows.append((name, amount(now, like), amount(then, like), change))
     over = f"Over {length_in_words(clock.horizon, clock.unit)}" if clock.unit else ""
-    blocks: list[Block] = [Table(rows, (over, "as today", "these terms", "change"))]
-    if (rate := today["failure_rate"]) is not None:
-        blocks.append(f"A manager who went on as today would fail {rate:.0%} of the readings.")
-    return blocks
+    rates = [f"{name} at {rate:.0%}" for name, rate in today["failure_rates"].items()]
+    return [
+        Table(rows, (over, "as today", "these terms", "change")),
+        "Loss is a present value, and counts what is left at the end."
+        + f" Going on as today would fail {' and '.join(rates)} of its readings." * bool(rates),
+    ]
+
+
+def about_the_clauses(today: AgainstToday | None, contract: Any) -> Iterator[str]:
+    for name, rate in today.failure_rates.items() if today else ():
+        if rate < _SELDOM:
+            yield (
+                f"Today's effort already meets clause {shown(name)} at {1 - rate:.0%} of its "
+                "readings, so it asks for nothing new."
+            )
+    for own in own_contracts(contract):
+        yield from kind_of(own).harsh_terms(own)
 
 
 def trials_so_far(trials: Trials) -> str:

@@ -13,7 +13,7 @@ from abm.economy.deadlines import overdue_places
 from abm.economy.protocols import Contract
 from abm.experiments.text.readable import amount
 from abm.inputs.managers import by_manager
-from abm.inputs.scenario import Scenario, each_alone, kind_name
+from abm.inputs.scenario import Scenario, each_alone, is_reviewed, kind_name
 from abm.inputs.settings import OF_SEVERAL
 from abm.networks.spectrum import rough_radius
 from abm.offers.offer import Offer, is_gamed
@@ -52,8 +52,8 @@ def _negative_pay(scenario: Scenario, offer: Offer) -> list[str]:
     share = max(share * (world.manager.pay_floor < 0) for share, world in pairs)
     note = (
         f"Final pay is negative, so {'a' if scenario.actual.staff else 'the'} manager pays the "
-        f"owner, on about {share:.0%} of paths. If that cannot be enforced, audit with --set "
-        "reality.manager.pay_floor=0."
+        f"owner, on about {share:.0%} of paths{' at the suggested effort' * is_reviewed(scenario)}. "
+        "If that cannot be enforced, audit with --set reality.manager.pay_floor=0."
     )
     return [note] * bool(share >= _LIKELY)
 
@@ -173,7 +173,8 @@ def _negative_risk(scenario: Scenario, offer: Offer) -> list[str]:
     if not negative.any():
         return []
     nodes = [scenario.names[node] for node in np.flatnonzero(ever)]
-    when = f"by {moments([negative.argmax() * world.clock.dt], world.clock.unit)} (at {some(nodes, 3)})"
+    first = moments([negative.argmax() * world.clock.dt], world.clock.unit)
+    when = f"by {first} (at {some(nodes, 3)})"
     remedy = 'For risk that stays positive, set network.dynamics = "epidemic".'
     if world.owner.ignores_negative_risk:
         return [
