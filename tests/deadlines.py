@@ -60,7 +60,9 @@ def best_gain(scenario, steady, late, overdue):
     needed = (1 / max(late[0], 0.02) - 1) / DEADLINE
     most = (2 * max(needed, steady[0]), max(20.0, 2 * steady[1]))
     efforts, exponents, chances, walls = [], [], [], []
-    for top, steady_one, variance, rest in zip(most, steady, variances, (1 / DEADLINE, 0), strict=True):
+    for top, steady_one, variance, rest in zip(
+        most, steady, variances, (1 / DEADLINE, 0), strict=True
+    ):
         own, spread = np.append(np.linspace(0, top, 160), steady_one), np.sqrt(variance)
         centres = dt * (own + rest) + variance / 2
         walls.append(np.linspace(centres.min() - 5 * spread, centres.max() + 5 * spread, 91))
@@ -93,9 +95,15 @@ def best_gain(scenario, steady, late, overdue):
     bill = 0.5 * (costs[0] * efforts[0][:, None] ** 2 + costs[1] * efforts[1] ** 2)
     worth, values = np.exp(-rate * world.clock.horizon), np.zeros((2, len(fresh), len(old)))
     for step in reversed(range(steps)):
-        now = dt * np.exp(-rate * (step + 0.5) * dt) * bill + worth * late[1] * fails[:, None, :, None]
+        now = (
+            dt * np.exp(-rate * (step + 0.5) * dt) * bill
+            + worth * late[1] * fails[:, None, :, None]
+        )
         best, usual = (
-            now + chances[0] @ (RegularGridInterpolator(grid, one)(points) + worth * overdue[1] * over) @ chances[1].T
+            now
+            + chances[0]
+            @ (RegularGridInterpolator(grid, one)(points) + worth * overdue[1] * over)
+            @ chances[1].T
             for one in values
         )
         values = best.min(axis=(2, 3)), usual[:, :, -1, -1]

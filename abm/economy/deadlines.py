@@ -21,8 +21,10 @@ the step by u (1 - u) v / 2. Both φ are raised by that, with 1 / √(36 + x²) 
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from abm.economy.arrays import Array, namespace, static, traced
-from abm.economy.dynamics import Dynamics, Moved
+from abm.economy.dynamics import Clock, Dynamics, Moved
 from abm.economy.epidemic import Epidemic
 from abm.economy.protocols import Dues
 from abm.economy.sparse import Cuts
@@ -96,6 +98,13 @@ class Deadlines(Epidemic):
         half = xp.exp(0.5 * push - 0.25 * variance)
         dues = Dues(dt * self.ageing * mean, (self.ageing > 0) * (start + arriving - end))
         return Moved(risk, self.spreading(risk, time, dt, 0) * half, end, dues)
+
+    def memory(self, effort: Array, clock: Clock) -> Array:
+        return np.maximum(1 / np.maximum(effort + self.recovery, 1 / clock.horizon), clock.dt)
+
+    @property
+    def sorts(self) -> dict[str, Array]:
+        return {"fresh findings": self.ageing > 0, "the rest": self.ageing == 0}
 
     def cut(self, cuts: Cuts) -> Dynamics:
         raise InputError(

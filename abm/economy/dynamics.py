@@ -127,6 +127,15 @@ class Dynamics(ABC):
         """About the push that would clear a column of usual `risk`."""
         return risk
 
+    def memory(self, effort: Array, clock: Clock) -> Array:
+        """For how long a search should take a push to count, at a column of usual `effort`."""
+        return clock.horizon
+
+    @property
+    def sorts(self) -> dict[str, Array]:
+        """Nodes whose efforts are of one order of size, each sort as a column of booleans."""
+        return {"nodes": np.ones(self.initial_risk.shape, bool)}
+
 
 def root_near(guess: Array, size: Array, miss: Callable[[Array], Array]) -> Array:
     """For a `miss` that rises about as its argument does, by the spectral residual method. Not a

@@ -9,6 +9,7 @@ by grid search, and then by halving the gaps around each of the deepest local mi
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -21,6 +22,7 @@ from abm.search.survey import Survey
 FAMILIES = (
     "do nothing",
     "scale effort",
+    "fresh and overdue apart",
     "slack early",
     "slack late",
     "neglect a node",
@@ -68,6 +70,8 @@ def named_deviations(survey: Survey, names: Sequence[str]) -> Named:
     found = [Candidate("do nothing", "no effort at all", comply.scaled(0.0))]
     scans = [_scale(survey), _steady(survey), _aim_at_final_loss(survey)]
     found += scans[0][:1]
+    if len(survey.world.network.sorts) > 1:
+        found.append(_apart(survey))
     if survey.world.clock.steps > 1:
         found += [_slack(survey, "early"), _slack(survey, "late")]
     if survey.world.nodes > 1:
@@ -88,6 +92,22 @@ def _scale(survey: Survey) -> list[Candidate]:
         )
         for factor in _best_factors(survey, scaled, _FACTORS)
     ]
+
+
+def _apart(survey: Survey) -> Candidate:
+    """One multiple of the suggestion for each sort of node, found for one sort after the other."""
+    sorts = survey.world.network.sorts
+    factors = dict.fromkeys(sorts, 1.0)
+
+    def plan_for(name: str, factor: float) -> Plan:
+        by_sort = (factors | {name: factor}).items()
+        return replace(survey.comply, by_node=sum(sorts[sort] * one for sort, one in by_sort))
+
+    for name in [*reversed(sorts), *reversed(sorts)]:
+        factors[name] = _best_factors(survey, partial(plan_for, name), _FACTORS)[0]
+    shares = " and ".join(f"{factor:.1%} on {name}" for name, factor in factors.items())
+    plan = plan_for(name, factors[name])
+    return Candidate("fresh and overdue apart", f"of the suggested effort, {shares}", plan)
 
 
 def _best_factors(survey: Survey, plan_for: Callable[[float], Plan], factors: Array) -> list[float]:

@@ -146,9 +146,10 @@ def _day(moment: str) -> str:
 
 def what_was_read(history: History) -> str:
     calendar, missing = history.calendar, int(np.isnan(history.values).sum())
+    nodes = counted(len(without_overdue(history.names)), "node")
     first, last = (_day(calendar.in_words(stamp)) for stamp in history.stamps[[0, -1]])
     return (
-        f"Read {history.origin} as {history.read_as}: {counted(len(without_overdue(history.names)), 'node')} at "
+        f"Read {history.origin} as {history.read_as}: {nodes} at "
         f"{counted(len(history.stamps), 'time')} from {first} to {last}"
         + f", with {counted(missing, 'reading')} missing" * bool(missing)
         + f". Rates are per {calendar.unit or 'unit of its time'}."

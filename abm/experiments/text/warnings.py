@@ -50,9 +50,10 @@ def of_each(scenario: Scenario, notes: Callable[[Scenario], Sequence[str]]) -> S
 def _negative_pay(scenario: Scenario, offer: Offer) -> list[str]:
     pairs = zip(offer.negative_pay_shares, scenario.actual.each, strict=True)
     share = max(share * (world.manager.pay_floor < 0) for share, world in pairs)
+    when = " at the suggested effort" * is_reviewed(scenario)
     note = (
         f"Final pay is negative, so {'a' if scenario.actual.staff else 'the'} manager pays the "
-        f"owner, on about {share:.0%} of paths{' at the suggested effort' * is_reviewed(scenario)}. "
+        f"owner, on about {share:.0%} of paths{when}. "
         "If that cannot be enforced, audit with --set reality.manager.pay_floor=0."
     )
     return [note] * bool(share >= _LIKELY)

@@ -26,13 +26,15 @@ _PASSED_ON = 0.3
 """The share of the horizon for which a unit of risk is at first taken to spread to a neighbour."""
 
 
-def untrained(survey: Survey, plan: Plan, focus: Array, hides: bool) -> tuple[Learned, Practice]:
+def untrained(
+    survey: Survey, plan: Plan, focus: Array, hides: bool, held: Array = False
+) -> tuple[Learned, Practice]:
     """Only the nodes in `focus`, a column of booleans, and those that spread to them will react.
-    Unless it `hides`, the policy changes effort alone."""
+    Those that are `held` never do. Unless it `hides`, the policy changes effort alone."""
     world, stiffness = survey.world, survey.stiffness[:, None]
     horizon = world.clock.horizon
     plan = _with_the_loss_from_hiding(survey, plan) if hides else plan
-    effort, practice = _usual_effort(survey, plan), _practice(survey, plan, hides)
+    effort, practice = _usual_effort(survey, plan), _practice(survey, plan, hides, held)
     course, cost = _first_paths(survey, plan, practice)
     course = course if hides else course._replace(hidden=None)
     features = features_for(world, course, layout_of(course.account, course.shock))
@@ -40,7 +42,7 @@ def untrained(survey: Survey, plan: Plan, focus: Array, hides: bool) -> tuple[Le
     # Where the plan works little, the spread of the cost says how much a reaction could be worth.
     implied = np.nanstd(cost) / np.sqrt(horizon * np.sum((practice.widest * stiffness) ** 2))
     # A larger unit would move the paths further in a few updates than their noise can show.
-    most = 1.6 * practice.widest / np.sqrt(horizon)
+    most = 1.6 * practice.widest / np.sqrt(practice.memory)
     hiding_for_effort = None
     if hides:
         hiding_for_effort = stiffness / world.manager.hiding_cost
@@ -50,8 +52,14 @@ def untrained(survey: Survey, plan: Plan, focus: Array, hides: bool) -> tuple[Le
 
     links = world.network.links
     worth = _PASSED_ON * horizon * (unit * stiffness)[:, 0]
-    reacts = focus | (abs(links).T @ focus > 0)
+    reacts = (focus | (abs(links).T @ focus > 0)) > held
     passed = sparse.diags_array((reacts / stiffness)[:, 0]) @ links.T @ sparse.diags_array(worth)
+    if len(world.network.sorts) > 1:
+        # Costs differ by orders between sorts, and no node is to be moved by more than its unit.
+        passed = (
+            sparse.diags_array(unit[:, 0] / np.maximum(abs(passed).sum(axis=1), unit[:, 0]))
+            @ passed
+        )
     known = (unit, features.risk_unit, stiffness, world.network.initial_risk, world.network.growth)
     traits = np.array([_scored(trait) for trait in (*known, links.sum(axis=0), links.sum(axis=1))])
     clock = _clock(course)
@@ -64,12 +72,13 @@ def practice_for(survey: Survey, policy: Learned) -> Practice:
     return _practice(survey, policy.plan, policy.hiding_for_effort is not None)
 
 
-def _practice(survey: Survey, plan: Plan, hides: bool) -> Practice:
+def _practice(survey: Survey, plan: Plan, hides: bool, held: Array = False) -> Practice:
     effort = _usual_effort(survey, plan)
     if not effort.any():
         effort = survey.risk_scale / survey.world.clock.horizon
-    effort = np.maximum(effort, 0.25 * effort.mean())
-    return Practice(survey.simulator, survey.volatility, effort, hides)
+    sorts = survey.world.network.sorts.values()
+    effort = np.maximum(effort, 0.25 * sum(sort * effort[sort].mean() for sort in sorts))
+    return Practice(survey.simulator, survey.volatility, np.where(held, 0.0, effort), hides)
 
 
 def _with_the_loss_from_hiding(survey: Survey, plan: Plan) -> Plan:

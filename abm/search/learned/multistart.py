@@ -69,6 +69,11 @@ def learned_policy(
 
     everywhere = np.ones((survey.world.nodes, 1), bool)
     nearby = [train(start, 1.0, "Learning a policy") for start in near_starts(survey, near)]
+    # A late share can make a cliff in pay so narrow that any training falls off it.
+    for held in [*survey.world.network.sorts.values()][:-1]:
+        nearby.append(
+            train(untrained(survey, near, everywhere, False, held), 1.0, "Learning a policy")
+        )
     gains = survey.gains(nearby, _COMPARING) if far or nearby[1:] else np.zeros(1)
     best, gain = nearby[gains.argmax()], gains.max()
     chooses_hiding = best.hiding_for_effort is not None

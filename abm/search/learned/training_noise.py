@@ -37,7 +37,8 @@ class Practice:
         """`noise` is each node's volatility and `effort` its scale of effort, both columns."""
         self._world, self._seed, self._own = simulator.world, simulator.seed, noise
         world, self._hides = self._world, hides
-        removed = effort * np.sqrt(world.clock.horizon)
+        self.memory = world.network.memory(effort, world.clock)
+        removed = effort * np.sqrt(self.memory)
         incidents = np.sqrt(world.incident_variance)
         self._last = np.max([noise, _SHARE_OF_INCIDENTS * incidents, _LAST_SHARE * removed], axis=0)
         self.widest = np.maximum(_WIDENING * self._last, _FIRST_SHARE * removed)
@@ -50,7 +51,7 @@ class Practice:
         total = self._last * (self.widest / self._last) ** max(1 - progress / _FADING, 0)
         variance = np.repeat([clock.dt * (total**2 - self._own**2)], clock.steps, axis=0)
         scatter = _SCATTER * self.widest * np.interp(progress, _GATHERING, (1, 0))
-        variance[0] += clock.horizon * scatter**2
+        variance[0] += self.memory * scatter**2
         jitter = np.sqrt(variance) * source.normals(clock.steps)
         added = np.concatenate([jitter, -jitter], axis=2)
         hidden = None
