@@ -1,14 +1,12 @@
-"""Scenarios with a deadline, exports of findings, and a dynamic programme of its own."""
+"""Scenarios with a deadline, and a dynamic programme for them that shares no code with riskpact."""
 
 import numpy as np
-import pandas as pd
 from scipy.interpolate import RegularGridInterpolator
 from scipy.special import exprel, ndtr
 
 import abm
 
-YEAR = 365.25
-DEADLINE = 15 / YEAR
+DEADLINE = 15 / 365.25
 
 
 def with_deadline(clauses=None, names=("db",), **changes):
@@ -25,27 +23,6 @@ def with_deadline(clauses=None, names=("db",), **changes):
         "contract": contract,
     }
     return abm.Scenario(tables, {key.replace("__", "."): one for key, one in changes.items()})
-
-
-def export_of(seed, singles, bursts=0.0, size=1.0, fresh=25.0, overdue=None, years=1.0):
-    """Findings of one node, in years. With an `overdue` rate, each finding's own rate is drawn
-    around `fresh` until its deadline, so that 1 / (1 + fresh * DEADLINE) are late."""
-    random, span = np.random.default_rng(seed), years + 1
-    sizes = random.geometric(1 / size, random.poisson(bursts * span))
-    opened = np.repeat(random.uniform(-1, years, len(sizes)), sizes)
-    opened = np.append(opened, random.uniform(-1, years, random.poisson(singles * span)))
-    life = random.exponential(1 / fresh, len(opened))
-    if overdue:
-        life = life / random.exponential(1, len(opened))
-        later = DEADLINE + random.exponential(1 / overdue, len(opened))
-        life = np.where(life > DEADLINE, later, life)
-    closed = np.where(opened + life <= years, opened + life, np.nan)
-    start = pd.Timestamp("2024-01-01")
-    dates = {"opened": opened, "closed": closed}
-    return pd.DataFrame(
-        {"host": "db"}
-        | {name: start + pd.to_timedelta(YEAR * one, "D").round("s") for name, one in dates.items()}
-    )
 
 
 def best_gain(scenario, steady, late, overdue):

@@ -101,7 +101,7 @@ class WithDues(Observation):
         counted.dues = dues
         return counted
 
-    def _replace(self, **changes: Array) -> "WithDues":  # type: ignore[override]
+    def _replace(self, **changes: Array) -> "WithDues":
         return self.of(super()._replace(**changes), self.dues)
 
 

@@ -98,7 +98,9 @@ def _when(rate: Array, clock: Clock) -> str:
     before, after = np.append(0.0, rate[:-1]), np.append(rate[1:], 0.0)
     peaks = np.flatnonzero((rate > before) & (rate > _BURST * after) & (rate > 0.2 * rate.max()))
     if len(peaks[peaks > 0]) > 1:
-        return f"in bursts just before {first_moments((peaks + 1) * clock.dt, clock.unit, _NAMED)}"
+        return (
+            f"in bursts just before {first_moments([*(peaks + 1) * clock.dt], clock.unit, _NAMED)}"
+        )
     first, last = np.searchsorted(np.cumsum(rate) / rate.sum(), [0.5 - _MOST / 2, 0.5 + _MOST / 2])
     if last + 1 - first > 0.6 * len(rate):
         return "throughout"

@@ -46,11 +46,12 @@ class AgainstToday:
 def against_today(audit: Findings, offer: Offer) -> AgainstToday | None:
     """None for a scenario without [today]."""
     scenario, contract = audit.scenario, audit.contract
-    if (today := scenario.settings.today) is None:
+    today, effort = scenario.settings.today, scenario._worlds.today
+    if today is None or effort is None:
         return None
     progress.report("Setting the terms against today", 1.0)
     world, seed = scenario.actual, scenario.settings.seed
-    as_now = Plan.fixed(np.tile(scenario._worlds.today, (world.clock.steps, 1)))
+    as_now = Plan.fixed(np.zeros((world.clock.steps, 1)) + effort)
     plays = (
         (Simulator(world, offer.fixed_fee, seed), as_now),
         (Simulator(world, contract, seed), audit.policy),

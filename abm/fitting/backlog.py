@@ -12,8 +12,9 @@ of rate ν and exponential size s. Three cumulants give them: m = inflow + ν s,
 κ₃ = 6 ν s³, or else the least s that leaves an inflow of 0. Other noise in arrivals joins σ².
 
 Draws are a Bayesian bootstrap of the windows, the same for all nodes. Few bursts would make that
-too sure, so the highest and the lowest window each count half a time more, as the largest event
-does in the mid-p form of Fay and Feuer's gamma interval.
+too sure. So the highest and the lowest window each count half a time more, as the largest event
+does in the mid-p form of Fay and Feuer's gamma interval. And each draw's logarithm is stretched as
+Student's t would be, with Satterthwaite's degrees of freedom.
 """
 
 from typing import NamedTuple
@@ -87,6 +88,7 @@ class _Bootstrap:
         self._weights = np.vstack([np.ones(windows), random.exponential(size=(_DRAWS, windows))])
         self._halves = random.gamma(0.5, size=(2, 1 + _DRAWS, 1))
         self._halves[:, 0] = 0.0
+        self._normals = random.standard_normal((1 + _DRAWS, 1))
 
     def ratio(self, above: Array, below: Array, may_be_more: Array = False) -> Array:
         """With `may_be_more`, a count of none has the draws of half a finding."""
@@ -97,7 +99,12 @@ class _Bootstrap:
             + (self._halves * np.take_along_axis(one, extremes, 0)[:, None]).sum(0)
             for one in (above, below)
         )
-        return _over(top + self._halves[0] * (may_be_more & ~above.any(axis=0)), bottom)
+        drawn = _over(top + self._halves[0] * (may_be_more & ~above.any(axis=0)), bottom)
+        # The variance of the logarithm of the deviation, as that is itself estimated.
+        doubt = _over((excess**4).sum(axis=0), 4 * (excess**2).sum(axis=0) ** 2)
+        stretch = np.exp(np.sqrt(doubt) * self._normals + doubt)
+        factor = _over(drawn, drawn[0])
+        return np.where(factor > 0, drawn[0] * np.abs(factor) ** stretch, drawn)
 
 
 def _over(above: Array, below: Array) -> Array:

@@ -8,8 +8,8 @@ deviance, which suits noise that is a share of the level and leaves the forecast
 Levels show g - γ, but g and γ apart only through a capacity that also limits what arrives. So the
 fit starts with no capacity, and with the least g and γ that give their difference. A node then gets
 a capacity, and after that more of both g and γ, only if its deviance falls by more than chance
-would make it (a quasi-likelihood ratio test). Draws come from a multiplier bootstrap over the
-times, on the linearised fit, and stop at the bounds.
+would make it (a quasi-likelihood ratio test at 1%), or if that of most nodes does. Draws come from
+a multiplier bootstrap over the times, on the linearised fit, and stop at the bounds.
 """
 
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ from abm.fitting.model import FASTEST_DECAY, Sample
 
 _NET, _INFLOW, _CROWDING, _BOTH = range(4)
 """The rows of the unknowns: g - γ, b, 1 / C, and what g and γ each have beyond the least."""
-_DRAWS, _BEYOND_CHANCE = 2_000, 3.84
+_DRAWS, _BEYOND_CHANCE = 2_000, 6.63
 _PARTS, _TRACE, _FEW_UNKNOWNS = 4, 0.02, 40
 """Substeps in half a gap; a share of the mean level that is added to each reading, so that a zero
 has a deviance; and how many get an exact Jacobian. More leave out what passes on within a gap."""
@@ -64,6 +64,7 @@ def outbreak_of(sample: Sample, fixed: Outbreak, least_removal: Array, seed: int
         wider = problem.solved(start, trying)
         before, after = ((problem.errors(one) ** 2).sum(axis=1) for one in (found, wider))
         is_told = tried & ((before - after) * (sample.counts - 4) > _BEYOND_CHANCE * after)
+        is_told = tried if 2 * is_told.sum() > tried.sum() else is_told
         problem.rows(is_free)[row] = is_told
         if is_told.any():
             problem.rows(wider)[:] = np.where(is_told, problem.rows(wider), problem.rows(found))
@@ -102,8 +103,8 @@ class _Problem:
         high += [fastest * ~is_tied]
         given = [fixed.growth - fixed.removal, fixed.inflow, 1 / fixed.capacity, np.nan * ones]
         # A node that never moves has nothing to tell.
-        given = np.where(sample.counts > 0, given, np.nan_to_num(given))
-        known = np.append(given, fixed.coupling if sample.links is not None else 0.0)
+        known = np.where(sample.counts > 0, given, np.nan_to_num(given))
+        known = np.append(known, fixed.coupling if sample.links is not None else 0.0)
         self.low, self.high = (
             np.where(np.isnan(known), np.append(ends, last), known) / self._unit
             for ends, last in ((np.minimum(low, high), 0.0), (high, np.inf))

@@ -90,6 +90,11 @@ class Offer:
         return FixedFee(self.world, self.desk.suggestion, 0.0)
 
     @property
+    def bill(self) -> float:
+        """What the suggested effort costs."""
+        return self.desk.outcomes.bill
+
+    @property
     def free_terms(self) -> dict[str, Span]:
         return self.kind.free_terms(self.desk, self._keys)
 
@@ -190,6 +195,10 @@ class TeamOffer(Offer):
     def fixed_fee(self) -> Team:
         fees = (FixedFee(desk.world, desk.suggestion, 0.0) for desk in self.desks)
         return Team.of(fees, self.world.staff)
+
+    @property
+    def bill(self) -> float:
+        return sum(desk.outcomes.bill for desk in self.desks)
 
     @property
     def free_terms(self) -> dict[str, Span]:

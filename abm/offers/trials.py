@@ -79,7 +79,7 @@ class Trials:
 
     @property
     def bill(self) -> float:
-        return self._offer.desk.outcomes.bill
+        return self._offer.bill
 
     @property
     def are_exact(self) -> bool:

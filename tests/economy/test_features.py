@@ -18,6 +18,7 @@ from abm.solvers.owner import OwnersProblem
 
 KEYS = {
     Feature.EPIDEMIC: {"network.dynamics": "epidemic"},
+    Feature.DEADLINES: {"network.dynamics": "epidemic", "network.deadline": 0.1},
     Feature.PROPORTIONAL_NOISE: {"noise.kind": "proportional"},
     Feature.INCIDENTS: {"noise.incident_rate": 1, "noise.incident_size": 1},
     Feature.QUADRATIC_LOSS: {"owner.quadratic_loss": 1},

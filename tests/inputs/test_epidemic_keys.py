@@ -3,7 +3,6 @@ import tomllib
 
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 from epidemics import epidemic, outbreak
 from typer.testing import CliRunner
@@ -44,8 +43,6 @@ def test_what_is_not_solved_for_is_refused_by_name():
         abm.design(epidemic(**{"manager.hiding_cost": 5}))
     with pytest.raises(abm.InputError, match="Keep it below 400"):
         abm.design(epidemic(**{"contract.target_effort": 500}))
-    with pytest.raises(abm.InputError, match="only linear dynamics can be fitted"):
-        abm.fit(pd.DataFrame(), overrides={"network.dynamics": "epidemic"})
 
 
 def test_a_capacity_needs_no_warning_of_growth_and_a_start_above_it_does():

@@ -22,7 +22,7 @@ from abm.histories.history import History
 
 BAND, HELD_OUT = 0.9, 0.25
 _MOST_TIMES, _NODE_STEPS, _FEWEST_PATHS, _MOST_PATHS = 120, 1e7, 100, 2_000
-_BY_CHANCE, _GOOD_ENOUGH = 0.05, 0.8
+_BY_CHANCE, _GOOD_ENOUGH = 0.02, 0.75
 
 
 @dataclass(frozen=True, eq=False)

@@ -123,8 +123,11 @@ def outbreak_model(history: History, request: Request, warnings: list[str]) -> M
     past = None if past is None else past / np.where(mean > 0, mean, np.inf)
     least = 0 * mean if past is None else past
     fixed = Outbreak(
-        *(stated[f"network.{name}"] for name in ("coupling", "growth", "inflow")),
-        *(recovery + least, stated["network.capacity"], stated["noise.volatility"]),
+        **{
+            name: stated[f"network.{name}"] for name in ("coupling", "growth", "inflow", "capacity")
+        },
+        removal=recovery + least,
+        volatility=stated["noise.volatility"],
     )
     sample = Sample(history.times, history.values, links, None, 0 * mean, Rates.unknown(len(names)))
     rates = outbreak_of(sample, fixed, least, request.settings.seed)
@@ -165,9 +168,13 @@ def outbreak_model(history: History, request: Request, warnings: list[str]) -> M
     draws = writer.draws_of(names, {"network.coupling": rates.coupling[is_drawn, 0], **values})
     if (is_open := ~is_limited & np.isnan(fixed.capacity)).any():
         warnings.append(
-            f"The readings of {named(is_open, names)} show no capacity, so there is none, and "
-            "growth cannot be told from recovery: only their difference is fitted. If you know one "
-            "of these, or the inflow, fix it with --set."
+            f"The readings of {named(is_open, names)} show no capacity, so there is none. If you "
+            "know it, or that there is no inflow, fix that with --set."
+        )
+    if (np.isnan(fixed.growth) & np.isnan(recovery)).any():
+        warnings.append(
+            "Levels show growth less recovery, and seldom each by itself. They are the least that "
+            "fit, and any capacity and all intervals rest on that. If you know one, fix it."
         )
     readings = int(np.median(sample.is_read.sum(axis=0)))
     doubts = [f"With {readings} readings a node, the estimates and even their intervals are rough."]
@@ -201,8 +208,8 @@ def _windows(stocks: Findings, found: Judged | None, count: int) -> Windows:
     parts = int(np.clip(MAX_READINGS // (size * (count + 1)), 1, _PARTS_OF_A_WINDOW))
     finer = np.linspace(stocks.first, stocks.last, count * parts + 1)
     means = np.fmax(stocks.with_means(finer).values[:-1], 0.0).reshape(count, parts, size).round(9)
-    stayed = (length * (means**power).mean(axis=1) for power in (1, 2))
-    return Windows(length, arrived, noise, closed, *stayed, late, in_time)
+    stayed, squared = (length * (means**power).mean(axis=1) for power in (1, 2))
+    return Windows(length, arrived, noise, closed, stayed, squared, late, in_time)
 
 
 def _put(draft: Draft, values: Mapping[str, Array], notes: Mapping[str, str]) -> None:

@@ -9,7 +9,6 @@ import numpy as np
 
 from abm.checks.limits import MAX_FITTED_NODES, check_limit
 from abm.checks.wording import counted, shown, some, suggestion
-from abm.economy.deadlines import without_overdue
 from abm.engine import progress
 from abm.errors import InputError
 from abm.experiments.call import Call
@@ -80,7 +79,10 @@ def fit(
     flags = {"history.node": node, "history.time_unit": time_unit}
     given = dotted(overrides) | {key: value for key, value in flags.items() if value is not None}
     settings, changes = _sorted_out(given, has_network=network is not None)
-    request, warnings = Request(settings, changes, Known(yearly_loss, spend, past_effort), pool), []
+    request, warnings = (
+        Request(settings, changes, Known(yearly_loss, spend, past_effort), pool),
+        list[str](),
+    )
     if _is_epidemic(request) and pool is not None:
         raise InputError(
             "pool is for linear dynamics. An epidemic's nodes share only the coupling."
@@ -107,7 +109,7 @@ def fit(
     check, is_of_findings = _checked(read, past, model, request), isinstance(read, Findings)
     doubts = [*(check.doubts(is_of_findings) if check else ()), *model.doubts, *_dismissals(read)]
     finish(model, settings.history, doubts)
-    scenario, names = model.draft.scenario(model.draws), model.history.names
+    scenario = model.draft.scenario(model.draws)
     warnings += [*doubts, *scenario._recipe.warnings, *scenario._worlds.warnings]
     warnings += [_TRY_AN_EPIDEMIC] * (is_of_findings and not _is_epidemic(request))
 
@@ -115,19 +117,7 @@ def fit(
     for name, value in request.known._asdict().items():
         call = call.with_amounts(f"--{name.replace('_', '-')}", value)
     call = call.with_words(*["--pool" if pool else "--no-pool"] * (pool is not None))
-    effort = model.effort
-    return Fit(
-        scenario=scenario,
-        nodes=len(without_overdue(names)),
-        observations=len(past.stamps),
-        time_unit=past.calendar.unit,
-        **model.figures,
-        past_effort=None if effort is None else dict(zip(names, effort.tolist(), strict=True)),
-        warnings=tuple(dict.fromkeys(warnings)),
-        _model=model,
-        _check=check,
-        _call=call.with_keys(given),
-    )
+    return Fit._of(model, scenario, check, warnings, call.with_keys(given))
 
 
 def _is_epidemic(request: Request) -> bool:

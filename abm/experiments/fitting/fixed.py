@@ -59,7 +59,7 @@ def stated_by(
         stocks_of(nodes, dated),
         PerNode(every, (Layer("", given, topology.values),), False, []),
     )
-    stated = {KEYS["coupling"]: np.float64(given.get(KEYS["coupling"], np.nan))}
+    stated: dict[str, Array] = {KEYS["coupling"]: np.float64(given.get(KEYS["coupling"], np.nan))}
     for key in _FIXABLE[1:]:
         values = per_node.resolve(key, np.nan)[[place[name] for name in names]]
         stated[key] = np.linalg.norm(values, axis=1) if values.ndim == 2 else values

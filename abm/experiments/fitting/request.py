@@ -54,7 +54,9 @@ class Request:
         own = values[:, kept]
         low, high = np.quantile(own[1:], [0.5 - confidence / 2, 0.5 + confidence / 2], axis=0)
         ends = np.transpose([own[0], np.minimum(low, own[0]), np.maximum(high, own[0])]) + 0.0
-        return {names[at]: Estimate(*row) for at, row in zip(kept, ends.tolist(), strict=True)}
+        return {
+            names[at]: Estimate(*row) for at, row in zip(kept.tolist(), ends.tolist(), strict=True)
+        }
 
 
 @dataclass(frozen=True, eq=False)

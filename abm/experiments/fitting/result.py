@@ -1,12 +1,13 @@
 """A fit as users hold it."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from abm.economy.deadlines import without_overdue
 from abm.engine.statistics import Estimate
 from abm.experiments import frames
 from abm.experiments.call import Call
@@ -14,6 +15,8 @@ from abm.experiments.fitting.check import Check, readings_of, totalled
 from abm.experiments.fitting.request import Model
 from abm.experiments.fitting.text import fit_blocks
 from abm.experiments.text.readable import Block, Readable, as_text
+from abm.fitting.fitted import Fitted
+from abm.histories.history import History
 from abm.inputs.scenario import Scenario
 
 _BY_NODE = ("growth", "inflow", "volatility", "incident_rate", "incident_size")
@@ -22,7 +25,7 @@ _OF_EPIDEMICS = ("arrivals", "closing_rate", "late_share", "recovery", "capacity
 ByNode = dict[str, Estimate]
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit(Readable):
     """The dynamics that a history shows. From `fit`.
 
@@ -56,29 +59,56 @@ class Fit(Readable):
     nodes: int
     observations: int
     time_unit: str | None
-    coupling: Estimate | None = None
-    growth: ByNode = field(default_factory=dict)
+    coupling: Estimate | None
+    growth: ByNode
     inflow: ByNode
     volatility: ByNode
-    incident_rate: ByNode = field(default_factory=dict)
-    incident_size: ByNode = field(default_factory=dict)
+    incident_rate: ByNode
+    incident_size: ByNode
+    past_effort: dict[str, float] | None
+    forecast_skill: float | None
+    forecast_skill_without_links: float | None
+    warnings: tuple[str, ...]
+    _history: History
+    _fitted: Fitted | None
+    _onward: Model
+    _call: Call
+    _: KW_ONLY
     arrivals: ByNode = field(default_factory=dict)
     closing_rate: ByNode = field(default_factory=dict)
     late_share: ByNode = field(default_factory=dict)
     recovery: ByNode = field(default_factory=dict)
     capacity: ByNode = field(default_factory=dict)
-    past_effort: dict[str, float] | None
-    forecast_skill: float | None = None
-    forecast_skill_without_links: float | None = None
-    warnings: tuple[str, ...]
-    _model: Model
-    _check: Check | None
-    _call: Call
+    _check: Check | None = None
+
+    @classmethod
+    def _of(
+        cls, model: Model, scenario: Scenario, check: Check | None, warnings: list[str], call: Call
+    ) -> "Fit":
+        history, effort = model.history, model.effort
+        figures: dict[str, Any] = {name: {} for name in _BY_NODE}
+        figures |= dict.fromkeys(("coupling", "forecast_skill", "forecast_skill_without_links"))
+        return cls(
+            scenario=scenario,
+            nodes=len(without_overdue(history.names)),
+            observations=len(history.stamps),
+            time_unit=history.calendar.unit,
+            **figures | model.figures,
+            past_effort=None
+            if effort is None
+            else dict(zip(history.names, effort.tolist(), strict=True)),
+            warnings=tuple(dict.fromkeys(warnings)),
+            _history=history,
+            _fitted=model.linear,
+            _onward=model,
+            _call=call,
+            _check=check,
+        )
 
     @property
     def latest(self) -> dict[str, float]:
         """Each node's last reading. With a deadline, its overdue findings are counted apart."""
-        history = self._model.history
+        history = self._history
         return dict(zip(history.names, history.latest()[1].tolist(), strict=True))
 
     @property
@@ -95,12 +125,12 @@ class Fit(Readable):
     @property
     def fixed(self) -> list[str]:
         """The keys that the user fixed, at one node or more."""
-        return [*self._model.fixed]
+        return [*self._onward.fixed]
 
     @property
     def to_supply(self) -> list[str]:
         """The keys of `scenario` that are placeholders, since no history can show them."""
-        return self._model.draft.to_supply()
+        return self._onward.draft.to_supply()
 
     def to_dict(self) -> dict[str, Any]:
         """The figures as plain data, with the keys of the command's --json."""
@@ -113,7 +143,7 @@ class Fit(Readable):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each node, and for each stock of overdue findings."""
-        history, linear = self._model.history, self._model.linear
+        history, linear = self._history, self._fitted
         columns = {
             "node": history.names,
             "readings": np.isfinite(history.values).sum(axis=0),
@@ -132,7 +162,7 @@ class Fit(Readable):
     def timeline(self) -> pd.DataFrame:
         """A row for each reading. Linear dynamics add what the fit `expected` from the earlier
         ones, its band, the `residual` in standard deviations, and any held-out `forecast`."""
-        history, fitted = self._model.history, self._model.linear
+        history, fitted = self._history, self._fitted
         if fitted is None:
             return readings_of(replace(history, values=totalled(history.values, history.names)), {})
         mean, deviation = fitted.bands
@@ -157,11 +187,11 @@ class Fit(Readable):
 
     def draws(self) -> pd.DataFrame:
         """Joint draws of the scenario's fitted values, with a column for each key."""
-        return self._model.draws.copy()
+        return self._onward.draws.copy()
 
     def __repr__(self) -> str:
         return as_text(self._blocks())
 
     def _blocks(self) -> list[Block]:
         confidence = self.scenario.settings.audit.confidence
-        return fit_blocks(self.to_dict(), self._model, self._check, confidence)
+        return fit_blocks(self.to_dict(), self._onward, self._check, confidence)

@@ -172,7 +172,9 @@ def put_contract(draft: Draft, history: History, bill: float, late: float | None
     latest, contract = history.latest()[1], draft.tables["contract"]
     limit = float(latest[[*overdue_places(history.names).values()] or slice(None)].sum())
     limit = round(limit) if history.closings is not None and limit < 100 else rounded(limit, 3)
-    clauses = {"backlog": {"measure": "total", "limit": limit, "credit": rounded(bill / 6, 2)}}
+    clauses: dict[str, Any] = {
+        "backlog": {"measure": "total", "limit": limit, "credit": rounded(bill / 6, 2)}
+    }
     if late is not None:
         terms = {"measure": "total", "credit": rounded(bill / 24, 2)}
         clauses = {
@@ -214,7 +216,7 @@ def finish(model: Model, keys: HistoryKeys, doubts: Sequence[str]) -> None:
 
 def draws_of(names: Sequence[str], values: Mapping[str, Array]) -> pd.DataFrame:
     """From each key's estimates and draws: a column for each value that varies, by its key."""
-    columns = {}
+    columns: dict[str, Array] = {}
     for key, drawn in values.items():
         by_node = ((node_key(key, node), drawn[:, at]) for at, node in enumerate(names))
         columns |= {key: drawn} if drawn.ndim == 1 else dict(by_node)

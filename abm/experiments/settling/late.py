@@ -53,7 +53,7 @@ class Lateness:
                 f"{unit}s. Name the unit of both with history.time_unit."
             )
         if stands_for_the_one_node(read.names, without_overdue(names)):
-            tally = {(node and names[0], *how): n for (node, *how), n in read.tally.items()}
+            tally = {(node and names[0], how, why): n for (node, how, why), n in read.tally.items()}
             read = replace(read, names=names[:1], tally=tally)
         deadlines = {names[node]: length for node, length in names.deadlines.items()}
         found = judged(read, deadlines, scenario.settings.history.time_zone)

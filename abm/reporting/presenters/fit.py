@@ -39,7 +39,7 @@ class FitPresenter(OfAScenario[Fit]):
     command, heading = "fit", "Fit"
 
     def write_origin(self, folder: Path) -> Origin:
-        written = self.result._model.draft.text()
+        written = self.result._onward.draft.text()
         return write_scenario(self.scenario, self.command, self.result._call, folder, text=written)
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -52,7 +52,7 @@ class FitPresenter(OfAScenario[Fit]):
 
     def figures(self) -> Figures:
         fit, figures = self.result, Figures()
-        if fit._model.linear:
+        if fit._fitted:
             figures["history"] = partial(self._panels, _readings_in_bands)
             figures["residuals"] = self.figure(_residuals_over_time, _residuals_against_normal)
         if fit.forecast_skill is not None:
@@ -60,7 +60,7 @@ class FitPresenter(OfAScenario[Fit]):
         return figures | {"check": partial(self._panels, _played_on)}
 
     def sections(self) -> list[Section]:
-        model = self.result._model
+        model = self.result._onward
         noise = "does not grow with risk" if model.linear else "is a share of risk"
         unshown = cannot_show(model.history)
         limits = [
@@ -98,7 +98,7 @@ def _played_on(fit: Fit, timeline: pd.DataFrame, node: str, axes: Axes) -> None:
             later.time, later.low, later.high, color=style.BLUE, alpha=0.2, lw=0
         )
         marks[f"{BAND:.0%} band"], title = band, f"{title}: {fit.coverage_by_node[node]:.0%} inside"
-    counted = "Risk" if fit._model.history.closings is None else "Findings"
+    counted = "Risk" if fit._history.closings is None else "Findings"
     style.finish(axes, marks, title, counted, _time_axis(fit, axes))
 
 
@@ -151,6 +151,4 @@ def _thinned(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _time_axis(fit: Fit, axes: Axes) -> str:
-    return (
-        style.dated(axes) if fit._model.history.calendar.is_dated else style.time_in(fit.scenario)
-    )
+    return style.dated(axes) if fit._history.calendar.is_dated else style.time_in(fit.scenario)

@@ -137,8 +137,9 @@ def _account_over_time(settlement: Settlement, axes: Axes) -> None:
 def _credits_by_review(settlement: Settlement, axes: Axes) -> None:
     credits, (times, across) = settlement.to_frame().credits, _reviews_on(settlement, axes)
     colours = [style.RED if credit > 0 else style.BLUE for credit in credits]
-    left, right = axes.get_xlim()
-    width = 0.6 * min([(right - left) / 13, *np.diff(axes.convert_xunits(times))])
+    (left, right), horizon = axes.get_xlim(), settlement.scenario.settings.horizon
+    gaps = np.diff([0.0, *(review.time for review in settlement.reviews)]) / horizon
+    width = 0.55 * (right - left) * min([1 / 12, *gaps])
     axes.bar(times[1:], credits, width, color=colours)
     style.plain_numbers(axes.yaxis)
     unit = "money" if style.accrues_money(settlement.contract) else "utils"
