@@ -68,10 +68,11 @@ def fit(
     }
     keys: dict[str, Any] = {"node": _columns(node), "time_unit": time_unit, "pool": pool, **amounts}
     overrides = parse_assignments(assignments or [])
-    run(lambda: abm.fit(history, network, overrides=overrides, **keys), out, as_json)
+    fitted = run(lambda: abm.fit(history, network, overrides=overrides, **keys), out, as_json)
     if out is not None:
         scenario = shlex.quote(str(out / "scenario.toml"))
-        say(f"Check the lines marked SUPPLY in it, then run: riskpact audit {scenario}")
+        command = "audit" if fitted.scenario.settings.contract.kind == "optimal" else "tune"
+        say(f"Check the lines marked SUPPLY in it, then run: riskpact {command} {scenario}")
     elif not as_json:
         say("Add --out DIR to get the scenario and a report.")
 

@@ -24,7 +24,12 @@ from abm.experiments.managers.audit import audited_together
 from abm.experiments.service import service_under
 from abm.experiments.simulate import contract_and_warnings
 from abm.experiments.text.audit import GUARDING, repair_command, what_was_searched
-from abm.experiments.text.warnings import about_the_search, idle_policies
+from abm.experiments.text.warnings import (
+    about_the_search,
+    apart_from_compliance,
+    idle_policies,
+    negative_pay,
+)
 from abm.inputs.scenario import Scenario, checked
 from abm.offers.offer import Offer
 from abm.search import explain
@@ -113,6 +118,8 @@ def audited(
             deterrents = (*hiding.deterrents_of(scenario, contract, None if is_own else offer),)
     if kind_of(contract).is_reviewed:
         service = service_under(scenario, offer, contract, simulator, found.policy)
+        pay = simulator.play(found.policy, Stream.ESTIMATE, found.survey.paths).pay
+        warnings = (*apart_from_compliance(warnings), *negative_pay(scenario, [(pay < 0).mean()]))
     return Audit(
         scenario=scenario,
         contract=contract,

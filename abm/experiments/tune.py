@@ -27,7 +27,7 @@ from abm.inputs.overrides import manager_key
 from abm.inputs.scenario import Scenario, as_believed, checked, for_every_manager, is_reviewed
 from abm.offers.offer import Offer
 from abm.offers.pricing import fees_of
-from abm.offers.signing import UNNOTICED, error_of, rounded, signable, signable_fee
+from abm.offers.signing import UNNOTICED, error_of, firmest, signable, signable_fee
 from abm.offers.tender import FULL, Bid
 from abm.offers.terms import Free, Term, free_terms
 from abm.offers.trials import Trial, Trials, Values, fee_of
@@ -37,8 +37,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ROUNDING = 1e-6
-_LET_DOWN = 0.05
-"""Of the bill: by so much more than its error, an audit shows that a trial was wrong."""
+_LET_DOWN = 4
+"""An audit that costs so many errors more than its trial shows that the trial was wrong."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -206,15 +206,13 @@ class _Checked(NamedTuple):
 
 
 def _chosen(believed: Scenario, trials: Trials) -> tuple[Trial, _Checked]:
-    cheapest = trials.best
     if not trials.has_fee:
-        return cheapest, _checked(believed, trials, cheapest)
+        return trials.best, _checked(believed, trials, trials.best)
     error = error_of(trials, is_reviewed(believed))
     mildest = signable(trials, error)
     options = [(mildest, _checked(believed, trials, mildest))]
-    # Mild terms lie near those at which the manager gives up, which a short search can miss.
-    is_let_down = options[0][1].cost - mildest.cost > 2 * error + _LET_DOWN * trials.bill
-    if is_let_down and (safer := rounded(trials, cheapest, cheapest.cost)) is not mildest:
+    is_let_down = not trials.are_exact and options[0][1].cost - mildest.cost > _LET_DOWN * error
+    if is_let_down and (safer := firmest(trials, error)) is not mildest:
         options.append((safer, _checked(believed, trials, safer)))
     return min(options, key=lambda option: option[1].cost)
 

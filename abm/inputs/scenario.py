@@ -14,6 +14,7 @@ import numpy as np
 from abm.checks.wording import counted, shown
 from abm.contracts.kinds import KINDS, ContractSettings
 from abm.economy.custom import CostFunctions
+from abm.economy.deadlines import without_overdue
 from abm.economy.own_drift import Drift
 from abm.economy.world import World
 from abm.errors import InputError
@@ -236,7 +237,7 @@ class Scenario:
     def _outline(self) -> str:
         settings = self.settings
         outline = (
-            f"{counted(len(self.names), 'node')}, horizon {settings.horizon:g} in "
+            f"{counted(len(without_overdue(self.names)), 'node')}, horizon {settings.horizon:g} in "
             f"{counted(settings.steps, 'step')}, {kind_name(self)} contract"
         )
         if self.actual.staff:

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 
 import tomli_w
 
+from abm.checks.durations import length_in_words
 from abm.checks.wording import counted
 from abm.economy.arrays import same
+from abm.economy.deadlines import without_overdue
 from abm.errors import InputError
 from abm.experiments.call import Call, Named, not_held
 from abm.experiments.text.readable import Command, Listing, printable
@@ -89,9 +91,10 @@ def write_scenario(
 
 
 def _section(scenario: Scenario, command: str, caveats: list[str], text: str) -> Section:
-    settings = scenario.settings
+    settings, unit = scenario.settings, scenario.believed.clock.unit
+    horizon = length_in_words(settings.horizon, unit) if unit else f"{settings.horizon:g}"
     parts: list[Part] = [
-        f"{counted(len(scenario.names), 'node')}, a horizon of {settings.horizon:g} in "
+        f"{counted(len(without_overdue(scenario.names)), 'node')}, a horizon of {horizon} in "
         f"{counted(settings.steps, 'step')}, a discount rate of {settings.discount:g}, and seed "
         f"{settings.seed}. To run it again, in this report's folder:",
         Command(command),

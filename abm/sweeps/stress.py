@@ -1,5 +1,6 @@
 """A stress test: one contract, audited in many worlds drawn from [uncertainty]."""
 
+import math
 import os
 import pickle
 import tomllib
@@ -223,7 +224,9 @@ def _drivers(inputs: pd.DataFrame, costs: Any) -> tuple["pd.Series[float]", dict
         return pd.Series(dtype=float), {}
     found = stats.pearsonr(varied.rank().to_numpy(), costs.rank().to_numpy()[:, None], axis=0)
     correlations = pd.Series(found.statistic, varied.columns)
-    is_clear = pd.Series(stats.false_discovery_control(found.pvalue) < _BY_CHANCE, varied.columns)
+    # Even a perfect order comes about by chance in two of the n! ways.
+    chances = np.maximum(found.pvalue, 2 / math.factorial(min(len(costs), 20)))
+    is_clear = pd.Series(stats.false_discovery_control(chances) < _BY_CHANCE, varied.columns)
     correlations = correlations.sort_values(key=abs, ascending=False, kind="stable")
     return correlations, correlations[is_clear[correlations.index]].to_dict()
 

@@ -100,16 +100,19 @@ def reading_in_words(line: Mapping[str, Any], key: str, subject: Subject | None)
 def _late_blocks(
     late: Sequence[Mapping[str, Any]], when: Callable[[Mapping[str, Any]], str], most: int
 ) -> list[Block]:
-    def day(stamp: str | float | None, otherwise: str = "") -> str:
-        return (
-            otherwise if stamp is None else stamp[:10] if isinstance(stamp, str) else f"{stamp:g}"
+    def days(due: Any, closed: Any) -> tuple[str, str]:
+        """With the time of day only where that decides."""
+        length = None if str(due)[:10] == str(closed)[:10] else 10
+        due, closed = (
+            f"{t:g}" if isinstance(t, float) else t and t[:length] for t in (due, closed)
         )
+        return due or "unknown", closed or "open"
 
     rows = [
         (
             *(when(one), one["clause"], one["node"]),
             f"line {one['line']}" + f": {one['finding'][:_LABEL]}" * bool(one["finding"]),
-            *(day(one["due"]), day(one["closed"], "open")),
+            *days(one["due"], one["closed"]),
         )
         for one in late[: most // 3]
     ]

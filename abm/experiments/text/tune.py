@@ -83,11 +83,14 @@ def today_blocks(tuned: Scenario, today: dict[str, Any] | None) -> list[Block]:
             change = f"{then / now - 1:+.0%}" if now > 0 else ""
             rows.append((name, amount(now, like), amount(then, like), change))
     over = f"Over {length_in_words(clock.horizon, clock.unit)}" if clock.unit else ""
-    rates = [f"{name} at {rate:.0%}" for name, rate in today["failure_rates"].items()]
+    rates = [
+        f"{rate:.0%} of the readings of {shown(name)}"
+        for name, rate in today["failure_rates"].items()
+    ]
     return [
         Table(rows, (over, "as today", "these terms", "change")),
         "Loss is a present value, and counts what is left at the end."
-        + f" Going on as today would fail {' and '.join(rates)} of its readings." * bool(rates),
+        + f" Going on as today would fail {' and '.join(rates)}." * bool(rates),
     ]
 
 
@@ -96,7 +99,8 @@ def about_the_clauses(today: AgainstToday | None, contract: Any) -> Iterator[str
         if rate < _SELDOM:
             yield (
                 f"Today's effort already meets clause {shown(name)} at {1 - rate:.0%} of its "
-                "readings, so it asks for nothing new."
+                "readings, so it asks for nothing new. To keep a limit of your own, name only the "
+                "other terms with --free."
             )
     for own in own_contracts(contract):
         yield from kind_of(own).harsh_terms(own)

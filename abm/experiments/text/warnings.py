@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 DECLINES = "The manager would decline: even the best response is worth less than the reservation."
 IF_COMPLYING = "The owner's cost is for a manager who complies"
 
+_AS_SUGGESTED = " if the manager makes the suggested effort"
 _LIKELY = 0.01
 _FAR_BELOW_ZERO = 5.0
 _COARSE = 0.25
@@ -48,13 +49,17 @@ def of_each(scenario: Scenario, notes: Callable[[Scenario], Sequence[str]]) -> S
 
 
 def _negative_pay(scenario: Scenario, offer: Offer) -> list[str]:
-    pairs = zip(offer.negative_pay_shares, scenario.actual.each, strict=True)
+    return negative_pay(scenario, offer.negative_pay_shares, _AS_SUGGESTED * is_reviewed(scenario))
+
+
+def negative_pay(scenario: Scenario, shares: Sequence[float], when: str = "") -> list[str]:
+    """`shares` are of paths, for each manager."""
+    pairs = zip(shares, scenario.actual.each, strict=True)
     share = max(share * (world.manager.pay_floor < 0) for share, world in pairs)
-    when = " at the suggested effort" * is_reviewed(scenario)
     note = (
         f"Final pay is negative, so {'a' if scenario.actual.staff else 'the'} manager pays the "
-        f"owner, on about {share:.0%} of paths{when}. "
-        "If that cannot be enforced, audit with --set reality.manager.pay_floor=0."
+        f"owner, on about {share:.0%} of paths{when}. If that cannot be enforced, audit with --set "
+        "reality.manager.pay_floor=0."
     )
     return [note] * bool(share >= _LIKELY)
 
@@ -83,7 +88,7 @@ def unlikely_compliance(
 
 def apart_from_compliance(warnings: Sequence[str]) -> list[str]:
     """Of a design, to pass on beside figures that assume no compliance."""
-    return [warning for warning in warnings if not warning.startswith(IF_COMPLYING)]
+    return [one for one in warnings if not (one.startswith(IF_COMPLYING) or _AS_SUGGESTED in one)]
 
 
 def idle_policies(scenario: Scenario, policies: Sequence[object]) -> list[str]:

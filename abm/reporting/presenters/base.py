@@ -81,8 +81,8 @@ class OfAScenario(Presenter[R]):
     def page(self, origin: Origin) -> Page:
         sections = [section for section in self.sections() if section.parts]
         if caveat := self.caveat:
-            first = sections[0]
-            sections[0] = Section(first.heading, [Banner(caveat, "plain"), *first.parts])
+            lead, *rest = sections[0].parts
+            sections[0] = Section(sections[0].heading, [lead, Banner(caveat, "plain"), *rest])
         return Page(self.heading, self.title, [*sections, origin.section])
 
     @property

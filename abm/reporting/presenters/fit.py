@@ -84,7 +84,8 @@ class FitPresenter(OfAScenario[Fit]):
 
 def _shown_nodes(timeline: pd.DataFrame) -> list[str]:
     """Those whose readings vary most."""
-    return list(timeline.groupby("node", sort=False).reading.std().nlargest(_SHOWN_NODES).index)
+    swings = timeline.groupby("node", sort=False).reading.std()
+    return list(swings.index[swings.index.isin(swings.nlargest(_SHOWN_NODES).index)])
 
 
 def _played_on(fit: Fit, timeline: pd.DataFrame, node: str, axes: Axes) -> None:

@@ -23,6 +23,7 @@ from abm.reporting.html.sections import warnings_section
 from abm.reporting.presenters.base import Figures, OfAScenario
 
 _SHOWN_SERIES, _LINES = 6, 300
+_READ = {"risk": "Reading", "late": "Late (%)", "overdue": "Overdue findings"}
 _CAPTIONS = {
     "readings": "Each review's reading against its limit, for the series that failed most often.",
     "account": "What stood to the manager's credit after each line of the statement.",
@@ -148,7 +149,8 @@ def _credits_by_review(settlement: Settlement, axes: Axes) -> None:
 
 def _against_the_limit(settlement: Settlement, clause: str, on: str, axes: Axes) -> None:
     rows = settlement.by_clause().query("clause == @clause and node == @on")
-    is_late = kind_of(settlement.contract).subjects(settlement.contract)[clause].of == "late"
+    of = kind_of(settlement.contract).subjects(settlement.contract)[clause].of
+    is_late = of == "late"
     times, across = _reviews_on(settlement, axes)
     times, is_failed = times[1:], rows.failed.to_numpy()
     reading, limit = (100**is_late * rows[column].to_numpy() for column in ("reading", "limit"))
@@ -162,5 +164,8 @@ def _against_the_limit(settlement: Settlement, clause: str, on: str, axes: Axes)
             marks[name] = axes.scatter(
                 times[own], reading[own], color=colour, marker=mark, zorder=3
             )
+    axes.set_ylim(
+        bottom=min(axes.get_ylim()[0], 0.0), top=axes.dataLim.y1 + 0.1 * abs(axes.dataLim.y1) or 1.0
+    )
     title = f"{style.shortened(clause, 14)}: {style.shortened(on, 18)}"
-    style.finish(axes, marks, title, "Late (%)" if is_late else "Reading", across)
+    style.finish(axes, marks, title, _READ[of], across)

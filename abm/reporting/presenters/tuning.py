@@ -3,6 +3,7 @@
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -29,7 +30,7 @@ from abm.reporting.presenters.managers import audit_presenter
 from abm.reporting.rerun import Origin, write_scenario
 
 _HEADROOM = 0.35
-"""Above the cost of a fixed fee, as a share of the range below it. Dearer trials are cut off."""
+"""Above the baseline's cost, as a share of the range below it. Dearer trials are cut off."""
 
 
 class TuningPresenter(OfAScenario[Tuning]):
@@ -58,7 +59,7 @@ class TuningPresenter(OfAScenario[Tuning]):
         tuning, figures, audit = self.result, self.result.to_dict(), self.result.audit
         caption = (
             "Each trial is at the fee that a tender would reach, with a quick search for the "
-            "manager's response. Trials that cost far more than a fixed fee are off the chart."
+            "manager's response. Trials that cost far more than the dotted line are off the chart."
         )
         terms: list[Part] = [
             Banner(tuning_headline(self.scenario, figures, audit), "plain"),
@@ -103,17 +104,18 @@ def _cost_against_term(tuning: Tuning, place: int, axes: Axes) -> None:
     marks["chosen, as audited"] = axes.scatter(
         [unit * (chosen or 0.0)], [tuning.owner_cost.mean], color=style.RED, marker="D", zorder=3
     )
-    levels = {"fixed fee": (tuning.fixed_fee_cost, ":"), "optimal": (tuning.optimal_cost, "--")}
+    baseline, cost_of_it = "fixed fee", tuning.fixed_fee_cost
     if today := tuning.today:
-        levels["as today"] = (tuning.owner_cost.mean + today.saving.mean, "-.")
+        baseline, cost_of_it = "as today", tuning.owner_cost.mean + today.saving.mean
+    costs = (cost_of_it, tuning.owner_cost.mean)
+    levels = {baseline: (cost_of_it, ":"), "optimal": (tuning.optimal_cost, "--")}
     for name, (cost, dashes) in levels.items():
         if cost is not None:
             marks[name] = axes.axhline(cost, color=style.INK, linestyle=dashes, linewidth=1)
     low, high = axes.get_ylim()
-    if (span := tuning.fixed_fee_cost - min(low, tuning.owner_cost.mean)) > 0:
-        lowest = min(trials.owner_cost.min(), tuning.optimal_cost or tuning.fixed_fee_cost)
-        top = max(tuning.fixed_fee_cost, tuning.owner_cost.mean) + _HEADROOM * span
-        axes.set_ylim(max(low, lowest - 0.08 * span), min(high, top))
+    lowest = min(trials.owner_cost.min(), tuning.optimal_cost or np.inf, *costs)
+    if (span := (top := max(costs)) - lowest) > 0:
+        axes.set_ylim(max(low, lowest - 0.08 * span), min(high, top + _HEADROOM * span))
     for axis in (axes.xaxis, axes.yaxis):
         style.plain_numbers(axis)
     name = style.shortened(term.key.partition(".")[2].removeprefix("clauses."), 30)
