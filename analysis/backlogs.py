@@ -17,7 +17,7 @@ YEAR, EXPORTS = 365.25, 200
 DEADLINE = 15 / YEAR
 EPIDEMIC = {"network.dynamics": "epidemic"}
 WITH_A_DEADLINE = EPIDEMIC | {"network.deadline": "15 days"}
-CASES = {
+CASES: dict[str, dict[str, float]] = {
     "200 a year, one by one": {"singles": 200, "fresh": 6},
     "50 bursts of 5": {"singles": 0, "bursts": 50, "size": 5, "fresh": 6},
     "100, and 12 bursts of 15": {"singles": 100, "bursts": 12, "size": 15, "fresh": 6},
