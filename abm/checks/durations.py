@@ -10,6 +10,9 @@ from abm.checks.ranges import POSITIVE_LIMIT, Range
 Unit = Literal["year", "month", "week", "day"]
 DAYS = {"year": 365.25, "month": 365.25 / 12, "week": 7.0, "day": 1.0}
 
+LONG_IN_YEARS = 6
+"""A horizon from which it is doubtful that years are meant."""
+
 _IN_DAYS = {**DAYS, "hour": 1 / 24}
 _WRITTEN = rf"(?i)\s*(\d+\.?\d*|\.\d+)\s*(?:({'|'.join(_IN_DAYS)})s?|([ywdh]))\s*"
 _MONTHS_FROM = 90

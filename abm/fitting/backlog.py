@@ -52,6 +52,8 @@ class Backlog(NamedTuple):
     incident_rate: Array
     incident_size: Array
     closing_rate: Array
+    seen_closing: Array
+    """Closings over the time open, whatever the deadline."""
     volatility: Array
 
 
@@ -69,16 +71,16 @@ def backlog_of(
     size = bursts * np.maximum(ratio(excess**3, excess**2) / 3, _over(variance, 2 * arrivals))
     in_bursts = np.minimum(_over(variance, 2 * size), arrivals)
 
-    closing = ratio(windows.closed, windows.stayed, may_be_more=True)
-    noise = (windows.closed - closing[0] * windows.stayed) ** 2
+    seen = ratio(windows.closed, windows.stayed, may_be_more=True)
+    noise = (windows.closed - seen[0] * windows.stayed) ** 2
     noise += np.where(is_overdue, windows.counting_noise, ~bursts * excess**2)
     # Where none was late, half a finding is taken to have been.
     late = windows.late + 0.5 / count * ~windows.late.any(axis=0)
     odds = ratio(windows.in_time, late, may_be_more=True)
-    closing = np.where((windows.late + windows.in_time).any(axis=0), _over(odds, deadline), closing)
+    closing = np.where((windows.late + windows.in_time).any(axis=0), _over(odds, deadline), seen)
     volatility = np.sqrt(ratio(noise, windows.stayed_squared))
     return Backlog(
-        arrivals, arrivals - in_bursts, _over(in_bursts, size), size, closing, volatility
+        arrivals, arrivals - in_bursts, _over(in_bursts, size), size, closing, seen, volatility
     )
 
 

@@ -1,7 +1,7 @@
 """Findings against their deadlines: which fell due when, which were late, and which are overdue.
 
 A finding is due at its due date, or else a deadline after its clock starts, or else after it opens.
-Closed at that moment, it is in time. A due date without a time of day lasts all that day.
+Closed at that moment, it is in time. A date without a time of day stands for all of that day.
 """
 
 from collections.abc import Mapping
@@ -25,13 +25,13 @@ class Judged:
     """With each finding in its node's stock until it is late, and then in the overdue one."""
     spells: pd.DataFrame
     """Those on nodes with a deadline: `node`, `weight`, `line`, `label`, `opened`, `due`, `closed`;
-    `overdue`, from when; and `counts`, which is true of the last spell of a finding."""
+    `is_late`, and `overdue` from when; `counts`, of one spell of each finding that falls due; and
+    `is_close`, where a time zone could decide."""
 
     def fell_due(self, start: float, end: float) -> pd.DataFrame:
-        """From `start` until just before `end`, as far as the export can tell, with `is_late`."""
+        """From `start` until just before `end`, as far as the export can tell."""
         own = self.spells[self.spells.counts & self.spells.due.between(start, end, "left")]
-        own = own[np.minimum(own.due, own.closed) <= self.stocks.last]
-        return own.assign(is_late=own.closed >= own.overdue)
+        return own[np.minimum(own.due, own.closed) <= self.stocks.last]
 
     def overdue(self, start: float, end: float) -> pd.DataFrame:
         """At some time from `start` to `end`, or to the end of the export."""
@@ -50,20 +50,22 @@ def judged(read: Findings, deadlines: Mapping[str, float], zone: str | None) -> 
     spells = spells.assign(node=read.nodes[own], weight=read.weights[own])
     spells = spells.assign(opened=read.opened[own], closed=read.closed[own])
     length = (spells.node.map(by_place) * calendar.stamps_in_a_unit).round(digits)
-    stated, start = spells.due, spells.clock.fillna(spells.began)
-    spells["due"] = stated.fillna(start + length).round(digits)
-    late_from = spells.due + _INSTANT * length
-    if calendar.is_dated and not _are_days(spells.closed):
-        is_a_day = np.where(spells.clock.isna(), _are_days(spells.began), _are_days(spells.clock))
-        is_a_day = np.where(stated.isna(), is_a_day & (length % DAY == 0), _are_days(stated))
-        is_a_day &= np.isfinite(spells.due)
-        # Not on the stroke of midnight, which would pass for a plain date.
-        midnight = spells.due.to_numpy()[is_a_day] + DAY + 0.25
-        late_from[is_a_day] = in_utc(midnight, zone) - 0.25
-    is_in_time = spells.closed < late_from
-    spells["overdue"] = np.maximum(late_from, spells.opened).mask(is_in_time, np.inf)
-    by_closing = spells.sort_values("closed", kind="stable")
-    spells["counts"] = ~by_closing.duplicated(["finding", "due"], keep="last")
+    # Rows that go on from another share its dates.
+    stated = spells.groupby(["finding", "began"])[["clock", "clock_is_day", "due", "due_is_day"]]
+    stated = stated.transform("first")
+    starts_on_a_day = stated.clock_is_day.fillna(spells.began_is_day) * (length % DAY == 0)
+    is_a_day = stated.due_is_day.fillna(starts_on_a_day) > 0
+    due = stated.due.fillna(stated.clock.fillna(spells.began) + length).round(digits)
+    late_from = (due + _INSTANT * length).mask(is_a_day, _midnight(due + DAY, is_a_day, zone))
+    # A plain day of closing is late only if all of it is.
+    closes_on_a_day = spells.closed_is_day > 0
+    closing = _midnight(spells.closed, closes_on_a_day, zone)
+    spells = spells.assign(due=due, is_late=(closing >= late_from) & (due < np.inf))
+    spells["overdue"] = np.maximum(late_from, spells.opened).where(spells.is_late, np.inf)
+    spells["is_close"] = closes_on_a_day & ~is_a_day & ((spells.closed - due).abs() < DAY)
+    # What counts is the spell that was under way when it fell due, or else the nearest.
+    order = np.where(spells.opened < late_from, -spells.opened, np.inf)
+    spells["counts"] = ~spells.iloc[np.argsort(order, kind="stable")].duplicated(["finding", "due"])
 
     late, closed = spells[spells.closed > spells.overdue], read.closed.copy()
     closed[own[late.index]] = late.overdue
@@ -80,5 +82,9 @@ def judged(read: Findings, deadlines: Mapping[str, float], zone: str | None) -> 
     return Judged(stocks, spells)
 
 
-def _are_days(stamps: Array) -> bool:
-    return not (stamps[np.isfinite(stamps)] % DAY).any()
+def _midnight(stamps: pd.Series, is_a_day: pd.Series, zone: str | None) -> Array:
+    """Plain dates at the moment at which they begin in the zone."""
+    moments = stamps.to_numpy(copy=True)
+    # Not on the stroke, which would pass for a plain date again.
+    moments[is_a_day] = in_utc(moments[is_a_day] + 0.25, zone) - 0.25
+    return moments

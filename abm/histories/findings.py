@@ -11,11 +11,12 @@ import pandas as pd
 from abm.checks.wording import some
 from abm.economy.arrays import Array
 from abm.errors import InputError
-from abm.histories.cells import names_in, numbers_in, spacing_of, stamps_in, window_of
+from abm.histories.cells import names_in, numbers_in, spacing_of, window_of
+from abm.histories.dated_rows import dated_rows, due_dates
 from abm.histories.export import BLANK, Export
 from abm.histories.history import Calendar, History, Source, check_size
 from abm.histories.levels import history_of, tally_of
-from abm.histories.lifetimes import doubt_the_repeats, labels_in, lifetimes, without_repeats
+from abm.histories.lifetimes import doubt_the_repeats, lifetimes, without_repeats
 from abm.histories.shapes import COUNT, MARKS, FindingDates, unknown_dates
 from abm.histories.statuses import CLOSED, OPEN, REOPENED, dismisses, statuses_in
 from abm.tables.columns import distinct
@@ -23,8 +24,6 @@ from abm.tables.dates import DAY
 
 _WEIGHTS = {"critical": 10.0, "high": 5.0, "medium": 3.0, "low": 1.0}
 _WEIGHTS |= {"moderate": 3.0, "info": 0.0, "informational": 0.0, "none": 0.0}
-_NO_DATE_FROM = 4.07e9
-"""The year 2099. Tools write 2099-12-31, 9999-12-31 or 1970-01-01 for no date."""
 _STRAYS, _THIN_END = 0.01, 0.25
 """So few of the dates, alone in so much of the span, draw a warning."""
 _WEEKS_FOR_WEEKLY, _MOST_SCANS, _EVEN_STEPS = 30, 200, 100
@@ -47,7 +46,8 @@ class Findings(Source):
     """The status of each."""
     dates: pd.DataFrame | None
     """Beside deadlines, for each spell: its `line`, `finding` and `label`; when it `began`, which
-    is earlier if it goes on from another; and any `clock` and `due` that the export states."""
+    is earlier if it goes on from another; and any `clock` and `due` that the export states. Each of
+    those and the closing has a column such as `due_is_day`, which is 1 for a plain date."""
 
     def history(self, warnings: list[str]) -> History:
         """At the scans' own dates if they are few, or else at even times that end with the last."""
@@ -128,7 +128,7 @@ class Findings(Source):
 def read_findings(table: Export, dates: FindingDates) -> Findings | History:
     if table.keys.best_score is not None:
         raise InputError(f"history.best_score is for scores, but {table.origin} holds findings.")
-    node, (rows, calendar) = _node_column(table), _dated_rows(table, dates)
+    node, (rows, calendar) = _node_column(table), dated_rows(table, dates)
     rows["node"], names = names_in(table, *node) if node else (0, ("all",))
     rows["weight"], severity = _weights(table)
     rows["says"], rows["words"], status = statuses_in(table, rows.closed.notna().to_numpy())
@@ -147,54 +147,13 @@ def read_findings(table: Export, dates: FindingDates) -> Findings | History:
     read_as = f"findings that open at {table.listed([dates.opened])}{closing}{more}"
     known = None
     if table.has_deadlines:
-        known = spells[["line", "finding", "began", "clock", "due"]]
-        known = known.assign(label=labels_in(table, node)[spells.line].to_numpy())
-        roles = {"due": "due at", "clock": "with the clock from"}
-        stated = ((what, _for_deadlines(table)[role]) for role, what in roles.items())
-        read_as += "".join(f", {what} {table.listed(at)}" for what, at in stated if at)
+        known, more = due_dates(table, dates, spells, node, calendar)
+        read_as += more
     nodes, weights, opened, closed = spells[["node", "weight", "opened", "closed"]].to_numpy().T
     events, span = (nodes.astype(int), weights, opened, closed), _span(table, rows, calendar)
     spacing, tally = spacing_of(table.keys, calendar), tally_of(table, counted, names, _REPEAT)
     source = (table.origin, read_as, calendar, names, tally)
     return Findings(*source, *events, *span, spacing, spells.words.to_numpy(), known)
-
-
-def _for_deadlines(table: Export) -> dict[str, list[int]]:
-    """The column of due dates, and that at which the clock starts."""
-    roles = ("due", "clock")
-    return {role: table.usual(role, "dates")[:1] * table.has_deadlines for role in roles}
-
-
-def _dated_rows(table: Export, dates: FindingDates) -> tuple[pd.DataFrame, Calendar]:
-    kinds = ("dates", table.contents[dates.opened])
-    again, seen = (table.usual(role, *kinds)[:1] for role in ("reopened", "seen"))
-    columns = {"opened": [dates.opened], "closed": dates.closed, "reopened": again, "seen": seen}
-    columns |= _for_deadlines(table)
-    for key in (key for key in ("due", "clock") if getattr(table.keys, key) and not columns[key]):
-        table.warn(f"history.{key} has no effect without network.deadline.")
-    if columns["due"] and table.keys.due is None:
-        question = "is a finding due at the date in this export, or by network.deadline alone?"
-        table.doubt(question, "due", *table.titles(columns["due"]), False)
-    roles = np.array([role for role, own in columns.items() for _ in own])
-    stamps, calendar = stamps_in(table, [at for own in columns.values() for at in own])
-    if calendar.is_dated:
-        stamps = np.where((stamps <= DAY) | (stamps > _NO_DATE_FROM), np.nan, stamps)
-    events = stamps[:, ~np.isin(roles, ["due", "clock"])]
-    rows = pd.DataFrame({"last": np.fmax.reduce(events, axis=1)}, table.cells.index)
-    for role in columns:
-        rows[role] = np.fmin.reduce(stamps[:, roles == role], axis=1, initial=np.nan)
-    if rows.opened.isna().all():
-        raise InputError(f"{table.origin} has no dates in {table.listed([dates.opened])}.")
-    # A closing without its time of day, or by another clock, on the day of the opening.
-    is_same_day = (rows.opened - rows.closed).between(0, DAY * calendar.is_dated, "left")
-    if columns["clock"] == [dates.opened]:
-        # A finding may well be closed before its clock starts.
-        is_same_day |= rows.closed < rows.opened
-    rows["closed"] = rows.closed.mask(is_same_day, rows.opened)
-    if seen and dates.closed == seen:
-        # What the last scan saw has not closed.
-        rows["closed"] = rows.closed.mask(rows.seen >= rows.seen.max() - DAY * calendar.is_dated)
-    return rows, calendar
 
 
 def _doubt_the_closings(table: Export, dates: FindingDates, rows: pd.DataFrame) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from abm.checks.durations import DAYS, days_in, length_in_words
+from abm.checks.durations import DAYS, LONG_IN_YEARS, days_in, length_in_words
 from abm.checks.wording import shown, some
 from abm.economy.arrays import Array, column
 from abm.economy.deadlines import Deadlines, Stocks, called, homes_of, stocks_of
@@ -45,6 +45,11 @@ def with_overdue(settings: Settings, topology: Topology, warnings: list[str]) ->
         raise InputError(
             f"{DEADLINE} makes a stock named {shown(name)}, but a node has that name. Rename the "
             f'node. The stock gets its own values by key, as in initial_risk = {{ "{name}" = 3 }}.'
+        )
+    if unit and not settings.history.time_unit and settings.horizon >= LONG_IN_YEARS:
+        warnings.append(
+            f"Beside a deadline in words, horizon = {settings.horizon:g} was taken as years. If "
+            "the scenario counts in another unit, name it with history.time_unit."
         )
     if long := [node for node in places if lengths[node] > settings.horizon]:
         warnings.append(

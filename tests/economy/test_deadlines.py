@@ -93,6 +93,7 @@ def test_a_deadline_comes_by_severity_or_from_the_node_table_in_the_unit_of_time
     table = write("nodes.csv", "name,deadline\na,15 days\nb,\n")
     scenario = with_deadline(None, "ab", network__deadline=None, network__nodes=table)
     assert scenario.names.deadlines == {0: pytest.approx(DEADLINE)}
+    assert "was taken as years" in with_deadline(horizon=12).warnings[0]
     assert "longer than the contract" in with_deadline(network__deadline=15).warnings[0]
 
 

@@ -119,3 +119,11 @@ def test_the_check_sees_a_change_in_held_out_time_and_every_later_result_says_so
 def test_a_linear_backlog_that_goes_below_zero_is_a_doubt():
     fit = abm.fit(export_of(0, 20, 12, 15, fresh=40), overrides=YEAR)
     assert fit.held_out().low.min() < 0 and "goes below zero" in " ".join(fit.scenario.warnings)
+
+
+@pytest.mark.parametrize("keys", [EPIDEMIC, WITH_A_DEADLINE])
+def test_a_supplier_who_closes_within_a_day_is_fitted_with_doubts(keys):
+    export = export_of(0, 100, fresh=365)
+    assert "A scenario can play 10" in " ".join(abm.fit(export, overrides=keys).scenario.warnings)
+    same_day = export.assign(opened=export.opened.dt.floor("D"), closed=export.opened.dt.floor("D"))
+    assert abm.fit(same_day, overrides=keys, spend=1e5).past_effort["db"] > 365

@@ -85,7 +85,44 @@ def test_random_findings_are_counted_as_a_loop_counts_them():
     ],
 )
 def test_a_finding_is_in_time_to_the_moment_or_to_the_end_of_a_plain_day(opened, closed, late):
-    assert counts(f"host,opened,closed\ndb,{opened},{closed}") == [(1, late, 0)]
+    text = f"host,opened,closed\ndb,{opened},{closed}"
+    assert counts(text) == [(1, late, 0)]
+    assert counts(f"{text}\ndb,2025-06-01 01:00,2025-06-02 03:00") == [(2, late, 0)]
+
+
+@pytest.mark.parametrize(
+    ("zone", "opened", "closed", "late"),
+    [
+        ("Asia/Tokyo", "2025-03-02 05:00", "2025-03-17", 0),
+        ("America/New_York", "2025-02-01 20:00", "2025-02-17", 1),
+        ("America/New_York", "2025-02-01 20:00", "2025-02-16", 0),
+        ("America/Los_Angeles", "2025-02-02", "2025-02-18", 1),
+        ("America/Los_Angeles", "2025-02-02", "2025-02-17 23:30", 0),
+    ],
+)
+def test_a_plain_date_is_a_day_in_the_exports_zone(zone, opened, closed, late):
+    text = f"host,opened,closed\ndb,{opened},{closed}\ndb,2025-06-01 01:00,2025-06-02 03:00"
+    assert counts(text, history__time_zone=zone) == [(2, late, 0)]
+
+
+def test_what_is_due_on_the_last_day_is_overdue_at_its_end_and_2099_is_never():
+    assert counts("host,opened,closed\ndb,2025-12-16,") == [(1, 1, 1)]
+    text = "host,opened,closed,due\ndb,2025-02-01,,9999-12-31\ndb,2025-02-01,,"
+    assert counts(text, history__due="due") == [(1, 1, 1)]
+
+
+def test_a_reopening_does_not_rewrite_a_review_that_is_past():
+    text = "host,opened,closed,reopened,due\ndb,2025-01-02,2025-01-10,2025-04-15,2025-01-17"
+    found = counts(text, history__due="due", contract__reviews=4)
+    assert found[:2] == [(1, 0, 0), (0, 0, 1)]
+
+
+def test_plain_times_have_their_due_dates_too():
+    export = pd.DataFrame(
+        {"host": "db", "opened": [0.01, 0.9], "closed": [0.03, 1.0], "due": [0.02, 2]}
+    )
+    with pytest.raises(abm.InputError, match="is a finding due at the date in this export"):
+        abm.settle(with_deadline(CLAUSES, network__deadline=0.2, contract__target_effort=1), export)
 
 
 def test_a_review_with_none_due_passes_and_shows_its_reading():
@@ -102,7 +139,8 @@ def test_the_clock_starts_where_the_export_says_even_after_the_closing():
 
 
 def test_due_dates_are_asked_about_unless_they_are_named_and_do_not_prolong_the_export():
-    text = "host,opened,closed,Due date\ndb,2025-03-01,2025-03-25,2025-03-31\ndb,2025-12-20,,2027-01-01"
+    text = "host,opened,closed,Due date\ndb,2025-03-01,2025-03-25,2025-03-31\n"
+    text += "db,2025-12-20,,2027-01-01"
     with pytest.raises(
         abm.InputError, match=r'history.due = "Due date" .* changes the amount by 2'
     ):
@@ -114,6 +152,8 @@ def test_due_dates_are_asked_about_unless_they_are_named_and_do_not_prolong_the_
 def test_a_finding_in_several_rows_falls_due_once():
     text = "host,id,opened,closed\ndb,7,2025-03-01,2025-03-12\ndb,7,2025-03-10,2025-03-20"
     assert counts(text, history__finding="id") == [(1, 1, 0)]
+    text = text.replace("closed", "closed,due").replace("03-12", "03-12,2025-03-11") + ","
+    assert counts(text, history__finding="id", history__due="due") == [(1, 1, 0)]
 
 
 def test_nodes_may_be_systems_crossed_with_severities():

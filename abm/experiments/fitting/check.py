@@ -61,11 +61,13 @@ class Check:
         is_rare = np.mean(self.by_path <= inside[:, None], axis=1) < _BY_CHANCE / len(read)
         missed = [names[at] for at in np.flatnonzero(is_rare & (inside < _GOOD_ENOUGH * read))]
         in_all = np.mean(self.by_path[:nodes].sum(axis=0) <= inside[:nodes].sum())
-        if missed or (in_all < _BY_CHANCE and self.coverage < _GOOD_ENOUGH):
-            where = f", and they miss {some(missed, 3)} by more than chance would" * bool(missed)
+        is_poor = in_all < _BY_CHANCE and self.coverage < _GOOD_ENOUGH
+        if missed or is_poor:
+            share = self.coverage if is_poor else np.mean([self.by_series[name] for name in missed])
+            where = "" if is_poor else f" of {some(missed, 3)}"
             yield (
-                f"The model foresees the history badly. Its {BAND:.0%} bands held "
-                f"{self.coverage:.0%} of the readings that it had not seen{where}."
+                f"The model foresees the history badly. Its {BAND:.0%} bands held {share:.0%} of "
+                f"the readings{where} that it had not seen, which is beyond chance."
             )
         if is_of_findings and len(below := np.flatnonzero(self.bands[0].min(axis=0) < 0)):
             yield (

@@ -12,12 +12,13 @@ from abm.checks.wording import counted, shown, some, suggestion
 from abm.engine import progress
 from abm.errors import InputError
 from abm.experiments.call import Call
+from abm.experiments.fitting.backlog import backlog_model
 from abm.experiments.fitting.check import HELD_OUT, Check, check_of
-from abm.experiments.fitting.epidemic import backlog_model, outbreak_model
 from abm.experiments.fitting.fixed import by_single_nodes
 from abm.experiments.fitting.linear import linear_model
 from abm.experiments.fitting.links import READING_KEYS, links_for
 from abm.experiments.fitting.money import Amounts
+from abm.experiments.fitting.outbreak import outbreak_model
 from abm.experiments.fitting.request import Known, Model, Request
 from abm.experiments.fitting.result import Fit
 from abm.experiments.fitting.scenario_writer import finish

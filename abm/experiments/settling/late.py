@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from abm.checks.wording import shown
+from abm.checks.wording import counted, shown
 from abm.contracts.statement import Readings, Subject
 from abm.economy.arrays import Array
 from abm.economy.deadlines import Stocks, homes_of, without_overdue
@@ -20,6 +20,7 @@ from abm.histories.dues import Judged, judged
 from abm.histories.findings import Findings
 from abm.histories.history import History
 from abm.inputs.scenario import Scenario
+from abm.tables.dates import DAY
 
 LATE_COLUMNS = ("time", "date", "clause", "node", "finding", "line", "opened", "due", "closed")
 
@@ -34,7 +35,12 @@ class Lateness:
 
     @classmethod
     def of(
-        cls, scenario: Scenario, read: History | Findings, wanted: Readings, term: Term
+        cls,
+        scenario: Scenario,
+        read: History | Findings,
+        wanted: Readings,
+        term: Term,
+        warnings: list[str],
     ) -> "Lateness | None":
         if not isinstance(names := scenario.names, Stocks):
             return None
@@ -56,7 +62,16 @@ class Lateness:
             tally = {(node and names[0], how, why): n for (node, how, why), n in read.tally.items()}
             read = replace(read, names=names[:1], tally=tally)
         deadlines = {names[node]: length for node, length in names.deadlines.items()}
-        found = judged(read, deadlines, scenario.settings.history.time_zone)
+        keys = scenario.settings.history
+        if keys.until is not None and read.calendar.is_dated and read.last % DAY in (0, DAY - 1):
+            # What is due on the export's last day is overdue by the end of it.
+            read = replace(read, last=read.last - read.last % DAY + DAY)
+        found = judged(read, deadlines, keys.time_zone)
+        if keys.time_zone is None and (close := int(found.spells.is_close.sum())):
+            warnings.append(
+                f"{read.origin}: {counted(close, 'finding')} closed on a plain date, within a day "
+                "of a due time. Days were taken in UTC; if they are not, set history.time_zone."
+            )
         return cls(found, names, nodes, term)
 
     def dues(self, start: float, end: float) -> Dues:

@@ -59,7 +59,7 @@ class Observed:
         warnings: list[str],
     ) -> "Observed":
         nodes, starts = np.union1d(wanted.at_reviews, wanted.throughout), {}
-        if lateness := Lateness.of(scenario, read, wanted, term):
+        if lateness := Lateness.of(scenario, read, wanted, term, warnings):
             read = lateness.found.stocks
         if isinstance(read, Findings):
             grid, read = clock.times, findings_on_steps(read, term, clock)

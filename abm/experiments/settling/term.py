@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from abm.checks.durations import LONG_IN_YEARS
 from abm.contracts.statement import Readings
 from abm.economy.arrays import Array
 from abm.errors import InputError
@@ -22,7 +23,6 @@ ON_A_STEP = 1e-3
 _TIE = 1e-6
 _MONTHS = {"year": 12, "month": 1}
 _MOST_MONTHS = 1200
-_LONG_IN_YEARS = 6
 _SHORTEST_MONTH, _FIRST_MIDNIGHT = 28, 10
 """In days; and the hour in UTC at which the first time zone begins a new day."""
 
@@ -96,7 +96,7 @@ def term_of(
     even = Term(calendar, np.zeros(1), _in_utc(np.array([origin]), zone))
     if not (calendar.is_dated and calendar.unit in _MONTHS):
         return even
-    if keys.time_unit is None and clock.horizon >= _LONG_IN_YEARS:
+    if keys.time_unit is None and clock.horizon >= LONG_IN_YEARS:
         warnings.append(
             f"horizon = {clock.horizon:g} was taken as years. If the scenario counts in another "
             "unit, give --time-unit."
