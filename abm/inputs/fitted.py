@@ -5,6 +5,9 @@ from typing import Any
 from abm.inputs.overrides import Tables, value_in
 from abm.inputs.settings import FittedSettings
 
+OF_A_FIT = ("From the fit", "These are still the fit's placeholders")
+"""How its warnings begin."""
+
 
 def still_placeholders(fitted: FittedSettings | None, tables: Tables) -> list[str]:
     made_up = fitted.placeholders if fitted else {}
@@ -13,10 +16,10 @@ def still_placeholders(fitted: FittedSettings | None, tables: Tables) -> list[st
 
 def notes_of(fitted: FittedSettings | None, tables: Tables) -> list[str]:
     """As warnings."""
-    notes = [f"From the fit: {doubt}" for doubt in fitted.doubts] if fitted else []
+    notes = [f"{OF_A_FIT[0]}: {doubt}" for doubt in fitted.doubts] if fitted else []
     if keys := still_placeholders(fitted, tables):
         notes.append(
-            f"These are still the fit's placeholders: {', '.join(keys)}. Put in your own values; "
+            f"{OF_A_FIT[1]}: {', '.join(keys)}. Put in your own values; "
             "to accept one as it is, remove it from [fitted.placeholders]."
         )
     return notes

@@ -17,6 +17,7 @@ from abm.experiments import frames
 from abm.experiments.text.readable import Block, Readable, Table, amount
 from abm.experiments.text.warnings import IF_COMPLYING, apart_from_compliance
 from abm.experiments.verdict import labels
+from abm.inputs.fitted import OF_A_FIT
 from abm.sweeps import store
 from abm.sweeps.tasks import of_kind
 from abm.tables.writing import write_csv
@@ -90,6 +91,8 @@ class Results(Readable):
                 f"{counted(planned, 'run')} succeeded so far. Run it again to resume."
             )
         notes = self.runs["warnings"].dropna().map(str.splitlines).map(apart_from_compliance)
+        found += dict.fromkeys(one for own in notes for one in own if one.startswith(OF_A_FIT))
+        notes = notes.map(lambda own: [one for one in own if not one.startswith(OF_A_FIT)])
         runs = self.runs.assign(warnings=notes[notes.map(len) > 0].map("\n".join))
         for column, verb in (("error", "failed"), ("warnings", "gave warnings")):
             marked = runs.dropna(subset=column)

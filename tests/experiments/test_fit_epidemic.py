@@ -127,3 +127,11 @@ def test_a_supplier_who_closes_within_a_day_is_fitted_with_doubts(keys):
     assert "A scenario can play 10" in " ".join(abm.fit(export, overrides=keys).scenario.warnings)
     same_day = export.assign(opened=export.opened.dt.floor("D"), closed=export.opened.dt.floor("D"))
     assert abm.fit(same_day, overrides=keys, spend=1e5).past_effort["db"] > 365
+
+
+def test_a_sweep_states_each_doubt_and_only_the_placeholders_that_it_does_not_vary():
+    made_up = {"steps": 4, "owner.loss": 5.0}
+    keys = {**made_up, "fitted.doubts": ["One.", "Two."], "fitted.placeholders": made_up}
+    results = abm.sweep(abm.load("one-node", keys), {"owner.loss": [1, 2]}, workers=1)
+    one, two, left = results.warnings
+    assert (one, two) == ("From the fit: One.", "From the fit: Two.") and ": steps. " in left

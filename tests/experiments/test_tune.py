@@ -43,10 +43,12 @@ def tuned():
 @pytest.mark.slow
 def test_a_service_level_tunes_to_the_reference_terms(tuned):
     result, _ = tuned
-    assert result.terms == {
-        f"{A}.limit": pytest.approx(5.1, abs=0.1),
-        f"{A}.credit": pytest.approx(2.6, abs=0.1),
-    }
+    trials, (limit, credit) = result.to_frame(), result.terms.values()
+    cheapest = trials.loc[trials.owner_cost.idxmin(), [*result.terms]].tolist()
+    assert cheapest == pytest.approx([5.1, 2.6], abs=0.1)
+    # What is offered is in round figures, and has no more at stake.
+    assert [limit, credit] == [round(limit, 1), round(credit, 1)]
+    assert [limit, credit] == pytest.approx(cheapest, abs=0.1) and credit <= round(cheapest[1], 1)
     assert result.owner_cost is result.audit.owner_cost and result.owner_cost.high < 34.2
     costs = (result.fixed_fee_cost, result.starting_cost, result.optimal_cost)
     assert costs == pytest.approx((42.468, 36.176, 31.585), rel=1e-3)

@@ -1,5 +1,6 @@
 """Fitting the dynamics to a history of readings or findings."""
 
+import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -150,11 +151,11 @@ def _checked(
 
 def _dismissals(read: History | Findings) -> Iterator[str]:
     if isinstance(read, Findings) and read.dismissed:
-        answer = inline_toml(dict.fromkeys(read.dismissed, "left out"))
+        answer = f"history.statuses={inline_toml(dict.fromkeys(read.dismissed, 'left out'))}"
         yield (
             f"{counted(sum(read.dismissed.values()), 'finding')} closed as "
             f"{some([*read.dismissed])}, and each counts as effort, as if it had been fixed. If no "
-            f"work went into them, fit with --set 'history.statuses={answer}'."
+            f"work went into them, fit with --set {shlex.quote(answer)}."
         )
 
 
