@@ -86,11 +86,11 @@ def _is_safe(trials: Trials, values: Values, equal: float) -> bool:
 
 def _rounded(trials: Trials, trial: Trial, equal: float) -> Trial:
     """The roundest terms beside it that cost about `equal` or less, or else the cheapest."""
-    near = []
+    near, slack = [], min(equal - trials.best.cost, UNNOTICED * trials.bill)
     for digits, side in ((2, round), (2, math.ceil), (3, round)):
         pairs = zip(trials.terms, trial.values, strict=True)
         near.append(trials.trial(tuple(_round(term, one, digits, side) for term, one in pairs)))
-        if near[-1].cost <= equal + UNNOTICED * trials.bill:
+        if near[-1].cost <= equal + slack:
             break
     return min((one for one in near if one.is_priced), key=lambda one: one.cost, default=trial)
 

@@ -412,7 +412,8 @@ def test_tuning_finds_the_share_that_makes_up_for_what_spreads():
     tuned = abm.tune(audit.scenario)
     assert tuned.terms["contract.share"] == pytest.approx(best, abs=0.015)
     costs = abm.simulate(tuned.scenario, policy=tuned.audit.policy, paths=4).managers.values()
-    assert [own["manager_cost"].mean for own in costs] == pytest.approx([0, 0], abs=1e-3)
+    # Fees are rounded up, by at most a thousandth of the bill, which is less than the fees.
+    assert all(-1e-3 * tuned.fee < own["manager_cost"].mean < 1e-3 for own in costs)
 
 
 @pytest.mark.slow
