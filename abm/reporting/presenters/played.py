@@ -11,6 +11,7 @@ import pandas as pd
 
 from abm.contracts.kinds import kind_of, term_sheet_of
 from abm.economy.account import observes_effort, opening_state
+from abm.economy.deadlines import overdue_places
 from abm.economy.step import offer
 from abm.economy.world import World
 from abm.experiments.call import Call
@@ -128,9 +129,12 @@ class OneContract(Played[R]):
         if self.world.staff:
             name = f"the {kind_name(self.scenario)} contract, for {len(self.world.staff)} managers"
         sheet = term_sheet_of(contract, self.scenario.names)
-        meaning, rises = "Effort is risk removed per unit of time.", "the node's risk"
+        unit = self.world.clock.unit or "unit of time"
+        meaning, rises = f"Effort is risk removed per {unit}.", "the node's risk"
         if self.world.noise.in_logs:
-            meaning = "Effort is a cure rate: the share of risk removed per unit of time."
+            meaning = f"Effort is a cure rate: the share of risk removed per {unit}."
+            if overdue_places(self.scenario.names):
+                meaning += " With a deadline, a node's own row is of the findings not yet due."
             rises = f"the logarithm of {rises}"
         if "initial_sensitivity" in table and table.initial_sensitivity.any():
             meaning += (
