@@ -4,14 +4,13 @@ A finding is due at its due date, or else a deadline after its clock starts, or 
 Closed at that moment, it is in time. A date without a time of day stands for all of that day.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from abm.economy.arrays import Array
-from abm.economy.deadlines import overdue_places, stocks_of
+from abm.economy.deadlines import Stocks, overdue_places, stocks_of
 from abm.histories.findings import Findings
 from abm.tables.dates import DAY, in_utc
 
@@ -39,10 +38,10 @@ class Judged:
         return spells[(spells.overdue <= end) & (spells.closed > np.maximum(spells.overdue, start))]
 
 
-def judged(read: Findings, deadlines: Mapping[str, float], zone: str | None) -> Judged:
-    """`deadlines` are by node, in the unit of time."""
+def judged(read: Findings, known: Stocks, zone: str | None) -> Judged:
+    """Against the deadlines of the `known` nodes, which are matched by name."""
     assert read.dates is not None
-    calendar = read.calendar
+    calendar, deadlines = read.calendar, {known[at]: one for at, one in known.deadlines.items()}
     by_place = {at: deadlines[name] for at, name in enumerate(read.names) if name in deadlines}
     names, digits = stocks_of(read.names, by_place), 3 if calendar.is_dated else 12
     own = np.flatnonzero(np.isin(read.nodes, [*by_place]))

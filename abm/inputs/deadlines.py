@@ -71,14 +71,15 @@ def _in_units(value: Any, unit: str | None) -> Any:
 def _by_node(given: dict[str, Any], nodes: tuple[str, ...]) -> dict[str, Any]:
     """A node's own entry wins over one for a part of its name."""
     shared: dict[str, Any] = {}
-    for part in given.keys() - {*nodes}:
+    known = set(nodes)
+    for part in given.keys() - known:
         for node in sorted({*called(part, nodes)} - given.keys()):
             if shared.setdefault(node, given[part]) != given[part]:
                 raise InputError(
                     f"{DEADLINE} has an entry for two parts of {shown(node)}. Give that node an "
                     "entry of its own."
                 )
-    return shared | {n: one for n, one in given.items() if called(n, nodes) in ([], [n])}
+    return shared | {n: one for n, one in given.items() if n in known or not called(n, nodes)}
 
 
 def on_stocks(links: Any, growth: Array, names: Stocks) -> Any:
@@ -100,10 +101,11 @@ def law_with_deadlines(
             f"{key}.capacity does not work at {shown(names[node])}, which has a deadline: two "
             "stocks cannot share one. Leave it at inf there."
         )
-    if (least := math.ceil(rough_radius(spread) * clock.horizon / _LONGEST_STEP)) > clock.steps:
+    rate = rough_radius(spread)
+    if (least := math.ceil(rate * clock.horizon / _LONGEST_STEP)) > clock.steps:
         raise InputError(
             f"steps = {clock.steps} is too few for [{key}], where risk spreads at a rate of "
-            f"{rough_radius(spread):.3g}. Use at least {least:,} steps, or a shorter horizon."
+            f"{rate:.3g}. Use at least {least:,} steps, or a shorter horizon."
         )
     ageing = np.zeros(len(names))
     ageing[fresh] = np.reciprocal([*names.deadlines.values()])

@@ -14,7 +14,7 @@ import numpy as np
 from abm.checks.wording import counted, shown
 from abm.contracts.kinds import KINDS, ContractSettings
 from abm.economy.custom import CostFunctions
-from abm.economy.deadlines import without_overdue
+from abm.economy.deadlines import overdue_places, without_overdue
 from abm.economy.own_drift import Drift
 from abm.economy.world import World
 from abm.errors import InputError
@@ -302,6 +302,12 @@ def contract_keys_of(scenario: Scenario) -> tuple[ContractSettings, ...]:
 def kind_name(scenario: Scenario) -> str:
     """That of the contract, or those of the managers' contracts."""
     return " and ".join(dict.fromkeys(keys.kind for keys in contract_keys_of(scenario)))
+
+
+def counts_findings(scenario: Scenario) -> bool:
+    """Whether a unit of risk is known to be one finding."""
+    fitted = scenario.settings.fitted
+    return bool(overdue_places(scenario.names) or (fitted and fitted.findings))
 
 
 def is_reviewed(scenario: Scenario) -> bool:

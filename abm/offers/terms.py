@@ -13,11 +13,10 @@ from abm.contracts.kind import Keys, Kind, Span
 from abm.contracts.kinds import TEAM
 from abm.contracts.service_level.keys import share_in
 from abm.contracts.with_a_fee import FEE
-from abm.economy.deadlines import overdue_places
 from abm.errors import InputError
 from abm.inputs.faults import check_known
 from abm.inputs.overrides import value_in, within_a_clause
-from abm.inputs.scenario import Scenario, kind_name
+from abm.inputs.scenario import Scenario, counts_findings, kind_name
 from abm.inputs.scenario_file import as_table
 from abm.inputs.settings import OF_SEVERAL
 from abm.offers.offer import Offer
@@ -119,12 +118,11 @@ def free_terms(scenario: Scenario, offer: Offer, free: Free) -> list[Term]:
 
 
 def _with_its_grain(term: Term, scenario: Scenario) -> Term:
-    clauses, fitted = dict(scenario.settings.contract)["clauses"], scenario.settings.fitted
+    clauses = dict(scenario.settings.contract)["clauses"]
     clause = clauses.get("".join(within_a_clause(term.key)[:1]))
     if not (clause and term.is_a_limit) or clause.measure == "loss":
         return term
-    are_findings = bool(overdue_places(scenario.names) or (fitted and fitted.findings))
-    return term._replace(grain=0.01 if clause.of == "late" else 1.0 * are_findings)
+    return term._replace(grain=0.01 if clause.of == "late" else 1.0 * counts_findings(scenario))
 
 
 def _is_shared(scenario: Scenario, key: str) -> bool:

@@ -45,8 +45,7 @@ def backlog_model(read: Findings, stamps: Array, request: Request, warnings: lis
     found, deadline = None, np.zeros(len(names))
     if isinstance(names, Stocks):
         deadline[[*names.deadlines]] = [*names.deadlines.values()]
-        by_name = {names[node]: length for node, length in names.deadlines.items()}
-        found = judged(read, by_name, request.settings.history.time_zone)
+        found = judged(read, names, request.settings.history.time_zone)
     stocks, homes = found.stocks if found else read, np.array(homes_of(names))
     history, is_overdue = stocks.at(stamps), homes != np.arange(len(homes))
     windows = _windows(stocks, found, len(stamps) - 1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from abm.checks.limits import MAX_EXPONENT
 from abm.economy.arrays import Array
-from abm.economy.deadlines import homes_of
+from abm.economy.deadlines import without_overdue
 from abm.errors import InputError
 from abm.experiments.fitting import money
 from abm.experiments.fitting import scenario_writer as writer
@@ -46,11 +46,11 @@ def limit_noise(
 def put_rates(draft: Draft, values: Mapping[str, Array], notes: Mapping[str, str]) -> None:
     draft.put("network.dynamics", "epidemic")
     for key, drawn in values.items():
-        if key == "network.inflow" or key not in INCIDENTS or drawn[0].any():
+        if key not in INCIDENTS or drawn[0].any():
             note = f"{FITTED}: {notes[key]}" if key in notes else FITTED
             is_of_stocks = key == "noise.volatility"
             draft.put_by_node(
-                key, drawn[0][: None if is_of_stocks else len({*homes_of(draft.names)})], note
+                key, drawn[0][: None if is_of_stocks else len(without_overdue(draft.names))], note
             )
 
 

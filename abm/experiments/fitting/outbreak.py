@@ -21,11 +21,10 @@ from abm.experiments.fitting.epidemic import (
 )
 from abm.experiments.fitting.fixed import named, stated_by
 from abm.experiments.fitting.request import Model, Request
+from abm.experiments.fitting.warnings import FEW_READINGS
 from abm.fitting.model import Rates, Sample, accumulated
 from abm.fitting.outbreak import Outbreak, outbreak_of
 from abm.histories.history import History
-
-_FEW_READINGS = 20
 
 
 def outbreak_model(history: History, request: Request, warnings: list[str]) -> Model:
@@ -104,6 +103,6 @@ def outbreak_model(history: History, request: Request, warnings: list[str]) -> M
             "fit, and any capacity and all intervals rest on that. If you know one, fix it."
         )
     readings = int(np.median(sample.is_read.sum(axis=0)))
-    if readings < _FEW_READINGS:
+    if readings < FEW_READINGS:
         doubts.append(f"With {readings} readings a node, even the intervals are rough.")
     return Model(history, draft, draws, past, figures, keys_in(stated), doubts)

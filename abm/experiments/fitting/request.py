@@ -20,9 +20,9 @@ from abm.inputs.settings import Settings
 class Known(NamedTuple):
     """What the user said of money and effort, each by the year."""
 
-    yearly_loss: Amounts = None
-    spend: Amounts = None
-    past_effort: Amounts = None
+    yearly_loss: Amounts
+    spend: Amounts
+    past_effort: Amounts
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +38,11 @@ class Request:
     """W among those names."""
 
     def links_among(self, names: Sequence[str]) -> Array | None:
+        if self.links is None:
+            return None
         place = {name: at for at, name in enumerate(self.names)}
-        kept = [] if self.links is None else [place[name] for name in names]
-        return None if self.links is None else self.links[np.ix_(kept, kept)]
+        kept = [place[name] for name in names]
+        return self.links[np.ix_(kept, kept)]
 
     def estimates(
         self, names: Sequence[str], values: Array, where: Array = True

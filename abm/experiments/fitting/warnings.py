@@ -11,7 +11,7 @@ from abm.fitting.fitted import Fitted
 from abm.fitting.misfit import misfit_of
 from abm.histories.history import History
 
-_FEW_READINGS = 20
+FEW_READINGS = 20
 _WORSE = -0.1
 _STALE_GAPS = 3
 _NOTICEABLE = 0.01
@@ -25,7 +25,7 @@ def doubts_about(history: History, links: Array | None, fitted: Fitted) -> Itera
     sample, rates, unit = fitted.sample, fitted.rates, history.calendar.unit
     if not fitted.estimated.has_settled:
         yield "The estimates did not settle, so do not rely on them. Try fewer nodes, or no links."
-    if (readings := int(np.median(sample.is_read.sum(axis=0)))) < _FEW_READINGS:
+    if (readings := int(np.median(sample.is_read.sum(axis=0)))) < FEW_READINGS:
         yield f"With {readings} readings a node, the estimates and even their intervals are rough."
     if len(flat := np.flatnonzero(sample.counts == 0)):
         parts = "growth or noise" if links is None else "growth, noise or links"

@@ -61,12 +61,11 @@ class Lateness:
         if stands_for_the_one_node(read.names, without_overdue(names)):
             tally = {(node and names[0], how, why): n for (node, how, why), n in read.tally.items()}
             read = replace(read, names=names[:1], tally=tally)
-        deadlines = {names[node]: length for node, length in names.deadlines.items()}
         keys = scenario.settings.history
         if keys.until is not None and read.calendar.is_dated and read.last % DAY in (0, DAY - 1):
             # What is due on the export's last day is overdue by the end of it.
             read = replace(read, last=read.last - read.last % DAY + DAY)
-        found = judged(read, deadlines, keys.time_zone)
+        found = judged(read, names, keys.time_zone)
         if keys.time_zone is None and (close := int(found.spells.is_close.sum())):
             warnings.append(
                 f"{read.origin}: {counted(close, 'finding')} closed on a plain date, within a day "

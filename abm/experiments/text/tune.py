@@ -22,7 +22,7 @@ from abm.experiments.text.readable import (
 )
 from abm.experiments.text.service import conduct_blocks
 from abm.experiments.today import AgainstToday
-from abm.inputs.scenario import Scenario, kind_name
+from abm.inputs.scenario import Scenario, counts_findings, kind_name
 from abm.inputs.scenario_file import contract_toml
 from abm.offers.offer import Offer
 from abm.offers.terms import DETERRENCE, Term
@@ -62,8 +62,7 @@ def what_costs_are(figures: dict[str, Any]) -> str:
 def today_blocks(tuned: Scenario, today: dict[str, Any] | None) -> list[Block]:
     if today is None:
         return []
-    fitted, clock = tuned.settings.fitted, tuned.believed.clock
-    are_findings = bool(today["late_share"] or (fitted and fitted.findings))
+    are_findings, clock = counts_findings(tuned), tuned.believed.clock
     names = {
         "backlog": "Open findings, on average" if are_findings else "Total risk, on average",
         "late_share": "Findings that are late",
