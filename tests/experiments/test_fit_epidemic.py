@@ -135,3 +135,9 @@ def test_a_sweep_states_each_doubt_and_only_the_placeholders_that_it_does_not_va
     results = abm.sweep(abm.load("one-node", keys), {"owner.loss": [1, 2]}, workers=1)
     one, two, left = results.warnings
     assert (one, two) == ("From the fit: One.", "From the fit: Two.") and ": steps. " in left
+
+
+def test_a_node_that_past_effort_leaves_out_is_warned_of():
+    history = levels(np.eye(2), [50, 40], 0)
+    fit = abm.fit(history, overrides=EPIDEMIC, past_effort={"0": 3}, time_unit="year")
+    assert "past_effort is not given for '1'" in " ".join(fit.warnings)

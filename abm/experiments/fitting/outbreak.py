@@ -44,7 +44,7 @@ def outbreak_model(history: History, request: Request, warnings: list[str]) -> M
     refuse_fixed(stated, dict.fromkeys(INCIDENTS, 0.0))
     links, recovery = request.links_among(names), stated["network.recovery"]
     draft, mean = writer.begun(history, request), np.nanmean(history.values, axis=0)
-    past = writer.sharer(history, request.known, [])("past_effort", mean)
+    past = writer.sharer(history, request.known, warnings)("past_effort", mean)
     past = None if past is None else past / np.where(mean > 0, mean, np.inf)
     least = 0 * mean if past is None else past
     fixed = Outbreak(
