@@ -99,15 +99,21 @@ class Learned(Strategy):
     """R / c, as a column. None if the policy hides only what its plan does."""
 
     def act(self, state: State, asked: Action, private: Private) -> Action:
-        outputs = self.outputs(self.inputs(state, asked.effort, private), state.step)
-        return self.corrected(self.plan.act(state, asked, private), outputs)
+        return self.workings(state, asked, private)[-1]
 
-    def corrected(self, planned: Action, outputs: Array) -> Action:
+    def workings(
+        self, state: State, asked: Action, private: Private
+    ) -> tuple[Inputs, Array, Action]:
+        """The network's inputs and outputs, and the action that they give."""
+        inputs = self.inputs(state, asked.effort, private)
+        outputs, (effort, hiding) = (
+            self.outputs(inputs, state.step),
+            self.plan.act(state, asked, private),
+        )
         more = self.correction(outputs)
-        if self.hiding_for_effort is None:
-            return Action(planned.effort + more, planned.hiding)
-        hiding = self.hiding_for_effort * (more - self.burden(outputs))
-        return Action(planned.effort + more, planned.hiding + hiding)
+        if self.hiding_for_effort is not None:
+            hiding = hiding + self.hiding_for_effort * (more - self.burden(outputs))
+        return inputs, outputs, Action(effort + more, hiding)
 
     def inputs(self, state: State, suggested: Array, private: Private) -> Inputs:
         """In the precision of the weights: single while they are trained, and then double."""
@@ -117,16 +123,17 @@ class Learned(Strategy):
     def outputs(self, inputs: Inputs, step: Array) -> Array:
         """(outputs, nodes, paths)"""
         xp, weights, precision = namespace(inputs.by_node), self.weights, inputs.by_node.dtype
-        count, nodes, paths = inputs.by_node.shape
         clock = self.clock[step].astype(precision)
         first, second = weights.by_step[step] + weights.on_clock @ clock
         sharpness, strength = xp.exp(weights.scales @ clock)
         known = xp.concatenate([self.traits.astype(precision), weights.code])
-        by_node, by_path = weights.on_traits @ known, weights.on_path @ inputs.by_path
-        bias = ((by_node + first[:, None])[:, :, None] + by_path[:, None, :]).reshape(_WIDTH, -1)
-        layer = _bent(sharpness * (weights.on_node @ inputs.by_node.reshape(count, -1) + bias))
-        layer = _bent(weights.hidden @ layer + second[:, None])
-        outputs = (weights.output @ layer).reshape(-1, nodes, paths)
+        # Sharpness scales the weights, which are far fewer than the values that they give.
+        by_node = sharpness * (weights.on_traits @ known + first[:, None])
+        by_path = (sharpness * weights.on_path) @ inputs.by_path
+        layer = _on_each_node(sharpness * weights.on_node, inputs.by_node.swapaxes(0, 1))
+        layer = _bent(layer + by_node.T[:, :, None] + by_path)
+        layer = _bent(_on_each_node(weights.hidden, layer) + second[:, None])
+        outputs = _on_each_node(weights.output, layer).swapaxes(0, 1)
         return outputs * (strength * xp.exp(weights.gain))
 
     def correction(self, outputs: Array) -> Array:
@@ -138,7 +145,15 @@ class Learned(Strategy):
         return self.unit * (outputs[3] + self.weights.level[:, 1:])
 
 
+def _on_each_node(matrix: Array, values: Array) -> Array:
+    """`values` is (nodes, inputs, paths). As one product over all nodes and paths, XLA would add
+    the biases without vector instructions, and the network would take half as long again."""
+    return namespace(matrix, values).broadcast_to(matrix, (len(values), *matrix.shape)) @ values
+
+
 def _bent(values: Array) -> Array:
     """Shaped like tanh, but with no division, which would take a third of the time."""
-    near = namespace(values).clip(values, -2, 2)
+    xp = namespace(values)
+    # JAX's derivative of `clip` divides too.
+    near = xp.where(values > 2, 2, xp.where(values < -2, -2, values))
     return near - 0.25 * near * abs(near)

@@ -26,11 +26,11 @@ import numpy as np
 import optax
 
 from abm.economy.account import provisions_of
+from abm.economy.actions import Action, Private, Strategy
 from abm.economy.arrays import Array, dot, traced
 from abm.economy.payoffs import additive_cost, risk_premium, step_weight
-from abm.economy.protocols import Contract
+from abm.economy.protocols import Contract, State
 from abm.economy.shocks import Draws
-from abm.economy.step import asked
 from abm.economy.world import World
 from abm.engine.optimise import usable
 from abm.engine.rollout import Moment, rollout
@@ -105,18 +105,26 @@ def _adam_step(weights: Weights, slopes: list[Weights], state: Any, rate: float)
     return moved, state
 
 
+class _Noting(Strategy):
+    """Keeps a step's workings for the probe, since XLA does not see that it would repeat them."""
+
+    def __init__(self, policy: Learned) -> None:
+        self._policy = policy
+
+    def act(self, state: State, asked: Action, private: Private) -> Action:
+        self.latest = self._policy.workings(state, asked, private)
+        return self.latest[-1]
+
+
 def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weights, Draws]) -> Any:
     """The gradient of half the residual's variance in the weights."""
     weights, draws = given
     policy, dt = replace(lesson.policy, weights=weights), world.clock.dt
-    hides = policy.hiding_for_effort is not None
+    hides, noting = policy.hiding_for_effort is not None, _Noting(policy)
 
     def probe(moment: Moment) -> tuple[Inputs, Array, Array, Array, Array]:
         state, middle = moment.state, moment.state.time + 0.5 * dt
-        inputs = policy.inputs(state, moment.suggested, moment.private)
-        outputs = policy.outputs(inputs, state.step)
-        planned = policy.plan.act(state, asked(contract, state, moment.suggested), moment.private)
-        wanted, hiding = policy.corrected(planned, outputs)
+        inputs, outputs, (wanted, hiding) = noting.latest
         zeta = world.manager.supporting_sensitivity(middle, moment.flow, wanted, lesson.stiffness)
         jump = (
             0.0 if draws.incidents is None else draws.incidents[state.step] - dt * world.noise.drift
@@ -134,7 +142,7 @@ def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weight
         on_burden = weight * lesson.stiffness * jitter if hides else None
         return inputs, weight * on_correction, weight * on_incident, on_burden, weight * luck
 
-    played = rollout(world, contract, policy, draws, probe=probe)
+    played = rollout(world, contract, noting, draws, probe=probe)
     *kept, luck = played.record
     residual = (additive_cost(world, played.outcome) - luck.sum(axis=0)) / lesson.money
     residual = jnp.clip(residual, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
