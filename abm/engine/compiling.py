@@ -13,6 +13,7 @@ import jax
 from abm.economy.arrays import TRACED_TYPES
 from abm.economy.custom import OwnFunction
 from abm.economy.users_code import Foreign, fresh_traces
+from abm.engine.kept_programs import with_kept_programs
 
 jax.tree_util.register_static(Foreign)
 _registered: list[type] = []
@@ -93,7 +94,7 @@ def _memory_maps() -> int:
 
 @cache
 def _shared(function: Callable[..., Any]) -> Callable[..., Any]:
-    return _jit(function)
+    return _jit(with_kept_programs(function))
 
 
 def _jit(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -293,12 +293,13 @@ def _play(
 
 @cache
 def _value_and_gradient(objective: Objective, parts: int) -> Callable[..., Any]:
-    def on_part(
-        parameters: Any, world: World, contract: Contract, draws: Draws, fixed: Any, number: Array
-    ) -> Array:
-        return objective(parameters, world, contract, part_of(draws, number, parts), fixed)
+    return partial(_on_part, objective, parts)
 
-    return jax.value_and_grad(on_part)
+
+def _on_part(objective: Objective, parts: int, *given: Any) -> Any:
+    parameters, world, contract, draws, fixed, number = given
+    part = part_of(draws, number, parts)
+    return jax.value_and_grad(objective)(parameters, world, contract, part, fixed)
 
 
 def _add(total: Any, part: Any) -> Any:
