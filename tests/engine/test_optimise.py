@@ -4,19 +4,18 @@ import pytest
 
 from abm.engine.optimise import descend
 from abm.search.learned import training
-from abm.search.learned.policy import Weights
 
 
 @pytest.mark.parametrize("wild", [np.nan, np.inf, -np.inf, 1e25])
 def test_adam_goes_on_after_a_wild_slope_as_after_none(wild):
     def filled(value):
-        return Weights(*np.full((len(Weights._fields), 2), value, np.float32))
+        return np.full(2, value, np.float32)
 
     def after(first):
         weights = filled(0.0)
         state = training._ADAM.init(weights)
         for slope in (first, 1.0):
-            weights, state = training._adam_step(weights, [filled(slope)], state, 0.1)
+            weights, state = training._adam_step(weights, filled(slope), state, 0.1)
         return np.array(weights)
 
     with jax.enable_x64(False):

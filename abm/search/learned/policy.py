@@ -79,6 +79,11 @@ class Weights(NamedTuple):
         )
         return weights.in_precision(np.float32)
 
+    def filled_from(self, vector: Array) -> "Weights":
+        """Of the same shapes."""
+        parts = namespace(vector).split(vector, np.cumsum([part.size for part in self])[:-1])
+        return Weights(*(new.reshape(old.shape) for new, old in zip(parts, self, strict=True)))
+
     def in_precision(self, precision: type) -> "Weights":
         return Weights(*(np.asarray(part, precision) for part in self))
 

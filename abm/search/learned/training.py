@@ -82,27 +82,30 @@ def trained(
     policy = replace(policy, weights=weights)
     money = survey.world.clock.horizon * np.mean(stiffness * policy.unit * practice.widest)
     slopes_in = survey.simulator.experiment(_slope, Lesson(policy, stiffness, float(money)))
+    # As one vector, since handing a dozen arrays to and fro would take a fifth of each round.
+    flat = np.concatenate([part.ravel() for part in weights])
+    sizes = [part.size for part in weights]
+    relative = np.repeat(np.array(_RELATIVE_RATES, np.float32), sizes)
     with jax.enable_x64(False):
-        state = _ADAM.init(weights)
+        state = _ADAM.init(flat)
         for done in range(rounds):
             report(done / rounds)
             share = begun + (1 - begun) * done / rounds
             first = FIRST_BLOCKS + _BLOCKS * done
 
-            def batch(block: int, at: Weights = weights, share: float = share) -> Any:
+            def batch(block: int, at: Array = flat, share: float = share) -> Any:
                 return at, practice.batch(block, paths, share)
 
-            slopes = slopes_in(batch, range(first, first + _BLOCKS))
+            slope = sum(slopes_in(batch, range(first, first + _BLOCKS)))
             rate = _RATE * min((done + 1) / (_WARM_UP * rounds), 1.0, (1 - share) / _DECAY)
-            weights, state = _adam_step(weights, slopes, state, rate)
-    return replace(policy, weights=weights.in_precision(np.float64))
+            flat, state = _adam_step(flat, slope, state, rate * relative)
+    return replace(policy, weights=weights.filled_from(flat).in_precision(np.float64))
 
 
 @jax.jit
-def _adam_step(weights: Weights, slopes: list[Weights], state: Any, rate: float) -> Any:
-    change, state = _ADAM.update(jax.tree.map(lambda *parts: usable(sum(parts)), *slopes), state)
-    moved = jax.tree.map(lambda w, c, r: w - rate * r * c, weights, change, _RELATIVE_RATES)
-    return moved, state
+def _adam_step(weights: Array, slope: Array, state: Any, rates: Array) -> Any:
+    change, state = _ADAM.update(usable(slope), state)
+    return weights - rates * change, state
 
 
 class _Noting(Strategy):
@@ -116,9 +119,9 @@ class _Noting(Strategy):
         return self.latest[-1]
 
 
-def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weights, Draws]) -> Any:
-    """The gradient of half the residual's variance in the weights."""
-    weights, draws = given
+def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Array, Draws]) -> Array:
+    """The gradient of half the residual's variance in the weights, each as one vector."""
+    weights, draws = lesson.policy.weights.filled_from(given[0]), given[1]
     policy, dt = replace(lesson.policy, weights=weights), world.clock.dt
     hides, noting = policy.hiding_for_effort is not None, _Noting(policy)
 
@@ -162,4 +165,5 @@ def _slope(world: World, contract: Contract, lesson: Lesson, given: tuple[Weight
         return jax.tree.map(jnp.add, total, jax.grad(unexplained)(weights)), None
 
     nothing = jax.tree.map(jnp.zeros_like, weights)
-    return jax.lax.scan(add_step, nothing, (jnp.arange(world.clock.steps), *kept))[0]
+    total = jax.lax.scan(add_step, nothing, (jnp.arange(world.clock.steps), *kept))[0]
+    return jnp.concatenate([part.ravel() for part in total])
