@@ -59,11 +59,17 @@ class MeanCourse:
 @traced
 class WholePaths:
     """Each path's reported risk at the end of the step, with the effort made and suggested in it,
-    the rate of hiding, the fields of any `Dues`, and the risk that is hidden by then."""
+    and the fields of any `Dues`. Then, if risk can be hidden, the rate of hiding and what is hidden
+    by the end."""
 
-    def __call__(self, moment: Moment) -> tuple[list[Array], None]:
-        risk, hidden = moment.ending
-        hiding = 0.0 if moment.action.hiding is None else moment.action.hiding
+    def __call__(self, moment: Moment) -> tuple[tuple[list[Array], list[Array]], None]:
+        (risk, hidden), hiding = moment.ending, moment.action.hiding
         dues = (moment.reported and dues_in(moment.reported.seen)) or ()
-        figures = (risk, moment.effort, moment.suggested, hiding, *dues, hidden)
-        return moment.state.xp.broadcast_arrays(*figures), None
+        parts = (
+            (risk, moment.effort, moment.suggested, *dues),
+            () if hiding is None else (hiding, hidden),
+        )
+        seen, unseen = (
+            [moment.state.xp.broadcast_to(one, risk.shape) for one in part] for part in parts
+        )
+        return (seen, unseen), None

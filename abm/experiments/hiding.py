@@ -73,7 +73,7 @@ def hiding_in_words(
     else:
         paths = affordable_paths(scenario.actual, 2e6, 32, 2**13)
         played = simulator.record(found.policy, WholePaths(), Stream.ESTIMATE, paths)[1]
-        reported, *_, hidden = (part[-1].sum(axis=0).mean() for part in played)
+        reported, hidden = (part[-1].sum(axis=0).mean() for part in (played[0][0], played[1][1]))
         final_risk = reported + hidden
     return (
         f"The manager hides risk {_when(means.hiding.sum(axis=1), clock)}: {hidden:.3g} in all"

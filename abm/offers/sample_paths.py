@@ -12,9 +12,11 @@ from abm.engine.simulator import Simulator
 def sample_paths(simulator: Simulator, policy: Policy, stream: Stream, node_steps: float) -> Paths:
     world = simulator.world
     paths = affordable_paths(world, node_steps, 32, 2**15)
-    recorded = simulator.record(policy, WholePaths(), stream, paths)[1]
-    risk, effort, suggested, hiding, *dues, hidden = recorded
+    (risk, effort, suggested, *dues), unseen = simulator.record(
+        policy, WholePaths(), stream, paths
+    )[1]
     start = np.broadcast_to(world.network.initial_risk, risk[:1].shape)
+    hiding, hidden = unseen or [np.broadcast_to(0.0, risk.shape)] * 2
     risk[-1] += inspections(world, simulator.seed, stream, paths) * hidden[-1]
     return Paths(
         np.concatenate([start, risk]), effort, suggested, hiding, Dues(*dues) if dues else None
