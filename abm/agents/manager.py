@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from abm.bounds.gain import Bound
     from abm.engine.simulator import Simulator
     from abm.search.best_response import BestResponse
+    from abm.search.learned.multistart import Precedent
 
 OF_THE_PLAIN_SCENARIO = (
     "The search ran in the plain scenario, without your model's agents. What it found may not be "
@@ -214,14 +215,16 @@ class Manager(Agent):  # type: ignore[misc]
         self._simulator = Simulator(ledger.world, ledger.contract, self.model.case.settings.seed)
         return self._simulator
 
-    def _best_response(self, own_policies: Sequence[Policy] = ()) -> "BestResponse":
+    def _best_response(
+        self, own_policies: Sequence[Policy] = (), precedent: "Precedent | None" = None
+    ) -> "BestResponse":
         from abm.offers.response import response_and_bound
 
         if self._ledger.world.staff:
             chosen: BestResponse = self.model._company.response(self._place, own_policies)
             return chosen
         found, self._proved_bound = response_and_bound(
-            self.model.case, self._fresh_simulator(), self._ledger.contract, own_policies
+            self.model.case, self._fresh_simulator(), self._ledger.contract, own_policies, precedent
         )
         return found
 

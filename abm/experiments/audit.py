@@ -35,6 +35,7 @@ from abm.offers.offer import Offer
 from abm.search import explain
 from abm.search.best_response import BestResponse
 from abm.search.effort_by_risk import paces_in_words, paces_of
+from abm.search.learned.multistart import Precedent
 
 
 @rechecking()
@@ -88,6 +89,7 @@ def audited(
     *,
     is_own: bool = False,
     samples_if_broken: bool = True,
+    precedent: Precedent | None = None,
 ) -> Audit:
     """Each of `policies` is with the place of its manager. Without an `offer`, the owner's
     problem is not solved for the optimal cost."""
@@ -100,7 +102,7 @@ def audited(
         model = ContractModel(
             scenario, contract, paths=REPLAYED_PATHS, may_decline=False, collect_nodes=False
         )
-        found, simulator = model.manager._best_response(own), model.manager._simulator
+        found, simulator = model.manager._best_response(own, precedent), model.manager._simulator
         _replay(model, found)
     judgement = judged(scenario, contract, found, model.manager._proved_bound, samples_if_broken)
     verdict = judgement.verdict
@@ -118,7 +120,9 @@ def audited(
             deterrents = (*hiding.deterrents_of(scenario, contract, None if is_own else offer),)
     if kind_of(contract).is_reviewed:
         service = service_under(scenario, offer, contract, simulator, found.policy)
-        pay = simulator.play(found.policy, Stream.ESTIMATE, found.survey.paths).pay
+        pay = simulator.play(
+            found.policy, Stream.ESTIMATE, found.survey.paths, hedge=found.hedge
+        ).pay
         warnings = (*apart_from_compliance(warnings), *negative_pay(scenario, [(pay < 0).mean()]))
     return Audit(
         scenario=scenario,

@@ -12,10 +12,15 @@ from abm.engine.statistics import estimate
 from abm.inputs.scenario import Scenario
 from abm.offers.table import Table
 from abm.search.best_response import YOURS, BestResponse, best_response
+from abm.search.learned.multistart import Precedent
 
 
 def response_and_bound(
-    scenario: Scenario, simulator: Simulator, contract: Contract, own: Sequence[Policy] = ()
+    scenario: Scenario,
+    simulator: Simulator,
+    contract: Contract,
+    own: Sequence[Policy] = (),
+    precedent: Precedent | None = None,
 ) -> tuple[BestResponse, Bound | None]:
     bound = gain_bound(simulator, contract)
     ceiling, settings = ceiling_of(bound), scenario.settings
@@ -27,6 +32,7 @@ def response_and_bound(
         own,
         ceiling=ceiling,
         may_fall_short=kind_of(contract).is_reviewed and is_known_better,
+        precedent=precedent,
         **dict(settings.audit),
     )
     return found, bound

@@ -31,6 +31,7 @@ from abm.search.far_paths import FarPaths, far_paths
 from abm.search.far_rewards import may_be_cheap
 from abm.search.gamble import gambles
 from abm.search.guard import guards
+from abm.search.learned.multistart import Precedent
 from abm.search.named_deviations import Candidate, named_deviations
 from abm.search.rare_luck import RareLoss, RareLuck
 from abm.search.schedule import best_schedule
@@ -98,6 +99,7 @@ def best_response(
     paths: int | None,
     ceiling: float | None = None,
     may_fall_short: bool = False,
+    precedent: Precedent | None = None,
 ) -> BestResponse:
     """`ceiling` is a proved bound on the gain, which only says when to stop. The three before it
     are the keys of [audit]. With `may_fall_short`, the manager does not decline over what the
@@ -105,10 +107,11 @@ def best_response(
     survey = Survey(simulator, ceiling)
     tolerance = tolerance or survey.tolerance
     candidates, explored, reach, from_nothing = searched(
-        survey, names, own_policies, tolerance, ceiling
+        survey, names, own_policies, tolerance, ceiling, precedent
     )
     contest = Contest(survey, tolerance, confidence, paths)
-    contenders = candidates if ceiling is None else contest.contenders(candidates)
+    may_hide_a_reward = bool(own_policies or reach.tilt or reach.unweighed)
+    contenders = contest.contenders(candidates, ceiling is not None, may_hide_a_reward)
     chosen = contenders[contest.choose(contenders)]
     winner = next(index for index, candidate in enumerate(candidates) if candidate is chosen)
     deviations, played = contest.measure(candidates, winner)
@@ -127,6 +130,7 @@ def best_response(
             survey,
             best.policy if best.gain.mean > 0 else survey.comply,
             may_fall_short * _unfound(deviations, best, ceiling),
+            played[best.gain.mean > 0].manager_cost,
         ),
         is_certain=survey.is_certain,
         lost_slopes=survey.lost_slopes,
@@ -146,6 +150,7 @@ def searched(
     own_policies: Sequence[Policy],
     tolerance: float,
     ceiling: float | None,
+    precedent: Precedent | None = None,
 ) -> tuple[list[Candidate], Explored, Reach, Plan]:
     """The best of each family, and the schedule that the search reaches from no effort."""
     comply, finest = survey.comply, min(tolerance, survey.tolerance)
@@ -188,7 +193,8 @@ def searched(
     )
     known = survey.cheapest([comply, best_simple, schedule])
 
-    explored = explore(survey, names, Start(known, schedule, runners_up), far, tolerance, ceiling)
+    planned = Start(known, schedule, runners_up, precedent)
+    explored = explore(survey, names, planned, far, tolerance, ceiling)
     candidates += explored.candidates
     if luck:
         luck.heed([candidate.policy for candidate in candidates])
@@ -222,16 +228,18 @@ def _unfound(deviations: list[Deviation], best: Deviation, ceiling: float | None
     return max(room if ceiling is None else min(room, ceiling - found), 0.0)
 
 
-def is_acceptable(survey: Survey, policy: Policy, unfound: float = 0.0) -> bool:
+def is_acceptable(
+    survey: Survey, policy: Policy, unfound: float = 0.0, known: Estimate | None = None
+) -> bool:
     """Whether the contract is worth the reservation, if played by this policy or by one that gains
-    `unfound` more."""
+    `unfound` more. No paths are played if the cost that is `known` leaves no doubt."""
     world: World = survey.world
+    most = world.manager.acceptable_cost(world.clock.horizon) + survey.tolerance + unfound
+    if known and (known.high <= most or known.low - known.margin > most):
+        return known.mean <= most
     paths = 4 if survey.is_certain else affordable_paths(world, 2e7, 64, 2**16)
     costs = survey.costs([policy], Stream.SELECTION, paths).manager[0]
-    cost = estimate(costs, BENEFIT_OF_DOUBT if len(costs) > 8 else 0.95)
-    return (
-        cost.low - unfound <= world.manager.acceptable_cost(world.clock.horizon) + survey.tolerance
-    )
+    return estimate(costs, BENEFIT_OF_DOUBT if len(costs) > 8 else 0.95).low <= most
 
 
 def _effort_gap(survey: Survey, reached: Plan) -> float:

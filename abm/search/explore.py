@@ -15,7 +15,7 @@ from abm.search.far_leaps import far_leaps, leap_in_words
 from abm.search.far_paths import FarPaths
 from abm.search.far_rewards import with_prizes
 from abm.search.feedback import feedback_deviations
-from abm.search.learned.multistart import can_learn, learned_policy
+from abm.search.learned.multistart import Precedent, can_learn, learned_policy
 from abm.search.learned.policy import Learned
 from abm.search.named_deviations import Candidate
 from abm.search.survey import Survey
@@ -30,11 +30,12 @@ _FAR_STARTS = 2
 
 
 class Start(NamedTuple):
-    """What the search of fixed plans found."""
+    """What the search of fixed plans found, and any that was made in a like game."""
 
     best: Plan
     schedule: Plan
     runners_up: list[Plan]
+    precedent: Precedent | None = None
 
 
 class Explored(NamedTuple):
@@ -85,7 +86,8 @@ def explore(
         learns = learns and not is_enough
     learned = None
     if learns:
-        learned = learned_policy(survey, start.best, leaps[:_FAR_STARTS], tolerance, enough)
+        far_starts = leaps[:_FAR_STARTS]
+        learned = learned_policy(survey, start.best, far_starts, tolerance, enough, start.precedent)
         linked = ", its neighbours'" * bool(world.network.links.nnz)
         follows = f"effort that follows each node's risk{linked} and the account"
         reactions.append(Candidate("react to events", follows, learned))

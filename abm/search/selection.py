@@ -18,6 +18,7 @@ from abm.economy.policies import Live
 from abm.economy.protocols import Policy
 from abm.engine import progress
 from abm.engine.noise import Stream, affordable_paths, batches, whole_pairs
+from abm.engine.simulator import Costs
 from abm.engine.statistics import BEYOND_CHANCE, Estimate, estimate, moments_of
 from abm.search.learned.policy import Learned
 from abm.search.named_deviations import Candidate
@@ -35,6 +36,8 @@ _FOR_PRECISION = 0.25
 """The share of a learned policy's budget to spend once the verdict is clear."""
 _FOR_A_LOSER = 0.01
 """The relative error at which the figures of a candidate that lost are measured no further."""
+_CLEAR = 3.0
+"""Tolerances. A gain beyond this leaves the verdict in no doubt."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +57,8 @@ class Played(NamedTuple):
 
     owner_cost: Estimate
     hidden_risk: Estimate
+    manager_cost: Estimate | None
+    """With an interval that is beyond chance. None from fewer paths than usual."""
 
 
 class Contest:
@@ -68,13 +73,18 @@ class Contest:
         self._first = whole_pairs(paths) if paths else self._batch
         self._is_fixed = bool(paths)
 
-    def contenders(self, candidates: list[Candidate]) -> list[Candidate]:
-        """Those that do not clearly trail the leader in a trial. A trial can miss a rare reward,
-        so this is for a contract whose gain has a proved bound."""
-        if self._trial == self._batch:
+    def contenders(
+        self, candidates: list[Candidate], is_bounded: bool, may_be_rare: bool
+    ) -> list[Candidate]:
+        """Those that do not clearly trail the leader in a trial. A trial can miss a rare reward. So
+        without a proved bound, all stay in unless the leader surely breaks the contract, and none
+        is likely to live on luck that `may_be_rare`."""
+        if self._trial == self._batch or (may_be_rare and not is_bounded):
             return candidates
         gains = self._gains(candidates, self._trial)
         leader = gains[gains.mean(axis=1).argmax()]
+        if not (is_bounded or estimate(leader, BEYOND_CHANCE).low > _CLEAR * self._tolerance):
+            return candidates
         near = self._tolerance + _TIE * abs(leader.mean())
         return [
             candidate
@@ -109,7 +119,14 @@ class Contest:
         while best.paths < (budget := self._paths_wanted(best)):
             progress.report("Measuring the gain", best.paths / budget)
             self._play([best], min(best.paths, budget - best.paths))
-        played = [Played(*(part.estimate(self._confidence) for part in one)) for one in best.played]
+        played = [
+            Played(
+                owner.estimate(self._confidence),
+                hidden.estimate(self._confidence),
+                manager.estimate(BEYOND_CHANCE) if best.paths >= self._batch else None,
+            )
+            for manager, owner, hidden in best.played
+        ]
         return [score.summary(self._confidence) for score in scores], played
 
     def _gains(self, candidates: list[Candidate], paths: int) -> Array:
@@ -143,16 +160,16 @@ class Contest:
             for row, score in enumerate(scores, 1):
                 score.gain.add_pairs(manager[0] - manager[row])
                 score.damage.add_pairs(owner[row] - owner[0])
-                for (cost, hidden_risk), policy in zip(score.played, (0, row), strict=True):
-                    cost.add_pairs(owner[policy])
-                    hidden_risk.add_pairs(hidden[policy])
+                for figures, policy in zip(score.played, (0, row), strict=True):
+                    for moments, values in zip(figures, (manager, owner, hidden), strict=True):
+                        moments.add_pairs(values[policy])
 
 
 class _Score:
     def __init__(self, candidate: Candidate) -> None:
         group = candidate.policy.group if isinstance(candidate.policy, Live) else 2
         self.candidate, self.gain, self.damage = candidate, moments_of(group), moments_of(group)
-        self.played = [(moments_of(size), moments_of(size)) for size in (2, group)]
+        self.played = [[moments_of(size) for _ in Costs._fields] for size in (2, group)]
 
     @property
     def paths(self) -> int:

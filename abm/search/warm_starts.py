@@ -18,18 +18,15 @@ from abm.economy.protocols import Policy
 from abm.engine.simulator import Simulator
 from abm.search.best_response import searched
 from abm.search.gamble import gambles
-from abm.search.learned.initial_policy import practice_for
-from abm.search.learned.multistart import can_learn, near_starts, rounds_and_paths
+from abm.search.learned.multistart import can_learn, near_starts, retrained, rounds_and_paths
 from abm.search.learned.policy import Learned
 from abm.search.learned.training import trained
 from abm.search.named_deviations import named_deviations
 from abm.search.schedule import best_schedule
 from abm.search.survey import Survey
 
-_FRESH, _NEARBY = 0.4, 0.2
-"""Shares of a whole training's rounds."""
-_BEGUN = 0.55
-"""Where a nearby training takes up the schedules: no added noise, but paths still scattered."""
+_FRESH = 0.4
+"""A share of a whole training's rounds."""
 _COMPARING = 2e6
 """Node-steps. Policies are compared on common paths, so few tell them apart."""
 
@@ -80,12 +77,8 @@ def nearby(simulator: Simulator, names: Sequence[str], earlier: Response) -> Res
     is_elsewhere = not same(simulator.world.owner, earlier.survey.world.owner)
     if policy is None or is_elsewhere or opening.shape != earlier.opening.shape:
         return fresh(simulator, names)
-    survey, (rounds, paths) = earlier.survey.of(simulator), rounds_and_paths(simulator.world)
-    policy = rebased(policy, np.ravel(opening - earlier.opening))
-    practice = practice_for(survey, policy)
-    learned = trained(
-        survey, policy, practice, int(_NEARBY * rounds), paths, lambda done: None, _BEGUN
-    )
+    survey = earlier.survey.of(simulator)
+    learned = retrained(survey, rebased(policy, np.ravel(opening - earlier.opening)))
     plans = [earlier.policy] if isinstance(earlier.policy, Plan) else []
     return _best(survey, [survey.comply.scaled(0.0), *plans, learned], learned)
 

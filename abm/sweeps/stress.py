@@ -4,7 +4,9 @@ import math
 import os
 import pickle
 import tomllib
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +25,7 @@ from abm.engine.simulator import Simulator
 from abm.errors import InputError
 from abm.experiments import frames
 from abm.experiments.audit import audited
+from abm.experiments.audit_result import Audit
 from abm.experiments.design import Design, design
 from abm.experiments.simulate import contract_and_warnings
 from abm.experiments.text.readable import Block, Readable
@@ -32,6 +35,8 @@ from abm.experiments.verdict import labels
 from abm.inputs.scenario import Scenario, as_believed, checked
 from abm.offers.offer import is_gamed
 from abm.offers.pricing import shortfall
+from abm.search.learned.multistart import Precedent
+from abm.search.learned.policy import Learned
 from abm.sweeps.axes import Level
 from abm.sweeps.store import remembered
 from abm.sweeps.study import Study, certain
@@ -146,7 +151,8 @@ def stress(
     # With its defaults spelt out, as in the scenario that is saved beside the worlds.
     base = certain(replace(scenario._recipe, tables=tomllib.loads(scenario.to_toml())))
     study = Study(base, {"world": levels}, None, "stress", signed, 1)
-    results = run_study(study, _SignedOnce.of(designed), out, workers, scheduler)
+    believed = cache(partial(_audited_as_believed, designed))
+    results = run_study(study, partial(_SignedOnce.of, designed, believed), out, workers, scheduler)
 
     runs = results.runs.assign(verdict=labels)
     if len(failed := runs.dropna(subset="error")) == count:
@@ -179,31 +185,48 @@ def stress(
         warnings=(*apart_from_compliance(designed.warnings), *results._notes, *warnings),
         _frame=runs[list(_COLUMNS)].rename(columns=_COLUMNS).join(drawn, on="world"),
         _correlations=correlations,
-        designed_owner_cost=_believed_cost(designed, out),
+        designed_owner_cost=_believed_cost(designed, believed, out),
         fee=designed.terms.get("fee"),
         reused=results.reused,
     )
 
 
-def _believed_cost(designed: Design, out: str | os.PathLike[str] | None) -> float:
+def _believed_cost(
+    designed: Design, believed: Callable[[], Audit], out: str | os.PathLike[str] | None
+) -> float:
     """At the best response, as in the drawn worlds. A design's own cost is under compliance."""
     if designed.response_owner_cost is not None:
         return designed.response_owner_cost
     if not is_gamed(designed.scenario, designed.contract):
         return designed.owner_cost
-    if out is None:
-        return _audited_cost(designed)
-    return remembered(
-        Path(out).expanduser(), "believed_owner_cost", lambda: _audited_cost(designed)
+
+    def cost() -> float:
+        found = believed().owner_cost
+        assert found is not None
+        return found.mean
+
+    return (
+        cost() if out is None else remembered(Path(out).expanduser(), "believed_owner_cost", cost)
     )
 
 
-def _audited_cost(designed: Design) -> float:
-    with progress.as_one_stage("Auditing the believed world", 1.0):
+def _audited_as_believed(designed: Design) -> Audit:
+    with progress.as_one_stage("Auditing the believed world", 0.0):
         believed = as_believed(designed.scenario)
-        cost = audited(believed, None, designed.contract, (), samples_if_broken=False).owner_cost
-    assert cost is not None
-    return cost.mean
+        return audited(believed, None, designed.contract, (), samples_if_broken=False)
+
+
+def _precedent(designed: Design, believed: Callable[[], Audit]) -> Precedent | None:
+    """The believed world's best response, for each drawn world's search to start from. It is the
+    same for all, so no world's result depends on the workers or on a stop."""
+    world = designed.scenario.believed
+    if world.staff or world.allows_hiding or not is_gamed(designed.scenario, designed.contract):
+        return None
+    audit = believed()
+    if not isinstance(audit.policy, Learned):
+        return None
+    planned = max(one.gain.mean for one in audit.deviations if isinstance(one.policy, Plan))
+    return Precedent(audit.policy, audit.gain.mean - max(planned, 0.0))
 
 
 def _markup(additions: np.ndarray) -> float | None:
@@ -236,20 +259,24 @@ class _SignedOnce:
     """One contract, designed once, as a worker audits it in a drawn world."""
 
     pickled: bytes
-    """The contract. Dask would unpickle its JAX arrays in single precision."""
+    """The contract and any precedent. Dask would unpickle JAX arrays in single precision."""
     figures: dict[str, Any]
     by_node: dict[str, Any]
 
     @classmethod
-    def of(cls, designed: Design) -> "_SignedOnce":
-        pickled = cloudpickle.dumps(designed.contract)
+    def of(cls, designed: Design, believed: Callable[[], Audit]) -> "_SignedOnce":
+        pickled = cloudpickle.dumps((designed.contract, _precedent(designed, believed)))
         return cls(pickled, *design_figures(designed))
 
     def __call__(self, scenario: Scenario) -> Row:
         with jax.enable_x64(True):
-            contract = pickle.loads(self.pickled)
+            contract, precedent = pickle.loads(self.pickled)
         offered = contract_and_warnings(scenario, contract)
-        found = audited(scenario, None, *offered, is_own=True, samples_if_broken=False)
+        # A policy that was trained where nothing could be hidden is no start for hiding.
+        precedent = None if scenario.actual.allows_hiding else precedent
+        found = audited(
+            scenario, None, *offered, is_own=True, samples_if_broken=False, precedent=precedent
+        )
         addition = 0.0
         if not found.participates:
             simulator = Simulator(scenario.actual, contract, scenario.settings.seed)

@@ -77,16 +77,17 @@ def sweep(
     given |= {"model": model, "policy": policy}
     given = {key: value for key, value in given.items() if value is not None}
     study = load_study(source, {**(overrides or {}), **given}, graph)
-    return run_study(study, TASKS[study.task].perform, out, workers, scheduler)
+    return run_study(study, lambda: TASKS[study.task].perform, out, workers, scheduler)
 
 
 def run_study(
     study: Study,
-    figures_of: Figures,
+    prepare: Callable[[], Figures],
     out: str | os.PathLike[str] | None,
     workers: int | None,
     scheduler: str | None,
 ) -> Results:
+    """`prepare` is called only if some run is still to be done."""
     with ExitStack() as stack:
         progress.report("Reading the study")
         inputs = StudyInputs(study, stack.enter_context(tempfile.TemporaryFile()))
@@ -100,7 +101,7 @@ def run_study(
             saved.keep(partial(archived, inputs))
         columns = schemas(inputs.of(0), study.task)
         if pending := saved.pending(columns):
-            _do(pending, inputs, figures_of, saved, costs, workers, scheduler)
+            _do(pending, inputs, prepare(), saved, costs, workers, scheduler)
         progress.report("Writing the tables", 1.0)
         saved.finish(columns)
         results = replace(read_results(path), reused=study.runs - len(pending), _notes=notes)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from abm.economy.policies import Plan
 from abm.economy.world import World
 from abm.engine import progress
 from abm.search.far_leaps import Leap
-from abm.search.learned.initial_policy import untrained
+from abm.search.learned.initial_policy import practice_for, untrained
 from abm.search.learned.policy import Learned
 from abm.search.learned.training import trained
 from abm.search.learned.training_noise import Practice
@@ -36,6 +37,20 @@ _CLEAR = 3.0
 and a far start gets all rounds at once."""
 _FAR_SHORT = 0.8
 """It gets them too while the gain is below this share of what a proved bound calls enough."""
+_RETRAINING, _BEGUN = 0.2, 0.55
+"""The share of the rounds that a policy trained for a like game gets, and where it takes up the
+schedules: no added noise, but paths still scattered."""
+_SAME_LEAD = 1.25
+"""The factor within which a precedent's lead must stay. Outside it, some other kind of policy may
+have become the best."""
+
+
+class Precedent(NamedTuple):
+    """The best response in a like game, with the same contract and nodes."""
+
+    policy: Learned
+    lead: float
+    """Of its gain over that of the best fixed plan."""
 
 
 def can_learn(world: World) -> bool:
@@ -58,22 +73,48 @@ def near_starts(survey: Survey, plan: Plan) -> Iterator[tuple[Learned, Practice]
     yield untrained(survey, plan, everywhere, world.allows_hiding)
 
 
+def retrained(survey: Survey, policy: Learned) -> Learned:
+    """One that was trained for a like game."""
+    (rounds, paths), practice = rounds_and_paths(survey.world), practice_for(survey, policy)
+    rounds = int(_RETRAINING * rounds)
+    return trained(survey, policy, practice, rounds, paths, lambda done: None, _BEGUN)
+
+
+def _carried_over(
+    survey: Survey, precedent: Precedent, plans: list[Plan], tolerance: float
+) -> Learned | None:
+    """None unless it clearly breaks the contract, so that no other verdict rests on it."""
+    policy = retrained(survey, precedent.policy)
+    gain, *planned = survey.gains([policy, *plans], _COMPARING)
+    lead = gain - max(*planned, 0.0)
+    is_alike = precedent.lead / _SAME_LEAD < lead < precedent.lead * _SAME_LEAD
+    return policy if is_alike and lead > _CLEAR * tolerance else None
+
+
 def learned_policy(
-    survey: Survey, near: Plan, far: Sequence[Leap], tolerance: float, enough: float
+    survey: Survey,
+    near: Plan,
+    far: Sequence[Leap],
+    tolerance: float,
+    enough: float,
+    precedent: Precedent | None = None,
 ) -> Learned:
-    """The best from a near start and some far ones. It stops at a gain of `enough`."""
+    """The best from a near start and some far ones. It stops at a gain of `enough`. A `precedent`
+    that does as well here as in its own game takes the place of the near start."""
     rounds, paths = rounds_and_paths(survey.world)
 
     def train(start: tuple[Learned, Practice], share: float, stage: str) -> Learned:
         return trained(survey, *start, int(share * rounds), paths, partial(progress.report, stage))
 
-    everywhere = np.ones((survey.world.nodes, 1), bool)
-    nearby = [train(start, 1.0, "Learning a policy") for start in near_starts(survey, near)]
-    # A late share can make a cliff in pay so narrow that any training falls off it.
-    for held in [*survey.world.network.sorts.values()][:-1]:
-        nearby.append(
-            train(untrained(survey, near, everywhere, False, held), 1.0, "Learning a policy")
-        )
+    everywhere, plans = np.ones((survey.world.nodes, 1), bool), [near, *(one.plan for one in far)]
+    if carried := precedent and _carried_over(survey, precedent, plans, tolerance):
+        nearby = [carried]
+    else:
+        # A late share can make a cliff in pay so narrow that any training falls off it.
+        sorts = [*survey.world.network.sorts.values()][:-1]
+        holding = (untrained(survey, near, everywhere, False, held) for held in sorts)
+        starts = (*near_starts(survey, near), *holding)
+        nearby = [train(start, 1.0, "Learning a policy") for start in starts]
     gains = survey.gains(nearby, _COMPARING) if far or nearby[1:] else np.zeros(1)
     best, gain = nearby[gains.argmax()], gains.max()
     chooses_hiding = best.hiding_for_effort is not None
