@@ -7,7 +7,8 @@ worth
     L(t) = ζ(t) - ∫_t^T e^(-r(s-t)) Aᵀζ(s) ds - e^(-r(T-t)) q (ζ_T + π),
 
 and the manager hides g = max(L, 0) / c. The integral is by the midpoint rule, with half of a step's
-own term, which is exact for the game on the grid.
+own term, which is exact for the game on the grid. ζ_T is held at the final loss ρ_T: left free, it
+would be a second penalty without limit.
 """
 
 import numpy as np

@@ -5,6 +5,9 @@
 
 Each stock is a node of the world, and a link of rate 1 / d joins the two. A finding is settled when
 it leaves F, late if it ages and in time if not. At a steady E_F the late share is 1 / (1 + E_F d).
+Noise raises its mean by about σ² / (period (E_F + 1 / d)²) of itself, or lowers it where there is
+next to no effort. The true law counts what falls due and hands that to the contract, since a share
+worked out from risk alone would be wrong wherever beliefs are.
 
 Meeting a deadline takes a closing rate far above 1 / dt, for which the epidemic's split step would
 be useless: no finding could close in less than half a step. So this step is an exponential

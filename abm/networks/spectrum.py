@@ -1,4 +1,4 @@
-"""How fast a sparse matrix makes risk grow, without ever making it dense."""
+"""How fast a sparse matrix makes risk grow, with dense methods for small blocks only."""
 
 import math
 from typing import Any

@@ -8,6 +8,9 @@ Keeping a promise (the continuation value) meets the first, and its opening meet
 leaves a control problem, which goes to the first method that covers the world, as `coverage` lists.
 The first best drops the first constraint. Where risk can be hidden, the contract without hiding is
 solved for first, and then weakened.
+
+The optimum and the first best check each other, since they come by different routes. They share K
+and flow pay in the closed forms, K in the HJB, and S and K in the Riccati solution.
 """
 
 from dataclasses import replace
