@@ -2,7 +2,7 @@
 
     python analysis/information_rent.py
 
-Prints the table of docs/information-rent.md, and draws its figure.
+Prints its table in docs/studies.md, and draws its figure.
 """
 
 from itertools import product

@@ -2,7 +2,7 @@
 
     python -m analysis.learning_manager
 
-Prints the table of docs/learning-study.md. The rule is tabular Q-learning:
+Prints its table in docs/studies.md. The rule is tabular Q-learning:
 
     Q(s, a) += n(s, a)^(-0.7) (reward + max Q(s', ·) - Q(s, a))
 

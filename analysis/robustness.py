@@ -2,7 +2,7 @@
 
     python analysis/robustness.py [FOLDER]
 
-Prints the tables of docs/robustness.md, and draws its figure. Given a folder, the sweeps are kept
+Prints its tables in docs/studies.md, and draws its figure. Given a folder, the sweeps are kept
 there, and resume.
 """
 

@@ -2,7 +2,7 @@
 
     python analysis/sannikov.py
 
-Prints the figures of docs/information-rent.md, and draws the contract.
+Prints its figures in docs/studies.md, and draws the contract.
 """
 
 from pathlib import Path

@@ -2,7 +2,7 @@
 
     python analysis/service_levels.py [reviews] [cap] [topology] [placement]
 
-Prints the tables of docs/service-level-study.md; by default, all four.
+Prints its tables in docs/studies.md; by default, all four.
 """
 
 import math
