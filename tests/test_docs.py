@@ -3,6 +3,7 @@
 import re
 import shlex
 import subprocess
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -46,7 +47,6 @@ def anchors(page):
 )
 def test_the_examples_of_a_page_run_in_order(page, tmp_path, monkeypatch, capfd, brief_training):
     monkeypatch.chdir(tmp_path)
-    Path("links.csv").write_text("source,target\nmail,db\n")  # Stands in for the reader's own.
     names = {"__name__": "__main__"}
     for language, code in examples(page):
         if language == "sh":
@@ -84,10 +84,15 @@ def test_the_readme_quotes_what_is_printed(line, quoted):
             assert float(figure) == pytest.approx(float(stated), abs=max(slack, 1.01 * digit))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "docs/tutorial.ipynb"], ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
     for file, anchor in links:
         target = page.parent / file if file else page
         assert target.exists(), file
         assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
+
+
+def test_the_citation_names_this_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+    assert f"version: {version}" in (ROOT / "CITATION.cff").read_text("utf-8").splitlines()
