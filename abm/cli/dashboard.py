@@ -35,16 +35,16 @@ def dashboard(
         from abm.agents import own_code
         from abm.agents.troupe import Troupe
         from abm.dashboard.controls import Own
-        from abm.dashboard.game import design_for
         from abm.dashboard.server import address, loopback_socket, serve
+        from abm.dashboard.work import design_for
 
         own = Own(own_code.loaded("model", model), own_code.loaded("policy", policy))
         with loopback_socket(port) as listener:
             with progress_bar():
-                contract, warnings = design_for(scenario)
+                design = design_for(scenario)
                 # A slip in the user's code is named here, and not first on the page.
-                Troupe(scenario, contract, own.policy, own.model).model(1)
-            for warning in warnings:
+                Troupe(scenario, design.contract, own.policy, own.model).model(1)
+            for warning in design.warnings:
                 say(f"Warning: {warning}")
             if find_spec("solara_assets") is None:
                 say(

@@ -1,16 +1,19 @@
 """What the dashboard lets a user move, and the scenario that results."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
+from urllib.parse import parse_qsl, urlencode
 
 import numpy as np
 from scipy.sparse import diags_array
 
 from abm.agents.manager import overrides
 from abm.contracts.kinds import KINDS, stated_kinds
-from abm.economy.arrays import Array, Diagonal
+from abm.economy.arrays import Array, Diagonal, same
 from abm.economy.sparse import off_diagonal
+from abm.errors import InputError
 from abm.inputs.overrides import manager_key
 from abm.inputs.scenario import Scenario, contract_keys_of, for_every_manager, kind_name
 from abm.inputs.topology import read_topology
@@ -20,11 +23,16 @@ OWN = "your own"
 _INCENTIVE = "contract.incentive_scale"
 
 
-class Own(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Own:
     """A user's class of model, and policy or class of manager."""
 
     model: Any = None
     policy: Any = None
+
+    @property
+    def is_plain(self) -> bool:
+        return self.model is None and self.policy is None
 
     @property
     def policies(self) -> tuple[str, ...]:
@@ -34,6 +42,9 @@ class Own(NamedTuple):
         if any(overrides(one, "decide") for one in own):
             return OWN, COMPLY
         return POLICIES if self.policy is None else (OWN, *POLICIES)
+
+
+PLAIN = Own()
 
 
 class Choices(NamedTuple):
@@ -47,7 +58,7 @@ class Choices(NamedTuple):
     effort_cost: float = 1.0
 
 
-_SLIDERS = {
+SLIDERS = {
     "incentive": ("Incentive ×", 0.0, 2.0),
     "links": ("Link strength ×", 0.0, 3.0),
     "volatility": ("Volatility ×", 0.0, 5.0),
@@ -56,33 +67,77 @@ _SLIDERS = {
 }
 
 
-def controls(base: Scenario, own: Own | None = None) -> dict[str, Any]:
-    """The arguments of `LiveGame`, as SolaraViz's `model_params`."""
-
-    def select(label: str, values: tuple[str, ...], value: str) -> dict[str, Any]:
-        return {"type": "Select", "label": label, "values": list(values), "value": value}
-
-    own = own or Own()
+def controls(base: Scenario, own: Own = PLAIN) -> dict[str, dict[str, Any]]:
+    """The lists to choose from, by argument of `LiveGame`."""
     stated = [stated_kinds(keys) for keys in contract_keys_of(base)]
     kinds = [kind for kind in stated[0] if all(kind in others for others in stated)]
-    slider = {"type": "SliderFloat", "value": 1.0, "step": 0.1}
     return {
-        "base": base,
-        "own": own,
-        "policy": select("Manager's policy", own.policies, own.policies[0]),
-        "kind": select(
-            "Contract", tuple(dict.fromkeys([*kinds, kind_name(base)])), kind_name(base)
-        ),
-        **{
-            name: {**slider, "label": label, "min": low, "max": high}
-            for name, (label, low, high) in _SLIDERS.items()
-        },
+        "policy": {"label": "Manager's policy", "values": [*own.policies]},
+        "kind": {"label": "Contract", "values": [*dict.fromkeys([*kinds, kind_name(base)])]},
+    }
+
+
+def from_query(base: Scenario, own: Own, query: str) -> tuple[dict[str, Any], list[str]]:
+    """Each control's value as the page's address has it, and the parts that none can take."""
+    values = {"policy": own.policies[0], **Choices(kind_name(base))._asdict()}
+    lists, refused = controls(base, own), []
+    for name, text in parse_qsl(query, keep_blank_values=True):
+        if name in lists and text in lists[name]["values"]:
+            values[name] = text
+        elif name in SLIDERS and SLIDERS[name][1] <= _number(text) <= SLIDERS[name][2]:
+            values[name] = _number(text)
+        else:
+            refused.append(f"{name}={text}")
+    return values, refused
+
+
+def as_query(base: Scenario, own: Own, values: Mapping[str, Any]) -> str:
+    usual = from_query(base, own, "")[0]
+    return urlencode({name: value for name, value in values.items() if value != usual[name]})
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return np.nan
+
+
+def effective(base: Scenario, kind: str, **factors: float) -> Choices:
+    """Without the factors that would change nothing."""
+    idle = idle_sliders(base, kind)
+    return Choices(kind, **{name: size for name, size in factors.items() if name not in idle})
+
+
+def idle_sliders(base: Scenario, kind: str) -> set[str]:
+    return {*_leave_the_world(base), *["incentive"] * (not _incentives(base, kind))}
+
+
+@lru_cache(maxsize=16)
+def _leave_the_world(base: Scenario) -> tuple[str, ...]:
+    def is_idle(name: str) -> bool:
+        try:
+            halved = chosen_scenario(base, Choices(kind_name(base), **{name: 0.5}))
+        except InputError:
+            return False
+        return same(halved.believed, base.believed) and same(halved.actual, base.actual)
+
+    return tuple(name for name in SLIDERS if name != "incentive" and is_idle(name))
+
+
+def _incentives(base: Scenario, kind: str) -> dict[str, float]:
+    """By key, the scales that a factor would move under that kind of contract."""
+    names = [manager_key(name, _INCENTIVE) for name in base.managers] or [_INCENTIVE]
+    return {
+        name: keys.incentive_scale
+        for name, keys in zip(names, contract_keys_of(base), strict=True)
+        if KINDS.get(kind, KINDS[keys.kind]).is_solved_for and keys.incentive_scale
     }
 
 
 def in_words(choices: Choices) -> str:
     """The factors that are not 1."""
-    factors = {label: getattr(choices, name) for name, (label, *_) in _SLIDERS.items()}
+    factors = {label: getattr(choices, name) for name, (label, *_) in SLIDERS.items()}
     return ", ".join(f"{label.lower()} {size:g}" for label, size in factors.items() if size != 1)
 
 
@@ -108,9 +163,9 @@ def chosen_scenario(base: Scenario, choices: Choices) -> Scenario:
     if choices.links != 1:
         changes.update(_links(base, choices.links))
     changes = for_every_manager(base, changes)
-    names = [manager_key(name, _INCENTIVE) for name in base.managers] or [_INCENTIVE]
-    for key, keys in zip(names, contract_keys_of(base), strict=True):
-        changes[key] = choices.incentive * keys.incentive_scale
+    if choices.incentive != 1:
+        scales = _incentives(base, choices.kind)
+        changes |= {key: choices.incentive * scale for key, scale in scales.items()}
     return base.set(changes)
 
 

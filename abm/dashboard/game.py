@@ -1,39 +1,30 @@
-"""One game on the dashboard: the Mesa model, and what is kept of its steps."""
+"""One game on the dashboard: the Mesa model, what is kept of its steps, and its audit."""
 
-import threading
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from abm.agents.manager import Manager
-from abm.agents.model import ContractModel
 from abm.agents.troupe import Sharing, Troupe
-from abm.dashboard.controls import BEST, COMPLY, OWN, SHIRK, Choices, Own, chosen_scenario
+from abm.dashboard import work
+from abm.dashboard.controls import BEST, COMPLY, OWN, PLAIN, SHIRK, Own, chosen_scenario, effective
+from abm.dashboard.reviews import Reviews
 from abm.economy.arrays import Array
 from abm.economy.policies import Plan
-from abm.economy.protocols import Contract
 from abm.engine import progress
 from abm.errors import InputError, fault_text
-from abm.experiments.audit import audited
-from abm.experiments.simulate import contract_and_warnings
-from abm.experiments.text.managers import consent, three_answers
+from abm.experiments.audit_result import Audit
+from abm.experiments.managers.result import TeamAudit
 from abm.inputs.scenario import Scenario, kind_name
 
-if TYPE_CHECKING:
-    from abm.search.best_response import BestResponse
+Listener = Callable[[str], object]
+"""Takes the name of each stage of long work."""
 
 _MOST_PAIRS, _FEWEST_PAIRS = 512, 8
 _NODE_PAIRS = 50_000
 """Nodes times pairs of paths: about what steps faster than its figures are drawn."""
-
-_closing = threading.Event()
-_preparing = threading.Lock()
-
-
-class Designed(NamedTuple):
-    contract: Contract
-    warnings: tuple[str, ...]
 
 
 class Band(NamedTuple):
@@ -66,6 +57,7 @@ class Run:
         pairs = int(np.clip(_NODE_PAIRS // nodes, _FEWEST_PAIRS, _MOST_PAIRS))
         self.paths = 1 if troupe.sharing is Sharing.ALONE else 2 * pairs
         self.model = troupe.model(self.paths)
+        self.reviews = Reviews(self.model)
         self.history: list[Moment] = []
         self.extremes = {"risk": (0.0, 0.0), "effort": (0.0, 0.0)}
         """The lowest and highest of `by_node` so far, with 0 between them."""
@@ -76,7 +68,9 @@ class Run:
         return np.array(self.model.mean_risk if quantity == "risk" else self.model.mean_effort)
 
     def step(self) -> None:
+        before = self.model.principal.state
         self.model.step()
+        self.reviews.record(before)
         self._record()
 
     def _record(self) -> None:
@@ -90,26 +84,29 @@ class Run:
 
 
 class LiveGame:
-    """What SolaraViz steps and resets.
+    """What Mesa's controls step and reset. Its settings never change, so its audit is of them.
 
-    SolaraViz builds it while the page waits, so the design and the search are left to `prepare`,
-    which the page runs in the background. Until then a step does nothing.
+    It is built while the page waits, so the design and the search are left to `prepare`, which the
+    page runs in the background. Until then a step does nothing.
     """
 
-    # Mesa 3.3 recognises further arguments only under the name kwargs.
+    # Mesa recognises further arguments only under the name kwargs.
     def __init__(
-        self, base: Scenario, policy: str | None = None, own: Own | None = None, **kwargs: Any
+        self, base: Scenario, policy: str | None = None, own: Own = PLAIN, **kwargs: Any
     ) -> None:
-        self.base, self.own = base, own or Own()
-        self.policy = policy or self.own.policies[0]
-        self.choices = Choices(**{"kind": kind_name(base), **kwargs})
+        self.base, self.own = base, own
+        self.policy = policy or own.policies[0]
+        self.choices = effective(base, **{"kind": kind_name(base), **kwargs})
         self.case = base
-        """The scenario as chosen. Mesa 3.5 keeps the name `scenario` for itself."""
+        """The scenario as chosen, once there are runs. Mesa 3.5 keeps the name `scenario`."""
         self.runs: dict[str, Run] = {}
         """By policy: the chosen one, then compliance on the same noise if that differs."""
-        self.found: BestResponse | None = None
-        self.answers: list[str] = []
-        """Of the audit of several managers."""
+        self.audit: Audit | None = None
+        self.refusal: str | None = None
+        """Why there can be no audit."""
+        self.found: Audit | None = None
+        """The audit whose best response is played. If there is a refusal, it is without the user's
+        agents, and is no verdict."""
         self.problem: str | None = None
         self._abandoned = False
 
@@ -122,58 +119,82 @@ class LiveGame:
         return not (self._is_unwanted or self.problem) and (not self.runs or self.run.model.running)
 
     @property
+    def is_over(self) -> bool:
+        return all(run.model.outcome is not None for run in self.runs.values())
+
+    @property
     def steps(self) -> int:
         return self.run.model.step_count if self.runs else 0
 
-    @property
-    def time(self) -> float:
-        """Rounded, since SolaraViz prints it as it is."""
-        return float(f"{self.run.model.elapsed:.6g}") if self.runs else 0.0
+    def differences(self, other: "LiveGame") -> set[str]:
+        """The names of the controls on which they differ."""
+        ours, theirs = ({"policy": one.policy, **one.choices._asdict()} for one in (self, other))
+        return {name for name in ours if ours[name] != theirs[name]}
 
-    def prepare(self, listener: progress.Listener = lambda stage, share: None) -> None:
-        def report(stage: str, share: float) -> None:
-            if self._is_unwanted:
-                raise _Unwanted
-            listener(stage, share)
+    def prepare(self, listener: Listener = lambda stage: None) -> None:
+        with self.attending(listener), self._failing():
+            self.case = chosen_scenario(self.base, self.choices)
+            self.design = work.design_for(self.case)
+            self.audit = work.kept_audit(self.case, self.own)
+            policies = {self.policy: self._effort_policy()}
+            if policies[self.policy] is not None or self.policy == OWN:
+                policies[COMPLY] = None if SHIRK in self.own.policies else Manager
+            self.runs = {
+                name: Run(Troupe(self.case, self.design.contract, policy, self.own.model))
+                for name, policy in policies.items()
+            }
 
-        with _preparing, progress.listening(report):
-            try:
-                progress.report("Designing the contract")
-                self.case = chosen_scenario(self.base, self.choices)
-                policies = {self.policy: self._effort_policy()}
-                if policies[self.policy] is not None or self.policy == OWN:
-                    policies[COMPLY] = None if SHIRK in self.own.policies else Manager
-                contract = design_for(self.case).contract
-                self.runs = {
-                    name: Run(Troupe(self.case, contract, policy, self.own.model))
-                    for name, policy in policies.items()
-                }
-            except _Unwanted:
-                return
-            except Exception as error:
-                self._fail(error)
+    def judge(self, listener: Listener = lambda stage: None) -> None:
+        """Audit a game that is prepared."""
+        with self.attending(listener):
+            self._judge()
 
     def step(self) -> None:
         if self.running:
-            try:
+            with self._failing():
                 for run in self.runs.values():
                     run.step()
-            except Exception as error:
-                self._fail(error)
-
-    def _fail(self, error: Exception) -> None:
-        """A user's agents may raise anything, and the page must say what."""
-        if self.own == Own() and not isinstance(error, InputError):
-            raise error
-        self.problem = fault_text(error)
 
     def abandon(self) -> None:
         """Stop any design or search at its next report of progress."""
         self._abandoned = True
 
+    @contextmanager
+    def attending(self, listener: Listener) -> Iterator[None]:
+        """For long work, which is dropped once nobody waits for it."""
+
+        def report(stage: str, share: float) -> None:
+            if self._is_unwanted:
+                raise _Unwanted
+            listener(stage)
+
+        with suppress(_Unwanted), progress.listening(report):
+            yield
+
     @property
     def _is_unwanted(self) -> bool:
-        return self._abandoned or _closing.is_set()
+        return self._abandoned or work.closing.is_set()
+
+    @contextmanager
+    def _failing(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            self.problem = self._told(error)
+
+    def _told(self, error: Exception) -> str:
+        """A user's agents may raise anything, and the page must say what."""
+        if isinstance(error, _Unwanted) or (
+            self.own.is_plain and not isinstance(error, InputError)
+        ):
+            raise error
+        return fault_text(error)
+
+    def _judge(self) -> None:
+        try:
+            self.audit = work.audit_for(self.case, self.own)
+        except Exception as error:
+            self.refusal = self._told(error)
 
     def _effort_policy(self) -> Any:
         """None leaves the model's manager as it is."""
@@ -183,39 +204,16 @@ class LiveGame:
             return Manager
         if self.policy == SHIRK:
             return Plan.comply(self.case.actual).scaled(0.0)
-        if self.policy == BEST and self.case.actual.staff:
-            audit = _audit(self.case)
-            self.answers = [*three_answers(audit), consent(audit)]
-            return audit.policy if audit.equilibrium.rounds else None
         if self.policy == BEST:
-            self.found = found = _search(self.case)
-            return found.policy if found.policy is found.best.policy else None
+            self._judge()
+            if self.refusal and self.own.is_plain:
+                raise InputError(self.refusal)
+            self.found = found = self.audit or work.audit_for(self.case, PLAIN)
+            if isinstance(found, TeamAudit):
+                return found.policy if found.equilibrium.rounds else None
+            return None if found.best_deviation == "none" else found.policy
         return None
 
 
 class _Unwanted(Exception):
     """Unwinds work that nobody waits for any more."""
-
-
-@lru_cache(maxsize=8)
-def design_for(scenario: Scenario) -> Designed:
-    return Designed(*contract_and_warnings(scenario, None))
-
-
-@lru_cache(maxsize=8)
-def _search(scenario: Scenario) -> "BestResponse":
-    model = ContractModel(scenario, design_for(scenario).contract, collect_nodes=False)
-    found: BestResponse = model.manager.search()
-    return found
-
-
-@lru_cache(maxsize=8)
-def _audit(scenario: Scenario) -> Any:
-    return audited(scenario, None, *design_for(scenario), samples_if_broken=False)
-
-
-def end_all_games() -> None:
-    """Stop play, and wait for any search to stop: Python cannot exit cleanly from inside JAX."""
-    _closing.set()
-    with _preparing:
-        return

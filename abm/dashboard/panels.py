@@ -1,7 +1,6 @@
 """The dashboard's figures. Each is built once for a game and then only updated, for speed."""
 
 import io
-import threading
 from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Any
@@ -12,9 +11,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import PercentFormatter
 
+from abm.checks.wording import counted
 from abm.dashboard.controls import COMPLY
-from abm.dashboard.game import LiveGame, design_for
+from abm.dashboard.game import Band, LiveGame
+from abm.dashboard.reviews import SHOWN_PATHS
+from abm.dashboard.work import drawing
+from abm.experiments.text.readable import amount, printable
 from abm.reporting.figures import style
 from abm.reporting.figures.canvas import drawing_for_a_browser, drawn
 from abm.reporting.figures.layout import positions
@@ -22,8 +26,18 @@ from abm.reporting.figures.network import NodeValues, network_map
 
 MAPPED = ("risk", "effort")
 
-_drawing = threading.Lock()
-"""Each browser tab has a thread of its own, and matplotlib is not thread-safe."""
+_FINAL: dict[str, Any] = {
+    "marker": "D",
+    "markersize": 7,
+    "markeredgecolor": "white",
+    "linestyle": "none",
+}
+_FAILED: dict[str, Any] = {
+    "marker": "x",
+    "markersize": 6,
+    "markeredgewidth": 1.5,
+    "linestyle": "none",
+}
 
 
 class LivePanel(ABC):
@@ -33,10 +47,14 @@ class LivePanel(ABC):
     def svg(self) -> bytes:
         """The panel as the game now stands, with its text left for the browser to set."""
         image = io.BytesIO()
-        with _drawing, drawing_for_a_browser():
+        with drawing, drawing_for_a_browser():
             self._update(self._figure.axes[0])
             self._figure.savefig(image, format="svg", dpi=150, metadata={"Date": None})
         return image.getvalue()
+
+    def description(self) -> str:
+        """In place of the latest image, for whoever cannot see it."""
+        return printable(f"{self._figure.axes[0].get_title('left')}. {self._in_words()}")
 
     @property
     def _unit(self) -> str:
@@ -56,6 +74,9 @@ class LivePanel(ABC):
     @abstractmethod
     def _update(self, axes: Axes) -> None: ...
 
+    @abstractmethod
+    def _in_words(self) -> str: ...
+
 
 class NetworkPanel(LivePanel):
     """Mean risk or effort by node. The colour scale only widens, so that change shows."""
@@ -64,7 +85,8 @@ class NetworkPanel(LivePanel):
         scenario = self.game.case
         links = scenario.actual.network.links
         # These stand-ins size the marks by rank, and make room for the numbers of the scale.
-        ranks = np.linspace(-1000, 1000, len(scenario.names))
+        # That of a lone node must be positive, or there is no scale.
+        ranks = np.linspace(1000, -1000, len(scenario.names))[::-1]
         stand_ins = NodeValues(scenario.names, links, ranks, self.quantity, self._unit)
         network_map(stand_ins, axes)
         self._places, self._dots = positions(links), axes.collections[-1]
@@ -77,33 +99,38 @@ class NetworkPanel(LivePanel):
         self._dots.set_array(values[order])
         self._dots.set_clim(low, high if high > low else 1.0)
 
+    def _in_words(self) -> str:
+        values = self.game.run.by_node(self.quantity)
+        return f"It is highest at {self.game.case.names[values.argmax()]}: {amount(values.max())}."
+
 
 class CoursePanel(LivePanel):
     """A field of `Moment` over time, under each policy."""
 
     def _set_up(self, axes: Axes) -> None:
-        game = self.game
-        if self.quantity == "accrued":
-            title = "What the manager is owed"
-            unit = style.account_label(design_for(game.case).contract)
-        else:
-            name = self.quantity.capitalize()
-            title, unit = f"{name}, all nodes", f"{name} ({self._unit})"
-        style.label(axes, title, style.time_in(game.case), unit)
-        # A wide range makes room for the numbers to come.
-        axes.set(xlim=(0, game.case.settings.horizon), ylim=(-1e5, 1e5))
-        style.plain_numbers(axes.yaxis)
+        game, name = self.game, self.quantity.capitalize()
+        title, unit = f"{name}, all nodes", f"{name} ({self._unit})"
         self._lines = {name: axes.plot([], [], **_look(name))[0] for name in game.runs}
         entries: dict[str, Artist] = {**self._lines, "5% to 95%": Patch(color="0.87")}
-        self._reported = {}
+        self._reported, self._final = {}, {}
+        if self.quantity == "accrued":
+            title, unit = "What the manager is promised", style.account_label(game.design.contract)
+        # Final pay is money, and cannot share an axis with utility.
+        if self.quantity == "accrued" and style.accrues_money(game.design.contract):
+            title, unit = "Running account, then final pay", "Money"
+            self._final = {
+                name: axes.plot([], [], **_look(name) | _FINAL | {"alpha": 1})[0]
+                for name in game.runs
+            }
+            entries["final pay, as settled"] = Line2D([], [], color=style.INK, **_FINAL)
         if self.quantity == "risk" and game.case.actual.allows_hiding:
-            style.label(axes, "True risk, all nodes", style.time_in(game.case), unit)
+            title = "True risk, all nodes"
             for name, line in self._lines.items():
                 (self._reported[name],) = axes.plot(
                     [], [], color=line.get_color(), ls=style.REPORTED
                 )
             entries["as reported"] = Line2D([], [], color=style.INK, linestyle=style.REPORTED)
-        style.legend(axes, entries, columns=2 if self._reported else 3)
+        _frame(axes, game, title, unit, entries)
 
     def _update(self, axes: Axes) -> None:
         for band in list(axes.collections):
@@ -126,12 +153,110 @@ class CoursePanel(LivePanel):
                 reported = np.array([moment.reported.mean for moment in moments])[shown]
                 self._reported[policy].set_data(times[shown], reported)
                 levels.append(reported.min())
-        margin = 0.05 * (max(levels) - min(levels))
-        axes.set_ylim((min(levels) - margin, max(levels) + margin) if margin else (-0.05, 1))
-        style.plain_numbers(axes.yaxis)
+            if self._final and run.model.outcome is not None:
+                # Just past the horizon, since a bonus, floor or cap is no part of the account.
+                pay, at = (
+                    Band.of(run.model.outcome.pay),
+                    times[-1] * (1.04 + 0.04 * (policy == COMPLY)),
+                )
+                self._final[policy].set_data([at], [pay.mean])
+                axes.vlines(at, pay.low, pay.high, color=line.get_color(), alpha=0.35, lw=3)
+                levels += pay
+        _span(axes, levels)
+
+    def _in_words(self) -> str:
+        told = []
+        for policy, run in self.game.runs.items():
+            now = run.history[-1]
+            mean, low, high = map(amount, getattr(now, self.quantity))
+            told.append(f"With {policy} the mean is now {mean}, and the band {low} to {high}.")
+            if self._reported:
+                told.append(f"It is reported as {amount(now.reported.mean)}.")
+            if self._final and run.model.outcome is not None:
+                told.append(f"Final pay is {amount(run.model.outcome.pay.mean())}.")
+        return " ".join(told)
+
+
+class LimitPanel(LivePanel):
+    """A few paths of one series of a service level, against its limit at each review."""
+
+    def _set_up(self, axes: Axes) -> None:
+        game = self.game
+        contract, clause, row, _ = game.run.reviews.series[self.quantity]
+        shares = np.arange(1, contract.reviews + 1) / contract.reviews
+        times, limits = shares * game.case.settings.horizon, clause.limit_at(shares)[row]
+        entries: dict[str, Artist] = {
+            name: Line2D([], [], color=_look(name)["color"]) for name in game.runs
+        }
+        (entries["limit at each review"],) = axes.plot(
+            [0, *times],
+            [limits[0], *limits],
+            color="black",
+            lw=1.2,
+            drawstyle="steps-pre",
+            zorder=4,
+            marker="|",
+            markevery=slice(1, None),
+        )
+        entries["failed"] = Line2D([], [], color=style.INK, **_FAILED)
+        self._limits = [*limits, *(tier.limit[row, 0] for tier in clause.tiers)]
+        for height in self._limits[len(limits) :]:
+            (entries["higher credit"],) = axes.plot([0, times[-1]], [height] * 2, "k:", lw=1)
+        self._fixed = len(axes.lines)
+        unit = {"late": "Late share", "overdue": "Overdue findings"}.get(clause.of, "Risk as read")
+        unit = "Rate of loss" if clause.measure == "loss" else unit
+        paths = counted(min(SHOWN_PATHS, game.run.paths), "path")
+        _frame(axes, game, f"{style.shortened(self.quantity, 32)}, {paths}", unit, entries)
+
+    def _update(self, axes: Axes) -> None:
+        for line in axes.lines[self._fixed :]:
+            line.remove()
+        levels = [*self._limits]
+        for policy, run in self.game.runs.items():
+            _, clause, row, readings = run.reviews.series[self.quantity]
+            if not (steps := [one.shown[row] for one in readings]):
+                continue
+            level, reviewed, failed = np.swapaxes(steps, 0, 1)
+            times = run.model.dt * np.arange(1, len(steps) + 1)
+            look = {key: _look(policy)[key] for key in ("color", "zorder")}
+            axes.plot(times, level, lw=0.8, alpha=0.6, **look)
+            axes.plot(times, np.where(failed, np.nan, reviewed), ".", markersize=4, **look)
+            axes.plot(times, np.where(failed, reviewed, np.nan), **_FAILED | look)
+            levels += [np.nanmin([level, reviewed]), np.nanmax([level, reviewed])]
+        _span(axes, levels)
+        if clause.of == "late":
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+
+    def _in_words(self) -> str:
+        told = []
+        for policy, run in self.game.runs.items():
+            *_, row, readings = run.reviews.series[self.quantity]
+            if held := sum(one.held for one in readings):
+                share = sum(one.failures[row] for one in readings) / held
+                told.append(f"With {policy}, {share:.1%} of the readings on all paths have failed.")
+        return " ".join(told) or "No review has been held yet."
+
+
+def _frame(axes: Axes, game: LiveGame, title: str, unit: str, entries: dict[str, Artist]) -> None:
+    style.label(axes, title, style.time_in(game.case), unit)
+    horizon = game.case.settings.horizon
+    # A wide range makes room for the numbers to come.
+    axes.set(xlim=(0, 1.11 * horizon), ylim=(-1e5, 1e5))
+    axes.set_xticks([tick for tick in axes.get_xticks() if tick <= 1.001 * horizon])
+    style.plain_numbers(axes.yaxis)
+    style.legend(axes, entries, columns=2 if len(entries) == 4 else 3)
+
+
+def _span(axes: Axes, levels: list[float]) -> None:
+    low, high = min(levels), max(levels)
+    margin = 0.05 * (high - low)
+    axes.set_ylim((low - margin, high + margin) if margin else (low - 0.05, low + 1))
+    style.plain_numbers(axes.yaxis)
 
 
 def _look(policy: str) -> dict[str, Any]:
-    """A line with a dot at its latest point."""
+    """A line with a dot at its latest point. Compliance is wide, pale and below, so that both show
+    where they are equal, as true risk is for a manager who only hides."""
     dot = {"marker": "o", "markersize": 4, "markevery": [-1], "clip_on": False, "in_layout": False}
-    return {**style.series_style(int(policy != COMPLY), 2), **dot}
+    layer = {"linewidth": 4, "alpha": 0.55, "zorder": 2} if policy == COMPLY else {"zorder": 3}
+    return {**style.series_style(int(policy != COMPLY), 2), **dot, **layer}

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable
 from typing import Any
 
 from abm.dashboard.controls import Own
-from abm.dashboard.game import end_all_games
+from abm.dashboard.work import end_all_work
 from abm.errors import InputError
 from abm.inputs.scenario import Scenario
 
@@ -64,7 +64,7 @@ def serve(
         on_ready()
         uvicorn.Server(config).run([listener])
     finally:
-        end_all_games()
+        end_all_work()
 
 
 def _for_own_page(app: App) -> App:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 DECLINES = "The manager would decline: even the best response is worth less than the reservation."
 IF_COMPLYING = "The owner's cost is for a manager who complies"
+NEGATIVE_PAY = "Final pay is negative"
 
 _AS_SUGGESTED = " if the manager makes the suggested effort"
 _LIKELY = 0.01
@@ -57,7 +58,7 @@ def negative_pay(scenario: Scenario, shares: Sequence[float], when: str = "") ->
     pairs = zip(shares, scenario.actual.each, strict=True)
     share = max(share * (world.manager.pay_floor < 0) for share, world in pairs)
     note = (
-        f"Final pay is negative, so {'a' if scenario.actual.staff else 'the'} manager pays the "
+        f"{NEGATIVE_PAY}, so {'a' if scenario.actual.staff else 'the'} manager pays the "
         f"owner, on about {share:.0%} of paths{when}. If that cannot be enforced, audit with --set "
         "reality.manager.pay_floor=0."
     )

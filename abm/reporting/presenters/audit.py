@@ -83,6 +83,13 @@ class AuditPresenter(OneContract[Audit]):
             policies["best response"] = audit.policy
         return self.once(lambda: {name: play(policy=one) for name, one in policies.items()})
 
+    def banner(self) -> Banner:
+        return Banner(headline(self.result), self.result.verdict)
+
+    def backing(self) -> list[str]:
+        """What has to be read with the banner."""
+        return [f"{assurance(self.result)} {participation(self.result)}"]
+
     def conduct_parts(self) -> list[Part]:
         return service_parts(self) or [self.result.explanation]
 
@@ -143,12 +150,8 @@ def _verdict(shown: AuditPresenter) -> list[Part]:
         ("Final pay", interval(complying.pay), "on average, if the manager complies"),
     ]
     return [
-        *(
-            [headline(audit)]
-            if audit.service
-            else [Banner(headline(audit), audit.verdict), Cards(cards)]
-        ),
-        f"{assurance(audit)} {participation(audit)}",
+        *([headline(audit)] if audit.service else [shown.banner(), Cards(cards)]),
+        *shown.backing(),
         *(f"Warning: {warning}" for warning in audit.warnings),
     ]
 

@@ -81,11 +81,16 @@ class TeamAuditPresenter(AuditPresenter):
             *text.conduct(audit, len(audit.managers)),
         ]
 
+    def banner(self) -> Banner:
+        audit = self.result
+        tone = audit.verdict if audit.verdict != "holds" or audit.is_safe else "inconclusive"
+        return Banner(text.lone_answer(audit), "broken" if audit.hazard == "collusion" else tone)
+
+    def backing(self) -> list[str]:
+        return [*text.three_answers(self.result)[1:], text.consent(self.result)]
+
     def sections(self) -> list[Section]:
         audit = self.result
-        first, *rest = text.three_answers(audit)
-        tone = audit.verdict if audit.verdict != "holds" or audit.is_safe else "inconclusive"
-        tone = "broken" if audit.hazard == "collusion" else tone
         how = [
             f"{name}: {one.explanation}"
             for name, one in audit.managers.items()
@@ -93,7 +98,7 @@ class TeamAuditPresenter(AuditPresenter):
         ]
         advice = [*map(for_a_page, text.team_advice(audit))]
         return [
-            Section("Verdict", [Banner(first, tone), *rest, text.consent(audit)]),
+            Section("Verdict", [self.banner(), *self.backing()]),
             warnings_section(audit.warnings),
             Section("What to change", [*reality_parts(audit.scenario), *advice]),
             Section(
