@@ -1,5 +1,6 @@
 """What the dashboard lets a user move, and the scenario that results."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -84,8 +85,8 @@ def from_query(base: Scenario, own: Own, query: str) -> tuple[dict[str, Any], li
     for name, text in parse_qsl(query, keep_blank_values=True):
         if name in lists and text in lists[name]["values"]:
             values[name] = text
-        elif name in SLIDERS and SLIDERS[name][1] <= _number(text) <= SLIDERS[name][2]:
-            values[name] = _number(text)
+        elif name in SLIDERS and _is_a_stop(text, *SLIDERS[name][1:]):
+            values[name] = float(text)
         else:
             refused.append(f"{name}={text}")
     return values, refused
@@ -93,14 +94,13 @@ def from_query(base: Scenario, own: Own, query: str) -> tuple[dict[str, Any], li
 
 def as_query(base: Scenario, own: Own, values: Mapping[str, Any]) -> str:
     usual = from_query(base, own, "")[0]
-    return urlencode({name: value for name, value in values.items() if value != usual[name]})
+    written = {k: v if isinstance(v, str) else round(v, 1) for k, v in values.items()}
+    return urlencode({name: value for name, value in written.items() if value != usual[name]})
 
 
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return np.nan
+def _is_a_stop(text: str, low: float, high: float) -> bool:
+    """A slider moves in tenths, and would round any other number by itself."""
+    return bool(re.fullmatch(r"[0-9](\.[0-9])?", text)) and low <= float(text) <= high
 
 
 def effective(base: Scenario, kind: str, **factors: float) -> Choices:

@@ -43,6 +43,7 @@ _STYLE = """
 .live-panels { display: grid; gap: 12px; align-items: start;
     grid-template-columns: repeat(auto-fill, minmax(min(300px, 100%), 1fr)); }
 .live-panels img { width: 100%; }
+.live-panels > details:not(:last-child) { max-height: 24em; overflow-y: auto; }
 .live-panels > details:last-child { grid-column: 1 / -1; }
 .live-text table { width: 100%; max-width: 36em; margin-bottom: 8px; border-collapse: collapse;
     font-variant-numeric: tabular-nums; font-size: 13px; }
@@ -132,7 +133,7 @@ def GameView(game: LiveGame, is_stale: bool) -> None:
             if verdict:
                 _text(verdict)
                 if warnings:
-                    solara.Text(f"Read it with the {counted(len(warnings), 'warning')} below.")
+                    solara.Text(f"See also {counted(len(warnings), 'warning')}, below the figures.")
             elif is_stale:
                 solara.Text("No verdict: the settings have changed. Press Reset to apply them.")
             elif game.refusal:
@@ -148,7 +149,7 @@ def GameView(game: LiveGame, is_stale: bool) -> None:
                 solara.Error(f"{printable(game.problem)} Change the settings, then press Reset.")
         if game.runs and not game.problem:
             with solara.Column(style="grid-area: game"):
-                Figures(game, game.steps)
+                Figures(game)
                 for warning in warnings:
                     solara.Warning(printable(warning), dense=True)
         if game.runs and not is_stale:
@@ -181,8 +182,9 @@ def Downloads(game: LiveGame, has_audit: bool, set_stage: Callable[[str], None])
 
 
 @solara.component
-def Figures(game: LiveGame, steps: int) -> None:
-    """`steps` is given so that each step draws anew."""
+def Figures(game: LiveGame) -> None:
+    """Drawn anew when Mesa has played, and not at each stage of an audit that runs meanwhile."""
+    update_counter.get()
     names = {printable(name): name for name in game.run.reviews.series}
     colouring, series = solara.use_reactive("effort"), solara.use_reactive(next(iter(names), ""))
     panel = solara.use_memo(lambda: cache(lambda kind, quantity: kind(game, quantity)), [])

@@ -155,10 +155,8 @@ class CoursePanel(LivePanel):
                 levels.append(reported.min())
             if self._final and run.model.outcome is not None:
                 # Just past the horizon, since a bonus, floor or cap is no part of the account.
-                pay, at = (
-                    Band.of(run.model.outcome.pay),
-                    times[-1] * (1.04 + 0.04 * (policy == COMPLY)),
-                )
+                at = times[-1] * (1.08 if policy == COMPLY else 1.04)
+                pay = Band.of(run.model.outcome.pay)
                 self._final[policy].set_data([at], [pay.mean])
                 axes.vlines(at, pay.low, pay.high, color=line.get_color(), alpha=0.35, lw=3)
                 levels += pay
@@ -258,5 +256,6 @@ def _look(policy: str) -> dict[str, Any]:
     """A line with a dot at its latest point. Compliance is wide, pale and below, so that both show
     where they are equal, as true risk is for a manager who only hides."""
     dot = {"marker": "o", "markersize": 4, "markevery": [-1], "clip_on": False, "in_layout": False}
-    layer = {"linewidth": 4, "alpha": 0.55, "zorder": 2} if policy == COMPLY else {"zorder": 3}
-    return {**style.series_style(int(policy != COMPLY), 2), **dot, **layer}
+    if policy == COMPLY:
+        return style.series_style(0, 2) | dot | {"linewidth": 4, "alpha": 0.5, "zorder": 2}
+    return style.series_style(1, 2) | dot | {"linewidth": 2.2, "zorder": 3}

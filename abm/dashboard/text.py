@@ -128,5 +128,6 @@ def warnings_of(game: LiveGame) -> list[str]:
 
 
 def _negative_shares(run: Run) -> tuple[float, ...]:
-    """Of paths, for each manager."""
-    return tuple(float((one.outcome.pay < 0).mean()) for one in run.model.managers.values())
+    """Of paths, for each manager. Credits that take the whole fee leave a rounding error."""
+    zero = -1e-9 * abs(run.history[0].accrued.mean)
+    return tuple(float((one.outcome.pay < zero).mean()) for one in run.model.managers.values())

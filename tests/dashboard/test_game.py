@@ -218,7 +218,7 @@ def test_the_address_holds_the_settings_and_what_no_control_can_take_is_named():
     base = abm.load("one-node")
     values = from_query(base, PLAIN, "")[0] | {"policy": "best found", "loss": 1.1}
     assert from_query(base, PLAIN, as_query(base, PLAIN, values)) == (values, [])
-    wrong = ["loss=nan", "loss=4", "links=", "kind=service-level", "policy=your own", "base=1"]
+    wrong = ["loss=1.25", "loss=4", "links=", "kind=service-level", "policy=your own", "base=1"]
     assert from_query(base, PLAIN, "&".join(wrong)) == (from_query(base, PLAIN, "")[0], wrong)
 
 

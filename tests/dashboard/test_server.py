@@ -286,7 +286,10 @@ def test_ctrl_c_ends_a_search_and_the_play_and_the_tab_that_wait_for_it(page, st
     choose(page, "Manager's policy", "best found")
     page.get_by_text("not applied yet").wait_for()
     press(page, "Reset")
-    page.get_by_text("Trying simple deviations").wait_for()
+    # Any stage of the search will do, since one may pass before the browser shows it.
+    page.locator(
+        ".live-verdict [role=status]", has_not_text=re.compile("Starting|Design")
+    ).wait_for()
     press(other, "Audit")
     other.get_by_text("an audit in another tab").wait_for()
     press(page, "▶")
