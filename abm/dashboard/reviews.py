@@ -7,11 +7,8 @@ import numpy as np
 from abm.agents.model import ContractModel
 from abm.contracts.service_level.clause import Clause
 from abm.contracts.service_level.rules import Review, ServiceLevel
-from abm.economy import step
 from abm.economy.arrays import Array
-from abm.economy.ledger import Ledger
-from abm.economy.protocols import Dues, State
-from abm.economy.shocks import Luck
+from abm.economy.protocols import State
 from abm.economy.team import Team, own_contracts
 
 SHOWN_PATHS = 4
@@ -43,7 +40,6 @@ class Series(NamedTuple):
 class Reviews:
     def __init__(self, model: ContractModel) -> None:
         self._ledger = ledger = model._ledger
-        self._dues: Dues | None = None
         self._signed = {
             place: (contract, [list[Reading]() for _ in contract.clauses])
             for place, contract in enumerate(own_contracts(ledger.contract))
@@ -58,15 +54,13 @@ class Reviews:
                 for row, label in enumerate(clause.labels(model.case.names)[:_MOST_SERIES]):
                     name = f"{whose}{clause.name}: {label}"
                     self.series[name] = Series(contract, clause, row, readings)
-        if any(one.clause.of == "late" for one in self.series.values()):
-            self._overhear(ledger)
 
     def record(self, before: State) -> None:
         """The step that the model has just played from that state."""
         team, after = self._ledger.contract, self._ledger.state
         states = team.seating.split(before) if isinstance(team, Team) else [before]
         for place, (contract, kept) in self._signed.items():
-            review: Review = contract.step(states[place], after.risk, self._dues)
+            review: Review = contract.step(states[place], after.risk, self._ledger.dues)
             for clause, entry, readings in zip(contract.clauses, review.entries, kept, strict=True):
                 level, failed = entry.reading, entry.failed & review.is_held
                 if clause.reads_the_mean:
@@ -75,13 +69,3 @@ class Reviews:
                 shown = np.stack([one[:_MOST_SERIES, :SHOWN_PATHS] for one in tables], axis=1)
                 readings.append(Reading(shown, failed[:_MOST_SERIES].sum(1), review.is_held.sum()))
                 self.credits += review.is_held * (entry.charged - entry.refunded).sum(axis=0)
-
-    def _overhear(self, ledger: Ledger) -> None:
-        """The ledger tells only the contract what fell due in a step, and keeps no record of it."""
-        carry = ledger.carry
-
-        def overheard(effort: Array, luck: Luck) -> None:
-            self._dues = step.move(ledger._moving, ledger.state, ledger.risk, effort, luck).dues
-            carry(effort, luck)
-
-        vars(ledger)["carry"] = overheard

@@ -16,7 +16,7 @@ from abm.economy.account import opening_state
 from abm.economy.actions import Action, per_node
 from abm.economy.arrays import Array, read_only
 from abm.economy.payoffs import Outcome
-from abm.economy.protocols import Contract, State, Terms
+from abm.economy.protocols import Contract, Dues, State, Terms
 from abm.economy.shocks import Draws, Luck
 from abm.economy.staff import Shares
 from abm.economy.world import World
@@ -30,6 +30,7 @@ class Ledger:
         self._keep(step.open_books(world, contract, first), first.risk)
         nothing = read_only(np.zeros((world.nodes, 1)))
         self.terms, self.action = Terms(nothing), Action(nothing, None)
+        self.dues: Dues | None = None
         """Those of the latest step."""
         self.outcome: Outcome | None = None
         self.shares: Shares | None = None
@@ -106,6 +107,7 @@ class Ledger:
         """Move, report and book. Risk moves by `effort`, but the action made is paid for."""
         world, contract, books = self.world, self.contract, self.books
         moved = step.move(self._moving, books.state, self.risk, effort, luck)
+        self.dues = moved.dues
         reported = step.report(world, contract, books.state, moved, self.action, books.private)
         books = step.book(world, contract, books, self.terms, self.action, moved, reported)
         if books.state.step == world.clock.steps:

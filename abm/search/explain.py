@@ -69,8 +69,13 @@ def by_state(values: Array, totals: Totals, groups: int) -> tuple[Array, Array, 
 
 def group_means(figures: Array, by: Array, starts: Array) -> Array:
     """Means over the last axis, in groups of paths ranked by `by` that begin at `starts`."""
-    order = np.broadcast_to(np.argsort(by, axis=-1, kind="stable"), figures.shape)
-    sums = np.add.reduceat(np.take_along_axis(figures, order, axis=-1), starts, axis=-1)
+    order = np.argsort(by, axis=-1, kind="stable")
+    order = np.broadcast_to(order, figures.shape[-by.ndim :])
+    sums = np.empty((*figures.shape[:-1], len(starts)))
+    # Row by row, which is several times as quick as `take_along_axis`.
+    for row in np.ndindex(order.shape[:-1]):
+        ranked = figures[..., *row, :].take(order[row], axis=-1)
+        sums[..., *row, :] = np.add.reduceat(ranked, starts, axis=-1)
     return sums / np.diff(starts, append=figures.shape[-1])
 
 
