@@ -65,3 +65,9 @@ def pytest_collection_modifyitems(items):
             for mark, starts in _QUICK_ON_OTHER_VERSIONS.items():
                 if item.nodeid.removeprefix("tests/").startswith(starts):
                     item.add_marker(mark)
+
+
+@pytest.fixture(autouse=True)
+def _no_programs_kept_afterwards(monkeypatch):
+    """`main` would leave that on for whichever tests come next."""
+    monkeypatch.setattr("abm.engine.kept_programs._source", None)

@@ -25,17 +25,18 @@ _SPARSE_PRODUCT = "cpu_csr_sparse_dense_ffi"
 """The one call out of XLA that a kept program may make. Others are set up by being traced."""
 _CHECKSUM = hashlib.sha256().digest_size
 
-_store: tuple[Path, str] | None = None
-"""The folder, and the state of the package's files."""
+_source: str | None = None
+"""The state of the package's files. None until programs are to be kept."""
 
 
-def keep_programs_in(folder: Path) -> None:
-    """The files are looked at now, so that a later upgrade cannot pass for the code that runs."""
-    global _store
+def keep_programs() -> None:
+    """Beside JAX's compiled code, if it keeps any. The files are looked at now, so that a later
+    upgrade cannot pass for the code that runs."""
+    global _source
     with suppress(OSError):
         files = ((str(file), file.stat()) for file in sorted(_PACKAGE.rglob("*.py")))
-        source = [(name, its.st_size, its.st_mtime_ns, its.st_ctime_ns) for name, its in files]
-        _store = (folder, repr(source)) if source else None
+        states = [(name, its.st_size, its.st_mtime_ns, its.st_ctime_ns) for name, its in files]
+        _source = repr(states) if states else None
 
 
 def with_kept_programs(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -72,18 +73,21 @@ class _Key(pickle.Pickler):
 def _file_for(*call: Any) -> Path | None:
     import jax
 
-    if not _store:
+    settings = jax.config.values
+    folder = settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"]
+    if not (_source and folder) or "://" in folder:
         return None
     versions = [sys.version, *(sys.modules[name].__version__ for name in _LIBRARIES)]
-    settings = repr((sorted(jax.config.values.items()), jax.default_backend()))
-    (folder, source), key = _store, io.BytesIO()
+    key = io.BytesIO()
     pickler = _Key(key)
     pickler.fast = True  # Or equal values would differ by which of them are one object.
     try:
-        pickler.dump((source, versions, settings, call))
+        pickler.dump(
+            (_source, versions, repr(sorted(settings.items())), jax.default_backend(), call)
+        )
     except (pickle.PicklingError, AttributeError, TypeError):
         return None
-    return folder / f"{hashlib.sha256(key.getvalue()).hexdigest()}-program"
+    return Path(folder, f"{hashlib.sha256(key.getvalue()).hexdigest()}-program")
 
 
 def _read(file: Path) -> bytes | None:
@@ -113,5 +117,6 @@ def _made(file: Path, function: Callable[..., Any], structure: Any, shapes: list
     if {*re.findall(r"custom_call @(\w+)", program.mlir_module())} <= {_SPARSE_PRODUCT}:
         # The cache of compiled code tells of a full disk.
         with suppress(OSError):
+            file.parent.mkdir(parents=True, exist_ok=True)
             file.write_bytes(hashlib.sha256(content).digest() + content)
     return content

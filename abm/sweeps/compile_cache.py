@@ -13,7 +13,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from abm.engine.kept_programs import keep_programs_in
+from abm.engine.kept_programs import keep_programs
 
 _MOST_BYTES = 2**29
 _FOLDER = "JAX_COMPILATION_CACHE_DIR"
@@ -36,14 +36,14 @@ def keep_compiled_code(say: Callable[[str], None]) -> None:
         os.environ[_FOLDER] = str(folder)
     os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
     _mend_on_failure(say)
-    keep_programs_in(Path(os.environ[_FOLDER]))
+    keep_programs()
 
 
 def dask_setup(worker: object) -> None:
     """Dask calls this in each local worker, as it starts."""
     if _FOLDER in os.environ:
         _mend_on_failure(lambda message: None)
-        keep_programs_in(Path(os.environ[_FOLDER]))
+        keep_programs()
 
 
 def _mend_on_failure(say: Callable[[str], None]) -> None:

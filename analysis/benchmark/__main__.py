@@ -5,12 +5,8 @@
 Prints the tables of docs/performance.md. Run it on a quiet Linux or macOS machine.
 """
 
-import json
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -23,23 +19,14 @@ from scipy import sparse
 
 import abm
 from analysis.benchmark.peers import Equation, Outbreak, plain_mesa, with_diffrax, with_sdeint
+from analysis.benchmark.timing import ROUNDS, Run, by_turns, command, spread_of
 
 STEPS, GROWTH, COUPLING = 100, 0.3, 0.05
 PATHS = {4: 65536, 100: 8192, 1000: 1024, 10000: 128}
 """By number of nodes, for the two compiled simulators."""
 MESA_PATHS = 1024
-_WHOLE = 10**9
-"""Node-steps for a whole command, which also starts Python and designs the contract."""
 _DIFFRAX_VALUES = (2**13, 2**15, 2**17)
 """Nodes times paths in one solve. The quickest counts."""
-_LAUNCHER = """
-import resource, subprocess, sys, time
-start = time.perf_counter()
-subprocess.run(sys.argv[1:], check=True)
-peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(time.perf_counter() - start, peak, file=sys.stderr)
-"""
-"""A child's peak memory starts from its parent's, so commands get a small parent."""
 
 
 def graph(nodes: int) -> Any:
@@ -51,67 +38,57 @@ def scenario(nodes: int, steps: int = STEPS) -> abm.Scenario:
     return abm.Scenario(graph(nodes), keys)
 
 
-def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The quickest of several runs, after one that warms up."""
-    work()
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
 def peers() -> pd.DataFrame:
     """Million node-steps a second, and ratios."""
-    table = pd.DataFrame({f"{nodes:,} nodes": _rates(nodes) for nodes in PATHS})
-    for ours, theirs in (
-        ("simulate", "diffrax"),
-        ("simulate", "plain Mesa"),
-        ("whole command", "plain Mesa"),
-        ("Mesa model", "plain Mesa"),
-    ):
-        table.loc[f"{ours} / {theirs}"] = table.loc[ours] / table.loc[theirs]
-    return table
+    return pd.DataFrame({f"{nodes:,} nodes": _rates(nodes) for nodes in PATHS}).map(spread_of)
 
 
-def _rates(nodes: int) -> dict[str, float]:
+def _rates(nodes: int) -> dict[str, Any]:
     case = scenario(nodes)
     design = abm.design(case)
     spread = GROWTH * sparse.eye_array(nodes) + COUPLING * nx.to_scipy_sparse_array(graph(nodes))
     effort = design.timeline().effort.to_numpy().reshape(STEPS, nodes)
     equation = Equation(spread.tocsr(), np.full(nodes, 5.0), effort)
-
-    def rate(work: Callable[[], object], paths: int, repeats: int = 3) -> float:
-        return 1e-6 * nodes * STEPS * paths / seconds(work, repeats)
-
-    def peer_rate(run: Callable[[], Any], repeats: int = 3) -> float:
-        final = run()
-        _check_same_equation(final, design)
-        return rate(run, final.shape[1], repeats)
+    mesa_paths = min(MESA_PATHS, PATHS[nodes])
 
     def play_in_mesa() -> None:
         abm.ContractModel(
-            case, design.contract, paths=MESA_PATHS, may_decline=False, collect_nodes=False
+            case, design.contract, paths=mesa_paths, may_decline=False, collect_nodes=False
         ).run_model()
 
-    many = str(_WHOLE // (nodes * STEPS))
-    random, normals = np.random.Generator(np.random.SFC64(0)), np.empty(2**20)
-    return {
-        "simulate": rate(
-            lambda: abm.simulate(case, contract=design.contract, paths=PATHS[nodes]), PATHS[nodes]
-        ),
-        "whole command": 1e-6 * _WHOLE / cold_and_warm("simulate", case, "--paths", many)[1][0],
-        "Mesa model": rate(play_in_mesa, MESA_PATHS, 1 if nodes > 1000 else 3),
-        "plain Mesa": peer_rate(plain_mesa(equation)),
-        "sdeint": peer_rate(with_sdeint(equation), 1),
-        "diffrax": max(
-            peer_rate(with_diffrax(equation, max(values // nodes, 1))) for values in _DIFFRAX_VALUES
-        ),
-        "normals, one core": 1e-6
-        * len(normals)
-        / seconds(lambda: random.standard_normal(out=normals)),
+    others = {
+        "plain Mesa": plain_mesa(equation),
+        "sdeint": with_sdeint(equation),
+        "diffrax": _quickest(nodes, partial(with_diffrax, equation)),
+        "diffrax, midpoint": _quickest(nodes, partial(with_diffrax, equation, midpoint=True)),
     }
+    work: dict[str, tuple[Callable[[], object], int]] = {
+        "simulate": (_simulating(design, PATHS[nodes]), PATHS[nodes]),
+        "Mesa model": (play_in_mesa, mesa_paths),
+    }
+    for name, run in others.items():
+        _check_same_equation(final := run(), design)
+        work[name] = run, final.shape[1]
+    rates = _per_second(nodes, work)
+    pairs = [("simulate", name) for name in others] + [("Mesa model", "plain Mesa")]
+    return rates | {f"{ours} / {theirs}": rates[ours] / rates[theirs] for ours, theirs in pairs}
+
+
+def _simulating(design: abm.Design, paths: int) -> Callable[[], object]:
+    return partial(abm.simulate, design.scenario, contract=design.contract, paths=paths)
+
+
+def _per_second(nodes: int, work: dict[str, tuple[Callable[[], object], int]]) -> dict[str, Any]:
+    """Million node-steps in each round, from functions and the paths that they play."""
+    seconds = by_turns(*(run for run, _ in work.values()))
+    paths = np.array([[count] for _, count in work.values()])
+    return dict(zip(work, 1e-6 * nodes * STEPS * paths / seconds, strict=True))
+
+
+def _quickest(nodes: int, solver: Callable[[int], Callable[[], Any]]) -> Callable[[], Any]:
+    sizes = [max(values // nodes, 1) for values in _DIFFRAX_VALUES]
+    runs = [solver(paths) for paths in sizes]
+    return runs[np.argmax(sizes / np.median(by_turns(*runs), axis=1))]
 
 
 def _check_same_equation(final: Any, design: abm.Design) -> None:
@@ -122,27 +99,12 @@ def _check_same_equation(final: Any, design: abm.Design) -> None:
         raise RuntimeError(f"A peer solves another equation: its risk is off by {scatter:.3g}.")
 
 
-def command(words: list[str], cache: str) -> tuple[float, float, dict[str, Any]]:
-    """Seconds, peak megabytes and JSON output of a whole command."""
-    done = subprocess.run(
-        [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "abm", *words, "--json"],
-        env={**os.environ, "JAX_COMPILATION_CACHE_DIR": cache},
-        capture_output=True,
-        text=True,
-        check=True,
-    )
-    elapsed, peak = map(float, done.stderr.split()[-2:])
-    return elapsed, peak / (2**20 if sys.platform == "darwin" else 2**10), json.loads(done.stdout)
-
-
-def cold_and_warm(
-    name: str, case: abm.Scenario, *options: str
-) -> list[tuple[float, float, dict[str, Any]]]:
-    """Cold is with an empty cache of compiled code; warm is the next run."""
+def cold_and_warm(name: str, case: abm.Scenario) -> list[Run]:
+    """The first is with an empty cache of compiled code."""
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "scenario.toml")
         file.write_text(case.to_toml(), encoding="utf-8")
-        return [command([name, str(file), *options], f"{folder}/cache") for _ in range(2)]
+        return [command([name, str(file)], f"{folder}/cache") for _ in range(1 + ROUNDS)]
 
 
 def commands() -> pd.DataFrame:
@@ -150,26 +112,22 @@ def commands() -> pd.DataFrame:
     cara = {"manager.utility": "cara", "manager.risk_aversion": 1e-5}
     floor = "reality.manager.pay_floor"
     cases = [
-        ("design", "demo", abm.load("demo")),
         ("design", "10,000 nodes", scenario(10000)),
         ("design", "CARA, 1,000 nodes", scenario(1000).set(cara)),
         ("design", "general, 100 nodes", scenario(100).set({"owner.negative_risk": "ignore"})),
         *(("audit", name, abm.load(name)) for name in ("demo", "pay-floor", "risk-averse")),
-        ("audit", "demo, general solver", abm.load("demo", {"owner.negative_risk": "ignore"})),
         ("audit", "100 nodes", scenario(100)),
         ("audit", "floor, 100 unequal nodes", scenario(100).set({**unequal, floor: 0})),
         ("audit", "10,000 nodes", scenario(10000)),
-        ("compare", "demo", abm.load("demo")),
     ]
     rows = {}
     for name, label, case in cases:
-        cold, warm = cold_and_warm(name, case)
+        cold, *warm = cold_and_warm(name, case)
         rows[f"{name}: {label}"] = {
-            "cold s": cold[0],
-            "warm s": warm[0],
-            "cold MB": cold[1],
-            "warm MB": warm[1],
-            "result": _result(warm[2]),
+            "cold s": cold.seconds,
+            "warm s": spread_of([run.seconds for run in warm]),
+            "peak MB": max(run.megabytes for run in (cold, *warm)),
+            "result": _result(cold.figures),
         }
     return pd.DataFrame(rows.values(), rows.keys())
 
@@ -183,64 +141,55 @@ def _result(figures: dict[str, Any]) -> str:
 def scaling() -> pd.DataFrame:
     """`simulate` with ten times the nodes, steps or paths."""
 
-    def timed(nodes: int, steps: int, paths: int) -> float:
-        case = scenario(nodes, steps)
-        contract = abm.design(case).contract
-        return seconds(lambda: abm.simulate(case, contract=contract, paths=paths))
+    def ratio(*sizes: tuple[int, int, int]) -> Any:
+        plays = (_simulating(abm.design(scenario(*size[:2])), size[2]) for size in sizes)
+        before, after = by_turns(*plays)
+        return after / before
 
-    base = timed(100, STEPS, 4096)
+    base = (100, STEPS, 4096)
     rows = {
-        "time, 100 to 1,000 nodes": (base, timed(1000, STEPS, 4096)),
-        "time, 1,000 to 10,000 nodes": (timed(1000, STEPS, 512), timed(10000, STEPS, 512)),
-        "time, 100 to 1,000 steps": (base, timed(100, 10 * STEPS, 4096)),
-        "time, 4,096 to 40,960 paths": (base, timed(100, STEPS, 40960)),
+        "time, 100 to 1,000 nodes": ratio(base, (1000, STEPS, 4096)),
+        "time, 1,000 to 10,000 nodes": ratio((1000, STEPS, 512), (10000, STEPS, 512)),
+        "time, 100 to 1,000 steps": ratio(base, (100, 10 * STEPS, 4096)),
+        "time, 4,096 to 40,960 paths": ratio(base, (100, STEPS, 40960)),
     }
     with tempfile.TemporaryDirectory() as cache:
         _, few, many = (
-            command(["simulate", "demo", "--paths", str(paths)], cache)[1]
+            command(["simulate", "demo", "--paths", str(paths)], cache).megabytes
             for paths in (4, 300_000, 3_000_000)
         )
-    rows["peak MB, demo, 0.3 to 3 million paths"] = (few, many)
-    table = pd.DataFrame(rows.values(), rows.keys(), ["before", "after"])
-    return table.assign(ratio=table.after / table.before)
+    rows["peak memory, demo, 0.3 to 3 million paths"] = [many / few]
+    return pd.DataFrame({"ratio": map(spread_of, rows.values())}, rows.keys())
 
 
 def epidemic() -> pd.DataFrame:
-    """Seconds once compiled, million node-steps a second, and ratios."""
-    return pd.DataFrame({f"{nodes:,} nodes": _on_an_epidemic(nodes) for nodes in (4, 100, 1000)})
+    """Million node-steps a second, and ratios."""
+    table = {f"{nodes:,} nodes": _on_an_epidemic(nodes) for nodes in (4, 100, 1000)}
+    return pd.DataFrame(table).map(spread_of)
 
 
-def _on_an_epidemic(nodes: int) -> dict[str, float]:
+def _on_an_epidemic(nodes: int) -> dict[str, Any]:
     law, coupling, start, linear = Outbreak(100.0, 0.5, 0.4), 0.5, 20.0, scenario(nodes)
     network = {"capacity": law.capacity, "recovery": law.recovery, "initial_risk": start}
     keys = {
         "network": {"dynamics": "epidemic", "growth": 0, "coupling": coupling, **network},
         **{"noise.volatility": law.volatility, "owner.loss": 1, "manager.effort_cost": 2},
     }
-
-    def afresh(command: Callable[[abm.Scenario], object]) -> float:
-        """On a new scenario, since the latest one's design is kept."""
-        return seconds(lambda: command(linear.set(keys)), 1)
-
-    found = {"design, s": afresh(abm.design)}
-    found["audit, s"] = afresh(abm.audit) if nodes <= 100 else np.nan
-    design, work = abm.design(linear.set(keys)), 1e-6 * nodes * STEPS
-    for name, one in (("simulate", design), ("simulate, linear", abm.design(linear))):
-        play = partial(abm.simulate, one.scenario, contract=one.contract, paths=PATHS[nodes])
-        found[name] = work * PATHS[nodes] / seconds(play, 5)
-
+    design, paths = abm.design(linear.set(keys)), PATHS[nodes]
     effort = design.timeline().effort.to_numpy().reshape(STEPS, nodes)
     spread = (coupling * nx.to_scipy_sparse_array(graph(nodes))).tocsr()
-    equation, expected = Equation(spread, np.full(nodes, start), effort), design.final_risk.values()
-    found["diffrax"] = 0.0
-    for paths in (max(values // nodes, 1) for values in _DIFFRAX_VALUES):
-        run = with_diffrax(equation, paths, law)
-        # The peer has the mean effort without its feedback, which leaves a little more risk.
-        if not 0.9 < run().mean() / np.mean([*expected]) < 1.15:
-            raise RuntimeError("The peer solves another equation.")
-        found["diffrax"] = max(found["diffrax"], work * paths / seconds(run))
-    ratios = {name: found["simulate"] / found[name] for name in ("simulate, linear", "diffrax")}
-    return found | {f"simulate / {name}": ratio for name, ratio in ratios.items()}
+    equation = Equation(spread, np.full(nodes, start), effort)
+    peer = _quickest(nodes, partial(with_diffrax, equation, outbreak=law))
+    # The peer has the mean effort without its feedback, which leaves a little more risk.
+    if not 0.9 < (final := peer()).mean() / np.mean([*design.final_risk.values()]) < 1.15:
+        raise RuntimeError("The peer solves another equation.")
+    work = {
+        "simulate": (_simulating(design, paths), paths),
+        "linear risk": (_simulating(abm.design(linear), paths), paths),
+        "diffrax": (peer, final.shape[1]),
+    }
+    rates = _per_second(nodes, work)
+    return rates | {f"simulate / {name}": rates["simulate"] / rates[name] for name in [*work][1:]}
 
 
 PARTS = {"peers": peers, "commands": commands, "scaling": scaling, "epidemic": epidemic}

@@ -1,7 +1,7 @@
 """dY = (A Y - E) dt + dB in other libraries, in float64, each set up for speed.
 
-All take Euler steps with a given effort, and keep no account of pay or cost. Each builder returns
-a function that draws noise and gives final risk, (nodes, paths).
+All take Euler steps unless told otherwise, with a given effort, and keep no account of pay or cost.
+Each builder returns a function that draws noise and gives final risk, (nodes, paths).
 """
 
 from collections.abc import Callable
@@ -100,14 +100,17 @@ class _Increments(diffrax.AbstractTerm):  # type: ignore[type-arg]
         return vf * control
 
 
-def with_diffrax(equation: Equation, paths: int, outbreak: Outbreak | None = None) -> Run:
-    """All paths in one state, a sparse product, and the quickest Brownian path and adjoint."""
-    steps = len(equation.effort)
+def with_diffrax(
+    equation: Equation, paths: int, outbreak: Outbreak | None = None, *, midpoint: bool = False
+) -> Run:
+    """All paths in one state, a sparse product, and the quickest Brownian path and adjoint. The
+    `midpoint` rule is riskpact's own scheme for linear risk, and so is as accurate."""
+    steps, solver = len(equation.effort), diffrax.Midpoint() if midpoint else diffrax.Euler()
 
     @jax.jit
     def solve(spread: BCSR, start: Any, effort: Any, key: Any) -> Any:
         def drift(time: Any, risk: Any, _: Any) -> Any:
-            made = effort[jnp.round(time * steps).astype(int)][:, None]
+            made = effort[(time * steps + 0.25).astype(int)][:, None]
             if outbreak is None:
                 return spread @ risk - made
             room = 1 - risk / outbreak.capacity
@@ -117,7 +120,7 @@ def with_diffrax(equation: Equation, paths: int, outbreak: Outbreak | None = Non
         noise = _Increments(diffrax.UnsafeBrownianPath(risk.shape, key), outbreak)
         terms: Any = diffrax.MultiTerm(diffrax.ODETerm(drift), noise)
         return diffrax.diffeqsolve(
-            terms, diffrax.Euler(), 0.0, 1.0, 1 / steps, risk, adjoint=diffrax.ForwardMode()
+            terms, solver, 0.0, 1.0, 1 / steps, risk, adjoint=diffrax.ForwardMode()
         ).ys[0]
 
     with jax.enable_x64(True):

@@ -51,3 +51,16 @@ def test_a_full_disk_gets_one_plain_warning_and_no_half_entry(tmp_path):
     _, said = hits_and_messages(tmp_path, FULL_DISK + HERE)
     assert said.startswith("Warning: Compiled code cannot be kept") and said.count("\n") == 1
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.everywhere
+def test_a_second_command_makes_nothing_anew_and_prints_the_same(tmp_path):
+    def run():
+        words = [sys.executable, "-m", "abm", "simulate", "demo", "--set", "steps=4", "--json"]
+        environment = {**os.environ, "JAX_COMPILATION_CACHE_DIR": str(tmp_path / "cache")}
+        printed = subprocess.check_output(words, env=environment)
+        return printed, {file.name: file.stat().st_mtime_ns for file in tmp_path.glob("cache/*")}
+
+    printed, files = run()
+    assert any(name.endswith("-program") for name in files)
+    assert run() == (printed, files)

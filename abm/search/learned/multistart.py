@@ -42,8 +42,7 @@ _RETRAINING, _BEGUN = 0.2, 0.55
 schedules: no added noise, but paths still scattered."""
 _SAME_LEAD = 2.0
 """The factor within which a precedent's lead must stay. Outside it, some other kind of policy may
-have become the best. In 12 far worlds of two service levels, with leads of 0.17 to 1.24 times the
-precedent's, it still found 98.9% or more of what a whole training did."""
+have become the best, though none had in two service levels, down to a sixth of the lead."""
 
 
 class Precedent(NamedTuple):
@@ -84,7 +83,7 @@ def retrained(survey: Survey, policy: Learned) -> Learned:
 def _carried_over(
     survey: Survey, precedent: Precedent, plans: list[Plan], tolerance: float
 ) -> tuple[Learned, float] | None:
-    """With its gain. None unless it clearly breaks the contract: no other verdict may rest on it."""
+    """With its gain. None unless it clearly breaks the contract: no other verdict rests on it."""
     policy = retrained(survey, precedent.policy)
     gain, *planned = survey.gains([policy, *plans], _COMPARING)
     lead = gain - max(*planned, 0.0)
