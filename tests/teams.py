@@ -1,11 +1,18 @@
 """Games of two managers that several test modules share."""
 
+from functools import cache
+
 import numpy as np
 
 import abm
+from abm.offers.table import Table
 
 TWO = {"managers": {"down": {"nodes": ["1"]}, "up": {"nodes": ["2"]}}}
 OWN_LOSS = {"contract": {"kind": "loss-share", "share": 1}}
+
+WASTE = 8.83174
+GRID = 0.02
+"""The relative error of the game on 12 steps, which is of the order of (rate × dt)²."""
 
 
 def linked(*changes, **tables):
@@ -41,3 +48,12 @@ def reviewed_pair(*changes, **tables):
 def one_step(*changes, **tables):
     """A policy is then one number."""
     return linked({"steps": 1, "discount": 0.05, "network.initial_risk": 5}, *changes, **tables)
+
+
+@cache
+def own_loss():
+    return abm.audit(linked(OWN_LOSS))
+
+
+def table_of(scenario):
+    return Table.of(scenario, abm.design(scenario).contract)
