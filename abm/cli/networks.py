@@ -39,6 +39,7 @@ def network(
             scenario.settings.title,
             Table(facts),
             threshold.in_words(),
+            summary.managers_in_words,
             *(table for table in tables if table.rows),
         ]
     )

@@ -63,6 +63,7 @@ def network_figures(scenario: Scenario) -> tuple[NetworkSummary, Threshold, dict
             note = f"There is no suggested effort to set against the threshold. {error}"
             summary = replace(summary, warnings=(*summary.warnings, note))
     figures = {**vars(summary), "spreaders": dict(summary.spreaders), **threshold._asdict()}
+    figures["managers"] = {name: {"nodes": [*nodes]} for name, nodes in summary.managers.items()}
     return summary, threshold, figures
 
 

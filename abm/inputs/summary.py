@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from abm.checks.wording import counted, some
 from abm.inputs.scenario import Scenario
 from abm.networks.spectrum import spectral_radius
 
@@ -38,6 +39,18 @@ class NetworkSummary:
     """What was read as a link's source, target and weight, where a file left a choice."""
     examples: tuple[str, ...]
     """A few links, as sentences."""
+    managers: dict[str, tuple[str, ...]]
+    """The nodes of each, if there are several."""
+    hiding_nodes: int
+    """How many nodes' risk can be hidden, in the true world."""
+
+    @property
+    def managers_in_words(self) -> str:
+        """Empty for one manager who can hide nothing."""
+        told = [f"Manager {name} has {some(nodes)}." for name, nodes in self.managers.items()]
+        if self.hiding_nodes:
+            told.append(f"The manager can hide risk at {counted(self.hiding_nodes, 'node')}.")
+        return " ".join(told)
 
     @property
     def columns_in_words(self) -> str:
@@ -56,6 +69,7 @@ def describe_network(scenario: Scenario) -> NetworkSummary:
     warnings = list(scenario.warnings)
     radius = spectral_radius(network.rates.csr, warnings)
     is_matrix = scenario.settings.network.source == "matrix"
+    hiding_cost = scenario.actual.manager.hiding_cost
     return NetworkSummary(
         nodes=len(scenario.names),
         links=int(links.nnz),
@@ -69,6 +83,8 @@ def describe_network(scenario: Scenario) -> NetworkSummary:
         warnings=tuple(dict.fromkeys(warnings)),
         columns=dict(scenario._worlds.columns),
         examples=_examples(links, scenario.names),
+        managers=scenario.managers,
+        hiding_nodes=0 if hiding_cost is None else int(np.isfinite(hiding_cost).sum()),
     )
 
 

@@ -51,6 +51,7 @@ class ScenarioPresenter(OfAScenario[Scenario]):
             f"{summary.direction.capitalize()}.{' For example:' * bool(summary.examples)}",
             Points(summary.examples) if summary.examples else "",
             threshold.in_words(),
+            summary.managers_in_words,
         ]
         ranked = self._by_node().sort_values("influence", ascending=False, kind="stable")
         headings = {column: column.replace("_", " ") for column in ranked.columns.drop("node")}
