@@ -101,6 +101,8 @@ def _other_key(key: str) -> str:
         return re.sub(r"(?<=Did you mean )(manager\.|(?=contract\.))", lambda _: prefix, hint)
     if key in STUDY_KEYS:
         return "It belongs in a study file, which riskpact sweep runs."
+    if key in ("policy", "model"):
+        return f"Give --{key} to audit, simulate or dashboard, or set it in a study for sweep."
     table, _, name = key.rpartition(".")
     known = _scenario_keys()
     if table.startswith("contract"):
