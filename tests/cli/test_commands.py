@@ -11,18 +11,7 @@ import pytest
 from simulated import simulated
 
 import abm
-from abm.cli import app, main
-
-
-@pytest.fixture
-def run(monkeypatch, capsys):
-    def run(*words):
-        monkeypatch.setattr(sys, "argv", ["riskpact", *map(str, words)])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return (stopped.value.code, *capsys.readouterr())
-
-    return run
+from abm.cli import app
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,7 @@ def test_the_manuals_table_is_the_codes():
         bounds.SAMPLED,
     )
     page = (Path(__file__).parents[2] / "docs" / "coverage.md").read_text(encoding="utf-8")
-    page = page.partition("## Several managers")[0]
+    page = page.partition("## Methods")[2].partition("## Several managers")[0]
     listed = {feature: [] for feature in Feature}
     for name, cells in re.findall(
         r"^\| `?((?<=`)[^`]+|other managers' \w+)`? \|(.*)\|$", page, re.M
