@@ -6,11 +6,8 @@ Prints the tables of docs/fitting.md. Seeds count up from zero. Histories are dr
 transition, on a ring in which half of the nodes have a second link.
 """
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,6 +16,7 @@ import pandas as pd
 from scipy.linalg import expm
 
 import abm
+from analysis.benchmark.timing import ROUNDS, command, spread_of
 
 WEEK = 1 / 52
 HISTORIES = 200
@@ -106,15 +104,11 @@ def findings(count: int) -> pd.DataFrame:
     )
 
 
-def timed(*words: str | Path) -> dict[str, float]:
-    """A whole command, on Linux."""
-    started = time.perf_counter()
-    command = [sys.executable, "-m", "abm", "fit", *map(str, words), "--json"]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{command} failed.")
-    return {"seconds": time.perf_counter() - started, "MB": usage.ru_maxrss / 1024}
+def timed(folder: Path, *words: str | Path) -> dict[str, Any]:
+    """A whole command, after a run that warms up."""
+    _, *runs = (command(["fit", *map(str, words)], f"{folder}/cache") for _ in range(1 + ROUNDS))
+    seconds, megabytes, _ = zip(*runs, strict=True)
+    return {"seconds": spread_of(seconds), "MB": round(max(megabytes))}
 
 
 def write_inputs(folder: Path) -> None:
@@ -129,24 +123,21 @@ def write_inputs(folder: Path) -> None:
 def speed() -> pd.DataFrame:
     with tempfile.TemporaryDirectory() as name:
         folder, rows = Path(name), {}
-        # In a process of its own, since a child's peak memory starts from its parent's.
-        subprocess.run([sys.executable, "-m", "analysis.fitting", "write", name], check=True)
+        write_inputs(folder)
         for n in (100, 1_000, 10_000):
             links = ("--network", folder / f"{n}-links.csv")
-            rows[f"100 linked nodes, {n:,} readings"] = timed(folder / f"{n}.csv", *links)
+            rows[f"100 linked nodes, {n:,} readings"] = timed(folder, folder / f"{n}.csv", *links)
         for n in (100_000, 1_000_000):
-            rows[f"{n:,} findings on 100 nodes"] = timed(folder / f"{n}.csv")
+            rows[f"{n:,} findings on 100 nodes"] = timed(folder, folder / f"{n}.csv")
     return pd.DataFrame(rows).T
 
 
 def main(asked: list[str]) -> None:
-    if asked[:1] == ["write"]:
-        write_inputs(Path(asked[1]))
     if "coverage" in asked or not asked:
         rows = {name: coverage(case, HISTORIES) for name, case in CASES.items()}
         print(pd.DataFrame(rows).T.round(1).to_string())
     if "speed" in asked or not asked:
-        print(speed().round(1).to_string())
+        print(speed().to_string())
 
 
 if __name__ == "__main__":

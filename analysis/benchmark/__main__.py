@@ -99,26 +99,31 @@ def _check_same_equation(final: Any, design: abm.Design) -> None:
         raise RuntimeError(f"A peer solves another equation: its risk is off by {scatter:.3g}.")
 
 
-def cold_and_warm(name: str, case: abm.Scenario) -> list[Run]:
-    """The first is with an empty cache of compiled code."""
+def cold_and_warm(words: str, case: abm.Scenario | nx.Graph) -> list[Run]:
+    """The first is with an empty cache of compiled code. A graph is read from a list of links."""
     with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "scenario.toml")
-        file.write_text(case.to_toml(), encoding="utf-8")
-        return [command([name, str(file)], f"{folder}/cache") for _ in range(1 + ROUNDS)]
+        if isinstance(case, nx.Graph):
+            nx.to_pandas_edgelist(case).to_csv(file := Path(folder, "links.csv"), index=False)
+        else:
+            (file := Path(folder, "scenario.toml")).write_text(case.to_toml(), encoding="utf-8")
+        return [command([*words.split(), str(file)], f"{folder}/cache") for _ in range(1 + ROUNDS)]
 
 
 def commands() -> pd.DataFrame:
     unequal = {"owner.loss": np.linspace(1, 10, 100).tolist(), "noise.volatility": 30}
     cara = {"manager.utility": "cara", "manager.risk_aversion": 1e-5}
     floor = "reality.manager.pay_floor"
+    bundled = ("pay-floor", "risk-averse", "hidden-risk", "worm", "two-suppliers")
     cases = [
         ("design", "10,000 nodes", scenario(10000)),
         ("design", "CARA, 1,000 nodes", scenario(1000).set(cara)),
         ("design", "general, 100 nodes", scenario(100).set({"owner.negative_risk": "ignore"})),
-        *(("audit", name, abm.load(name)) for name in ("demo", "pay-floor", "risk-averse")),
+        ("design", "a CSV of 100,000 nodes", nx.barabasi_albert_graph(100_000, 5, seed=0)),
+        *(("audit", name, abm.load(name)) for name in bundled),
         ("audit", "100 nodes", scenario(100)),
         ("audit", "floor, 100 unequal nodes", scenario(100).set({**unequal, floor: 0})),
         ("audit", "10,000 nodes", scenario(10000)),
+        ("cut --links 10", "5,000 nodes", scenario(5000)),
     ]
     rows = {}
     for name, label, case in cases:
